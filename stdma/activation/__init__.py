@@ -1,0 +1,1 @@
+"""The heaviest activation set: ILPs, exact search and local search."""

@@ -1,0 +1,29 @@
+"""What every method for the heaviest activation set offers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from stdma.arrays import ActivationSet, Floats
+from stdma.pacing import Pace
+
+
+@dataclass
+class Findings:
+    """What a method has established. It is filled in as work goes on, so it is valid at any stop."""
+
+    sets: list[ActivationSet] = field(default_factory=list)
+    upper_bound: float = math.inf  # No activation set weighs more.
+
+
+class ExactMethod(Protocol):
+    """A method that can prove how heavy the heaviest activation set is."""
+
+    def heaviest(self, weights: Floats, floor: float, findings: Findings, pace: Pace) -> None:
+        """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met.
+
+        On return `findings.upper_bound` is the larger of `floor` and the heaviest weight, to
+        within rounding. `weights` holds one non-negative number per transmission.
+        """

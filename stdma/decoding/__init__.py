@@ -1,0 +1,1 @@
+"""The cancellation schemes, who cancels whom, and the plain verifier."""

@@ -1,0 +1,1 @@
+"""Masters, the column-generation loop, bounds, rounding and branching."""
