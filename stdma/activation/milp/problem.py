@@ -1,0 +1,77 @@
+"""A mixed-integer linear program, and what solving one establishes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stdma.arrays import Bools, Floats, Ints
+
+_TOLERANCE = 1e-5  # Ten times what solvers allow themselves by default.
+
+
+class SparseRows(NamedTuple):
+    """A matrix by rows: row i has `values` at `columns`, from `starts[i]` to `starts[i + 1]`."""
+
+    starts: Ints
+    columns: Ints
+    values: Floats
+
+    @classmethod
+    def from_entries(cls, count: int, rows: Ints, columns: Ints, values: Floats) -> SparseRows:
+        """Return `count` rows with entries at distinct (row, column) pairs, given in any order."""
+        order = np.argsort(rows, kind="stable")
+        starts = np.searchsorted(rows[order], np.arange(count + 1))
+        return cls(starts, columns[order], values[order])
+
+    def times(self, x: Floats) -> Floats:
+        """Return the product of the matrix and `x`."""
+        count = len(self.starts) - 1
+        rows = np.repeat(np.arange(count), np.diff(self.starts))
+        return np.bincount(rows, self.values * x[self.columns], count).astype(np.float64)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Milp:
+    """Minimise cost . x, with row_lower <= rows x <= row_upper and lower <= x <= upper.
+
+    Limits may be infinite, but the cost must be bounded below. x is whole where `integer` is set.
+    """
+
+    cost: Floats
+    rows: SparseRows
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+
+    def admits(self, x: Floats) -> bool:
+        """Return whether `x` is feasible, to within a solver's tolerances."""
+        activity = self.rows.times(x)
+        size = self.rows._replace(values=np.abs(self.rows.values)).times(np.abs(x))
+        return (
+            _within(activity, self.row_lower, self.row_upper, size)
+            and _within(x, self.lower, self.upper, np.abs(x))
+            and bool(np.all(np.abs(x - np.round(x))[self.integer] <= _TOLERANCE))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class MilpOutcome:
+    """The best solution found, if any, and a cost that no solution undercuts.
+
+    The solution is rounded where it is whole, and meets the rows only to the solver's tolerances.
+    If the search is `complete`, it is optimal, or there is none that beats the cutoff.
+    """
+
+    solution: Floats | None
+    bound: float
+    complete: bool
+
+
+def _within(values: Floats, lower: Floats, upper: Floats, size: Floats) -> bool:
+    slack = _TOLERANCE * np.maximum(size, 1.0)
+    return bool(np.all((values >= lower - slack) & (values <= upper + slack)))
