@@ -18,7 +18,7 @@ _EXPORTS = {
         "StdmaWarning",
         "VerificationError",
     ),
-    "stdma.network": ("Flow", "Link", "Mode", "Network", "Node", "PathLoss"),
+    "stdma.network": ("Flow", "Link", "Mode", "Network", "Node", "PathLoss", "generate"),
     "stdma.results": (
         "Activation",
         "Path",

@@ -1,11 +1,16 @@
 """Nodes, links, modes, flows and propagation. Decibels become linear here."""
 
+from stdma.network.candidates import with_candidate_links
 from stdma.network.gains import MeasuredGains
+from stdma.network.generators import DATASETS, generate
+from stdma.network.geometry import planar_positions
 from stdma.network.model import Network
 from stdma.network.parts import Flow, Link, Mode, Node, PathLoss
-from stdma.network.transmissions import SINR_TOLERANCE, Transmissions
+from stdma.network.transmissions import MAX_TRANSMISSIONS, SINR_TOLERANCE, Transmissions
 
 __all__ = [
+    "DATASETS",
+    "MAX_TRANSMISSIONS",
     "SINR_TOLERANCE",
     "Flow",
     "Link",
@@ -15,4 +20,7 @@ __all__ = [
     "Node",
     "PathLoss",
     "Transmissions",
+    "generate",
+    "planar_positions",
+    "with_candidate_links",
 ]

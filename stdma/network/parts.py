@@ -1,5 +1,6 @@
 """The records that a network is made of. A radio value of None defers to the network's."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 
@@ -46,7 +47,11 @@ class Link:
     sinr_db: float | None = None
     power_dbm: float | None = None
     stages: int | None = None
-    modes: tuple[Mode, ...] = ()
+    modes: Sequence[Mode] = ()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.modes, list):
+            object.__setattr__(self, "modes", tuple(self.modes))
 
 
 @dataclass(frozen=True, slots=True)

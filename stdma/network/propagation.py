@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from stdma.arrays import Floats, Ints
 from stdma.network.gains import MeasuredGains
-from stdma.network.model import Network
+from stdma.network.geometry import Geometry
+
+if TYPE_CHECKING:
+    from stdma.network.model import Network
+
+_TABULATED_NODES = 600  # Up to here all gains are kept, in under 3 MB.
 
 
 def linear(decibels: Floats) -> Floats:
@@ -18,18 +26,68 @@ class Propagation:
     """Gains by node index: measured where known, else by path loss, else the floor or zero."""
 
     def __init__(self, network: Network) -> None:
-        ends = (end for link in network.links for end in (link.tx, link.rx))
-        self.ids = tuple(dict.fromkeys([*(node.id for node in network.nodes), *ends]))
+        gains, floor_db = network.gains_db, network.unmeasured_gain_db
+        self.measured = gains if isinstance(gains, MeasuredGains) else None
+        ids = [node.id for node in network.nodes]
+        ids += (end for link in network.links for end in (link.tx, link.rx))
+        ids += self.measured.ids if self.measured is not None else ()
+        self.ids = tuple(dict.fromkeys(ids))
         self.index = {node: i for i, node in enumerate(self.ids)}
-        self._network = network
-        self._points = np.array([(node.x, node.y) for node in network.nodes], dtype=float)
+        self.geometry = Geometry(network.nodes, len(self.ids))
+        self._path_loss = network.path_loss
+        self._all_placed = bool(self.geometry.placed.all())
+        self._floor = 0.0 if floor_db is None else 10 ** (floor_db / 10)
+        self._measured_index = self.measured.positions(self.ids) if self.measured else np.arange(0)
 
     def gain(self, tx: Ints, rx: Ints) -> Floats:
-        """Return the linear gains as a [tx, rx] matrix."""
-        gains, loss = self._network.gains_db, self._network.path_loss
-        if isinstance(gains, MeasuredGains):
-            at = gains.positions(self.ids)
-            return np.nan_to_num(linear(gains.lookup(at[tx], at[rx])))
-        assert loss is not None
-        squared = sum(np.subtract.outer(axis[tx], axis[rx]) ** 2 for axis in self._points.T)
-        return np.power(np.maximum(squared, 1.0), -loss.exponent / 2)
+        """Return the linear gains as a new [tx, rx] matrix."""
+        if len(self.ids) <= _TABULATED_NODES:
+            return self._table[tx[:, None], rx]
+        return self._block(tx, rx)
+
+    def gain_between(self, tx: Ints, rx: Ints) -> Floats:
+        """Return the linear gain from each `tx[i]` to `rx[i]`."""
+        gain, at = self._modelled(tx, rx), self._measured_index
+        if self.measured is not None and len(at):
+            _override(gain, self.measured.between(at[tx], at[rx]))
+        return gain
+
+    @cached_property
+    def _table(self) -> Floats:
+        every = np.arange(len(self.ids))
+        return self._block(every, every)
+
+    def _block(self, tx: Ints, rx: Ints) -> Floats:
+        gain, at = self._modelled(tx[:, None], rx), self._measured_index
+        if self.measured is not None and len(at):
+            _override(gain, self.measured.lookup(at[tx], at[rx]))
+        return gain
+
+    def _modelled(self, tx: Ints, rx: Ints) -> Floats:
+        loss = self._path_loss
+        if loss is None:
+            return np.full(np.broadcast(tx, rx).shape, self._floor)
+        gain = self.geometry.squared_distance(tx, rx)
+        if loss.reference_distance_m != 1:
+            gain /= loss.reference_distance_m**2
+        np.maximum(gain, 1.0, out=gain)
+        _decay(gain, loss.exponent)
+        np.divide(10 ** (-loss.reference_loss_db / 10), gain, out=gain)
+        if not self._all_placed:
+            gain[np.isnan(gain)] = self._floor
+        return gain
+
+
+def _decay(squared_distance: Floats, exponent: float) -> None:
+    """Turn d^2 into d^exponent in place; the usual exponents avoid the slow general power."""
+    if exponent == 4:
+        squared_distance *= squared_distance
+    elif exponent == 3:
+        squared_distance *= np.sqrt(squared_distance)
+    elif exponent != 2:
+        squared_distance **= exponent / 2
+
+
+def _override(gain: Floats, measured_db: Floats) -> None:
+    known = ~np.isnan(measured_db)
+    gain[known] = linear(measured_db[known])

@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stdma.arrays import Bools, Floats, Ints
-from stdma.network.model import Network
+from stdma.errors import InputError
 from stdma.network.parts import Mode
 from stdma.network.propagation import Propagation, linear
 
+if TYPE_CHECKING:
+    from stdma.network.model import Network
+
 SINR_TOLERANCE = 1e-9
 """A threshold is met when SINR >= threshold x (1 - SINR_TOLERANCE), so exact ties count."""
+
+MAX_TRANSMISSIONS = 12_000
+"""The most that the solvers take: their work and memory grow with its square."""
+
+_ARRAYS = ("link", "tx", "rx", "power_mw", "noise_mw", "threshold", "rate", "stages")
+_NO_MODES = (Mode(""),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,55 +43,61 @@ class Transmissions:
 
     @classmethod
     def of(cls, network: Network) -> Transmissions:
-        """Return the transmissions of `network`."""
+        """Return the transmissions of `network`. They are cached: change no array."""
+        usable = network._transmissions
+        if len(usable) > MAX_TRANSMISSIONS:
+            raise InputError(
+                f"The network has {len(usable):,} transmissions (links, once for each usable "
+                f"mode), and the limit is {MAX_TRANSMISSIONS:,}. Use fewer links or modes."
+            )
+        return usable
+
+    @classmethod
+    def unchecked(cls, network: Network) -> Transmissions:
+        """Return every link in every mode, whether or not it closes, in linear time."""
         propagation = Propagation(network)
         noise = {node.id: node.noise_dbm for node in network.nodes}
         rows = [
             (k, link, mode)
             for k, link in enumerate(network.links)
-            for mode in link.modes or network.modes or (Mode(""),)
+            for mode in link.modes or network.modes or _NO_MODES
         ]
-
-        def first(*values: float | None) -> float:
-            return next(value for value in values if value is not None)
-
-        every = cls(
+        links = np.array([k for k, _, _ in rows], dtype=np.int64)
+        power_dbm = [_first(m.power_dbm, k.power_dbm, network.power_dbm) for _, k, m in rows]
+        noise_dbm = [_first(noise.get(k.rx), network.noise_dbm) for k in network.links]
+        sinr_db = [_first(m.sinr_db, k.sinr_db, network.sinr_db) for _, k, m in rows]
+        return cls(
             network,
             propagation,
-            link=np.array([k for k, _, _ in rows], dtype=np.int64),
+            link=links,
             mode=tuple(mode.id or None for _, _, mode in rows),
-            tx=np.array([propagation.index[k.tx] for _, k, _ in rows], dtype=np.int64),
-            rx=np.array([propagation.index[k.rx] for _, k, _ in rows], dtype=np.int64),
-            power_mw=linear(
-                np.array([first(m.power_dbm, k.power_dbm, network.power_dbm) for _, k, m in rows])
-            ),
-            noise_mw=linear(
-                np.array([first(noise.get(k.rx), network.noise_dbm) for _, k, _ in rows])
-            ),
-            threshold=linear(
-                np.array([first(m.sinr_db, k.sinr_db, network.sinr_db) for _, k, m in rows])
-            ),
-            rate=np.array([first(m.rate, k.rate) for _, k, m in rows], dtype=float),
-            stages=np.array([first(k.stages, -1) for _, k, _ in rows], dtype=np.int64),
+            tx=np.array([propagation.index[k.tx] for k in network.links], dtype=np.int64)[links],
+            rx=np.array([propagation.index[k.rx] for k in network.links], dtype=np.int64)[links],
+            power_mw=linear(np.array(power_dbm, dtype=float)),
+            noise_mw=linear(np.array(noise_dbm, dtype=float))[links],
+            threshold=linear(np.array(sinr_db, dtype=float)),
+            rate=np.array([_first(m.rate, k.rate) for _, k, m in rows], dtype=float),
+            stages=np.array([_first(k.stages, -1) for k in network.links], dtype=np.int64)[links],
         )
-        return every.take(np.flatnonzero(every.snr() >= every.threshold * (1 - SINR_TOLERANCE)))
+
+    def usable(self) -> Transmissions:
+        """Return those that meet their threshold alone."""
+        return self.take(np.flatnonzero(self.snr() >= self.threshold * (1 - SINR_TOLERANCE)))
 
     def __len__(self) -> int:
         return len(self.link)
 
     def take(self, members: Ints) -> Transmissions:
         """Return the transmissions at the indices `members`, in that order."""
-        arrays = ("link", "tx", "rx", "power_mw", "noise_mw", "threshold", "rate", "stages")
         return replace(
             self,
             mode=tuple(self.mode[t] for t in members),
-            **{name: getattr(self, name)[members] for name in arrays},
+            **{name: getattr(self, name)[members] for name in _ARRAYS},
         )
 
     def snr(self) -> Floats:
         """Return each transmission's power at its own receiver, over the noise there."""
-        blocks = np.array_split(np.arange(len(self)), len(self) // 64 + 1)
-        return np.concatenate([self.received(block, block).diagonal() for block in blocks])
+        return self.propagation.gain_between(self.tx, self.rx) * self.power_mw / self.noise_mw
 
     def received(self, senders: Ints, receivers: Ints) -> Floats:
         """Return [m, k]: the power of `senders[m]` at `receivers[k]`, over the noise there."""
@@ -95,3 +111,10 @@ class Transmissions:
         tx, rx = self.tx[first, None], self.rx[first, None]
         clash: Bools = (tx == self.tx[second]) | (tx == self.rx[second]) | (rx == self.tx[second])
         return clash if self.network.multi_packet else clash | (rx == self.rx[second])
+
+
+def _first(*values: float | None) -> float | None:
+    for value in values:
+        if value is not None:
+            return value
+    return None

@@ -1,0 +1,216 @@
+"""Everything that makes a network invalid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stdma.network.faults import Fault, Speller, UnusableLinksError, refuse, shown
+from stdma.network.gains import MeasuredGains
+from stdma.network.parts import Flow, Link, Mode, Node, PathLoss
+from stdma.network.transmissions import Transmissions
+from stdma.network.values import MAX_AMOUNT, MAX_DB, value_faults
+
+if TYPE_CHECKING:
+    from stdma.network.model import Network
+
+PARTS = {"nodes": Node, "links": Link, "modes": Mode, "flows": Flow}
+_MAX_LINK_MODES = 1_000_000
+
+
+def check_description(network: Network) -> None:
+    """Raise `FaultsError` unless the network's values are in range and its parts fit together."""
+    refuse(_value_faults(network))
+    refuse(_propagation_faults(network))
+    refuse([*_node_faults(network), *_end_faults(network), *_repeated_ids(network)])
+    refuse(_radio_faults(network))
+
+
+def usable_transmissions(network: Network) -> Transmissions:
+    """Return the transmissions that close; raise `UnusableLinksError` if a link has none."""
+    every = Transmissions.unchecked(network)
+    usable = every.usable()
+    closes = np.zeros(len(network.links), dtype=bool)
+    closes[usable.link] = True
+    known = _known_nodes(network)
+    closes &= np.array([k.tx in known and k.rx in known for k in network.links], dtype=bool)
+    if not closes.all():
+        raise UnusableLinksError(_unusable(every, np.flatnonzero(~closes).tolist()))
+    return usable
+
+
+def _fault(network: Network, part: str, row: int, text: str, remedy: str = "") -> Fault:
+    record = getattr(network, part)[row]
+    if part == "flows":
+        name = f"flow {shown(record.source)} -> {shown(record.target)}"
+    else:
+        name = f"{part[:-1]} {shown(record.id)}"
+    return Fault(f"{name}{'' if text[0] == ':' else ' '}{text}", remedy, part, row)
+
+
+def _known_nodes(network: Network) -> dict[str, None]:
+    measured = network.gains_db.ids if isinstance(network.gains_db, MeasuredGains) else ()
+    return dict.fromkeys([*(node.id for node in network.nodes), *measured])
+
+
+def _value_faults(network: Network) -> Iterator[Fault]:
+    yield from map(Fault, value_faults(network))
+    if not isinstance(network.multi_packet, bool | np.bool_):
+        yield Fault(f"multi_packet is {shown(network.multi_packet)}, but must be true or false.")
+    if isinstance(network.path_loss, PathLoss):
+        yield from (Fault(f"path_loss: {text}") for text in value_faults(network.path_loss))
+    elif network.path_loss is not None:
+        yield Fault(f"path_loss is {shown(network.path_loss)}, but must be a stdma.PathLoss.")
+    for part, kind in PARTS.items():
+        for row, record in enumerate(getattr(network, part)):
+            if not isinstance(record, kind):
+                yield Fault(f"{part}[{row}] is {shown(record)}, not a stdma.{kind.__name__}.")
+                continue
+            for text in value_faults(record):
+                yield _fault(network, part, row, f": {text}")
+            for text in _own_mode_faults(record) if isinstance(record, Link) else ():
+                yield _fault(network, part, row, f": {text}")
+
+
+def _own_mode_faults(link: Link) -> Iterator[str]:
+    if not isinstance(link.modes, tuple) or not all(isinstance(m, Mode) for m in link.modes):
+        yield f"modes is {shown(link.modes)}, but must be a sequence of stdma.Mode."
+        return
+    for mode in link.modes:
+        yield from (f"mode {shown(mode.id)}: {text}" for text in value_faults(mode))
+
+
+def _propagation_faults(network: Network) -> Iterator[Fault]:
+    gains = network.gains_db
+    if not network.nodes and not gains:
+        yield Fault(
+            "The network has neither nodes nor measured gains.",
+            "Give positions as nodes (--nodes), or gains as gains_db (--gains).",
+        )
+    elif network.path_loss is None and not gains:
+        yield Fault(
+            "The network has neither a path-loss exponent nor measured gains.",
+            'Give "path_loss": {"exponent": ...} (--exponent), or gains_db (--gains).',
+        )
+    elif isinstance(gains, MeasuredGains) and gains and gains.gain_db.max() > MAX_DB:
+        worst = int(gains.gain_db.argmax())
+        tx, rx = (shown(gains.ids[end[worst]]) for end in gains.pairs())
+        yield Fault(
+            f"The gain from {tx} to {rx} is {gains.gain_db[worst]:g} dB, above {MAX_DB} dB.",
+            "Check the unit of the gains.",
+        )
+    if sum(len(link.modes or network.modes) for link in network.links) > _MAX_LINK_MODES:
+        yield Fault(f"Links times modes exceed {_MAX_LINK_MODES:,}.", "Use fewer of either.")
+
+
+def _node_faults(network: Network) -> Iterator[Fault]:
+    remedy = "Give every position as x and y, or every position as lat and lon."
+    on_globe = any(node.lat is not None for node in network.nodes)
+    linked = {end for link in network.links for end in (link.tx, link.rx)}
+    for row, node in enumerate(network.nodes):
+        if (node.x is None) != (node.y is None) or (node.lat is None) != (node.lon is None):
+            yield _fault(network, "nodes", row, "has only one of its two coordinates.", remedy)
+        elif on_globe and node.x is not None:
+            yield _fault(network, "nodes", row, "has x and y, but lat and lon are in use.", remedy)
+        elif node.x is None and node.lat is None and node.id in linked and not network.gains_db:
+            yield _fault(network, "nodes", row, "has no position.", remedy)
+
+
+def _end_faults(network: Network) -> Iterator[Fault]:
+    known = _known_nodes(network)
+    nearest = Speller(known)
+    ends = {
+        "links": [(link.tx, link.rx) for link in network.links],
+        "flows": [(flow.source, flow.target) for flow in network.flows],
+    }
+    for part, pairs in ends.items():
+        # A trace omits a node that was never heard, so its links are merely unusable.
+        must_be_known = part == "flows" or not network.gains_db
+        for row, (start, end) in enumerate(pairs):
+            if start == end:
+                text = f"starts and ends at node {shown(start)}."
+                yield _fault(network, part, row, text, "Remove it, or correct one of its ends.")
+            elif must_be_known and (start not in known or end not in known):
+                node = end if start in known else start
+                text = f"names the unknown node {shown(node)}.{nearest(node)}"
+                yield _fault(network, part, row, text, "Correct the id, or add the node.")
+
+
+def _repeats(records: Sequence[Node | Link | Mode]) -> list[int]:
+    first: dict[str, int] = {}
+    return [row for row, record in enumerate(records) if first.setdefault(record.id, row) != row]
+
+
+def _repeated_ids(network: Network) -> Iterator[Fault]:
+    remedy = "Remove the duplicate, or give each its own id."
+    for part in ("nodes", "links", "modes"):
+        for row in _repeats(getattr(network, part)):
+            yield _fault(network, part, row, "is listed more than once.", remedy)
+    for row, link in enumerate(network.links):
+        for at in _repeats(link.modes) if link.modes else ():
+            text = f"lists the mode {shown(link.modes[at].id)} more than once."
+            yield _fault(network, "links", row, text, remedy)
+
+
+def _radio_faults(network: Network) -> Iterator[Fault]:
+    noisy = {node.id for node in network.nodes if node.noise_dbm is not None}
+    lacking = {
+        "power_dbm": _links_lacking(network, "power_dbm"),
+        "sinr_db": _links_lacking(network, "sinr_db"),
+        "noise_dbm": [
+            row
+            for row, link in enumerate(network.links)
+            if network.noise_dbm is None and link.rx not in noisy
+        ],
+    }
+    for name, rows in lacking.items():
+        remedy = f"Set {name} for the whole network (--{name.replace('_', '-')})."
+        if rows and len(rows) == len(network.links):
+            yield Fault(f"{name} is not given, and has no default.", remedy)
+            continue
+        where = " at its receiver" if name == "noise_dbm" else ""
+        yield from (_fault(network, "links", k, f"has no {name}{where}.", remedy) for k in rows)
+    for row, link in enumerate(network.links):
+        if link.demand > MAX_AMOUNT * link.rate:
+            text = f"needs {link.demand / link.rate:g} slots, more than {MAX_AMOUNT:g}."
+            yield _fault(network, "links", row, text, "Give demand and rate in the same unit.")
+
+
+def _links_lacking(network: Network, name: str) -> list[int]:
+    if getattr(network, name) is not None:
+        return []
+    return [
+        row
+        for row, link in enumerate(network.links)
+        if getattr(link, name) is None
+        and any(getattr(mode, name) is None for mode in link.modes or network.modes or [link])
+    ]
+
+
+def _unusable(every: Transmissions, rows: list[int]) -> Iterator[Fault]:
+    network, snr = every.network, every.snr()
+    known = _known_nodes(network)
+    nearest = Speller(known)
+    starts = np.searchsorted(every.link, np.arange(len(network.links) + 1))
+    for row in rows:
+        link, modes = network.links[row], slice(starts[row], starts[row + 1])
+        best = starts[row] + int((snr[modes] / every.threshold[modes]).argmax())
+        if link.tx not in known or link.rx not in known:
+            node = link.rx if link.tx in known else link.tx
+            text = f"has no gain: the node {shown(node)} is unknown.{nearest(node)}"
+            remedy = "Correct the id, or pass --skip-unusable."
+        elif snr[best] == 0:
+            text = f"has no gain from {shown(link.tx)} to {shown(link.rx)}."
+            remedy = (
+                "Add the gain, fill it from the reverse (--symmetric), or pass --skip-unusable."
+            )
+        else:
+            mode = f" in its best mode, {shown(every.mode[best])}" if every.mode[best] else ""
+            text = (
+                f"has an SNR of {10 * np.log10(snr[best]):.4g} dB, below its threshold of "
+                f"{10 * np.log10(every.threshold[best]):.4g} dB{mode}, so it can never send."
+            )
+            remedy = "Raise its power, lower its threshold, or pass --skip-unusable."
+        yield _fault(network, "links", row, text, remedy)

@@ -1,0 +1,117 @@
+"""Gains in the units and layouts that people store them in."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from stdma.arrays import Floats
+from stdma.errors import InputError, require_choice
+from stdma.network.faults import warn
+from stdma.network.gains import MeasuredGains
+from stdma.network.parts import Link
+from stdma.network.values import MAX_DB, number_fault
+
+GainUnit = Literal["gain-db", "loss-db", "rssi-dbm", "linear"]
+GAIN_UNITS: tuple[str, ...] = get_args(GainUnit)
+
+MAX_MATRIX_SIDE = 6_000
+
+
+def check_matrix_size(shape: Sequence[int], place: str) -> None:
+    """Refuse an array of more entries than the largest square matrix."""
+    if np.prod(shape, dtype=float) > MAX_MATRIX_SIDE**2:
+        raise InputError(
+            f"{place}: the array is {' x '.join(map(str, shape))}, and the limit is "
+            f"{MAX_MATRIX_SIDE:,} x {MAX_MATRIX_SIDE:,}. Keep only the nodes that the links use."
+        )
+
+
+def square_matrix(matrix: Any, place: str) -> Floats:
+    """Return a real square matrix as floats. Masked entries become NaN."""
+    if hasattr(matrix, "toarray"):
+        raise InputError(
+            f"{place}: the matrix is sparse, so its zeros could be 0 dB or unmeasured. Make it "
+            "full, with NaN for unmeasured pairs."
+        )
+    try:
+        array = np.asarray(matrix)
+        if array.dtype.kind == "c":
+            raise InputError(f"{place}: the matrix is complex. Give power gains, abs(h) ** 2.")
+        check_matrix_size(array.shape, place)
+        with np.errstate(all="ignore"):
+            array = array.astype(float, copy=False)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{place}: a gain matrix must hold numbers, in equal rows.") from None
+    if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.size:
+        shape = " x ".join(map(str, array.shape)) or "a single number"
+        raise InputError(f"{place}: a gain matrix must be square, but this is {shape}.")
+    return np.where(matrix.mask, np.nan, array) if hasattr(matrix, "filled") else array
+
+
+def rssi_reference(measured_at_dbm: float | None, power_dbm: float | None, place: str) -> float:
+    """Return the transmit power at which RSSI was measured."""
+    reference = power_dbm if measured_at_dbm is None else measured_at_dbm
+    if reference is None:
+        raise InputError(
+            f"{place}: RSSI becomes gain only with the transmit power of the measurement. "
+            "Give it as --measured-at-dbm."
+        )
+    name = "power_dbm" if measured_at_dbm is None else "the power of the measurement"
+    if fault := number_fault(name, reference, -MAX_DB, MAX_DB):
+        raise InputError(f"{place}: {fault}")
+    if measured_at_dbm is None:
+        warn(
+            f"{place}: RSSI is taken as measured at the network's power, {reference:g} dBm. "
+            "If it was measured at another, give that as --measured-at-dbm."
+        )
+    return reference
+
+
+def in_db(values: Floats, unit: str, place: str, reference_dbm: float = 0) -> Floats:
+    """Return `values` as gains in dB, with a warning if their signs belie `unit`."""
+    require_choice("--gain-unit", unit, GAIN_UNITS)
+    finite = np.isfinite(values)
+    if unit == "linear":
+        if negative := np.count_nonzero(finite & (values < 0)):
+            warn(
+                f"{place}: {negative:,} values are negative, which no linear gain is, and count as "
+                "unmeasured. If they are in dB, pass --gain-unit gain-db."
+            )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gain_db = 10 * np.log10(values)
+    else:
+        gain_db = -values if unit == "loss-db" else values - reference_dbm
+    if amplified := np.count_nonzero(finite & (gain_db > 0)):
+        likely = "gain-db" if unit == "loss-db" else "loss-db (or linear, for power ratios)"
+        warn(
+            f"{place}: read as {unit}, {amplified:,} of {np.count_nonzero(finite):,} values are "
+            f"positive gains in dB, so more power would arrive than was sent. Is --gain-unit "
+            f"{likely} meant?"
+        )
+    return gain_db
+
+
+def gains_by_node(gain_db: Floats, ids: Sequence[str]) -> MeasuredGains:
+    """Return the gains of a [tx, rx] matrix over the nodes `ids`."""
+    every = np.arange(len(ids))
+    return _gains(gain_db, ids, every, every)
+
+
+def gains_by_link(gain_db: Floats, links: Sequence[Link]) -> MeasuredGains:
+    """Return the gains of a matrix whose [m, k] is from link m's sender to link k's receiver."""
+    ids = [link.tx for link in links] + [link.rx for link in links]
+    every = np.arange(len(links))
+    return _gains(gain_db, ids, every, every + len(links))
+
+
+def own_ends(link: str) -> tuple[str, str]:
+    """Return the names of the nodes of a link that shares none."""
+    return f"{link}.tx", f"{link}.rx"
+
+
+def _gains(gain_db: Floats, ids: Sequence[str], tx: Any, rx: Any) -> MeasuredGains:
+    senders, receivers = np.broadcast_arrays(tx[:, None], rx)
+    return MeasuredGains(ids, senders, receivers, gain_db)

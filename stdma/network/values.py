@@ -1,0 +1,69 @@
+"""The range of every number in a network, and whether a record keeps to it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import fields
+from functools import cache
+from numbers import Real
+from typing import Any
+
+from stdma.network.faults import shown
+
+MAX_DB = 300
+"""Far beyond any radio, and small enough that no product of linear values overflows."""
+
+MAX_AMOUNT = 1e15
+"""Whole numbers up to here are exact as floats."""
+
+RANGES: dict[str, tuple[float, float]] = {
+    "demand": (0, MAX_AMOUNT),
+    "weight": (0, MAX_AMOUNT),
+    "rate": (1e-12, MAX_AMOUNT),
+    "stages": (0, 1e9),
+    "power_dbm": (-MAX_DB, MAX_DB),
+    "noise_dbm": (-MAX_DB, MAX_DB),
+    "sinr_db": (-MAX_DB, MAX_DB),
+    "unmeasured_gain_db": (-10 * MAX_DB, 0),
+    "reference_loss_db": (-MAX_DB, MAX_DB),
+    "reference_distance_m": (1e-3, 1e6),
+    "exponent": (0.1, 20),
+    "x": (-1e9, 1e9),
+    "y": (-1e9, 1e9),
+    "z": (-1e9, 1e9),
+    "lat": (-90, 90),
+    "lon": (-180, 360),
+}
+ID_FIELDS = ("id", "tx", "rx", "source", "target")
+
+
+def number_fault(name: str, value: Any, low: float, high: float, *, whole: bool = False) -> str:
+    """Return what is wrong with a value that must be a number in a range, or nothing."""
+    numeric = type(value) in (float, int) or (isinstance(value, Real) and type(value) is not bool)
+    if numeric and low <= value <= high and not (whole and value % 1):
+        return ""
+    kind = "a whole number" if whole else "a number"
+    return f"{name} is {shown(value)}, but must be {kind} from {low:g} to {high:g}."
+
+
+def value_faults(record: object) -> Iterator[str]:
+    """Yield what is wrong with each id and number of a record."""
+    ids, numbers = _checked_fields(record.__class__)
+    for name in ids:
+        value = getattr(record, name)
+        if not isinstance(value, str) or not value:
+            yield f"{name} is {shown(value)}, but must be text, and not empty."
+    for name, default, low, high in numbers:
+        value = getattr(record, name)
+        if value is default:
+            continue
+        if fault := number_fault(name, value, low, high, whole=name == "stages"):
+            yield fault
+
+
+@cache
+def _checked_fields(kind: type) -> tuple[list[str], list[tuple[str, object, float, float]]]:
+    return (
+        [field.name for field in fields(kind) if field.name in ID_FIELDS],
+        [(f.name, f.default, *RANGES[f.name]) for f in fields(kind) if f.name in RANGES],
+    )
