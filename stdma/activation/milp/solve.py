@@ -33,10 +33,7 @@ def solve_milp(
         start = None
     limit = _cost_limit(problem, cutoff)
     if not len(problem.cost):
-        nothing = np.zeros(0)
-        found = MilpOutcome(
-            *((nothing, 0.0) if problem.admits(nothing) else (None, math.inf)), True
-        )
+        found = _without_columns(problem)
     elif pace.over:
         found = MilpOutcome(None, -math.inf, complete=False)
     elif solver is None:
@@ -58,3 +55,9 @@ def _cost_limit(problem: Milp, cutoff: float) -> float:
     """Return the cost above which the solver may prune: half a unit less, where costs are whole."""
     whole = np.where(problem.integer, problem.cost % 1 == 0, problem.cost == 0).all()
     return math.ceil(cutoff) - 0.5 if whole and math.isfinite(cutoff) else cutoff
+
+
+def _without_columns(problem: Milp) -> MilpOutcome:
+    if problem.admits(np.zeros(0)):
+        return MilpOutcome(np.zeros(0), 0.0, complete=True)
+    return MilpOutcome(None, math.inf, complete=True)
