@@ -38,17 +38,18 @@ def staged(program: Program, links: Candidates, k: int) -> None:
     senders = links.cancellable(k)
     stages = min(int(links.caps[k]), len(senders))
     y = program.binaries(len(senders) * stages).reshape(len(senders), stages)
-    for t in range(stages):
-        program.at_most(0, (y[:, t], 1.0), ([k], -1.0))  # (14c)
-        if t:
-            program.at_most(0, (y[:, t], 1.0), (y[:, t - 1], -1.0))  # (14f)
-    program.fits(links.power[:, k], links.margin[k, k], when=[k], cancelled=(senders, y))  # (14d)
     for m, y_mk in zip(senders, y, strict=True):
         program.at_most(0, (y_mk, 1.0), ([m], -1.0))  # (14b)
-        others = links.interference(m, k)
-        for t in range(stages):
-            earlier = senders, y[:, :t]
-            program.fits(others, links.margin[m, k], when=[y_mk[t]], cancelled=earlier)  # (14e)
+    cancelled = None
+    for t in range(stages):
+        program.at_most(0, (y[:, t], 1.0), ([k], -1.0))  # (14c)
+        for m, y_mkt in zip(senders, y[:, t], strict=True):
+            others, margin = links.interference(m, k), links.margin[m, k]
+            program.fits(others, margin, when=[y_mkt], cancelled=cancelled)  # (14e)
+        if t:
+            program.at_most(0, (y[:, t], 1.0), (y[:, t - 1], -1.0))  # (14f)
+        cancelled = senders, y[:, t] if cancelled is None else _sums(program, cancelled[1], y[:, t])
+    program.fits(links.power[:, k], links.margin[k, k], when=[k], cancelled=cancelled)  # (14d)
 
 
 def ordered(program: Program, links: Candidates, k: int) -> None:
@@ -86,3 +87,14 @@ def _decodes_after(
     left = links.interference(m, k)
     left[gone] = 0.0
     program.fits(left, links.margin[m, k], when=when)
+
+
+def _sums(program: Program, first: Ints, second: Ints) -> Ints:
+    """Return new columns that stand for `first + second`, and can be no larger.
+
+    Naming the sums over earlier stages keeps (14e) at K coefficients a row, not K squared.
+    """
+    sums = program.binaries(len(first))
+    for total, *parts in zip(sums, first, second, strict=True):
+        program.at_most(0, ([total], 1.0), (parts, -1.0))
+    return sums

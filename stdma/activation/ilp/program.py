@@ -69,7 +69,7 @@ class Program:
         """Require that the active signals fit within `margin` when all of `when` are 1.
 
         This is the paper's big-M row, divided by its margin. `cancelled` holds senders and,
-        for each, one y column or a row of them (one per stage) that take its power away.
+        for each, the column that takes its power away.
         """
         share = np.minimum(power, _FATAL * margin) / margin
         share[share < _NEGLIGIBLE] = 0.0
@@ -80,10 +80,9 @@ class Program:
         big_m = max(excess, _SMALLEST_BIG_M)
         senders = np.flatnonzero(share)
         terms: list[tuple[Columns, Floats | float]] = [(senders, share[senders]), (when, big_m)]
-        if cancelled is not None and cancelled[1].size:
-            owners, y = cancelled
-            relief = np.repeat(share[owners], y.size // len(owners))
-            terms.append((y.ravel()[relief > 0], -relief[relief > 0]))
+        if cancelled is not None:
+            relief, y = share[cancelled[0]], cancelled[1]
+            terms.append((y[relief > 0], -relief[relief > 0]))
         self.at_most(1.0 + big_m * len(when), *terms)
 
     def maximising(self, weights: Floats) -> Milp:

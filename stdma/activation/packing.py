@@ -1,0 +1,41 @@
+"""Building activation sets greedily."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import accumulate, chain
+
+import numpy as np
+
+from stdma.activation.kernels.coupling import Coupling
+from stdma.activation.kernels.open_set import OpenSet, activation_set, open_sets, pack
+from stdma.arrays import ActivationSet, Ints
+from stdma.compiled import STEP
+from stdma.pacing import Pace
+
+_BATCH_ENTRIES = 50_000
+NOTHING = np.zeros(0, np.uint16)
+
+
+def stack_of(
+    coupling: Coupling, wanted: Sequence[Sequence[int]], extra: Ints = NOTHING, spare: int = 0
+) -> OpenSet:
+    """Return one set for each of `wanted`: what fits of it, in order, and then of `extra`."""
+    stack = open_sets(len(wanted) + spare, len(coupling.own))
+    starts = np.fromiter(accumulate(map(len, wanted), initial=0), np.int64)
+    flat = np.fromiter(chain.from_iterable(wanted), np.uint16)
+    pack(coupling, stack, starts, flat, extra.astype(np.uint16))
+    return stack
+
+
+def packed(
+    coupling: Coupling, wanted: Sequence[Sequence[int]], extra: Ints, pace: Pace
+) -> list[ActivationSet]:
+    """Like `stack_of`, in batches, and as plain sets."""
+    sets: list[ActivationSet] = []
+    batch = _BATCH_ENTRIES // (len(coupling.own) + 1) + 1
+    for first in range(0, len(wanted), batch):
+        stack = stack_of(coupling, wanted[first : first + batch], extra)
+        sets += map(activation_set, stack.active)
+        pace.spend(2e-5 + stack.steps[0] * STEP)
+    return sets

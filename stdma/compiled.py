@@ -1,0 +1,86 @@
+"""Compilation with numba, and a cache that can be trusted.
+
+Kernels never allocate: callers pass every array in. That lets numba drop reference counting,
+which would otherwise cost more than the arithmetic in small functions over tuples of arrays.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+STEP = 2e-9
+"""The nominal seconds of one step, the unit in which kernels count their work."""
+
+BURST = 5_000_000
+"""The steps after which a kernel returns to Python, where the clock and Ctrl-C are seen."""
+
+RandomState = NDArray[np.uint64]
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """Return a writable folder for machine code, or None if there is none.
+
+    numba misses edits to a callee in another file, so the name is a digest of every kernel file.
+    """
+    package = Path(__file__).parent
+    digest = hashlib.sha256(f"{package} {sys.version} {numba.__version__}".encode())
+    for source in (Path(__file__), *sorted(package.glob("*/kernels/*.py"))):
+        digest.update(source.read_bytes())
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    for root in filter(None, (numba.config.CACHE_DIR, home, package / "__pycache__")):
+        try:
+            folder = Path(root).expanduser() / "stdma" / digest.hexdigest()[:16]
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except (OSError, RuntimeError):
+            continue
+        return folder
+    return None
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls."""
+    folder, users_folder = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
+    try:
+        return cast(_Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def routine(function: _Function) -> _Function:
+    """Compile a function that only kernels call."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a short, hot function into each of its callers."""
+    compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return cast(_Function, compiler(function))
+
+
+def random_state(rng: np.random.Generator) -> RandomState:
+    """Return a new state for `uniform`."""
+    return rng.integers(2**63, size=1, dtype=np.uint64)
+
+
+@inlined
+def uniform(state: RandomState) -> float:
+    """Return a number in [0, 1) from the high bits of Knuth's 64-bit congruential generator."""
+    state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return float(state[0] >> np.uint64(11)) * 2.0**-53
