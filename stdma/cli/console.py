@@ -1,0 +1,63 @@
+"""The two output streams. Nothing printed here is read as markup or as a terminal command."""
+
+import os
+import re
+import sys
+from functools import cache
+from typing import TextIO
+
+from rich.console import Console, RenderableType
+from rich.text import Text
+
+# Control characters, lone surrogates, and the marks that reorder or break a line.
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        # The reader has seen enough. That is no reason to leave files unsaved.
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
+@cache
+def _console_of(stream: TextIO) -> Console:
+    return _Console(file=stream, markup=False, emoji=False, highlight=False)
+
+
+def out() -> Console:
+    """Return the console for results."""
+    return _console_of(sys.stdout)
+
+
+def err() -> Console:
+    """Return the console for progress, warnings and errors."""
+    return _console_of(sys.stderr)
+
+
+def printable(text: object) -> str:
+    """Return `text` on one line, with escapes for what the terminal cannot or must not show."""
+    line = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+    return line.encode(out().encoding, "backslashreplace").decode(out().encoding)
+
+
+def show(*parts: RenderableType) -> None:
+    """Print to standard output. Users' text in `parts` must have passed through `printable`."""
+    for part in parts:
+        out().print(part)
+
+
+def note(message: str, *, style: str = "") -> None:
+    """Print sentences to standard error. They are not wrapped, so that logs can be searched."""
+    lines = "\n".join(map(printable, message.split("\n")))
+    err().print(Text(lines, style=style), soft_wrap=True)
+
+
+def emit(document: str) -> None:
+    """Write a document for other programs to standard output, in UTF-8 whatever the terminal."""
+    try:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(f"{document.rstrip()}\n".encode())
+        sys.stdout.flush()
+    except BrokenPipeError:
+        out().on_broken_pipe()

@@ -1,0 +1,5 @@
+"""`stdma generate`."""
+
+
+def generate() -> None:
+    """Make a random network from a seed."""
