@@ -18,6 +18,7 @@ _EXPORTS = {
         "StdmaWarning",
         "VerificationError",
     ),
+    "stdma.io": ("read_network", "read_result", "write_network", "write_result"),
     "stdma.network": ("Flow", "Link", "Mode", "Network", "Node", "PathLoss", "generate"),
     "stdma.results": (
         "Activation",
@@ -36,7 +37,10 @@ _EXPORTS = {
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 if TYPE_CHECKING:
-    pass
+    from stdma.io import read_network as read_network
+    from stdma.io import read_result as read_result
+    from stdma.io import write_network as write_network
+    from stdma.io import write_result as write_result
 else:
     __all__ = sorted(_HOMES)
 

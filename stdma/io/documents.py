@@ -1,0 +1,117 @@
+"""What the JSON formats share: strict parsing, a name and a version, and a readable layout."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from itertools import accumulate
+from typing import Any, NoReturn, TypeAlias
+
+from stdma.errors import InputError
+from stdma.io.source import Source
+from stdma.network.faults import Speller, listing, shown
+
+Document: TypeAlias = dict[str, Any]
+
+VERSION = 1
+MAX_NESTING = 32
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
+
+
+def read_document(source: Source, formats: Collection[str]) -> Document:
+    """Return a JSON object without its `format` and `version`, once they are checked."""
+    document = _parse(source)
+    if not isinstance(document, dict):
+        raise InputError(f"{source}: the file holds {shown(document)}, not a JSON object {{...}}.")
+    wanted = next(iter(formats))
+    name, version = document.pop("format", wanted), document.pop("version", VERSION)
+    if not isinstance(name, str) or name not in formats:
+        raise InputError(
+            f"{source}: the format is {shown(name)}, but {wanted!r} is needed here. Check the "
+            "order of the files."
+        )
+    if version in (VERSION, str(VERSION)):
+        return document
+    if isinstance(version, int | float) and version > VERSION:
+        raise InputError(
+            f"{source}: the file is {name} version {shown(version)}, and this release reads up to "
+            f"version {VERSION}. Upgrade stdma."
+        )
+    raise InputError(f"{source}: the version is {shown(version)}, but must be {VERSION}.")
+
+
+def unknown_keys(record: Document, known: Collection[str], nearest: Speller) -> Iterator[str]:
+    """Yield a sentence for each key of `record` that is not `known`."""
+    for key in record:
+        if key not in known:
+            hint = nearest(key) or f" The known keys are {', '.join(known)}."
+            yield f"the key {shown(key)} is unknown.{hint}"
+
+
+def document_text(name: str, document: Mapping[str, Any]) -> str:
+    """Return a file of the format `name`, with a line for each record of a list or a table."""
+    entries = {"format": name, "version": VERSION, **document}
+    return "{\n" + ",\n".join(f'  "{key}": {_block(v)}' for key, v in entries.items()) + "\n}\n"
+
+
+def _block(value: Any) -> str:
+    if isinstance(value, list) and value:
+        return "[\n" + ",\n".join(f"    {_line(record)}" for record in value) + "\n  ]"
+    if isinstance(value, dict) and any(isinstance(row, dict) for row in value.values()):
+        return "{\n" + ",\n".join(f"    {_line(k)}: {_line(v)}" for k, v in value.items()) + "\n  }"
+    return _line(value)
+
+
+# The hook is for numpy's scalars, which Python programs leave in networks.
+_line = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=lambda x: x.item()).encode
+
+
+def _parse(source: Source) -> Any:
+    # Of the parsers at hand only the standard one shows repeated keys, which would lose gains.
+    def without_repeats(pairs: list[tuple[str, Any]]) -> Document:
+        if len(record := dict(pairs)) < len(pairs):
+            repeated = [key for key, n in Counter(key for key, _ in pairs).items() if n > 1]
+            raise InputError(f"{source}: an object repeats the key {listing(repeated)}. Keep one.")
+        return record
+
+    def constant(word: str) -> NoReturn:
+        raise InputError(
+            f"{source}: {word} is not standard JSON. Give a number, or null for an unmeasured gain."
+        )
+
+    if _depth(source.text) > MAX_NESTING:
+        raise InputError(
+            f"{source}: the JSON nests deeper than {MAX_NESTING} levels, which is the limit. "
+            "No stdma file needs more than 6."
+        )
+    try:
+        parsed = json.loads(source.text, object_pairs_hook=without_repeats, parse_constant=constant)
+        if _SURROGATE.search(source.text):
+            json.dumps(parsed, ensure_ascii=False).encode()
+    except json.JSONDecodeError as error:
+        raise _syntax_error(source, error) from None
+    except UnicodeEncodeError:
+        raise InputError(f"{source}: a \\u escape is half of a character. Mend it.") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{source}: a number has thousands of digits. Shorten it.") from None
+    return parsed
+
+
+def _depth(text: str) -> int:
+    unescaped = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = unescaped.translate(None, _NOT_STRUCTURE).replace(b'""', b"")
+    brackets = b"".join(marks.split(b'"')[::2])
+    return max(accumulate(1 if mark in b"[{" else -1 for mark in brackets), default=0)
+
+
+def _syntax_error(source: Source, error: json.JSONDecodeError) -> InputError:
+    rest = error.doc[error.pos : error.pos + 30].partition("\n")[0]
+    return InputError(
+        f"{source}, line {error.lineno}, column {error.colno}: not valid JSON at "
+        f"{shown(rest) if rest else 'the end'} ({error.msg}). JSON has straight double quotes and "
+        "decimal points, and no comments or trailing commas."
+    )

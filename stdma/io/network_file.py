@@ -1,0 +1,135 @@
+"""The network file: JSON whose keys are the fields of `Network` and of its records."""
+
+from contextlib import suppress
+from dataclasses import MISSING, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stdma.errors import InputError
+from stdma.files import FilePath, atomic_write
+from stdma.io.documents import Document, document_text, read_document, unknown_keys
+from stdma.io.draft import Draft
+from stdma.io.source import Source
+from stdma.network import Link, MeasuredGains, Mode, Network, PathLoss
+from stdma.network.builders import as_id, pair_id
+from stdma.network.checks import PARTS
+from stdma.network.faults import Fault, Speller, refuse, shown
+from stdma.network.values import ID_FIELDS, RANGES
+
+FORMAT = "stdma-network"
+
+_DEFAULTS = {
+    kind: {field.name: field.default for field in fields(kind)}
+    for kind in (Network, PathLoss, *PARTS.values())
+}
+_BULKY_LAST = ("path_loss", "modes", "nodes", "links", "flows", "gains_db")
+
+
+def read_draft(source: Source) -> Draft:
+    """Return the contents of a network file. Its values are left for `Network` to check."""
+    reader, name = _Reader(), str(source)
+    draft = Draft(name, reader.values(Network, read_document(source, [FORMAT]), name))
+    for part, kind in PARTS.items():
+        draft.put(part, reader.records(kind, draft.fields.get(part, []), f"{name}, {part}"))
+    if "path_loss" in draft.fields:
+        loss = reader.record(PathLoss, draft.fields["path_loss"], f"{name}, path_loss")
+        draft.fields["path_loss"] = loss
+    refuse(reader.faults)
+    if "gains_db" in draft.fields:
+        try:
+            draft.fields["gains_db"] = MeasuredGains.from_mapping(draft.fields["gains_db"])
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return draft
+
+
+class _Reader:
+    """Builds records from JSON objects, and collects the faults in their keys."""
+
+    def __init__(self) -> None:
+        self.faults: list[Fault] = []
+        self._spellers = {kind: Speller(known) for kind, known in _DEFAULTS.items()}
+
+    def values(self, kind: type, given: Document, place: str) -> Document:
+        defaults = _DEFAULTS[kind]
+        for text in unknown_keys(given, defaults, self._spellers[kind]):
+            self.faults.append(Fault(f"{place}: {text}"))
+        return {
+            key: _coerced(key, value)
+            for key, value in given.items()
+            if key in defaults and (value is not None or defaults[key] not in (None, ()))
+        }
+
+    def records(self, kind: type, given: object, place: str) -> list[tuple[str, Any]]:
+        if not isinstance(given, list):
+            self.faults.append(Fault(f"{place}: {shown(given)} is not a list [...] of objects."))
+            return []
+        placed = ((f"{place}[{row}]", item) for row, item in enumerate(given))
+        return [(at, self.record(kind, item, at)) for at, item in placed]
+
+    def record(self, kind: type, given: object, place: str) -> Any:
+        if not isinstance(given, dict):
+            self.faults.append(Fault(f"{place}: {shown(given)} is not an object {{...}}."))
+            return None
+        values = self.values(kind, given, place)
+        if kind is Link and "id" not in values:
+            values["id"] = pair_id(values.get("tx", ""), values.get("rx", ""))
+        if "modes" in values:
+            values["modes"] = [m for _, m in self.records(Mode, values["modes"], f"{place}.modes")]
+        missing = [k for k, v in _DEFAULTS[kind].items() if v is MISSING and k not in values]
+        self.faults += (Fault(f"{place}: the key {key!r} is missing. Add it.") for key in missing)
+        return None if missing else kind(**values)
+
+
+def _coerced(key: str, value: Any) -> Any:
+    """Return a number given as an id as text, and a number given in quotes as a number."""
+    if key in ID_FIELDS and type(value) in (int, float):
+        return as_id(value)
+    if key in RANGES and isinstance(value, str):
+        with suppress(ValueError):
+            return float(value)
+    return value
+
+
+def network_json(network: Network) -> str:
+    """Return the text of a network file. Values at their defaults are left out."""
+    if not isinstance(network, Network):
+        raise InputError(f"network: {shown(network)} is not a stdma.Network.")
+    document = _plain(network)
+    for key in _BULKY_LAST:
+        if key in document:
+            document[key] = document.pop(key)
+    return document_text(FORMAT, document)
+
+
+def write_network(network: Network, path: FilePath) -> None:
+    """Write `network` as one JSON file, which `read_network` reads back unchanged."""
+    if Path(path).suffix.lower() not in (".json", ""):
+        raise InputError(f"{path}: a network is written as JSON. Give a name that ends in .json.")
+    text = network_json(network)
+    with atomic_write(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, MeasuredGains):
+        return _gain_rows(value)
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if not is_dataclass(value):
+        return value
+    pairs = ((field, getattr(value, field.name)) for field in fields(value))
+    return {f.name: _plain(v) for f, v in pairs if f.name == "demand" or _is_set(v, f.default)}
+
+
+def _is_set(value: object, default: object) -> bool:
+    return value is not None if default is None else bool(value != default)
+
+
+def _gain_rows(gains: MeasuredGains) -> Document:
+    # An empty row keeps a node known that has no measured gain at all.
+    heard = np.bincount(gains.pairs()[1], minlength=len(gains.ids))
+    rows = ((node, gains.get(node, {})) for node in gains.ids)
+    return {node: row for (node, row), count in zip(rows, heard, strict=True) if row or not count}
