@@ -1,0 +1,154 @@
+"""A result without its map: the frame, the run's progress and the prices."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from itertools import accumulate
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from stdma.errors import InputError
+from stdma.plotting.canvas import (
+    BLUE,
+    FAINT,
+    GREY,
+    INK,
+    LITERAL,
+    ORANGE,
+    VERMILION,
+    chart_axes,
+    label,
+    legend_below,
+    set_title,
+)
+from stdma.plotting.scene import require
+from stdma.plotting.wording import counted, number, objective_name, scheme_name
+from stdma.results import Routing, Schedule
+
+_MOST_ROWS = 40
+_MOST_PRICES = 25
+_ROW_IN = 0.15
+_DARK_BLUE = "#004A75"  # Far enough from orange to differ in grey.
+
+
+def plot_frame(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
+    """Draw when each link sends: a row for each link, in the order of their first slots."""
+    require(result, (Schedule, Routing), "A frame needs a Schedule or a Routing")
+    links = _in_order_of_sending(result)
+    row = {link: k for k, link in enumerate(links, start=1)}
+    named = len(links) <= _MOST_ROWS
+    ax = chart_axes(ax, 6, 1.6 + _ROW_IN * np.clip(len(links), 4, _MOST_ROWS if named else 20))
+    edges = list(accumulate((slot.duration for slot in result.slots), initial=0.0))
+    half = 0.38 if named else max(0.5, len(links) / 800)  # No thinner than print can show.
+    bars: dict[bool, list[list[tuple[float, float]]]] = {False: [], True: []}
+    for slot, start, end in zip(result.slots, edges, edges[1:], strict=False):
+        for sent in slot.transmissions:
+            low, high = row[sent.link] - half, row[sent.link] + half
+            bars[bool(sent.cancels)].append([(start, low), (end, low), (end, high), (start, high)])
+            if named and sent.mode and slot.duration > 0.012 * len(sent.mode) * result.length:
+                style = {"ha": "center", "va": "center_baseline", "fontsize": "xx-small"} | LITERAL
+                color = INK if sent.cancels else "white"
+                ax.text((start + end) / 2, row[sent.link], label(sent.mode), color=color, **style)
+    keys: list[tuple[Patch | Line2D, str]] = []
+    for cancels, color, name in ((False, _DARK_BLUE, "sends"), (True, ORANGE, "sends and cancels")):
+        if bars[cancels]:
+            boxes = PolyCollection(bars[cancels], facecolors=color, linewidths=0, gid=name)
+            ax.add_collection(boxes)
+            keys.append((Patch(color=color), name))
+    if result.lower_bound and result.status != "optimal":
+        keys.append((ax.axvline(result.lower_bound, color=INK, ls="--", lw=1), "lower bound"))
+
+    ax.set(xlim=(0, result.length or 1), ylim=(max(len(links), 1) + 0.6, 0.4))
+    ax.set_xlabel("Time" if result.lower_bound is None else "Time (slots)")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5], integer=not result.fractional))
+    if len(result.slots) <= 2 * _MOST_ROWS:
+        ax.vlines(edges[1:], 0, len(links) + 1, color=FAINT, linewidth=0.5, zorder=0)
+    if named:
+        _name_rows(ax, links)
+    ax.set_ylabel("Link" if named else "Links, in order of first slot")
+    legend_below(ax, keys)
+    sets = counted(len(result.slots), "activation set")
+    set_title(ax, f"{scheme_name(result)}: length {number(result.length)} in {sets}")
+    return ax
+
+
+def plot_progress(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
+    """Draw the best value and the proven bound over the run, from `result.history`."""
+    require(result, (Schedule, Routing), "A picture of progress needs a Schedule or a Routing")
+    if not result.history:
+        raise InputError("The result has no history of its run to draw. Solve it again.")
+    ax = chart_axes(ax)
+    points = [(p.seconds, p.value, p.bound) for p in result.history]
+    points.append((max(result.seconds, points[-1][0]), *points[-1][1:]))
+    seconds, value, bound = np.where(np.isfinite(points), points, math.nan).T
+    side = "upper" if result.lower_bound is None else "lower"
+    keys = []
+    for series, color, dashes, marker, words in (
+        (value, BLUE, "-", "o", "best found"),
+        (bound, VERMILION, "--", "s", f"{side} bound"),
+    ):
+        style = {"color": color, "linestyle": dashes, "marker": marker, "markersize": 4}
+        (line,) = ax.step(seconds, series, where="post", markevery=[-1], clip_on=False, **style)
+        keys.append((line, f"{words}: {number(series[-1])}"))
+    ax.fill_between(seconds, value, bound, step="post", color=GREY, alpha=0.12, linewidth=0)
+    if 0 < 100 * seconds[0] < seconds[-1]:  # Most steps come early.
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+    else:
+        ax.set_xlim(left=0)
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=not result.fractional))
+    ax.set(xlabel="Time (s)", ylabel=objective_name(result))
+    ax.grid(color=FAINT, linewidth=0.5)
+    legend_below(ax, keys)
+    proved = "proved optimal" if result.status == "optimal" else f"gap {100 * result.gap:.3g}%"
+    set_title(ax, f"{scheme_name(result)}: {proved}")
+    return ax
+
+
+def plot_prices(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
+    """Draw the positive link prices, highest first: these links are the bottleneck.
+
+    Up to 25 get a named bar each, and more are drawn by rank.
+    """
+    require(result, (Schedule, Routing), "A picture of prices needs a Schedule or a Routing")
+    links = sorted((k for k, p in result.prices.items() if p > 0), key=lambda k: -result.prices[k])
+    prices = [result.prices[link] for link in links]
+    unit = "Price" if result.lower_bound is None else "Price (slots per unit of demand)"
+    if len(links) <= _MOST_PRICES:
+        ax = chart_axes(ax, 5, 1.1 + 1.2 * _ROW_IN * max(len(links), 4))
+        bars = ax.barh(range(1, len(links) + 1), prices, height=0.7, color=BLUE)
+        ax.bar_label(bars, fmt="%.3g", padding=3, fontsize="x-small")
+        ax.set(xlabel=unit, ylabel="Link", ylim=(max(len(links), 1) + 0.6, 0.4))
+        ax.set_xlim(0, 1.1 * max(prices, default=1))
+        _name_rows(ax, links)
+    else:
+        ax = chart_axes(ax)
+        ax.stairs(prices, np.arange(len(links) + 1) + 0.5, fill=True, color=BLUE)
+        ax.set(xlabel="Links, by falling price", ylabel=unit, xlim=(0.5, len(links) + 0.5))
+        ax.set_ylim(0, 1.05 * prices[0])
+        dearest = [f"{label(k, 16)}: {result.prices[k]:.3g}" for k in links[:12]]
+        beside = {"xycoords": "axes fraction", "va": "top", "fontsize": "x-small"} | LITERAL
+        ax.annotate("\n".join(["Highest", *dearest]), (1.03, 1), linespacing=1.6, **beside)
+    set_title(ax, f"{scheme_name(result)}: {counted(len(links), 'link')} with a positive price")
+    return ax
+
+
+def _in_order_of_sending(result: Schedule | Routing) -> list[str]:
+    """Return the links sorted so that those with like rows stand together and form blocks."""
+    turns: dict[str, list[tuple[int, bool]]] = defaultdict(list)
+    for k, slot in enumerate(result.slots):
+        for sent in slot.transmissions:
+            turns[sent.link].append((k, bool(sent.cancels)))
+    return sorted(turns, key=turns.__getitem__)
+
+
+def _name_rows(ax: Axes, links: list[str]) -> None:
+    names = [label(link) for link in links]
+    ax.set_yticks(range(1, len(links) + 1), names, fontsize="small", **LITERAL)
+    ax.tick_params(axis="y", length=0)

@@ -1,0 +1,93 @@
+"""The paths that flows take."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from stdma.network import Network
+from stdma.plotting import strokes
+from stdma.plotting.canvas import BLUE, INK, label, legend_below, line_style, set_title
+from stdma.plotting.maps import draw_idle, draw_other_nodes, wants_labels
+from stdma.plotting.scene import Scene, as_solved, require
+from stdma.plotting.wording import counted
+from stdma.results import RoutedFlow, Routing
+
+_MOST_APART = 5  # As many as there are kinds of dashes.
+_NEED = "A picture of routes needs a Routing or some of its flows"
+
+
+def plot_routes(
+    network: Network,
+    routing: Routing | Sequence[RoutedFlow],
+    *,
+    labels: bool | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the paths of a routing, or of some of its flows. Wider arrows carry more.
+
+    Up to five flows get a line each, and more are summed. `labels` writes the ids of the nodes on
+    the paths; by default, up to 40.
+    """
+    require(routing, (Routing, Sequence), _NEED)
+    flows = routing.flows if isinstance(routing, Routing) else routing
+    for flow in flows:
+        require(flow, RoutedFlow, _NEED)
+    scene = Scene.of(as_solved(network))
+    ax = strokes.map_axes(ax, scene)
+    used = scene.named(_loads(flows))
+    nodes = list(dict.fromkeys(end for link in used for end in (link.tx, link.rx)))
+    weight = strokes.weight_for(max(len(used), len(scene.links) // 4))
+    draw_idle(ax, scene, {link.id for link in used})
+    draw_other_nodes(ax, scene, set(nodes), weight)
+    strokes.draw_dots(ax, scene.at(nodes), 3.5 * weight, INK)
+
+    apart = len(flows) <= _MOST_APART
+    groups = [_loads([flow]) for flow in flows] if apart else [_loads(flows)]
+    most = max((amount for loads in groups for amount in loads.values()), default=0.0) or 1.0
+    keys: list[tuple[Artist, str]] = []
+    for k, loads in enumerate(groups):
+        color, _, dashes = line_style(k)
+        width = (0.6 + 2 * np.array(list(loads.values())) / most) * weight**0.5
+        style = {"color": color, "width": width, "dashes": dashes, "bend": 0.06 + 0.06 * k}
+        strokes.draw_arrows(ax, *scene.ends(scene.named(loads)), name="routes", zorder=3, **style)
+        if apart:
+            ends = f"{label(flows[k].source, 12)} → {label(flows[k].target, 12)}"
+            keys.append((Line2D([], [], color=color, ls=dashes), f"{ends}: {flows[k].amount:.3g}"))
+        else:
+            keys.append((Line2D([], [], color=BLUE, lw=2.6 * weight**0.5), f"load {most:.3g}"))
+    keys += _draw_terminals(ax, scene, flows, set(nodes), weight)
+    if wants_labels(labels, len(nodes)):
+        strokes.name_nodes(ax, nodes, scene.at(nodes), strokes.traces(*scene.ends(used), 0.1))
+    legend_below(ax, keys)
+    paths = counted(sum(len(flow.paths) for flow in flows), "path")
+    set_title(ax, f"{counted(len(flows), 'flow')} on {paths}")
+    return ax
+
+
+def _loads(flows: Sequence[RoutedFlow]) -> dict[str, float]:
+    """Return the amount that the flows put on each link."""
+    loads: dict[str, float] = defaultdict(float)
+    for path in (path for flow in flows for path in flow.paths):
+        for link in path.links:
+            loads[link] += path.amount
+    return loads
+
+
+def _draw_terminals(
+    ax: Axes, scene: Scene, flows: Sequence[RoutedFlow], on_paths: set[str], weight: float
+) -> list[tuple[Artist, str]]:
+    """Mark where the flows start and end, so that a node that does both shows both."""
+    sources = scene.at(flow.source for flow in flows if flow.source in on_paths)
+    targets = scene.at(flow.target for flow in flows if flow.target in on_paths)
+    size = weight**0.5
+    ring = {"markerfacecolor": "none", "markeredgewidth": size}
+    return [
+        (strokes.draw_dots(ax, sources, 4.5 * size, INK, marker="s"), "source"),
+        (strokes.draw_dots(ax, targets, 10 * size, INK, **ring), "target"),
+    ]

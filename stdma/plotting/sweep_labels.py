@@ -1,0 +1,74 @@
+"""A study's parameters and measures, in the words of an axis or a legend."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from stdma.plotting.canvas import label
+from stdma.plotting.sweep_plan import is_number
+from stdma.plotting.wording import OBJECTIVE_NAMES, counted, number
+from stdma.studies import Summary
+
+_AXES = {
+    "links": "Links in the network",
+    "side_m": "Side of the area (m)",
+    "max_demand": "Greatest demand",
+    "sinr_db": "SINR threshold (dB)",
+    "stages": "Cancellation stages",
+    "time_limit": "Time limit (s)",
+    "gap": "Allowed gap",
+}
+_MEASURES = {
+    "bound": "Proven bound",
+    "length": "Length (slots)",
+    "tdma_length": "TDMA length (slots)",
+    "seconds": "Time (s)",
+}
+_UNITS = {"sinr_db": "{} dB", "side_m": "side {} m", "time_limit": "limit {} s"}
+
+
+def parameter_title(name: str) -> str:
+    """Return the label of an axis along a parameter."""
+    return _AXES.get(name, name.replace("_", " ").capitalize())
+
+
+def measure_title(measure: str, points: Sequence[Summary]) -> str:
+    """Return the label of the y axis. What `value` means depends on the task."""
+    if measure != "value":
+        return _MEASURES.get(measure, measure)
+    titles = {
+        "Weight of active links" if p.task == "activate" else _objective_title(p.objective)
+        for p in points
+    }
+    return titles.pop() if len(titles) == 1 else "Objective value"
+
+
+def tick(name: str, value: Any) -> str:
+    """Return a parameter's value alone."""
+    if value is None:
+        return "no cap" if name == "stages" else "default"
+    if is_number(value):
+        return number(value).replace("-", "\N{MINUS SIGN}")
+    return value.upper() if name == "scheme" else label(str(value), 32)
+
+
+def caption(names: Sequence[str], values: Sequence[Any]) -> str:
+    """Return parameters' values in a phrase that needs no heading, such as 'SIC, 2 stages'."""
+    given = [pair for pair in zip(names, values, strict=True) if pair[1] is not None]
+    phrases = [_phrase(name, value) for name, value in given]
+    return ", ".join(phrases or [tick(name, None) for name in names[:1]])
+
+
+def _phrase(name: str, value: Any) -> str:
+    if name in ("links", "nodes", "flows", "stages"):
+        return counted(value, name.removesuffix("s"))
+    if name == "fractional":
+        return "fractional" if value else "whole slots"
+    if name in ("task", "dataset", "scheme"):
+        return tick(name, value)
+    if value == "mixed":
+        return "mixed thresholds"
+    return _UNITS.get(name, f"{name.replace('_', ' ')} {{}}").format(tick(name, value))
+
+
+def _objective_title(objective: str | None) -> str:
+    return OBJECTIVE_NAMES.get(objective or "length", "Objective value")

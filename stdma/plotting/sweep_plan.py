@@ -1,0 +1,139 @@
+"""Which of a study's parameters go along the axis, between lines and between panels."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+from stdma.errors import InputError, require_choice
+from stdma.files import FilePath
+from stdma.plotting.scene import require
+from stdma.studies import Row, Summary, read_rows, summarise
+from stdma.studies.rows import Point, varying
+from stdma.studies.summary import MEASURES
+
+Results: TypeAlias = Iterable[Row] | FilePath
+Filter: TypeAlias = Mapping[str, object]
+Key: TypeAlias = tuple[Any, ...]
+
+_PARAMETERS = [field.name for field in fields(Point)]
+_BEST_FOR_X = ("links", "nodes", "sinr_db", "flows", "side_m", "max_demand", "time_limit", "gap")
+_CHANGE_THE_UNIT = ("task", "objective")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Means of `y`, and the parameters that place each. No two of them share a place."""
+
+    points: list[Summary]
+    x: str
+    y: str
+    lines: list[str]
+    panels: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        results: Results,
+        x: str | None,
+        y: str,
+        lines: str | Sequence[str] | None,
+        where: Filter | None,
+    ) -> Plan:
+        """Return the caller's choices, with the rest filled in from what varies."""
+        require_choice("y", y, MEASURES)
+        rows = _selected(_rows(results), where or {})
+        points = summarise(rows, measure=y)
+        if all(point.mean is None for point in points):
+            raise InputError(f"y: no run has a {y}. Choose another y, or mend the failed runs.")
+        chosen = [lines] if isinstance(lines, str) else list(dict.fromkeys(lines or ()))
+        for name in chosen:
+            require_choice("lines", name, _PARAMETERS)
+        free = [name for name in varying(points) if name not in chosen]
+        x = _default_x(points, free) if x is None else x
+        require_choice("x", x, _PARAMETERS)
+        if x in chosen:
+            raise InputError(f"lines: {x} is already along the x axis. Choose another parameter.")
+        free = [name for name in free if name != x]
+        if lines is None:
+            comparable = [name for name in free if name not in _CHANGE_THE_UNIT]
+            chosen = [name for name in free if name in ("scheme", "stages")] or comparable[-1:]
+        panels: list[str] = []
+        for name in free:  # One that follows from the others, such as a file's size, needs none.
+            known = chosen + panels
+            splits = len(grouped(points, [*known, name])) > len(grouped(points, known))
+            if splits or (name in _CHANGE_THE_UNIT and name not in known and not panels):
+                panels.append(name)
+        return cls(points, x, y, chosen, panels)
+
+
+def grouped(points: Iterable[Summary], names: Sequence[str]) -> dict[Key, list[Summary]]:
+    """Return the points by their values of `names`: numbers ascending, words as they came."""
+    groups: dict[Key, list[Summary]] = {}
+    for point in points:
+        groups.setdefault(tuple(getattr(point, name) for name in names), []).append(point)
+    seen = [list(dict.fromkeys(column)) for column in zip(*groups, strict=True)]
+
+    def order(key: Key) -> list[tuple[bool, float]]:
+        return [
+            (False, value) if is_number(value) else (True, column.index(value))
+            for value, column in zip(key, seen, strict=True)
+        ]
+
+    return {key: groups[key] for key in sorted(groups, key=order)}
+
+
+def is_number(value: object) -> bool:
+    """Return whether `value` has a place on a numeric axis."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _rows(results: Results) -> list[Row]:
+    if isinstance(results, str | os.PathLike):
+        place, rows = os.fspath(results), read_rows(results)
+    else:
+        require(results, Iterable, "A sweep picture needs rows or the path of a results file")
+        place, rows = "results", list(results)
+    for row in rows:
+        require(row, Row, "A sweep picture needs the rows of a sweep")
+    if not rows:
+        raise InputError(f"{place}: there are no runs to draw. Run the sweep first.")
+    return rows
+
+
+def _selected(rows: list[Row], where: Filter) -> list[Row]:
+    for name, wanted in where.items():
+        require_choice("where", name, [*_PARAMETERS, "seed"])
+        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+        values = list(map(_spelling, wanted if several else [wanted]))  # type: ignore[arg-type]
+        present = dict.fromkeys(_spelling(getattr(row, name)) for row in rows)
+        for value in values or [""]:
+            require_choice(f"where {name}", value, present)
+        rows = [row for row in rows if _spelling(getattr(row, name)) in values]
+    return rows
+
+
+def _spelling(value: Any) -> str:
+    """Return one spelling for a value and for its text on a command line."""
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    with suppress(ValueError, TypeError):
+        return f"{float(value):.15g}"
+    return str(value)
+
+
+def _default_x(points: list[Summary], free: list[str]) -> str:
+    """Return the numeric parameter with most values in a dataset, or else another that varies."""
+    datasets = grouped(points, ["dataset"]).values()
+    values = {
+        name: max(len(grouped(dataset, [name])) for dataset in datasets)
+        for name in _BEST_FOR_X
+        if name in free
+    }
+    if max(values.values(), default=0) > 1:
+        return max(values, key=values.__getitem__)
+    others = [name for name in free if name not in _CHANGE_THE_UNIT]
+    return "stages" if "stages" in free else next(iter(others), "scheme")

@@ -1,0 +1,27 @@
+"""Numbers and names as the pictures and the report write them."""
+
+from stdma.results import Activation, Routing, Schedule
+
+OBJECTIVE_NAMES = {"length": "Length (slots)", "sum": "Total throughput", "proportional": "Utility"}
+
+
+def number(value: float) -> str:
+    """Return a whole number in full, and any other to six digits."""
+    return f"{value:,.0f}" if value % 1 == 0 and abs(value) < 1e16 else f"{value:,.6g}"
+
+
+def counted(count: float, noun: str) -> str:
+    """Return, for example, '1 link' or '1,200 links'."""
+    return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def scheme_name(result: Schedule | Routing | Activation) -> str:
+    """Return, for example, 'PIC' or 'SIC with 2 stages'."""
+    cap = "" if result.stages is None else f" with {counted(result.stages, 'stage')}"
+    return result.scheme.upper() + cap
+
+
+def objective_name(result: Schedule | Routing) -> str:
+    """Return the name of what the solver optimised."""
+    objective = result.objective if isinstance(result, Routing) else "length"
+    return OBJECTIVE_NAMES.get(objective, "Objective value")
