@@ -7,8 +7,8 @@ Modules here import the library inside their functions, so that `--help` answers
 def main() -> None:
     """Run the `stdma` command, and end the process."""
     try:
-        from stdma.cli.app import app
+        from stdma.cli.process import run
 
-        app(prog_name="stdma")
+        run()
     except KeyboardInterrupt:
         raise SystemExit(130) from None

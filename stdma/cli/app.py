@@ -1,5 +1,6 @@
 """The `stdma` command. A new subcommand is one module, and one line here."""
 
+import shutil
 from typing import Annotated
 
 import typer
@@ -7,7 +8,14 @@ import typer
 from stdma import __version__
 from stdma.cli.command import register
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+_PANEL_COLUMNS = 70  # In a narrower terminal, panels would cut the options' names short.
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="rich" if shutil.get_terminal_size().columns >= _PANEL_COLUMNS else None,
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -20,10 +28,23 @@ def _show_version(wanted: bool) -> None:
 def _stdma(
     version: Annotated[
         bool,
-        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+        typer.Option(
+            "--version", metavar="", help="Show the version.", callback=_show_version, is_eager=True
+        ),
     ] = False,
 ) -> None:
-    """Minimum-length STDMA schedules under the SINR model, with interference cancellation."""
+    """Minimum-length STDMA schedules under the SINR model, with interference cancellation.
+
+    For example:
+
+    stdma generate -o network.json && stdma schedule network.json
+    """
 
 
+register(app, "schedule")
+register(app, "activate")
+register(app, "compare")
+register(app, "route")
+register(app, "verify")
 register(app, "generate")
+register(app, "convert")

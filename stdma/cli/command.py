@@ -4,15 +4,17 @@ A parameter whose type is a dataclass stands for a group of options, one for eac
 library's errors become a message and an exit status, and its warnings plain sentences.
 """
 
+import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import is_dataclass
 from importlib import import_module
 from inspect import Parameter, Signature, getdoc, signature
-from typing import Any
+from typing import Any, NoReturn, get_args
 
 import typer
+from typer.models import OptionInfo
 
 from stdma.cli import console
 from stdma.errors import SolverError, StdmaError, StdmaWarning, VerificationError
@@ -36,7 +38,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     members = {name: signature(group).parameters for name, group in groups.items()}
 
     def run(**values: Any) -> None:
-        with _reporting():
+        with _reporting([p.name for p in spread if _is_option(p)]):
             for name, group in groups.items():
                 values[name] = group(**{field: values.pop(field) for field in members[name]})
             function(**values)
@@ -46,19 +48,39 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         for name in own
         for parameter in members.get(name, {name: own[name]}).values()
     ]
-    run.__name__, run.__doc__ = function.__name__, getdoc(function)
+    run.__name__ = function.__name__
+    run.__doc__ = re.sub(r"(?<=\S)\n(?=\S)", " ", getdoc(function) or "")  # To wrap to any width.
     run.__signature__ = Signature(spread)  # type: ignore[attr-defined]
     return run
 
 
+def as_flags(message: str, keywords: str) -> str:
+    """Return `message` with each match of the pattern `keywords` spelt as an option."""
+    return re.sub(keywords, lambda found: f"--{found[0].replace('_', '-')}", message)
+
+
+def _is_option(parameter: Parameter) -> bool:
+    return any(isinstance(note, OptionInfo) for note in get_args(parameter.annotation))
+
+
 @contextmanager
-def _reporting() -> Iterator[None]:
+def _reporting(keywords: Collection[str]) -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("default", StdmaWarning)
         warnings.showwarning = lambda message, *_, **__: console.note(f"Warning: {message}")
         try:
             yield
-        except StdmaError as error:
-            console.note(f"Error: {error}", style="red")
-            statuses = {VerificationError: FAULT, SolverError: SOLVER_FAILED}
-            raise typer.Exit(statuses.get(type(error), BAD_INPUT)) from None
+        except VerificationError as error:
+            _fail(str(error), FAULT)
+        except SolverError as error:
+            _fail(str(error), SOLVER_FAILED)
+        except (StdmaError, OSError) as error:
+            # The library opens a complaint about an argument with its keyword.
+            _fail(as_flags(str(error), rf"^({'|'.join(keywords)})(?=: | is )"), BAD_INPUT)
+        except MemoryError:
+            _fail("Memory ran out. Try a smaller network.", SOLVER_FAILED)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    console.note(f"Error: {message}", style="red")
+    raise typer.Exit(status) from None

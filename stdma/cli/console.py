@@ -1,6 +1,5 @@
 """The two output streams. Nothing printed here is read as markup or as a terminal command."""
 
-import os
 import re
 import sys
 from functools import cache
@@ -13,16 +12,9 @@ from rich.text import Text
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        # The reader has seen enough. That is no reason to leave files unsaved.
-        self.quiet = True
-        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
-
-
 @cache
 def _console_of(stream: TextIO) -> Console:
-    return _Console(file=stream, markup=False, emoji=False, highlight=False)
+    return Console(file=stream, markup=False, emoji=False, highlight=False)
 
 
 def out() -> Console:
@@ -44,7 +36,10 @@ def printable(text: object) -> str:
 def show(*parts: RenderableType) -> None:
     """Print to standard output. Users' text in `parts` must have passed through `printable`."""
     for part in parts:
-        out().print(part)
+        for segments in out().render_lines(part, pad=False):
+            line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+            line.rstrip()
+            out().print(line, soft_wrap=True)
 
 
 def note(message: str, *, style: str = "") -> None:
@@ -55,9 +50,6 @@ def note(message: str, *, style: str = "") -> None:
 
 def emit(document: str) -> None:
     """Write a document for other programs to standard output, in UTF-8 whatever the terminal."""
-    try:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(f"{document.rstrip()}\n".encode())
-        sys.stdout.flush()
-    except BrokenPipeError:
-        out().on_broken_pipe()
+    sys.stdout.flush()
+    sys.stdout.buffer.write(f"{document.rstrip()}\n".encode())
+    sys.stdout.buffer.flush()

@@ -8,7 +8,7 @@ from stdma.files import check_writable
 
 
 def check_destination(
-    option: str, path: Path | None, suffixes: Sequence[str], inputs: Iterable[Path]
+    option: str, path: Path | None, suffixes: Sequence[str], inputs: Iterable[Path | None]
 ) -> None:
     """Raise `InputError` unless `path` has one of `suffixes`, is writable and is no input."""
     if path is None:
@@ -19,7 +19,7 @@ def check_destination(
             f"{option} {path}: the name does not say which format to write. "
             f"End it in {' or '.join(suffixes)}."
         )
-    if path.exists() and any(_same_file(path, source) for source in inputs):
+    if path.exists() and any(_same_file(path, source) for source in inputs if source):
         raise InputError(f"{option} {path}: this is one of the input files. Choose another name.")
 
 

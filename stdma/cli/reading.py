@@ -2,22 +2,16 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from stdma.cli.options import flag, option
 
 if TYPE_CHECKING:
     from stdma.network import Network
 
 _TABLES, _GAINS, _RADIO = "Tables beside the network", "Measured gains", "Radio defaults"
-
-
-def _option(panel: str, metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
-def _flag(panel: str, name: str, text: str) -> Any:
-    return typer.Option(name, help=text, rich_help_panel=panel)
 
 
 @dataclass(frozen=True)
@@ -30,16 +24,16 @@ class NetworkSource:
     ]
     demands: Annotated[
         Path | None,
-        _option(_TABLES, "FILE", "link,demand or tx,rx,demand. Links not named get 0."),
+        option(_TABLES, "FILE", "link,demand or tx,rx,demand. Links not named get 0."),
     ] = None
     flows: Annotated[
-        Path | None, _option(_TABLES, "FILE", "source,target,demand, or a traffic matrix.")
+        Path | None, option(_TABLES, "FILE", "source,target,demand, or a traffic matrix.")
     ] = None
-    nodes: Annotated[Path | None, _option(_TABLES, "FILE", "An id, then x,y,z or lat,lon.")] = None
-    noise: Annotated[str | None, _option(_TABLES, "FILE[:VAR]", "node,noise_dbm.")] = None
+    nodes: Annotated[Path | None, option(_TABLES, "FILE", "An id, then x,y,z or lat,lon.")] = None
+    noise: Annotated[str | None, option(_TABLES, "FILE[:VAR]", "node,noise_dbm.")] = None
     gains: Annotated[
         str | None,
-        _option(
+        option(
             _GAINS,
             "FILE[:VAR]",
             "A tx,rx,value list, a TOSSIM topology, a K7 trace, or a matrix in CSV, .npy, .npz "
@@ -48,39 +42,39 @@ class NetworkSource:
     ] = None
     gain_unit: Annotated[
         str | None,
-        _option(_GAINS, "UNIT", "gain-db, loss-db, rssi-dbm or linear. A matrix needs it."),
+        option(_GAINS, "UNIT", "gain-db, loss-db, rssi-dbm or linear. A matrix needs it."),
     ] = None
     rows: Annotated[
         str | None,
-        _option(_GAINS, "tx|rx", "Whether a row is a sender or a receiver. A matrix needs it."),
+        option(_GAINS, "tx|rx", "Whether a row is a sender or a receiver. A matrix needs it."),
     ] = None
     gain_ids: Annotated[
-        str | None, _option(_GAINS, "FILE[:VAR]", "The node ids of a matrix without labels.")
+        str | None, option(_GAINS, "FILE[:VAR]", "The node ids of a matrix without labels.")
     ] = None
     measured_at_dbm: Annotated[
-        float | None, _option(_GAINS, "DBM", "The power at which RSSI was measured.")
+        float | None, option(_GAINS, "DBM", "The power at which RSSI was measured.")
     ] = None
-    channel: Annotated[int | None, _option(_GAINS, "N", "Use only this channel of a K7 trace.")] = (
+    channel: Annotated[int | None, option(_GAINS, "N", "Use only this channel of a K7 trace.")] = (
         None
     )
     symmetric: Annotated[
-        bool, _flag(_GAINS, "--symmetric", "Fill a missing direction from the other.")
+        bool, flag(_GAINS, "--symmetric", "Fill a missing direction from the other.")
     ] = False
     unmeasured_gain_db: Annotated[
-        float | None, _option(_GAINS, "DB", "The gain of pairs that have none.")
+        float | None, option(_GAINS, "DB", "The gain of pairs that have none.")
     ] = None
-    power_dbm: Annotated[float | None, _option(_RADIO, "DBM", "Transmit power.")] = None
-    noise_dbm: Annotated[float | None, _option(_RADIO, "DBM", "Noise at a receiver.")] = None
-    sinr_db: Annotated[float | None, _option(_RADIO, "DB", "The SINR threshold.")] = None
-    exponent: Annotated[float | None, _option(_RADIO, "X", "The path-loss exponent.")] = None
+    power_dbm: Annotated[float | None, option(_RADIO, "DBM", "Transmit power.")] = None
+    noise_dbm: Annotated[float | None, option(_RADIO, "DBM", "Noise at a receiver.")] = None
+    sinr_db: Annotated[float | None, option(_RADIO, "DB", "The SINR threshold.")] = None
+    exponent: Annotated[float | None, option(_RADIO, "X", "The path-loss exponent.")] = None
     reference_loss_db: Annotated[
-        float | None, _option(_RADIO, "DB", "Path loss at the reference distance, usually 1 m.")
+        float | None, option(_RADIO, "DB", "Path loss at the reference distance, usually 1 m.")
     ] = None
     multi_packet: Annotated[
-        bool | None, _flag(_RADIO, "--multi-packet", "Let a node receive several links at once.")
+        bool | None, flag(_RADIO, "--multi-packet", "Let a node receive several links at once.")
     ] = None
     skip_unusable: Annotated[
-        bool, _flag(_RADIO, "--skip-unusable", "Drop, and list, links that cannot send even alone.")
+        bool, flag(_RADIO, "--skip-unusable", "Drop, and list, links that cannot send even alone.")
     ] = False
 
     @property

@@ -1,0 +1,19 @@
+"""`stdma convert`."""
+
+from stdma.cli.interrupts import listening
+from stdma.cli.network_output import NetworkOutput
+from stdma.cli.reading import NetworkSource
+
+
+def convert(output: NetworkOutput, source: NetworkSource) -> None:
+    """Gather tables and traces into one network file.
+
+    The file holds everything that was read, so other commands need no further options. For example:
+
+        stdma convert links.csv --gains tossim.txt --power-dbm 0 --sinr-db 4 -o lab.json
+    """
+    output.check(source.paths)
+    with listening() as ctrl_c:
+        network = source.read()
+        ctrl_c.defer()
+        output.deliver(network)

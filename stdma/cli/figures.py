@@ -1,0 +1,66 @@
+"""Numbers and tables as people read them."""
+
+from collections.abc import Iterable, Sequence
+
+from rich.console import RenderableType
+from rich.table import Column, Table
+from rich.text import Text
+
+from stdma.cli.console import printable
+
+
+def number(value: float) -> str:
+    """Return a whole number in full, and any other to seven digits."""
+    return f"{value:,.0f}" if abs(value) < 1e18 and not value % 1 else f"{value:,.7g}"
+
+
+def count(amount: float, noun: str) -> str:
+    """Return '1 slot' or '2 slots'."""
+    return f"{number(amount)} {noun}{'' if amount == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """Return a share to three digits, so that a small gap never reads as none."""
+    return f"{100 * share:.3g}%"
+
+
+def abridged(items: Sequence[str], room: int, separator: str = ", ") -> str:
+    """Return as many items as fit in `room` characters, at least one, and how many are left."""
+    shown: list[str] = []
+    for item in items:
+        room -= len(item) + len(separator)
+        if shown and room < 0:
+            return f"{separator.join(shown)} and {len(items) - len(shown):,} more"
+        shown.append(item)
+    return separator.join(shown)
+
+
+def facts(rows: Iterable[tuple[str, str]]) -> Table:
+    """Return labelled sentences, one below the other."""
+    grid = Table.grid(
+        Column(style="bold", overflow="fold"), Column(overflow="fold"), padding=(0, 2, 0, 0)
+    )
+    for label, sentence in rows:
+        grid.add_row(label, Text(printable(sentence)))
+    return grid
+
+
+def table(
+    title: str, headings: Sequence[str], rows: Iterable[Sequence[str | float | None]]
+) -> list[RenderableType]:
+    """Return a titled table, or nothing if it has no rows. Numbers are set to the right."""
+    if not (rows := list(rows)):
+        return []
+    grid = Table(box=None, pad_edge=False, header_style="underline")
+    for heading, cell in zip(headings, rows[-1], strict=True):
+        worded = isinstance(cell, str)
+        grid.add_column(heading, justify="left" if worded else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*map(_cell, row))
+    return [Text(f"\n{title}", style="bold"), grid]
+
+
+def _cell(value: str | float | None) -> Text:
+    if value is None:
+        return Text()
+    return Text(printable(value) if isinstance(value, str) else number(value))

@@ -1,0 +1,69 @@
+"""The options that the solving commands share, each declared once."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+PROBLEM, SEARCH, OUTPUT = "Problem", "Search", "Output"
+
+
+def option(panel: str, metavar: str, text: str, *names: str) -> Any:
+    """Declare an option that takes a value, for the help panel `panel`."""
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+def flag(panel: str, name: str, text: str) -> Any:
+    """Declare an option that is on or off."""
+    return typer.Option(name, metavar="", help=text, rich_help_panel=panel, show_default=False)
+
+
+Fractional = Annotated[
+    bool, flag(PROBLEM, "--fractional", "Allow durations that are not whole slots.")
+]
+Stages = Annotated[
+    int | None, option(PROBLEM, "N", "Under sic, the most signals that a receiver may cancel.")
+]
+Start = Annotated[Path | None, option(SEARCH, "FILE", "Begin from an earlier result (JSON).")]
+AsJson = Annotated[bool, flag(OUTPUT, "--json", "Print the result alone, as JSON.")]
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How long to search, and with what."""
+
+    time_limit: Annotated[
+        float, option(SEARCH, "SECONDS", "Stop then, with the best result so far.")
+    ] = 60
+    gap: Annotated[float, option(SEARCH, "SHARE", "Stop this close to the bound: 0.05 is 5%.")] = 0
+    seed: Annotated[int, option(SEARCH, "N", "The seed of the random choices.")] = 0
+    threads: Annotated[
+        int | None, option(SEARCH, "N", "Cores to use; all by default. With 1, runs repeat.")
+    ] = None
+    pricing: Annotated[
+        str, option(SEARCH, "METHOD", "How activation sets are found: auto, ilp or search.")
+    ] = "auto"
+    solver: Annotated[
+        str | None, option(SEARCH, "NAME", "Send integer programs to this cvxpy solver, as SCIP.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Receivers:
+    """What receivers may cancel, and the ILP that says so."""
+
+    scheme: Annotated[
+        str,
+        option(
+            PROBLEM,
+            "NAME",
+            "What a receiver may cancel: sud (nothing), slic (one signal), pic (several at once) "
+            "or sic (one after another).",
+        ),
+    ] = "sic"
+    stages: Stages = None
+    formulation: Annotated[
+        str | None,
+        option(SEARCH, "NAME", "The ILP, by the paper's equations: 5, 11, 11+12, 13, 14, ordered."),
+    ] = None

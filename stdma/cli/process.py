@@ -1,0 +1,45 @@
+"""The life of the process: its streams at the start, and a prompt end."""
+
+import gc
+import io
+import os
+import sys
+import threading
+from typing import Any, TextIO
+
+
+def run() -> None:
+    """Run the command that the arguments name."""
+    sys.stdout, sys.stderr = _tolerant(sys.stdout), _tolerant(sys.stderr)
+    from stdma.cli.app import app
+
+    try:
+        app(prog_name="stdma")
+    except SystemExit as end:
+        # A solver's thread may still be inside a long call, and Python would wait for it.
+        if any(thread.name == "stdma" for thread in threading.enumerate()):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(int(end.code or 0))
+        gc.freeze()  # Spares the last collection, which is slow once numba is loaded.
+        raise
+
+
+class _Pipe(io.FileIO):
+    """Drops what its reader no longer wants, so that the command still ends as it would have."""
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
+def _tolerant(stream: TextIO | None) -> TextIO:
+    """Return `stream`, made to survive a closed pipe and text that its encoding lacks."""
+    if stream is None:
+        return io.TextIOWrapper(io.FileIO(os.devnull, "w"), "utf-8")
+    binary: Any = stream.buffer
+    if not stream.isatty():
+        binary = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+    return io.TextIOWrapper(binary, stream.encoding, "backslashreplace", line_buffering=True)

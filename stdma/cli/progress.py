@@ -1,0 +1,75 @@
+"""What standard error shows while a solver runs."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from rich.console import RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+
+from stdma.cli import console
+from stdma.cli.figures import number, percent
+from stdma.cli.interrupts import CtrlC
+from stdma.results import Progress, ProgressCallback
+
+_QUIET_S = 1.0  # Shorter runs show nothing.
+_LOG_INTERVAL_S = 10.0
+
+
+@cache
+def announce_compilation() -> None:
+    """Say why a first run is slow to start, once."""
+    from stdma.compiled import needs_compiling
+
+    if needs_compiling():
+        console.note(
+            "Compiling the search for this machine. This happens once, and does not count "
+            "towards the time limit."
+        )
+
+
+@contextmanager
+def watching(quantity: str, time_limit: float, ctrl_c: CtrlC) -> Iterator[ProgressCallback]:
+    """Yield a callback that shows a run's progress, and stops the run after Ctrl-C.
+
+    A terminal gets one live line, which is gone afterwards. A log gets a line now and then.
+    """
+    screen = console.err()
+    live = Live(console=screen, auto_refresh=False, transient=True, redirect_stdout=False)
+    next_line = _LOG_INTERVAL_S
+    stopping = False
+
+    def watch(progress: Progress) -> None:
+        nonlocal next_line, stopping
+        ctrl_c.defer()
+        if ctrl_c.pressed and not stopping:
+            stopping = True
+            raise KeyboardInterrupt
+        if screen.is_interactive and progress.seconds >= _QUIET_S:
+            live.start()
+            live.update(_with_bar(quantity, progress, time_limit), refresh=True)
+        elif progress.seconds >= next_line:
+            next_line = progress.seconds + _LOG_INTERVAL_S
+            console.note(_line(quantity, progress))
+
+    try:
+        yield watch
+    finally:
+        live.stop()
+
+
+def _line(quantity: str, progress: Progress) -> str:
+    line = f"{progress.seconds:.0f} s: {quantity} {number(progress.value)}"
+    if not math.isfinite(progress.gap):
+        return f"{line}, no bound yet"
+    return f"{line}, bound {number(progress.bound)}, gap {percent(progress.gap)}"
+
+
+def _with_bar(quantity: str, progress: Progress, time_limit: float) -> RenderableType:
+    row = Table.grid(padding=(0, 1))
+    bar = ProgressBar(total=1, completed=progress.seconds / max(time_limit, _QUIET_S), width=12)
+    row.add_row(bar, _line(quantity, progress))
+    return row

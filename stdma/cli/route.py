@@ -1,0 +1,51 @@
+"""`stdma route`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import stdma
+from stdma.cli.options import PROBLEM, Effort, Fractional, Receivers, Start, option
+from stdma.cli.outputs import Outputs
+from stdma.cli.reading import NetworkSource
+from stdma.cli.solving import solving
+from stdma.cli.summary import shortest_path_fact
+
+_OBJECTIVES = (
+    "length: deliver every demand in the least time. proportional or sum: in one unit of time, "
+    "maximise the sum of demand x ln(amount), or of the amounts."
+)
+_ROUTINGS = "joint: any paths, chosen with the schedule. shortest: one shortest path for each flow."
+
+
+def route(
+    *,
+    objective: Annotated[str, option(PROBLEM, "NAME", _OBJECTIVES)] = "length",
+    routing: Annotated[str, option(PROBLEM, "NAME", _ROUTINGS)] = "joint",
+    receivers: Receivers,
+    fractional: Fractional = False,
+    effort: Effort,
+    start: Start = None,
+    outputs: Outputs,
+    source: NetworkSource,
+) -> None:
+    """Find routes for end-to-end flows together with their schedule.
+
+    The flows come from the network file or from --flows, and may split over paths. Link demands
+    play no part. For example:
+
+        stdma route mesh.json --flows flows.csv --objective proportional
+    """
+    outputs.check([*source.paths, start])
+    with solving(source, effort) as job:
+        result = job.solve(
+            stdma.route,
+            "length" if objective == "length" else "value",
+            objective=objective,
+            routing=routing,
+            fractional=fractional,
+            start=stdma.read_result(start) if start else None,
+            **asdict(receivers),
+        )
+        shortest = result.shortest_path_value if routing == "joint" else None
+        baselines = [] if shortest is None else [shortest_path_fact(result, shortest)]
+        outputs.deliver(job.network, result, baselines)

@@ -1,0 +1,41 @@
+"""`stdma schedule`."""
+
+from dataclasses import asdict
+
+import stdma
+from stdma.cli.options import Effort, Fractional, Receivers, Start
+from stdma.cli.outputs import Outputs
+from stdma.cli.reading import NetworkSource
+from stdma.cli.solving import solving
+from stdma.cli.summary import tdma_fact
+
+
+def schedule(
+    *,
+    receivers: Receivers,
+    fractional: Fractional = False,
+    effort: Effort,
+    start: Start = None,
+    outputs: Outputs,
+    source: NetworkSource,
+) -> None:
+    """Find a shortest schedule that serves every link's demand.
+
+    The result is verified, and comes with a lower bound. After Ctrl-C or the time limit, the best
+    schedule so far is printed and saved. For example:
+
+        stdma schedule mesh.json --demands monday.csv -o schedule.json
+    """
+    outputs.check([*source.paths, start])
+    with solving(source, effort) as job:
+        from stdma.scheduling import tdma_length
+
+        result = job.solve(
+            stdma.schedule,
+            "length",
+            fractional=fractional,
+            start=stdma.read_result(start) if start else None,
+            **asdict(receivers),
+        )
+        tdma = tdma_length(job.network, fractional=fractional)
+        outputs.deliver(job.network, result, [tdma_fact(result.length, tdma)])

@@ -1,0 +1,40 @@
+"""The steps that every solving command takes before its solver starts."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from stdma.cli.interrupts import CtrlC, listening
+from stdma.cli.options import Effort
+from stdma.cli.progress import announce_compilation, watching
+from stdma.cli.reading import NetworkSource
+
+if TYPE_CHECKING:
+    from stdma.network import Network
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Job:
+    """A network that is ready to be solved, under the user's eyes."""
+
+    network: "Network"
+    effort: Effort
+    ctrl_c: CtrlC
+
+    def solve(self, solver: Callable[..., T], quantity: str, **options: Any) -> T:
+        """Return what `solver` finds, showing `quantity` on the way and obeying Ctrl-C."""
+        announce_compilation()
+        with watching(quantity, self.effort.time_limit, self.ctrl_c) as progress:
+            result = solver(self.network, progress=progress, **asdict(self.effort), **options)
+        self.ctrl_c.defer()
+        return result
+
+
+@contextmanager
+def solving(source: NetworkSource, effort: Effort) -> Iterator[Job]:
+    """Read the network, and handle Ctrl-C until the block ends."""
+    with listening() as ctrl_c:
+        yield Job(source.read(), effort, ctrl_c)

@@ -1,0 +1,94 @@
+"""What a result achieves and what is proved about it, in sentences."""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+from stdma.cli.figures import count, number, percent
+from stdma.results import (
+    OPTIMALITY_TOLERANCE,
+    Activation,
+    Routing,
+    Schedule,
+    Status,
+    StopReason,
+    relative_gap,
+)
+
+Result: TypeAlias = Schedule | Activation | Routing
+Fact: TypeAlias = tuple[str, str]
+
+_STOPS = {
+    StopReason.PROOF: "ended by proof",
+    StopReason.GAP: "stopped within the gap that was asked for",
+    StopReason.TIME_LIMIT: "stopped by the time limit",
+    StopReason.INTERRUPT: "stopped by Ctrl-C",
+}
+_UTILITIES = {"proportional": "the sum of demand x ln(amount)", "sum": "the sum of the amounts"}
+
+
+def result_facts(result: Result) -> Iterator[Fact]:
+    """Yield the result's value, its bound and how it came about."""
+    yield value_fact(result)
+    yield "Bound", _bound(result)
+    yield "Verified", f"passed the verifier: {checks(result)}"
+    yield "Run", f"{scheme_of(result)}, {result.seconds:.2f} s, {_STOPS[result.stopped_by]}"
+
+
+def value_fact(result: Result) -> Fact:
+    """Return the value that was optimised, and its status."""
+    status = "optimal"
+    if result.status != Status.OPTIMAL:
+        status = f"not proved optimal (gap {percent(result.gap)})"
+    if isinstance(result, Activation):
+        return "Weight", f"{number(result.weight)}, {status}"
+    if isinstance(result, Routing) and result.value is not None:
+        return "Value", f"{number(result.value)}, {status}; it is {_UTILITIES[result.objective]}"
+    return "Length", f"{count(result.length, 'slot')}, {status}"
+
+
+def scheme_of(result: Result) -> str:
+    """Return the scheme, with its cap."""
+    cap = "" if result.stages is None else f" with {count(result.stages, 'stage')}"
+    return f"{result.scheme}{cap}"
+
+
+def checks(result: Result) -> str:
+    """Return what the verifier finds true of a valid result."""
+    if isinstance(result, Activation):
+        return "every link decodes"
+    if isinstance(result, Routing):
+        return "every slot decodes, and every path is served"
+    return "every slot decodes, and every demand is met"
+
+
+def exceeds(value: float, bound: float) -> bool:
+    """Return whether `value` is above `bound` by more than rounding."""
+    return value > bound and relative_gap(value, bound) > OPTIMALITY_TOLERANCE
+
+
+def tdma_fact(length: float, tdma: float) -> Fact:
+    """Return the gain over sending one link at a time."""
+    gain = f", {tdma / length:.2f} times as long" if exceeds(tdma, length) and length else ""
+    return "TDMA", f"{count(tdma, 'slot')} with one link at a time{gain}"
+
+
+def shortest_path_fact(routing: Routing, shortest: float) -> Fact:
+    """Return what keeping each flow to one shortest path achieves."""
+    if routing.value is not None:
+        return "Shortest", f"{number(shortest)} with each flow on one shortest path"
+    longer = exceeds(shortest, routing.length) and routing.length
+    gain = f", {shortest / routing.length:.2f} times as long" if longer else ""
+    return "Shortest", f"{count(shortest, 'slot')} with each flow on one shortest path{gain}"
+
+
+def _bound(result: Result) -> str:
+    scope = " on these paths" if isinstance(result, Routing) and result.routing != "joint" else ""
+    if isinstance(result, Activation):
+        return f"no activation set weighs more than {number(result.upper_bound)}"
+    if isinstance(result, Routing) and result.upper_bound is not None:
+        return f"no schedule{scope} reaches more than {number(result.upper_bound)}"
+    bound, priced = result.lower_bound or 0, result.price_bound or 0
+    claim = f"no schedule{scope} is shorter than {number(bound)}"
+    if exceeds(bound, priced):
+        return f"{claim}; the prices prove {number(priced)}, and the rest relies on branching"
+    return f"{claim}; the prices alone prove it"
