@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from stdma.plotting.charts import plot_progress as plot_progress
     from stdma.plotting.maps import plot_network as plot_network
     from stdma.plotting.maps import plot_slot as plot_slot
+    from stdma.plotting.report import write_report as write_report
     from stdma.plotting.routes import plot_routes as plot_routes
     from stdma.plotting.saving import save_figure as save_figure
     from stdma.plotting.sweeps import plot_sweep as plot_sweep
@@ -29,6 +30,7 @@ else:
         "plot_sweep": "sweeps",
         "plot_sweep_panels": "sweeps",
         "save_figure": "saving",
+        "write_report": "report",
     }
     __all__ = list(_MODULES)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -15,7 +15,9 @@ from matplotlib.transforms import ScaledTranslation
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, INK, GREY, FAINT = "#E69F00", "#56B4E9", "#222222", "#777777", "#D0D0D0"
 
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+Style: TypeAlias = dict[str, Any]
+
+LITERAL: Style = {"parse_math": False, "usetex": False}
 """Text properties under which an id such as `$x^$` is not read as mathematics."""
 
 
@@ -34,7 +36,8 @@ _DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2
 
 def line_style(index: int) -> LineStyle:
     """Return a style. The cycles' lengths are coprime, so 315 lines all differ."""
-    return LineStyle(*(cycle[index % len(cycle)] for cycle in (_COLOURS, _MARKERS, _DASHES)))
+    color, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
+    return LineStyle(color, marker, _DASHES[index % len(_DASHES)])
 
 
 class Picture(Figure):

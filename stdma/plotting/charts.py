@@ -22,6 +22,7 @@ from stdma.plotting.canvas import (
     LITERAL,
     ORANGE,
     VERMILION,
+    Style,
     chart_axes,
     label,
     legend_below,
@@ -34,6 +35,7 @@ from stdma.results import Routing, Schedule
 _MOST_ROWS = 40
 _MOST_PRICES = 25
 _ROW_IN = 0.15
+_IN_BAR: Style = {"ha": "center", "va": "center_baseline", "fontsize": "xx-small"} | LITERAL
 _DARK_BLUE = "#004A75"  # Far enough from orange to differ in grey.
 
 
@@ -52,9 +54,8 @@ def plot_frame(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
             low, high = row[sent.link] - half, row[sent.link] + half
             bars[bool(sent.cancels)].append([(start, low), (end, low), (end, high), (start, high)])
             if named and sent.mode and slot.duration > 0.012 * len(sent.mode) * result.length:
-                style = {"ha": "center", "va": "center_baseline", "fontsize": "xx-small"} | LITERAL
                 color = INK if sent.cancels else "white"
-                ax.text((start + end) / 2, row[sent.link], label(sent.mode), color=color, **style)
+                ax.text((start + end) / 2, row[sent.link], label(sent.mode), color=color, **_IN_BAR)
     keys: list[tuple[Patch | Line2D, str]] = []
     for cancels, color, name in ((False, _DARK_BLUE, "sends"), (True, ORANGE, "sends and cancels")):
         if bars[cancels]:
@@ -93,7 +94,7 @@ def plot_progress(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes
         (value, BLUE, "-", "o", "best found"),
         (bound, VERMILION, "--", "s", f"{side} bound"),
     ):
-        style = {"color": color, "linestyle": dashes, "marker": marker, "markersize": 4}
+        style: Style = {"color": color, "linestyle": dashes, "marker": marker, "markersize": 4}
         (line,) = ax.step(seconds, series, where="post", markevery=[-1], clip_on=False, **style)
         keys.append((line, f"{words}: {number(series[-1])}"))
     ax.fill_between(seconds, value, bound, step="post", color=GREY, alpha=0.12, linewidth=0)
@@ -133,7 +134,7 @@ def plot_prices(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
         ax.set(xlabel="Links, by falling price", ylabel=unit, xlim=(0.5, len(links) + 0.5))
         ax.set_ylim(0, 1.05 * prices[0])
         dearest = [f"{label(k, 16)}: {result.prices[k]:.3g}" for k in links[:12]]
-        beside = {"xycoords": "axes fraction", "va": "top", "fontsize": "x-small"} | LITERAL
+        beside: Style = {"xycoords": "axes fraction", "va": "top", "fontsize": "x-small"} | LITERAL
         ax.annotate("\n".join(["Highest", *dearest]), (1.03, 1), linespacing=1.6, **beside)
     set_title(ax, f"{scheme_name(result)}: {counted(len(links), 'link')} with a positive price")
     return ax

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
 
@@ -95,10 +96,11 @@ def draw_arrows(
     ax.add_collection(heads, autolim=False)
 
 
-def draw_dots(ax: Axes, places: Points, size: float, color: str, **style: Any) -> Any:
+def draw_dots(ax: Axes, places: Points, size: float, color: str, **style: Any) -> Line2D:
     """Draw nodes `size` points wide, and return a handle for a legend."""
-    style = {"marker": "o", "markeredgewidth": size / 5, "zorder": 4} | style
-    return ax.plot(places.real, places.imag, color=color, markersize=size, linestyle="", **style)[0]
+    (dots,) = ax.plot(places.real, places.imag, "o", color=color, ms=size, mew=size / 5, zorder=4)
+    dots.set(**style)
+    return dots
 
 
 def name_links(ax: Axes, names: Sequence[str], start: Points, end: Points, marks: Points) -> None:

@@ -107,8 +107,8 @@ def _rows(results: Results) -> list[Row]:
 def _selected(rows: list[Row], where: Filter) -> list[Row]:
     for name, wanted in where.items():
         require_choice("where", name, [*_PARAMETERS, "seed"])
-        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-        values = list(map(_spelling, wanted if several else [wanted]))  # type: ignore[arg-type]
+        each = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted
+        values = [_spelling(value) for value in each]
         present = dict.fromkeys(_spelling(getattr(row, name)) for row in rows)
         for value in values or [""]:
             require_choice(f"where {name}", value, present)

@@ -17,7 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from stdma.decoding.schemes import SCHEMES
 from stdma.errors import InputError
 from stdma.plotting import canvas
-from stdma.plotting.canvas import FAINT, INK, LITERAL, LineStyle
+from stdma.plotting.canvas import FAINT, INK, LITERAL, LineStyle, Style
 from stdma.plotting.sweep_labels import caption, measure_title, parameter_title, tick
 from stdma.plotting.sweep_plan import Filter, Key, Plan, Results, grouped, is_number
 from stdma.studies import Summary
@@ -26,9 +26,9 @@ _WITHOUT_STAGES = {name for name, scheme in SCHEMES.items() if not scheme.succes
 _MOST_PANELS = 48
 _LOG_RATIO = 50
 _PANEL_IN = (3.2, 2.5)
-_POINT: dict[str, Any] = {"markersize": 4.5, "linewidth": 1.3}
-_UNPROVED: dict[str, Any] = {"markersize": 6, "markerfacecolor": "white", "linestyle": ""}
-_FAILED: dict[str, Any] = {"marker": "x", "markersize": 10, "color": INK, "linestyle": ""}
+_POINT: Style = {"markersize": 4.5, "linewidth": 1.3}
+_UNPROVED: Style = {"markersize": 6, "markerfacecolor": "white", "linestyle": ""}
+_FAILED: Style = {"marker": "x", "markersize": 10, "color": INK, "linestyle": ""}
 
 
 def plot_sweep(
@@ -141,7 +141,9 @@ def _x_axis(ax: Axes, name: str, values: list[Any]) -> dict[Any, float]:
     ax.set_xlabel(parameter_title(name))
     names = [tick(name, value) for value in values]
     if not all(map(is_number, values)):
-        slant = {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 40 else {}
+        slant: Style = (
+            {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 40 else {}
+        )
         ax.set_xticks(range(len(values)), names, **slant, **LITERAL)
         ax.set_xlim(-0.5, len(values) - 0.5)
         return {value: k for k, value in enumerate(values)}
@@ -158,7 +160,7 @@ def _x_axis(ax: Axes, name: str, values: list[Any]) -> dict[Any, float]:
 def _draw_line(ax: Axes, at: Any, points: list[Summary], style: LineStyle, name: str) -> None:
     mean, low, high = np.array([(p.mean, p.low, p.high) for p in points], dtype=float).T
     color, marker, dashes = style
-    bars = {"fmt": "none", "ecolor": color, "elinewidth": 0.7, "capsize": 2, "capthick": 0.7}
+    bars: Style = {"fmt": "none", "ecolor": color, "elinewidth": 0.7, "capsize": 2, "capthick": 0.7}
     ax.plot(at, mean, color=color, marker=marker, linestyle=dashes, gid=name, **_POINT)
     ax.errorbar(at, mean, np.abs([mean - low, high - mean]), **bars)
     if any(unproved := [point.unproved > 0 for point in points]):
