@@ -33,6 +33,7 @@ _EXPORTS = {
         "StopReason",
         "Transmission",
     ),
+    "stdma.studies": ("sweep",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from stdma.io import read_result as read_result
     from stdma.io import write_network as write_network
     from stdma.io import write_result as write_result
+    from stdma.studies import sweep as sweep
 else:
     __all__ = sorted(_HOMES)
 

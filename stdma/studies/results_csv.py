@@ -15,6 +15,7 @@ import msgspec
 
 from stdma.errors import InputError
 from stdma.files import FilePath
+from stdma.io.result_csv import spreadsheet_text
 from stdma.studies.rows import Row, parameters
 
 FORMAT = "stdma-sweep/1"
@@ -23,6 +24,7 @@ HEADER = f"\ufeff{','.join(COLUMNS)}\n".encode()  # Excel reads UTF-8 only after
 
 _TEXT = {field.name for field in fields(Row) if field.type in (str, str | None)}
 _USERS_TEXT = ("dataset", "error")
+_NUMBER_OR_DATE = re.compile(r"[\d\s.,:/%eE+-]+")
 _TRUTH = {"true": True, "false": False}
 
 
@@ -51,20 +53,25 @@ def parse(content: bytes, path: FilePath) -> list[tuple[Row, str]]:
     """Return each whole row, with the fingerprint of its study."""
     if HEADER.startswith(content):
         return []
-    header, *lines = re.split(r"\r\n|\r|\n", content.decode("utf-8-sig", errors="replace"))
-    names = _cells(header)
+    names, lines = columns(content), content.splitlines(keepends=True)[1:]
     if not {"study", "format"} <= set(names):
         raise InputError(f"{path}: is not a results file of stdma sweep. Give another path.")
     found = []
     for number, text in enumerate(lines, start=2):
         cells = dict(zip(names, _cells(text), strict=False))
-        cut_short = number == len(lines) + 1 and cells.get("format") != FORMAT
+        cut_short = not text.endswith((b"\n", b"\r")) and cells.get("format") != FORMAT
         if any(cells.values()) and not cut_short:
             found.append((_row(cells, f"{path}, row {number}"), cells.get("study", "")))
     return found
 
 
-def _cells(text: str) -> list[str]:
+def columns(content: bytes) -> list[str]:
+    """Return the names in the header."""
+    return _cells(re.split(b"[\r\n]", content, maxsplit=1)[0])
+
+
+def _cells(line: bytes) -> list[str]:
+    text = line.decode("utf-8-sig", errors="replace").rstrip("\r\n")
     with suppress(csv.Error):
         return next(csv.reader([text]))
     return [text]
@@ -102,6 +109,6 @@ def _cell(name: str, value: object) -> object:
         return str(value).lower()
     if isinstance(value, float) and value.is_integer():
         return int(value)
-    if name in _USERS_TEXT and isinstance(value, str) and not value[:1].isalpha():
-        return f"'{value}"  # Or a spreadsheet might see a formula, a number or a date.
+    if name in _USERS_TEXT and isinstance(value, str):
+        return f"'{value}" if _NUMBER_OR_DATE.fullmatch(value) else spreadsheet_text(value)
     return value

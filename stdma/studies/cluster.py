@@ -1,0 +1,98 @@
+"""Runs jobs on a Dask cluster. Its workers need stdma, but none of the study's files."""
+
+import warnings
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import stdma
+from stdma.errors import InputError, SolverError, StdmaWarning, missing_extra
+from stdma.studies.job import Job
+from stdma.studies.rows import Row
+
+_CONNECT_S = 10
+_RECOUNT_S = 1
+_JOBS_PER_THREAD = 2  # One running and one on its way, so that no worker waits for the network.
+
+
+def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Row, None, None]:
+    """Yield each job's row as it ends. Dask itself moves the jobs of a worker that dies."""
+    with _connect(address) as client:
+        try:
+            _check_workers(client, address)
+            # Dask blames a death on every job that the worker held, even on those not begun.
+            suspects: list[Job] = []
+            for job, row in _outcomes(client, jobs, alone=False):
+                if row:
+                    yield row
+                else:
+                    suspects.append(job)
+            for job, row in _outcomes(client, suspects, alone=True):
+                yield row or job.failed("Each worker that ran it died. It may need more memory.")
+        except (OSError, CancelledError) as error:
+            raise SolverError(
+                f"cluster {address}: the scheduler was lost. Run the sweep again to resume."
+            ) from error
+        except Exception as error:  # A run's own errors come back as rows, never this way.
+            raise SolverError(
+                f"cluster {address}: {error}\nThe scheduler and every worker need the same Python "
+                f"and Dask as this machine, and stdma {stdma.__version__}."
+            ) from error
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise missing_extra("A cluster", "dask[distributed]", "cluster") from error
+    try:
+        return Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cluster {address}: no Dask scheduler answers: {error}. "
+            "Give the address that `dask scheduler` printed, such as tcp://HOST:8786."
+        ) from error
+
+
+def _check_workers(client: Any, address: str) -> None:
+    threads = client.nthreads().values()
+    if not threads:
+        warnings.warn(f"cluster {address} has no workers yet. Waiting for one.", StdmaWarning, 2)
+    elif max(threads) > 1:
+        warnings.warn(
+            f"cluster {address} has workers with several threads, whose runs slow each other. "
+            "Start them with --nthreads 1.",
+            StdmaWarning,
+            2,
+        )
+
+
+def _outcomes(client: Any, jobs: Sequence[Job], *, alone: bool) -> Iterator[tuple[Job, Row | None]]:
+    """Yield each job with its row, or with None if Dask gave it up for killing workers."""
+    from distributed import KilledWorker
+
+    waiting, ended = deque(jobs), SimpleQueue[Any]()
+    running: dict[Any, Job] = {}
+    while waiting or running:
+        room = 1 if alone else _JOBS_PER_THREAD * max(sum(client.nthreads().values()), 1)
+        while waiting and len(running) < room:
+            future = client.submit(_solve, waiting[0], stdma.__version__, pure=False)
+            running[future] = waiting.popleft()
+            future.add_done_callback(ended.put)
+        try:
+            future = ended.get(timeout=_RECOUNT_S)
+        except Empty:
+            continue
+        job = running.pop(future)
+        try:
+            yield job, future.result()
+        except KilledWorker:
+            yield job, None
+
+
+def _solve(job: Job, version: str) -> Row:
+    if version != stdma.__version__:
+        raise SolverError(f"a worker has stdma {stdma.__version__}.")
+    return job.solve()
