@@ -1,0 +1,165 @@
+"""`stdma sweep`."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+from stdma.cli import console
+from stdma.cli.destinations import check_destination
+from stdma.cli.figures import count, number, table
+from stdma.cli.process import ExitStatus
+from stdma.cli.progress import announce_compilation
+
+if TYPE_CHECKING:
+    from stdma.studies import Row, Summary
+
+_ERRORS_SHOWN = 5
+_LOG_INTERVAL_S = 10
+
+
+def sweep(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (TOML).")],
+    *,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="The results. Default: STUDY as .csv."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Runs at a time. Default: one for each core.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Repeat the runs that failed before.")
+    ] = False,
+) -> None:
+    """Run a grid of experiments, and summarise them.
+
+    Each run is saved as it ends, and the same command resumes a sweep that was stopped. A study
+    file has lines such as:
+
+        datasets = ["sparse-i", "dense-n"]
+        links = [10, 20]
+        sinr_db = [-6, 3]
+        schemes = ["sud", "sic"]
+        seeds = 30
+    """
+    from stdma.studies import runner
+
+    check_destination("--output", output, (".csv",), [study])
+    output = output or runner.default_output(study)
+    with _watching(output, local=cluster is None) as tally:
+        rows = runner.sweep(
+            study,
+            output=output,
+            jobs=jobs,
+            cluster=cluster,
+            retry_failed=retry_failed,
+            progress=tally,
+        )
+    _show(rows)
+    console.show("", console.printable(f"{tally}. The rows are in {output}."))
+    if errors := Counter(row.error for row in rows if row.status == "failed"):
+        for error, times in errors.most_common(_ERRORS_SHOWN):
+            console.note(f"{count(times, 'run')} failed: {error}", style="red")
+        console.note("Pass --retry-failed to repeat the failed runs.")
+        raise typer.Exit(ExitStatus.SOLVER_FAILED)
+
+
+class _Tally:
+    """Counts rows as they come. A terminal gets a live bar, and a log a line now and then."""
+
+    def __init__(self, bar: Progress, *, local: bool) -> None:
+        self._bar, self._local = bar, local
+        self._statuses: Counter[str] = Counter()
+        self._next_line = time.monotonic() + _LOG_INTERVAL_S
+        self.total = 0
+
+    def __call__(self, rows: Sequence["Row"], total: int) -> None:
+        self._statuses.update(row.status for row in rows[self._statuses.total() :])
+        if not self.total:
+            self._begin(len(rows), total)
+        self._bar.update(self._task, completed=len(rows), description=str(self))
+        if self._bar.disable and time.monotonic() >= self._next_line:
+            self._next_line = time.monotonic() + _LOG_INTERVAL_S
+            console.note(str(self))
+
+    def __str__(self) -> str:
+        done, unproved = self._statuses.total(), self._statuses["feasible"]
+        return (
+            f"{done:,} of {count(self.total, 'run')} done: {unproved:,} not proved optimal, "
+            f"{self._statuses['failed']:,} failed"
+        )
+
+    def _begin(self, done: int, total: int) -> None:
+        self.total = total
+        if 0 < done < total:
+            console.note(f"Resuming after {done:,} of {count(total, 'run')}.")
+        if self._local and done < total:
+            announce_compilation()
+        self._task = self._bar.add_task("", total=total, completed=done)
+        self._bar.start()
+
+
+@contextmanager
+def _watching(output: Path, *, local: bool) -> Iterator[_Tally]:
+    screen = console.err()
+    columns = BarColumn(bar_width=12), TextColumn("{task.description}"), TimeRemainingColumn()
+    bar = Progress(*columns, console=screen, transient=True, disable=not screen.is_interactive)
+    tally = _Tally(bar, local=local)
+    try:
+        yield tally
+    except KeyboardInterrupt:
+        saved = f" {tally}. They are in {output}, and the same command resumes."
+        console.note(f"Interrupted.{saved if tally.total else ''}")
+        raise typer.Exit(ExitStatus.INTERRUPTED) from None
+    finally:
+        if not bar.disable:
+            bar.stop()
+
+
+def _show(rows: Sequence["Row"]) -> None:
+    from stdma.studies.rows import varying
+    from stdma.studies.summary import summarise
+
+    points = summarise(rows)
+    names = varying(points) or ["dataset", "scheme"]
+    measures = dict.fromkeys(map(_measure, points))
+    console.show(
+        *table(
+            f"Mean {' or '.join(measures)} over seeds, with 95% confidence intervals",
+            [*names, "runs", "unproved", "failed", "mean"],
+            (
+                [*(_cell(getattr(p, n)) for n in names), p.runs, p.unproved, p.failed, _mean(p)]
+                for p in points
+            ),
+        )
+    )
+
+
+def _measure(point: "Summary") -> str:
+    if point.task == "activate":
+        return "weight"
+    return "length" if point.objective in (None, "length") else "utility"
+
+
+def _cell(value: str | float | None) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value if isinstance(value, str) else "" if value is None else number(value)
+
+
+def _mean(point: "Summary") -> str:
+    if point.mean is None:
+        return "none"
+    mean = number(float(f"{point.mean:.5g}"))
+    if point.high is None:
+        return mean
+    return f"{mean} +/- {number(float(f'{point.high - point.mean:.3g}'))}"
