@@ -83,7 +83,7 @@ def _data(network: Network, scene: Scene, result: Schedule | Routing | Activatio
         "slots": [
             {
                 "duration": float(slot.duration),
-                "when": f"from {number(start)} for {number(slot.duration)}",
+                "when": f"time {number(start)} to {number(start + slot.duration)}",
                 "sent": [
                     [
                         link[t.link],

@@ -48,7 +48,9 @@ class Plan:
         rows = _selected(_rows(results), where or {})
         points = summarise(rows, measure=y)
         if all(point.mean is None for point in points):
-            raise InputError(f"y: no run has a {y}. Choose another y, or mend the failed runs.")
+            raise InputError(
+                f"y: the column {y} is empty. Choose another y, or mend the failed runs."
+            )
         chosen = [lines] if isinstance(lines, str) else list(dict.fromkeys(lines or ()))
         for name in chosen:
             require_choice("lines", name, _PARAMETERS)

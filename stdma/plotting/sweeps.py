@@ -165,8 +165,12 @@ def _draw_line(ax: Axes, at: Any, points: list[Summary], style: LineStyle, name:
     ax.errorbar(at, mean, np.abs([mean - low, high - mean]), **bars)
     if any(unproved := [point.unproved > 0 for point in points]):
         ax.plot(at[unproved], mean[unproved], color=color, marker=marker, zorder=3, **_UNPROVED)
-    if any(failed := [point.failed > 0 for point in points]):
-        ax.plot(at[failed], mean[failed], zorder=4, **_FAILED)
+    failed, blank = np.array([point.failed > 0 for point in points]), np.isnan(mean)
+    if (some := failed & ~blank).any():
+        ax.plot(at[some], mean[some], zorder=4, **_FAILED)
+    if (every := failed & blank).any():  # These have no height, and sit on the axis.
+        on_axis = ax.get_xaxis_transform()
+        ax.plot(at[every], np.zeros(every.sum()), transform=on_axis, clip_on=False, **_FAILED)
 
 
 def _legend(plan: Plan) -> list[tuple[Artist, str]]:

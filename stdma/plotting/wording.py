@@ -6,8 +6,8 @@ OBJECTIVE_NAMES = {"length": "Length (slots)", "sum": "Total throughput", "propo
 
 
 def number(value: float) -> str:
-    """Return a whole number in full, and any other to six digits."""
-    return f"{value:,.0f}" if value % 1 == 0 and abs(value) < 1e16 else f"{value:,.6g}"
+    """Return a whole number in full, and any other to seven digits."""
+    return f"{value:,.0f}" if value % 1 == 0 and abs(value) < 1e16 else f"{value:,.7g}"
 
 
 def counted(count: float, noun: str) -> str:

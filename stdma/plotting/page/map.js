@@ -187,7 +187,7 @@ class NetworkMap {
     const inView = ({ x, y }) => x > 0 && x < width && y > 8 && y < height - 8;
     const placed = [];
     const place = (name, words, from, to, bend) => {
-      const half = 3.2 * words.length + 2;
+      const half = 3 * words.length + 2;
       const clear = (spot) => placed.every(
         (other) => Math.abs(other.x - spot.x) > other.half + half || Math.abs(other.y - spot.y) > 13,
       );
@@ -199,7 +199,7 @@ class NetworkMap {
           y: Math.hypot(to.x - from.x, to.y - from.y) < 3 * half ? y - 11 : y,
         }))
         .find(clear);
-      if (spot) placed.push({ ...spot, half, text: shape("text", { class: name, ...spot }, words) });
+      if (spot) placed.push({ ...spot, half, name, words });
     };
 
     // In a crowd only the tightest margins, which come first, are worth the space.
@@ -215,7 +215,10 @@ class NetworkMap {
         cancels.forEach((m, k) => place("stage cancelled", `${k + 1}`, at(m.tx), at(link.rx), BEND));
       }
     }
-    return placed.map((label) => label.text);
+    return placed.flatMap(({ x, y, half, name, words }) => [
+      shape("rect", { x: x - half, y: y - 7, width: 2 * half, height: 14, rx: 5 }),
+      shape("text", { class: name, x, y }, words),
+    ]);
   }
 
   ruler(height) {

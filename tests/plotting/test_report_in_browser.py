@@ -1,0 +1,155 @@
+import os
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from stdma import Mode, Network, generate
+from stdma.plotting import write_report
+from tests.plotting.samples import UNPROVED, activation_of, diamond, nested, schedule_of
+
+MARKUP = ["</script><img src=x onerror=alert(1)>", "<!--<script>$title", "\"'&lt;<b>\u2028東"]
+
+
+def without_browser(reason):
+    if os.environ.get("STDMA_REQUIRE_BROWSER"):
+        pytest.fail(f"STDMA_REQUIRE_BROWSER is set, but {reason}")
+    pytest.skip(f"The report is not tested in a browser: {reason}")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    try:
+        from playwright.sync_api import sync_playwright
+    except ImportError:
+        without_browser("playwright is not installed.")
+    installed = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
+    as_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    with sync_playwright() as playwright:
+        path = next(installed, None)
+        if path is None and not shutil.which(playwright.chromium.executable_path):
+            without_browser("there is no Chromium. Run: playwright install chromium")
+        args = ["--no-sandbox"] if as_root else []
+        with playwright.chromium.launch(executable_path=path, args=args) as launched:
+            yield launched
+
+
+@pytest.fixture
+def report(browser, tmp_path):
+    """Open a result's page offline. It must ask for nothing but itself, and log no error."""
+    path, requests, complaints = tmp_path / "report.html", [], []
+    page = browser.new_page(offline=True, viewport={"width": 1100, "height": 900})
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))  # Policy violations too.
+    page.on("pageerror", complaints.append)
+    page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
+
+    def show(network, result):
+        write_report(network, result, path)
+        page.goto(path.as_uri())
+        return page
+
+    yield show
+    page.close()
+    assert requests == [path.as_uri()]
+    assert complaints == []
+
+
+def table(page, name="sent"):
+    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    return page.eval_on_selector_all(f"#{name} tbody tr", cells)
+
+
+def on_map(page, selector):
+    return page.eval_on_selector_all(f"#map {selector}", "all => all.map(e => e.textContent)")
+
+
+def test_choosing_a_slot_shows_its_links_cancellations_and_margins(report):
+    page = report(nested(), schedule_of(nested()))
+    assert page.title() == "Schedule of length 4 under SIC"
+    assert page.inner_text("#proof").startswith("Proved optimal")
+    # At 100 m the signal is -40 dBm, and only the noise of -100 dBm is left.
+    assert table(page)[-1] == ["far", "57.00", "60.00", "3.00", "near, mid"]
+    assert "far +57.00 dB" in on_map(page, ".margin")
+    assert on_map(page, ".stage") == ["1", "2"]
+
+    page.get_by_role("option", name="Slot 2 of 3").click()
+    assert page.inner_text("#slot-title") == "Slot 2 of 3, time 2 to 3: 2 links, 0 cancellations"
+    assert {cells[0] for cells in table(page)} == {"mid", "near"}
+    assert (len(on_map(page, ".active")), len(on_map(page, ".cancelled"))) == (2, 0)
+
+
+def test_the_keyboard_steps_through_the_slots(report):
+    page = report(nested(), schedule_of(nested()))
+    page.keyboard.press("Tab")
+    steps = [("ArrowRight", 2), ("End", 3), ("ArrowRight", 3), ("ArrowLeft", 2), ("Home", 1)]
+    for key, slot in steps:
+        page.keyboard.press(key)
+        assert page.inner_text("#slot-title").startswith(f"Slot {slot} of 3")
+        assert page.inner_text("#timeline [aria-selected=true]:focus") == str(slot)
+
+
+def test_a_click_on_the_map_singles_out_a_link(report):
+    page = report(nested(), schedule_of(nested()))
+    box = page.locator("#map [data-link='0'] .shaft").bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    assert page.inner_text("#sent [aria-pressed=true]") == "far"
+    assert page.locator("#timeline .holds").all_inner_texts() == ["1"]
+    page.keyboard.press("Escape")
+    assert page.locator("#timeline .holds").count() == 0
+
+
+def test_ids_with_markup_stay_text(report):
+    network = replace(nested(MARKUP), modes=[Mode("<i>fast</i>", sinr_db=6)])
+    page = report(network, schedule_of(network, prices=dict.fromkeys(MARKUP, 0.3)))
+    assert table(page)[-1] == [
+        f"{MARKUP[0]} (<i>fast</i>)",
+        "54.00",
+        "60.00",
+        "6.00",
+        f"{MARKUP[2]}, {MARKUP[1]}",
+    ]
+    assert [cells[0] for cells in table(page, "prices")] == MARKUP
+    page.fill("#find", MARKUP[0])
+    assert page.text_content("#found").startswith(f"{MARKUP[0]} sends in 1 slot")
+    assert page.locator("img, b, i").count() == 0
+    assert page.locator("script").count() == 2
+
+
+def test_a_routing_lists_its_paths_and_shows_them(report):
+    page = report(*diamond(MARKUP[0]))
+    assert table(page, "flows") == [[f"{MARKUP[0]} → t", "3", "3", "2 over su, ut\n1 over sv, vt"]]
+    page.select_option("#route", label=f"Route {MARKUP[0]} → t")
+    assert page.get_attribute("#map .route", "d").count("M") == 4
+
+
+def test_an_activation_without_positions_has_a_map_but_no_timeline(report):
+    gains = [[-80, -90, -90], [-70, -40, -90], [-60, -90, -40]]
+    radio = {"power_dbm": 0, "noise_dbm": -100, "sinr_db": 3}
+    network = Network.from_gain_matrix(gains, unit="gain-db", rows="tx", ids="abc", **radio)
+    page = report(network, activation_of(network))
+    assert page.inner_text("#slot-title") == "3 links, 2 cancellations"
+    assert page.is_hidden("#timeline")
+    assert page.is_visible("#unscaled")
+
+
+def test_a_schedule_without_demand_says_so(report):
+    network = nested().with_demands({})
+    assert report(network, schedule_of(network, {})).inner_text("h2:visible") == "No slot is needed"
+
+
+def test_a_thousand_links_fit_a_phone_and_one_can_be_found(report):
+    network = generate("sparse-n", links=1000, side_m=5000, max_demand=1)
+    one_by_one = {(k,): 1 for k in range(1000)}
+    page = report(
+        network, schedule_of(network, one_by_one, lower_bound=1, price_bound=1, **UNPROVED)
+    )
+    page.set_viewport_size({"width": 340, "height": 640})
+    page.click("#zoom-reset")
+    (whole,) = on_map(page, "#ruler")
+    page.fill("#find", "l777")
+    assert page.inner_text("#slot-title").startswith("Slot 778 of 1000")
+    assert on_map(page, ".margin")[0].startswith("l777 +")
+    assert on_map(page, "#ruler") != [whole]
+    assert 0 < page.locator("#timeline [aria-selected=true]").bounding_box()["x"] < 340
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
