@@ -68,8 +68,8 @@ def plot_frame(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(0, result.length or 1), ylim=(max(len(links), 1) + 0.6, 0.4))
     ax.set_xlabel("Time" if result.lower_bound is None else "Time (slots)")
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5], integer=not result.fractional))
-    if len(result.slots) <= 2 * _MOST_ROWS:
-        ax.vlines(edges[1:], 0, len(links) + 1, color=FAINT, linewidth=0.5, zorder=0)
+    if len(result.slots) <= _MOST_ROWS:
+        ax.vlines(edges[1:], 0, len(links) + 1, color=FAINT, linewidth=0.5)
     if named:
         _name_rows(ax, links)
     ax.set_ylabel("Link" if named else "Links, in order of first slot")

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from stdma.network import Link, Network
 from stdma.plotting import strokes
-from stdma.plotting.canvas import BLUE, FAINT, INK, VERMILION, legend_below, set_title
+from stdma.plotting.canvas import BLUE, FAINT, INK, VERMILION, Style, legend_below, set_title
 from stdma.plotting.layout import Points
 from stdma.plotting.scene import Scene, as_solved, require
 from stdma.plotting.wording import counted, number, scheme_name
@@ -36,7 +36,7 @@ def plot_network(network: Network, *, labels: bool | None = None, ax: Axes | Non
     separate = len(senders | receivers) == 2 * len(links) > 0
     if separate:
         _draw_ends(ax, scene, links, weight)
-        draw_other_nodes(ax, scene, senders | receivers, weight)
+        draw_other_nodes(ax, scene, senders | receivers)
         legend_below(ax, _END_KEYS)
     else:
         strokes.draw_dots(ax, scene.at(scene.places), 4.5 * weight, INK)
@@ -62,9 +62,9 @@ def plot_slot(
     scene = Scene.of(as_solved(network))
     ax = strokes.map_axes(ax, scene)
     active = scene.named(sent.link for sent in slot.transmissions)
-    weight = strokes.weight_for(max(len(active), len(scene.links) // 4))
+    weight = strokes.weight_for(max(len(active), len(scene.links) // 12))
     draw_idle(ax, scene, {link.id for link in active})
-    draw_other_nodes(ax, scene, {end for k in active for end in (k.tx, k.rx)}, weight)
+    draw_other_nodes(ax, scene, {end for k in active for end in (k.tx, k.rx)})
     start, end = scene.ends(active)
     strokes.draw_arrows(ax, start, end, name="active", color=BLUE, width=1.5 * weight, zorder=3)
     _draw_ends(ax, scene, active, weight)
@@ -97,14 +97,15 @@ def wants_labels(labels: bool | None, count: int) -> bool:
 def draw_idle(ax: Axes, scene: Scene, busy: set[str]) -> None:
     """Draw the links that are not `busy`, faintly, as a backdrop."""
     idle = [link for link in scene.links.values() if link.id not in busy]
-    width = 0.8 * strokes.weight_for(len(scene.links))
-    strokes.draw_arrows(ax, *scene.ends(idle), name="idle", color=FAINT, width=width, zorder=1)
+    (start, end), weight = scene.ends(idle), strokes.weight_for(len(scene.links))
+    style: Style = {"width": 0.8 * weight, "alpha": strokes.opacity(ax, start, end, 2 * weight)}
+    strokes.draw_arrows(ax, start, end, name="idle", color=FAINT, zorder=1, **style)
 
 
-def draw_other_nodes(ax: Axes, scene: Scene, busy: set[str], weight: float) -> None:
+def draw_other_nodes(ax: Axes, scene: Scene, busy: set[str]) -> None:
     """Draw the nodes that are not `busy`, faintly."""
     others = scene.at(node for node in scene.places if node not in busy)
-    strokes.draw_dots(ax, others, 2.8 * weight, FAINT, zorder=1)
+    strokes.draw_dots(ax, others, 2.8 * strokes.weight_for(len(others)), FAINT, zorder=1)
 
 
 _END_KEYS = [

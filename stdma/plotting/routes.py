@@ -44,7 +44,7 @@ def plot_routes(
     nodes = list(dict.fromkeys(end for link in used for end in (link.tx, link.rx)))
     weight = strokes.weight_for(max(len(used), len(scene.links) // 4))
     draw_idle(ax, scene, {link.id for link in used})
-    draw_other_nodes(ax, scene, set(nodes), weight)
+    draw_other_nodes(ax, scene, set(nodes))
     strokes.draw_dots(ax, scene.at(nodes), 3.5 * weight, INK)
 
     apart = len(flows) <= _MOST_APART
@@ -54,7 +54,7 @@ def plot_routes(
     for k, loads in enumerate(groups):
         color, _, dashes = line_style(k)
         width = (0.6 + 2 * np.array(list(loads.values())) / most) * weight**0.5
-        style = {"color": color, "width": width, "dashes": dashes, "bend": 0.06 + 0.06 * k}
+        style = {"color": color, "width": width, "dashes": dashes, "bend": 0.05 + 0.045 * k}
         strokes.draw_arrows(ax, *scene.ends(scene.named(loads)), name="routes", zorder=3, **style)
         if apart:
             ends = f"{label(flows[k].source, 12)} → {label(flows[k].target, 12)}"

@@ -19,6 +19,7 @@ from stdma.plotting.scene import Scene
 
 _HEAD = np.array([0, -1 + 0.36j, -0.8, -1 - 0.36j, 0])
 _CURVE = [Path.MOVETO, Path.CURVE3, Path.CURVE3]
+_MAP_POINTS = 300  # About the width of a map on a page.
 _LABEL_STEPS = (0.5, 0.35, 0.65, 0.2, 0.8)
 
 
@@ -47,7 +48,7 @@ def weight_for(count: int) -> float:
 
 def opacity(ax: Axes, start: Points, end: Points, weight: float) -> float:
     """Return an opacity at which arrows that cross by the hundred do not fill the map."""
-    ink = weight * np.abs(end - start).sum() / np.ptp(ax.get_xlim())
+    ink = weight * np.abs(end - start).sum() / _span(ax)
     return float(np.clip(30 / max(ink, 1), 0.15, 1))
 
 
@@ -80,8 +81,9 @@ def draw_arrows(
     shafts.set(linewidth=widths.tolist() or 1, linestyle=dashes)
     ax.add_collection(shafts, autolim=False)
 
-    length = np.minimum(5.5 * widths, 4.5 + 2 * widths)[:, None]
-    clearance = np.minimum(2 * widths, 2)[:, None]
+    room = 3 + 0.25 * _MAP_POINTS * np.abs(end - start) / _span(ax)
+    length = np.minimum.reduce([5.5 * widths, 4.5 + 2 * widths, room])[:, None]
+    clearance = np.minimum(0.3 * length, 2)
     outlines = (length * _HEAD - clearance) * np.exp(1j * np.angle(end - middle))[:, None]
     heads = PathCollection(
         [Path(_xy(outline), closed=True) for outline in outlines],
@@ -122,7 +124,7 @@ def number_arrows(
     """Write a number on each arrow, clear of nodes and other numbers, and return their places."""
     taken = np.concatenate([start, end])
     steps = np.stack([along(start, end, bend, t) for t in (0.6, 0.5, 0.7, 0.4, 0.8, 0.3)], axis=1)
-    enough = 0.05 * np.ptp(ax.get_xlim())
+    enough = 0.05 * _span(ax)
     disc = {"boxstyle": "circle,pad=0.12", "fc": "white", "ec": color, "linewidth": 0.5}
     for number, choices in zip(numbers, steps, strict=True):
         spot = choices[np.abs(choices[:, None] - taken).min(axis=1).clip(max=enough).argmax()]
@@ -141,15 +143,20 @@ def _name(
     ax: Axes, names: Sequence[str], spots: Points, sides: Points, marks: Points, gap: float
 ) -> None:
     """Write each name at the least crowded of its `spots`, pushed towards that spot's side."""
-    reach = 0.028 * max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim()))
-    for name, choices, outwards in zip(names, spots, sides, strict=True):
-        centres = choices + reach * outwards
-        crowding = np.exp(-((np.abs(centres[:, None] - marks) / (0.8 * reach)) ** 2)).sum(axis=1)
-        best = int(np.argmin(crowding.round(1)))
-        marks = np.append(marks, [centres[best]] * 20)  # Hiding a name is worse than a line.
+    (left, right), reach = ax.get_xlim(), 0.028 * _span(ax)
+    for name, choices, outwards in zip(map(label, names), spots, sides, strict=True):
+        half = max(0.3 * len(name) - 0.5, 0) * reach
+        centres = choices + reach * outwards + half * np.round(1.3 * outwards.real)
+        covered = centres[:, None] + np.array([-half, 0, half])  # [choice, part of the name]
+        middle = covered.mean()
+        near = marks[np.abs(marks - middle) < np.abs(covered - middle).max() + 2 * reach]
+        nearness = np.exp(-((np.abs(covered[..., None] - near) / (0.8 * reach)) ** 2))
+        outside = (covered.real < left + reach) | (covered.real > right - reach)
+        best = int(np.argmin((nearness.sum(axis=2) + 10 * outside).mean(axis=1).round(1)))
+        marks = np.append(marks, covered[best].repeat(7))  # Hiding a name is worse than a line.
         spot, side = choices[best], outwards[best]
         ax.annotate(
-            label(name, 16),
+            name,
             (spot.real, spot.imag),
             xytext=(gap * side.real, gap * side.imag),
             textcoords="offset points",
@@ -160,7 +167,11 @@ def _name(
             fontsize="x-small",
             zorder=6,
             **LITERAL,
-        ).set_in_layout(False)
+        )
+
+
+def _span(ax: Axes) -> float:
+    return float(max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())))
 
 
 def _xy(points: Points) -> Floats:
