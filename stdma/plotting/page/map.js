@@ -55,6 +55,7 @@ class NetworkMap {
   /** `choose` is called with the link that is clicked, or with null for the background. */
   constructor(svg, { nodes, links, toScale }, choose) {
     Object.assign(this, { svg, nodes, links, toScale, bounds: boundsOf(nodes) });
+    this.extent = links.reduce((sum, { tx, rx }) => sum + Math.hypot(tx.x - rx.x, tx.y - rx.y), 0);
     this.view = { x: this.bounds.x, y: this.bounds.y, zoom: 1 };
     this.content = { sent: [], chosen: null, route: [] };
     this.listen(choose);
@@ -147,7 +148,7 @@ class NetworkMap {
       x: width / 2 + (node.x - view.x) * scale,
       y: height / 2 - (node.y - view.y) * scale,
     });
-    const crowd = (Math.max(sent.length, this.links.length / 4) / view.zoom ** 2) * (600 / width) ** 2;
+    const crowd = (Math.max(sent.length, this.links.length / 12) / view.zoom ** 2) * (600 / width) ** 2;
     const weight = clamp((40 / crowd) ** 0.3, 0.35, 1);
     const straight = (link, size) => arrow(at(link.tx), at(link.rx), 0, size);
     const focus = sent.find((t) => t.link === chosen);
@@ -168,6 +169,8 @@ class NetworkMap {
       ...arrowShapes(t.cancels.map((m) => arrow(at(m.tx), at(t.link.rx), BEND, 0.8 * weight))),
     ));
     const backdrop = arrowShapes(this.links.map((link) => straight(link, 0.7 * weight)));
+    const ink = this.extent * scale / view.zoom ** 2 / (width * height); // Pixels of line per pixel.
+    svg.style.setProperty("--backdrop", clamp(0.1 / ink, 0.25, 1));
     svg.style.setProperty("--weight", weight);
     svg.classList.toggle("zoomed", view.zoom > 1);
     svg.replaceChildren(

@@ -1,0 +1,91 @@
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from stdma.cli.app import app
+from stdma.io import write_network, write_result
+from stdma.studies.results_csv import HEADER, line
+from tests.plotting.drawn import svg_texts
+from tests.plotting.samples import activation_of, diamond, nested, schedule_of, study
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    network, (mesh, routing) = nested(), diamond()
+    write_network(network, "net.json")
+    write_network(network.with_demands({"far": 9}), "busier.json")
+    write_network(mesh, "mesh.json")
+    write_result(schedule_of(network), "schedule.json")
+    write_result(activation_of(network), "set.json")
+    write_result(routing, "routes.json")
+    Path("sweep.csv").write_bytes(HEADER + b"".join(line(row, "0") for row in study()))
+
+
+def plot(arguments):
+    output = [] if " -o " in arguments else ["-o", "out.svg"]
+    return CliRunner().invoke(app, ["plot", *arguments.split(), *output])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "shown"),
+    [
+        ("net.json", "3 links, 6 nodes"),
+        ("net.json schedule.json", "SIC: length 4 in 3 activation sets"),
+        ("net.json schedule.json --slot 2", "Slot 2, duration 1: 2 of 3 links, 0 cancellations"),
+        ("net.json schedule.json --kind prices", "SIC: 1 link with a positive price"),
+        ("schedule.json --kind progress", "SIC: proved optimal"),
+        ("net.json set.json --no-labels", "SIC: 3 of 3 links, 2 cancellations"),
+        ("mesh.json routes.json", "1 flow on 2 paths"),
+        ("mesh.json routes.json --flow 1", "s → t: 3"),
+        ("sweep.csv", "Links in the network"),
+        ("sweep.csv --x scheme --lines links --where links=10,20 --where dataset=b", "20 links"),
+    ],
+)
+def test_each_kind_of_picture(arguments, shown):
+    run = plot(arguments)
+    assert (run.exit_code, run.stdout, run.stderr) == (0, "", "Saved out.svg\n")
+    assert shown in svg_texts("out.svg")
+
+
+def test_a_saved_result_becomes_a_page():
+    assert plot("net.json schedule.json -o page.html").exit_code == 0
+    assert "<h1>Schedule of length 4 under SIC</h1>" in Path("page.html").read_text("utf-8")
+
+
+def test_a_result_for_other_demands_is_drawn_with_a_warning():
+    run = plot("busier.json schedule.json")
+    assert run.exit_code == 0
+    assert "does not fit this network: link 'far' is served 2 of its demand of 9" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("absent.json", "absent.json"),
+        ("net.json -o out.jpg", "End it in .png"),
+        ("net.json -o out.html", "a page needs both NETWORK and RESULT"),
+        ("net.json --kind pie", "'pie' is not known"),
+        ("net.json --slot 1", "needs a saved result"),
+        ("net.json --x links", "--x has no meaning"),
+        ("schedule.json --slot 1", "needs the network too"),
+        ("schedule.json net.json", "Give NETWORK, then RESULT"),
+        ("net.json schedule.json --slot 0", "Choose from 1 to 3"),
+        ("net.json schedule.json --slot 4", "Choose from 1 to 3"),
+        ("net.json schedule.json --kind routes", "this schedule has no such picture"),
+        ("net.json schedule.json --kind frame --slot 1", "--slot has no meaning"),
+        ("net.json set.json --kind frame", "Choose from slot, network"),
+        ("mesh.json schedule.json --slot 1", "'far', which is not in the network"),
+        ("mesh.json routes.json --flow 2", "no such flow"),
+        ("sweep.csv --kind frame", "--kind has no meaning for a sweep"),
+        ("sweep.csv --sinr-db 3", "use --where"),
+        ("sweep.csv --where links", "give COLUMN=VALUE"),
+        ("sweep.csv --where dataset=c", "Choose from a, b"),
+    ],
+)
+def test_bad_input_gets_a_message_and_no_file(arguments, message):
+    run = plot(arguments)
+    assert run.exit_code == 2
+    assert message in run.stderr
+    assert not list(Path().glob("out.*"))
