@@ -21,7 +21,7 @@ from stdma.plotting.scene import Scene, as_solved
 from stdma.plotting.wording import counted, number
 from stdma.results import Activation, Routing, Schedule, Slot
 
-_SCRIPTS = ("map.js", "report.js")
+_SCRIPTS = ("shapes.js", "map.js", "report.js")
 _MOST_PRICES = 20
 
 

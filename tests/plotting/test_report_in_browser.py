@@ -99,6 +99,24 @@ def test_a_click_on_the_map_singles_out_a_link(report):
     assert page.locator("#timeline .holds").count() == 0
 
 
+def test_the_map_zooms_and_moves(report):
+    def first_link():
+        return page.locator("#map [data-link='0'] .shaft").bounding_box()
+
+    page = report(nested(), schedule_of(nested()))
+    whole = first_link()
+    page.press("#map", "+")
+    near, box = first_link(), page.locator("#map").bounding_box()
+    assert near["width"] == pytest.approx(2 * whole["width"], rel=0.02)
+    page.mouse.move(box["x"] + 100, box["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 140, box["y"] + 20)
+    page.mouse.up()
+    assert first_link()["x"] == pytest.approx(near["x"] + 40, abs=1)
+    page.click("#zoom-reset")
+    assert first_link()["x"] == whole["x"]
+
+
 def test_ids_with_markup_stay_text(report):
     network = replace(nested(MARKUP), modes=[Mode("<i>fast</i>", sinr_db=6)])
     page = report(network, schedule_of(network, prices=dict.fromkeys(MARKUP, 0.3)))

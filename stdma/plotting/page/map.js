@@ -5,50 +5,16 @@ const MOST_ZOOM = 4096;
 const MOST_LABELS = 150;
 const MOST_NUMBERED = 30;
 
-function shape(name, attributes, ...children) {
-  const made = document.createElementNS("http://www.w3.org/2000/svg", name);
-  for (const [key, value] of Object.entries(attributes)) made.setAttribute(key, value);
-  made.append(...children); // Strings become text, never markup.
-  return made;
-}
-
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const xy = ({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`;
-
-/** Return the point at the share `step` of an arrow that bows by `bend`. */
-function along(from, to, bend, step) {
-  const [dx, dy, bow] = [to.x - from.x, to.y - from.y, 2 * bend * step * (1 - step)];
-  return { x: from.x + step * dx - bow * dy, y: from.y + step * dy + bow * dx };
-}
-
-function arrow(from, to, bend, weight) {
-  const control = along(from, to, 2 * bend, 0.5);
-  const angle = Math.atan2(control.y - to.y, control.x - to.x);
-  const behind = (distance, turn) => xy({
-    x: to.x + weight * distance * Math.cos(angle + turn),
-    y: to.y + weight * distance * Math.sin(angle + turn),
-  });
-  return {
-    shaft: `M${xy(from)}Q${xy(control)} ${xy(to)}`,
-    head: `M${behind(3, 0)}L${behind(13, 0.28)}L${behind(13, -0.28)}Z`,
-  };
-}
-
-function arrowShapes(arrows) {
-  const joined = (part) => shape("path", { class: part, d: arrows.map((a) => a[part]).join("") });
-  return [joined("shaft"), joined("head")];
-}
-
-function dots(name, points, r) {
-  const circle = (point) => `M${xy(point)}m${-r} 0a${r} ${r} 0 1 0 0-.01Z`;
-  return shape("path", { class: name, d: points.map(circle).join("") });
-}
-
 function boundsOf(nodes) {
   const [xs, ys] = [nodes.map((node) => node.x), nodes.map((node) => node.y)];
   const [left, right] = [Math.min(...xs), Math.max(...xs)];
   const [bottom, top] = [Math.min(...ys), Math.max(...ys)];
-  return { x: (left + right) / 2, y: (bottom + top) / 2, width: right - left, height: top - bottom };
+  return {
+    x: (left + right) / 2,
+    y: (bottom + top) / 2,
+    width: right - left,
+    height: top - bottom,
+  };
 }
 
 class NetworkMap {
@@ -83,7 +49,11 @@ class NetworkMap {
     const reach = zoom > 1 ? 0.5 : 0;
     const within = (at, middle, size) => clamp(at, middle - reach * size, middle + reach * size);
     const { bounds } = this;
-    this.view = { x: within(x, bounds.x, bounds.width), y: within(y, bounds.y, bounds.height), zoom };
+    this.view = {
+      x: within(x, bounds.x, bounds.width),
+      y: within(y, bounds.y, bounds.height),
+      zoom,
+    };
     this.draw();
   }
 
@@ -109,7 +79,12 @@ class NetworkMap {
     let drag = null;
     svg.addEventListener("pointerdown", ({ clientX, clientY, target, button }) => {
       if (button) return;
-      drag = { x: clientX, y: clientY, moved: 0, link: target.closest("[data-link]")?.dataset.link };
+      drag = {
+        x: clientX,
+        y: clientY,
+        moved: 0,
+        link: target.closest("[data-link]")?.dataset.link,
+      };
     });
     window.addEventListener("pointermove", ({ clientX, clientY }) => {
       if (!drag) return;
@@ -122,15 +97,24 @@ class NetworkMap {
       drag = null;
     });
     window.addEventListener("pointercancel", () => (drag = null));
-    svg.addEventListener("wheel", (event) => {
-      if (!event.ctrlKey && document.activeElement !== svg) return; // Let the page scroll.
-      event.preventDefault();
-      const box = svg.getBoundingClientRect();
-      const right = event.clientX - box.left - box.width / 2;
-      const down = event.clientY - box.top - box.height / 2;
-      this.zoom(2 ** clamp(-event.deltaY / 200, -1, 1), right, down);
-    }, { passive: false });
-    const moves = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] };
+    svg.addEventListener(
+      "wheel",
+      (event) => {
+        if (!event.ctrlKey && document.activeElement !== svg) return; // Let the page scroll.
+        event.preventDefault();
+        const box = svg.getBoundingClientRect();
+        const right = event.clientX - box.left - box.width / 2;
+        const down = event.clientY - box.top - box.height / 2;
+        this.zoom(2 ** clamp(-event.deltaY / 200, -1, 1), right, down);
+      },
+      { passive: false },
+    );
+    const moves = {
+      ArrowLeft: [60, 0],
+      ArrowRight: [-60, 0],
+      ArrowUp: [0, 60],
+      ArrowDown: [0, -60],
+    };
     const zooms = { "+": 2, "=": 2, "-": 0.5 };
     svg.addEventListener("keydown", (event) => {
       if (event.ctrlKey || event.metaKey || event.altKey) return;
@@ -142,34 +126,50 @@ class NetworkMap {
   }
 
   draw() {
-    const { svg, view, scale, content: { sent, chosen, route } } = this;
+    const {
+      svg,
+      view,
+      scale,
+      content: { sent, chosen, route },
+    } = this;
     const [width, height] = [svg.clientWidth, svg.clientHeight];
     const at = (node) => ({
       x: width / 2 + (node.x - view.x) * scale,
       y: height / 2 - (node.y - view.y) * scale,
     });
-    const crowd = (Math.max(sent.length, this.links.length / 12) / view.zoom ** 2) * (600 / width) ** 2;
+    const crowd =
+      (Math.max(sent.length, this.links.length / 12) / view.zoom ** 2) * (600 / width) ** 2;
     const weight = clamp((40 / crowd) ** 0.3, 0.35, 1);
     const straight = (link, size) => arrow(at(link.tx), at(link.rx), 0, size);
     const focus = sent.find((t) => t.link === chosen);
-    const involved = focus ? sent.filter((t) => t === focus || focus.cancels.includes(t.link)) : sent;
+    const involved = focus
+      ? sent.filter((t) => t === focus || focus.cancels.includes(t.link))
+      : sent;
     const cancelling = (focus ? [focus] : sent).filter((t) => t.cancels.length);
     const bright = new Set(involved);
 
-    const active = sent.map((t) => shape(
-      "g",
-      { class: bright.has(t) ? "active" : "active dim", "data-link": t.link.index },
-      shape("title", {}, `${t.link.id}: ${t.link.tx.id} → ${t.link.rx.id}, margin ${t.margin} dB`),
-      ...arrowShapes([straight(t.link, weight)]),
-      shape("path", { class: "target", d: straight(t.link, weight).shaft }),
-    ));
-    const cancelled = cancelling.map((t) => shape(
-      "g",
-      { class: "cancelled" },
-      ...arrowShapes(t.cancels.map((m) => arrow(at(m.tx), at(t.link.rx), BEND, 0.8 * weight))),
-    ));
+    const active = sent.map((t) =>
+      shape(
+        "g",
+        { class: bright.has(t) ? "active" : "active dim", "data-link": t.link.index },
+        shape(
+          "title",
+          {},
+          `${t.link.id}: ${t.link.tx.id} → ${t.link.rx.id}, margin ${t.margin} dB`,
+        ),
+        ...arrowShapes([straight(t.link, weight)]),
+        shape("path", { class: "target", d: straight(t.link, weight).shaft }),
+      ),
+    );
+    const cancelled = cancelling.map((t) =>
+      shape(
+        "g",
+        { class: "cancelled" },
+        ...arrowShapes(t.cancels.map((m) => arrow(at(m.tx), at(t.link.rx), BEND, 0.8 * weight))),
+      ),
+    );
     const backdrop = arrowShapes(this.links.map((link) => straight(link, 0.7 * weight)));
-    const ink = this.extent * scale / view.zoom ** 2 / (width * height); // Pixels of line per pixel.
+    const ink = (this.extent * scale) / view.zoom ** 2 / (width * height); // Pixels of line per pixel.
     svg.style.setProperty("--backdrop", clamp(0.1 / ink, 0.25, 1));
     svg.style.setProperty("--weight", weight);
     svg.classList.toggle("zoomed", view.zoom > 1);
@@ -177,9 +177,21 @@ class NetworkMap {
       shape("path", { class: "route", d: route.map((link) => straight(link, 1).shaft).join("") }),
       shape("g", { class: "idle" }, ...backdrop, dots("senders", this.nodes.map(at), 2 * weight)),
       shape("g", {}, ...cancelled, ...active),
-      dots("senders", involved.map((t) => at(t.link.tx)), 3.2 * weight),
-      dots("receivers", involved.map((t) => at(t.link.rx)), 3 * weight),
-      ...this.labels(focus ? [focus, ...involved.filter((t) => t !== focus)] : sent, cancelling, at),
+      dots(
+        "senders",
+        involved.map((t) => at(t.link.tx)),
+        3.2 * weight,
+      ),
+      dots(
+        "receivers",
+        involved.map((t) => at(t.link.rx)),
+        3 * weight,
+      ),
+      ...this.labels(
+        focus ? [focus, ...involved.filter((t) => t !== focus)] : sent,
+        cancelling,
+        at,
+      ),
       ...(this.toScale ? [this.ruler(height)] : []),
     );
   }
@@ -191,9 +203,11 @@ class NetworkMap {
     const placed = [];
     const place = (name, words, from, to, bend) => {
       const half = 3 * words.length + 2;
-      const clear = (spot) => placed.every(
-        (other) => Math.abs(other.x - spot.x) > other.half + half || Math.abs(other.y - spot.y) > 13,
-      );
+      const clear = (spot) =>
+        placed.every(
+          (other) =>
+            Math.abs(other.x - spot.x) > other.half + half || Math.abs(other.y - spot.y) > 13,
+        );
       const spot = [0.5, 0.65, 0.35, 0.8, 0.2]
         .map((step) => along(from, to, bend, step))
         .filter(inView)
@@ -215,7 +229,9 @@ class NetworkMap {
     const ordered = cancelling.filter((t) => t.cancels.length > 1 && inView(at(t.link.rx)));
     if (cancelling.length === 1 || ordered.flatMap((t) => t.cancels).length <= MOST_NUMBERED) {
       for (const { link, cancels } of ordered) {
-        cancels.forEach((m, k) => place("stage cancelled", `${k + 1}`, at(m.tx), at(link.rx), BEND));
+        cancels.forEach((m, k) =>
+          place("stage cancelled", `${k + 1}`, at(m.tx), at(link.rx), BEND),
+        );
       }
     }
     return placed.flatMap(({ x, y, half, name, words }) => [

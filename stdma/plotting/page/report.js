@@ -2,7 +2,11 @@
 
 const byId = (id) => document.getElementById(id);
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
-const decibels = (value) => value.toFixed(2).replace(/^-(?=0\.00)/, "").replace("-", "−");
+const decibels = (value) =>
+  value
+    .toFixed(2)
+    .replace(/^-(?=0\.00)/, "")
+    .replace("-", "−");
 
 function element(name, properties, ...children) {
   const made = Object.assign(document.createElement(name), properties);
@@ -12,7 +16,12 @@ function element(name, properties, ...children) {
 
 const data = JSON.parse(byId("data").textContent);
 const nodes = data.nodes.map(([id, x, y]) => ({ id, x, y }));
-const links = data.links.map(([id, tx, rx], index) => ({ id, tx: nodes[tx], rx: nodes[rx], index }));
+const links = data.links.map(([id, tx, rx], index) => ({
+  id,
+  tx: nodes[tx],
+  rx: nodes[rx],
+  index,
+}));
 const slots = data.slots.map((slot) => ({
   ...slot,
   sent: slot.sent
