@@ -2,10 +2,9 @@
 
 from stdma.io.network_file import network_json, write_network
 from stdma.io.reader import read_network
-from stdma.io.result_file import check_result_path, read_result, result_json, write_result
+from stdma.io.result_file import read_result, result_json, write_result
 
 __all__ = [
-    "check_result_path",
     "network_json",
     "read_network",
     "read_result",

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from stdma.errors import InputError
 from stdma.network import Network
-from stdma.network.faults import Fault, FaultsError, UnusableLinksError, listing, warn
+from stdma.network.faults import Fault, FaultsError, UnusableLinksError, listing, refuse, warn
 
 
 @dataclass
@@ -15,6 +14,15 @@ class Draft:
     name: str
     fields: dict[str, Any] = field(default_factory=dict)
     places: dict[str, list[str]] = field(default_factory=dict)
+    by_link: bool = False  # The links name no nodes, and wait for a link-by-link matrix.
+    faults: list[Fault] = field(default_factory=list)  # To report with the network's own.
+
+    def node_ids(self) -> set[str]:
+        """Return the nodes that are listed, or that a link or a flow names."""
+        ids = [node.id for node in self.records("nodes")]
+        ids += (end for link in self.records("links") for end in (link.tx, link.rx))
+        ids += (end for flow in self.records("flows") for end in (flow.source, flow.target))
+        return set(ids)
 
     def records(self, part: str) -> list[Any]:
         """Return the nodes, links, modes or flows so far."""
@@ -32,16 +40,14 @@ class Draft:
     def build(self, *, skip_unusable: bool) -> Network:
         """Return the checked network. Every fault is reported with its place."""
         try:
-            return Network(**self.fields)
-        except UnusableLinksError as error:
-            if not skip_unusable:
-                raise UnusableLinksError(map(self._located, error.faults)) from None
-            self._drop(error.faults)
+            network = Network(**self.fields)
         except FaultsError as error:
-            raise FaultsError(map(self._located, error.faults)) from None
-        except InputError as error:
-            raise InputError(f"{self.name}: {error}") from None
-        return self.build(skip_unusable=False)
+            if skip_unusable and isinstance(error, UnusableLinksError):
+                self._drop(error.faults)
+                return self.build(skip_unusable=False)
+            raise FaultsError([*self.faults, *map(self._located, error.faults)]) from None
+        refuse(self.faults)
+        return network
 
     def _located(self, fault: Fault) -> Fault:
         place = self.places[fault.part][fault.row] if fault.part else self.name

@@ -80,6 +80,10 @@ class _Reader:
             values["modes"] = [m for _, m in self.records(Mode, values["modes"], f"{place}.modes")]
         missing = [k for k, v in _DEFAULTS[kind].items() if v is MISSING and k not in values]
         self.faults += (Fault(f"{place}: the key {key!r} is missing. Add it.") for key in missing)
+        odd = [key for key in ID_FIELDS if not isinstance(values.get(key, ""), str)]
+        self.faults += (
+            Fault(f"{place}: {k} is {shown(values[k])}, but must be text.") for k in odd
+        )
         return None if missing else kind(**values)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from stdma.errors import InputError
-from stdma.files import FilePath, atomic_write, check_writable
+from stdma.files import FilePath, atomic_write
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
 from stdma.io.result_csv import result_csv
 from stdma.io.source import load
@@ -39,18 +39,12 @@ _WRITERS: dict[str, Callable[[Result], str]] = {
 }
 
 
-def check_result_path(path: FilePath) -> None:
-    """Raise `InputError` unless `write_result` can write to `path`. Call it before a long run."""
-    check_writable(path)
-    if Path(path).suffix.lower() not in _WRITERS:
-        raise InputError(f"{path}: give a name that ends in .json or .csv.")
-
-
 def write_result(result: Result, path: FilePath) -> None:
     """Write `result` as .json, which keeps all of it, or its slots as .csv."""
     if not isinstance(result, Result):
         raise InputError(f"result: {shown(result)} is not a Schedule, Activation or Routing.")
-    check_result_path(path)
+    if Path(path).suffix.lower() not in _WRITERS:
+        raise InputError(f"{path}: give a name that ends in .json or .csv.")
     text = _WRITERS[Path(path).suffix.lower()](result)
     with atomic_write(path) as file:
         file.write(text.encode(errors="backslashreplace"))
@@ -85,7 +79,7 @@ def read_result(path: FilePath) -> Result:
 def _completed(document: Document) -> Document:
     """Add what a file from another program may leave out. No default makes a claim."""
     proved = document.get("status") == Status.OPTIMAL
-    defaults = {
+    defaults: Document = {
         "scheme": "sic",
         "stages": None,
         "status": Status.FEASIBLE,

@@ -156,13 +156,17 @@ def _repeated_ids(network: Network) -> Iterator[Fault]:
 
 def _radio_faults(network: Network) -> Iterator[Fault]:
     noisy = {node.id for node in network.nodes if node.noise_dbm is not None}
+    known = _known_nodes(network)
     lacking = {
-        "power_dbm": _links_lacking(network, "power_dbm"),
-        "sinr_db": _links_lacking(network, "sinr_db"),
+        "power_dbm": links_without(network, "power_dbm") if network.power_dbm is None else [],
+        "sinr_db": links_without(network, "sinr_db") if network.sinr_db is None else [],
         "noise_dbm": [
             row
             for row, link in enumerate(network.links)
-            if network.noise_dbm is None and link.rx not in noisy
+            # Where noise is by node, a link to an unknown node is unusable for want of gain.
+            if network.noise_dbm is None
+            and link.rx not in noisy
+            and (link.rx in known or not noisy)
         ],
     }
     for name, rows in lacking.items():
@@ -178,9 +182,8 @@ def _radio_faults(network: Network) -> Iterator[Fault]:
             yield _fault(network, "links", row, text, "Give demand and rate in the same unit.")
 
 
-def _links_lacking(network: Network, name: str) -> list[int]:
-    if getattr(network, name) is not None:
-        return []
+def links_without(network: Network, name: str) -> list[int]:
+    """Return the links that, in some mode, take `power_dbm` or `sinr_db` from the network."""
     return [
         row
         for row, link in enumerate(network.links)

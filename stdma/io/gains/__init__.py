@@ -1,0 +1,1 @@
+"""Measured gains from lists, traces and matrices."""

@@ -1,0 +1,1 @@
+"""One reader for every table: a file becomes a grid of cells, and a grid named columns."""

@@ -1,0 +1,84 @@
+"""Rows of text cells: the form that every tabular file is brought to."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+from unicodedata import normalize
+
+from stdma.errors import InputError
+from stdma.network.builders import as_id
+
+MAX_ROWS = 5_000_000
+MAX_CELLS = 10_000_000
+"""For a sheet or an array read as a table, which is held whole; text is read row by row."""
+
+HEAD_ROWS = 200
+WHITESPACE = " "
+
+
+class Numeral(str):
+    """A cell that its file stores as a number, so its decimal point is beyond doubt."""
+
+    __slots__ = ()
+
+
+class Row(NamedTuple):
+    """Trimmed cells, and the row's number as an editor shows it. A comment has lost its mark."""
+
+    number: int
+    cells: list[str]
+    comment: bool = False
+
+    @property
+    def filled(self) -> list[int]:
+        """The columns that are not empty."""
+        return [column for column, cell in enumerate(self.cells) if cell]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One way to split a file into cells. `rows` starts afresh at each call, and skips blanks."""
+
+    name: str
+    rows: Callable[[], Iterator[Row]]
+    separator: str = ""
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """The first rows, among which the header must be."""
+        return list(islice(self.rows(), HEAD_ROWS))
+
+    def data(self) -> Iterator[Row]:
+        """Yield the rows that are not comments."""
+        return (row for row in self.rows() if not row.comment)
+
+    def place(self, number: int) -> str:
+        """Return how a message names a row."""
+        return f"{self.name}, row {number}"
+
+
+def cell_text(value: object) -> str:
+    """Return a typed cell as text. Whole numbers lose their ".0", since they may be ids."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Numeral(as_id(value))
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    return "" if value is None else tidy(str(value)).strip()
+
+
+def tidy(text: str) -> str:
+    """Return text without the invisible differences that would make two ids unequal."""
+    if text.isascii():
+        return text
+    return normalize("NFC", text).replace("\u200b", "").replace("\xa0", " ")
+
+
+def check_count(count: int, limit: int, things: str, name: str) -> None:
+    """Refuse a table with more than `limit` of `things`."""
+    if count > limit:
+        raise InputError(
+            f"{name}: there are more than {limit:,} {things}, which is the limit. Keep only the "
+            "data that the links use."
+        )

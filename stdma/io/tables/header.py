@@ -1,0 +1,161 @@
+"""Find what a table's columns hold: from its header, or from its width where it has none."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from stdma.errors import InputError
+from stdma.io.tables.columns import Heading, Schema, squeezed
+from stdma.io.tables.grid import WHITESPACE, Grid, Row
+from stdma.io.tables.numbers import is_missing, is_number
+from stdma.network.faults import Speller, listing, shown, warn
+
+_WIDEST = 500  # A wider row is a matrix's.
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the fields of a table are. Its data follow row number `start`."""
+
+    grid: Grid
+    schema: Schema
+    start: int
+    width: int
+    columns: dict[str, int]
+    header: Sequence[str] = ()
+    units: dict[str, str] = field(default_factory=dict)
+
+    def title(self, name: str) -> str:
+        """Return the header of a field as the file spells it, or else the field's name."""
+        return (self.header[self.columns[name]] if self.header else "") or name
+
+
+def find_header(grids: Sequence[Grid], *schemas: Schema) -> Layout | None:
+    """Return the layout of the row that is most like a header, however the file is split."""
+    found = [layout for s in schemas for grid in grids for layout in _candidates(grid, s)]
+    if not found:
+        return None
+    best = max(found, key=lambda candidate: candidate[0])[1]
+    rivals = {layout.grid.name: None for _, layout in found if layout.schema is best.schema}
+    if len(rivals) > 1:
+        raise several_sheets(list(rivals), best.schema.subject)
+    return best
+
+
+def several_sheets(names: Sequence[str], subject: str) -> InputError:
+    """Return the error for a workbook in which the sheet to read is in doubt."""
+    return InputError(f"Several sheets could hold the {subject}. Give one of {', '.join(names)}.")
+
+
+def only_grid(grids: Sequence[Grid], subject: str) -> Grid:
+    """Return the likeliest split of a file that has no header to choose it by."""
+    if len(names := list(dict.fromkeys(grid.name for grid in grids))) > 1:
+        raise several_sheets(names, subject)
+    return grids[0]
+
+
+def _candidates(grid: Grid, schema: Schema) -> Iterator[tuple[tuple[int, ...], Layout]]:
+    try:
+        head = grid.head
+    except InputError:  # An open quote, which may be no quote under the right separator.
+        return
+    for at, row in enumerate(head):
+        if len(row.cells) > _WIDEST or (layout := _as_header(grid, schema, row)) is None:
+            continue
+        widths = {len(other.cells) for other in head[at + 1 :] if not other.comment}
+        if row.comment or grid.separator == WHITESPACE:
+            fits = layout.width in widths
+        else:
+            fits = max(widths, default=0) > min(layout.columns.values())
+        is_first = all(other.comment for other in head[:at])
+        if (fits or not widths) and (is_first or not row.comment):
+            named = len(layout.units)
+            yield (not row.comment, named, named - len(row.filled)), layout
+
+
+def _as_header(grid: Grid, schema: Schema, row: Row) -> Layout | None:
+    headings: dict[int, Heading] = {
+        column: heading
+        for column, cell in enumerate(row.cells)
+        if not is_number(cell) and (heading := schema.heading(cell))
+    }
+    columns: dict[str, int] = {}
+    for column in sorted(headings, key=lambda column: headings[column].rank):
+        columns.setdefault(headings[column].field, column)
+    units = {name: headings[column].unit for name, column in columns.items()}
+    if columns and schema.first_column and (before := min(columns.values())):
+        columns.setdefault(schema.first_column, min(row.filled[0], before - 1))
+    if not any(columns.keys() >= set(form) for form in schema.forms):
+        return None
+    if len(columns) < 3 and any(map(is_number, row.cells)):  # Nodes named "source" and "sink".
+        return None
+    return Layout(grid, schema, row.number, len(row.cells), columns, row.cells, units)
+
+
+def review_header(layout: Layout) -> None:
+    """Refuse a header with a repeated column or a wrong unit, and warn of what is left unread."""
+    schema, place = layout.schema, layout.grid.place(layout.start)
+    headings = [schema.heading(cell) for cell in layout.header]
+    for name, unit in layout.units.items():
+        title, units = shown(layout.title(name)), schema.columns[name].units
+        if headings.count(headings[layout.columns[name]]) > 1:
+            raise InputError(f"{place}: the column {title} appears twice. Keep one.")
+        if units and unit and unit not in units:
+            raise InputError(
+                f"{place}: the column {title} must be in {units[0].replace('db', 'dB')}. Convert "
+                f"it, and name it {name}."
+            )
+        if not unit and name in ("power_dbm", "sinr_db"):  # These are often linear.
+            warn(f"{place}: the column {title} names no unit, and is read as {name}.")
+    used = set(layout.columns.values())
+    unread = [cell for column, cell in enumerate(layout.header) if cell and column not in used]
+    if ignored := [cell for cell in unread if squeezed(cell) not in schema.unused]:
+        nearest = Speller([name for name in schema.columns if name not in layout.columns])
+        hints = "".join(nearest(cell.lower()) for cell in ignored if len(cell) > 4)
+        warn(f"{place}: these columns are ignored: {listing(ignored, most=40)}.{hints}")
+    above = [row for row in layout.grid.head if row.number < layout.start and not row.comment]
+    _warn_of_skipped(
+        layout.grid, [row for row in above if len(row.cells) <= layout.width and _fits(row, layout)]
+    )
+
+
+def assume_layout(grid: Grid, schema: Schema) -> Layout:
+    """Return the one layout that a table without a header can have, or raise `InputError`."""
+    rows = [row for row in grid.head if not row.comment]
+    if not rows:
+        raise InputError(f"{grid.name}: there are no rows of {schema.subject}.")
+    spans = Counter((row.filled[0], row.filled[-1] + 1) for row in reversed(rows))
+    first, width = spans.most_common(1)[0][0]
+    start = next(row for row in rows if (row.filled[0], row.filled[-1] + 1) == (first, width))
+    form = next((form for form in schema.without_header if len(form) == width - first), ())
+    columns = {name: first + offset for offset, name in enumerate(form)}
+    layout = Layout(grid, schema, start.number - 1, width, columns)
+    if not form or not _fits(start, layout) or any(map(schema.heading, start.cells[2:])):
+        raise InputError(
+            f"{grid.place(start.number)}: cannot tell what the columns hold from "
+            f"{listing(start.cells[first:])}. A table of {schema.subject} needs a header with "
+            f"{schema.expected}."
+        )
+    _warn_of_skipped(grid, [r for r in rows if r.number < start.number and len(r.filled) > 1])
+    if len(form) > 2:
+        warn(f"{grid.name} has no header, and is read as {','.join(form)}.")
+    return layout
+
+
+def _fits(row: Row, layout: Layout) -> bool:
+    """Return whether a row could be data."""
+    return all(
+        column < len(row.cells)
+        and (cell := row.cells[column])
+        and (not layout.schema.columns[name].numeric or is_number(cell) or _is_void(cell))
+        for name, column in layout.columns.items()
+    )
+
+
+def _is_void(cell: str) -> bool:
+    return is_missing(cell) or cell.lower().lstrip("+-") == "inf"
+
+
+def _warn_of_skipped(grid: Grid, rows: Sequence[Row]) -> None:
+    if rows:
+        warn(f"{grid.name}: skipped as titles: row {listing([row.number for row in rows])}.")

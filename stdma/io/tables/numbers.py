@@ -1,0 +1,92 @@
+"""Numbers as people and spreadsheets spell them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from stdma.io.tables.grid import Numeral
+
+_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u221e": "inf"})
+_GAPS = " '\u2019\u202f\u2009"
+_SPELLING = re.compile(
+    rf"(?P<sign>[-+(]?) ?(?P<digits>[.,]?\d(?:[{_GAPS}.,]?\d)*+[.,]?)(?P<power>e[-+]?\d+)?"
+    r"(?P<close>[-)]?) ?(?P<unit>[a-z°]*)"
+)
+_DOUBTFUL = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(rf"[1-9]\d{{0,2}}([{_GAPS}.,])(?:\d{{2,3}}\1)*\d{{3}}")
+_LONGEST = 400
+
+
+class DoubtfulNumberError(ValueError):
+    """A number such as 1,234, whose mark may be decimal or may group thousands."""
+
+
+def is_missing(cell: str) -> bool:
+    """Return whether a cell says that there is no value."""
+    return cell.casefold() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Return whether a cell can be read as a finite number."""
+    try:
+        return math.isfinite(parse_number(cell, ".,"))
+    except ValueError:
+        return False
+
+
+def decimal_marks(cells: Iterable[str]) -> str:
+    """Return the marks, of "." and ",", that some cell shows to be decimal."""
+    found = set()
+    for cell in cells:
+        if ("." in cell or "," in cell) and (parts := _parts(cell)) and type(cell) is not Numeral:
+            digits = parts["digits"]
+            if parts["power"] or not _DOUBTFUL.fullmatch(digits):
+                found.add(_decimal_mark(digits))
+    return "".join(sorted(found))
+
+
+def parse_number(cell: str, decimal: str, units: Iterable[str] = ()) -> float:
+    """Return a cell's value, NaN if it is missing; raise `ValueError` if it is no number.
+
+    In a number such as 1,234 the marks in `decimal` are decimal, and another groups thousands.
+    If `decimal` is empty, such a number raises `DoubtfulNumberError`. One of `units` may follow.
+    """
+    if "_" not in cell and ("." in decimal or "." not in cell or type(cell) is Numeral):
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    if is_missing(cell):
+        return math.nan
+    parts = _parts(cell)
+    if parts is None:
+        return float(cell.translate(_SIGNS).replace("_", "?"))  # Infinities.
+    signs = parts["sign"] + parts["close"]
+    if signs not in ("", "+", "-", "()") or parts["unit"] not in ("", *units):
+        raise ValueError(cell)
+    value = float(_plain_digits(parts, decimal) + (parts["power"] or ""))
+    return value if signs in ("", "+") else -value
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    bare = cell.partition(" #")[0].strip().removeprefix("'")
+    return _SPELLING.fullmatch(bare.translate(_SIGNS).lower()) if len(bare) < _LONGEST else None
+
+
+def _decimal_mark(digits: str) -> str:
+    """Return the decimal mark that these digits imply. A mark that repeats groups thousands."""
+    last = digits[max(digits.rfind("."), digits.rfind(","))]
+    return last if digits.count(last) == 1 else ".,".replace(last, "")
+
+
+def _plain_digits(parts: re.Match[str], decimal: str) -> str:
+    digits = parts["digits"]
+    if _DOUBTFUL.fullmatch(digits) and not parts["power"]:
+        if not decimal:
+            raise DoubtfulNumberError(digits)
+        return digits.replace(digits[-4], "." if digits[-4] in decimal else "")
+    whole, _, fraction = digits.partition(_decimal_mark(digits) if set(digits) & {*".,"} else ".")
+    if grouped := _GROUPED.fullmatch(whole):
+        whole = whole.replace(grouped[1], "")
+    return f"{whole}.{fraction}"
