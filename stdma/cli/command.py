@@ -17,9 +17,8 @@ import typer
 from typer.models import OptionInfo
 
 from stdma.cli import console
+from stdma.cli.process import ExitStatus
 from stdma.errors import SolverError, StdmaError, StdmaWarning, VerificationError
-
-FAULT, BAD_INPUT, SOLVER_FAILED = 1, 2, 3
 
 
 def register(app: typer.Typer, name: str) -> None:
@@ -71,16 +70,18 @@ def _reporting(keywords: Collection[str]) -> Iterator[None]:
         try:
             yield
         except VerificationError as error:
-            _fail(str(error), FAULT)
+            _fail(str(error), ExitStatus.FAULT)
         except SolverError as error:
-            _fail(str(error), SOLVER_FAILED)
+            _fail(str(error), ExitStatus.SOLVER_FAILED)
         except (StdmaError, OSError) as error:
             # The library opens a complaint about an argument with its keyword.
-            _fail(as_flags(str(error), rf"^({'|'.join(keywords)})(?=: | is )"), BAD_INPUT)
+            _fail(
+                as_flags(str(error), rf"^({'|'.join(keywords)})(?=: | is )"), ExitStatus.BAD_INPUT
+            )
         except MemoryError:
-            _fail("Memory ran out. Try a smaller network.", SOLVER_FAILED)
+            _fail("Memory ran out. Try a smaller network.", ExitStatus.SOLVER_FAILED)
 
 
-def _fail(message: str, status: int) -> NoReturn:
+def _fail(message: str, status: ExitStatus) -> NoReturn:
     console.note(f"Error: {message}", style="red")
     raise typer.Exit(status) from None

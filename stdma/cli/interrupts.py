@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 
 import typer
 
-INTERRUPTED = 130
+from stdma.cli.process import ExitStatus
 
 _ECHO_S = 1.0  # Wrappers such as `timeout` deliver one Ctrl-C twice.
 _SHOW_CURSOR = "\x1b[?25h"
@@ -64,10 +64,10 @@ def listening() -> Iterator[CtrlC]:
         listener.join()
         reader.close()
     if ctrl_c.pressed:
-        raise typer.Exit(INTERRUPTED)
+        raise typer.Exit(ExitStatus.INTERRUPTED)
 
 
 def _abandon() -> None:
     with suppress(OSError):
         os.write(2, f"{_SHOW_CURSOR if os.isatty(2) else ''}Interrupted.\n".encode())
-    os._exit(INTERRUPTED)
+    os._exit(ExitStatus.INTERRUPTED)
