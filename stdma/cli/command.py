@@ -22,15 +22,18 @@ from stdma.errors import SolverError, StdmaError, StdmaWarning, VerificationErro
 
 
 def register(app: typer.Typer, name: str) -> None:
-    """Add `stdma.cli.NAME.NAME`, a function or a Typer of further commands, to `app`."""
-    target = getattr(import_module(f"stdma.cli.{name}"), name)
-    if isinstance(target, typer.Typer):
-        app.add_typer(target, name=name)
-    else:
-        app.command(name)(command(target))
+    """Add the function `name` of the module `stdma.cli.name` to `app`. Its docstring is its help.
+
+    The prose is wrapped to the terminal, and indented examples keep their lines.
+    """
+    function = getattr(import_module(f"stdma.cli.{name}"), name)
+    text = re.sub(r"(?<=\S)\n(?=\S)", " ", getdoc(function) or "")
+    if app.rich_markup_mode is None:
+        text = text.replace("\n\n ", "\n\n\b\n ")
+    app.command(name, help=text)(_command(function))
 
 
-def command(function: Callable[..., None]) -> Callable[..., None]:
+def _command(function: Callable[..., None]) -> Callable[..., None]:
     """Return `function` with its option groups spread out, and its errors reported."""
     own = signature(function, eval_str=True).parameters
     groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
@@ -47,8 +50,6 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         for name in own
         for parameter in members.get(name, {name: own[name]}).values()
     ]
-    run.__name__ = function.__name__
-    run.__doc__ = re.sub(r"(?<=\S)\n(?=\S)", " ", getdoc(function) or "")  # To wrap to any width.
     run.__signature__ = Signature(spread)  # type: ignore[attr-defined]
     return run
 

@@ -79,11 +79,10 @@ class NetworkSource:
 
     @property
     def paths(self) -> list[Path]:
-        """Every file that may be read."""
-        named = [name for name in (self.gains, self.gain_ids, self.noise) if name]
-        files = [*named, *(name.rpartition(":")[0] for name in named)]
-        tables = (self.network, self.demands, self.flows, self.nodes)
-        return [Path(name) for name in (*tables, *files) if name]
+        """Every file that may be read: FILE:NAME is a file's whole name, or a part of FILE."""
+        tables = (self.network, self.demands, self.flows, self.nodes, self.noise)
+        names = [str(name) for name in (*tables, self.gains, self.gain_ids) if name]
+        return [Path(file) for name in names for file in (name, name.rpartition(":")[0]) if file]
 
     def read(self) -> "Network":
         """Return the network."""

@@ -62,8 +62,9 @@ def checks(result: Result) -> str:
 
 
 def exceeds(value: float, bound: float) -> bool:
-    """Return whether `value` is above `bound` by more than rounding."""
-    return value > bound and relative_gap(value, bound) > OPTIMALITY_TOLERANCE
+    """Return whether `value` is above `bound`: at all if both are whole, else beyond rounding."""
+    tolerance = OPTIMALITY_TOLERANCE if value % 1 or bound % 1 else 0
+    return value > bound and relative_gap(value, bound) > tolerance
 
 
 def tdma_fact(length: float, tdma: float) -> Fact:
