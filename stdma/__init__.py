@@ -10,6 +10,8 @@ from stdma._version import __version__ as __version__
 
 # Each name loads on first use, so that `stdma --help` does not wait for numpy or numba.
 _EXPORTS = {
+    "stdma.activation.custom": ("Pricer",),
+    "stdma.activation.solve": ("Activator", "activate"),
     "stdma.errors": (
         "InputError",
         "MissingExtraError",
@@ -33,15 +35,44 @@ _EXPORTS = {
         "StopReason",
         "Transmission",
     ),
+    "stdma.scheduling": ("schedule",),
     "stdma.studies": ("sweep",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 if TYPE_CHECKING:
+    from stdma.activation.custom import Pricer as Pricer
+    from stdma.activation.solve import Activator as Activator
+    from stdma.activation.solve import activate as activate
+    from stdma.errors import InputError as InputError
+    from stdma.errors import MissingExtraError as MissingExtraError
+    from stdma.errors import SolverError as SolverError
+    from stdma.errors import StdmaError as StdmaError
+    from stdma.errors import StdmaWarning as StdmaWarning
+    from stdma.errors import VerificationError as VerificationError
     from stdma.io import read_network as read_network
     from stdma.io import read_result as read_result
     from stdma.io import write_network as write_network
     from stdma.io import write_result as write_result
+    from stdma.network import Flow as Flow
+    from stdma.network import Link as Link
+    from stdma.network import Mode as Mode
+    from stdma.network import Network as Network
+    from stdma.network import Node as Node
+    from stdma.network import PathLoss as PathLoss
+    from stdma.network import generate as generate
+    from stdma.results import Activation as Activation
+    from stdma.results import Path as Path
+    from stdma.results import Progress as Progress
+    from stdma.results import ProgressCallback as ProgressCallback
+    from stdma.results import RoutedFlow as RoutedFlow
+    from stdma.results import Routing as Routing
+    from stdma.results import Schedule as Schedule
+    from stdma.results import Slot as Slot
+    from stdma.results import Status as Status
+    from stdma.results import StopReason as StopReason
+    from stdma.results import Transmission as Transmission
+    from stdma.scheduling import schedule as schedule
     from stdma.studies import sweep as sweep
 else:
     __all__ = sorted(_HOMES)

@@ -8,16 +8,19 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import math
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from stdma.pacing import Pace, supervise
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -29,6 +32,8 @@ BURST = 5_000_000
 """The steps after which a kernel returns to Python, where the clock and Ctrl-C are seen."""
 
 RandomState = NDArray[np.uint64]
+
+_warmed_up: set[Callable[[], object]] = set()
 
 
 @functools.cache
@@ -51,6 +56,24 @@ def cache_folder() -> Path | None:
             continue
         return folder
     return None
+
+
+def needs_compiling() -> bool:
+    """Return whether the next solver call will first have to compile kernels."""
+    folder = cache_folder()
+    return not _warmed_up and not (folder and any(folder.rglob("*.nbc")))
+
+
+def compiling(warm_ups: Iterable[Callable[[], object]]) -> bool:
+    """Call each warm-up once per process, to load or compile kernels; return False on Ctrl-C."""
+    pending = [warm_up for warm_up in warm_ups if warm_up not in _warmed_up]
+
+    def task(_: Pace) -> None:
+        for warm_up in pending:
+            warm_up()
+            _warmed_up.add(warm_up)
+
+    return not pending or supervise(task, time_limit=math.inf, threads=1, watch=bool) is None
 
 
 def kernel(function: _Function) -> _Function:

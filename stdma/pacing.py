@@ -8,6 +8,7 @@ The caller's thread only watches: it sees Ctrl-C and the deadline whatever a sol
 
 from __future__ import annotations
 
+import copy
 import heapq
 import itertools
 import math
@@ -61,8 +62,10 @@ class Pace:
     def __init__(self, time_limit: float = math.inf, threads: int = 1) -> None:
         self._cores = _Cores(threads - 1, time.perf_counter() + time_limit)
         self._goals: tuple[Callable[[], bool], ...] = ()
+        self._work_limit = math.inf
         self._turn_ends = TURN
         self.work = 0.0
+        self.threads = threads
 
     @property
     def remaining(self) -> float:
@@ -72,7 +75,9 @@ class Pace:
     @property
     def over(self) -> bool:
         """Whether the task should stop."""
-        return self._cores.halted or not self.remaining or any(met() for met in self._goals)
+        if self._cores.halted or self.work >= self._work_limit or not self.remaining:
+            return True
+        return any(met() for met in self._goals)
 
     def spend(self, work: float = 0.0) -> None:
         """Count `work` nominal seconds, let other tasks catch up, and raise `Stopped` if over."""
@@ -87,23 +92,19 @@ class Pace:
             raise Stopped
 
     @contextmanager
-    def until(self, goal: Callable[[], bool]) -> Iterator[None]:
-        """Leave the block quietly, at a `spend`, as soon as `goal()` holds."""
-        outer = self._goals
-        self._goals = (*outer, goal)
+    def until(self, goal: Callable[[], bool] = bool, *, work: float = math.inf) -> Iterator[None]:
+        """Leave the block quietly, at a `spend`, once `goal()` holds or `work` has been spent."""
+        outer = self._goals, self._work_limit
+        self._goals = (*self._goals, goal)
+        self._work_limit = min(self._work_limit, self.work + work)
         try:
             yield
         except Stopped:
-            self._goals = outer
+            self._goals, self._work_limit = outer
             if self.over:
                 raise
         finally:
-            self._goals = outer
-
-    def at_most(self, work: float) -> Callable[[], bool]:
-        """Return a goal that is met once this task has spent `work` more."""
-        limit = self.work + work
-        return lambda: self.work >= limit
+            self._goals, self._work_limit = outer
 
     def together(self, *tasks: Task) -> None:
         """Run the tasks side by side, and return when all have ended."""
@@ -121,8 +122,7 @@ class Pace:
             self._cores.release()
 
         for task in tasks:
-            pace, turn = Pace(), threading.Event()
-            pace._cores, pace._goals, pace.work = self._cores, self._goals, self.work
+            pace, turn = copy.copy(self), threading.Event()
             self._cores.enqueue(self.work, turn)
             threading.Thread(target=run, args=(task, pace, turn), name="stdma").start()
         self._cores.release()

@@ -18,11 +18,10 @@ def heavy_sets(
     support: Support,
     starts: Sequence[ActivationSet],
     moves: int,
-    floor: float,
     rng: np.random.Generator,
     pace: Pace,
 ) -> list[ActivationSet]:
-    """Walk from each start, and return the distinct best sets above `floor`, heaviest first."""
+    """Walk from each start, and return the distinct best sets, heaviest first."""
     count = len(support.members)
     order = np.arange(count, dtype=np.uint16)
     state = Climb(
@@ -41,5 +40,4 @@ def heavy_sets(
         pace.spend(1e-4 + state.sets.steps[0] * STEP)
         state.sets.steps[0] = 0
     ranked = np.argsort(-state.best_weight, kind="stable")
-    heavy = ranked[state.best_weight[ranked] > floor]
-    return list(dict.fromkeys(support.outward(state.best[walk]) for walk in heavy))
+    return list(dict.fromkeys(support.outward(state.best[walk]) for walk in ranked))

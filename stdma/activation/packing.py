@@ -8,8 +8,8 @@ from itertools import accumulate, chain
 import numpy as np
 
 from stdma.activation.kernels.coupling import Coupling
-from stdma.activation.kernels.open_set import OpenSet, activation_set, open_sets, pack
-from stdma.arrays import ActivationSet, Ints
+from stdma.activation.kernels.open_set import OpenSet, open_sets, pack
+from stdma.arrays import Bools, Ints
 from stdma.compiled import STEP
 from stdma.pacing import Pace
 
@@ -30,12 +30,12 @@ def stack_of(
 
 def packed(
     coupling: Coupling, wanted: Sequence[Sequence[int]], extra: Ints, pace: Pace
-) -> list[ActivationSet]:
-    """Like `stack_of`, in batches, and as plain sets."""
-    sets: list[ActivationSet] = []
+) -> list[Bools]:
+    """Like `stack_of`, in batches, and as flags over the transmissions."""
+    sets: list[Bools] = []
     batch = _BATCH_ENTRIES // (len(coupling.own) + 1) + 1
     for first in range(0, len(wanted), batch):
         stack = stack_of(coupling, wanted[first : first + batch], extra)
-        sets += map(activation_set, stack.active)
+        sets += list(stack.active)
         pace.spend(2e-5 + stack.steps[0] * STEP)
     return sets

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from functools import cached_property
+
 import numpy as np
 
 from stdma.activation.kernels.coupling import Coupling, restrict
 from stdma.arrays import ActivationSet, Bools, Floats, Ints
 
 
-def by_weight(weights: Floats) -> Ints:
-    """Return the transmissions of positive weight, heaviest first.
+def by_weight(weights: Floats, members: Ints | None = None) -> Ints:
+    """Return `members`, heaviest first.
 
-    Feasibility is hereditary, so the others cannot help a set.
+    By default they are those of positive weight: feasibility is hereditary, so no other can help.
     """
-    return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 0)]
+    members = np.flatnonzero(weights > 0) if members is None else members
+    return members[np.argsort(-weights[members], kind="stable")]
 
 
 class Support:
@@ -23,9 +27,12 @@ class Support:
         self.members = members
         self.weights = weights[members]
         self.coupling = restrict(coupling, members)
-        self._number = {t: i for i, t in enumerate(members.tolist())}
 
-    def inward(self, chosen: ActivationSet) -> list[int]:
+    @cached_property
+    def _number(self) -> dict[int, int]:
+        return {t: i for i, t in enumerate(self.members.tolist())}
+
+    def inward(self, chosen: Iterable[int]) -> list[int]:
         """Return the numbers here of those members of a set that are here."""
         return [self._number[t] for t in chosen if t in self._number]
 

@@ -119,7 +119,7 @@ def test_findings_are_valid_at_any_stop(work):
     transmissions = Transmissions.of(random_network(rng, 9, shared_nodes=False, modes=False))
     sets, weights = oracle.feasible_sets(transmissions, SIC), rng.random(9)
     findings, pace = Findings(), Pace()
-    with pace.until(pace.at_most(work)):
+    with pace.until(work=work):
         IlpMethod(transmissions, SIC, formulation="14").heaviest(weights, 0, findings, pace)
     assert set(findings.sets) <= set(sets)
     assert findings.upper_bound >= oracle.heaviest_weight(sets, weights) * (1 - 1e-9)

@@ -83,7 +83,7 @@ def test_a_stop_returns_what_is_known_and_is_reproducible(solver):
     outcomes = []
     for _ in range(2):
         pace = Pace()
-        with pace.until(pace.at_most(0.02)):
+        with pace.until(work=0.02):
             outcomes.append(solve_milp(HARD, pace, solver=solver))
             with pytest.raises(Stopped):
                 pace.spend()

@@ -22,7 +22,9 @@ CONFLICT = np.inf
 class Coupling(NamedTuple):
     """Arrays over transmissions. Powers are in units of the receiver's noise."""
 
-    effect: Floats  # [m, k]: m's power at k if weak; STRONG; or CONFLICT if they never share a slot.
+    effect: (
+        Floats  # [m, k]: m's power at k if weak; STRONG; or CONFLICT if they never share a slot.
+    )
     own: Floats  # The own signal's power.
     ease: Floats  # 1 / gamma: a signal of power P decodes against others of at most P * ease.
     cap: Ints  # How many signals the receiver may cancel.

@@ -8,6 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from stdma.activation.milp.highs import check, load, run, set_options
 from stdma.activation.milp.problem import Milp, MilpOutcome
 from stdma.arrays import Floats
 from stdma.errors import SolverError
@@ -38,41 +39,13 @@ def solve_with_highs(
         options["objective_bound"] = float(cost_limit)
     if node_limit is not None:
         options["mip_max_nodes"] = int(node_limit)
-    for name, value in options.items():
-        _check(highs.setOptionValue(name, value), f"set {name} to {value}")
-    _load(highs, problem)
+    set_options(highs, **options)
+    load(highs, problem)
     if start is not None:
         columns = np.arange(len(start), dtype=np.int32)
-        _check(highs.setSolution(len(start), columns, start), "take the starting solution")
+        check(highs.setSolution(len(start), columns, start), "take the starting solution")
     _run(highs, pace, _WORK_PER_CHECK + _WORK_PER_ENTRY * len(problem.rows.values))
     return _outcome(highs, problem)
-
-
-def _check(status: object, action: str) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise SolverError(f"HiGHS could not {action}.")
-
-
-def _load(highs: Any, problem: Milp) -> None:
-    starts, columns, values = problem.rows
-    status = highs.passModel(
-        len(problem.cost),
-        len(problem.row_lower),
-        len(values),
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        0.0,
-        problem.cost,
-        problem.lower,
-        problem.upper,
-        problem.row_lower,
-        problem.row_upper,
-        starts.astype(np.int32),
-        columns.astype(np.int32),
-        values,
-        problem.integer.astype(np.int32),
-    )
-    _check(status, "load the model")
 
 
 def _run(highs: Any, pace: Pace, work_per_check: float) -> None:
@@ -88,17 +61,13 @@ def _run(highs: Any, pace: Pace, work_per_check: float) -> None:
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(check_in)
-    status = highs.run()
-    if status == highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kNotset:
-        # Other code has started HiGHS's thread pool at another size, which cannot be changed.
-        _check(highs.setOptionValue("threads", 0), "share its threads")
-        status = highs.run()
+    status = run(highs)
     highs.cbMipInterrupt.clear()
     check_in()  # Presolve alone may have solved it, without a single check.
     for error in raised:
         if not isinstance(error, Stopped):
             raise error
-    _check(status, f"solve a MILP: {highs.modelStatusToString(highs.getModelStatus())}")
+    check(status, f"solve a MILP: {highs.modelStatusToString(highs.getModelStatus())}")
 
 
 def _outcome(highs: Any, problem: Milp) -> MilpOutcome:

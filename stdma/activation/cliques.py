@@ -1,0 +1,42 @@
+"""Heavy cliques in a graph, found as the activation sets of its complement."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stdma.activation.kernels.coupling import CONFLICT, Coupling
+from stdma.activation.local import heavy_sets
+from stdma.activation.support import Support, by_weight
+from stdma.arrays import Bools, Floats, Ints
+from stdma.pacing import Pace
+
+_MOST_VERTICES = 1500
+_WALKS = 30
+
+
+def heavy_clique(
+    adjacent: Bools, weights: Floats, moves: int, rng: np.random.Generator, pace: Pace
+) -> Ints:
+    """Return a heavy clique. Walks of `moves` each start from the best-connected vertices."""
+    reach = np.einsum("ij,j->i", adjacent, weights)
+    vertices = by_weight(reach)[:_MOST_VERTICES]
+    complement = _conflict_graph(~adjacent[np.ix_(vertices, vertices)])
+    order = by_weight(weights[vertices] * reach[vertices])
+    support = Support(complement, weights[vertices], order)
+    starts = [(v,) for v in range(min(len(vertices), _WALKS))]
+    return vertices[list(heavy_sets(support, starts, moves, rng, pace)[0])]
+
+
+def _conflict_graph(conflict: Bools) -> Coupling:
+    """Return a coupling with these conflicts and no other interference."""
+    count = len(conflict)
+    return Coupling(
+        effect=np.where(conflict, CONFLICT, 0.0),
+        own=np.full(count, 2.0),
+        ease=np.ones(count),
+        cap=np.zeros(count, np.int64),
+        strong_start=np.zeros(count + 1, np.uint32),
+        strong=np.zeros(0, np.uint16),
+        strong_power=np.zeros(0),
+        parallel=False,
+    )

@@ -1,0 +1,88 @@
+"""The heaviest set, and all heavy maximal sets, by compiled exact search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from stdma.activation.kernels.clique_cover import empty_cover
+from stdma.activation.kernels.coupling import Coupling
+from stdma.activation.kernels.doll_search import DOLL, FOUND, Search, search_dolls
+from stdma.activation.kernels.open_set import open_sets
+from stdma.activation.protocol import Findings
+from stdma.activation.support import Support, by_weight
+from stdma.arrays import ActivationSet, Bools, Floats, Ints
+from stdma.compiled import STEP
+from stdma.pacing import Pace
+
+_REPORTS_PER_BURST = 256
+
+
+class SearchMethod:
+    """An exact method by Russian-doll search."""
+
+    def __init__(self, coupling: Coupling) -> None:
+        self._coupling = coupling
+
+    def heaviest(self, weights: Floats, floor: float, findings: Findings, pace: Pace) -> None:
+        """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
+        support = Support(self._coupling, weights, by_weight(weights))
+        outside = np.concatenate([[0.0], np.cumsum(support.weights)])  # The weight outside doll i.
+        search = _new_search(support, floor - outside)
+        for done, found in _bursts(support, search, False, pace):
+            if search.record[0] > floor:
+                heavy = found[found @ support.weights > floor][-_REPORTS_PER_BURST // 16 :]
+                findings.sets += map(support.outward, heavy)
+            solved = 0 if done else min(search.position[DOLL] + 1, len(support.members))
+            bound = max(floor, float(search.doll_bound[solved] + outside[solved]))
+            findings.upper_bound = min(findings.upper_bound, bound)
+
+
+class MaximalSets:
+    """The maximal sets among `members`, for a weighting under which none exceeds `heaviest`."""
+
+    def __init__(self, coupling: Coupling, weights: Floats, members: Ints, pace: Pace) -> None:
+        self._support = support = Support(coupling, weights, by_weight(weights, members))
+        self._search = _new_search(support, np.full(len(members), -math.inf))
+        for _ in _bursts(support, self._search, False, pace):
+            pass
+        self.heaviest = float(self._search.doll_bound[0])
+
+    def above(self, floor: float, pace: Pace) -> Iterator[ActivationSet]:
+        """Yield each one that weighs more than `floor`."""
+        self._search.position[:] = len(self._support.members), 0, 0
+        self._search.record[0] = floor
+        for _, found in _bursts(self._support, self._search, True, pace):
+            yield from map(self._support.outward, found)
+
+
+def _new_search(support: Support, floors: Floats) -> Search:
+    count = len(support.members)
+    return Search(
+        weights=support.weights,
+        doll_bound=np.zeros(count + 1),
+        floor=floors,
+        record=np.zeros(1),
+        position=np.array([count, 0, 0]),
+        found=np.empty((_REPORTS_PER_BURST, count), np.bool_),
+        sets=open_sets(count + 1, count),
+        weight=np.empty(count + 1),
+        candidates=np.empty((count + 1, count), np.uint16),
+        count=np.empty(count + 1, np.int64),
+        potential=np.empty((count + 1, count)),
+        cover=empty_cover(count),
+    )
+
+
+def _bursts(
+    support: Support, search: Search, listing: bool, pace: Pace
+) -> Iterator[tuple[bool, Bools]]:
+    """Run the search. After each burst, yield whether it is over and the sets that it reported."""
+    done = False
+    while not done:
+        search.position[FOUND] = search.sets.steps[0] = 0
+        done = search_dolls(support.coupling, search, listing)
+        yield done, search.found[: search.position[FOUND]]
+        pace.spend(1e-4 + search.sets.steps[0] * STEP)

@@ -1,0 +1,99 @@
+"""One door to every way of finding activation sets."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from stdma.activation.custom import CheckedPricer, Pricer
+from stdma.activation.exact import MaximalSets, SearchMethod
+from stdma.activation.ilp import IlpMethod
+from stdma.activation.interference import couple
+from stdma.activation.local import heavy_sets
+from stdma.activation.packing import packed
+from stdma.activation.protocol import ExactMethod
+from stdma.activation.race import Race
+from stdma.activation.settings import Settings
+from stdma.activation.support import Support, by_weight
+from stdma.arrays import ActivationSet, Floats, Ints
+from stdma.decoding.schemes import SCHEMES
+from stdma.network import Link, Network, Transmissions
+from stdma.pacing import Pace
+
+
+class SetFinder:
+    """Finds activation sets in one network, as the settings ask. Each task needs its own."""
+
+    def __init__(
+        self,
+        transmissions: Transmissions,
+        settings: Settings,
+        pace: Pace,
+        pricer: Pricer | None = None,
+    ) -> None:
+        self.transmissions, self.settings = transmissions, settings
+        self.rng = np.random.default_rng(settings.seed)
+        self.coupling = couple(transmissions, settings.scheme, pace)
+        self.exact = self._exact_method()
+        self.custom = (
+            None if pricer is None else CheckedPricer(pricer, transmissions, settings.scheme)
+        )
+
+    def fork(self) -> SetFinder:
+        """Return a finder for another task."""
+        forked = copy.copy(self)
+        (forked.rng,) = self.rng.spawn(1)
+        forked.exact = self._exact_method()
+        return forked
+
+    def support(self, weights: Floats, members: Ints | None = None) -> Support:
+        """Return `members`, or those of positive weight, ready to search. Ties fall at random."""
+        members = np.flatnonzero(weights > 0) if members is None else members
+        return Support(self.coupling, weights, by_weight(weights, self.rng.permutation(members)))
+
+    def heavy_sets(
+        self, support: Support, starts: Sequence[ActivationSet], moves: int, pace: Pace
+    ) -> list[ActivationSet]:
+        """Return the best sets of walks from `starts`, heaviest first; none if pricing is by ILP."""
+        if self.settings.pricing == "ilp":
+            return []
+        return heavy_sets(support, starts, moves, self.rng, pace)
+
+    def maximal(
+        self, sets: Sequence[ActivationSet], weights: Floats, members: Ints, pace: Pace
+    ) -> list[ActivationSet]:
+        """Cut each set down to `members`, and then add all of them that fit, heaviest first."""
+        if not sets:
+            return []
+        support = self.support(weights, members)
+        inside = [support.inward(chosen) for chosen in sets]
+        filled = packed(support.coupling, inside, np.arange(len(members)), pace)
+        return list(map(support.outward, filled))
+
+    def _exact_method(self) -> ExactMethod:
+        settings, search = self.settings, SearchMethod(self.coupling)
+        if settings.pricing == "search":
+            return search
+        ilp = IlpMethod(
+            self.transmissions,
+            settings.scheme,
+            formulation=settings.formulation,
+            solver=settings.solver,
+        )
+        return ilp if settings.pricing == "ilp" else Race(search, ilp)
+
+
+def sample_finder() -> SetFinder:
+    """Return a finder for a network of one link, on which to warm kernels up."""
+    links, gains_db = [Link("ab", "a", "b")], {"a": {"b": 0}}
+    network = Network(links=links, gains_db=gains_db, power_dbm=0, noise_dbm=-9, sinr_db=0)
+    return SetFinder(Transmissions.of(network), Settings(scheme=SCHEMES["sud"]), Pace())
+
+
+def warm_up() -> None:
+    """Run each kernel of this package once."""
+    finder, weights = sample_finder(), np.ones(1)
+    finder.heavy_sets(finder.support(weights), [()], 1, Pace())
+    MaximalSets(finder.coupling, weights, np.arange(1), Pace())

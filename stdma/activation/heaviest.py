@@ -1,0 +1,114 @@
+"""The search for one heaviest set, with a bound at any stop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from stdma.activation.finder import SetFinder
+from stdma.activation.protocol import Findings
+from stdma.activation.proximity import crowding
+from stdma.arrays import ActivationSet, Floats, Ints
+from stdma.pacing import Pace
+from stdma.scoreboard import Scoreboard
+
+_QUICK_WORK = 0.1
+_WALKS = 4
+_FIRST_BLOCK = 24
+_BLOCK_GROWTH = 1.3
+
+
+class Contest(Scoreboard):
+    """A scoreboard of weights, with the heaviest set so far."""
+
+    def __init__(self, weights: Floats, link: Ints, *, gap: float) -> None:
+        best_of_link = np.zeros(link.max(initial=0) + 1)
+        np.maximum.at(best_of_link, link, weights)
+        super().__init__(0.0, math.fsum(best_of_link), gap=gap)
+        self.weights = weights
+        self.chosen: ActivationSet = ()
+        if weights.any():
+            self.take(Findings([(int(weights.argmax()),)]))
+
+    def take(self, findings: Findings) -> None:
+        """Keep a heavier set and a lower bound, if `findings` has them."""
+        with self.lock:
+            value = self.value
+            for chosen in findings.sets:
+                if (weight := math.fsum(self.weights[list(chosen)])) > value:
+                    self.chosen, value = chosen, weight
+            self.post(value, max(min(self.bound, findings.upper_bound), value))
+
+
+def find_heaviest(contest: Contest, finder: SetFinder, pace: Pace) -> None:
+    """Improve the contest's set and bound until it is closed."""
+    if finder.settings.pricing == "ilp":
+        _prove(contest, finder, pace)
+        return
+    _walk(contest, finder, 10, pace)
+    with pace.until(work=_QUICK_WORK):
+        _prove(contest, finder, pace)
+    pace.spend()
+    tasks = _prove, _keep_walking, _bound_by_blocks
+    pace.together(*(partial(task, contest, finder.fork()) for task in tasks))
+
+
+def _prove(contest: Contest, finder: SetFinder, pace: Pace) -> None:
+    findings = Findings()
+
+    def shared() -> bool:
+        if findings.sets or findings.upper_bound < contest.bound:
+            contest.take(
+                Findings([findings.sets.pop()] if findings.sets else [], findings.upper_bound)
+            )
+        return False
+
+    floor = contest.value / (1 - contest.gap * (1 - 1e-9)) * (1 + 1e-14)
+    try:
+        with pace.until(shared):
+            finder.exact.heaviest(contest.weights, floor, findings, pace)
+    finally:
+        contest.take(findings)
+
+
+def _walk(contest: Contest, finder: SetFinder, moves: int, pace: Pace) -> None:
+    starts = [contest.chosen, *[()] * (_WALKS - 1)]
+    contest.take(Findings(finder.heavy_sets(finder.support(contest.weights), starts, moves, pace)))
+
+
+def _keep_walking(contest: Contest, finder: SetFinder, pace: Pace) -> None:
+    support, moves = finder.support(contest.weights), 100
+    while True:
+        started = pace.work
+        contest.take(Findings(finder.heavy_sets(support, [contest.chosen], moves, pace)))
+        moves *= 2 if pace.work - started < 0.3 else 1
+
+
+def _bound_by_blocks(contest: Contest, finder: SetFinder, pace: Pace) -> None:
+    """No set outweighs the sum of the heaviest sets of the blocks of a partition."""
+    weights, size = contest.weights, float(_FIRST_BLOCK)
+    while size < np.count_nonzero(weights) / _BLOCK_GROWTH:
+        total = 0.0
+        for block in _blocks(finder, weights, int(size), pace):
+            findings, inside = Findings(), np.zeros(len(weights))
+            inside[block] = weights[block]
+            finder.exact.heaviest(inside, 0.0, findings, pace)
+            total += findings.upper_bound
+        contest.take(Findings(upper_bound=total))
+        size *= _BLOCK_GROWTH
+
+
+def _blocks(finder: SetFinder, weights: Floats, size: int, pace: Pace) -> Iterator[Ints]:
+    """Split the transmissions of positive weight into blocks of close neighbours."""
+    left = weights > 0
+    while left.any():
+        block = np.zeros(len(weights))
+        block[np.where(left, weights, 0).argmax()] = 1.0
+        for count in (size // 4, size // 2, size):
+            pull = np.where(left, crowding(finder.coupling, block, pace) + size * block, -1.0)
+            block[np.argsort(-pull, kind="stable")[: min(count, left.sum())]] = 1.0
+        left &= block == 0
+        yield np.flatnonzero(block)

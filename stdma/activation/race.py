@@ -1,0 +1,55 @@
+"""The exact method that suits: search first and, where that drags, an ILP beside it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from stdma.activation.protocol import ExactMethod, Findings
+from stdma.arrays import Floats
+from stdma.errors import InputError, SolverError
+from stdma.pacing import TURN, Pace
+
+_HEAD_START = 0.25
+_LARGEST_ILP = 300
+
+
+class Race:
+    """Search wins where sets are small, and the ILP where interference is sparse.
+
+    Neither is easy to foresee, so they race. Each win lengthens the winner's head start.
+    """
+
+    def __init__(self, search: ExactMethod, ilp: ExactMethod) -> None:
+        self._search, self._ilp = search, ilp
+        self._head_start = _HEAD_START
+
+    def heaviest(self, weights: Floats, floor: float, findings: Findings, pace: Pace) -> None:
+        """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
+        if np.count_nonzero(weights) > _LARGEST_ILP:
+            self._search.heaviest(weights, floor, findings, pace)
+            return
+        with pace.until(work=_HEAD_START / 10):
+            self._search.heaviest(weights, floor, findings, pace)
+            return
+        finished: list[ExactMethod] = []
+
+        def runner(method: ExactMethod, delay: float) -> Callable[[Pace], None]:
+            def run(pace: Pace) -> None:
+                for _ in range(int(delay / TURN)):  # This takes no time where a core is free.
+                    pace.spend(TURN)
+                with suppress(InputError, SolverError):  # The ILP is too large, or has failed.
+                    method.heaviest(weights, floor, findings, pace)
+                    finished.append(method)
+
+            return run
+
+        started = pace.work
+        with pace.until(lambda: bool(finished)):
+            pace.together(runner(self._search, 0.0), runner(self._ilp, self._head_start))
+        if finished[0] is self._ilp:
+            self._head_start /= 4
+        elif pace.work - started > self._head_start:
+            self._head_start = 4 * (pace.work - started)

@@ -1,0 +1,153 @@
+"""Maximum-weight activation sets: once, or again and again."""
+
+from __future__ import annotations
+
+import math
+import time
+from functools import lru_cache
+
+import numpy as np
+
+from stdma.activation.finder import SetFinder, warm_up
+from stdma.activation.heaviest import Contest, find_heaviest
+from stdma.activation.protocol import Findings
+from stdma.activation.settings import Settings, transmissions_of
+from stdma.activation.weights import link_weights
+from stdma.arrays import ActivationSet, Floats
+from stdma.decoding import describe, is_feasible, verify_result, verify_set
+from stdma.decoding.schemes import Scheme, scheme_named
+from stdma.decoding.verifier import Weights
+from stdma.network import Network, Transmissions
+from stdma.pacing import Pace
+from stdma.results import Activation, ProgressCallback, Status, StopReason, Transmission
+
+_REMEMBERED_SETS = 4096
+_LARGEST_SPEED_UP = 100  # Members. Each trial of a faster mode checks the whole set.
+
+
+def activate(
+    network: Network,
+    *,
+    weights: Weights | None = None,
+    by_rate: bool = False,
+    scheme: str = "sic",
+    stages: int | None = None,
+    time_limit: float = 60,
+    gap: float = 0,
+    seed: int = 0,
+    threads: int | None = None,
+    pricing: str = "auto",
+    formulation: str | None = None,
+    solver: str | None = None,
+    progress: ProgressCallback | None = None,
+) -> Activation:
+    """Return a verified activation set of the greatest weight, and a bound on that weight.
+
+    Args:
+        weights: A number for each link in order, or a mapping from link id with 0 for the rest.
+            By default the links' own. Links of weight 0 or less stay silent.
+        by_rate: Count weight x rate, as a max-weight scheduler with rate adaptation does.
+
+    The other options are those of `schedule`.
+    """
+    settings = Settings(
+        scheme=scheme_named(scheme, stages),
+        time_limit=time_limit,
+        gap=gap,
+        seed=seed,
+        threads=threads,
+        pricing=pricing,
+        formulation=formulation,
+        solver=solver,
+        progress=progress,
+    )
+    transmissions = transmissions_of(network)
+    values = link_weights(network, weights)
+    contest = Contest(_spread(transmissions, values, by_rate), transmissions.link, gap=gap)
+
+    def task(pace: Pace) -> None:
+        find_heaviest(contest, SetFinder(transmissions, settings, pace), pace)
+
+    cut_short = settings.run(task, contest, warm_ups=[warm_up])
+    with contest.lock:
+        chosen = _at_speed(transmissions, settings.scheme, contest.chosen)
+        status, stopped_by = contest.verdict(cut_short)
+        result = Activation(
+            scheme=settings.scheme.name,
+            stages=settings.scheme.stages,
+            status=status,
+            stopped_by=stopped_by,
+            seconds=contest.progress().seconds,
+            weight=(weight := math.fsum(contest.weights[list(chosen)])),
+            upper_bound=_tidy_bound(contest.bound, weight),
+            transmissions=describe(transmissions, settings.scheme, [chosen])[0],
+        )
+    verify_result(network, result, weights=None if by_rate else values)
+    return result
+
+
+class Activator:
+    """Solves `activate` on one network for one weighting after another, as a simulation needs.
+
+    Set-up is paid once. Each call runs to a proof, in the caller's thread.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        *,
+        by_rate: bool = False,
+        scheme: str = "sic",
+        stages: int | None = None,
+    ) -> None:
+        settings = Settings(scheme=scheme_named(scheme, stages), pricing="search")
+        self._finder = SetFinder(transmissions_of(network), settings, Pace())
+        self._by_rate = by_rate
+        self._described = lru_cache(_REMEMBERED_SETS)(self._describe)
+
+    def __call__(self, weights: Weights | None = None) -> Activation:
+        """Return a verified activation set of the greatest weight."""
+        started, findings = time.perf_counter(), Findings()
+        transmissions, scheme = self._finder.transmissions, self._finder.settings.scheme
+        spread = _spread(transmissions, link_weights(transmissions.network, weights), self._by_rate)
+        self._finder.exact.heaviest(spread, 0.0, findings, Pace())
+        chosen = findings.sets[-1] if findings.sets else ()
+        weight = math.fsum(spread[list(chosen)])
+        return Activation(
+            scheme=scheme.name,
+            stages=scheme.stages,
+            status=Status.OPTIMAL,
+            stopped_by=StopReason.PROOF,
+            weight=weight,
+            upper_bound=_tidy_bound(findings.upper_bound, weight),
+            transmissions=self._described(chosen),
+            seconds=time.perf_counter() - started,
+        )
+
+    def _describe(self, chosen: ActivationSet) -> tuple[Transmission, ...]:
+        transmissions, scheme = self._finder.transmissions, self._finder.settings.scheme
+        (described,) = describe(transmissions, scheme, [_at_speed(transmissions, scheme, chosen)])
+        verify_set(transmissions, scheme, described)
+        return described
+
+
+def _spread(transmissions: Transmissions, values: Floats, by_rate: bool) -> Floats:
+    return np.maximum(values, 0.0)[transmissions.link] * (transmissions.rate if by_rate else 1.0)
+
+
+def _tidy_bound(bound: float, weight: float) -> float:
+    """Return the weight for a bound that differs from it only by the order of a sum."""
+    return weight if bound <= weight * (1 + 1e-13) else bound
+
+
+def _at_speed(transmissions: Transmissions, scheme: Scheme, chosen: ActivationSet) -> ActivationSet:
+    """Move each link in turn to its fastest mode that keeps the set feasible."""
+    link, rate = transmissions.link, transmissions.rate
+    members = list(chosen)
+    if len(link) > len(transmissions.network.links) and len(members) <= _LARGEST_SPEED_UP:
+        for i, t in enumerate(chosen):
+            for other in np.flatnonzero(link == link[t]).tolist():
+                trial = [*members[:i], other, *members[i + 1 :]]
+                if rate[other] > rate[members[i]] and is_feasible(transmissions, scheme, trial):
+                    members = trial
+    return tuple(members)

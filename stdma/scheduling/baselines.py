@@ -1,0 +1,39 @@
+"""The schedules to beat: one link at a time, and first-fit."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stdma.activation.finder import SetFinder
+from stdma.activation.settings import Settings, transmissions_of
+from stdma.decoding.schemes import scheme_named
+from stdma.network import Network
+from stdma.pacing import Pace
+from stdma.results import Schedule
+from stdma.scheduling import greedy
+from stdma.scheduling.demands import Demands
+from stdma.scheduling.ledger import Plan
+from stdma.scheduling.solve import first_ledger, run_to_schedule
+
+
+def tdma_length(network: Network, *, fractional: bool = False) -> float:
+    """Return the length when links send one at a time, each at its highest rate."""
+    length = math.fsum(Demands.of(transmissions_of(network), whole=not fractional).least_time)
+    return length if fractional else round(length)
+
+
+def first_fit(
+    network: Network, *, scheme: str = "sic", stages: int | None = None, fractional: bool = False
+) -> Schedule:
+    """Return the schedule in which each link, in turn, takes the first slots where it fits."""
+    settings = Settings(scheme=scheme_named(scheme, stages), time_limit=math.inf)
+    demands = Demands.of(transmissions_of(network), whole=not fractional)
+    ledger = first_ledger(demands, gap=0)
+
+    def task(pace: Pace) -> None:
+        finder = SetFinder(demands.transmissions, settings, pace)
+        ledger.offer(Plan(greedy.first_fit(demands, finder, np.zeros(len(demands.amount)), pace)))
+
+    return run_to_schedule(task, demands, ledger, settings)

@@ -1,0 +1,61 @@
+"""From the LP to whole slots: round one duration up at a time, and keep pricing."""
+
+from __future__ import annotations
+
+import math
+
+from stdma.pacing import Pace
+from stdma.scheduling.frames import Frame, frame_of
+from stdma.scheduling.ledger import Ledger, Plan
+from stdma.scheduling.loop import ColumnGeneration
+from stdma.scheduling.masters import LP_ROUNDING, NodeMaster
+from stdma.scheduling.program import Program, Solution
+
+_TRIES = 3
+
+
+def dive(
+    program: Program, ledger: Ledger, pricing: ColumnGeneration, pace: Pace, *, care: int = 0
+) -> None:
+    """Offer a whole-slot frame near the LP's solution, unless it would be no improvement.
+
+    More `care` fixes less at each step, prices for longer, and chooses more at random.
+    """
+    master = NodeMaster(program, ledger, 0.0)
+    master.solve(pace)
+    master.bound = max(master.reach(), ledger.bound)  # The length aimed at.
+    fixed: Frame = {}
+    try:
+        while master.latest is not None and master.bound < ledger.value:
+            solution = master.latest
+            parts = _fractional_parts(solution.frame)
+            if not parts:
+                _offer_rounded(solution, ledger)
+                return
+            kept = min(care, 1)
+            floors = {
+                s: math.floor(time + LP_ROUNDING) - kept for s, time in solution.frame.items()
+            }
+            fixed |= {s: time for s, time in floors.items() if time > fixed.get(s, 0)}
+            merit = {
+                s: part + 0.3 * kept * pricing.finder.rng.random() for s, part in parts.items()
+            }
+            for chosen in sorted(merit, key=merit.__getitem__, reverse=True)[:_TRIES]:
+                attempt = fixed | {chosen: math.ceil(solution.frame[chosen])}
+                program.fix(attempt)
+                pricing.run(master, pace, patience=20 * (1 + care))
+                if master.reach() <= master.bound:
+                    break
+            fixed = attempt
+            master.bound = max(master.bound, master.reach())
+    finally:
+        program.fix({})
+
+
+def _fractional_parts(frame: Frame) -> Frame:
+    return {s: time % 1 for s, time in frame.items() if abs(time - round(time)) > LP_ROUNDING}
+
+
+def _offer_rounded(solution: Solution, ledger: Ledger) -> None:
+    frame = frame_of((s, float(round(time))) for s, time in solution.frame.items())
+    ledger.offer(Plan(frame, solution.side))

@@ -1,0 +1,48 @@
+"""Closing a whole-slot gap by listing every set that a shorter schedule could use.
+
+Let no set weigh more than H under prices that value the requirement at W. The L slots of a
+schedule weigh W or more together, so each weighs at least W - (L - 1) H. Each can be made
+maximal. The integer master over those sets therefore decides whether length L can be reached.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import islice
+
+from stdma.activation.exact import MaximalSets
+from stdma.activation.finder import SetFinder
+from stdma.activation.milp import Milp
+from stdma.pacing import Pace
+from stdma.scheduling.integer import shortest_plan
+from stdma.scheduling.masters import NodeMaster
+
+
+def enumerate_gap(
+    node: NodeMaster, model: Milp, finder: SetFinder, most_sets: int, pace: Pace
+) -> None:
+    """Raise the node's bound a slot at a time, until it is settled or the sets are too many.
+
+    `model` holds the node's decisions. Where the LP has a row for only some of the ledger's
+    members, the bound is valid but the schedules found are not.
+    """
+    assert node.latest is not None
+    ledger, members = node.ledger, node.members
+    weights = node.latest.weights / node.latest.heaviest
+    sets = MaximalSets(finder.coupling, weights, members, pace)
+    while node.bound < ledger.value:
+        floor = node.worth() - (node.bound - 1) * sets.heaviest * (1 + 1e-12)
+        useful = list(islice(sets.above(floor - 1e-9, pace), most_sets + 1))
+        if len(useful) > most_sets:
+            return
+        # With no weight to reach, the same sets decide every length at once.
+        below = ledger.value if floor <= 0 else node.bound + 1
+        solver = finder.settings.solver
+        plan, bound = shortest_plan(model, members, useful, pace, below=below, solver=solver)
+        if plan is not None and node.program.requirement is ledger.requirement:
+            ledger.offer(plan)
+        if math.isfinite(bound):
+            node.bound = max(node.bound, math.ceil(bound - 1e-6))
+        if node.bound < below:
+            pace.spend()
+            return

@@ -1,0 +1,56 @@
+"""Frames: activation sets with durations, before anyone has worked out who cancels whom."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, chain, pairwise
+from typing import TypeAlias
+
+import numpy as np
+
+from stdma.arrays import ActivationSet, Floats, Ints
+
+Frame: TypeAlias = dict[ActivationSet, float]
+
+
+def frame_of(slots: Iterable[tuple[ActivationSet, float]]) -> Frame:
+    """Return the frame of these slots, with equal sets merged and empty ones left out."""
+    frame: Frame = defaultdict(float)
+    for chosen, duration in slots:
+        if chosen and duration > 0:
+            frame[chosen] += duration
+    return dict(frame)
+
+
+def flatten(sets: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+    """Return where each set starts, with one more entry for the end, and all members in a row."""
+    starts = np.fromiter(accumulate(map(len, sets), initial=0), np.int64)
+    return starts, np.fromiter(chain.from_iterable(sets), np.int64)
+
+
+def airtime(frame: Frame, count: int) -> Floats:
+    """Return how long each of `count` transmissions sends."""
+    starts, members = flatten(list(frame))
+    durations = np.repeat(np.fromiter(frame.values(), float), np.diff(starts))
+    return np.bincount(members, durations, count).astype(np.float64)
+
+
+def project(frame: Frame, members: Ints) -> Frame:
+    """Return the frame of `members` alone."""
+    kept = set(members.tolist())
+    return frame_of((tuple(filter(kept.__contains__, s)), time) for s, time in frame.items())
+
+
+def overlay(frames: Sequence[Frame]) -> Frame:
+    """Return the frame in which independent frames run at the same time."""
+    ends = [list(accumulate(frame.values())) for frame in frames]
+    cuts = sorted({0.0, *chain.from_iterable(ends)})
+    place = {cut: i for i, cut in enumerate(cuts)}
+    members: list[list[int]] = [[] for _ in cuts[1:]]
+    for frame, slot_ends in zip(frames, ends, strict=True):
+        for chosen, (start, end) in zip(frame, pairwise([0.0, *slot_ends]), strict=True):
+            for piece in members[place[start] : place[end]]:
+                piece += chosen
+    durations = (end - start for start, end in pairwise(cuts))
+    return frame_of(zip((tuple(sorted(piece)) for piece in members), durations, strict=True))

@@ -1,0 +1,57 @@
+"""First-fit scheduling."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stdma.activation.finder import SetFinder
+from stdma.activation.packing import stack_of
+from stdma.arrays import ActivationSet, Floats
+from stdma.compiled import STEP
+from stdma.pacing import Pace
+from stdma.scheduling.demands import Demands, rounding_room
+from stdma.scheduling.frames import Frame, frame_of
+
+_EXACT_UP_TO = 500
+_SLOTS_PER_LINK = 10
+
+
+def quantum_for(demands: Demands) -> float:
+    """Return the shortest duration worth a slot of its own.
+
+    Without one, thousands of links would give thousands of slots, each slow to check.
+    """
+    times = demands.least_time[demands.least_time > 0]
+    quantum = float(times.mean()) / _SLOTS_PER_LINK if len(times) > _EXACT_UP_TO else 0.0
+    return max(math.floor(quantum), 1) if demands.whole else quantum
+
+
+def first_fit(
+    demands: Demands, finder: SetFinder, urgency: Floats, pace: Pace, base: Frame | None = None
+) -> Frame:
+    """Fill slot after slot with what fits of the links still waiting, the most urgent first.
+
+    `urgency` has an entry for each link. The slots of `base` come first, with what they hold.
+    """
+    link, rate = demands.transmissions.link, demands.transmissions.rate
+    members = demands.members
+    order = members[np.lexsort((-rate[members], link[members], -urgency[link[members]]))]
+    base = dict(base or {})
+    left, room = -demands.surplus(base), rounding_room(demands.amount)
+    quantum = quantum_for(demands)
+    slots: list[tuple[ActivationSet, float]] = []
+    while len(order := order[(left > room)[link[order]]]):
+        given, available = base.popitem() if base else ((), math.inf)
+        stack = stack_of(finder.coupling, [given], order)
+        pace.spend(1e-4 + len(order) * 2e-8 + stack.steps[0] * STEP)
+        sending = stack.members[0, : stack.size[0, 0]]
+        added = sending[len(given) :]
+        needed = demands.time_for(left[link[added]], rate[added])
+        duration = min(max(needed.min(initial=available), quantum), available)
+        if given and duration < available:
+            base[given] = available - duration
+        left[link[added]] -= rate[added] * duration
+        slots.append((tuple(sorted(sending.tolist())), float(duration)))
+    return frame_of([*slots, *base.items()])

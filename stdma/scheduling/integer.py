@@ -1,0 +1,56 @@
+"""The integer master: the shortest whole-slot frame from given sets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stdma.activation.milp import Milp, SparseRows, solve_milp
+from stdma.arrays import ActivationSet, Ints
+from stdma.pacing import Pace
+from stdma.scheduling.frames import flatten, frame_of
+from stdma.scheduling.ledger import Plan
+
+
+def shortest_plan(
+    model: Milp,
+    members: Ints,
+    sets: Sequence[ActivationSet],
+    pace: Pace,
+    *,
+    below: float,
+    solver: str | None,
+    node_limit: int | None = None,
+) -> tuple[Plan | None, float]:
+    """Return the best plan found that is shorter than `below`, and a bound on those from `sets`.
+
+    `model` is a requirement's, with a row for each of `members`.
+    """
+    problem = _with_sets(model, members, sets)
+    outcome = solve_milp(problem, pace, solver=solver, cutoff=below, node_limit=node_limit)
+    if outcome.solution is None:
+        return None, outcome.bound
+    side, durations = np.split(outcome.solution, [len(model.cost)])
+    return Plan(frame_of(zip(sets, durations.tolist(), strict=True)), side), outcome.bound
+
+
+def _with_sets(model: Milp, members: Ints, sets: Sequence[ActivationSet]) -> Milp:
+    starts, flat = flatten(sets)
+    count, rows = len(sets), len(model.row_lower)
+    own_rows = np.repeat(np.arange(rows), np.diff(model.rows.starts))
+    new_columns = len(model.cost) + np.repeat(np.arange(count), np.diff(starts))
+    return Milp(
+        cost=np.concatenate([model.cost, np.ones(count)]),
+        rows=SparseRows.from_entries(
+            rows,
+            np.concatenate([own_rows, np.searchsorted(members, flat)]),
+            np.concatenate([model.rows.columns, new_columns]),
+            np.concatenate([model.rows.values, np.ones(len(flat))]),
+        ),
+        row_lower=model.row_lower,
+        row_upper=model.row_upper,
+        lower=np.concatenate([model.lower, np.zeros(count)]),
+        upper=np.concatenate([model.upper, np.full(count, np.inf)]),
+        integer=np.concatenate([model.integer, np.ones(count, np.bool_)]),
+    )

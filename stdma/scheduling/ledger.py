@@ -1,0 +1,102 @@
+"""What the tasks of a run know: the shortest frame so far, and the best bound with its prices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from stdma.arrays import ActivationSet, Floats
+from stdma.errors import SolverError
+from stdma.results import OPTIMALITY_TOLERANCE
+from stdma.scheduling.frames import Frame
+from stdma.scheduling.requirement import Requirement
+from stdma.scoreboard import Scoreboard
+
+NO_SIDE = np.zeros(0)
+
+_BOUND_ROUNDING = 2e-12
+"""The relative error allowed for in a bound before it is rounded up to whole slots."""
+
+
+class Plan(NamedTuple):
+    """A frame that meets a requirement, with these values of the side variables."""
+
+    frame: Frame
+    side: Floats = NO_SIDE
+
+    @property
+    def length(self) -> float:
+        """The sum of the durations."""
+        return math.fsum(self.frame.values())
+
+
+class Relaxation(NamedTuple):
+    """The best solution so far of the LP on the whole requirement. Its prices prove nothing."""
+
+    length: float
+    weights: Floats
+    sets: list[ActivationSet]
+
+
+class Ledger(Scoreboard):
+    """A scoreboard of lengths. `on_change` is called, under the lock, after each improvement."""
+
+    def __init__(self, requirement: Requirement, plan: Plan, *, gap: float) -> None:
+        tolerance = 0.0 if requirement.whole else OPTIMALITY_TOLERANCE
+        super().__init__(plan.length, 0.0, gap=gap, tolerance=tolerance)
+        self.requirement, self.plan = requirement, plan
+        self.prices = np.zeros(len(requirement.transmissions.network.links))
+        self.worth = 0.0  # The bound that `prices` prove, before rounding.
+        self.relaxation: Relaxation | None = None
+        self.known: list[ActivationSet] = []  # Sets from an earlier result.
+        self.on_change: Callable[[], object] = bool
+
+    def rounded(self, bound: float) -> float:
+        """Return the least length that a schedule can have if it is at least `bound`."""
+        if not self.requirement.whole or math.isinf(bound):
+            return bound
+        return float(math.ceil(bound * (1 - _BOUND_ROUNDING)))
+
+    def offer(self, plan: Plan) -> None:
+        """Keep `plan` if it is the shortest."""
+        length = plan.length
+        with self.lock:
+            if length < self.value:
+                self.plan = plan
+                self.post(length, self.bound)
+                self.on_change()
+
+    def certify(self, prices: Floats) -> None:
+        """Take the bound from link prices under which no activation set is worth more than 1."""
+        worth = self.requirement.worth(prices)
+        with self.lock:
+            if worth > self.worth:
+                self.prices, self.worth = prices, worth
+                self.raise_bound(worth)
+                self.on_change()
+
+    def raise_bound(self, bound: float) -> None:
+        """Take a proven bound."""
+        with self.lock:
+            if self.rounded(bound) > self.bound:
+                self.post(self.value, self.rounded(bound))
+                self.on_change()
+
+    def close(self, length: float) -> tuple[float, float]:
+        """Record the final length. Return the bound, and the part of it that the prices prove."""
+        if self.bound > length * (1 + self.tolerance):
+            raise SolverError(f"A bound of {self.bound} was reached for a length of {length}.")
+        self.post(length, min(self.bound, length))
+        bounds = self.bound, min(self.rounded(self.worth), length)
+        return (round(bounds[0]), round(bounds[1])) if self.requirement.whole else bounds
+
+    def wanted(self) -> float:
+        """Return the bound that would end the run."""
+        return self.rounded(self.value * (1 - self.gap))
+
+    def closed(self) -> bool:
+        """Return whether the run may end."""
+        return self.bound >= self.value or super().closed()

@@ -1,0 +1,114 @@
+"""Masters that minimise the length, and turn exact pricing into lower bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+from stdma.arrays import ActivationSet, Ints
+from stdma.pacing import Pace
+from stdma.scheduling.ledger import Ledger, Plan, Relaxation
+from stdma.scheduling.loop import CONVERGED, Quote
+from stdma.scheduling.program import Program, Solution
+from stdma.scheduling.requirement import link_prices, weights_at
+
+LP_ROUNDING = 1e-7
+"""How far a value from the LP solver may lie from a whole number that it stands for."""
+
+_SMALL = 24  # Up to this many members, converging costs nothing and gives the sharpest prices.
+
+
+def farley_bound(worth: float, heaviest: float) -> float:
+    """Return a lower bound on the length, valid before column generation converges.
+
+    Dividing the prices by the heaviest set's weight makes them dual feasible.
+    """
+    return worth / heaviest
+
+
+class _LengthMaster:
+    def __init__(self, program: Program, ledger: Ledger) -> None:
+        self.program, self.ledger = program, ledger
+        self.latest: Solution | None = None
+
+    @property
+    def members(self) -> Ints:
+        """The transmissions that its sets may hold."""
+        return self.program.requirement.members
+
+    def add(self, sets: Iterable[ActivationSet]) -> int:
+        """Add sets, and return how many were new."""
+        return self.program.add(sets)
+
+    def reach(self) -> float:
+        """Return the most that pricing could prove, as the LP stands."""
+        if self.latest is None:
+            return math.inf
+        length = self.latest.length
+        return (
+            self.ledger.rounded(length - LP_ROUNDING) if self.ledger.requirement.whole else length
+        )
+
+    def _enough(self, worth: float) -> float:
+        """Return the weight that proves as much as is wanted, or else as much as can be."""
+        target = min(self.reach(), self.ledger.wanted())
+        if self.ledger.requirement.whole:
+            if len(self.members) <= _SMALL:
+                return CONVERGED
+            target -= 1 - min(worth - (target - 1), 1.0) / 4
+        return max(worth / target * (1 - 1e-12), CONVERGED)
+
+
+class RootMaster(_LengthMaster):
+    """The LP on a requirement or on a relaxation of it. Its prices go to the ledger."""
+
+    def solve(self, pace: Pace) -> Quote | None:
+        """Solve over the sets so far. Return None if the bound cannot be raised from here."""
+        ledger, requirement = self.ledger, self.program.requirement
+        self.latest = solution = self.program.solve(pace)
+        assert solution is not None  # Single transmissions alone meet any requirement.
+        if requirement is ledger.requirement:
+            ledger.relaxation = Relaxation(solution.length, solution.weights, list(solution.frame))
+            if not requirement.whole:
+                ledger.offer(Plan(solution.frame, solution.side))
+        if self.reach() <= ledger.bound * (1 + 1e-9 * (not requirement.whole)):
+            return None
+        prices = link_prices(requirement.transmissions, solution.weights / solution.heaviest)
+        weights = weights_at(requirement.transmissions, prices)
+        return Quote(weights, list(solution.frame), self._enough(solution.length))
+
+    def certify(self, quote: Quote, heaviest: float) -> None:
+        """Hand the ledger the prices under which no set is worth more than 1."""
+        transmissions = self.program.requirement.transmissions
+        self.ledger.certify(link_prices(transmissions, quote.weights / heaviest))
+
+
+class NodeMaster(_LengthMaster):
+    """The LP under decisions made by branching or diving. Its `bound` holds under those alone.
+
+    Once `converge` is set, pricing goes on even where it cannot raise the rounded bound.
+    """
+
+    def __init__(self, program: Program, ledger: Ledger, bound: float) -> None:
+        super().__init__(program, ledger)
+        self.bound, self.converge = bound, False
+
+    def solve(self, pace: Pace) -> Quote | None:
+        """Solve over the sets so far. Return None if the bound is settled."""
+        self.latest = solution = self.program.solve(pace)
+        if solution is None:
+            self.bound = math.inf
+            return None
+        if self.bound >= self.ledger.value or (self.reach() <= self.bound and not self.converge):
+            return None
+        enough = CONVERGED if self.converge else self._enough(solution.length)
+        return Quote(solution.weights / solution.heaviest, list(solution.frame), enough)
+
+    def worth(self) -> float:
+        """Return what the latest quote values the requirement at, on the safe side."""
+        assert self.latest is not None
+        return (self.latest.length * (1 - 1e-11) - LP_ROUNDING) / self.latest.heaviest
+
+    def certify(self, quote: Quote, heaviest: float) -> None:
+        """Raise the node's bound."""
+        self.bound = max(self.bound, self.ledger.rounded(farley_bound(self.worth(), heaviest)))

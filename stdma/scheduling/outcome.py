@@ -1,0 +1,91 @@
+"""Between frames and the slots that users see."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from stdma.arrays import ActivationSet, Floats
+from stdma.decoding import describe, is_feasible
+from stdma.decoding.schemes import Scheme
+from stdma.decoding.signals import roster_of
+from stdma.errors import InputError
+from stdma.network import Transmissions
+from stdma.results import LinkValues, Routing, Schedule, Slot
+from stdma.scheduling.demands import Demands, rounding_room
+from stdma.scheduling.frames import Frame, frame_of
+
+# Seconds to describe and verify a frame: for each transmission, and for each pair in a slot.
+_SECONDS_PER_TRANSMISSION = 2e-5
+_SECONDS_PER_PAIR = 6e-8
+
+
+def checking_time(frame: Frame) -> float:
+    """Return roughly how many seconds it takes to make a verified result of `frame`."""
+    sizes = [len(chosen) for chosen in frame]
+    return sum(n * (_SECONDS_PER_TRANSMISSION + n * _SECONDS_PER_PAIR) for n in sizes)
+
+
+def tidy(frame: Frame, demands: Demands) -> Frame:
+    """Drop the transmissions that no demand needs, and make up what a solver's rounding lost."""
+    link, rate = demands.transmissions.link.tolist(), demands.transmissions.rate.tolist()
+    spare = (demands.surplus(frame) + rounding_room(demands.amount)).tolist()
+    slots = []
+    for chosen, duration in sorted(frame.items(), key=lambda slot: slot[1]):
+        kept = []
+        for t in chosen:
+            if spare[link[t]] >= rate[t] * duration:
+                spare[link[t]] -= rate[t] * duration
+            else:
+                kept.append(t)
+        slots.append((tuple(kept), duration))
+    frame = frame_of(slots)
+    missing = np.where(np.array(spare) < 0, -demands.surplus(frame), 0.0).clip(0)
+    rest = Demands(demands.transmissions, missing, whole=demands.whole).one_at_a_time()
+    home = {t: chosen for chosen in frame for t in chosen} if rest else {}
+    return frame_of([*frame.items(), *((home.get(t, (t,)), time) for (t,), time in rest.items())])
+
+
+def slots_of(
+    frame: Frame, transmissions: Transmissions, scheme: Scheme, *, whole: bool
+) -> tuple[Slot, ...]:
+    """Return the slots, longest first, with each receiver's cancellations."""
+    sets = sorted(frame, key=lambda chosen: (-frame[chosen], chosen))
+    return tuple(
+        Slot(duration=round(frame[chosen]) if whole else frame[chosen], transmissions=described)
+        for chosen, described in zip(sets, describe(transmissions, scheme, sets), strict=True)
+    )
+
+
+def length_of(slots: Iterable[Slot], *, whole: bool) -> float:
+    """Return the sum of the durations; an `int` if they are whole."""
+    durations = [slot.duration for slot in slots]
+    return sum(durations) if whole else math.fsum(durations)
+
+
+def by_link(transmissions: Transmissions, values: Floats) -> LinkValues:
+    """Return one value for each link, under its id."""
+    ids = (link.id for link in transmissions.network.links)
+    return LinkValues(dict(zip(ids, values.tolist(), strict=True)))
+
+
+def earlier_frame(
+    start: Schedule | Routing | None, transmissions: Transmissions, scheme: Scheme
+) -> Frame:
+    """Return those slots of an earlier result that work here, less the links that are gone."""
+    if start is None:
+        return {}
+    if not isinstance(start, Schedule | Routing):
+        raise InputError(
+            f"start: a {type(start).__name__} has no slots. Give an earlier Schedule or Routing."
+        )
+    index = roster_of(transmissions).index
+
+    def members(slot: Slot) -> ActivationSet:
+        names = {(sent.link, sent.mode) for sent in slot.transmissions}
+        return tuple(sorted(index[name] for name in names if name in index))
+
+    frame = frame_of((members(slot), slot.duration) for slot in start.slots)
+    return {s: time for s, time in frame.items() if is_feasible(transmissions, scheme, s)}

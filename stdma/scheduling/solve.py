@@ -1,0 +1,154 @@
+"""Minimum-length schedules for link demands."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stdma.activation import finder as finding
+from stdma.activation.custom import Pricer
+from stdma.activation.finder import SetFinder
+from stdma.activation.proximity import crowding, independent_parts
+from stdma.activation.settings import Settings, transmissions_of
+from stdma.decoding import verify_result
+from stdma.decoding.schemes import scheme_named
+from stdma.network import Network
+from stdma.pacing import Pace, Task
+from stdma.results import ProgressCallback, Routing, Schedule
+from stdma.scheduling import slot_search
+from stdma.scheduling.cores import certify_clique
+from stdma.scheduling.demands import Demands
+from stdma.scheduling.frames import Frame, frame_of, project
+from stdma.scheduling.greedy import first_fit
+from stdma.scheduling.ledger import Ledger, Plan
+from stdma.scheduling.outcome import (
+    by_link,
+    checking_time,
+    earlier_frame,
+    length_of,
+    slots_of,
+    tidy,
+)
+from stdma.scheduling.parts import minimise_parts
+from stdma.scheduling.strategy import minimise_length
+
+WARM_UPS = (finding.warm_up, slot_search.warm_up)
+
+
+def schedule(
+    network: Network,
+    *,
+    scheme: str = "sic",
+    stages: int | None = None,
+    fractional: bool = False,
+    time_limit: float = 60,
+    gap: float = 0,
+    seed: int = 0,
+    threads: int | None = None,
+    pricing: str = "auto",
+    formulation: str | None = None,
+    solver: str | None = None,
+    pricer: Pricer | None = None,
+    start: Schedule | Routing | None = None,
+    progress: ProgressCallback | None = None,
+) -> Schedule:
+    """Return a verified schedule that serves every link's demand in the least time.
+
+    The time limit and Ctrl-C give the best schedule so far, with a valid lower bound.
+
+    Args:
+        scheme: "sud", "slic", "pic" or "sic".
+        stages: How many signals a SIC receiver may cancel, where its link does not say.
+        fractional: Allow any durations, and not only whole slots.
+        time_limit: In seconds. A first run's compilation is not counted.
+        gap: Stop once the bound is within this share of the length.
+        seed: With one thread and one seed, a run that ends by proof is reproducible.
+        threads: How many cores to use; by default all.
+        pricing: "search" for compiled search alone, "ilp" for ILPs alone, or "auto".
+        formulation: The ILP to price by, such as "13" for the paper's equation (13).
+        solver: A MILP solver that cvxpy knows, for the ILPs and the integer master.
+        pricer: A heuristic of one's own; see `Pricer`.
+        start: An earlier result, whose activation sets are used where they still work.
+        progress: Called with a `Progress` about ten times a second.
+    """
+    settings = Settings(
+        scheme=scheme_named(scheme, stages),
+        time_limit=time_limit,
+        gap=gap,
+        seed=seed,
+        threads=threads,
+        pricing=pricing,
+        formulation=formulation,
+        solver=solver,
+        progress=progress,
+    )
+    demands = Demands.of(transmissions_of(network), whole=not fractional)
+    earlier = earlier_frame(start, demands.transmissions, settings.scheme)
+    ledger = first_ledger(demands, settings.gap)
+
+    def task(pace: Pace) -> None:
+        finder = SetFinder(demands.transmissions, settings, pace, pricer)
+        serve_demands(demands, earlier, ledger, finder, pace)
+
+    return run_to_schedule(task, demands, ledger, settings)
+
+
+def first_ledger(demands: Demands, gap: float) -> Ledger:
+    """Return a ledger with TDMA's frame, and the bound from the link that needs most time."""
+    ledger = Ledger(demands, Plan(demands.one_at_a_time()), gap=gap)
+    if len(demands.members):
+        slowest = np.arange(len(demands.amount)) == demands.least_time.argmax()
+        ledger.certify(slowest / demands.top_rate)
+    return ledger
+
+
+def serve_demands(
+    demands: Demands, earlier: Frame, ledger: Ledger, finder: SetFinder, pace: Pace
+) -> None:
+    """Improve the ledger until it is closed."""
+    transmissions = demands.transmissions
+    crowded = crowding(finder.coupling, demands.least_time[transmissions.link], pace)
+    urgency = np.bincount(transmissions.link, crowded) / np.bincount(transmissions.link)
+    ledger.offer(Plan(first_fit(demands, finder, urgency, pace)))
+    if earlier := project(earlier, demands.members):
+        ledger.known = list(earlier)
+        base = frame_of((s, math.ceil(t) if demands.whole else t) for s, t in earlier.items())
+        ledger.offer(Plan(tidy(first_fit(demands, finder, urgency, pace, base), demands)))
+    parts = independent_parts(finder.coupling, demands.members, pace)
+    if len(parts) > 1:
+        minimise_parts(demands, parts, ledger, finder, pace)
+    else:
+        certify_clique(demands, ledger, finder, pace)
+        minimise_length(ledger, finder, pace)
+
+
+def run_to_schedule(task: Task, demands: Demands, ledger: Ledger, settings: Settings) -> Schedule:
+    """Run a task that improves the ledger, and return the verified result."""
+    transmissions, whole = demands.transmissions, demands.whole
+    cut_short = settings.run(
+        task, ledger, warm_ups=WARM_UPS, reserve=lambda: checking_time(ledger.plan.frame)
+    )
+    with ledger.lock:  # A task may still be winding down.
+        slots = slots_of(
+            tidy(ledger.plan.frame, demands), transmissions, settings.scheme, whole=whole
+        )
+        length = length_of(slots, whole=whole)
+        bound, price_bound = ledger.close(length)
+        status, stopped_by = ledger.verdict(cut_short)
+        result = Schedule(
+            scheme=settings.scheme.name,
+            stages=settings.scheme.stages,
+            status=status,
+            stopped_by=stopped_by,
+            seconds=ledger.progress().seconds,
+            fractional=not whole,
+            length=length,
+            lower_bound=bound,
+            price_bound=price_bound,
+            slots=slots,
+            prices=by_link(transmissions, ledger.prices),
+            history=tuple(ledger.history),
+        )
+    verify_result(transmissions.network, result)
+    return result
