@@ -1,0 +1,136 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import stdma
+from stdma.studies import read_rows
+from tests.studies.samples import SMALL, toml, untimed
+
+pytestmark = pytest.mark.usefixtures("solved")
+
+
+@pytest.fixture
+def output(tmp_path):
+    return tmp_path / "results.csv"
+
+
+def interrupt_after(count):
+    def progress(rows, total):
+        if len(rows) == count:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def test_each_row_is_on_disk_when_it_is_reported(output):
+    seen = []
+
+    def progress(rows, total):
+        seen.append((len(rows), total))
+        assert not rows or read_rows(output) == rows
+
+    rows = stdma.sweep(SMALL, output=output, progress=progress)
+    assert seen == [(k, 6) for k in range(7)]
+    assert read_rows(output) == rows
+    assert [(r.scheme, r.seed) for r in rows] == [(s, k) for s in ("sud", "sic") for k in range(3)]
+
+
+def test_all_schemes_see_the_same_instances():
+    lengths = [row.tdma_length for row in stdma.sweep(SMALL)]
+    assert lengths[:3] == lengths[3:]
+    assert len(set(lengths)) > 1
+
+
+def test_a_study_files_results_go_beside_it(tmp_path):
+    (tmp_path / "small.toml").write_text(toml(SMALL))
+    assert stdma.sweep(tmp_path / "small.toml") == read_rows(tmp_path / "small.csv")
+
+
+@pytest.mark.parametrize(("cut", "repeated"), [(0, 0), (1, 0), (2, 1), (40, 1)])
+def test_resuming_loses_and_doubles_nothing(output, solved, cut, repeated):
+    with pytest.raises(KeyboardInterrupt):
+        stdma.sweep(SMALL, output=output, progress=interrupt_after(3))
+    kept = read_rows(output)[: 3 - repeated]
+    output.write_bytes(output.read_bytes()[: output.stat().st_size - cut])
+    with pytest.raises(KeyboardInterrupt):
+        stdma.sweep(SMALL, output=output, progress=interrupt_after(5))
+    rows = stdma.sweep(SMALL, output=output)
+    assert rows == stdma.sweep(SMALL, output=output) == read_rows(output)
+    assert len(solved) == 6 + repeated
+    assert set(kept) < set(rows)
+    assert untimed(rows) == untimed(stdma.sweep(SMALL))
+
+
+@pytest.mark.parametrize(
+    ("study", "edit", "message"),
+    [
+        (SMALL | {"time_limit": 5}, lambda text: text, "another study"),
+        (SMALL, lambda text: text.replace(b"dense-i", b"renamed"), "edited"),
+        (SMALL, lambda text: text.replace(b"format", b"format,notes"), "edited"),
+        (SMALL, lambda text: b"tx,rx\na,b\n", "not a results file"),
+    ],
+)
+def test_a_file_that_holds_anything_else_is_left_alone(output, study, edit, message):
+    stdma.sweep(SMALL, output=output)
+    output.write_bytes(before := edit(output.read_bytes()))
+    with pytest.raises(stdma.InputError, match=message):
+        stdma.sweep(study, output=output)
+    assert output.read_bytes() == before
+
+
+def test_a_second_sweep_on_one_file_is_refused(output):
+    (link := output.with_name("link.csv")).symlink_to(output)
+
+    def intrude(rows, total):
+        with pytest.raises(stdma.InputError, match="another sweep"):
+            stdma.sweep(SMALL, output=link)
+
+    assert stdma.sweep(SMALL, output=output, progress=intrude) == read_rows(output)
+
+
+def test_a_failed_run_is_recorded_and_repeated_only_on_request(output, solved):
+    study = SMALL | {"datasets": "mesh", "nodes": [2, 4], "schemes": "sud", "seeds": 1}
+    failed, good = stdma.sweep(study, output=output)
+    assert (failed.status, good.status) == ("failed", "optimal")
+    assert "2 nodes have only 2 links" in failed.error
+    stdma.sweep(study, output=output)
+    stdma.sweep(study, output=output, retry_failed=True)
+    assert [run.nodes for run in solved] == [2, 4, 2]
+    assert read_rows(output) == [failed, good]
+
+
+def test_resuming_under_another_version_warns(output, monkeypatch):
+    with pytest.raises(KeyboardInterrupt):
+        stdma.sweep(SMALL, output=output, progress=interrupt_after(1))
+    monkeypatch.setattr(stdma, "__version__", "99")
+    with pytest.warns(stdma.StdmaWarning, match="this is 99"):
+        stdma.sweep(SMALL, output=output)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"jobs": 0}, "jobs is 0"),
+        ({"cluster": ""}, "must be an address"),
+        ({"output": "no/such/folder.csv"}, "does not exist"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(stdma.InputError, match=message):
+        stdma.sweep(SMALL, **options)
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(f"import stdma\nprint([r.value for r in stdma.sweep({SMALL}, jobs=1)])")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr) == (f"{[r.value for r in stdma.sweep(SMALL)]}\n", "")
+
+
+def test_a_file_from_the_first_release_resumes(output, solved):
+    *lines, _ = Path(__file__).with_name("version-1.csv").read_bytes().splitlines(keepends=True)
+    output.write_bytes(b"".join(lines).replace(b",1.0.0,", f",{stdma.__version__},".encode()))
+    assert len(stdma.sweep(SMALL | {"links": 8, "seeds": 2}, output=output)) == 4
+    assert len(solved) == 1
