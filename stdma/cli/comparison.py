@@ -10,7 +10,7 @@ from typing import Self
 
 from rich.console import RenderableType
 
-from stdma.cli.figures import count, percent, table
+from stdma.cli.figures import count, fixed, percent, table
 from stdma.cli.summary import exceeds
 from stdma.files import atomic_write
 from stdma.results import Schedule, Status, StopReason, relative_gap
@@ -66,15 +66,15 @@ class Comparison:
         """Return the comparison for a person to read."""
         tdma = self.rows[0].length
         return table(
-            "Length in slots; the gain is over TDMA",
+            "Length in slots; the gain is TDMA's length over each",
             ("Method", "Length", "Bound", "Gain", "Seconds", "Status"),
             (
                 (
                     row.label,
                     row.length,
                     row.lower_bound,
-                    f"{tdma / row.length if row.length else 1:.2f}x",
-                    None if row.seconds is None else round(row.seconds, 2),
+                    fixed(tdma / row.length if row.length else 1),
+                    None if row.seconds is None else fixed(row.seconds),
                     row.verdict,
                 )
                 for row in self.rows

@@ -9,9 +9,18 @@ from rich.text import Text
 from stdma.cli.console import printable
 
 
+class _Figure(str):
+    """A number that is already written out."""
+
+
 def number(value: float) -> str:
     """Return a whole number in full, and any other to seven digits."""
     return f"{value:,.0f}" if abs(value) < 1e18 and not value % 1 else f"{value:,.7g}"
+
+
+def fixed(value: float) -> str:
+    """Return two decimals, which a table aligns as a number."""
+    return _Figure(f"{value:,.2f}")
 
 
 def count(amount: float, noun: str) -> str:
@@ -53,7 +62,7 @@ def table(
         return []
     grid = Table(box=None, pad_edge=False, header_style="underline")
     for heading, cell in zip(headings, rows[-1], strict=True):
-        worded = isinstance(cell, str)
+        worded = isinstance(cell, str) and not isinstance(cell, _Figure)
         grid.add_column(heading, justify="left" if worded else "right", overflow="fold")
     for row in rows:
         grid.add_row(*map(_cell, row))

@@ -1,21 +1,24 @@
 """A result's slots, links and paths as tables, abridged when they are long."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, TypeAlias
 
 from rich.console import RenderableType
 
-from stdma.cli.figures import abridged, count, table
+from stdma.cli.figures import abridged, count, fixed, table
 from stdma.cli.summary import Result
-from stdma.results import Activation, Routing, Schedule, Transmission
+from stdma.results import Activation, Path, Routing, Schedule, Transmission
 
 if TYPE_CHECKING:
     from stdma.network import Network
 
-_ROWS = 20
+_SHORT_ROWS, _SHORT_TEXT = 40, 4000  # A table within this many rows and characters is whole.
+_ROWS, _CELL = 15, 120  # What is left of a longer one.
 _BOTTLENECKS = 5
-_CELL = 120  # Characters.
+
+_Row: TypeAlias = tuple[Sequence[str | float], Sequence[str]]  # Cells, and a list for the last.
 
 
 def listings(network: "Network", result: Result) -> Iterator[RenderableType]:
@@ -29,8 +32,17 @@ def listings(network: "Network", result: Result) -> Iterator[RenderableType]:
     yield from _bottlenecks(network, result)
 
 
-def _title(title: str, rows: int) -> str:
-    return title if rows <= _ROWS else f"{title}: the first {_ROWS} of {rows:,}; -o FILE saves all"
+def _listing(
+    title: str, headings: Sequence[str], rows: Iterable[_Row], total: int
+) -> Sequence[RenderableType]:
+    """Return a table of `total` rows: all of it if it is short, and otherwise its beginning."""
+    shown = list(islice(rows, _SHORT_ROWS))
+    room = _SHORT_TEXT
+    if total > _SHORT_ROWS or sum(len(", ".join(items)) for _, items in shown) > _SHORT_TEXT:
+        shown, room = shown[:_ROWS], _CELL
+        part = f"the first {_ROWS} of {total:,}" if total > _ROWS else "abridged"
+        title = f"{title} ({part}; -o FILE saves all)"
+    return table(title, headings, ((*cells, abridged(items, room)) for cells, items in shown))
 
 
 def _name(sent: Transmission) -> str:
@@ -38,48 +50,38 @@ def _name(sent: Transmission) -> str:
 
 
 def _with_cancellations(sent: Transmission) -> str:
-    return f"{_name(sent)} ({abridged(sent.cancels, _CELL // 4)})" if sent.cancels else _name(sent)
+    return f"{_name(sent)} ({', '.join(sent.cancels)})" if sent.cancels else _name(sent)
 
 
 def _slots(result: Schedule | Routing) -> Sequence[RenderableType]:
-    slots = result.slots[:_ROWS]
-    cancelling = any(sent.cancels for slot in slots for sent in slot.transmissions)
-    return table(
-        _title("Slots", len(result.slots)),
-        ("#", "Duration", "Links (and those they cancel, in order)" if cancelling else "Links"),
-        (
-            (k, slot.duration, abridged(list(map(_with_cancellations, slot.transmissions)), _CELL))
-            for k, slot in enumerate(slots, start=1)
-        ),
+    cancelling = any(sent.cancels for slot in result.slots for sent in slot.transmissions)
+    links = "Links (and those they cancel, in order)" if cancelling else "Links"
+    rows = (
+        ((number, slot.duration), [_with_cancellations(sent) for sent in slot.transmissions])
+        for number, slot in enumerate(result.slots, start=1)
     )
+    return _listing("Slots", ("#", "Duration", links), rows, len(result.slots))
 
 
 def _active_links(network: "Network", result: Activation) -> Sequence[RenderableType]:
-    links = {link.id: link for link in network.links}
-    active = result.transmissions
-    return table(
-        _title(f"{len(active):,} of {count(len(links), 'link')} active", len(active)),
-        ("Link", "From", "To", "Weight", "SINR dB", "Cancels, in order"),
-        (
-            (
-                _name(sent),
-                links[sent.link].tx,
-                links[sent.link].rx,
-                links[sent.link].weight,
-                round(sent.sinr_db, 2),
-                abridged(sent.cancels, _CELL // 2),
-            )
-            for sent in active[:_ROWS]
-        ),
-    )
+    links, active = {link.id: link for link in network.links}, result.transmissions
+
+    def row(sent: Transmission) -> _Row:
+        link = links[sent.link]
+        return (_name(sent), link.tx, link.rx, link.weight, fixed(sent.sinr_db)), sent.cancels
+
+    title = f"{len(active):,} of {count(len(links), 'link')} active"
+    headings = "Link", "From", "To", "Weight", "SINR dB", "Cancels"
+    return _listing(title, headings, map(row, active), len(active))
 
 
 def _paths(result: Routing) -> Sequence[RenderableType]:
-    rows: list[tuple[str, str, float, str]] = []
-    for flow in result.flows:
-        paths = [(path.amount, abridged(path.links, _CELL)) for path in flow.paths]
-        rows += [(flow.source, flow.target, *path) for path in paths or [(0, "not served")]]
-    return table(_title("Paths", len(rows)), ("From", "To", "Amount", "Links"), rows[:_ROWS])
+    rows = [
+        ((flow.source, flow.target, path.amount), path.links)
+        for flow in result.flows
+        for path in flow.paths or [Path(links=(), amount=0)]
+    ]
+    return _listing("Paths", ("From", "To", "Amount", "Links"), rows, len(rows))
 
 
 def _bottlenecks(network: "Network", result: Schedule | Routing) -> Sequence[RenderableType]:
@@ -92,8 +94,9 @@ def _bottlenecks(network: "Network", result: Schedule | Routing) -> Sequence[Ren
         traffic.update({link.id: link.demand for link in network.links})
     priced = [(link, price) for link, price in result.prices.items() if price > 0]
     priced.sort(key=lambda entry: (-round(entry[1], 9), -traffic[entry[0]]))
+    part = f" (the first {_BOTTLENECKS} of {len(priced):,})" if len(priced) > _BOTTLENECKS else ""
     return table(
-        f"Bottlenecks: the dearest of {count(len(priced), 'link')} with a price",
+        f"Bottleneck links, by price{part}",
         ("Link", "Price", "Load" if isinstance(result, Routing) else "Demand"),
         ((link, price, traffic[link]) for link, price in priced[:_BOTTLENECKS]),
     )

@@ -1,0 +1,47 @@
+import io
+import math
+
+import pytest
+from rich.console import Console
+
+import stdma.compiled
+from stdma.cli import console
+from stdma.cli.interrupts import CtrlC
+from stdma.cli.progress import announce_compilation, watching
+from stdma.results import Progress
+
+
+def shown(monkeypatch, moments, *, terminal, bound=90):
+    screen = Console(file=io.StringIO(), force_terminal=terminal, _environ={"TERM": "xterm"})
+    monkeypatch.setattr(console, "err", lambda: screen)
+    with watching("length", 60, CtrlC()) as watch:
+        for seconds in moments:
+            watch(Progress(seconds=seconds, value=100, bound=bound))
+    return screen.file.getvalue()
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_short_run_shows_nothing(monkeypatch, terminal):
+    assert shown(monkeypatch, [0.1, 0.5], terminal=terminal) == ""
+
+
+def test_a_log_gets_a_plain_line_every_ten_seconds(monkeypatch):
+    assert shown(monkeypatch, range(25), terminal=False).splitlines() == [
+        "10 s: length 100, bound 90, gap 10%",
+        "20 s: length 100, bound 90, gap 10%",
+    ]
+
+
+def test_a_terminal_gets_a_live_line_and_its_cursor_back(monkeypatch):
+    text = shown(monkeypatch, [1, 2], terminal=True, bound=math.inf)
+    assert "2 s: length 100, no bound yet" in text
+    assert text.rindex("\x1b[?25h") > text.rindex("\x1b[?25l")
+
+
+@pytest.mark.parametrize("first_run", [True, False])
+def test_compilation_is_announced_once_on_a_first_run(monkeypatch, capsys, first_run):
+    monkeypatch.setattr(stdma.compiled, "needs_compiling", lambda: first_run)
+    announce_compilation.cache_clear()
+    announce_compilation()
+    announce_compilation()
+    assert capsys.readouterr().err.count("Compiling") == first_run
