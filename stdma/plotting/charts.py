@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from stdma.arrays import Floats
 from stdma.errors import InputError
 from stdma.plotting.canvas import (
     BLUE,
@@ -63,7 +64,7 @@ def plot_frame(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
             ax.add_collection(boxes)
             keys.append((Patch(color=color), name))
     if result.lower_bound and result.status != "optimal":
-        keys.append((ax.axvline(result.lower_bound, color=INK, ls="--", lw=1), "lower bound"))
+        keys.append((ax.axvline(result.lower_bound, color=INK, ls="--", zorder=3), "lower bound"))
 
     ax.set(xlim=(0, result.length or 1), ylim=(max(len(links), 1) + 0.6, 0.4))
     ax.set_xlabel("Time" if result.lower_bound is None else "Time (slots)")
@@ -95,14 +96,10 @@ def plot_progress(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes
         (bound, VERMILION, "--", "s", f"{side} bound"),
     ):
         style: Style = {"color": color, "linestyle": dashes, "marker": marker, "markersize": 4}
-        (line,) = ax.step(seconds, series, where="post", markevery=[-1], clip_on=False, **style)
+        (line,) = ax.step(seconds, series, where="post", markevery=[-1], **style)
         keys.append((line, f"{words}: {number(series[-1])}"))
     ax.fill_between(seconds, value, bound, step="post", color=GREY, alpha=0.12, linewidth=0)
-    if 0 < 100 * seconds[0] < seconds[-1]:  # Most steps come early.
-        ax.set_xscale("log")
-        ax.xaxis.set_major_formatter("{x:g}")
-    else:
-        ax.set_xlim(left=0)
+    _focus_on_the_search(ax, seconds, np.stack([value, bound]))
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=not result.fractional))
     ax.set(xlabel="Time (s)", ylabel=objective_name(result))
     ax.grid(color=FAINT, linewidth=0.5)
@@ -125,7 +122,7 @@ def plot_prices(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
         ax = chart_axes(ax, 5, 1.1 + 1.2 * _ROW_IN * max(len(links), 4))
         bars = ax.barh(range(1, len(links) + 1), prices, height=0.7, color=BLUE)
         ax.bar_label(bars, fmt="%.3g", padding=3, fontsize="x-small")
-        ax.set(xlabel=unit, ylabel="Link", ylim=(max(len(links), 1) + 0.6, 0.4))
+        ax.set(xlabel=unit, ylabel="Link", ylim=(max(len(links), 4) + 0.6, 0.4))
         ax.set_xlim(0, 1.1 * max(prices, default=1))
         _name_rows(ax, links)
     else:
@@ -138,6 +135,22 @@ def plot_prices(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
         ax.annotate("\n".join(["Highest", *dearest]), (1.03, 1), linespacing=1.6, **beside)
     set_title(ax, f"{scheme_name(result)}: {counted(len(links), 'link')} with a positive price")
     return ax
+
+
+def _focus_on_the_search(ax: Axes, seconds: Floats, series: Floats) -> None:
+    """Choose scales that a run's trivial start, such as one link at a time, does not flatten."""
+    first = min(seconds[seconds > 0], default=0)
+    if 0 < 30 * first < seconds[-1]:  # Most steps come early.
+        ax.set(xscale="log", xlim=(first / 1.5, seconds[-1] * 1.3))
+    else:
+        ax.set_xlim(left=0)
+        ax.locator_params("x", nbins=5)
+    ax.xaxis.set_major_formatter("{x:g}")
+    last = series[np.isfinite(series[:, -1]), -1]
+    if last.any():
+        near = series[np.abs(series - last.mean()) <= 2 * np.abs(last).max()]
+        margin = 0.06 * (np.ptp(near) or 5 * np.abs(last).max())
+        ax.set_ylim(near.min() - margin, near.max() + margin)
 
 
 def _in_order_of_sending(result: Schedule | Routing) -> list[str]:

@@ -1,6 +1,5 @@
 """What a result shows and what proves it, in the report's words."""
 
-import math
 from collections.abc import Iterator
 
 from stdma.plotting.wording import counted, number, objective_name, scheme_name
@@ -70,13 +69,7 @@ def _objective(result: Schedule | Routing | Activation) -> tuple[str, float, str
 
 def _ground(lower_bound: float, price_bound: float, *, whole: bool) -> str:
     """Say how much of a lower bound the prices certify."""
-    if whole:
-        reached = math.ceil(price_bound - OPTIMALITY_TOLERANCE) >= lower_bound
-    else:
-        reached = price_bound >= lower_bound * (1 - OPTIMALITY_TOLERANCE)
-    prices = f"The link prices prove a length of at least {number(price_bound)}"
-    if not reached:
-        return f"{prices}. The rest of the bound, up to {number(lower_bound)}, rests on branching."
-    if whole and number(price_bound) != number(lower_bound):
-        return f"{prices}, and so {number(lower_bound)} in whole slots."
-    return f"{prices}."
+    prices = f"The link prices prove a length of at least {number(price_bound)}."
+    if price_bound >= lower_bound * (1 if whole else 1 - OPTIMALITY_TOLERANCE):
+        return prices
+    return f"{prices} The rest of the bound, up to {number(lower_bound)}, rests on branching."

@@ -1,11 +1,10 @@
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-from stdma.cli.app import app
 from stdma.io import write_network, write_result
 from stdma.studies.results_csv import HEADER, line
+from tests.cli.running import run
 from tests.plotting.drawn import svg_texts
 from tests.plotting.samples import activation_of, diamond, nested, schedule_of, study
 
@@ -23,9 +22,9 @@ def files(tmp_path, monkeypatch):
     Path("sweep.csv").write_bytes(HEADER + b"".join(line(row, "0") for row in study()))
 
 
-def plot(arguments):
+def plot(arguments, status=0):
     output = [] if " -o " in arguments else ["-o", "out.svg"]
-    return CliRunner().invoke(app, ["plot", *arguments.split(), *output])
+    return run("plot", *arguments.split(), *output, status=status)
 
 
 @pytest.mark.parametrize(
@@ -44,20 +43,19 @@ def plot(arguments):
     ],
 )
 def test_each_kind_of_picture(arguments, shown):
-    run = plot(arguments)
-    assert (run.exit_code, run.stdout, run.stderr) == (0, "", "Saved out.svg\n")
+    done = plot(arguments)
+    assert (done.stdout, done.stderr) == ("", "Saved out.svg\n")
     assert shown in svg_texts("out.svg")
 
 
 def test_a_saved_result_becomes_a_page():
-    assert plot("net.json schedule.json -o page.html").exit_code == 0
+    plot("net.json schedule.json -o page.html")
     assert "<h1>Schedule of length 4 under SIC</h1>" in Path("page.html").read_text("utf-8")
 
 
 def test_a_result_for_other_demands_is_drawn_with_a_warning():
-    run = plot("busier.json schedule.json")
-    assert run.exit_code == 0
-    assert "does not fit this network: link 'far' is served 2 of its demand of 9" in run.stderr
+    done = plot("busier.json schedule.json")
+    assert "does not fit this network: link 'far' is served 2 of its demand of 9" in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -85,7 +83,5 @@ def test_a_result_for_other_demands_is_drawn_with_a_warning():
     ],
 )
 def test_bad_input_gets_a_message_and_no_file(arguments, message):
-    run = plot(arguments)
-    assert run.exit_code == 2
-    assert message in run.stderr
+    assert message in plot(arguments, status=2).stderr
     assert not list(Path().glob("out.*"))

@@ -48,6 +48,14 @@ def test_progress_holds_each_value_until_the_run_ends():
     assert ax.get_title() == "SIC: proved optimal"
 
 
+def test_a_trivial_start_does_not_flatten_the_search():
+    steps = (0, 5000, 0), (0.001, 9, 1), (1, 4, 4)
+    history = tuple(Progress(seconds=s, value=v, bound=b) for s, v, b in steps)
+    ax = plot_progress(schedule_of(nested(), history=history))
+    assert 9 < ax.get_ylim()[1] < 10
+    assert ax.get_xscale() == "log"
+
+
 def test_a_bound_that_starts_infinite_is_left_blank_until_it_is_known():
     history = Progress(seconds=0, value=1, bound=math.inf), Progress(seconds=1, value=2, bound=4)
     utility = {"objective": "sum", "lower_bound": None, "value": 2, "upper_bound": 4}

@@ -10,11 +10,8 @@ from tests.plotting.samples import UNPROVED, activation_of, diamond, nested, sch
     ("changes", "ending"),
     [
         ({}, "The link prices prove a length of at least 4."),
-        ({"price_bound": 3.25}, "at least 3.25, and so 4 in whole slots."),
-        (
-            {"price_bound": 3 + 1e-9},
-            "at least 3. The rest of the bound, up to 4, rests on branching.",
-        ),
+        ({"price_bound": 3}, "at least 3. The rest of the bound, up to 4, rests on branching."),
+        ({"price_bound": 4 - 1e-9, "fractional": True}, "a length of at least 4."),
         ({"price_bound": 3.25, "fractional": True}, "rests on branching."),
     ],
 )
