@@ -5,6 +5,7 @@ library's errors become a message and an exit status, and its warnings plain sen
 """
 
 import re
+import signal
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ import typer
 from typer.models import OptionInfo
 
 from stdma.cli import console
+from stdma.cli.interrupts import handled_by
 from stdma.cli.process import ExitStatus
 from stdma.errors import SolverError, StdmaError, StdmaWarning, VerificationError
 
@@ -65,7 +67,7 @@ def _is_option(parameter: Parameter) -> bool:
 
 @contextmanager
 def _reporting(keywords: Collection[str]) -> Iterator[None]:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), handled_by(signal.default_int_handler):
         warnings.simplefilter("default", StdmaWarning)
         warnings.showwarning = lambda message, *_, **__: console.note(f"Warning: {message}")
         try:

@@ -49,7 +49,7 @@ def compare(
             if as_json:
                 console.emit(comparison.as_json())
             else:
-                console.show(*comparison.tables())
+                console.show(*comparison.shown())
 
 
 def _rows(

@@ -10,7 +10,7 @@ from typing import Self
 
 from rich.console import RenderableType
 
-from stdma.cli.figures import count, fixed, percent, table
+from stdma.cli.figures import count, facts, fixed, percent, table
 from stdma.cli.summary import exceeds
 from stdma.files import atomic_write
 from stdma.results import Schedule, Status, StopReason, relative_gap
@@ -62,11 +62,15 @@ class Comparison:
     rows: Sequence[Row]
     fractional: bool
 
-    def tables(self) -> list[RenderableType]:
+    def shown(self) -> list[RenderableType]:
         """Return the comparison for a person to read."""
-        tdma = self.rows[0].length
-        return table(
-            "Length in slots; the gain is TDMA's length over each",
+        tdma, best = self.rows[0].length, min(self.rows, key=lambda row: row.length)
+        outcome = [
+            ("Shortest", f"{count(best.length, 'slot')}, first reached by {best.label}"),
+            ("Verified", "every scheme's schedule passed the verifier"),
+        ]
+        lengths = table(
+            "Lengths, and their gains over TDMA",
             ("Method", "Length", "Bound", "Gain", "Seconds", "Status"),
             (
                 (
@@ -80,6 +84,7 @@ class Comparison:
                 for row in self.rows
             ),
         )
+        return [facts(outcome), *lengths]
 
     def as_json(self) -> str:
         """Return the comparison for a program to read."""

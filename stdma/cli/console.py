@@ -10,6 +10,7 @@ from rich.text import Text
 
 # Control characters, lone surrogates, and the marks that reorder or break a line.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_WIDEST = 80
 
 
 @cache
@@ -36,7 +37,10 @@ def printable(text: object) -> str:
 def show(*parts: RenderableType) -> None:
     """Print to standard output. Users' text in `parts` must have passed through `printable`."""
     for part in parts:
-        for segments in out().render_lines(part, pad=False):
+        # A table too wide for the terminal runs over its edge, rather than split a number.
+        least = out().measure(part, options=out().options.update_width(_WIDEST)).minimum
+        options = out().options.update_width(max(out().width, least))
+        for segments in out().render_lines(part, options, pad=False):
             line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
             line.rstrip()
             out().print(line, soft_wrap=True)

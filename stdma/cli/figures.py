@@ -8,6 +8,8 @@ from rich.text import Text
 
 from stdma.cli.console import printable
 
+_WORD = 12  # Only a longer word is split to fit its column.
+
 
 class _Figure(str):
     """A number that is already written out."""
@@ -61,11 +63,15 @@ def table(
     if not (rows := list(rows)):
         return []
     grid = Table(box=None, pad_edge=False, header_style="underline")
-    for heading, cell in zip(headings, rows[-1], strict=True):
-        worded = isinstance(cell, str) and not isinstance(cell, _Figure)
-        grid.add_column(heading, justify="left" if worded else "right", overflow="fold")
-    for row in rows:
-        grid.add_row(*map(_cell, row))
+    cells = [list(map(_cell, row)) for row in rows]
+    for heading, sample, *column in zip(headings, rows[-1], *cells, strict=True):
+        if isinstance(sample, str) and not isinstance(sample, _Figure):
+            words = " ".join(map(str, [heading, *column])).split()
+            grid.add_column(heading, overflow="fold", min_width=min(max(map(len, words)), _WORD))
+        else:
+            grid.add_column(heading, justify="right", no_wrap=True)
+    for row in cells:
+        grid.add_row(*row)
     return [Text(f"\n{title}", style="bold"), grid]
 
 

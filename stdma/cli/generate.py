@@ -6,6 +6,7 @@ import typer
 
 import stdma
 from stdma.cli.command import as_flags
+from stdma.cli.interrupts import listening
 from stdma.cli.network_output import NetworkOutput
 from stdma.cli.options import option
 from stdma.errors import InputError
@@ -38,20 +39,22 @@ def generate(
         stdma generate mesh --nodes 20 --flows 5 --sinr-db 3 -o mesh.json
     """
     output.check([])
-    try:
-        network = stdma.generate(
-            dataset,
-            links=links,
-            seed=seed,
-            sinr_db=_threshold(sinr_db),
-            max_demand=max_demand,
-            side_m=side_m,
-            nodes=nodes,
-            flows=flows,
-        )
-    except InputError as error:
-        raise InputError(as_flags(str(error), r"\b(side_m|sinr_db)\b")) from error
-    output.deliver(network)
+    with listening() as ctrl_c:
+        try:
+            network = stdma.generate(
+                dataset,
+                links=links,
+                seed=seed,
+                sinr_db=_threshold(sinr_db),
+                max_demand=max_demand,
+                side_m=side_m,
+                nodes=nodes,
+                flows=flows,
+            )
+        except InputError as error:
+            raise InputError(as_flags(str(error), r"\b(side_m|sinr_db)\b")) from error
+        ctrl_c.defer()
+        output.deliver(network)
 
 
 def _threshold(text: str) -> float | Literal["mixed"]:

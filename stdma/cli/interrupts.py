@@ -9,8 +9,9 @@ import signal
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from types import FrameType
 
 import typer
 
@@ -46,6 +47,16 @@ class CtrlC:
 
 
 @contextmanager
+def handled_by(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
+    """Make `handler` the main thread's answer to Ctrl-C within the block."""
+    before = signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@contextmanager
 def listening() -> Iterator[CtrlC]:
     """Handle Ctrl-C within the block, and exit with status 130 after it if there was one."""
     ctrl_c = CtrlC()
@@ -54,11 +65,10 @@ def listening() -> Iterator[CtrlC]:
     listener = threading.Thread(target=ctrl_c._listen, args=(reader,), daemon=True)
     listener.start()
     wakeup = signal.set_wakeup_fd(writer.fileno())
-    handler = signal.signal(signal.SIGINT, lambda *_: None)
     try:
-        yield ctrl_c
+        with handled_by(lambda *_: None):
+            yield ctrl_c
     finally:
-        signal.signal(signal.SIGINT, handler)
         signal.set_wakeup_fd(wakeup)
         writer.close()
         listener.join()

@@ -25,6 +25,9 @@ def run() -> None:
 
     try:
         app(prog_name="stdma")
+    except OSError as error:  # Such as help sent to a full disk.
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(ExitStatus.BAD_INPUT)
     except SystemExit as end:
         # A solver's thread may still be inside a long call, and Python would wait for it.
         if any(thread.name == "stdma" for thread in threading.enumerate()):
@@ -35,14 +38,19 @@ def run() -> None:
         raise
 
 
-class _Pipe(io.FileIO):
-    """Drops what its reader no longer wants, so that the command still ends as it would have."""
+class _Outlet(io.FileIO):
+    """Drops output once it has failed. A closed pipe is no error: its reader has seen enough."""
+
+    _failed = False
 
     def write(self, data: Any, /) -> int:
         try:
-            return super().write(data)
-        except BrokenPipeError:
-            return len(data)
+            return len(data) if self._failed else super().write(data)
+        except OSError as error:
+            self._failed = True
+            if isinstance(error, BrokenPipeError):
+                return len(data)
+            raise OSError(f"The output cannot be written: {error.strerror}.") from error
 
 
 def _tolerant(stream: TextIO | None) -> TextIO:
@@ -51,5 +59,5 @@ def _tolerant(stream: TextIO | None) -> TextIO:
         return io.TextIOWrapper(io.FileIO(os.devnull, "w"), "utf-8")
     binary: Any = stream.buffer
     if not stream.isatty():
-        binary = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+        binary = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
     return io.TextIOWrapper(binary, stream.encoding, "backslashreplace", line_buffering=True)

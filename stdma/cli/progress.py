@@ -45,8 +45,12 @@ def watching(quantity: str, time_limit: float, ctrl_c: CtrlC) -> Iterator[Progre
     def watch(progress: Progress) -> None:
         nonlocal next_line, stopping
         ctrl_c.defer()
-        if ctrl_c.pressed and not stopping:
+        if stopping:
+            return
+        if ctrl_c.pressed:
             stopping = True
+            live.stop()
+            console.note("Stopping with the best result so far. Another Ctrl-C gives it up.")
             raise KeyboardInterrupt
         if screen.is_interactive and progress.seconds >= _QUIET_S:
             live.start()

@@ -46,9 +46,30 @@ def verify(
         found = stdma.verify(network, result, bound=bound, time_limit=time_limit)
         label, claim = value_fact(result)
         valid = "Valid", f"under {scheme_of(result)}, {checks(result)}"
-        stated = "Claim", f"{label.lower()} {claim}"
+        stated = "Claimed", f"{label.lower()} {claim}"
         console.show(facts([valid, stated, *_proof(result, found)]))
 
 
 def _proof(result: Result, found: "Verification") -> Iterator[Fact]:
-    yield "Bound", "todo"
+    """Yield what was shown of the result's bound, and what was not."""
+    if isinstance(result, Activation) or result.lower_bound is None:
+        yield "Unchecked", "the upper bound, of which the file holds no certificate"
+        return
+    claimed, proved = result.lower_bound, found.price_bound
+    if proved is None:
+        yield "Unchecked", f"the lower bound of {number(claimed)}; --bound checks its prices"
+        return
+    optimal = "" if exceeds(result.length, proved) else ", so this one is optimal"
+    yield "Proved", f"by the prices, no schedule is shorter than {number(proved)}{optimal}"
+    priced = result.price_bound or 0
+    if not found.complete and exceeds(priced, proved):
+        yield (
+            "Unchecked",
+            f"that they prove {number(priced)}: time ran out first. Raise --time-limit",
+        )
+    if exceeds(claimed, priced := max(priced, proved)):
+        yield (
+            "Unchecked",
+            f"the step from {number(priced)} to {number(claimed)}, which relies on branching "
+            "and has no certificate",
+        )
