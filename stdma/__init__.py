@@ -36,7 +36,7 @@ _EXPORTS = {
         "Transmission",
     ),
     "stdma.scheduling": ("schedule",),
-    "stdma.studies": ("sweep",),
+    "stdma.studies.runner": ("sweep",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
@@ -73,7 +73,7 @@ if TYPE_CHECKING:
     from stdma.results import StopReason as StopReason
     from stdma.results import Transmission as Transmission
     from stdma.scheduling import schedule as schedule
-    from stdma.studies import sweep as sweep
+    from stdma.studies.runner import sweep as sweep
 else:
     __all__ = sorted(_HOMES)
 

@@ -2,7 +2,6 @@
 
 from stdma.studies.results_csv import read_rows
 from stdma.studies.rows import Row
-from stdma.studies.runner import sweep
 from stdma.studies.summary import Summary, summarise
 
-__all__ = ["Row", "Summary", "read_rows", "summarise", "sweep"]
+__all__ = ["Row", "Summary", "read_rows", "summarise"]

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from stdma.activation.ilp.registry import FORMULATIONS
+from stdma.activation.settings import PRICINGS
 from stdma.decoding.schemes import SCHEMES
 from stdma.errors import InputError, require_choice
 from stdma.network import DATASETS
@@ -64,11 +66,11 @@ AXES = {  # An axis may depend only on those above it.
         applies=lambda run: run["task"] == "schedule" or run["objective"] == "length",
         scope="runs that minimise a length",
     ),
-    "pricing": _Axis(("auto", "ilp", "search"), default=["auto"]),
-    "formulation": _Axis(str),
+    "pricing": _Axis(PRICINGS, default=["auto"]),
+    "formulation": _Axis(tuple(FORMULATIONS)),
     "solver": _Axis(str),
     "time_limit": _Axis(numbers=(0, math.inf), default=[60]),
-    "gap": _Axis(numbers=(0, 1), default=[0]),
+    "gap": _Axis(numbers=(0, 0.999), default=[0]),
     "seed": _Axis(numbers=(0, 2**32 - 1), whole=True, default=[0]),
 }
 KEYS = {f"{name}s" if name in ("dataset", "scheme", "seed") else name: name for name in AXES}
@@ -113,8 +115,8 @@ def _checked(key: str, value: Any, axis: _Axis) -> Any:
             raise InputError(f"{key} is {value!r}, but must be {wanted}.")
         return value
     if axis.numbers is None:
-        require_choice(key, value, axis.words)
-        return value
+        require_choice(key, str(value), axis.words)  # A formulation may be given as a number.
+        return str(value)
     if isinstance(value, str) and value in axis.words:
         return None if value == "all" else value
     if fault := number_fault(key, value, *axis.numbers, whole=axis.whole):
@@ -123,7 +125,12 @@ def _checked(key: str, value: Any, axis: _Axis) -> Any:
 
 
 def _complete(run: Run) -> Run:
-    """Return the run, unless its dataset lacks something that has no default."""
+    """Return the run, unless its parameters clash, or it lacks one that has no default."""
+    if run.formulation and (models := FORMULATIONS[run.formulation].scheme) != run.scheme:
+        raise InputError(
+            f"formulation {run.formulation} models {models}, not {run.scheme}. "
+            "Give each scheme a study of its own."
+        )
     if run.dataset not in DATASETS:
         if run.sinr_db == "mixed":
             raise InputError(f"sinr_db 'mixed' is for generated datasets, not for {run.dataset}.")

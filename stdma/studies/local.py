@@ -18,6 +18,7 @@ from typing import IO, TypeAlias, cast
 from stdma.errors import SolverError
 from stdma.studies.job import Job
 from stdma.studies.rows import Row, Run
+from stdma.studies.worker import GREETING
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -60,12 +61,13 @@ class _Worker:
 
     def __init__(self, answers: _Answers) -> None:
         self._started = False
+        path = os.pathsep.join(map(str, sys.path))
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "stdma.studies.worker"],
+                [sys.executable, "-P", "-c", "from stdma.studies.worker import serve; serve()"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=os.environ | _ONE_THREAD | {"PYTHONPATH": path},
                 process_group=0,  # Ctrl-C is for the sweep, which then stops its workers.
             )
         except OSError as error:
@@ -96,9 +98,11 @@ class _Worker:
         return f"Its worker died twice, last with {ending}. It may have run out of memory."
 
     def _listen(self, answers: _Answers) -> None:
-        with cast(IO[bytes], self._process.stdout) as pipe, suppress(EOFError, pickle.PickleError):
-            self._started = bool(pickle.load(pipe))
-            while True:
-                answers.put((self, pickle.load(pipe)))
+        with cast(IO[bytes], self._process.stdout) as pipe:
+            # Python's start-up files and imports may print before the worker has the pipe.
+            self._started = any(line.endswith(GREETING) for line in pipe)
+            with suppress(EOFError, pickle.PickleError):
+                while True:
+                    answers.put((self, pickle.load(pipe)))
         self._process.wait()
         answers.put((self, None))

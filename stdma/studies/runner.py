@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 import stdma
+from stdma import compiled
 from stdma.errors import InputError, StdmaWarning
 from stdma.files import FilePath
 from stdma.network.values import number_fault
@@ -96,8 +97,6 @@ def _compile() -> None:
 
     A worker does it, because a process that is compiling is deaf to Ctrl-C.
     """
-    from stdma import compiled
-
     if compiled.needs_compiling() and compiled.cache_folder():
         tiny = Run(task="schedule", dataset="dense-i", links=5, scheme="sic", seed=0)
         list(run_locally([Job(tiny)], 1))

@@ -11,6 +11,8 @@ from typing import BinaryIO
 
 from stdma.studies.job import Job, wind_down
 
+GREETING = b"stdma worker started\n"
+
 
 def serve() -> None:
     """Say that the worker has started, and then answer each job with its row."""
@@ -19,9 +21,9 @@ def serve() -> None:
     os.dup2(2, 1)  # What a solver prints must not fall among the rows.
     jobs = SimpleQueue[Job]()
     threading.Thread(target=_listen, args=(jobs,), daemon=True).start()
-    _answer(answers, "started")
+    _answer(answers, GREETING)
     while True:
-        _answer(answers, jobs.get().solve())
+        _answer(answers, pickle.dumps(jobs.get().solve()))
         wind_down()
 
 
@@ -35,13 +37,9 @@ def _listen(jobs: SimpleQueue[Job]) -> None:
         os._exit(1)
 
 
-def _answer(answers: BinaryIO, answer: object) -> None:
+def _answer(answers: BinaryIO, answer: bytes) -> None:
     try:
-        pickle.dump(answer, answers)
+        answers.write(answer)
         answers.flush()
     except OSError:
         os._exit(1)
-
-
-if __name__ == "__main__":
-    serve()

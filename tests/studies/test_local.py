@@ -68,3 +68,9 @@ def test_a_worker_that_cannot_start_is_no_fault_of_the_run(tmp_path, monkeypatch
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(SolverError, match="exit status 4 before it had started"):
         list(run_locally([Quick(run())], 1))
+
+
+def test_what_python_prints_as_it_starts_is_not_taken_for_a_row(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome', end='', flush=True)")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert [row.status for row in run_locally([Quick(run())], 1)] == ["optimal"]

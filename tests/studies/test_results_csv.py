@@ -12,7 +12,7 @@ from tests.studies.samples import row
 
 ROWS = [
     row(sinr_db=-6.5, fractional=True, value=1 / 3, bound=math.inf),
-    row(sinr_db="mixed", dataset='Zürich, "old"', seed=1),
+    row(sinr_db="mixed", dataset='Zürich, "old"', seed=1, formulation="13"),
     row(status="failed", value=None, error="No memory, für nichts.", seed=2),
 ]
 

@@ -23,6 +23,11 @@ def test_a_value_given_twice_runs_once():
     assert runs(SMALL | {"sinr_db": [-6, -6.0]}) == runs(SMALL)
 
 
+def test_a_formulation_may_be_a_number():
+    study = SMALL | {"schemes": "sic", "formulation": [13, "14", "ordered"], "seeds": 1}
+    assert [run.formulation for run in runs(study)] == ["13", "14", "ordered"]
+
+
 def test_ranges_and_arrays_are_lists():
     assert runs(SMALL | {"seeds": range(3), "links": np.array([6])}) == runs(SMALL)
 
@@ -71,6 +76,7 @@ def test_files_are_found_beside_the_study_and_count_in_the_fingerprint(tmp_path)
         ({"seeds": 600_000}, "more than 1,000,000 runs"),
         ({"fractional": "yes"}, "true or false"),
         ({"solver": "=A1"}, "must be a name"),
+        ({"formulation": 13}, "13 models sic, not sud"),
         ({"task": "route"}, "no flows"),
         ({"files": "none.json"}, "none.json: there is no such file"),
         ({"files": ["a.json", "a.json"]}, "'a.json' is taken"),
