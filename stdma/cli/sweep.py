@@ -1,5 +1,6 @@
 """`stdma sweep`."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ from stdma.cli.destinations import check_destination
 from stdma.cli.figures import count, number, table
 from stdma.cli.process import ExitStatus
 from stdma.cli.progress import announce_compilation
+from stdma.results import OPTIMALITY_TOLERANCE
 
 if TYPE_CHECKING:
     from stdma.studies import Row, Summary
@@ -65,7 +67,8 @@ def sweep(
             progress=tally,
         )
     _show(rows)
-    console.show("", console.printable(f"{tally}. The rows are in {output}."))
+    console.show("", f"{tally}.")
+    console.note(f"The rows are in {output}.")
     if errors := Counter(row.error for row in rows if row.status == "failed"):
         for error, times in errors.most_common(_ERRORS_SHOWN):
             console.note(f"{count(times, 'run')} failed: {error}", style="red")
@@ -157,9 +160,13 @@ def _cell(value: str | float | None) -> str:
 
 
 def _mean(point: "Summary") -> str:
+    """Return the mean, to the second digit of its interval."""
     if point.mean is None:
         return "none"
-    mean = number(float(f"{point.mean:.5g}"))
     if point.high is None:
-        return mean
-    return f"{mean} +/- {number(float(f'{point.high - point.mean:.3g}'))}"
+        return number(point.mean)
+    half = point.high - point.mean
+    if half <= OPTIMALITY_TOLERANCE * abs(point.mean):
+        return f"{number(point.mean)} +/- 0"
+    places = max(1 - math.floor(math.log10(half)), 0)
+    return f"{point.mean:,.{places}f} +/- {half:,.{places}f}"

@@ -30,8 +30,8 @@ def test_the_summary_has_each_points_mean_and_interval(study):
     for point in summarise(read_rows("study.csv")):
         [(*counts, mean, _, half)] = [line[1:] for line in lines if line[:1] == [point.scheme]]
         assert counts == ["3", "0", "0"]
-        assert float(mean) == pytest.approx(point.mean, rel=1e-4)
-        assert float(half) == pytest.approx(point.high - point.mean, rel=1e-2)
+        width = point.high - point.mean
+        assert (float(mean), float(half)) == pytest.approx((point.mean, width), abs=0.05 * width)
     assert "6 of 6 runs done: 0 not proved optimal, 0 failed" in done.stdout
 
 
