@@ -13,13 +13,15 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = [
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
-    *("cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"),
+_WESTERN_PAGES = ("cp1252", "mac_roman", "cp850")
+_OTHER_PAGES = [
+    *("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp932", "gb18030", "cp949", "cp950"),
 ]
-# In Windows-1252, text of another code page shows as runs of accents, or as rare signs.
-_NOT_WESTERN = re.compile(
-    rb"[\xc0-\xff]{3}|[\x81-\x84\x86-\x90\x98-\x9b\x9d-\x9f\xa1-\xaf\xb3\xb9]"
+# In the wrong code page text shows rare signs, runs of accents, or capitals inside words.
+_MISREAD = re.compile(
+    r"[^\0-\x7f\xa0°±²µ·\xc0-\xffœ€…\u2013\u2014\u2018\u2019\u201c\u201d]"
+    r"|[^\0-\x7f]{3}|[a-z][À-Þ]|[a-z][…\u201c\u201d][a-z]"
 )
 _SAMPLE = 1 << 16
 _REMEDY = "Save it as UTF-8"
@@ -74,12 +76,13 @@ def _from_code_page(data: bytes, name: str, first_stray: int) -> str:
 
 def _likely_page(sample: bytes) -> str:
     # Detection is erratic on a few accents, and ids must read alike in every file.
-    if not _NOT_WESTERN.search(sample):
-        return "cp1252"
+    for page in _WESTERN_PAGES:
+        if not _MISREAD.search(sample.decode(page, "replace")):
+            return page
     from charset_normalizer import from_bytes
 
     words = b" ".join(word for word in re.split(rb"[\s,;\"]+", sample) if not word.isascii())
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    best = from_bytes(words, cp_isolation=["cp1252", *_OTHER_PAGES]).best()
     return best.encoding if best else "cp1252"
 
 

@@ -76,22 +76,26 @@ def _named_links(
 def _traffic(grids: Sequence[Grid], schema: Schema, fields: Sequence[str], draft: Draft) -> Table:
     """Return a list of traffic as it is, or a matrix as the list of its entries."""
     header = find_header(grids, schema)
-    if header is None and _is_matrix(grid := only_grid(grids, schema.subject)):
-        matrix = find_matrix(grid, draft.node_ids())
+    known = draft.node_ids()
+    if header is None and _is_matrix(grid := only_grid(grids, schema.subject), known):
+        matrix = find_matrix(grid, known)
         if matrix.row_labels:
             entries = Grid(grid.name, list(_entries(matrix)).__iter__, grid.separator)
             return Table(Layout(entries, schema, 0, 3, {f: at for at, f in enumerate(fields)}))
     return read_table(grids, schema, header)
 
 
-def _is_matrix(grid: Grid) -> bool:
-    """Return whether a table is too wide for a list, or has the empty corner of a matrix."""
+def _is_matrix(grid: Grid, known: set[str]) -> bool:
+    """Return whether a table is too wide for a list, or has a corner cell and then nodes."""
     rows = [row for row in grid.head if not row.comment]
     left = min((row.filled[0] for row in rows), default=0)
-    wide = (
-        bool(rows) and len(rows[-1].cells) - left > 3 and any(r.filled[-1] > left + 2 for r in rows)
-    )
-    return wide or any(r.filled == [left + 1, left + 2] for r in rows[: -2 or None])
+    if len(rows) < 2:
+        return False
+    if len(rows[-1].cells) > left + 3 and any(row.filled[-1] > left + 2 for row in rows):
+        return True
+    tops = (row.cells[left:] for row in rows[:-2] if len(row.filled) > 1)
+    corner, *labels = next(tops, [""])
+    return len(labels) > 1 and corner not in known and known.issuperset(labels)
 
 
 def _entries(matrix: Matrix) -> Iterator[Row]:

@@ -15,13 +15,14 @@ from stdma.io.tables.table import read_table
 from stdma.network.faults import shown
 
 # Found by pattern, since a spreadsheet that saves the file splits the JSON into quoted cells.
-_HEADER = re.compile(r'(?:#[^\n]*\n|\s)*+("?\{[^\n]*)')
+_HEADER = re.compile(r'^"?\{ *["}]', re.MULTILINE)
+_OPENING = 4096  # The header is the first line, unless titles were put above it.
 _POWER = re.compile(r'"tx_?power"+\s*:\s*"*([^",;}]*)')
 
 
 def is_k7(source: Source) -> bool:
-    """Return whether the text opens with a JSON object."""
-    return _HEADER.match(source.text) is not None
+    """Return whether the text opens with a line of JSON."""
+    return _HEADER.search(source.text[:_OPENING]) is not None
 
 
 def read_k7(source: Source, options: GainOptions) -> Readings:
@@ -41,8 +42,8 @@ def read_k7(source: Source, options: GainOptions) -> Readings:
 
 
 def _stated_power(source: Source) -> float | None:
-    header = _HEADER.match(source.text)
-    stated = _POWER.search(header[1]) if header else None
+    header = _HEADER.search(source.text[:_OPENING])
+    stated = _POWER.search(source.text[header.start() :].partition("\n")[0]) if header else None
     if stated is None or stated[1].strip() in ("", "null"):
         return None
     try:

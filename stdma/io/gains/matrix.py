@@ -57,9 +57,14 @@ def _spelled_numbers(matrix: Matrix, row: Row, faults: list[Fault]) -> Floats:
     return numbers
 
 
-def read_matrix(values: Values, options: GainOptions, draft: Draft) -> Readings:
+def read_matrix(values: Values, unit: str, options: GainOptions, draft: Draft) -> Readings:
     """Return the gains of a matrix: by link if the links name no nodes, and else by node."""
-    name, unit = values.name, _stated_convention(values, options)
+    name = values.name
+    if values.stated_rows not in (None, options.rows):
+        warn(
+            f"{name}: the corner cell suggests --rows {values.stated_rows}, but the matrix is "
+            f"read as --rows {options.rows} says."
+        )
     array, senders, receivers = values.array, values.row_labels, values.column_labels
     if options.rows == "rx":
         array, senders, receivers = array.T, receivers, senders
@@ -79,23 +84,21 @@ def read_matrix(values: Values, options: GainOptions, draft: Draft) -> Readings:
     return Readings(MeasuredGains(list(index), tx, rx, _in_db(array, unit, name, options)))
 
 
-def _stated_convention(values: Values, options: GainOptions) -> str:
-    """Return the unit, once both it and the direction are given."""
+def matrix_unit(name: str, options: GainOptions) -> str:
+    """Return the unit of a matrix, once the options give both it and the direction."""
+    if options.channel is not None:
+        raise InputError(f"{name}: a matrix has no channels, so leave --channel out.")
+    if options.gain_unit and options.rows:
+        return options.gain_unit
     needed = []
     if options.gain_unit is None:
         needed.append(f"what the values are, with --gain-unit ({', '.join(GAIN_UNITS)})")
     if options.rows is None:
         needed.append("whether each row is a sender (--rows tx) or a receiver (--rows rx)")
-    if needed or options.gain_unit is None:
-        raise InputError(
-            f"{values.name}: conventions for a matrix differ. Say {' and '.join(needed)}."
-        )
-    if values.stated_rows not in (None, options.rows):
-        warn(
-            f"{values.name}: the corner cell suggests --rows {values.stated_rows}, but the matrix "
-            f"is read as --rows {options.rows} says."
-        )
-    return options.gain_unit
+    raise InputError(
+        f"{name}: conventions for a matrix differ. Say {' and '.join(needed)}. If it is a list of "
+        "pairs instead, give it the header 'tx,rx,gain_db'."
+    )
 
 
 def _in_db(array: Floats, unit: str, name: str, options: GainOptions) -> Floats:

@@ -7,7 +7,7 @@ from stdma.io.arrays import array_grid
 from stdma.io.draft import Draft
 from stdma.io.formats import TRACES, is_text, read_array, read_grids
 from stdma.io.gains.listed import read_list
-from stdma.io.gains.matrix import Values, matrix_values, read_matrix
+from stdma.io.gains.matrix import Values, matrix_unit, matrix_values, read_matrix
 from stdma.io.gains.readings import GainOptions, Readings
 from stdma.io.source import Source
 from stdma.io.tables.columns import GAINS
@@ -30,11 +30,13 @@ def read_gains(source: Source, options: GainOptions, draft: Draft) -> Readings:
     elif array.dtype.names or (array.shape[1:] == (3,) and array.shape[0] != 3):
         grids = [array_grid(array, name)]
     else:
-        return _from_matrix(Values(_full(array, options, name), name), options, draft)
+        values = Values(_full(array, options, name), name)
+        return read_matrix(values, matrix_unit(name, options), options, draft)
     header = find_header(grids, GAINS)
     if header is None and not _is_list(grid := only_grid(grids, "gains"), options, draft):
         known = {link.id for link in draft.records("links")} if draft.by_link else draft.node_ids()
-        return _from_matrix(matrix_values(find_matrix(grid, known)), options, draft)
+        unit = matrix_unit(name, options)
+        return read_matrix(matrix_values(find_matrix(grid, known)), unit, options, draft)
     _refuse_matrix_options(name, options, draft)
     return read_list(read_table(grids, GAINS, header), options)
 
@@ -62,12 +64,6 @@ def _is_list(grid: Grid, options: GainOptions, draft: Draft) -> bool:
         or all({tx, rx} <= known for tx, rx, _ in triples)
         or all(tx.isdigit() and rx.isdigit() and value.startswith("-") for tx, rx, value in triples)
     )
-
-
-def _from_matrix(values: Values, options: GainOptions, draft: Draft) -> Readings:
-    if options.channel is not None:
-        raise InputError(f"{values.name}: a matrix has no channels, so leave --channel out.")
-    return read_matrix(values, options, draft)
 
 
 def _refuse_matrix_options(name: str, options: GainOptions, draft: Draft) -> None:

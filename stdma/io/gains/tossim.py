@@ -14,14 +14,25 @@ from stdma.io.tables.numbers import parse_number
 from stdma.network.faults import Fault, refuse, shown, warn
 
 _KEYWORD_LINE = re.compile(
-    r"^[ \t]*(?:gain|noise)[ \t]+\d+[ \t]+\S*\d", re.MULTILINE | re.IGNORECASE
+    r'^[ \t"]*+(?:gain|noise)[ \t",;]++[^\s",;]++[ \t",;]++[^\s\d]*+\d', re.MULTILINE | re.I
 )
+_COMMA_SEPARATED = re.compile(r"\s*[a-zA-Z]+\s*,")
 _FORM = "Each line must be 'gain TX RX DB' or 'noise NODE DBM VARIATION', or begin with #."
 
 
 def is_tossim(source: Source) -> bool:
-    """Return whether a line has a keyword. A file with none is a plain list without a header."""
-    return _KEYWORD_LINE.search(source.text) is not None
+    """Return whether lines have keywords. A file with none is a plain list without a header."""
+    first = _KEYWORD_LINE.search(source.text)
+    if first is None:
+        return False
+    # One such line above others is the header of a matrix, with "gain" in its corner.
+    rest = source.text[first.end() :].partition("\n")[2]
+    return _KEYWORD_LINE.search(rest) is not None or not _words(rest[:1000])
+
+
+def _words(line: str) -> list[str]:
+    line = line.partition("#")[0].replace('"', " ").replace(";", " ")
+    return (line.replace(",", " ") if _COMMA_SEPARATED.match(line) else line).split()
 
 
 def read_tossim(source: Source, options: GainOptions) -> Readings:
@@ -34,7 +45,7 @@ def read_tossim(source: Source, options: GainOptions) -> Readings:
     values: list[float] = []
     noise_dbm: dict[str, float] = {}
     for number, line in enumerate(text_lines(source), start=1):
-        words = line.partition("#")[0].split()
+        words = _words(line)
         keyword = words.pop(0).lower() if words and words[0].lower() in ("gain", "noise") else ""
         try:
             if keyword == "noise" and len(words) in (2, 3):

@@ -29,8 +29,8 @@ _QUOTED = re.compile(r'"[^"]*"')
 def text_grids(source: Source) -> list[Grid]:
     """Return the ways to split a text file, the most regular first. The last leaves lines whole."""
     name, lines = str(source), text_lines(source)
-    data = (line for line in map(str.strip, lines) if line and not _COMMENT.match(line))
-    sample = [_QUOTED.sub("q", line) for line in islice(data, HEAD_ROWS)]
+    data = (line for line in lines if line.strip() and not _COMMENT.match(line.lstrip()))
+    sample = [_QUOTED.sub("q", line.strip(" ")) for line in islice(data, HEAD_ROWS)]
     present = [s for s in _RIVALS if s == WHITESPACE or any(s in line for line in sample)]
     present.sort(key=lambda separator: -_regularity(sample, separator))
     return [Grid(name, partial(_rows, name, lines, s), s) for s in (*present, WHOLE_LINE)]
@@ -51,8 +51,6 @@ def _regularity(lines: list[str], separator: str) -> int:
         for line in lines
         if not _RIVALS[separator].search(line)
     )
-    if separator == "\t" and any("\t\t" in line for line in lines):
-        return len(lines)  # Empty cells, which splitting at whitespace would close up.
     return max((count for width, count in widths.items() if width > 1), default=0)
 
 

@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from stdma.errors import InputError
 from stdma.io.tables.columns import RECEIVER, SENDER, squeezed
 from stdma.io.tables.grid import WHITESPACE, Grid, Row
 from stdma.io.tables.numbers import parse_number
 from stdma.network.builders import require_distinct
-from stdma.network.faults import Fault, refuse
+from stdma.network.faults import Fault, listing, refuse, warn
 from stdma.network.matrices import check_matrix_size
 
 
@@ -21,10 +22,15 @@ class Matrix:
     grid: Grid
     start: int
     span: slice
-    shape: tuple[int, int]
+    height: int
     row_labels: Sequence[str] = ()
     column_labels: Sequence[str] = ()
     corner: str = ""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of rows and of columns of values."""
+        return self.height, self.span.stop - self.span.start
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows of values, each of full width."""
@@ -40,36 +46,37 @@ class Matrix:
         return "tx" if word in SENDER.names else "rx" if word in RECEIVER.names else None
 
 
+class _Extent(NamedTuple):
+    """What is kept of each row while the outline of a matrix is found."""
+
+    number: int
+    left: int
+    right: int
+    width: int  # With the empty cells.
+    first: str
+
+
 def find_matrix(grid: Grid, known: Collection[str]) -> Matrix:
     """Return the matrix in `grid`. Whole numbers are labels if they are like the `known` ids."""
     top = _first_row(grid)
-    extents = []
-    for row in grid.data():
-        if row.number >= top.number:
-            filled = row.filled
-            extents.append(
-                (row.number, filled[0], filled[-1] + 1, len(row.cells), row.cells[filled[0]])
-            )
-            check_matrix_size((len(extents) - 1, filled[-1]), grid.name)
-    numbers, lefts, rights, widths, firsts = zip(*extents, strict=True)
-    left, right = min(lefts), max(rights)
-    _check_widths(grid, numbers, widths, right)
-    side = [first if at == left else "" for at, first in zip(lefts, firsts, strict=True)]
+    rows = list(_extents(grid, top.number))
+    left, right = min(row.left for row in rows), max(row.right for row in rows)
+    _check_widths(grid, rows[1:], right)
+    side = [row.first if row.left == left else "" for row in rows]
     across = top.cells[left:right]
-    if widths[0] < right and len(extents) > 1:  # R and pandas write no corner cell.
-        across = ["", *across]
-    height, width = len(side), right - left
+    if len(top.cells) < right:  # R and pandas write no corner cell.
+        across = [""] * (right - left - len(across)) + across
+    height, width = len(rows), right - left
+    whole, inner = slice(left, right), slice(left + 1, right)
     if _are_labels(across[1:], known) and _are_labels(side[1:], known):
-        span, shape = slice(left + 1, right), (height - 1, width - 1)
-        matrix = Matrix(grid, numbers[1], span, shape, side[1:], across[1:], across[0])
+        matrix = Matrix(grid, rows[1].number, inner, height - 1, side[1:], across[1:], across[0])
+    elif height == width + 1 and _are_labels(across, known) and not _are_labels(side[1:], known):
+        matrix = Matrix(grid, rows[1].number, whole, width, across, across)
+    elif width == height + 1 and _are_labels(side, known):
+        matrix = Matrix(grid, top.number, inner, height, side, side)
     else:
-        matrix = Matrix(grid, top.number, slice(left, right), (height, width))
-    if height == width + 1 and _are_labels(across, known) and not _are_labels(side[1:], known):
-        matrix = Matrix(grid, numbers[1], slice(left, right), (width, width), across, across)
-    elif width == height + 1 and _are_labels(side, known) and not matrix.row_labels:
-        matrix = Matrix(grid, top.number, slice(left + 1, right), (height, height), side, side)
-    for labels in (matrix.row_labels, matrix.column_labels):
-        require_distinct(labels, grid.name)
+        matrix = Matrix(grid, top.number, whole, height)
+    _check_labels(matrix)
     return matrix
 
 
@@ -78,27 +85,48 @@ def _first_row(grid: Grid) -> Row:
     rows = [row for row in grid.head if not row.comment]
     if not rows:
         raise InputError(f"{grid.name}: there are no rows.")
-    width = len(rows[-1].cells)
-    for row in rows:
-        words = [cell for cell in row.cells if _is_word(cell)]
-        is_title = len(row.filled) <= 2 < width - 1 and words and row.filled[-1] < width - 1
-        is_title = is_title or (len(row.filled) == 1 and words)
-        is_title = is_title or (words and row is not rows[-1] and len(row.cells) < width - 1)
-        if not is_title and not (grid.separator == WHITESPACE and words and len(row.cells) > width):
-            return row
-    return rows[0]
+    width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+    return next((row for row in rows if not _is_title(row, width, grid.separator)), rows[0])
 
 
-def _check_widths(grid: Grid, numbers: Sequence[int], widths: Sequence[int], right: int) -> None:
+def _is_title(row: Row, width: int, separator: str) -> bool:
+    """Return whether a row has words, but not the shape of the labels above `width` columns."""
+    filled = row.filled
+    too_short = len(filled) == 1 or filled[-1] < width - 2
+    too_long = separator == WHITESPACE and len(filled) > width
+    return (too_short or too_long) and any(map(_is_word, row.cells))
+
+
+def _extents(grid: Grid, start: int) -> Iterator[_Extent]:
+    rows = (row for row in grid.data() if row.number >= start)
+    for count, row in enumerate(rows):
+        filled = row.filled
+        left, last = filled[0], filled[-1]
+        check_matrix_size((count, last), grid.name)
+        yield _Extent(row.number, left, last + 1, len(row.cells), row.cells[left])
+
+
+def _check_labels(matrix: Matrix) -> None:
+    name, labels = matrix.grid.name, (matrix.row_labels, matrix.column_labels)
+    for side in labels:
+        require_distinct(side, name)
+    first, second = map(set, labels)
+    if first & second and first != second:
+        warn(f"{name}: only a row or only a column is named {listing(sorted(first ^ second))}.")
+
+
+def _check_widths(grid: Grid, rows: Sequence[_Extent], right: int) -> None:
     """Refuse ragged text, where a lost cell would shift the others. Sheets just end rows early."""
-    usual = Counter(reversed(widths)).most_common(1)[0][0]
+    if not grid.separator or not rows:
+        return
+    usual = Counter(row.width for row in reversed(rows)).most_common(1)[0][0]
     refuse(
         Fault(
-            f"{grid.place(number)}: {width} cells, where the other rows have {usual}.",
+            f"{grid.place(row.number)}: {row.width} cells, where the other rows have {usual}.",
             "Give every row of a matrix all its cells, with NaN for an unmeasured pair.",
         )
-        for number, width in zip(numbers[1:], widths[1:], strict=True)
-        if grid.separator and width != usual and (width < right or usual < right)
+        for row in rows
+        if row.width != usual and min(row.width, usual) < right
     )
 
 

@@ -8,6 +8,7 @@ from stdma.io.tables.grid import Numeral
 
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u221e": "inf"})
+_SIGNS |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # East Asian full width.
 _GAPS = " '\u2019\u202f\u2009"
 _SPELLING = re.compile(
     rf"(?P<sign>[-+(]?) ?(?P<digits>[.,]?\d(?:[{_GAPS}.,]?\d)*+[.,]?)(?P<power>e[-+]?\d+)?"

@@ -1,0 +1,188 @@
+"""Feed damaged files to the readers. Only stdma's own errors and warnings may come out.
+
+    python experiments/fuzz_readers.py --seconds 180 --seed 0
+
+Each case damages one small valid file, and is a function of the seed and its number alone.
+"""
+
+import argparse
+import faulthandler
+import gzip
+import io
+import re
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from random import Random
+from typing import Any
+
+import numpy as np
+import openpyxl
+import scipy.io
+import scipy.sparse
+
+import stdma
+from stdma.io import network_json, result_json
+
+INSTANCES = Path(__file__).parents[1] / "instances"
+RADIO = {"power_dbm": 0, "noise_dbm": -100, "sinr_db": 3}
+LOSS = np.array([[np.nan, 60, 70], [61, np.nan, 72.5], [71, 73, np.nan]])
+TOKENS = [
+    *(bytes([byte]) for byte in b'\0\t\n\r "#%,-.:;[\\]{|}\xe9\xff'),
+    *b"0 -1 1,234 1e308 -1e308 1e999 1e-320 nan inf null true [] {} [[1]] tx rx id x lat".split(),
+    *(b'""', b'"a"', b'{"a": 1}', b"9" * 400, b"\xef\xbb\xbf", b"\\ud800", b"\xff\xff\xff\x7f"),
+]
+WORD = re.compile(rb'"[^"\n]*"|[\w.+-]+|\[[^\[\]]*\]|\{[^{}]*\}')
+
+Reader = Callable[[Path], object]
+
+
+def written(write: Callable[..., object], *args: Any, **options: Any) -> bytes:
+    write(buffer := io.BytesIO(), *args, **options)
+    return buffer.getvalue()
+
+
+def workbook(rows: list[list[Any]]) -> bytes:
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.worksheets[0].append(row)
+    return written(book.save)
+
+
+def samples(folder: Path) -> list[tuple[bytes, Reader]]:
+    """Return valid files, each with the call that reads it."""
+    links, nodes, by_link, loss = (folder / n for n in ("links", "nodes", "by-link", "loss.npy"))
+    links.write_text("tx,rx,demand\n1,2,2\n2,3,1.5\n")
+    nodes.write_text("id,x,y,z\n1,0,0,1\n2,10.5,0,2\n3,0,20,1\n")
+    by_link.write_text("link,demand\n1,2\n2,1\n3,1\n")
+    np.save(loss, LOSS)
+
+    def role(name: str, **others: Any) -> Reader:
+        def read(path: Path) -> object:
+            options = {"path": links, **RADIO, **others, name: path}
+            return network_json(stdma.read_network(**options))
+
+        return read
+
+    placed = partial(role, nodes=nodes, exponent=3)
+    matrix = partial(role, gain_unit="loss-db", rows="tx")
+    network = stdma.read_network(INSTANCES / "three-links.json")
+    results = (stdma.schedule(network), stdma.activate(network))
+    trace = b'{"txpower": 0}\ndatetime,src,dst,channel,mean_rssi\nt,1,2,11,-60\nt,2,3,11.0,-70\n'
+    cells = {"ids": np.array(["1", "2", "3"], dtype=object)}
+    sparse = {"G": scipy.sparse.csc_array(np.nan_to_num(1e-8 * LOSS))}
+    return [
+        *((file.read_bytes(), role("path")) for file in sorted(INSTANCES.glob("[mt]*.json"))),
+        (
+            network_json(network).encode(),
+            role("path", demands=INSTANCES / "three-links-demands.csv"),
+        ),
+        *((result_json(result).encode(), stdma.read_result) for result in results),
+        (b'Title\nid;From;To;Demand;sinr_db\n"a";1;2;1,5;2\n# c\nb;2;3;4;\n', placed("path")),
+        (links.read_text().encode("utf-16"), placed("path", skip_unusable=True)),
+        (b"tx_x tx_y rx_x rx_y\n0 0 5 5\n9 9 20 9\n", role("path", exponent=3)),
+        (workbook([["tx", "rx", "demand"], [1, 2, 2.5], [2, 3, 1]]), placed("path")),
+        (nodes.read_bytes(), placed("nodes")),
+        (b"Nom,lat,lon\n1,58,16\n2,58.0001,16\n3,58,16.0001\nCaf\xe9,58,16.1\n", placed("nodes")),
+        (b"tx,rx,demand\n1,2,7\n2,3,1\n", placed("demands")),
+        (b",1,2,3\n1,0,2,0\n2,1,0,3.5\n3,0,0,0\n", placed("flows")),
+        (b"1 3 2\n3 1 4\n", placed("flows")),
+        (b"node,noise_dbm\n2,-95\n3,-97\n", placed("noise")),
+        (b"tx,rx,gain_db\n1,2,-60\n2,3,-70\n", role("gains", symmetric=True)),
+        (b"# t\ngain 1 2 -60\ngain\t2\t3\t-70\nnoise 2 -99 4\n", role("gains")),
+        (gzip.compress(trace, mtime=0), role("gains", channel=11)),
+        (b",1,2,3\n1,,60,70\n2,61,,72.5\n3,71,73,\n", matrix("gains")),
+        (b"50 80 81\n82 51 83\n84 85 52\n", matrix("gains", path=by_link)),
+        (loss.read_bytes(), matrix("gains")),
+        (written(np.savez_compressed, G=LOSS), matrix("gains")),
+        (written(scipy.io.savemat, {"G": LOSS}), matrix("gains")),
+        (written(scipy.io.savemat, {"G": LOSS}, do_compression=True), matrix("gains")),
+        (written(scipy.io.savemat, sparse), role("gains", gain_unit="linear", rows="rx")),
+        (written(scipy.io.savemat, cells), matrix("gain_ids", gains=loss)),
+        (b"id\n3\n2\n1\n", matrix("gain_ids", gains=loss)),
+    ]
+
+
+def damaged(data: bytes, random: Random) -> bytes:
+    """Return `data` after a few edits. A packed file is mostly edited inside."""
+    if data.startswith(b"\x1f\x8b") and random.random() < 0.8:
+        return gzip.compress(damaged(gzip.decompress(data), random), mtime=0)
+    if data.startswith(b"PK") and random.random() < 0.8:
+        with (
+            zipfile.ZipFile(io.BytesIO(data)) as old,
+            zipfile.ZipFile(out := io.BytesIO(), "w") as new,
+        ):
+            target = random.choice([n for n in old.namelist() if "sheet1" in n or ".npy" in n])
+            for name in old.namelist():
+                new.writestr(
+                    name, damaged(old.read(name), random) if name == target else old.read(name)
+                )
+        return out.getvalue()
+    for _ in range(random.choice((1, 1, 1, 2, 3, 6))):
+        data = edited(data, random)
+    return data
+
+
+def edited(data: bytes, random: Random) -> bytes:
+    start = random.randint(0, len(data))
+    end, token = start + random.randint(1, 12), random.choice(TOKENS)
+    word = WORD.search(data, start)
+    lines = data.splitlines(keepends=True)
+    return random.choice(
+        [
+            data[:start],
+            data[:start] + data[end:],
+            data[:end] + data[start:],
+            data[:start] + token + data[start:],
+            data[:start] + random.randbytes(1) + data[start + 1 :],
+            data[:start] + bytes([random.randrange(20)]) + data[start + 1 :],
+            b"".join(random.sample(lines, random.randint(0, len(lines)))),
+            *[data[: word.start()] + token + data[word.end() :] if word else data] * 3,
+        ]
+    )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seconds", type=float, default=180)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    faulthandler.enable()
+    tally: Counter[str] = Counter()
+    escapes: set[tuple[str, int | None]] = set()
+    with tempfile.TemporaryDirectory() as folder:
+        cases, path = samples(Path(folder)), Path(folder, "damaged")
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", stdma.StdmaWarning)
+        for data, read in cases:  # A sample that is refused undamaged would test nothing.
+            path.write_bytes(data)
+            read(path)
+        deadline = time.monotonic() + options.seconds
+        while time.monotonic() < deadline:
+            number = tally.total()
+            data, read = cases[number % len(cases)]
+            path.write_bytes(data := damaged(data, Random(f"{options.seed}/{number}")))
+            try:
+                read(path)
+                tally["read"] += 1
+            except stdma.StdmaError:
+                tally["refused"] += 1
+            except Exception as error:
+                tally["escaped"] += 1
+                frame = traceback.extract_tb(error.__traceback__)[-1]
+                if (frame.filename, frame.lineno) not in escapes:
+                    escapes.add((frame.filename, frame.lineno))
+                    print(f"case {number}: {data[:400]!r}\n{traceback.format_exc(-3)}", flush=True)
+    print(", ".join(f"{tally[outcome]:,} {outcome}" for outcome in ("read", "refused", "escaped")))
+    return bool(escapes)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

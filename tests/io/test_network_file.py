@@ -1,0 +1,98 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from stdma import Flow, InputError, Link, Mode, Network, Node, PathLoss, read_network, write_network
+from tests.io.support import saved
+
+pytestmark = pytest.mark.filterwarnings("ignore::stdma.StdmaWarning")
+
+EVERYTHING = Network(
+    nodes=[
+        Node("å", x=0.1 + 0.2, y=np.float32(2), z=np.int64(1)),
+        Node("007", x=9, y=0, noise_dbm=-95),
+    ],
+    links=[
+        Link('"up"', "å", "007", demand=2.5, rate=2, weight=0, sinr_db=1, power_dbm=0, stages=0),
+        Link("down", "007", "å", demand=0, modes=[Mode("own", sinr_db=2)]),
+    ],
+    modes=[Mode("slow", rate=0.5, power_dbm=-1)],
+    flows=[Flow("å", "never heard", 3)],
+    power_dbm=10,
+    noise_dbm=-100,
+    sinr_db=0,
+    multi_packet=True,
+    path_loss=PathLoss(3, reference_loss_db=40, reference_distance_m=2),
+    gains_db={"å": {"007": -61.25}, "never heard": {}},
+    unmeasured_gain_db=-150,
+)
+SMALL = """{"format": "stdma-network", "version": 1, "power_dbm": 0, "noise_dbm": -100,
+"sinr_db": 3, "gains_db": {"1": {"2": -60}}, "links": [{"id": "l", "tx": "1", "rx": "2"}]}"""
+
+
+@pytest.mark.parametrize("network", [EVERYTHING, replace(EVERYTHING, links=[])])
+def test_round_trip(network):
+    write_network(network, "network.json")
+    assert read_network("network.json") == network
+    document = json.loads(Path("network.json").read_bytes())
+    assert (document["format"], document["version"]) == ("stdma-network", 1)
+
+
+def test_a_network_is_written_only_as_json():
+    with pytest.raises(InputError, match=r"ends in \.json"):
+        write_network(EVERYTHING, "network.csv")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        SMALL.encode("utf-8-sig"),
+        SMALL.replace("\n", "\r\n").encode("utf-16"),
+        SMALL.replace('"tx": "1", "rx": "2"', '"tx": 1, "rx": 2.0'),
+        SMALL.replace('"sinr_db": 3', '"sinr_db": "3", "modes": null'),
+        SMALL.replace('"2": -60', '"2": -6e1, "3": null'),
+        SMALL.replace('"format": "stdma-network", "version": 1,', ""),
+    ],
+)
+def test_ordinary_ways_of_saving_read_alike(content):
+    assert read_network(saved("other", content)) == read_network(saved("clean.json", SMALL))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2, "new": 0', "stdma-network version 2"),
+        ('"version": 1', '"version": 0', "must be 1"),
+        ("stdma-network", "stdma-schedule", "the format is 'stdma-schedule'"),
+        ('"sinr_db"', '"sinr"', "key 'sinr' is unknown. Did you mean 'sinr_db'?"),
+        ('"id": "l"', '"demnad": 2', "n.json, links[0]: the key 'demnad' is unknown. Did"),
+        (', "rx": "2"', "", "links[0]: the key 'rx' is missing"),
+        ('"id": "l"', '"demand": -1', "n.json, links[0]: link '1->2': demand is -1"),
+        ('"id": "l"', '"demand": null', "demand is None"),
+        ('"id": "l"', '"demand": 1e999', "demand is inf"),
+        ('"id": "l"', '"demand": NaN', "NaN is not standard JSON"),
+        ('"id": "l"', '"id": ["l"]', "must be text"),
+        ('"id": "l"', '"id": "\\ud800"', "half of a character"),
+        ('"id": "l"', '"modes": [7]', "links[0].modes[0]: 7 is not an object"),
+        ('"2": -60}', '"2": -60}, "1": {}', "repeats the key '1'"),
+        ("-60", '"loud"', "n.json: gains_db from '1' to '2'"),
+        ("-60", "9" * 5000, "thousands of digits"),
+        ("-60", "[" * 100_000, "deeper than 32"),
+        ("}]}", "},]}", "line 2, column"),
+        (SMALL, "[]", "not a JSON object"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_faults_are_named(old, new, message):
+    with pytest.raises(InputError) as caught:
+        read_network(saved("n.json", SMALL.replace(old, new)))
+    assert message in str(caught.value)
+
+
+def test_brackets_in_ids_are_not_nesting():
+    name = '\\"[' * 50
+    network = read_network(saved("n.json", SMALL.replace('"l"', f'"{name}"')))
+    assert network.links[0].id == '"[' * 50
