@@ -8,12 +8,13 @@ import typer
 
 import stdma
 from stdma.cli import console
-from stdma.cli.figures import facts
+from stdma.cli.figures import facts, number
 from stdma.cli.interrupts import listening
 from stdma.cli.options import flag, option
 from stdma.cli.progress import announce_compilation
 from stdma.cli.reading import NetworkSource
-from stdma.cli.summary import Fact, Result, checks, scheme_of, value_fact
+from stdma.cli.summary import Fact, Result, checks, exceeds, scheme_of, value_fact
+from stdma.results import Activation
 
 if TYPE_CHECKING:
     from stdma import Verification
