@@ -24,6 +24,7 @@ _EXPORTS = {
     "stdma.network": ("Flow", "Link", "Mode", "Network", "Node", "PathLoss", "generate"),
     "stdma.results": (
         "Activation",
+        "Optimum",
         "Path",
         "Progress",
         "ProgressCallback",
@@ -35,8 +36,11 @@ _EXPORTS = {
         "StopReason",
         "Transmission",
     ),
+    "stdma.routing.optimize": ("optimize",),
+    "stdma.routing.solve": ("route",),
     "stdma.scheduling": ("schedule",),
     "stdma.studies.runner": ("sweep",),
+    "stdma.verification": ("Verification", "verify"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
@@ -62,6 +66,7 @@ if TYPE_CHECKING:
     from stdma.network import PathLoss as PathLoss
     from stdma.network import generate as generate
     from stdma.results import Activation as Activation
+    from stdma.results import Optimum as Optimum
     from stdma.results import Path as Path
     from stdma.results import Progress as Progress
     from stdma.results import ProgressCallback as ProgressCallback
@@ -72,8 +77,12 @@ if TYPE_CHECKING:
     from stdma.results import Status as Status
     from stdma.results import StopReason as StopReason
     from stdma.results import Transmission as Transmission
+    from stdma.routing.optimize import optimize as optimize
+    from stdma.routing.solve import route as route
     from stdma.scheduling import schedule as schedule
     from stdma.studies.runner import sweep as sweep
+    from stdma.verification import Verification as Verification
+    from stdma.verification import verify as verify
 else:
     __all__ = sorted(_HOMES)
 

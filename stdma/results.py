@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from stdma.arrays import Floats
 
 OPTIMALITY_TOLERANCE = 1e-6
 """The relative gap within which a bound proves a fractional result optimal."""
@@ -188,3 +191,21 @@ class Routing(_Frame):
         if self.value is not None and self.upper_bound is not None:
             return relative_gap(self.value, self.upper_bound)
         return relative_gap(self.length, self.lower_bound or 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimum(_Frame):
+    """The best link capacities for a convex model, and the slots that give them in a unit of time.
+
+    No schedule does better than `bound`. `variables` holds the model's named cvxpy variables.
+    """
+
+    value: float
+    bound: float
+    capacities: Mapping[str, float] = field(repr=False)
+    variables: Mapping[str, Floats] = field(repr=False, compare=False)
+
+    @property
+    def gap(self) -> float:
+        """The relative distance between `value` and `bound`."""
+        return relative_gap(self.value, self.bound)

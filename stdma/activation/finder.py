@@ -56,7 +56,7 @@ class SetFinder:
     def heavy_sets(
         self, support: Support, starts: Sequence[ActivationSet], moves: int, pace: Pace
     ) -> list[ActivationSet]:
-        """Return the best sets of walks from `starts`, heaviest first; none if pricing is by ILP."""
+        """Return the best sets of walks from `starts`, heaviest first; none under ILP pricing."""
         if self.settings.pricing == "ilp":
             return []
         return heavy_sets(support, starts, moves, self.rng, pace)

@@ -22,16 +22,20 @@ _BLOCK_GROWTH = 1.3
 
 
 class Contest(Scoreboard):
-    """A scoreboard of weights, with the heaviest set so far."""
+    """A scoreboard of weights, with the heaviest set so far. No bound below `floor` is needed."""
 
-    def __init__(self, weights: Floats, link: Ints, *, gap: float) -> None:
+    def __init__(self, weights: Floats, link: Ints, floor: float, *, gap: float) -> None:
         best_of_link = np.zeros(link.max(initial=0) + 1)
         np.maximum.at(best_of_link, link, weights)
         super().__init__(0.0, math.fsum(best_of_link), gap=gap)
-        self.weights = weights
+        self.weights, self.floor = weights, floor
         self.chosen: ActivationSet = ()
         if weights.any():
             self.take(Findings([(int(weights.argmax()),)]))
+
+    def closed(self) -> bool:
+        """Return whether the run may end."""
+        return self.bound <= self.floor or super().closed()
 
     def take(self, findings: Findings) -> None:
         """Keep a heavier set and a lower bound, if `findings` has them."""
@@ -69,7 +73,7 @@ def _prove(contest: Contest, finder: SetFinder, pace: Pace) -> None:
     floor = contest.value / (1 - contest.gap * (1 - 1e-9)) * (1 + 1e-14)
     try:
         with pace.until(shared):
-            finder.exact.heaviest(contest.weights, floor, findings, pace)
+            finder.exact.heaviest(contest.weights, max(floor, contest.floor), findings, pace)
     finally:
         contest.take(findings)
 

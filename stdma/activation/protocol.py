@@ -12,7 +12,7 @@ from stdma.pacing import Pace
 
 @dataclass
 class Findings:
-    """What a method has established. It is filled in as work goes on, so it is valid at any stop."""
+    """What a method has established. It is filled in as work goes on, and valid at any stop."""
 
     sets: list[ActivationSet] = field(default_factory=list)
     upper_bound: float = math.inf  # No activation set weighs more.

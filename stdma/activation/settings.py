@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from stdma.activation.milp import require_solver
 from stdma.compiled import compiling
@@ -88,6 +89,17 @@ class Settings:
         except KeyboardInterrupt:
             return StopReason.INTERRUPT
         return reason
+
+    def result_fields(self, board: Scoreboard, cut_short: StopReason | None) -> dict[str, Any]:
+        """Return the fields that every result has."""
+        status, stopped_by = board.verdict(cut_short)
+        return {
+            "scheme": self.scheme.name,
+            "stages": self.scheme.stages,
+            "status": status,
+            "stopped_by": stopped_by,
+            "seconds": board.progress().seconds,
+        }
 
 
 def transmissions_of(network: Network) -> Transmissions:

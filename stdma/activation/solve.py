@@ -63,7 +63,16 @@ def activate(
     )
     transmissions = transmissions_of(network)
     values = link_weights(network, weights)
-    contest = Contest(_spread(transmissions, values, by_rate), transmissions.link, gap=gap)
+    result = heaviest_set(transmissions, _spread(transmissions, values, by_rate), settings)
+    verify_result(network, result, weights=None if by_rate else values)
+    return result
+
+
+def heaviest_set(
+    transmissions: Transmissions, weights: Floats, settings: Settings, floor: float = 0.0
+) -> Activation:
+    """Return the heaviest set, or stop early once it is shown that none weighs over `floor`."""
+    contest = Contest(weights, transmissions.link, floor, gap=settings.gap)
 
     def task(pace: Pace) -> None:
         find_heaviest(contest, SetFinder(transmissions, settings, pace), pace)
@@ -71,19 +80,12 @@ def activate(
     cut_short = settings.run(task, contest, warm_ups=[warm_up])
     with contest.lock:
         chosen = _at_speed(transmissions, settings.scheme, contest.chosen)
-        status, stopped_by = contest.verdict(cut_short)
-        result = Activation(
-            scheme=settings.scheme.name,
-            stages=settings.scheme.stages,
-            status=status,
-            stopped_by=stopped_by,
-            seconds=contest.progress().seconds,
+        return Activation(
+            **settings.result_fields(contest, cut_short),
             weight=(weight := math.fsum(contest.weights[list(chosen)])),
             upper_bound=_tidy_bound(contest.bound, weight),
             transmissions=describe(transmissions, settings.scheme, [chosen])[0],
         )
-    verify_result(network, result, weights=None if by_rate else values)
-    return result
 
 
 class Activator:

@@ -11,7 +11,7 @@ from stdma.network import Network
 
 
 def link_weights(network: Network, weights: Weights | None) -> Floats:
-    """Return a weight for each link: its own, or from a list in order, or by id with 0 for the rest."""
+    """Return a weight for each link: its own, or from a list, or by id with 0 for the rest."""
     links = network.links
     if weights is None:
         weights = [link.weight for link in links]

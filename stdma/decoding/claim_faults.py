@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from stdma.decoding.signals import roster_of
 from stdma.network import Transmissions
-from stdma.results import OPTIMALITY_TOLERANCE, Routing, Schedule, Status, relative_gap
+from stdma.results import OPTIMALITY_TOLERANCE, Optimum, Routing, Schedule, Status, relative_gap
 
 ROUNDING = 1e-9
 """The relative difference that two computations of one sum may show."""
@@ -30,7 +30,9 @@ def total(amounts: Iterable[float]) -> float:
         return math.nan
 
 
-def capacities(transmissions: Transmissions, result: Schedule | Routing) -> dict[str, float]:
+def capacities(
+    transmissions: Transmissions, result: Schedule | Routing | Optimum
+) -> dict[str, float]:
     """Return the amount that the slots serve on each link that sends."""
     index, rate = roster_of(transmissions).index, transmissions.rate.tolist()
     amounts: dict[str, list[float]] = defaultdict(list)
@@ -50,7 +52,22 @@ def demand_faults(transmissions: Transmissions, schedule: Schedule) -> Iterator[
             yield f"link {link.id!r} is served {served:.15g} of its demand of {link.demand:.15g}"
 
 
-def duration_faults(result: Schedule | Routing) -> Iterator[str]:
+def capacity_faults(transmissions: Transmissions, optimum: Optimum) -> Iterator[str]:
+    """Yield the capacities that the slots do not give within one unit of time."""
+    served = capacities(transmissions, optimum)
+    for link, capacity in optimum.capacities.items():
+        if falls_short(amount := served.get(link, 0.0), capacity):
+            yield f"link {link!r} is served {amount:.15g} of its capacity of {capacity:.15g}"
+    yield from time_share_faults(optimum)
+
+
+def time_share_faults(result: Routing | Optimum) -> Iterator[str]:
+    """Yield a fault if the slots take more than one unit of time."""
+    if not result.length <= 1 + OPTIMALITY_TOLERANCE:
+        yield f"the time shares sum to {result.length}, which is more than 1"
+
+
+def duration_faults(result: Schedule | Routing | Optimum) -> Iterator[str]:
     """Yield durations that cannot be, and a length that is not their sum."""
     for number, slot in enumerate(result.slots, start=1):
         if not 0 < slot.duration < math.inf:

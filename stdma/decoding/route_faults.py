@@ -11,6 +11,7 @@ from stdma.decoding.claim_faults import (
     capacities,
     falls_short,
     lower_bound_faults,
+    time_share_faults,
     total,
     upper_bound_faults,
 )
@@ -93,8 +94,7 @@ def _load_faults(transmissions: Transmissions, routing: Routing) -> Iterator[str
 
 def _utility_faults(routing: Routing) -> Iterator[str]:
     """Check the objectives that share out one unit of time."""
-    if not routing.length <= 1 + OPTIMALITY_TOLERANCE:
-        yield f"the time shares sum to {routing.length}, which is more than 1"
+    yield from time_share_faults(routing)
     if routing.objective == "sum":
         value, scale = total(flow.amount for flow in routing.flows), 0.0
     elif routing.objective == "proportional":

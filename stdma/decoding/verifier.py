@@ -9,6 +9,7 @@ from itertools import islice
 from stdma.arrays import Floats
 from stdma.decoding.claim_faults import (
     ROUNDING,
+    capacity_faults,
     demand_faults,
     duration_faults,
     lower_bound_faults,
@@ -21,7 +22,7 @@ from stdma.decoding.schemes import Scheme, scheme_named
 from stdma.decoding.slot_faults import slot_faults
 from stdma.errors import InputError, VerificationError
 from stdma.network import Flow, Network, Transmissions
-from stdma.results import Activation, Routing, Schedule, Transmission
+from stdma.results import Activation, Optimum, Routing, Schedule, Transmission
 
 _SCREENFUL = 20
 
@@ -30,7 +31,7 @@ Weights = Mapping[str, float] | Sequence[float] | Floats
 
 def verify_result(
     network: Network,
-    result: Schedule | Activation | Routing,
+    result: Schedule | Activation | Routing | Optimum,
     *,
     weights: Weights | None = None,
     flows: Sequence[Flow] | None = None,
@@ -41,7 +42,7 @@ def verify_result(
     order, or by link id with 0 for the rest. A routing's flows are compared with `flows` if they
     are given. That a bound is true takes a search to show, and is not checked here.
     """
-    if not isinstance(result, Schedule | Activation | Routing):
+    if not isinstance(result, Schedule | Activation | Routing | Optimum):
         raise InputError(
             f"result: a {type(result).__name__} cannot be verified. "
             "Give a Schedule, an Activation or a Routing."
@@ -66,7 +67,7 @@ def verify_set(
 def _frame_faults(
     transmissions: Transmissions,
     scheme: Scheme,
-    result: Schedule | Routing,
+    result: Schedule | Routing | Optimum,
     flows: Sequence[Flow] | None,
 ) -> Iterator[str]:
     slots = [slot.transmissions for slot in result.slots]
@@ -76,6 +77,8 @@ def _frame_faults(
     if isinstance(result, Schedule):
         yield from demand_faults(transmissions, result)
         yield from lower_bound_faults(result)
+    elif isinstance(result, Optimum):
+        yield from capacity_faults(transmissions, result)
     else:
         yield from route_faults(transmissions, result)
         if flows is not None:

@@ -21,6 +21,11 @@ _BOUND_ROUNDING = 2e-12
 """The relative error allowed for in a bound before it is rounded up to whole slots."""
 
 
+def round_up(bound: float) -> int:
+    """Return the fewest whole slots that a lower bound allows."""
+    return math.ceil(bound * (1 - _BOUND_ROUNDING))
+
+
 class Plan(NamedTuple):
     """A frame that meets a requirement, with these values of the side variables."""
 
@@ -56,9 +61,7 @@ class Ledger(Scoreboard):
 
     def rounded(self, bound: float) -> float:
         """Return the least length that a schedule can have if it is at least `bound`."""
-        if not self.requirement.whole or math.isinf(bound):
-            return bound
-        return float(math.ceil(bound * (1 - _BOUND_ROUNDING)))
+        return round_up(bound) if self.requirement.whole and math.isfinite(bound) else bound
 
     def offer(self, plan: Plan) -> None:
         """Keep `plan` if it is the shortest."""

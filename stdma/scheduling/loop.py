@@ -97,7 +97,8 @@ class ColumnGeneration:
                     self._moves = max(patience / 2, _FEWEST_MOVES)
                     return []
             elif (budget := _exact_budget(spent)) > self._exact_work / 2:
-                if (found := self._exactly(master, quote, budget, pace)) is not None:
+                found = self._exactly(master, quote, budget, pace)
+                if found is not None:
                     return found + sets
             self._moves *= 3
 

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
+from stdma.activation.settings import Settings
 from stdma.arrays import ActivationSet, Floats
 from stdma.decoding import describe, is_feasible
 from stdma.decoding.schemes import Scheme
 from stdma.decoding.signals import roster_of
 from stdma.errors import InputError
 from stdma.network import Transmissions
-from stdma.results import LinkValues, Routing, Schedule, Slot
+from stdma.results import LinkValues, Optimum, Routing, Schedule, Slot, StopReason
 from stdma.scheduling.demands import Demands, rounding_room
 from stdma.scheduling.frames import Frame, frame_of
+from stdma.scheduling.ledger import Ledger
+from stdma.scoreboard import Scoreboard
 
 # Seconds to describe and verify a frame: for each transmission, and for each pair in a slot.
 _SECONDS_PER_TRANSMISSION = 2e-5
@@ -48,6 +52,40 @@ def tidy(frame: Frame, demands: Demands) -> Frame:
     return frame_of([*frame.items(), *((home.get(t, (t,)), time) for (t,), time in rest.items())])
 
 
+def schedule_fields(
+    ledger: Ledger, demands: Demands, settings: Settings, cut_short: StopReason | None
+) -> dict[str, Any]:
+    """Close the ledger, and return the fields that a `Schedule` and a `Routing` share."""
+    transmissions, whole = demands.transmissions, demands.whole
+    slots = slots_of(tidy(ledger.plan.frame, demands), transmissions, settings.scheme, whole=whole)
+    length = length_of(slots, whole=whole)
+    lower_bound, price_bound = ledger.close(length)
+    return {
+        "lower_bound": lower_bound,
+        "price_bound": price_bound,
+        **frame_fields(ledger, slots, settings, cut_short, whole=whole),
+        "prices": by_link(transmissions, ledger.prices),
+    }
+
+
+def frame_fields(
+    board: Scoreboard,
+    slots: tuple[Slot, ...],
+    settings: Settings,
+    cut_short: StopReason | None,
+    *,
+    whole: bool = False,
+) -> dict[str, Any]:
+    """Return the fields that all results with slots share, but for their prices."""
+    return {
+        **settings.result_fields(board, cut_short),
+        "fractional": not whole,
+        "length": length_of(slots, whole=whole),
+        "slots": slots,
+        "history": tuple(entry for entry in board.history if math.isfinite(entry.value)),
+    }
+
+
 def slots_of(
     frame: Frame, transmissions: Transmissions, scheme: Scheme, *, whole: bool
 ) -> tuple[Slot, ...]:
@@ -72,12 +110,12 @@ def by_link(transmissions: Transmissions, values: Floats) -> LinkValues:
 
 
 def earlier_frame(
-    start: Schedule | Routing | None, transmissions: Transmissions, scheme: Scheme
+    start: Schedule | Routing | Optimum | None, transmissions: Transmissions, scheme: Scheme
 ) -> Frame:
     """Return those slots of an earlier result that work here, less the links that are gone."""
     if start is None:
         return {}
-    if not isinstance(start, Schedule | Routing):
+    if not isinstance(start, Schedule | Routing | Optimum):
         raise InputError(
             f"start: a {type(start).__name__} has no slots. Give an earlier Schedule or Routing."
         )

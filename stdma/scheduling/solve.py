@@ -15,21 +15,14 @@ from stdma.decoding import verify_result
 from stdma.decoding.schemes import scheme_named
 from stdma.network import Network
 from stdma.pacing import Pace, Task
-from stdma.results import ProgressCallback, Routing, Schedule
+from stdma.results import Optimum, ProgressCallback, Routing, Schedule
 from stdma.scheduling import slot_search
 from stdma.scheduling.cores import certify_clique
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.frames import Frame, frame_of, project
 from stdma.scheduling.greedy import first_fit
 from stdma.scheduling.ledger import Ledger, Plan
-from stdma.scheduling.outcome import (
-    by_link,
-    checking_time,
-    earlier_frame,
-    length_of,
-    slots_of,
-    tidy,
-)
+from stdma.scheduling.outcome import checking_time, earlier_frame, schedule_fields, tidy
 from stdma.scheduling.parts import minimise_parts
 from stdma.scheduling.strategy import minimise_length
 
@@ -50,7 +43,7 @@ def schedule(
     formulation: str | None = None,
     solver: str | None = None,
     pricer: Pricer | None = None,
-    start: Schedule | Routing | None = None,
+    start: Schedule | Routing | Optimum | None = None,
     progress: ProgressCallback | None = None,
 ) -> Schedule:
     """Return a verified schedule that serves every link's demand in the least time.
@@ -125,30 +118,10 @@ def serve_demands(
 
 def run_to_schedule(task: Task, demands: Demands, ledger: Ledger, settings: Settings) -> Schedule:
     """Run a task that improves the ledger, and return the verified result."""
-    transmissions, whole = demands.transmissions, demands.whole
     cut_short = settings.run(
         task, ledger, warm_ups=WARM_UPS, reserve=lambda: checking_time(ledger.plan.frame)
     )
     with ledger.lock:  # A task may still be winding down.
-        slots = slots_of(
-            tidy(ledger.plan.frame, demands), transmissions, settings.scheme, whole=whole
-        )
-        length = length_of(slots, whole=whole)
-        bound, price_bound = ledger.close(length)
-        status, stopped_by = ledger.verdict(cut_short)
-        result = Schedule(
-            scheme=settings.scheme.name,
-            stages=settings.scheme.stages,
-            status=status,
-            stopped_by=stopped_by,
-            seconds=ledger.progress().seconds,
-            fractional=not whole,
-            length=length,
-            lower_bound=bound,
-            price_bound=price_bound,
-            slots=slots,
-            prices=by_link(transmissions, ledger.prices),
-            history=tuple(ledger.history),
-        )
-    verify_result(transmissions.network, result)
+        result = Schedule(**schedule_fields(ledger, demands, settings, cut_short))
+    verify_result(demands.transmissions.network, result)
     return result

@@ -1,0 +1,1 @@
+"""Masters with flows, and users' cvxpy models, on the loop of `stdma.scheduling`."""

@@ -1,0 +1,63 @@
+"""Delivering every flow in the least time."""
+
+from __future__ import annotations
+
+from stdma.activation.custom import Pricer
+from stdma.activation.finder import SetFinder
+from stdma.activation.settings import Settings
+from stdma.pacing import Pace
+from stdma.results import Routing
+from stdma.routing.flows import Flows, demands_for
+from stdma.routing.graph import FlowGraph, along
+from stdma.routing.outcome import BASELINE_SHARE, routed_flows
+from stdma.scheduling.demands import Demands
+from stdma.scheduling.frames import Frame
+from stdma.scheduling.ledger import Ledger
+from stdma.scheduling.outcome import checking_time, schedule_fields
+from stdma.scheduling.solve import WARM_UPS, first_ledger, serve_demands
+from stdma.scheduling.strategy import minimise_length
+
+
+def route_for_length(
+    graph: FlowGraph,
+    settings: Settings,
+    *,
+    joint: bool,
+    whole: bool,
+    pricer: Pricer | None,
+    earlier: Frame,
+) -> Routing:
+    """Schedule the shortest paths and, if `joint`, go on from there over all paths."""
+    shortest = along(graph.shortest_routes(), graph.demand)
+    loads = Demands(graph.transmissions, graph.loads(shortest), whole=whole)
+    flows = Flows(graph, graph.demand, whole=whole)
+    ledger = baseline = first_ledger(loads, settings.gap)
+    if joint:
+        ledger = Ledger(flows, flows.plan(baseline.plan.frame, shortest), gap=settings.gap)
+        busiest = graph.source[graph.demand.argmax()]
+        ledger.certify((graph.tail == busiest) / graph.top_rate)  # A node sends once in a slot.
+        ledger.known = list(earlier)
+        baseline.on_change = lambda: ledger.offer(flows.plan(baseline.plan.frame, shortest))
+
+    def task(pace: Pace) -> None:
+        finder = SetFinder(graph.transmissions, settings, pace, pricer)
+        share = settings.time_limit * BASELINE_SHARE if joint else float("inf")
+        with pace.until(baseline.closed, work=share):
+            serve_demands(loads, earlier, baseline, finder, pace)
+        minimise_length(ledger, finder, pace)
+
+    cut_short = settings.run(
+        task, ledger, warm_ups=WARM_UPS, reserve=lambda: checking_time(ledger.plan.frame)
+    )
+    with baseline.lock, ledger.lock:  # A task may still be winding down.
+        routes = flows.routes(ledger.plan.side) if joint else shortest
+        fields = schedule_fields(
+            ledger, demands_for(graph, routes, whole=whole), settings, cut_short
+        )
+        return Routing(
+            objective="length",
+            routing="joint" if joint else "shortest",
+            flows=routed_flows(graph, routes),
+            shortest_path_value=round(baseline.value) if whole else baseline.value,
+            **fields,
+        )

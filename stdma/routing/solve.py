@@ -1,0 +1,106 @@
+"""Routes and schedule together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from stdma.activation.custom import Pricer
+from stdma.activation.settings import Settings, transmissions_of
+from stdma.decoding import verify_result
+from stdma.decoding.schemes import scheme_named
+from stdma.errors import InputError, require_choice
+from stdma.network import Flow, Network, with_candidate_links
+from stdma.results import Optimum, ProgressCallback, Routing, Schedule
+from stdma.routing.graph import FlowGraph
+from stdma.routing.length import route_for_length
+from stdma.scheduling.outcome import earlier_frame
+
+FlowSpec = Flow | tuple[object, object] | tuple[object, object, float]
+
+
+def route(
+    network: Network,
+    flows: Iterable[FlowSpec] | None = None,
+    *,
+    objective: str = "length",
+    routing: str = "joint",
+    scheme: str = "sic",
+    stages: int | None = None,
+    fractional: bool = False,
+    time_limit: float = 60,
+    gap: float = 0,
+    seed: int = 0,
+    threads: int | None = None,
+    pricing: str = "auto",
+    formulation: str | None = None,
+    solver: str | None = None,
+    pricer: Pricer | None = None,
+    start: Schedule | Routing | Optimum | None = None,
+    progress: ProgressCallback | None = None,
+) -> Routing:
+    """Return verified paths for the flows, and the schedule that carries them.
+
+    Link demands play no part. In a network without links, every pair of nodes that closes is one.
+
+    Args:
+        flows: Each a `Flow`, (source, target) or (source, target, demand). By default the
+            network's.
+        objective: "length" delivers every demand in the least time. In one unit of time,
+            "proportional" maximises the sum of demand x ln(amount), and "sum" that of amount;
+            these two are always fractional.
+        routing: "joint" lets flows split over any paths; "shortest" keeps each to a shortest one.
+
+    The other options are those of `schedule`.
+    """
+    settings = Settings(
+        scheme=scheme_named(scheme, stages),
+        time_limit=time_limit,
+        gap=gap,
+        seed=seed,
+        threads=threads,
+        pricing=pricing,
+        formulation=formulation,
+        solver=solver,
+        progress=progress,
+    )
+    require_choice("objective", objective, ("length", "proportional", "sum"))
+    require_choice("routing", routing, ("joint", "shortest"))
+    network = _with_flows(transmissions_of(network).network, flows)
+    graph, joint = FlowGraph(transmissions_of(network)), routing == "joint"
+    earlier = earlier_frame(start, graph.transmissions, settings.scheme)
+    if objective == "length":
+        result = route_for_length(
+            graph, settings, joint=joint, whole=not fractional, pricer=pricer, earlier=earlier
+        )
+    else:
+        from stdma.routing.sharing import route_for_utility  # It imports cvxpy, which is slow.
+
+        result = route_for_utility(
+            graph, objective, settings, joint=joint, pricer=pricer, earlier=earlier
+        )
+    verify_result(network, result, flows=network.flows)
+    return result
+
+
+def _with_flows(network: Network, flows: Iterable[FlowSpec] | None) -> Network:
+    if flows is not None:
+        if not isinstance(flows, Iterable):
+            raise InputError(f"flows: {flows!r} is not a list. Give a list of flows.")
+        network = replace(network, flows=[_flow(spec) for spec in flows])
+    if not network.flows:
+        raise InputError(
+            "There are no flows to route. List them in the network, or give flows (--flows)."
+        )
+    return with_candidate_links(network)
+
+
+def _flow(spec: FlowSpec) -> Flow:
+    match spec:
+        case Flow():
+            return spec
+        case (source, target):
+            return Flow(str(source), str(target))
+        case (source, target, demand):
+            return Flow(str(source), str(target), demand)
+    raise InputError(f"flows: {spec!r} is not a flow. Give (source, target, demand), or a Flow.")
