@@ -29,6 +29,7 @@ from stdma.plotting.canvas import (
     legend_below,
     set_title,
 )
+from stdma.plotting.findings import bottlenecks
 from stdma.plotting.scene import require
 from stdma.plotting.wording import counted, number, objective_name, scheme_name
 from stdma.results import Routing, Schedule
@@ -115,7 +116,7 @@ def plot_prices(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
     Up to 25 get a named bar each, and more are drawn by rank.
     """
     require(result, (Schedule, Routing), "A picture of prices needs a Schedule or a Routing")
-    links = sorted((k for k, p in result.prices.items() if p > 0), key=lambda k: -result.prices[k])
+    links = bottlenecks(result)
     prices = [result.prices[link] for link in links]
     unit = "Price" if result.lower_bound is None else "Price (slots per unit of demand)"
     if len(links) <= _MOST_PRICES:

@@ -1,4 +1,4 @@
-"""What a result shows and what proves it, in the report's words."""
+"""What a result shows and what proves it, in words."""
 
 from collections.abc import Iterator
 
@@ -56,6 +56,13 @@ def proof(result: Schedule | Routing | Activation) -> Iterator[str]:
         yield "The bound rests on the link prices, and on a search for the set worth most at them."
     else:
         yield _ground(result.lower_bound, result.price_bound or 0.0, whole=not result.fractional)
+
+
+def bottlenecks(result: Schedule | Routing) -> list[str]:
+    """Return the links with a positive price, highest first. A conic solver's zeros are inexact."""
+    noise = OPTIMALITY_TOLERANCE * max(result.prices.values(), default=0)
+    priced = (link for link, price in result.prices.items() if price > noise)
+    return sorted(priced, key=lambda link: -result.prices[link])
 
 
 def _objective(result: Schedule | Routing | Activation) -> tuple[str, float, str, float]:

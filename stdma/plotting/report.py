@@ -118,9 +118,9 @@ def _flows(result: Schedule | Routing) -> str:
 
 
 def _prices(scene: Scene, result: Schedule | Routing) -> str:
-    priced = sorted((k for k, p in result.prices.items() if p > 0), key=lambda k: -result.prices[k])
+    priced = findings.bottlenecks(result)
     rows = [
-        (link.id, f"{link.tx} → {link.rx}", number(result.prices[link.id]))
+        (link.id, f"{link.tx} → {link.rx}", f"{result.prices[link.id]:.4g}")
         for link in scene.named(priced[:_MOST_PRICES])
     ]
     shown = f" These are the highest {len(rows)} of {len(priced):,}." * (len(priced) > len(rows))

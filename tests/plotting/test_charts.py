@@ -66,7 +66,7 @@ def test_a_bound_that_starts_infinite_is_left_blank_until_it_is_known():
 
 
 def test_prices_are_sorted_and_zeros_left_out():
-    ax = plot_prices(schedule_of(nested(), prices={"far": 0.25, "mid": 0.0, "near": 0.75}))
+    ax = plot_prices(schedule_of(nested(), prices={"far": 0.25, "mid": 2e-9, "near": 0.75}))
     assert rows(ax) == ["near", "far"]
     assert [bar.get_width() for bar in ax.patches] == [0.75, 0.25]
 
