@@ -39,7 +39,8 @@ def read_draft(source: Source) -> Draft:
     refuse(reader.faults)
     if "gains_db" in draft.fields:
         try:
-            draft.fields["gains_db"] = MeasuredGains.from_mapping(draft.fields["gains_db"])
+            gains = _unquoted(draft.fields["gains_db"])
+            draft.fields["gains_db"] = MeasuredGains.from_mapping(gains)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return draft
@@ -91,7 +92,18 @@ def _coerced(key: str, value: Any) -> Any:
     """Return a number given as an id as text, and a number given in quotes as a number."""
     if key in ID_FIELDS and type(value) in (int, float):
         return as_id(value)
-    if key in RANGES and isinstance(value, str):
+    return _number(value) if key in RANGES else value
+
+
+def _unquoted(gains: Any) -> Any:
+    for row in gains.values() if isinstance(gains, dict) else ():
+        if isinstance(row, dict) and str in map(type, row.values()):
+            row.update({rx: _number(value) for rx, value in row.items()})
+    return gains
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, str):
         with suppress(ValueError):
             return float(value)
     return value

@@ -1,11 +1,14 @@
 """Tables about nodes: their positions and their noise."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from stdma.io.draft import Draft
-from stdma.io.tables.columns import AXES
-from stdma.io.tables.table import Table, row_values
+from stdma.io.tables.columns import AXES, NODES
+from stdma.io.tables.grid import Grid
+from stdma.io.tables.header import Layout, find_header
+from stdma.io.tables.table import Table, read_table, row_values
 from stdma.network import Node
 from stdma.network.faults import listing, shown, warn
 
@@ -22,16 +25,30 @@ def placed_nodes(table: Table) -> list[tuple[str, Node]]:
     return [(table.place(r), Node(node, **row_values(columns, r))) for r, node in enumerate(ids)]
 
 
-def add_nodes(draft: Draft, table: Table) -> None:
+def add_nodes(draft: Draft, grids: Sequence[Grid]) -> None:
     """Place the nodes of a table. One that the draft has already moves, and keeps its noise."""
-    nodes = placed_nodes(table)
+    layout = find_header(grids, NODES)
+    nodes = placed_nodes(read_table(grids, NODES, layout and _keyed(layout, draft.node_ids())))
     noise = {node.id: node.noise_dbm for node in draft.records("nodes")}
     moved = {node.id for _, node in nodes}
+    if any(n.id in moved and (n.x, n.z, n.lat) != (None,) * 3 for n in draft.records("nodes")):
+        warn(f"The positions in {grids[0].name} replace those in {draft.name}.")
     kept = [(place, node) for place, node in draft.placed("nodes") if node.id not in moved]
     for place, node in nodes:
         noise_dbm = noise.get(node.id) if node.noise_dbm is None else node.noise_dbm
         kept.append((place, replace(node, noise_dbm=noise_dbm)))
     draft.put("nodes", kept)
+
+
+def _keyed(layout: Layout, used: set[str]) -> Layout:
+    """Of several id columns, such as `id` and `name`, choose the one that the links use."""
+    headings = enumerate(map(NODES.heading, layout.header))
+    named = [column for column, heading in headings if heading and heading.field == "id"]
+    if len(named) < 2:
+        return layout
+    hits = Counter(c for row in layout.grid.data() for c in named if used & {*row.cells[c : c + 1]})
+    best = max([layout.columns["id"], *named], key=lambda column: hits[column])
+    return replace(layout, columns=layout.columns | {"id": best})
 
 
 def add_noise_table(draft: Draft, table: Table) -> None:

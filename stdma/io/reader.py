@@ -14,7 +14,7 @@ from stdma.io.link_table import read_links
 from stdma.io.network_file import read_draft
 from stdma.io.node_tables import add_nodes, add_noise, add_noise_table
 from stdma.io.source import Source, load
-from stdma.io.tables.columns import NODES, NOISE
+from stdma.io.tables.columns import NOISE
 from stdma.io.tables.table import read_table
 from stdma.io.traffic_tables import add_demands, add_flows
 from stdma.network import Network, PathLoss
@@ -83,7 +83,7 @@ def read_network(
     draft.fields |= defaults
     _set_path_loss(draft, path_loss)
     if nodes is not None:
-        add_nodes(draft, read_table(read_grids(load(nodes)), NODES))
+        add_nodes(draft, read_grids(load(nodes)))
     if demands is not None:
         add_demands(draft, read_grids(load(demands)))
     if flows is not None:

@@ -44,6 +44,9 @@ def matlab(variables, **options):
         ("#  1 - 2\ngain\t1\t2\t-60\ngain 2  1 -70 # weak\n", {}),
         (np.array([[1, 2, -60], [2, 1, -70]]), {}),
         ('"gain","1","2","-60"\ngain,2,1,-70\n', {}),
+        ("1.000e+00 2.000e+00 -6.000e+01\n2.000e+00 1.000e+00 -7.000e+01\n", {}),
+        ("nan,1.0,2.0\n1.0,nan,60.0\n2.0,70.0,nan\n", LOSS),
+        (MATRIX.T, LOSS | {"gain_ids": "2.000e+00\n1.000e+00\n"}),
         (K7, {}),
         ("sep=,\n" + K7, {}),
         ("gain 1 2\n1 0 60\n2 70 0\n", LOSS),
@@ -215,6 +218,7 @@ def test_oversized_arrays_are_refused_from_their_headers(monkeypatch):
     header = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
     np.lib.format.write_array_header_1_0(buffer := io.BytesIO(), header)
     assert "limit is 6,000 x 6,000" in refusal(PAIR, gains=buffer.getvalue(), **LOSS)
+    assert "limit is 6,000 x 6,000" in refusal(PAIR, gains=("9," * 6100 + "9\n") * 2, **LOSS)
     monkeypatch.setattr("stdma.io.source.MAX_BYTES", 5000)
     monkeypatch.setattr(matlab_file, "MAX_BYTES", 5000)
     packed = matlab({"G": np.ones((100, 100))}, do_compression=True)

@@ -53,6 +53,7 @@ def test_a_network_is_written_only_as_json():
         SMALL.replace("\n", "\r\n").encode("utf-16"),
         SMALL.replace('"tx": "1", "rx": "2"', '"tx": 1, "rx": 2.0'),
         SMALL.replace('"sinr_db": 3', '"sinr_db": "3", "modes": null'),
+        SMALL.replace("-60", '"-60.0"'),
         SMALL.replace('"2": -60', '"2": -6e1, "3": null'),
         SMALL.replace('"format": "stdma-network", "version": 1,', ""),
     ],

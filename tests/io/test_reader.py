@@ -55,6 +55,12 @@ def test_bad_nodes(nodes, message):
     assert message in refusal(nodes=nodes)
 
 
+def test_of_two_id_columns_the_one_that_the_links_use_counts():
+    nodes = "id,name,x,y\n1,a,0,0\n2,b,10,0\n"
+    assert "ignored: 'id'" in notes("tx,rx\na,b\n", nodes=nodes)
+    assert "ignored: 'name'" in notes("tx,rx\n1,2\n", nodes=nodes)
+
+
 @pytest.mark.parametrize(
     "demands",
     [
@@ -145,7 +151,8 @@ def test_options_and_tables_override_a_json_file():
         "nodes": [{"id": "a", "x": 1, "y": 1, "noise_dbm": -90}, {"id": "z", "x": 5, "y": 5}],
         "links": [{"tx": "z", "rx": "a"}],
     }
-    network = read(json.dumps(document))
+    network, warned = read_noting(json.dumps(document))
+    assert "positions in nodes replace those in links" in warned
     assert (network.sinr_db, network.multi_packet) == (3, True)
     assert network.path_loss == PathLoss(3, reference_loss_db=7)
     assert {Node("a", x=0, y=0, noise_dbm=-90), Node("z", x=5, y=5)} < set(network.nodes)

@@ -10,6 +10,7 @@ from stdma.io.source import load
 from stdma.io.tables.columns import IDS
 from stdma.io.tables.grid import WHITESPACE
 from stdma.io.tables.header import find_header, only_grid
+from stdma.io.tables.numbers import as_ids
 from stdma.io.tables.table import Table
 from stdma.network import Link
 from stdma.network.builders import require_distinct
@@ -63,9 +64,9 @@ def _listed_ids(path: FilePath, size: int) -> list[str]:
         ids = table.ids("id")
         table.check()
     elif len(rows) == 1:
-        ids = [str(cell) for cell in rows[0].cells if cell]
+        ids = as_ids([cell for cell in rows[0].cells if cell])
     elif grids[0].separator == WHITESPACE or not any(len(row.filled) > 1 for row in rows):
-        ids = [str(row.cells[row.filled[0]]) for row in grids[-1].data()]
+        ids = as_ids([row.cells[row.filled[0]] for row in grids[-1].data()])
     else:
         raise InputError(f"{source}: give one id on each row, or a header with a column 'id'.")
     if len(ids) != size:

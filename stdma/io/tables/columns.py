@@ -99,7 +99,12 @@ _NODE = Column(
     ["id", *_joined("node mote", "id - name no number"), "name", "mac", "label", "address", "site"],
     numeric=False,
 )
-_DEMAND = Column(_joined("demand demands traffic load packets slots amount volume", "- link"))
+_DEMAND = Column(
+    _joined(
+        "demand demands traffic load packets slots amount volume",
+        "- link slots packets pkts bits bytes bps kbps mbps",
+    )
+)
 _NOISE = Column(_joined("noise", "- floor power level mean"), ("dbm",))
 _ENDS = {"tx": SENDER, "rx": RECEIVER}
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from stdma.errors import InputError
 from stdma.io.tables.columns import RECEIVER, SENDER, squeezed
 from stdma.io.tables.grid import WHITESPACE, Grid, Row
-from stdma.io.tables.numbers import parse_number
+from stdma.io.tables.numbers import as_ids, parse_number
 from stdma.network.builders import require_distinct
 from stdma.network.faults import Fault, listing, refuse, warn
 from stdma.network.matrices import check_matrix_size
@@ -62,8 +62,8 @@ def find_matrix(grid: Grid, known: Collection[str]) -> Matrix:
     rows = list(_extents(grid, top.number))
     left, right = min(row.left for row in rows), max(row.right for row in rows)
     _check_widths(grid, rows[1:], right)
-    side = [row.first if row.left == left else "" for row in rows]
-    across = top.cells[left:right]
+    side = as_ids([row.first if row.left == left else "" for row in rows])
+    across = as_ids(top.cells[left:right])
     if len(top.cells) < right:  # R and pandas write no corner cell.
         across = [""] * (right - left - len(across)) + across
     height, width = len(rows), right - left
@@ -102,7 +102,7 @@ def _extents(grid: Grid, start: int) -> Iterator[_Extent]:
     for count, row in enumerate(rows):
         filled = row.filled
         left, last = filled[0], filled[-1]
-        check_matrix_size((count, last), grid.name)
+        check_matrix_size((max(count, last), last), grid.name)  # Refuse a wide one at once.
         yield _Extent(row.number, left, last + 1, len(row.cells), row.cells[left])
 
 

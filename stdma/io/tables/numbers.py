@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from stdma.io.tables.grid import Numeral
 
@@ -16,6 +16,7 @@ _SPELLING = re.compile(
 )
 _DOUBTFUL = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(rf"[1-9]\d{{0,2}}([{_GAPS}.,])(?:\d{{2,3}}\1)*\d{{3}}")
+_FLOAT = re.compile(r"\d{1,15}\.\d+(?:[eE][-+]\d\d)?")
 _LONGEST = 400
 
 
@@ -34,6 +35,14 @@ def is_number(cell: str) -> bool:
         return math.isfinite(parse_number(cell, ".,"))
     except ValueError:
         return False
+
+
+def as_ids(cells: Sequence[str]) -> list[str]:
+    """Return ids that a program wrote as floats, such as 7.000e+00, as whole numbers."""
+    floats = {cell: float(cell) for cell in cells if _FLOAT.fullmatch(cell)}
+    if any(map(str.isdigit, cells)) or not all(value.is_integer() for value in floats.values()):
+        return list(map(str, cells))
+    return [f"{floats[cell]:.0f}" if cell in floats else str(cell) for cell in cells]
 
 
 def decimal_marks(cells: Iterable[str]) -> str:

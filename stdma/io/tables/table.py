@@ -11,7 +11,7 @@ from stdma.errors import InputError
 from stdma.io.tables.columns import Schema
 from stdma.io.tables.grid import WHITESPACE, Grid, Numeral, Row
 from stdma.io.tables.header import Layout, assume_layout, find_header, only_grid, review_header
-from stdma.io.tables.numbers import DoubtfulNumberError, decimal_marks, parse_number
+from stdma.io.tables.numbers import DoubtfulNumberError, as_ids, decimal_marks, parse_number
 from stdma.network.faults import Fault, listing, refuse, shown, warn
 from stdma.network.values import RANGES, number_fault
 
@@ -67,7 +67,7 @@ class Table:
                 self._empty(row, title)
             elif cell[:1] == "#" and _SPOILT.fullmatch(cell):
                 self.fault(row, f"{title} is {shown(cell)}, not an id.", _SPOILT_REMEDY)
-        return list(map(str, cells))
+        return list(map(str, cells)) if self.layout.header else as_ids(cells)
 
     def numbers(self, name: str, *, required: bool = False) -> list[float | None]:
         """Return a column as numbers, whole ones as `int`; None where it is missing or bad."""
