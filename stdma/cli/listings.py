@@ -85,15 +85,16 @@ def _paths(result: Routing) -> Sequence[RenderableType]:
 
 
 def _bottlenecks(network: "Network", result: Schedule | Routing) -> Sequence[RenderableType]:
-    """List the links whose traffic costs most. A price is the cost of one more unit."""
+    """List the links that carry traffic, dearest first."""
     traffic = Counter[str]()
     if isinstance(result, Routing):
         for path in (path for flow in result.flows for path in flow.paths):
             traffic.update(dict.fromkeys(path.links, path.amount))
     else:
         traffic.update({link.id: link.demand for link in network.links})
-    priced = [(link, price) for link, price in result.prices.items() if price > 0]
-    priced.sort(key=lambda entry: (-round(entry[1], 9), -traffic[entry[0]]))
+    prices = {link: float(f"{price:.4g}") for link, price in result.prices.items()}
+    priced = [(link, price) for link, price in prices.items() if price > 0 and traffic[link]]
+    priced.sort(key=lambda entry: (-entry[1], -traffic[entry[0]]))
     part = f" (the first {_BOTTLENECKS} of {len(priced):,})" if len(priced) > _BOTTLENECKS else ""
     return table(
         f"Bottleneck links, by price{part}",

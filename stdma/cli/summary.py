@@ -69,27 +69,39 @@ def exceeds(value: float, bound: float) -> bool:
 
 def tdma_fact(length: float, tdma: float) -> Fact:
     """Return the gain over sending one link at a time."""
-    gain = f", {tdma / length:.2f} times as long" if exceeds(tdma, length) and length else ""
-    return "TDMA", f"{count(tdma, 'slot')} with one link at a time{gain}"
+    return "TDMA", f"{count(tdma, 'slot')} with one link at a time{_ratio(tdma, length)}"
 
 
 def shortest_path_fact(routing: Routing, shortest: float) -> Fact:
-    """Return what keeping each flow to one shortest path achieves."""
+    """Return the best that was found with each flow kept to one shortest path."""
+    way = "found with each flow on one shortest path"
     if routing.value is not None:
-        return "Shortest", f"{number(shortest)} with each flow on one shortest path"
-    longer = exceeds(shortest, routing.length) and routing.length
-    gain = f", {shortest / routing.length:.2f} times as long" if longer else ""
-    return "Shortest", f"{count(shortest, 'slot')} with each flow on one shortest path{gain}"
+        return "Shortest", f"a value of {number(shortest)} {way}"
+    return "Shortest", f"{count(shortest, 'slot')} {way}{_ratio(shortest, routing.length)}"
+
+
+def _ratio(baseline: float, length: float) -> str:
+    longer = length > 0 and exceeds(baseline, length)
+    return f", {baseline / length:,.2f} times as long" if longer else ""
+
+
+def bound_claim(result: Result, bound: float) -> str:
+    """Return what a bound on the result's objective says."""
+    if isinstance(result, Activation):
+        return f"no activation set weighs more than {number(bound)}"
+    scope = " on these paths" if isinstance(result, Routing) and result.routing != "joint" else ""
+    if isinstance(result, Routing) and result.value is not None:
+        return f"no schedule{scope} has a value above {number(bound)}"
+    return f"no schedule{scope} is shorter than {number(bound)}"
 
 
 def _bound(result: Result) -> str:
-    scope = " on these paths" if isinstance(result, Routing) and result.routing != "joint" else ""
     if isinstance(result, Activation):
-        return f"no activation set weighs more than {number(result.upper_bound)}"
+        return bound_claim(result, result.upper_bound)
     if isinstance(result, Routing) and result.upper_bound is not None:
-        return f"no schedule{scope} reaches more than {number(result.upper_bound)}"
+        return bound_claim(result, result.upper_bound)
     bound, priced = result.lower_bound or 0, result.price_bound or 0
-    claim = f"no schedule{scope} is shorter than {number(bound)}"
+    claim = bound_claim(result, bound)
     if exceeds(bound, priced):
         return f"{claim}; the prices prove {number(priced)}, and the rest relies on branching"
     return f"{claim}; the prices alone prove it"

@@ -13,8 +13,8 @@ from stdma.cli.interrupts import listening
 from stdma.cli.options import flag, option
 from stdma.cli.progress import announce_compilation
 from stdma.cli.reading import NetworkSource
-from stdma.cli.summary import Fact, Result, checks, exceeds, scheme_of, value_fact
-from stdma.results import Activation
+from stdma.cli.summary import Fact, Result, bound_claim, checks, exceeds, scheme_of, value_fact
+from stdma.results import Activation, Routing
 
 if TYPE_CHECKING:
     from stdma import Verification
@@ -45,32 +45,40 @@ def verify(
         if bound:
             announce_compilation()
         found = stdma.verify(network, result, bound=bound, time_limit=time_limit)
+        if isinstance(result, Activation):
+            from stdma.decoding import verify_result
+
+            verify_result(network, result, weights=[link.weight for link in network.links])
         label, claim = value_fact(result)
-        valid = "Valid", f"under {scheme_of(result)}, {checks(result)}"
-        stated = "Claimed", f"{label.lower()} {claim}"
-        console.show(facts([valid, stated, *_proof(result, found)]))
+        report = [
+            ("Valid", f"under {scheme_of(result)}, {checks(result)}"),
+            ("Claimed", f"{label.lower()} {claim}"),
+            *_bound_facts(result, found),
+        ]
+        if isinstance(result, Routing) and not network.flows:
+            report.append(("Unchecked", "that its flows are the right ones; --flows gives them"))
+        console.show(facts(report))
 
 
-def _proof(result: Result, found: "Verification") -> Iterator[Fact]:
+def _bound_facts(result: Result, found: "Verification") -> Iterator[Fact]:
     """Yield what was shown of the result's bound, and what was not."""
-    if isinstance(result, Activation) or result.lower_bound is None:
-        yield "Unchecked", "the upper bound, of which the file holds no certificate"
+    if isinstance(result, Activation):
+        yield "Unchecked", "the upper bound, for which an activation has no certificate"
         return
-    claimed, proved = result.lower_bound, found.price_bound
-    if proved is None:
-        yield "Unchecked", f"the lower bound of {number(claimed)}; --bound checks its prices"
+    if (proved := found.price_bound) is None:
+        yield "Unchecked", "the bound, and so how good the result is; --bound checks its prices"
         return
-    optimal = "" if exceeds(result.length, proved) else ", so this one is optimal"
-    yield "Proved", f"by the prices, no schedule is shorter than {number(proved)}{optimal}"
-    priced = result.price_bound or 0
-    if not found.complete and exceeds(priced, proved):
-        yield (
-            "Unchecked",
-            f"that they prove {number(priced)}: time ran out first. Raise --time-limit",
-        )
-    if exceeds(claimed, priced := max(priced, proved)):
-        yield (
-            "Unchecked",
-            f"the step from {number(priced)} to {number(claimed)}, which relies on branching "
-            "and has no certificate",
-        )
+    if isinstance(result, Routing) and result.value is not None:
+        claimed = priced = proved
+        optimal = not exceeds(proved, result.value)
+    else:
+        claimed = result.lower_bound or 0
+        priced = claimed if result.fractional else max(result.price_bound or 0, proved)
+        optimal = not exceeds(result.length, proved)
+    conclusion = ", so this one is optimal" if optimal else ""
+    yield "Proved", f"by the prices, {bound_claim(result, proved)}{conclusion}"
+    if not found.complete:
+        yield "Unchecked", "what more the prices prove: time ran out. Raise --time-limit"
+    if exceeds(claimed, priced):
+        step = f"from {number(priced)} to {number(claimed)}"
+        yield "Unchecked", f"the bound's step {step}, which relies on branching, not on prices"
