@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from stdma.pacing import Pace, supervise
@@ -97,6 +98,11 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, compiler(function))
 
 
+def merged(function: _Function) -> _Function:
+    """Compile a step of one kernel as a part of it, which is quicker than compiling it twice."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def random_state(rng: np.random.Generator) -> RandomState:
     """Return a new state for `uniform`."""
     return rng.integers(2**63, size=1, dtype=np.uint64)
@@ -107,3 +113,9 @@ def uniform(state: RandomState) -> float:
     """Return a number in [0, 1) from the high bits of Knuth's 64-bit congruential generator."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return float(state[0] >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def lowest_bit(bits: int) -> int:
+    """Return the position of the lowest bit that is set."""
+    return int(trailing_zeros(bits))

@@ -69,8 +69,8 @@ def _new_search(support: Support, floors: Floats) -> Search:
         found=np.empty((_REPORTS_PER_BURST, count), np.bool_),
         sets=open_sets(count + 1, count),
         weight=np.empty(count + 1),
-        candidates=np.empty((count + 1, count), np.uint16),
-        count=np.empty(count + 1, np.int64),
+        candidates=np.empty((count + 1, count), np.int64),
+        left=np.empty(count + 1, np.int64),
         potential=np.empty((count + 1, count)),
         cover=empty_cover(count),
     )

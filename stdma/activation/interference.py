@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.activation.kernels.coupling import CONFLICT, STRONG, Coupling
+from stdma.activation.kernels.coupling import CONFLICT, Coupling, mark_stretches
 from stdma.arrays import Floats, Ints
 from stdma.decoding.schemes import Scheme
 from stdma.network import SINR_TOLERANCE, Transmissions
@@ -39,8 +39,8 @@ def couple(transmissions: Transmissions, scheme: Scheme, pace: Pace) -> Coupling
         strong &= others_margin >= own[block] + 1
         conflict[:, block] = (power + 1 > margin) & ~strong
         conflict[:, block] |= transmissions.clashes(everyone, receivers)
-        lists.append(_by_descending_key(power, ease, *np.nonzero(strong.T)))
-        np.putmask(power, strong, STRONG)
+        lists.append(_list_strong(power, ease, *np.nonzero(strong.T)))
+        np.putmask(power, strong, -1.0)
         effect[:, block] = power
         pace.spend(power.size * 2e-8)
     for block in blocks:
@@ -49,10 +49,12 @@ def couple(transmissions: Transmissions, scheme: Scheme, pace: Pace) -> Coupling
     counts, senders, powers = (np.concatenate(column) for column in zip(*lists, strict=True))
     starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.uint32)
     parallel = not scheme.successive and scheme.cap > 1
-    return Coupling(effect, own, ease, cap, starts, senders, powers, parallel)
+    coupling = Coupling(effect, own, ease, cap, starts, senders, powers, parallel)
+    mark_stretches(coupling)
+    return coupling
 
 
-def _by_descending_key(
+def _list_strong(
     power: Floats, ease: Floats, receivers: Ints, senders: Ints
 ) -> tuple[Ints, Ints, Floats]:
     """Return how many strong interferers each receiver has, who they are, and their powers."""

@@ -13,6 +13,9 @@ from stdma.arrays import ActivationSet
 from stdma.compiled import STEP, random_state
 from stdma.pacing import Pace
 
+_TEMPERATURES = (0.1, 0.25)
+"""The range of a walk's typical loss in a move, as a share of a member's mean weight."""
+
 
 def heavy_sets(
     support: Support,
@@ -23,16 +26,19 @@ def heavy_sets(
 ) -> list[ActivationSet]:
     """Walk from each start, and return the distinct best sets, heaviest first."""
     count = len(support.members)
-    order = np.arange(count, dtype=np.uint16)
+    order = np.arange(count, dtype=np.int64)
+    stack = stack_of(support.coupling, [support.inward(start) for start in starts], order)
+    start_weights = np.einsum("wt,t->w", stack.active, support.weights)
+    mean_weights = start_weights / np.maximum(stack.size[:, 0], 1)
     state = Climb(
-        support.weights,
-        stack_of(support.coupling, [support.inward(start) for start in starts], order, spare=1),
-        np.zeros((len(starts), count), np.bool_),
-        np.zeros(len(starts)),
-        np.full(len(starts), moves),
-        order,
-        np.empty(count, np.uint16),
-        random_state(rng),
+        weights=support.weights,
+        sets=stack,
+        temperature=mean_weights * rng.uniform(*_TEMPERATURES, len(starts)),
+        sweeps_left=np.full(len(starts), moves),
+        best=stack.active.copy(),
+        best_weight=start_weights,
+        evicted=np.empty(count, np.int64),
+        random=random_state(rng),
     )
     done = False
     while not done:

@@ -14,17 +14,15 @@ from stdma.compiled import STEP
 from stdma.pacing import Pace
 
 _BATCH_ENTRIES = 50_000
-NOTHING = np.zeros(0, np.uint16)
+NOTHING = np.zeros(0, np.int64)
 
 
-def stack_of(
-    coupling: Coupling, wanted: Sequence[Sequence[int]], extra: Ints = NOTHING, spare: int = 0
-) -> OpenSet:
+def stack_of(coupling: Coupling, wanted: Sequence[Sequence[int]], extra: Ints = NOTHING) -> OpenSet:
     """Return one set for each of `wanted`: what fits of it, in order, and then of `extra`."""
-    stack = open_sets(len(wanted) + spare, len(coupling.own))
+    stack = open_sets(len(wanted), len(coupling.own))
     starts = np.fromiter(accumulate(map(len, wanted), initial=0), np.int64)
-    flat = np.fromiter(chain.from_iterable(wanted), np.uint16)
-    pack(coupling, stack, starts, flat, extra.astype(np.uint16))
+    flat = np.fromiter(chain.from_iterable(wanted), np.int64)
+    pack(coupling, stack, starts, flat, extra.astype(np.int64))
     return stack
 
 

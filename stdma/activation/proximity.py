@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stdma.activation.kernels.coupling import CONFLICT, STRONG, Coupling
+from stdma.activation.kernels.coupling import CONFLICT, Coupling
 from stdma.arrays import Bools, Floats, Ints
 from stdma.pacing import Pace
 
@@ -68,7 +68,7 @@ def independent_parts(coupling: Coupling, members: Ints, pace: Pace) -> list[Int
 
 def _shares(effect: Floats, margin: Floats) -> Floats:
     shares: Floats = np.minimum(effect / margin, 1.0)
-    shares[effect == STRONG] = _STRONG_SHARE
+    shares[effect < 0] = _STRONG_SHARE
     return shares
 
 

@@ -24,7 +24,7 @@ _FIRST_SIZE = 28
 _GROWTH = 1.2
 _LINKS_PER_SEED = 100
 _MOST_SEEDS = 32
-_PATIENCE = 50
+_EFFORT = 0.005
 
 
 def certify_clique(demands: Demands, ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
@@ -68,7 +68,7 @@ class Core:
             known |= self.master.latest.frame
         self.master = master = RootMaster(Program(requirement.within(members)), self._ledger)
         master.add(finder.maximal(list(known), self._weights, members, pace))
-        self._pricing.run(master, pace, patience=_PATIENCE)
+        self._pricing.run(master, pace, effort=_EFFORT)
         assert master.latest is not None
         self.estimate = master.latest.length
         self._weights = master.latest.weights

@@ -12,6 +12,7 @@ from stdma.scheduling.masters import LP_ROUNDING, NodeMaster
 from stdma.scheduling.program import Program, Solution
 
 _TRIES = 3
+_EFFORT = 0.003
 
 
 def dive(
@@ -43,7 +44,7 @@ def dive(
             for chosen in sorted(merit, key=merit.__getitem__, reverse=True)[:_TRIES]:
                 attempt = fixed | {chosen: math.ceil(solution.frame[chosen])}
                 program.fix(attempt)
-                pricing.run(master, pace, patience=20 * (1 + care))
+                pricing.run(master, pace, effort=_EFFORT * (1 + care) ** 2)
                 if master.reach() <= master.bound:
                     break
             fixed = attempt

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Protocol
-
-import numpy as np
 
 from stdma.activation.finder import SetFinder
 from stdma.activation.protocol import Findings
@@ -16,11 +15,12 @@ CONVERGED = 1 + 1e-12
 """The weight that no set may exceed if a master's value is to be exact."""
 
 _WALKS = 24
-_FEWEST_MOVES = 6
-_SMOOTHING = 0.7
+_FEWEST_SWEEPS, _MOST_SWEEPS = 3, 24
+_WALK_SHARE = 4  # Of the work that the master takes.
+_SMOOTHING = 0.6
 _SMOOTHED_FROM = 40  # Members. Smaller masters converge in a few rounds anyway.
 _EXACT_SHARE = 4
-_LONGEST_WALKS = 0.5  # Nominal seconds.
+_LONGEST_WALKS = 1.0  # Nominal seconds.
 
 
 class Quote(NamedTuple):
@@ -49,66 +49,76 @@ class Master(Protocol):
 
 
 class ColumnGeneration:
-    """Feeds a master, from cheap pricing to exact, and learns how much effort pays."""
+    """Feeds a master, from cheap pricing to exact, and learns what exact pricing costs."""
 
     def __init__(self, finder: SetFinder) -> None:
         self.finder = finder
-        self._moves = float(_FEWEST_MOVES)
         self._exact_work = 0.0  # What the last exact pricing took, or more than it was given.
 
-    def run(self, master: Master, pace: Pace, *, patience: int | None = None) -> None:
-        """Go on until the master is content or proven optimal.
-
-        With `patience`, prove nothing: stop when walks of that many moves find no better set.
-        """
-        centre = None
+    def run(self, master: Master, pace: Pace, *, effort: float = math.inf) -> None:
+        """Go on until the master is content or proven optimal, or `effort` finds no better set."""
+        centre, started = None, pace.work
         while quote := master.solve(pace):
             if len(master.members) >= _SMOOTHED_FROM:
                 # Duals jump about. Sets that are heavy under their running mean stay useful.
                 past = quote.weights if centre is None else centre
                 centre = _SMOOTHING * past + (1 - _SMOOTHING) * quote.weights
-            sets = self._price(master, quote, centre, patience, pace)
+            sets = self._by_custom_pricer(quote)
+            if not sets and self.finder.settings.pricing == "ilp":
+                sets = self._exactly(master, quote, math.inf, pace) or []
+            elif not sets:
+                sets = self._by_search(master, quote, centre, pace.work - started, effort, pace)
+            started = pace.work
             if not master.add(self.finder.maximal(sets, quote.weights, master.members, pace)):
                 return
 
-    def _price(
-        self, master: Master, quote: Quote, centre: Floats | None, patience: int | None, pace: Pace
-    ) -> list[ActivationSet]:
-        """Return improving sets. While there are none worth a new round, work harder."""
-        worthwhile = (1 + quote.enough) / 2 if patience is None else 1.0
-        if self.finder.custom:
-            sets = _above(self.finder.custom.propose(quote.weights), quote.weights, worthwhile)
-            if sets:
-                return sets
-        if self.finder.settings.pricing == "ilp":
-            return self._exactly(master, quote, np.inf, pace) or []
-        guides = [quote.weights] if centre is None else [centre, quote.weights]
-        while True:
-            started = pace.work
-            for guide in guides:
-                sets = _above(self._walk(guide, quote.in_use, pace), quote.weights, 1.0)
-                if _above(sets[:4], quote.weights, worthwhile):
-                    self._moves *= 0.7 if len(sets) > _WALKS / 3 else 1.2
-                    self._moves = max(self._moves, _FEWEST_MOVES)
-                    return sets
-            guides, spent = [quote.weights], pace.work - started
-            if patience is not None:
-                if self._moves >= patience:
-                    self._moves = max(patience / 2, _FEWEST_MOVES)
-                    return []
-            elif (budget := _exact_budget(spent)) > self._exact_work / 2:
-                found = self._exactly(master, quote, budget, pace)
-                if found is not None:
-                    return found + sets
-            self._moves *= 3
+    def _by_custom_pricer(self, quote: Quote) -> list[ActivationSet]:
+        pricer = self.finder.custom
+        return _above(pricer.propose(quote.weights), quote.weights, 1.0) if pricer else []
 
-    def _walk(
-        self, weights: Floats, in_use: list[ActivationSet], pace: Pace
+    def _by_search(
+        self,
+        master: Master,
+        quote: Quote,
+        centre: Floats | None,
+        round_work: float,
+        effort: float,
+        pace: Pace,
     ) -> list[ActivationSet]:
+        """Return improving sets. Local search gets as much work as the master took, and more
+        while it finds nothing; exact search joins in once it would cost little more."""
+        started, sets = pace.work, []
+        worthwhile = (1 + quote.enough) / 2 if math.isinf(effort) else 1.0
+        for found in self._walks(quote, centre, pace):
+            sets = _above(sets + found, quote.weights, 1.0)
+            spent = pace.work - started
+            if _above(sets[:1], quote.weights, worthwhile):
+                if spent >= _WALK_SHARE * round_work or 2 * len(sets) >= len(master.members):
+                    break
+            elif spent > effort:
+                break
+            elif spent > _LONGEST_WALKS or _EXACT_SHARE * spent > self._exact_work:
+                budget = math.inf if spent > _LONGEST_WALKS else max(2 * _EXACT_SHARE * spent, 0.01)
+                exact = self._exactly(master, quote, min(budget, _EXACT_SHARE * effort), pace)
+                started += pace.work - started - spent
+                if exact is not None:
+                    return exact + sets
+        return sets
+
+    def _walks(
+        self, quote: Quote, centre: Floats | None, pace: Pace
+    ) -> Iterator[list[ActivationSet]]:
+        """Yield batches of heavy sets, by ever longer walks from the sets in use."""
         finder = self.finder
-        starts = [in_use[i] for i in finder.rng.permutation(len(in_use))[:_WALKS]]
-        starts = (starts * _WALKS or [()])[:_WALKS]
-        return finder.heavy_sets(finder.support(weights), starts, int(self._moves), pace)
+        starts = [quote.in_use[i] for i in finder.rng.permutation(len(quote.in_use))] or [()]
+        starts *= -(-_WALKS // len(starts))
+        if centre is not None:
+            yield finder.heavy_sets(finder.support(centre), starts[:_WALKS], _FEWEST_SWEEPS, pace)
+        support, sweeps = finder.support(quote.weights), _FEWEST_SWEEPS
+        while True:
+            for first in range(0, len(starts), _WALKS):
+                yield finder.heavy_sets(support, starts[first : first + _WALKS], sweeps, pace)
+            sweeps = min(2 * sweeps, _MOST_SWEEPS)
 
     def _exactly(
         self, master: Master, quote: Quote, budget: float, pace: Pace
@@ -117,7 +127,7 @@ class ColumnGeneration:
         findings, started = Findings(), pace.work
 
         def answered() -> bool:
-            return bool(findings.sets) and pace.work > started + 0.05
+            return bool(findings.sets) and pace.work > started + max(0.05, self._exact_work)
 
         try:
             with pace.until(answered, work=budget):
@@ -129,10 +139,6 @@ class ColumnGeneration:
             return findings.sets
         self._exact_work *= 2
         return None
-
-
-def _exact_budget(walked: float) -> float:
-    return np.inf if walked > _LONGEST_WALKS else max(_EXACT_SHARE * walked, 0.02)
 
 
 def _above(sets: list[ActivationSet], weights: Floats, floor: float) -> list[ActivationSet]:

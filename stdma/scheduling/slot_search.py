@@ -105,7 +105,7 @@ def _settling(
         pressure=np.ones(links),
         cost=rate.copy(),
         queue=np.empty(links, np.int64),
-        evicted=np.empty((2, len(link)), np.uint16),
+        evicted=np.empty((2, len(link)), np.int64),
         random=random_state(finder.rng),
     )
 
@@ -115,7 +115,7 @@ def _drop_lightest_slot(state: Settling) -> None:
     active = state.slots.active[: last + 1]
     slot = int(np.einsum("st,t->s", active, state.cost).argmin())
     state.deficit[state.link[active[slot]]] += state.service[active[slot]]
-    for array in state.slots[:6]:
+    for array in state.slots[:7]:
         array[slot] = array[last]
     waiting = np.flatnonzero(state.deficit > 0)
     state.queue[: len(waiting)] = waiting

@@ -24,7 +24,7 @@ from stdma.scheduling.slot_search import shorten
 _QUICK_WORK = 0.25
 _QUICK_MEMBERS = 64
 _LARGEST_LP = 600
-_PATIENCE = 100
+_EFFORT = 0.03
 
 
 def minimise_length(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
@@ -67,7 +67,7 @@ def _round_lp(master: RootMaster, pricing: ColumnGeneration, pace: Pace) -> None
     ledger, program = master.ledger, master.program
     for care in itertools.count():
         master.add(project(ledger.plan.frame, master.members))
-        pricing.run(master, pace, patience=_PATIENCE * (1 + care))
+        pricing.run(master, pace, effort=_EFFORT * (1 + care) ** 2)
         dive(program, ledger, pricing, pace, care=care)
         master.solve(pace)
         if master.reach() >= ledger.value:

@@ -13,18 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from stdma.arrays import Floats, Ints
-from stdma.compiled import kernel
+from stdma.compiled import inlined, kernel
 
-STRONG = -1.0
 CONFLICT = np.inf
 
 
 class Coupling(NamedTuple):
-    """Arrays over transmissions. Powers are in units of the receiver's noise."""
+    """Arrays over transmissions. Powers are in units of the receiver's noise.
 
-    effect: (
-        Floats  # [m, k]: m's power at k if weak; STRONG; or CONFLICT if they never share a slot.
-    )
+    `effect[m, k]` is m's power at k if it is weak there, and CONFLICT if they never share a slot.
+    If m is strong, it is -1 - s, where s says in which of 64 stretches of k's list m stands.
+    """
+
+    effect: Floats
     own: Floats  # The own signal's power.
     ease: Floats  # 1 / gamma: a signal of power P decodes against others of at most P * ease.
     cap: Ints  # How many signals the receiver may cancel.
@@ -50,7 +51,25 @@ def restrict(coupling: Coupling, members: Ints) -> Coupling:
         coupling.parallel,
     )
     _copy_pairs(coupling, members, part, np.full(len(coupling.own), -1))
+    mark_stretches(part)
     return part
+
+
+@inlined
+def stretch_length(coupling: Coupling, k: int) -> int:
+    """Return how many entries of k's strong list make one stretch."""
+    return int(np.int64(coupling.strong_start[k + 1] - coupling.strong_start[k]) + 63) >> 6
+
+
+@kernel
+def mark_stretches(coupling: Coupling) -> None:
+    """Give each negative entry of `effect` its value."""
+    for k in range(len(coupling.own)):
+        length = stretch_length(coupling, k)
+        listed = coupling.strong[coupling.strong_start[k] : coupling.strong_start[k + 1]]
+        for place, m in enumerate(listed):
+            if coupling.effect[m, k] < 0:
+                coupling.effect[m, k] = -1 - (place if length == 1 else place // length)
 
 
 @kernel
@@ -63,7 +82,7 @@ def _copy_pairs(whole: Coupling, members: Ints, part: Coupling, renumbered: Ints
     for j, k in enumerate(members):
         for entry in range(whole.strong_start[k], whole.strong_start[k + 1]):
             i = renumbered[whole.strong[entry]]
-            if i >= 0 and part.effect[i, j] == STRONG:
+            if i >= 0 and part.effect[i, j] < 0:
                 part.strong[end] = i
                 part.strong_power[end] = whole.strong_power[entry]
                 end += 1

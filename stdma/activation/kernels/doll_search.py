@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from stdma.activation.kernels.clique_cover import Cover, tighten_by_cliques
-from stdma.activation.kernels.coupling import STRONG, Coupling
+from stdma.activation.kernels.coupling import Coupling
 from stdma.activation.kernels.open_set import (
     OpenSet,
     add,
@@ -22,7 +22,7 @@ from stdma.activation.kernels.open_set import (
     tolerance_in,
 )
 from stdma.arrays import Bools, Floats, Ints
-from stdma.compiled import BURST, inlined, kernel
+from stdma.compiled import BURST, inlined, kernel, merged
 
 DOLL, DEPTH, FOUND = range(3)
 """The entries of `Search.position`."""
@@ -40,7 +40,7 @@ class Search(NamedTuple):
     sets: OpenSet  # [depth]: the chosen transmissions.
     weight: Floats  # [depth]: their weight.
     candidates: Ints  # [depth, i]: what fits beside them, from the last to be tried to the next.
-    count: Ints  # [depth]: how many candidates are left.
+    left: Ints  # [depth]: how many candidates are left.
     potential: Floats  # [depth, i]: the most that the first i + 1 candidates can add.
     cover: Cover
 
@@ -68,7 +68,7 @@ def search_dolls(coupling: Coupling, search: Search, listing: bool) -> bool:
             position[DEPTH] -= 1
             continue
         _descend(coupling, search)
-        if search.count[depth + 1] == 0 and search.weight[depth + 1] > record[0]:
+        if search.left[depth + 1] == 0 and search.weight[depth + 1] > record[0]:
             if listing:
                 _list_if_maximal(coupling, search, depth + 1)
             else:
@@ -76,52 +76,52 @@ def search_dolls(coupling: Coupling, search: Search, listing: bool) -> bool:
     return False
 
 
-@inlined
+@merged
 def _promising(search: Search, depth: int) -> bool:
-    left = search.count[depth]
+    left = search.left[depth]
     most = search.weight[depth] + search.potential[depth, max(left - 1, 0)]
     return bool(left > 0 and most > search.record[0])
 
 
-@inlined
+@merged
 def _open_root(coupling: Coupling, search: Search, doll: int) -> None:
     """Make depth 0 the empty set, with all of the doll as its candidates."""
     root, last = set_at(search.sets, 0), len(search.weights) - 1
     clear(root)
-    search.weight[0], search.count[0] = 0.0, last + 1 - doll
+    search.weight[0], search.left[0] = 0.0, last + 1 - doll
     for t in range(doll, last + 1):
         search.candidates[0, last - t] = t
         root.tolerance[t] = coupling.own[t] * coupling.ease[t]
 
 
-@inlined
+@merged
 def _descend(coupling: Coupling, search: Search) -> None:
     """Take the next candidate into the set, and keep the others that still fit."""
     depth = search.position[DEPTH]
-    search.count[depth] -= 1
-    t = search.candidates[depth, search.count[depth]]
+    search.left[depth] -= 1
+    t = search.candidates[depth, search.left[depth]]
     chosen = set_at(search.sets, depth + 1)
     kept, potential = search.candidates[depth + 1], search.potential[depth + 1]
     copy_set(set_at(search.sets, depth), chosen)
     add(coupling, chosen, t)
     effect, count, most = coupling.effect[t], 0, 0.0
-    for c in search.candidates[depth, : search.count[depth]]:
+    for c in search.candidates[depth, : search.left[depth]]:
         if chosen.blocked[c]:
             continue
-        if effect[c] == STRONG:
-            chosen.tolerance[c] = tolerance_in(coupling, chosen, c)
+        if effect[c] < 0:
+            chosen.tolerance[c] = tolerance_in(coupling, chosen, c, 0.0)
         if chosen.noise[c] <= chosen.tolerance[c] and members_tolerate(coupling, chosen, c):
             most = min(most + search.weights[c], search.doll_bound[c])
             kept[count], potential[count] = c, most
             count += 1
     weight = search.weight[depth] + search.weights[t]
     search.position[DEPTH] = depth + 1
-    search.count[depth + 1], search.weight[depth + 1] = count, weight
+    search.left[depth + 1], search.weight[depth + 1] = count, weight
     if weight + most > search.record[0] and count > 2:
         tighten_by_cliques(coupling, chosen, kept[:count], search.weights, potential, search.cover)
 
 
-@inlined
+@merged
 def _set_record(search: Search, depth: int) -> None:
     doll = search.position[DOLL]
     search.record[0] = search.weight[depth]
@@ -130,12 +130,12 @@ def _set_record(search: Search, depth: int) -> None:
         search.position[DEPTH] = 0  # Nothing in this doll can weigh more.
 
 
-@inlined
+@merged
 def _list_if_maximal(coupling: Coupling, search: Search, depth: int) -> None:
     for level in range(1, depth):
         # Where the set took every candidate that was left, other branches hold only its subsets.
-        if search.count[level] == depth - 1 - level:
-            search.count[level] = 0
+        if search.left[level] == depth - 1 - level:
+            search.left[level] = 0
     chosen = set_at(search.sets, depth)
     for t in range(len(search.weights)):
         if fits(coupling, chosen, t):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.activation.kernels.coupling import CONFLICT, STRONG, Coupling
+from stdma.activation.kernels.coupling import CONFLICT, Coupling
 from stdma.activation.kernels.open_set import (
     OpenSet,
     add,
@@ -14,7 +14,9 @@ from stdma.activation.kernels.open_set import (
     weak_power,
 )
 from stdma.arrays import Floats, Ints
-from stdma.compiled import inlined, routine
+from stdma.compiled import merged, routine
+
+_NO_NEED, _TOO_DEAR = -1, -2
 
 
 @routine
@@ -48,8 +50,11 @@ def plan_eviction(
             noise = chosen.noise[k] + weak_power(effect[k])
             for m in evicted[:count]:
                 noise -= weak_power(coupling.effect[m, k])
-            leaver = _best_relief(coupling, chosen, k, k != t, noise, cost)
-            if leaver < 0:
+            leaver = _best_relief(coupling, chosen, k, t, noise, cost, limit - total)
+            if leaver == _NO_NEED:
+                break
+            if leaver == _TOO_DEAR:
+                total = np.inf
                 break
             evicted[count], chosen.active[leaver] = leaver, False
             total, count = total + cost[leaver], count + 1
@@ -61,23 +66,23 @@ def plan_eviction(
     return total, count
 
 
-@inlined
+@merged
 def _best_relief(
-    coupling: Coupling, chosen: OpenSet, k: int, may_leave: bool, noise: float, cost: Floats
+    coupling: Coupling, chosen: OpenSet, k: int, t: int, noise: float, cost: Floats, budget: float
 ) -> int:
-    """Return the member that takes most off receiver k's excess for its cost; -1 if no excess."""
-    excess = noise - tolerance_in(coupling, chosen, k)
+    """Return the member that takes most off receiver k's excess for its cost."""
+    excess = noise - tolerance_in(coupling, chosen, k, coupling.effect[t, k])
     if excess <= 0:
-        return -1
+        return _NO_NEED
     chosen.steps[0] += 2 * chosen.size[0]
-    best, lowest = (k, cost[k]) if may_leave else (-1, np.inf)
+    best, lowest = (k, cost[k]) if k != t and cost[k] < budget else (_TOO_DEAR, np.inf)
     for m in chosen.members[: chosen.size[0]]:
-        if cost[m] >= lowest or not chosen.active[m]:
+        if cost[m] >= min(lowest, budget) or not chosen.active[m]:
             continue
         relief = coupling.effect[m, k]
-        if relief == STRONG:
+        if relief < 0:
             chosen.active[m] = False
-            relief = excess - (noise - tolerance_in(coupling, chosen, k))
+            relief = excess - (noise - tolerance_in(coupling, chosen, k, coupling.effect[t, k]))
             chosen.active[m] = True
         price = (cost[m] + 1e-12) / min(max(relief / excess, 1e-6), 1.0)
         if price < lowest:
@@ -85,7 +90,7 @@ def _best_relief(
     return best
 
 
-@routine
+@merged
 def force(coupling: Coupling, chosen: OpenSet, t: int, evicted: Ints) -> bool:
     """Remove `evicted` and add t. Return False in the rare case that rounding keeps t out."""
     for m in evicted:

@@ -1,4 +1,4 @@
-"""Local search for heavy sets: force a transmission in, refill, and keep what is not much worse."""
+"""Local search for heavy sets: push transmissions in, and accept small losses at random."""
 
 from __future__ import annotations
 
@@ -8,23 +8,20 @@ import numpy as np
 
 from stdma.activation.kernels.coupling import Coupling
 from stdma.activation.kernels.eviction import force, plan_eviction
-from stdma.activation.kernels.open_set import OpenSet, copy_set, fill, set_at
+from stdma.activation.kernels.open_set import OpenSet, set_at
 from stdma.arrays import Bools, Floats, Ints
-from stdma.compiled import BURST, RandomState, inlined, kernel, uniform
-
-_TEMPERATURE = 0.12
-"""The typical loss that a move may bring, as a share of a member's mean weight."""
+from stdma.compiled import BURST, RandomState, kernel, merged, uniform
 
 
 class Climb(NamedTuple):
-    """Walks from several starting sets, over transmissions numbered by descending weight."""
+    """Walks from several starting sets."""
 
     weights: Floats
-    sets: OpenSet  # A stack: one set per walk, and a spare.
+    sets: OpenSet  # A stack, with one set for each walk.
+    temperature: Floats  # For each walk, the typical loss that a move may bring.
+    sweeps_left: Ints  # For each walk.
     best: Bools  # [walk, transmission]: the heaviest set that the walk has met.
     best_weight: Floats
-    moves_left: Ints  # For each walk.
-    order: Ints  # 0, 1, 2, ...
     evicted: Ints  # Scratch space.
     random: RandomState
 
@@ -32,41 +29,35 @@ class Climb(NamedTuple):
 @kernel
 def climb(coupling: Coupling, state: Climb) -> bool:
     """Go on for one burst of work, and return whether every walk has ended."""
-    spare = set_at(state.sets, len(state.best_weight))
     pause = state.sets.steps[0] + BURST
     for walk in range(len(state.best_weight)):
-        chosen = set_at(state.sets, walk)
-        weight = _weigh(state, chosen, walk)
-        while state.moves_left[walk] and chosen.size[0] < len(state.weights):
-            if chosen.steps[0] > pause:
+        while state.sweeps_left[walk]:
+            if state.sets.steps[0] > pause:
                 return False
-            state.moves_left[walk] -= 1
-            copy_set(chosen, spare)
-            _move(coupling, state, chosen)
-            moved = _weigh(state, chosen, walk)
-            mean = weight / max(spare.size[0], 1)
-            if moved >= weight + _TEMPERATURE * mean * np.log(uniform(state.random)):
-                weight = moved
-            else:
-                copy_set(spare, chosen)
+            state.sweeps_left[walk] -= 1
+            _sweep(coupling, state, walk)
     return True
 
 
-@inlined
-def _move(coupling: Coupling, state: Climb, chosen: OpenSet) -> None:
-    """Force in an outsider, more likely a heavy one, and then add whatever fits."""
-    count = len(state.weights)
-    t = int(count * uniform(state.random) ** 1.5)
-    while chosen.active[t]:
-        t = (t + 1) % count
-    _, leavers = plan_eviction(coupling, chosen, t, state.weights, np.inf, state.evicted)
-    force(coupling, chosen, t, state.evicted[:leavers])
-    fill(coupling, chosen, state.order)
+@merged
+def _sweep(coupling: Coupling, state: Climb, walk: int) -> None:
+    """Offer the set each outsider once, starting from one at random."""
+    chosen, weights = set_at(state.sets, walk), state.weights
+    t = int(len(weights) * uniform(state.random))
+    for _ in range(len(weights)):
+        t = t + 1 if t + 1 < len(weights) else 0
+        if chosen.active[t]:
+            continue
+        limit = weights[t] - state.temperature[walk] * np.log(uniform(state.random))
+        cost, leavers = plan_eviction(coupling, chosen, t, weights, limit, state.evicted)
+        if cost < limit:
+            force(coupling, chosen, t, state.evicted[:leavers])
+            _keep_if_best(state, chosen, walk)
+    chosen.steps[0] += 5 * len(weights)
 
 
-@inlined
-def _weigh(state: Climb, chosen: OpenSet, walk: int) -> float:
-    """Return the set's weight, and keep the set if it is the walk's best."""
+@merged
+def _keep_if_best(state: Climb, chosen: OpenSet, walk: int) -> None:
     weight = 0.0
     for t in chosen.members[: chosen.size[0]]:
         weight += state.weights[t]
@@ -74,4 +65,3 @@ def _weigh(state: Climb, chosen: OpenSet, walk: int) -> float:
         state.best_weight[walk] = weight
         for t in range(len(chosen.active)):
             state.best[walk, t] = chosen.active[t]
-    return weight

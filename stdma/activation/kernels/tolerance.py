@@ -9,42 +9,38 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.activation.kernels.coupling import Coupling
-from stdma.arrays import Bools, Floats
+from stdma.arrays import Floats
 from stdma.compiled import inlined, routine
 
 POWER, MARGIN, AFTER, LEFT = range(4)
-"""The rows of the scratch table, which has one column per active strong interferer."""
+"""The rows of the table, which has a column for each active strong interferer, by descending key.
+
+Callers fill the first two: a signal's power, and the most power against which it decodes.
+"""
+
+
+@routine
+def tolerance(
+    table: Floats, count: int, own: float, margin: float, cap: int, parallel: bool
+) -> float:
+    """Return the tolerance of a receiver whose signal has the power `own` and this `margin`."""
+    if parallel:
+        return _parallel_tolerance(table, count, own, margin)
+    if cap >= count:
+        return _successive_tolerance(table, count, own, margin)
+    if cap == 1:
+        return _single_tolerance(table, count, own, margin)
+    return _capped_tolerance(table, count, own, margin, cap)
 
 
 @inlined
-def tolerance(coupling: Coupling, active: Bools, k: int, table: Floats) -> float:
-    """Return receiver k's tolerance. `table` is scratch space."""
-    first, end = coupling.strong_start[k], coupling.strong_start[k + 1]
-    own = coupling.own[k]
-    margin: float = own * coupling.ease[k]
-    if not coupling.parallel and coupling.cap[k] >= end - first:
-        # SIC cancels every strong interferer, by descending key: (7) with no choice left.
-        rest = own
-        for step in range(end - first):
-            entry = np.uint32(end - 1 - step)
-            m, power = coupling.strong[entry], coupling.strong_power[entry]
-            margin = min(margin, power * coupling.ease[m] - rest if active[m] else np.inf)
-            rest += power if active[m] else 0.0
-        return margin
-    count = 0
-    for entry in range(first, end):
-        m, power = coupling.strong[entry], coupling.strong_power[entry]
-        table[POWER, np.uint32(count)] = power
-        table[MARGIN, np.uint32(count)] = power * coupling.ease[m]
-        count += active[m]
-    if count == 0:
-        return margin
-    if count == 1:
-        return max(margin - table[POWER, 0], min(margin, table[MARGIN, 0] - own))
-    if coupling.parallel:
-        return _parallel_tolerance(table, count, own, margin)
-    return _capped_tolerance(table, count, own, margin, coupling.cap[k])
+def _successive_tolerance(table: Floats, count: int, own: float, margin: float) -> float:
+    """Equation (7) with no cap: every strong interferer is cancelled, by descending key."""
+    rest = own
+    for i in range(count - 1, -1, -1):
+        margin = min(margin, table[MARGIN, i] - rest)
+        rest += table[POWER, i]
+    return margin
 
 
 @inlined
@@ -57,7 +53,7 @@ def _sum_after(table: Floats, row: int, count: int) -> float:
     return total
 
 
-@routine
+@inlined
 def _parallel_tolerance(table: Floats, count: int, own: float, margin: float) -> float:
     """Equation (6). What PIC cancels is a prefix of the order, so take the best prefix."""
     best = margin - _sum_after(table, POWER, count)
@@ -69,9 +65,19 @@ def _parallel_tolerance(table: Floats, count: int, own: float, margin: float) ->
     return best
 
 
-@routine
+@inlined
+def _single_tolerance(table: Floats, count: int, own: float, margin: float) -> float:
+    """Equation (12): cancel nothing, or whichever one signal helps most."""
+    best, before = margin - _sum_after(table, POWER, count), 0.0
+    for i in range(count):
+        best = max(best, min(table[MARGIN, i] - own, margin) - (before + table[AFTER, i]))
+        before += table[POWER, i]
+    return best
+
+
+@inlined
 def _capped_tolerance(table: Floats, count: int, own: float, margin: float, cap: int) -> float:
-    """Equation (7) with at most `cap` stages; SLIC is the case of one.
+    """Equation (7) with at most `cap` stages.
 
     Which signals to cancel depends on the noise. So raise the noise to what the last choice
     tolerates, choose again, and repeat until that gains nothing.

@@ -15,7 +15,7 @@ from stdma.activation.kernels.coupling import Coupling
 from stdma.activation.kernels.eviction import force, plan_eviction
 from stdma.activation.kernels.open_set import OpenSet, set_at
 from stdma.arrays import Floats, Ints
-from stdma.compiled import BURST, RandomState, inlined, kernel, uniform
+from stdma.compiled import BURST, RandomState, inlined, kernel, merged, uniform
 
 SLOTS, HEAD, WAITING = range(3)
 """The entries of `Settling.counts`."""
@@ -54,7 +54,7 @@ def settle(coupling: Coupling, state: Settling) -> bool:
     return bool(counts[WAITING] == 0)
 
 
-@inlined
+@merged
 def _serve(coupling: Coupling, state: Settling, link: int) -> None:
     """Give the link one more slot, or a faster mode in one that it has."""
     slot, t, row, leavers = _cheapest_place(coupling, state, link)
@@ -75,7 +75,7 @@ def _serve(coupling: Coupling, state: Settling, link: int) -> None:
             state.cost[mode] = state.pressure[link] ** 1.2 * state.service[mode]
 
 
-@inlined
+@merged
 def _cheapest_place(coupling: Coupling, state: Settling, link: int) -> tuple[int, int, int, int]:
     """Return a slot, a transmission, the row of `evicted` with those who must go, and how many."""
     slots = state.counts[SLOTS]
