@@ -64,7 +64,8 @@ class Comparison:
 
     def shown(self) -> list[RenderableType]:
         """Return the comparison for a person to read."""
-        tdma, best = self.rows[0].length, min(self.rows, key=lambda row: row.length)
+        tdma, least = self.rows[0].length, min(row.length for row in self.rows)
+        best = next(row for row in self.rows if not exceeds(row.length, least))
         outcome = [
             ("Shortest", f"{count(best.length, 'slot')}, first reached by {best.label}"),
             ("Verified", "every scheme's schedule passed the verifier"),

@@ -16,8 +16,10 @@ class _Figure(str):
 
 
 def number(value: float) -> str:
-    """Return a whole number in full, and any other to seven digits."""
-    return f"{value:,.0f}" if abs(value) < 1e18 and not value % 1 else f"{value:,.7g}"
+    """Return a whole number in full, and any other to seven digits or two decimals."""
+    if abs(value) < 1e18 and not value % 1:
+        return f"{value:,.0f}"
+    return f"{value:,.2f}" if 1e5 <= abs(value) < 1e18 else f"{value:,.7g}"
 
 
 def fixed(value: float) -> str:

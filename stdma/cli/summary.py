@@ -76,8 +76,8 @@ def shortest_path_fact(routing: Routing, shortest: float) -> Fact:
     """Return the best that was found with each flow kept to one shortest path."""
     way = "found with each flow on one shortest path"
     if routing.value is not None:
-        return "Shortest", f"a value of {number(shortest)} {way}"
-    return "Shortest", f"{count(shortest, 'slot')} {way}{_ratio(shortest, routing.length)}"
+        return "Baseline", f"a value of {number(shortest)} {way}"
+    return "Baseline", f"{count(shortest, 'slot')} {way}{_ratio(shortest, routing.length)}"
 
 
 def _ratio(baseline: float, length: float) -> str:

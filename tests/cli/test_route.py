@@ -35,12 +35,12 @@ def test_the_shortest_path_result_stands_beside_the_joint_one():
     shortest = run_json("route", MESH, *options, "--routing", "shortest")
     assert shortest["routing"] == "shortest"
     joint = prose(run("route", MESH, *options).stdout)
-    assert f"Shortest {shortest['length']:.7g} slots found with each flow on one" in joint
+    assert f"Baseline {shortest['length']:.7g} slots found with each flow on one" in joint
 
 
 def test_a_bound_for_fixed_paths_says_so(detour):
     text = prose(run("route", detour, "--routing", "shortest").stdout)
-    assert ("no schedule on these paths is" in text, "Shortest" in text) == (True, False)
+    assert ("no schedule on these paths is" in text, "Baseline" in text) == (True, False)
 
 
 def test_a_utility_has_a_value_and_an_upper_bound(detour):

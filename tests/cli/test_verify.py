@@ -45,7 +45,7 @@ def test_the_part_that_relies_on_branching_is_named(saved, tmp_path):
 
 def test_running_out_of_time_proves_less_and_says_so(saved):
     campus = INSTANCES / "campus.json"
-    result = saved("schedule", campus, "--fractional")
+    result = saved("schedule", campus, "--fractional", "--scheme", "sud")
     text = prose(run("verify", campus, result, "--bound", "--time-limit", 0).stdout)
     assert "time ran out" in text
     assert ("this one is optimal" in text, "branching" in text) == (False, False)
