@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,11 +12,15 @@ from stdma.arrays import Floats
 from stdma.decoding import verify_result
 from stdma.decoding.schemes import scheme_named
 from stdma.errors import InputError, VerificationError
-from stdma.network import Flow, Network, Transmissions, with_candidate_links
+from stdma.network import Network, Transmissions, with_candidate_links
 from stdma.results import OPTIMALITY_TOLERANCE, Activation, Optimum, Routing, Schedule, StopReason
+from stdma.routing.utility import UTILITIES
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.ledger import round_up
 from stdma.scheduling.requirement import weights_at
+
+_ONE = 1 + 1e-12
+"""The most that a set may be worth, with room for the rounding of a sum."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,11 +56,14 @@ def verify(
         return Verification()
     if not isinstance(result, Schedule | Routing):
         raise InputError("bound: only a schedule or a routing has prices that prove a bound.")
+    return _verify_bound(network, result, time_limit)
 
+
+def _verify_bound(network: Network, result: Schedule | Routing, time_limit: float) -> Verification:
+    transmissions = Transmissions.of(network)
     prices = np.array([result.prices.get(link.id, 0.0) for link in network.links])
     settings = Settings(scheme=scheme_named(result.scheme, result.stages), time_limit=time_limit)
-    transmissions = Transmissions.of(network)
-    search = heaviest_set(transmissions, weights_at(transmissions, prices), settings, 1 + 1e-12)
+    search = heaviest_set(transmissions, weights_at(transmissions, prices), settings, _ONE)
     if search.stopped_by == StopReason.INTERRUPT:
         raise KeyboardInterrupt
     if search.weight > 1 + OPTIMALITY_TOLERANCE:
@@ -67,46 +72,42 @@ def verify(
             f"The prices prove nothing: {links} can send at once, "
             f"and are worth {search.weight:.9g}."
         )
-    complete = search.stopped_by != StopReason.TIME_LIMIT
-    proves = _prover(network, result)
-    _refuse_overclaim(result, proves(prices))
+    # Prices a trifle too high could still pass for a whole slot more.
+    at_best = prices / search.weight if search.weight > _ONE else prices
+    _refuse_overclaim(result, _bound(network, result, at_best))
     return Verification(
-        price_bound=proves(prices / max(search.upper_bound, 1.0)), complete=complete
+        price_bound=_bound(network, result, prices / max(search.upper_bound, 1.0)),
+        complete=search.stopped_by != StopReason.TIME_LIMIT,
     )
 
 
-def _prover(network: Network, result: Schedule | Routing) -> Callable[[Floats], float]:
-    """Return the function from prices under which no set is worth more than 1 to their bound."""
-    whole = not result.fractional
+def _bound(network: Network, result: Schedule | Routing, prices: Floats) -> float:
+    """Return what `prices` prove, if no set is worth more than 1 under them."""
     if isinstance(result, Schedule):
-        worth = Demands.of(Transmissions.of(network), whole=whole).worth
+        bound = Demands.of(Transmissions.of(network), whole=not result.fractional).worth(prices)
     else:
-        from stdma.routing.flows import Flows  # These import scipy and cvxpy, which are slow.
-        from stdma.routing.graph import FlowGraph, along
+        from stdma.routing.certificate import routing_bound  # It imports scipy, which is slow.
 
-        flows = [Flow(flow.source, flow.target, flow.demand) for flow in result.flows]
-        graph = FlowGraph(Transmissions.of(replace(network, flows=flows)))
-        fixed = graph.shortest_routes() if result.routing == "shortest" else None
-        if result.objective != "length":
-            from stdma.routing.utility import UTILITIES, utility_bound
-
-            return lambda prices: utility_bound(graph, UTILITIES[result.objective], fixed, prices)
-        worth = Flows(graph, graph.demand, whole=whole).worth
-        if fixed is not None:
-            loads = graph.loads(along(fixed, graph.demand))
-            worth = Demands(graph.transmissions, loads, whole=whole).worth
-    return lambda prices: round_up(worth(prices)) if whole else worth(prices)
+        bound = routing_bound(network, result, prices)
+    by_length = isinstance(result, Schedule) or result.objective == "length"
+    return round_up(bound) if by_length and not result.fractional else bound
 
 
 def _refuse_overclaim(result: Schedule | Routing, proved: float) -> None:
     """A bound on whole slots may rest partly on branching. Any other follows from the prices."""
-    if isinstance(result, Routing) and result.upper_bound is not None:
-        claimed, scale = result.upper_bound, math.fsum(flow.demand for flow in result.flows)
-        excess = (proved - claimed) / max(abs(claimed), scale * (result.objective != "sum"))
+    if isinstance(result, Routing) and result.objective != "length":
+        assert result.upper_bound is not None  # The verifier has seen to that.
+        claimed = result.upper_bound
+        demand = np.array([flow.demand for flow in result.flows])
+        room = OPTIMALITY_TOLERANCE * UTILITIES[result.objective].scale(demand, claimed)
+        too_much = claimed + room < proved
+    elif result.fractional:
+        claimed = max(result.lower_bound or 0.0, result.price_bound or 0.0)
+        too_much = claimed * (1 - OPTIMALITY_TOLERANCE) > proved
     else:
-        claimed = (result.lower_bound if result.fractional else result.price_bound) or 0.0
-        excess = 1 - proved / claimed if claimed else 0.0
-    if excess > (OPTIMALITY_TOLERANCE if result.fractional else 0):
+        claimed = result.price_bound or 0
+        too_much = claimed > proved
+    if too_much:
         raise VerificationError(
             f"The prices prove a bound of {proved:.9g}, but the result claims {claimed:.9g}."
         )

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from enum import Enum, auto
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -14,60 +15,77 @@ from stdma.pacing import Pace
 
 _LONGEST_S = 1e6
 _WORK_PER_SOLVE = 0.01
-_WORK_PER_ENTRY = 3e-6
-_VIOLATION = 1e-7
+_WORK_PER_ENTRY = 5e-6
 
 # Exponential cones can stall in Clarabel. Shorter steps, or a looser tolerance, often get through.
 _ATTEMPTS: tuple[tuple[float, dict[str, Any]], ...] = (
-    (1e-10, {}),
-    (1e-9, {"max_step_fraction": 0.9}),
-    (1e-8, {"max_step_fraction": 0.7}),
-    (1e-8, {"equilibrate_enable": False}),
+    (1e-10, {"max_step_fraction": 0.95}),
+    (1e-9, {"max_step_fraction": 0.8}),
+    (1e-9, {"equilibrate_min_scaling": 1e-9, "equilibrate_max_scaling": 1e9}),
+    (1e-8, {"max_step_fraction": 0.7, "equilibrate_enable": False}),
 )
 
 
-class Outcome(Enum):
-    """What the values in a problem's variables are good for."""
+class Answer(NamedTuple):
+    """What became of a problem.
 
-    SOLVED = auto()
-    FEASIBLE = auto()  # They meet the constraints, but the duals prove nothing.
-    INFEASIBLE = auto()
-    FAILED = auto()
+    If `found`, its variables hold a checked solution. If `error` is finite, the duals are sound
+    too, and the optimum lies no further than that from the objective's value.
+    """
+
+    found: bool
+    error: float = math.inf
+    status: str = cp.OPTIMAL
 
 
-def solve_convex(problem: Any, pace: Pace) -> Outcome:
-    """Solve `problem`, which leaves values in its variables and constraints."""
-    with warnings.catch_warnings():
+def solve_convex(problem: Any, pace: Pace, holds: Callable[[], bool]) -> Answer:
+    """Solve `problem`, which leaves values in its variables, until `holds` accepts those."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # cvxpy warns of the statuses that are handled here.
-        try:
-            data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts={})
-        except (cp.SolverError, cp.error.ParameterError, ValueError) as error:
-            raise InputError(f"model: cvxpy cannot pass it to Clarabel. {error}") from None
-        usable = None
+        data, chain, inverse = _compiled(problem)
+        statuses, inaccurate = [], None
         for tolerance, options in _ATTEMPTS:
             limits = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
-            limits["time_limit"] = min(pace.remaining, _LONGEST_S)
+            limits |= {"time_limit": min(pace.remaining, _LONGEST_S), "max_threads": 1}
             raw = chain.solve_via_data(problem, data, solver_opts=limits | options)
             pace.spend(_WORK_PER_SOLVE + data["A"].nnz * _WORK_PER_ENTRY)
             solution = chain.invert(raw, inverse)
-            if solution.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
-                raise InputError("model: the objective is unbounded. Tie it to the capacities.")
-            if solution.status == cp.INFEASIBLE:
-                return Outcome.INFEASIBLE
+            statuses.append(solution.status)
             if solution.status in cp.settings.SOLUTION_PRESENT:
                 problem.unpack(solution)
-                if _holds(problem):
+                if np.isfinite(problem.objective.value) and holds():
                     if solution.status == cp.OPTIMAL:
-                        return Outcome.SOLVED
-                    usable = usable or solution
-        if usable is None:
-            return Outcome.FAILED
-        problem.unpack(usable)
-        return Outcome.FEASIBLE
+                        restated = abs(solution.opt_val - problem.objective.value)
+                        return Answer(True, restated + _dual_error(data, raw))
+                    inaccurate = inaccurate or solution
+            elif statuses.count(cp.INFEASIBLE) == 2:  # Bad scaling can pass for it once.
+                break
+        if inaccurate is None:
+            return Answer(False, status=max(statuses, key=statuses.count))
+        problem.unpack(inaccurate)
+        return Answer(True)
 
 
-def _holds(problem: Any) -> bool:
-    """Return whether the variables' values give a finite objective and meet the constraints."""
-    size = max(np.abs(variable.value).max(initial=1.0) for variable in problem.variables())
-    worst = max(np.max(constraint.violation(), initial=0.0) for constraint in problem.constraints)
-    return bool(np.isfinite(problem.objective.value) and worst <= _VIOLATION * size)
+def cost_size(objective: Any) -> float:
+    """Return the largest coefficient that the solver would see in `objective`, or else 1."""
+    if objective.expr.is_constant():
+        return 1.0
+    data, _, _ = _compiled(cp.Problem(objective))
+    return float(max(abs(data[part]).max() for part in ("c", "P") if part in data)) or 1.0
+
+
+def _compiled(problem: Any) -> Any:
+    try:
+        data, *rest = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True, solver_opts={})
+    except (cp.SolverError, ValueError) as error:
+        raise InputError(f"model: cvxpy cannot pass it to Clarabel. {error}") from None
+    if np.isnan(data["b"]).any() or not np.isfinite(data["c"].sum() + data["A"].sum()):
+        raise InputError("model: a constant or parameter is NaN or infinite. Give numbers.")
+    return data, *rest
+
+
+def _dual_error(data: Any, raw: Any) -> float:
+    """Return the duality gap, and what the duals' residuals can hide at about this solution."""
+    x = np.array(raw.x)
+    residual = data["c"] + data["A"].T @ np.array(raw.z) + (data["P"] @ x if "P" in data else 0)
+    return float(abs(raw.obj_val - raw.obj_val_dual) + np.abs(residual) @ np.abs(x))

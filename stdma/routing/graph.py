@@ -43,7 +43,7 @@ class FlowGraph:
         self.demand = np.array([flow.demand for flow in network.flows], float)
         # Flows from one source can share their variables: they form one commodity.
         self.origins, self.commodity = np.unique(self.source, return_inverse=True)
-        for f in np.flatnonzero(np.isinf(self.distances(np.ones(len(self.tail))))):
+        for f in np.flatnonzero(np.isinf(self.distances(np.ones(len(self.tail))))).tolist():
             flow = network.flows[f]
             raise InputError(
                 f"flows, entry {f + 1}: no path of links leads from {flow.source!r} to "
@@ -54,6 +54,16 @@ class FlowGraph:
         """Return the length of each flow's shortest path, given the links' lengths."""
         table = dijkstra(self._adjacency(lengths)[0], indices=self.origins)
         return np.asarray(table[self.commodity, self.target], dtype=np.float64)
+
+    def costs(self, prices: Floats, fixed: list[Route] | None) -> Floats:
+        """Return the price of each flow's path: the `fixed` one, or else the cheapest."""
+        return self.distances(prices) if fixed is None else self.incidence(fixed).T @ prices
+
+    def incidence(self, routes: list[Route]) -> csr_array:
+        """Return [link, flow]: 1 where the flow's path uses the link."""
+        flows = np.repeat(np.arange(len(routes)), [len(route) for route in routes])
+        entries = np.ones(len(flows)), (np.concatenate(routes), flows)
+        return csr_array(entries, shape=(len(self.tail), len(routes)))
 
     def shortest_routes(self) -> list[Route]:
         """Return for each flow a path of least airtime: with equal rates, of fewest hops."""

@@ -1,102 +1,126 @@
-"""A convex model over link capacities, and the best that is known about it."""
+"""A convex model over link capacities, as its author wrote it."""
 
 from __future__ import annotations
 
-import math
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import cvxpy as cp
 import numpy as np
+from scipy.sparse import csr_array
 
 from stdma.arrays import Floats
 from stdma.errors import InputError
 from stdma.network import Transmissions
+from stdma.routing.supply import NOISE, Supply
 from stdma.scheduling.frames import Frame
 from stdma.scheduling.requirement import top_rates
-from stdma.scoreboard import Scoreboard
 
-Builder: TypeAlias = Callable[[Any], Any]
-"""From a cvxpy vector of link capacities to a `cvxpy.Problem`."""
+Builder: TypeAlias = Callable[..., Any]
+"""From a cvxpy vector of link capacities, and perhaps their airtimes, to a `cvxpy.Problem`."""
 
-_SMALLEST_SCALE = 0.01
-"""Objectives nearer to zero than this are judged as if they had this size: solvers see no more."""
+VIOLATION = 1e-7
+"""By how much, relative to its terms, a solution may miss a constraint."""
 
 
 class Point(NamedTuple):
     """A feasible solution of a model."""
 
     value: float
-    capacities: Floats
     shares: Frame  # Of one unit of time.
-    variables: dict[str, Floats]
+    variables: dict[str, Floats]  # By name, which cvxpy makes up where none is given.
 
 
 class Model:
-    """What a builder returned. `utilisation` is each link's capacity over its highest rate."""
+    """What a builder returned. All that it sees of the network derives from `usage`."""
 
-    def __init__(self, transmissions: Transmissions, build: Builder) -> None:
+    def __init__(self, transmissions: Transmissions, build: Builder, *, airtime: bool) -> None:
         if not callable(build):
             raise InputError(
                 f"model: a {type(build).__name__} cannot be called. "
                 "Give a function that takes the capacities and returns a cvxpy.Problem."
             )
-        top_rate = top_rates(transmissions)
-        self.utilisation = cp.Variable(len(top_rate), nonneg=True)
-        self._capacity = cp.multiply(top_rate, self.utilisation)
-        problem = _checked(build(self._capacity))
+        self.supply = (Supply.of_modes if airtime else Supply.of_links)(transmissions)
+        self.usage = cp.Variable(self.supply.goods, nonneg=True)
+        if airtime:
+            capacity = _by_link(transmissions, transmissions.rate) @ self.usage
+            problem = build(capacity, _airtimes(transmissions, self.usage))
+        else:
+            capacity = cp.multiply(top_rates(transmissions), self.usage)
+            problem = build(capacity)
+        _check(problem)
         self.objective, self.constraints = problem.objective, problem.constraints
         self.sense = 1 if isinstance(problem.objective, cp.Maximize) else -1
-        self._named = [v for v in problem.variables() if v.name() != f"var{v.id}"]
+        self._least_term = min(float(transmissions.rate.max()), 1.0)
+        self._variables = [self.usage, *problem.variables()]
+        self.names = _names(problem.variables())
+
+    def plain_bound(self) -> float:
+        """Return the bound that the objective's form gives, such as 0 for a sum of squares."""
+        objective = self.objective.expr
+        if objective.is_constant():
+            return float(self.objective.value)
+        return 0.0 if (self.sense * objective).is_nonpos() else self.sense * np.inf
+
+    def holds(self) -> bool:
+        """Return whether the variables' values meet each constraint, for the size of its terms."""
+        return all(
+            np.max(constraint.violation(), initial=0.0)
+            <= VIOLATION * max(self._largest_term(constraint), self._least_term)
+            for constraint in self.constraints
+        )
 
     def point(self, shares: Frame) -> Point:
-        """Return the solution that the variables hold."""
-        variables = {v.name(): np.array(v.value, dtype=float) for v in self._named}
-        return Point(float(self.objective.value), np.array(self._capacity.value), shares, variables)
+        """Return the solution that the variables hold, less any noise that it can do without."""
+        usage, value = self.usage.value, float(self.objective.value)
+        self.usage.value = np.where(usage > NOISE, usage, 0.0)
+        with np.errstate(all="ignore"):
+            loss = self.sense * (value - self.objective.value)
+            if not (loss <= NOISE * abs(value) and self.holds()):
+                self.usage.value = usage.clip(0)
+        values = {v.name(): np.array(v.value) for v in self._variables}
+        return Point(float(self.objective.value), shares, values)
+
+    def restore(self, point: Point) -> None:
+        """Leave `point` in the variables, as `cvxpy.Problem.solve` would."""
+        for variable in self._variables:
+            variable.save_value(point.variables[variable.name()].copy())
+
+    def _largest_term(self, node: Any) -> float:
+        is_term = isinstance(node, cp.Expression)
+        if node is self.usage or (is_term and node.is_constant()):
+            return 0.0
+        own = float(np.max(abs(node.value))) if is_term else 0.0
+        return max([own, *map(self._largest_term, node.args)])
 
 
-class Standing(Scoreboard):
-    """A scoreboard of a model's objective, with the best point and the prices behind the bound."""
-
-    def __init__(self, model: Model, *, gap: float) -> None:
-        super().__init__(-model.sense * math.inf, model.sense * math.inf, gap=gap)
-        self.model = model
-        self.point: Point | None = None
-        self.prices = np.zeros(model.utilisation.size)
-
-    def scale(self) -> float:
-        """Return the size against which the gap is measured."""
-        return max(abs(self.value), _SMALLEST_SCALE)
-
-    def room(self, unit: float) -> float:
-        """Return the gap to aim for, in the model's terms, where the time is worth `unit`."""
-        return max(self.gap, self.tolerance / 5) * self.scale()
-
-    def distance(self) -> float:
-        """Return the relative distance between the value and the bound."""
-        apart = abs(self.bound - self.value)
-        return apart / self.scale() if math.isfinite(apart) else math.inf
-
-    def closed(self) -> bool:
-        """Return whether the run may end."""
-        return self.distance() <= max(self.gap, self.tolerance / 4)
-
-    def offer(self, point: Point) -> None:
-        """Keep `point` if it is the best."""
-        with self.lock:
-            if self.model.sense * (point.value - self.value) > 0:
-                self.point = point
-                self.post(point.value, self.bound)
-
-    def certify(self, prices: Floats, bound: float | None) -> None:
-        """Take the bound, if any, that rests on prices under which no set is worth more than 1."""
-        with self.lock:
-            if bound is not None and self.model.sense * (self.bound - bound) > 0:
-                self.prices = prices
-                self.post(self.value, bound)
+def _by_link(transmissions: Transmissions, values: Floats) -> csr_array:
+    """Return [link, transmission], with each transmission's value in the row of its link."""
+    shape = len(transmissions.network.links), len(transmissions)
+    return csr_array((values, (transmissions.link, np.arange(shape[1]))), shape=shape)
 
 
-def _checked(problem: Any) -> Any:
+def _airtimes(transmissions: Transmissions, usage: Any) -> dict[str | None, Any]:
+    """Return, for each mode that some link can use, every link's share of the time in it."""
+    modes = np.array(transmissions.mode, dtype=object)
+    return {
+        mode: _by_link(transmissions, np.where(modes == mode, 1.0, 0.0)) @ usage
+        for mode in dict.fromkeys(transmissions.mode)
+    }
+
+
+def _names(variables: list[Any]) -> list[str]:
+    names = [v.name() for v in variables if v.name() != f"var{v.id}"]
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(
+                f"model: {count} variables are named {name!r}. Give each its own name."
+            )
+    return names
+
+
+def _check(problem: Any) -> None:
     if not isinstance(problem, cp.Problem):
         raise InputError(
             f"model: it returned a {type(problem).__name__}. "
@@ -104,10 +128,12 @@ def _checked(problem: Any) -> Any:
         )
     if problem.is_mixed_integer():
         raise InputError("model: it has integer variables, which give no prices. Relax them.")
+    for parameter in problem.parameters():
+        if parameter.value is None:
+            raise InputError(f"model: the parameter {parameter.name()} has no value. Set one.")
     for part in (problem.objective, *problem.constraints):
         if not part.is_dcp():
             raise InputError(
                 f"model: cvxpy cannot show that {str(part)[:200]} is convex. "
                 "Write it by the rules of disciplined convex programming."
             )
-    return problem

@@ -3,37 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from stdma.activation.custom import Pricer
 from stdma.activation.finder import SetFinder, warm_up
 from stdma.activation.settings import Settings, transmissions_of
-from stdma.arrays import ActivationSet, Ints
 from stdma.decoding import verify_result
 from stdma.decoding.schemes import scheme_named
 from stdma.errors import InputError, SolverError
-from stdma.network import Network
+from stdma.network import Network, Transmissions
 from stdma.pacing import Pace
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
-from stdma.routing.model import Builder, Model, Standing
-from stdma.routing.open_master import OpenMaster
-from stdma.scheduling.demands import Demands
-from stdma.scheduling.frames import Frame, frame_of, project
-from stdma.scheduling.loop import ColumnGeneration
-from stdma.scheduling.outcome import by_link, earlier_frame, frame_fields, slots_of, tidy
-from stdma.scheduling.program import Program, Solution
-from stdma.scheduling.requirement import Requirement
-
-_NOISE = 1e-9
-"""A share of time below this is an interior-point solver's way of saying zero."""
+from stdma.routing.improvement import improve
+from stdma.routing.model import Builder, Model
+from stdma.routing.standing import Standing
+from stdma.scheduling import frames
+from stdma.scheduling.outcome import by_link, earlier_frame, frame_fields, slots_of
+from stdma.scheduling.requirement import link_prices
 
 
 def optimize(
     network: Network,
     model: Builder,
     *,
+    airtime: bool = False,
     scheme: str = "sic",
     stages: int | None = None,
     time_limit: float = 60,
@@ -49,6 +43,8 @@ def optimize(
     Args:
         model: A function from a cvxpy vector to a `cvxpy.Problem`. The vector holds, in the order
             of `network.links`, the amount that each link is served in one unit of time.
+        airtime: Also pass `model` a mapping from mode id (None without modes) to a vector of the
+            share of time that each link sends in that mode, as a model of energy needs.
 
     The other options are those of `schedule`. Link demands play no part.
     """
@@ -63,7 +59,7 @@ def optimize(
     transmissions = transmissions_of(network)
     if not network.links:
         raise InputError("network: it has no links, so there are no capacities. List the links.")
-    standing = Standing(Model(transmissions, model), gap=gap)
+    standing = Standing(Model(transmissions, model, airtime=airtime), gap=gap)
     earlier = earlier_frame(start, transmissions, settings.scheme)
 
     def task(pace: Pace) -> None:
@@ -71,50 +67,36 @@ def optimize(
         improve(standing, np.arange(len(transmissions)), earlier, finder, pace)
 
     cut_short = settings.run(task, standing, warm_ups=[warm_up])
-    with standing.lock:
-        if (point := standing.point) is None:
-            raise _no_point(cut_short)
-        capacities = point.capacities.clip(0)
-        demands = Demands(transmissions, capacities, whole=False)
-        frame = tidy(basic_solution(demands, point.shares).frame, demands)
-        stretch = max(math.fsum(frame.values()), 1.0)  # Above 1 by a solver's tolerance at most.
-        frame = {chosen: time / stretch for chosen, time in frame.items()}
-        slots = slots_of(frame, transmissions, settings.scheme, whole=False)
-        sense = standing.model.sense
-        result = Optimum(
-            **frame_fields(standing, slots, settings, cut_short),
-            prices=by_link(transmissions, standing.prices),
-            value=point.value,
-            bound=sense * max(sense * standing.bound, sense * point.value),
-            capacities=by_link(transmissions, capacities / stretch),
-            variables=point.variables,
-        )
+    with standing.lock:  # A task may still be winding down.
+        result = _optimum(standing, transmissions, settings, cut_short)
+        standing.warn_if_stalled(cut_short)
     verify_result(network, result)
     return result
 
 
-def improve(
-    standing: Standing, members: Ints, known: Iterable[ActivationSet], finder: SetFinder, pace: Pace
-) -> None:
-    """Generate sets of `members` for the standing's model, until it is closed."""
-    master = OpenMaster(finder.transmissions, members, standing)
-    singles = [(t,) for t in members.tolist()]
-    master.add(finder.maximal(singles, np.ones(len(finder.transmissions)), members, pace))
-    master.add(project(dict.fromkeys(known, 1.0), members))
-    with pace.until(standing.closed):
-        ColumnGeneration(finder).run(master, pace)
-
-
-def basic_solution(requirement: Requirement, shares: Frame) -> Solution:
-    """Meet the requirement with few of the sets in use, and without an interior point's noise."""
-    if not len(requirement.members):
-        return Solution(0.0, {}, np.zeros(0), np.zeros(0), 0.0)
-    program = Program(requirement)
-    in_use = frame_of((chosen, time - _NOISE) for chosen, time in shares.items())
-    program.add(project(in_use, requirement.members))
-    solution = program.solve(Pace())
-    assert solution is not None  # Single transmissions alone meet any requirement.
-    return solution
+def _optimum(
+    standing: Standing,
+    transmissions: Transmissions,
+    settings: Settings,
+    cut_short: StopReason | None,
+) -> Optimum:
+    model, point = standing.model, standing.point
+    if point is None:
+        raise _no_point(cut_short)
+    model.restore(point)
+    frame = model.supply.frame_for(point.variables[model.usage.name()], list(point.shares))
+    stretch = max(math.fsum(frame.values()), 1.0)  # Above 1 by a solver's tolerance at most.
+    frame = {chosen: time / stretch for chosen, time in frame.items()}
+    sent = frames.airtime(frame, len(transmissions)) * transmissions.rate
+    slots = slots_of(frame, transmissions, settings.scheme, whole=False)
+    return Optimum(
+        **frame_fields(standing, slots, settings, cut_short),
+        prices=by_link(transmissions, link_prices(transmissions, standing.weights)),
+        value=point.value,
+        bound=standing.bound,
+        capacities=by_link(transmissions, np.bincount(transmissions.link, sent).astype(float)),
+        variables={name: point.variables[name] for name in model.names},
+    )
 
 
 def _no_point(cut_short: StopReason | None) -> BaseException:
@@ -123,6 +105,6 @@ def _no_point(cut_short: StopReason | None) -> BaseException:
     if cut_short == StopReason.TIME_LIMIT:
         return SolverError("No schedule met the model's constraints in time. Raise time_limit.")
     return SolverError(
-        "Clarabel could not solve the model. Scale its numbers to about 1, and leave its "
-        "constraints some room."
+        "Clarabel could not solve the model. Bring its numbers near 1, as by dividing the "
+        "capacities by a typical rate, and leave its constraints some room."
     )

@@ -1,0 +1,46 @@
+"""What prices prove about a routing."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from stdma.arrays import Floats
+from stdma.network import Flow, Network, Transmissions
+from stdma.results import Routing
+from stdma.routing.flows import Flows
+from stdma.routing.graph import FlowGraph, Route, along
+from stdma.routing.utility import UTILITIES
+from stdma.scheduling.demands import Demands
+
+
+def routing_bound(network: Network, routing: Routing, prices: Floats) -> float:
+    """Return the bound on the objective, if no set is worth more than 1 at these link prices."""
+    flows = [Flow(flow.source, flow.target, flow.demand) for flow in routing.flows]
+    if not flows:
+        return 0.0
+    graph = FlowGraph(Transmissions.of(replace(network, flows=flows)))
+    fixed = _fixed_routes(graph, routing) if routing.routing == "shortest" else None
+    if routing.objective != "length":
+        return UTILITIES[routing.objective].bound(graph.demand, graph.costs(prices, fixed))
+    whole = not routing.fractional
+    if fixed is None:
+        return Flows(graph, graph.demand, whole=whole).worth(prices)
+    loads = graph.loads(along(fixed, graph.demand))
+    return Demands(graph.transmissions, loads, whole=whole).worth(prices)
+
+
+def _fixed_routes(graph: FlowGraph, routing: Routing) -> list[Route]:
+    """Return a shortest path for each flow: among equals, the one that the result took."""
+    index = {link.id: k for k, link in enumerate(graph.transmissions.network.links)}
+
+    def airtime(route: Route) -> float:
+        return math.fsum(1 / graph.top_rate[list(route)])
+
+    routes = graph.shortest_routes()
+    for f, flow in enumerate(routing.flows):
+        if len(flow.paths) == 1:
+            taken = tuple(index[link] for link in flow.paths[0].links)
+            if math.isclose(airtime(taken), airtime(routes[f])):
+                routes[f] = taken
+    return routes

@@ -1,0 +1,107 @@
+"""Sharing one unit of time among flows, as a model on the open master."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy.sparse import coo_array
+
+from stdma.arrays import Floats, Ints
+from stdma.routing.graph import FlowGraph, Route
+from stdma.routing.model import Model, Point
+from stdma.routing.standing import Standing
+from stdma.routing.utility import UTILITIES
+from stdma.scheduling.frames import Frame
+from stdma.scheduling.requirement import link_prices, weights_at
+
+_TRACE = 1e-8
+"""A share too small to matter to a gap. It keeps the logarithms of faint flows finite."""
+
+
+class FlowStanding(Standing):
+    """The standing of a utility, over all paths or, given `fixed` ones, over those alone.
+
+    It trusts no convex solver: values come from the amounts, and bounds from the prices.
+    """
+
+    def __init__(
+        self, graph: FlowGraph, objective: str, fixed: list[Route] | None, *, gap: float
+    ) -> None:
+        self.graph, self.utility, self.fixed = graph, UTILITIES[objective], fixed
+        self.objective, self._unit = objective, float(graph.top_rate.max())
+        super().__init__(Model(graph.transmissions, self._problem, airtime=False), gap=gap)
+
+        airtimes = graph.costs(1 / graph.top_rate, fixed)
+        self._by_tdma = self.utility.best_amounts(graph.demand, airtimes)
+        self.offer_amounts(self._by_tdma, {})
+        # A node sends once in a slot, and every path leaves its source.
+        senders = np.isin(graph.tail, graph.origins) / graph.top_rate / len(graph.origins)
+        self._by_senders = weights_at(graph.transmissions, senders)
+        self.certify(self._by_senders)
+
+    def scale(self) -> float:
+        """Return the size against which the gap is measured."""
+        return self.utility.scale(self.graph.demand, self.value)
+
+    def offer(self, point: Point) -> None:
+        """Keep `point` if its amounts are the best."""
+        value = self.utility.value(self.graph.demand, self.amounts(point))
+        super().offer(point._replace(value=value))
+
+    def offer_amounts(self, amounts: Floats, shares: Frame) -> None:
+        """Keep `amounts`, which these shares of time can carry, if they are the best."""
+        self.offer(Point(0.0, shares, {"amounts": amounts / self._unit}))
+
+    def certify(self, weights: Floats, bound: float = math.nan, time_worth: float = 0.0) -> None:
+        """Take the bound that the weights alone prove."""
+        proved = self._bound(weights)
+        if proved == math.inf:  # Some flow has a free path.
+            weights = (1 - _TRACE) * weights + _TRACE * self._by_senders
+            proved = self._bound(weights)
+        super().certify(weights, proved, time_worth)
+
+    def amounts(self, point: Point) -> Floats:
+        """Return what each flow is delivered, without the solver's noise."""
+        amounts = point.variables["amounts"] * self._unit
+        if self.objective == "sum":
+            return np.where(amounts > _TRACE * amounts.max(), amounts, 0.0)
+        return np.where(self.graph.demand > 0, np.maximum(amounts, _TRACE * self._by_tdma), 0.0)
+
+    def _bound(self, weights: Floats) -> float:
+        prices = link_prices(self.graph.transmissions, weights)
+        return self.utility.bound(self.graph.demand, self.graph.costs(prices, self.fixed))
+
+    def _problem(self, capacity: Any) -> Any:
+        demand = self.graph.demand
+        amounts = cp.Variable(len(demand), nonneg=True, name="amounts")  # Over the highest rate.
+        if self.objective == "sum":
+            utility = self._unit * cp.sum(amounts)
+        else:
+            weights = np.maximum(demand, _TRACE * demand.sum())[demand > 0]
+            utility = weights @ (cp.log(amounts[demand > 0]) + math.log(self._unit))
+        if self.fixed is None:
+            loads, balances = _multipath(self.graph, amounts)
+        else:
+            loads, balances = self.graph.incidence(self.fixed) @ amounts, []
+        return cp.Problem(cp.Maximize(utility), [*balances, loads <= capacity / self._unit])
+
+
+def _multipath(graph: FlowGraph, amounts: Any) -> tuple[Any, list[Any]]:
+    """Return the links' loads, and the constraints under which they deliver `amounts`."""
+    carried = cp.Variable((len(graph.origins), len(graph.tail)), nonneg=True)
+    links, flows = np.arange(len(graph.tail)), np.arange(len(graph.demand))
+    shape = len(links), graph.nodes
+    inflow = _ones(links, graph.head, shape) - _ones(links, graph.tail, shape)
+    balances = len(graph.origins) * graph.nodes
+    arrives = _ones(graph.commodity * graph.nodes + graph.target, flows, (balances, len(flows)))
+    away = np.ones(balances, np.bool_)  # A source's balance follows from the others.
+    away[np.arange(len(graph.origins)) * graph.nodes + graph.origins] = False
+    balance = cp.vec(carried @ inflow, order="C")[away] == (arrives @ amounts)[away]
+    return cp.sum(carried, axis=0), [balance]
+
+
+def _ones(rows: Ints, columns: Ints, shape: tuple[int, int]) -> Any:
+    return coo_array((np.ones(len(rows)), (rows, columns)), shape=shape).tocsr()

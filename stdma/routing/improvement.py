@@ -1,0 +1,60 @@
+"""Column generation for the open master."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from stdma.activation.finder import SetFinder
+from stdma.arrays import ActivationSet, Ints
+from stdma.pacing import Pace
+from stdma.routing.open_master import OpenMaster
+from stdma.routing.standing import Standing
+from stdma.scheduling.frames import project
+from stdma.scheduling.loop import ColumnGeneration, Quote
+
+_FORAGE_FROM = 20  # Members. Smaller masters converge in a few rounds anyway.
+_FORAYS = 12
+_WALKS = 16
+_SWEEPS = 2
+_STEP = 0.25
+
+
+def improve(
+    standing: Standing, members: Ints, known: Iterable[ActivationSet], finder: SetFinder, pace: Pace
+) -> None:
+    """Generate sets of `members` for the standing's model, until it is closed."""
+    master = _ForagingMaster(standing, members, finder)
+    singles = [(t,) for t in members.tolist()]
+    master.add(finder.maximal(singles, np.ones(len(finder.transmissions)), members, pace))
+    master.add(project(dict.fromkeys(known, 1.0), members))
+    with pace.until(standing.closed):
+        ColumnGeneration(finder).run(master, pace)
+
+
+class _ForagingMaster(OpenMaster):
+    """A conic solve costs as much as thousands of moves of local search, so each gets many sets."""
+
+    def __init__(self, standing: Standing, members: Ints, finder: SetFinder) -> None:
+        super().__init__(standing, members)
+        self._finder = finder
+        self._quote: Quote | None = None
+
+    def solve(self, pace: Pace) -> Quote | None:
+        """Add the sets that are heavy near the last duals, and solve."""
+        if self._quote and len(self.members) >= _FORAGE_FROM:
+            self._forage(self._quote, pace)
+        self._quote = super().solve(pace)
+        return self._quote
+
+    def _forage(self, quote: Quote, pace: Pace) -> None:
+        """Guess the next duals: whatever a new set supplies becomes a little cheaper."""
+        finder, weights, starts = self._finder, quote.weights.copy(), quote.in_use or [()]
+        for _ in range(_FORAYS):
+            picked = [starts[i] for i in finder.rng.integers(len(starts), size=_WALKS)]
+            sets = finder.heavy_sets(finder.support(weights), picked, _SWEEPS, pace)
+            self.add(finder.maximal(sets, weights, self.members, pace))
+            for chosen in sets:
+                worth = weights[list(chosen)].sum()
+                weights[list(chosen)] /= max(worth, 1.0) ** _STEP

@@ -1,0 +1,106 @@
+"""A utility made piecewise linear, so that the fast tools for lengths can work on it.
+
+Both utilities rank amounts alike at every scale. So to maximise one in a unit of time is to reach
+a given level of it in the least time, and then to scale the schedule.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stdma.activation.milp import Milp, SparseRows
+from stdma.arrays import Floats, Ints
+from stdma.routing.flows import Flows
+from stdma.routing.graph import FlowGraph
+from stdma.scheduling.demands import Demands
+
+_STRIDES = np.concatenate([2.5e-4 * 2.0 ** np.arange(9), np.arange(0.12, 1, 0.1), [1.3, 2, 3, 5]])
+_LOG_STEPS = np.concatenate([-_STRIDES[::-1], [0.0], _STRIDES])
+_SMALLEST_ENTRY = 2e-9  # HiGHS refuses less.
+
+
+class Rungs(NamedTuple):
+    """Amounts start at `base`. Taking rung r adds `width[r]` to flow `flow[r]`, for `gain[r]`."""
+
+    base: Floats
+    flow: Ints
+    width: Floats
+    gain: Floats
+    needed: float  # The sum of gains to reach: 1 or a few, so that `Program` rescales no bound.
+
+
+def rungs_around(objective: str, demand: Floats, amounts: Floats) -> Rungs:
+    """Return rungs that need the utility of `amounts`, and follow it most closely near those."""
+    if objective == "sum":
+        ones = np.ones(len(amounts))
+        return Rungs(0 * ones, np.arange(len(amounts)), amounts.sum() * ones, ones, 1.0)
+    flows = np.flatnonzero(demand)
+    return Rungs(
+        base=amounts * np.exp(_LOG_STEPS[0]),
+        flow=np.repeat(flows, len(_LOG_STEPS) - 1),
+        width=np.outer(amounts[flows], np.diff(np.exp(_LOG_STEPS))).ravel(),
+        gain=np.outer(demand[flows] / demand.sum(), np.diff(_LOG_STEPS)).ravel(),
+        needed=-_LOG_STEPS[0],
+    )
+
+
+class Ladder:
+    """A `Requirement` to deliver amounts whose rungs gain enough.
+
+    Its side variables are those of `Flows`, and then the share of each rung that is taken.
+    """
+
+    whole = False
+
+    def __init__(self, graph: FlowGraph, rungs: Rungs, members: Ints | None = None) -> None:
+        self.graph, self.rungs = graph, rungs
+        self._base = Flows(graph, rungs.base, whole=False, members=members)
+        self.transmissions, self.members = self._base.transmissions, self._base.members
+
+    def model(self, *, cuts: bool = False) -> Milp:
+        """Return the model of the flows, with a column for each rung and a row for the gains."""
+        graph, rungs, base = self.graph, self.rungs, self._base.model()
+        last, count = len(base.row_lower), len(rungs.flow)
+        balance = last + (graph.commodity - len(graph.origins)) * graph.nodes + graph.target
+        own = len(base.cost) + np.arange(count)
+        rows = np.repeat(np.arange(last), np.diff(base.rows.starts))
+        rows = np.concatenate([rows, balance[rungs.flow], np.full(count, last)])
+        columns = np.concatenate([base.rows.columns, own, own])
+        values = np.concatenate([base.rows.values, -rungs.width / graph.top_rate.max(), rungs.gain])
+        kept = np.abs(values) > _SMALLEST_ENTRY
+        return replace(
+            base,
+            cost=np.append(base.cost, np.zeros(count)),
+            rows=SparseRows.from_entries(last + 1, rows[kept], columns[kept], values[kept]),
+            row_lower=np.append(base.row_lower, rungs.needed),
+            row_upper=np.append(base.row_upper, np.inf),
+            lower=np.append(base.lower, np.zeros(count)),
+            upper=np.append(base.upper, np.ones(count)),
+            integer=np.append(base.integer, np.zeros(count, np.bool_)),
+        )
+
+    def worth(self, prices: Floats) -> float:
+        """Return the cost of the base, and of the rungs that gain most cheaply."""
+        rungs, costs = self.rungs, self.graph.distances(prices)
+        paid = costs[rungs.flow] * rungs.width
+        order = np.argsort(paid / rungs.gain)
+        gained, spent = (np.cumsum(np.append(0.0, part[order])) for part in (rungs.gain, paid))
+        return float(costs @ rungs.base + np.interp(rungs.needed, gained, spent))
+
+    def amounts(self, side: Floats) -> Floats:
+        """Return what each flow is delivered."""
+        rungs = self.rungs
+        taken = rungs.width * side[-len(rungs.flow) :].clip(0)
+        return rungs.base + np.bincount(rungs.flow, taken, len(rungs.base))
+
+    def demands(self, side: Floats) -> Demands:
+        """Return the loads of the links as their demands."""
+        flows = Flows(self.graph, self.amounts(side), whole=False)
+        return flows.demands(side[: -len(self.rungs.flow)])
+
+    def within(self, members: Ints) -> Ladder:
+        """Return the relaxation in which other links than those of `members` need no airtime."""
+        return Ladder(self.graph, self.rungs, members)

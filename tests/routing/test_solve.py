@@ -1,0 +1,249 @@
+import math
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import stdma
+from stdma import Flow, InputError, Network
+from stdma.decoding.schemes import scheme_named
+from stdma.network import with_candidate_links
+from stdma.routing import sharing
+from tests.routing.enumerated import (
+    all_paths,
+    best_utility,
+    in_other_units,
+    least_length,
+    random_mesh,
+    stopping_after,
+    under,
+)
+from tests.strategies import SCHEMES
+
+GOALS = {
+    "whole": {"objective": "length"},
+    "fractional": {"objective": "length", "fractional": True},
+    "proportional": {"objective": "proportional"},
+    "sum": {"objective": "sum"},
+}
+SIC = scheme_named("sic")
+every_goal = pytest.mark.parametrize("goal", GOALS)
+
+
+def mesh(seed):
+    return random_mesh(np.random.default_rng(seed), modes=seed % 3 == 0, parallel=seed % 4 == 0)
+
+
+def optimum(network, scheme, goal, paths=None):
+    paths = paths or all_paths(network)
+    if goal in ("whole", "fractional"):
+        return least_length(network, scheme, paths, fractional=goal == "fractional")
+    return best_utility(network, scheme, paths, goal)
+
+
+def value_of(result):
+    return result.length if result.objective == "length" else result.value
+
+
+def assert_brackets(network, result, best):
+    """Check that the optimum lies between the value and the bound, and the prices agree."""
+    low, high = result.lower_bound, result.length
+    if result.objective != "length":
+        low, high = result.value, result.upper_bound
+    room = 1e-6 * max(abs(best), 1)
+    assert low - room <= best <= high + room
+    assert stdma.verify(network, result, bound=True).complete
+
+
+def assert_optimal(network, result, best):
+    assert (result.status, result.stopped_by) == ("optimal", "proof")
+    assert value_of(result) == pytest.approx(best, rel=2e-6)
+    assert_brackets(network, result, best)
+
+
+def with_demands(network, *demands):
+    pairs = zip(network.flows, demands, strict=True)
+    return replace(network, flows=[replace(flow, demand=demand) for flow, demand in pairs])
+
+
+@every_goal
+@pytest.mark.parametrize("seed", range(7))
+def test_joint_routing_meets_enumeration(goal, seed):
+    network, scheme = mesh(seed), SCHEMES[seed % len(SCHEMES)]
+    result = stdma.route(network, **GOALS[goal], **under(scheme))
+    assert_optimal(network, result, optimum(network, scheme, goal))
+    for flow, loop_free in zip(result.flows, all_paths(network), strict=True):
+        assert {path.links for path in flow.paths} <= set(loop_free)
+
+
+@pytest.mark.parametrize("goal", ["whole", "fractional", "proportional"])
+@pytest.mark.parametrize("seed", range(8, 11))
+def test_shortest_paths_are_the_baseline_of_joint_routing(goal, seed):
+    network, scheme = mesh(seed), SCHEMES[seed % len(SCHEMES)]
+    result = stdma.route(network, routing="shortest", **GOALS[goal], **under(scheme))
+    taken = [[path.links for path in flow.paths] for flow in result.flows]
+    assert_optimal(network, result, optimum(network, scheme, goal, taken))
+    rate = {k.id: max([mode.rate for mode in k.modes] or [k.rate]) for k in network.links}
+    for (path,), others in zip(taken, all_paths(network), strict=True):
+        airtimes = [sum(1 / rate[link] for link in links) for links in (path, *others)]
+        assert airtimes[0] == pytest.approx(min(airtimes))
+    joint = stdma.route(network, **GOALS[goal], **under(scheme))
+    assert joint.shortest_path_value == pytest.approx(value_of(result), rel=2e-6)
+
+
+def test_whole_slots_are_proved_beyond_what_prices_show():
+    results = [(network, stdma.route(network)) for network in map(mesh, range(20, 32))]
+    branched = [(n, result) for n, result in results if result.lower_bound > result.price_bound]
+    assert branched
+    for network, result in branched:
+        assert_optimal(network, result, optimum(network, SIC, "whole"))
+
+
+@every_goal
+def test_a_network_of_nodes_gets_the_links_that_close(goal):
+    positions = {name: (100 * i, 0) for i, name in enumerate("abcd")}
+    nodes = Network.from_positions(positions, exponent=4, power_dbm=0, noise_dbm=-85, sinr_db=-3)
+    result = stdma.route(nodes, [("a", "d", 3), ("c", "b")], **GOALS[goal])
+    linked = with_candidate_links(replace(nodes, flows=[Flow("a", "d", 3), Flow("c", "b")]))
+    assert len(linked.links) == 6
+    assert_optimal(nodes, result, optimum(linked, SIC, goal))
+
+
+@every_goal
+@pytest.mark.parametrize("unit", [54e6, 1e-6])
+def test_the_unit_of_rates_does_not_matter(goal, unit):
+    network = mesh(3)
+    best, demand = optimum(network, SIC, goal), sum(flow.demand for flow in network.flows)
+    if goal in ("proportional", "sum"):
+        best = unit * (best + demand * math.log(unit) * (goal == "proportional"))
+    scaled = in_other_units(network, unit)
+    result = stdma.route(scaled, **GOALS[goal])
+    assert value_of(result) == pytest.approx(best, rel=2e-6)
+    assert result.status == "optimal"
+    stdma.verify(scaled, result, bound=True)
+
+
+@every_goal
+def test_a_flow_without_demand(goal):
+    network = with_demands(mesh(1), 0, 2, 3)
+    result = stdma.route(network, **GOALS[goal])
+    assert_optimal(network, result, optimum(network, SIC, goal))
+    assert goal == "sum" or result.flows[0].paths == ()
+
+
+def test_no_demand_at_all():
+    network = with_demands(mesh(1), 0, 0, 0)
+    for fractional in (False, True):
+        result = stdma.route(network, fractional=fractional)
+        assert (result.length, result.slots, result.status) == (0, (), "optimal")
+        assert stdma.verify(network, result, bound=True).price_bound == 0
+    with pytest.raises(InputError, match="every demand is 0"):
+        stdma.route(network, objective="proportional")
+
+
+@pytest.mark.parametrize("goal", ["fractional", "proportional"])
+@pytest.mark.parametrize("scale", [1, 1e9])
+def test_a_faint_flow_is_served_and_costs_next_to_nothing(goal, scale):
+    network = with_demands(mesh(7), 1e-9 * scale, 2 * scale, 3 * scale)
+    result = stdma.route(network, **GOALS[goal])
+    assert_optimal(network, result, scale * optimum(with_demands(network, 0, 2, 3), SIC, goal))
+    assert result.flows[0].amount > 0
+
+
+def test_huge_demands_in_whole_slots():
+    network = with_demands(mesh(2), 1e9 + 1, 3e8, 7)
+    result = stdma.route(network)
+    fractional = stdma.route(network, fractional=True).length
+    assert result.status == "optimal"
+    assert fractional - 1e-3 <= result.length <= fractional + len(network.links)
+
+
+@every_goal
+def test_no_time_still_gives_routes_and_a_bound(goal):
+    network = mesh(4)
+    result = stdma.route(network, time_limit=0, **GOALS[goal])
+    assert result.stopped_by == "time_limit"
+    assert_brackets(network, result, optimum(network, SIC, goal))
+
+
+@every_goal
+def test_the_bound_holds_wherever_the_run_is_stopped(goal):
+    network = mesh(6)
+    best = optimum(network, SIC, goal)
+    for steps in (2, 4, 7, 12, 20, 33, 54):
+        with stopping_after(steps):
+            result = stdma.route(network, threads=1, **GOALS[goal])
+        assert_brackets(network, result, best)
+
+
+@every_goal
+def test_ctrl_c_returns_the_best_so_far(goal):
+    def interrupt(progress):
+        raise KeyboardInterrupt
+
+    network = stdma.generate("mesh", nodes=20, links=80, flows=8, sinr_db=3)
+    result = stdma.route(network, progress=interrupt, **GOALS[goal])
+    assert result.stopped_by == "interrupt"
+    stdma.verify(network, result)
+
+
+@every_goal
+def test_a_gap_is_kept(goal):
+    network = mesh(5)
+    result = stdma.route(network, gap=0.3, **GOALS[goal])
+    assert result.gap <= 0.3
+    assert_brackets(network, result, optimum(network, SIC, goal))
+
+
+@pytest.mark.parametrize("goal", ["whole", "proportional"])
+def test_a_start_a_pricer_and_other_solvers_change_no_optimum(goal):
+    network, sud, asked = mesh(2), scheme_named("sud"), []
+    best = optimum(network, sud, goal)
+
+    def pricer(prices):
+        asked.append(prices)
+        return [[link] for link in prices]
+
+    earlier = stdma.route(with_demands(network, 5, 1, 1), scheme="sic")
+    for options in ({"start": earlier}, {"pricer": pricer}, {"solver": "SCIP", "pricing": "ilp"}):
+        assert_optimal(network, stdma.route(network, scheme="sud", **GOALS[goal], **options), best)
+    assert asked
+
+
+@every_goal
+def test_results_survive_pickles_and_files(goal, tmp_path):
+    network = mesh(0)
+    result = stdma.route(network, **GOALS[goal])
+    stdma.write_result(result, tmp_path / "routes.json")
+    saved = stdma.read_result(tmp_path / "routes.json")
+    assert saved == result == pickle.loads(pickle.dumps(result))
+    assert stdma.verify(network, saved, bound=True) == stdma.verify(network, result, bound=True)
+
+
+@pytest.mark.parametrize(
+    ("flows", "options", "message"),
+    [
+        ([("t0", "r0"), ("r1", "t1")], {}, "entry 2: no path of links leads from 'r1' to 't1'"),
+        ([("t0", "nowhere")], {}, "nowhere"),
+        ([("t0", "r0", -1)], {}, "-1"),
+        (["ab"], {}, "'ab' is not a flow"),
+        (7, {}, "7 is not a list"),
+        (None, {}, "no flows"),
+        ([("t0", "r0")], {"objective": "fair"}, "proportional"),
+        ([("t0", "r0")], {"routing": "ecmp"}, "shortest"),
+    ],
+)
+def test_bad_input(flows, options, message):
+    with pytest.raises(InputError, match=message):
+        stdma.route(stdma.generate("dense-n", links=2), flows, **options)
+
+
+@pytest.mark.parametrize("goal", ["proportional", "sum"])
+@pytest.mark.parametrize("demands", [(1, 2, 3), (0, 2, 3), (1e-9, 2, 3)])
+def test_linear_programs_alone_reach_a_utility_on_larger_networks(goal, demands, monkeypatch):
+    monkeypatch.setattr(sharing, "_CLIMB_FROM", 0)
+    monkeypatch.setattr(sharing, "improve", lambda *_: None)
+    network = with_demands(mesh(3), *demands)
+    best = optimum(with_demands(network, *np.round(demands)), SIC, goal)
+    assert_optimal(network, stdma.route(network, **GOALS[goal]), best)
