@@ -3,22 +3,34 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from scipy.sparse import coo_array
 
 from stdma.arrays import Floats, Ints
-from stdma.routing.graph import FlowGraph, Route
+from stdma.routing.flows import demands_for
+from stdma.routing.graph import FlowGraph, Route, Routes, along, scaled
 from stdma.routing.model import Model, Point
+from stdma.routing.paths import decompose
 from stdma.routing.standing import Standing
 from stdma.routing.utility import UTILITIES
 from stdma.scheduling.frames import Frame
+from stdma.scheduling.outcome import tidy
 from stdma.scheduling.requirement import link_prices, weights_at
 
 _TRACE = 1e-8
 """A share too small to matter to a gap. It keeps the logarithms of faint flows finite."""
+
+
+class Sharing(NamedTuple):
+    """Amounts that shares of one unit of time can carry. What they lack is sent by TDMA."""
+
+    amounts: Floats
+    shares: Frame
+    routes: Callable[[], Routes]  # Finding paths takes time, and only the best needs them.
 
 
 class FlowStanding(Standing):
@@ -34,9 +46,11 @@ class FlowStanding(Standing):
         self.objective, self._unit = objective, float(graph.top_rate.max())
         super().__init__(Model(graph.transmissions, self._problem, airtime=False), gap=gap)
 
-        airtimes = graph.costs(1 / graph.top_rate, fixed)
+        shortest = fixed or graph.shortest_routes()
+        airtimes = graph.costs(1 / graph.top_rate, shortest)
         self._by_tdma = self.utility.best_amounts(graph.demand, airtimes)
-        self.offer_amounts(self._by_tdma, {})
+        self.best = Sharing(self._by_tdma, {}, lambda: along(shortest, self._by_tdma))
+        self.take(self.best)
         # A node sends once in a slot, and every path leaves its source.
         senders = np.isin(graph.tail, graph.origins) / graph.top_rate / len(graph.origins)
         self._by_senders = weights_at(graph.transmissions, senders)
@@ -47,13 +61,30 @@ class FlowStanding(Standing):
         return self.utility.scale(self.graph.demand, self.value)
 
     def offer(self, point: Point) -> None:
-        """Keep `point` if its amounts are the best."""
-        value = self.utility.value(self.graph.demand, self.amounts(point))
-        super().offer(point._replace(value=value))
+        """Keep a solution of the model if its amounts are the best."""
+        graph, amounts = self.graph, self._without_noise(point.variables["amounts"] * self._unit)
 
-    def offer_amounts(self, amounts: Floats, shares: Frame) -> None:
-        """Keep `amounts`, which these shares of time can carry, if they are the best."""
-        self.offer(Point(0.0, shares, {"amounts": amounts / self._unit}))
+        def routes() -> Routes:
+            if self.fixed is not None:
+                return along(self.fixed, amounts)
+            return decompose(graph, point.variables["carried"] * self._unit, amounts)
+
+        self.take(Sharing(amounts, point.shares, routes))
+
+    def take(self, sharing: Sharing) -> None:
+        """Keep `sharing` if it is the best."""
+        value = self.utility.value(self.graph.demand, sharing.amounts)
+        with self.lock:
+            if value > self.value:
+                self.best = sharing
+                self.settle(value)
+
+    def in_unit_time(self, frame: Frame, routes: Routes) -> tuple[Frame, Routes]:
+        """Return the frame, made to carry the routes for certain, and both scaled to length 1."""
+        in_use = {chosen: time for chosen, time in frame.items() if time > _TRACE / len(frame)}
+        frame = tidy(in_use, demands_for(self.graph, routes, whole=False))
+        length = math.fsum(frame.values())
+        return {chosen: time / length for chosen, time in frame.items()}, scaled(routes, 1 / length)
 
     def certify(self, weights: Floats, bound: float = math.nan, time_worth: float = 0.0) -> None:
         """Take the bound that the weights alone prove."""
@@ -63,9 +94,7 @@ class FlowStanding(Standing):
             proved = self._bound(weights)
         super().certify(weights, proved, time_worth)
 
-    def amounts(self, point: Point) -> Floats:
-        """Return what each flow is delivered, without the solver's noise."""
-        amounts = point.variables["amounts"] * self._unit
+    def _without_noise(self, amounts: Floats) -> Floats:
         if self.objective == "sum":
             return np.where(amounts > _TRACE * amounts.max(), amounts, 0.0)
         return np.where(self.graph.demand > 0, np.maximum(amounts, _TRACE * self._by_tdma), 0.0)
@@ -91,7 +120,7 @@ class FlowStanding(Standing):
 
 def _multipath(graph: FlowGraph, amounts: Any) -> tuple[Any, list[Any]]:
     """Return the links' loads, and the constraints under which they deliver `amounts`."""
-    carried = cp.Variable((len(graph.origins), len(graph.tail)), nonneg=True)
+    carried = cp.Variable((len(graph.origins), len(graph.tail)), nonneg=True, name="carried")
     links, flows = np.arange(len(graph.tail)), np.arange(len(graph.demand))
     shape = len(links), graph.nodes
     inflow = _ones(links, graph.head, shape) - _ones(links, graph.tail, shape)

@@ -28,6 +28,11 @@ def along(routes: list[Route], amounts: Floats) -> Routes:
     return [{route: amount} if amount else {} for route, amount in pairs]
 
 
+def scaled(routes: Routes, factor: float) -> Routes:
+    """Return the routes with every amount multiplied by `factor`."""
+    return [{route: amount * factor for route, amount in paths.items()} for paths in routes]
+
+
 class FlowGraph:
     """A network's links and flows, by node index. Every flow can reach its target."""
 

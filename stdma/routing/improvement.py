@@ -7,8 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from stdma.activation.finder import SetFinder
+from stdma.activation.settings import Settings
 from stdma.arrays import ActivationSet, Ints
 from stdma.pacing import Pace
+from stdma.results import StopReason
 from stdma.routing.open_master import OpenMaster
 from stdma.routing.standing import Standing
 from stdma.scheduling.frames import project
@@ -19,6 +21,7 @@ _FORAYS = 12
 _WALKS = 16
 _SWEEPS = 2
 _STEP = 0.25
+_LAST_MOMENT_S = 0.2
 
 
 def improve(
@@ -31,6 +34,12 @@ def improve(
     master.add(project(dict.fromkeys(known, 1.0), members))
     with pace.until(standing.closed):
         ColumnGeneration(finder).run(master, pace)
+
+
+def polishing_time(standing: Standing, settings: Settings, cut_short: StopReason | None) -> float:
+    """Return the seconds that an LP may take, after the run, to pick few of the sets in use."""
+    left = settings.time_limit - standing.progress().seconds
+    return _LAST_MOMENT_S if cut_short else max(left, _LAST_MOMENT_S)
 
 
 class _ForagingMaster(OpenMaster):

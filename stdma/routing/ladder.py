@@ -13,9 +13,11 @@ import numpy as np
 
 from stdma.activation.milp import Milp, SparseRows
 from stdma.arrays import Floats, Ints
-from stdma.routing.flows import Flows
-from stdma.routing.graph import FlowGraph
+from stdma.routing.flows import Flows, demands_for
+from stdma.routing.graph import FlowGraph, Routes
 from stdma.scheduling.demands import Demands
+from stdma.scheduling.frames import Frame
+from stdma.scheduling.ledger import Plan
 
 _STRIDES = np.concatenate([2.5e-4 * 2.0 ** np.arange(9), np.arange(0.12, 1, 0.1), [1.3, 2, 3, 5]])
 _LOG_STEPS = np.concatenate([-_STRIDES[::-1], [0.0], _STRIDES])
@@ -29,21 +31,26 @@ class Rungs(NamedTuple):
     flow: Ints
     width: Floats
     gain: Floats
-    needed: float  # The sum of gains to reach: 1 or a few, so that `Program` rescales no bound.
+    taken: Floats  # The share of each rung in the amounts that they were built around.
+
+    @property
+    def needed(self) -> float:
+        """The sum of gains to reach: a number from 1 to 5, at which `Program` rescales no bound."""
+        return float(self.gain @ self.taken)
 
 
 def rungs_around(objective: str, demand: Floats, amounts: Floats) -> Rungs:
     """Return rungs that need the utility of `amounts`, and follow it most closely near those."""
     if objective == "sum":
-        ones = np.ones(len(amounts))
-        return Rungs(0 * ones, np.arange(len(amounts)), amounts.sum() * ones, ones, 1.0)
+        each, total = np.ones(len(amounts)), amounts.sum()
+        return Rungs(0 * each, np.arange(len(each)), total * each, 2 * each, amounts / total)
     flows = np.flatnonzero(demand)
     return Rungs(
         base=amounts * np.exp(_LOG_STEPS[0]),
         flow=np.repeat(flows, len(_LOG_STEPS) - 1),
         width=np.outer(amounts[flows], np.diff(np.exp(_LOG_STEPS))).ravel(),
         gain=np.outer(demand[flows] / demand.sum(), np.diff(_LOG_STEPS)).ravel(),
-        needed=-_LOG_STEPS[0],
+        taken=np.tile(_LOG_STEPS[:-1] < 0, len(flows)).astype(float),
     )
 
 
@@ -98,8 +105,16 @@ class Ladder:
 
     def demands(self, side: Floats) -> Demands:
         """Return the loads of the links as their demands."""
+        return demands_for(self.graph, self.routes(side), whole=False)
+
+    def routes(self, side: Floats) -> Routes:
+        """Return the paths that values of the side variables stand for."""
         flows = Flows(self.graph, self.amounts(side), whole=False)
-        return flows.demands(side[: -len(self.rungs.flow)])
+        return flows.routes(side[: -len(self.rungs.flow)])
+
+    def first_plan(self, frame: Frame, routes: Routes) -> Plan:
+        """Return the plan of a frame that carries the amounts around which the rungs were built."""
+        return Plan(frame, np.append(self._base.plan(frame, routes).side, self.rungs.taken))
 
     def within(self, members: Ints) -> Ladder:
         """Return the relaxation in which other links than those of `members` need no airtime."""

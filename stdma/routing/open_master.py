@@ -95,7 +95,7 @@ class OpenMaster:
 
     def _next_round(self, pace: Pace) -> _Round | None:
         solved = None if self._seeking else self._optimise(pace)
-        if solved or self._standing.point:
+        if solved or self._standing.has_value():
             return solved
         quickest = self._minimise_time(pace)
         solved = self._optimise(pace) if quickest and quickest.value < 1 + VIOLATION else None
@@ -107,7 +107,7 @@ class OpenMaster:
         latest, standing = None, self._standing
         for _ in range(_RESIZINGS):
             outcome = self._solve_for(self._model.objective, self._size, pace)
-            if outcome == cp.UNBOUNDED and standing.point is None:
+            if outcome == cp.UNBOUNDED and not standing.has_value():
                 raise InputError("model: the objective is unbounded. Tie it to the capacities.")
             if isinstance(outcome, str):
                 break

@@ -15,11 +15,11 @@ from stdma.errors import InputError, SolverError
 from stdma.network import Network, Transmissions
 from stdma.pacing import Pace
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
-from stdma.routing.improvement import improve
+from stdma.routing.improvement import improve, polishing_time
 from stdma.routing.model import Builder, Model
 from stdma.routing.standing import Standing
 from stdma.scheduling import frames
-from stdma.scheduling.outcome import by_link, earlier_frame, frame_fields, slots_of
+from stdma.scheduling.outcome import by_link, checking_time, earlier_frame, frame_fields, slots_of
 from stdma.scheduling.requirement import link_prices
 
 
@@ -66,7 +66,10 @@ def optimize(
         finder = SetFinder(transmissions, settings, pace, pricer)
         improve(standing, np.arange(len(transmissions)), earlier, finder, pace)
 
-    cut_short = settings.run(task, standing, warm_ups=[warm_up])
+    def reserve() -> float:
+        return checking_time(standing.point.shares) if standing.point else 0.0
+
+    cut_short = settings.run(task, standing, warm_ups=[warm_up], reserve=reserve)
     with standing.lock:  # A task may still be winding down.
         result = _optimum(standing, transmissions, settings, cut_short)
         standing.warn_if_stalled(cut_short)
@@ -84,7 +87,8 @@ def _optimum(
     if point is None:
         raise _no_point(cut_short)
     model.restore(point)
-    frame = model.supply.frame_for(point.variables[model.usage.name()], list(point.shares))
+    seconds = polishing_time(standing, settings, cut_short)
+    frame = model.supply.frame_for(point.variables[model.usage.name()], point.shares, seconds)
     stretch = max(math.fsum(frame.values()), 1.0)  # Above 1 by a solver's tolerance at most.
     frame = {chosen: time / stretch for chosen, time in frame.items()}
     sent = frames.airtime(frame, len(transmissions)) * transmissions.rate

@@ -3,34 +3,30 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from stdma.activation.custom import Pricer
 from stdma.activation.finder import SetFinder
 from stdma.activation.settings import Settings
-from stdma.arrays import ActivationSet
 from stdma.errors import InputError
-from stdma.pacing import Pace
+from stdma.pacing import Pace, Stopped
 from stdma.results import Routing
+from stdma.routing.climb import climb
 from stdma.routing.flow_model import FlowStanding
 from stdma.routing.flows import Flows, demands_for
-from stdma.routing.graph import FlowGraph, Routes, along
-from stdma.routing.improvement import improve
-from stdma.routing.ladder import Ladder, rungs_around
+from stdma.routing.graph import FlowGraph, Routes
+from stdma.routing.improvement import improve, polishing_time
 from stdma.routing.outcome import BASELINE_SHARE, routed_flows
 from stdma.routing.supply import NOISE
 from stdma.scheduling.frames import Frame, project
-from stdma.scheduling.ledger import Ledger, Plan
-from stdma.scheduling.outcome import by_link, frame_fields, slots_of, tidy
-from stdma.scheduling.program import Program, Solution
-from stdma.scheduling.requirement import Requirement, all_modes, link_prices, weights_at
+from stdma.scheduling.outcome import by_link, checking_time, frame_fields, slots_of
+from stdma.scheduling.program import Program
+from stdma.scheduling.requirement import all_modes, link_prices
 from stdma.scheduling.solve import WARM_UPS
-from stdma.scheduling.strategy import minimise_length
 
 _CLIMB_FROM = 30  # Transmissions. With fewer, conic solves are as quick as LPs.
-_LADDER_GAPS = (1e-2, 1e-3, 1e-5, 0, 0, 0)
-_SECONDS_PER_VARIABLE = 5e-5  # To turn the best point into paths and slots.
 
 
 def route_for_utility(
@@ -54,19 +50,19 @@ def route_for_utility(
         used = all_modes(transmissions, np.concatenate(shortest))
         with pace.until(work=settings.time_limit * BASELINE_SHARE if joint else math.inf):
             improve(baseline, used, earlier, finder, pace)
-        if joint and baseline.point:
-            standing.offer(baseline.point)
-            known = [*earlier, *baseline.point.shares]
+        if joint:
+            standing.take(baseline.best)
+            known = [*earlier, *baseline.best.shares]
             if len(transmissions) >= _CLIMB_FROM:
-                known = _climb(standing, known, finder, pace)
+                known = climb(standing, known, finder, pace)
             improve(standing, np.arange(len(transmissions)), known, finder, pace)
 
-    reserve = _SECONDS_PER_VARIABLE * len(graph.origins) * len(graph.tail)
-    cut_short = settings.run(task, standing, warm_ups=WARM_UPS, reserve=lambda: reserve)
+    cut_short = settings.run(
+        task, standing, warm_ups=WARM_UPS, reserve=lambda: checking_time(standing.best.shares)
+    )
     with baseline.lock, standing.lock:  # A task may still be winding down.
-        assert baseline.point is not None
-        standing.offer(baseline.point)
-        frame, routes = _realise(standing)
+        standing.take(baseline.best)
+        frame, routes = _polished(standing, polishing_time(standing, settings, cut_short))
         slots = slots_of(frame, transmissions, settings.scheme, whole=False)
         flows = routed_flows(graph, routes)
         value = standing.utility.value(graph.demand, np.array([flow.amount for flow in flows]))
@@ -84,61 +80,19 @@ def route_for_utility(
         )
 
 
-def _climb(
-    standing: FlowStanding, known: list[ActivationSet], finder: SetFinder, pace: Pace
-) -> list[ActivationSet]:
-    """Improve the standing by LPs, each around the best amounts so far; return the sets in use."""
-    for gap in _LADDER_GAPS:
-        ledger = _ladder_ledger(standing, gap)
-        ledger.known = known
-        minimise_length(ledger, finder, pace)
-        known = list(dict.fromkeys([*known, *ledger.plan.frame]))
-    return known
+def _polished(standing: FlowStanding, seconds: float) -> tuple[Frame, Routes]:
+    """Return the best frame and paths: few of each, if an LP can pick them within `seconds`.
 
-
-def _ladder_ledger(standing: FlowStanding, gap: float) -> Ledger:
-    """Return a ledger that passes its frames and prices on to the standing."""
-    graph, point = standing.graph, standing.point
-    assert point is not None
-    ladder = Ladder(graph, rungs_around(standing.objective, graph.demand, standing.amounts(point)))
-    first = _basic_solution(ladder, point.shares)
-    ledger = Ledger(ladder, Plan(first.frame, first.side), gap=gap)
-
-    def pass_on() -> None:
-        plan = ledger.plan
-        shares = {chosen: time / ledger.value for chosen, time in plan.frame.items()}
-        standing.offer_amounts(ladder.amounts(plan.side) / ledger.value, shares)
-        standing.certify(weights_at(graph.transmissions, ledger.prices))
-
-    ledger.on_change = pass_on
-    pass_on()
-    ledger.certify(link_prices(graph.transmissions, standing.weights))
-    return ledger
-
-
-def _realise(standing: FlowStanding) -> tuple[Frame, Routes]:
-    """Return a frame of length 1 and paths that deliver the best point's amounts, or all but."""
-    graph, point = standing.graph, standing.point
-    assert point is not None
-    amounts = standing.amounts(point)
-    if standing.fixed is None:
-        flows = Flows(graph, amounts, whole=False)
-        solution = _basic_solution(flows, point.shares)
-        routes = flows.routes(solution.side)
-    else:
-        routes = along(standing.fixed, amounts)
-        solution = _basic_solution(demands_for(graph, routes, whole=False), point.shares)
-    frame = tidy(solution.frame, demands_for(graph, routes, whole=False))
-    length = math.fsum(frame.values())
-    scaled = [{route: amount / length for route, amount in paths.items()} for paths in routes]
-    return {chosen: time / length for chosen, time in frame.items()}, scaled
-
-
-def _basic_solution(requirement: Requirement, shares: Frame) -> Solution:
-    """Meet the requirement with few of the sets in use: an interior point spreads over many."""
-    program = Program(requirement)
-    in_use = {chosen: time for chosen, time in shares.items() if time > NOISE}
-    program.add(project(in_use, requirement.members))
-    solution = program.solve(Pace())
-    assert solution is not None  # Single transmissions alone meet any requirement.
-    return solution
+    An interior-point solver spreads its answer over every set and path that is as good as another.
+    """
+    graph, best = standing.graph, standing.best
+    flows, fixed = Flows(graph, best.amounts, whole=False), standing.fixed is not None
+    with suppress(Stopped, KeyboardInterrupt):
+        pace = Pace(seconds)
+        program = Program(demands_for(graph, best.routes(), whole=False) if fixed else flows)
+        in_use = {chosen: time for chosen, time in best.shares.items() if time > NOISE}
+        program.add(project(in_use, program.requirement.members))
+        if basic := program.solve(pace):
+            routes = best.routes() if fixed else flows.routes(basic.side)
+            return standing.in_unit_time(basic.frame, routes)
+    return standing.in_unit_time(best.shares, best.routes())

@@ -27,6 +27,10 @@ class Standing(Scoreboard):
         self.weights = np.zeros(len(model.supply.good))
         self._least_scale = 0.0
 
+    def has_value(self) -> bool:
+        """Return whether a feasible solution is known."""
+        return math.isfinite(self.value)
+
     def scale(self) -> float:
         """Return the size against which the gap is measured."""
         return max(abs(self.value), self._least_scale)
@@ -44,7 +48,7 @@ class Standing(Scoreboard):
 
     def closed(self) -> bool:
         """Return whether the run may end."""
-        return self.point is not None and abs(self.bound - self.value) <= self.room()
+        return self.has_value() and abs(self.bound - self.value) <= self.room()
 
     def offer(self, point: Point) -> None:
         """Keep `point` if it is the best."""

@@ -11,7 +11,6 @@ from scipy.optimize import linprog
 from scipy.sparse import csc_array, diags_array
 
 from stdma.arrays import ActivationSet, Floats, Ints
-from stdma.errors import SolverError
 from stdma.network import Transmissions
 from stdma.scheduling.frames import Frame, flatten, frame_of
 from stdma.scheduling.requirement import top_rates
@@ -52,8 +51,12 @@ class Supply(NamedTuple):
         """Return what each transmission is worth at these prices of the goods."""
         return prices[self.good] * self.amount
 
-    def frame_for(self, usage: Floats, sets: Sequence[ActivationSet]) -> Frame:
-        """Return the shortest frame of `sets`, or parts of them, that supplies `usage` exactly."""
+    def frame_for(self, usage: Floats, shares: Frame, seconds: float) -> Frame:
+        """Return parts of the sets in `shares` that supply `usage` exactly.
+
+        They are few and short, if an LP can pick them within `seconds`.
+        """
+        sets = list(shares)
         used = np.flatnonzero(usage > 0)
         if not len(used):
             return {}
@@ -63,11 +66,11 @@ class Supply(NamedTuple):
             A_ub=-(diags_array(stress) @ self.matrix(sets).tocsr()[used]),
             b_ub=-stress * usage[used],
             method="highs-ds",
-            options={"primal_feasibility_tolerance": 1e-10},
+            options={"primal_feasibility_tolerance": 1e-10, "time_limit": seconds},
         )
-        if not shortest.success or shortest.x is None:
-            raise SolverError(f"HiGHS could not turn the capacities into slots: {shortest.message}")
-        return self._trimmed(frame_of(zip(sets, shortest.x.tolist(), strict=True)), usage)
+        if shortest.success and shortest.x is not None:
+            shares = dict(zip(sets, shortest.x.tolist(), strict=True))
+        return self._trimmed(frame_of(shares.items()), usage)
 
     def _trimmed(self, frame: Frame, usage: Floats) -> Frame:
         """Silence each transmission once its good is supplied: airtime may have a cost."""

@@ -130,6 +130,12 @@ def test_energy_by_mode_and_slots_that_spend_no_more():
     assert {"slow", "fast"} <= {mode for mode, _ in spent}
 
 
+def test_slots_need_no_time_for_a_last_lp(monkeypatch):
+    monkeypatch.setattr("stdma.routing.optimize.polishing_time", lambda *_: 0.0)
+    result = stdma.optimize(NETWORK, log_utility)
+    assert COSTS @ np.log(capacities_of(result)) == pytest.approx(result.value)
+
+
 def test_links_that_the_optimum_leaves_out_get_no_slivers():
     result = stdma.optimize(NETWORK, lambda c: maximise(COSTS @ c))
     assert len(result.slots) == 1

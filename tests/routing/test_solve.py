@@ -247,3 +247,12 @@ def test_linear_programs_alone_reach_a_utility_on_larger_networks(goal, demands,
     network = with_demands(mesh(3), *demands)
     best = optimum(with_demands(network, *np.round(demands)), SIC, goal)
     assert_optimal(network, stdma.route(network, **GOALS[goal]), best)
+
+
+@pytest.mark.parametrize("routing", ["joint", "shortest"])
+def test_a_utility_needs_no_time_for_a_last_lp(routing, monkeypatch):
+    network = mesh(3)
+    polished = stdma.route(network, objective="proportional", routing=routing)
+    monkeypatch.setattr(sharing, "polishing_time", lambda *_: 0.0)
+    rough = stdma.route(network, objective="proportional", routing=routing)
+    assert_optimal(network, rough, polished.value)

@@ -1,0 +1,52 @@
+"""Maximising a utility by LPs, each on a ladder around the best amounts so far.
+
+Each round of column generation then starts from a basis, where a conic solve starts from nothing.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stdma.activation.finder import SetFinder
+from stdma.arrays import ActivationSet
+from stdma.pacing import Pace
+from stdma.routing.flow_model import FlowStanding, Sharing
+from stdma.routing.graph import scaled
+from stdma.routing.ladder import Ladder, rungs_around
+from stdma.scheduling.ledger import Ledger
+from stdma.scheduling.requirement import link_prices, weights_at
+from stdma.scheduling.strategy import minimise_length
+
+_GAPS = (1e-2, 1e-3, 1e-5, 0, 0, 0)  # Early ladders are coarse where the optimum lies.
+
+
+def climb(
+    standing: FlowStanding, known: list[ActivationSet], finder: SetFinder, pace: Pace
+) -> list[ActivationSet]:
+    """Improve the standing, and return the sets that were of use."""
+    for gap in _GAPS:
+        ledger = _ledger_for(standing, gap)
+        ledger.known = known
+        minimise_length(ledger, finder, pace)
+        known = list(dict.fromkeys([*known, *ledger.plan.frame]))
+    return known
+
+
+def _ledger_for(standing: FlowStanding, gap: float) -> Ledger:
+    """Return a ledger that passes its frames and prices on to the standing."""
+    graph = standing.graph
+    frame, routes = standing.in_unit_time(standing.best.shares, standing.best.routes())
+    amounts = np.array([sum(paths.values()) for paths in routes], dtype=float)
+    ladder = Ladder(graph, rungs_around(standing.objective, graph.demand, amounts))
+    ledger = Ledger(ladder, ladder.first_plan(frame, routes), gap=gap)
+
+    def pass_on() -> None:
+        (frame, side), length = ledger.plan, ledger.value
+        shares = {chosen: time / length for chosen, time in frame.items()}
+        amounts = ladder.amounts(side) / length
+        standing.take(Sharing(amounts, shares, lambda: scaled(ladder.routes(side), 1 / length)))
+        standing.certify(weights_at(graph.transmissions, ledger.prices))
+
+    ledger.on_change = pass_on
+    ledger.certify(link_prices(graph.transmissions, standing.weights))
+    return ledger
