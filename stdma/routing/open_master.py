@@ -131,7 +131,8 @@ class OpenMaster:
         Return the solution over the loaded sets, or else cvxpy's status.
         """
         model, sets = self._model, [self._pool.sets[number] for number in self._loaded]
-        shares = cp.Variable(len(sets), nonneg=True)
+        # Each variable may miss its bound by the solver's tolerance, and the misses add up.
+        shares = cp.Variable(len(sets), nonneg=True) / (1 + len(sets) / 50)
         supplied = model.usage <= self._supply.matrix(sets) @ shares
         limits = [cp.sum(shares) <= 1]
         if objective is None:
