@@ -129,6 +129,17 @@ class Pace:
         resumed.wait()
         self.spend()
 
+    def beside(self, task: Task, *helpers: Task) -> None:
+        """Run the tasks side by side, and stop the helpers when the first task ends."""
+        ended = threading.Event()
+
+        def lead(pace: Pace) -> None:
+            task(pace)
+            ended.set()
+
+        with self.until(ended.is_set):
+            self.together(lead, *helpers)
+
     def _attempt(self, task: Task) -> None:
         try:
             task(self)

@@ -82,7 +82,11 @@ class SetFinder:
             formulation=settings.formulation,
             solver=settings.solver,
         )
-        return ilp if settings.pricing == "ilp" else Race(search, ilp)
+        if settings.pricing == "ilp":
+            return ilp
+        # An ILP with variables for cancellations is never the faster.
+        one_binary_each = ilp.formulation == "ordered" or not len(self.coupling.strong)
+        return Race(search, ilp) if one_binary_each else search
 
 
 def sample_finder() -> SetFinder:

@@ -16,6 +16,7 @@ class Findings:
 
     sets: list[ActivationSet] = field(default_factory=list)
     upper_bound: float = math.inf  # No activation set weighs more.
+    welcome: int = 1  # How many sets above the floor are worth a little more work.
 
 
 class ExactMethod(Protocol):

@@ -12,7 +12,7 @@ from stdma.arrays import Floats
 from stdma.errors import InputError, SolverError
 from stdma.pacing import TURN, Pace
 
-_HEAD_START = 0.25
+_HEAD_START = 0.5
 _LARGEST_ILP = 300
 
 
@@ -31,7 +31,7 @@ class Race:
         if np.count_nonzero(weights) > _LARGEST_ILP:
             self._search.heaviest(weights, floor, findings, pace)
             return
-        with pace.until(work=_HEAD_START / 10):
+        with pace.until(work=_HEAD_START / 20):
             self._search.heaviest(weights, floor, findings, pace)
             return
         finished: list[ExactMethod] = []

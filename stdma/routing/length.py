@@ -14,7 +14,7 @@ from stdma.scheduling.demands import Demands
 from stdma.scheduling.frames import Frame
 from stdma.scheduling.ledger import Ledger
 from stdma.scheduling.outcome import checking_time, schedule_fields
-from stdma.scheduling.solve import WARM_UPS, first_ledger, serve_demands
+from stdma.scheduling.solve import WARM_UPS, first_ledger, serve_demands, start_from
 from stdma.scheduling.strategy import minimise_length
 
 
@@ -38,12 +38,13 @@ def route_for_length(
         ledger.certify((graph.tail == busiest) / graph.top_rate)  # A node sends once in a slot.
         ledger.known = list(earlier)
         baseline.on_change = lambda: ledger.offer(flows.plan(baseline.plan.frame, shortest))
+    applies = start_from(earlier, baseline, loads)
 
     def task(pace: Pace) -> None:
         finder = SetFinder(graph.transmissions, settings, pace, pricer)
         share = settings.time_limit * BASELINE_SHARE if joint else float("inf")
         with pace.until(baseline.closed, work=share):
-            serve_demands(loads, earlier, baseline, finder, pace)
+            serve_demands(loads, applies, baseline, finder, pace)
         minimise_length(ledger, finder, pace)
 
     cut_short = settings.run(

@@ -10,10 +10,10 @@ import numpy as np
 from stdma.activation.cliques import heavy_clique
 from stdma.activation.finder import SetFinder
 from stdma.activation.proximity import conflicts, crowding
-from stdma.arrays import Floats, Ints
+from stdma.arrays import ActivationSet, Floats, Ints
 from stdma.pacing import Pace
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.frames import project
+from stdma.scheduling.frames import Frame, airtime
 from stdma.scheduling.ledger import Ledger
 from stdma.scheduling.loop import ColumnGeneration
 from stdma.scheduling.masters import RootMaster
@@ -25,6 +25,9 @@ _GROWTH = 1.2
 _LINKS_PER_SEED = 100
 _MOST_SEEDS = 32
 _EFFORT = 0.005
+_EASY_PROOF = 0.7
+_MARGIN = 0.03
+_REFINEMENTS = 2
 
 
 def certify_clique(demands: Demands, ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
@@ -45,38 +48,83 @@ def certify_clique(demands: Demands, ledger: Ledger, finder: SetFinder, pace: Pa
 class Core:
     """A sub-network that grows where its prices point."""
 
-    def __init__(self, ledger: Ledger, finder: SetFinder, weights: Floats) -> None:
-        self._ledger, self._weights = ledger, weights
+    def __init__(self, ledger: Ledger, finder: SetFinder, weights: Floats, load: Floats) -> None:
+        self._ledger, self._weights, self._load = ledger, weights, load
         self._pricing = ColumnGeneration(finder)
         self._links: Ints = np.unique(finder.transmissions.link[weights > 0])
         self.master: RootMaster | None = None
         self.estimate = 0.0  # The LP's length, as far as local search can tell.
 
-    def grow(self, size: int, load: Floats, pace: Pace) -> None:
-        """Take in links, up to `size`: those of high `load` that are close to the dear ones."""
+    def grow(self, size: int, pace: Pace) -> None:
+        """Take in links, up to `size`: those of high load that are close to the dear ones."""
         finder, requirement = self._pricing.finder, self._ledger.requirement
         transmissions = finder.transmissions
-        pull = crowding(finder.coupling, self._weights, pace) * np.sqrt(load)
+        pull = crowding(finder.coupling, self._weights, pace) * np.sqrt(self._load)
         score = np.full(len(transmissions.network.links), -1.0)
         np.maximum.at(score, transmissions.link[requirement.members], pull[requirement.members])
         score[self._links] = np.inf
-        self._links = np.argsort(-score, kind="stable")[: max(size, len(self._links))]
-        members = all_modes(transmissions, self._links)
-
-        known = project(self._ledger.plan.frame, members)
-        if self.master and self.master.latest:
-            known |= self.master.latest.frame
-        self.master = master = RootMaster(Program(requirement.within(members)), self._ledger)
-        master.add(finder.maximal(list(known), self._weights, members, pace))
-        self._pricing.run(master, pace, effort=_EFFORT)
-        assert master.latest is not None
-        self.estimate = master.latest.length
-        self._weights = master.latest.weights
+        self._solve(np.argsort(-score, kind="stable")[: max(size, len(self._links))], pace)
 
     def prove(self, pace: Pace) -> None:
         """Price exactly, if that could raise the bound."""
         assert self.master is not None
+        with pace.until(work=_EASY_PROOF):
+            self._pricing.run(self.master, pace)
+            return
+        target = self._target()
+        self._shrink(target, pace)
+        for _ in range(_REFINEMENTS):
+            smallest = self._links, self._weights, self.master, self.estimate
+            self.grow(int(len(self._links) * _GROWTH), pace)
+            self._shrink(target, pace)
+            if len(self._links) > len(smallest[0]) or self.estimate < min(target, smallest[3]):
+                self._links, self._weights, self.master, self.estimate = smallest
         self._pricing.run(self.master, pace)
+
+    def _target(self) -> float:
+        """Return the least estimate that is about as good as the present one."""
+        ledger = self._ledger
+        if ledger.requirement.whole:
+            return min(ledger.reach(self.estimate), ledger.wanted()) - 1 + _MARGIN
+        return self.estimate - (self.estimate - ledger.bound) / 10
+
+    def _shrink(self, target: float, pace: Pace) -> None:
+        """Drop the cheapest links while the core still promises `target`.
+
+        Exact pricing takes about twice as long for every two links more.
+        """
+        ledger, transmissions = self._ledger, self._pricing.finder.transmissions
+        step = len(self._links) // 16
+        while step and self.estimate > max(target, ledger.bound):
+            before = self._links, self._weights, self.master, self.estimate
+            paid = self._weights * airtime(self._frame(), len(transmissions))
+            dearness = np.bincount(transmissions.link, paid)[self._links]
+            self._solve(self._links[np.argsort(dearness, kind="stable")[step:]], pace)
+            if self.estimate < target:
+                self._links, self._weights, self.master, self.estimate = before
+                step //= 2
+
+    def _frame(self) -> Frame:
+        return self.master.latest.frame if self.master and self.master.latest else {}
+
+    def _solve(self, links: Ints, pace: Pace) -> None:
+        """Make `links` the core, and solve its LP as far as a little effort goes."""
+        finder, ledger = self._pricing.finder, self._ledger
+        members = all_modes(finder.transmissions, links)
+        known = [*ledger.plan.frame, *self._frame(), *self._useful()]
+        self.master = master = RootMaster(Program(ledger.requirement.within(members)), ledger)
+        master.add(finder.maximal(known, self._weights, members, pace))
+        self._pricing.run(master, pace, effort=_EFFORT)
+        assert master.latest is not None
+        self._links, self._weights = links, master.latest.weights
+        self.estimate = master.latest.length
+
+    def _useful(self) -> list[ActivationSet]:
+        return (
+            self.master.program.pool.heaviest(self._weights, 3 * len(self._links))
+            if self.master
+            else []
+        )
 
 
 def grow_cores(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
@@ -87,11 +135,11 @@ def grow_cores(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
         return
     load = requirement.demands(ledger.plan.side).least_time[requirement.transmissions.link]
     seeds = _seeds(ledger, finder, load, min(links // _LINKS_PER_SEED + 1, _MOST_SEEDS), pace)
-    cores = [Core(ledger, finder, weights) for weights in seeds]
+    cores = [Core(ledger, finder, weights, load) for weights in seeds]
     size = float(_FIRST_SIZE)
     while size * _GROWTH < links:
         for core in cores:
-            core.grow(int(size), load, pace)
+            core.grow(int(size), pace)
         cores.sort(key=lambda core: -core.estimate)
         cores[0].prove(pace)
         del cores[(2 * len(cores) + 1) // 3 :]

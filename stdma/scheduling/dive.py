@@ -6,9 +6,9 @@ import math
 
 from stdma.pacing import Pace
 from stdma.scheduling.frames import Frame, frame_of
-from stdma.scheduling.ledger import Ledger, Plan
+from stdma.scheduling.ledger import LP_ROUNDING, Ledger, Plan
 from stdma.scheduling.loop import ColumnGeneration
-from stdma.scheduling.masters import LP_ROUNDING, NodeMaster
+from stdma.scheduling.masters import NodeMaster
 from stdma.scheduling.program import Program, Solution
 
 _TRIES = 3

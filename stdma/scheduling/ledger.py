@@ -17,6 +17,9 @@ from stdma.scoreboard import Scoreboard
 
 NO_SIDE = np.zeros(0)
 
+LP_ROUNDING = 1e-7
+"""How far a value from the LP solver may lie from a whole number that it stands for."""
+
 _BOUND_ROUNDING = 2e-12
 """The relative error allowed for in a bound before it is rounded up to whole slots."""
 
@@ -39,10 +42,9 @@ class Plan(NamedTuple):
 
 
 class Relaxation(NamedTuple):
-    """The best solution so far of the LP on the whole requirement. Its prices prove nothing."""
+    """The best solution so far of the LP on the whole requirement."""
 
     length: float
-    weights: Floats
     sets: list[ActivationSet]
 
 
@@ -62,6 +64,10 @@ class Ledger(Scoreboard):
     def rounded(self, bound: float) -> float:
         """Return the least length that a schedule can have if it is at least `bound`."""
         return round_up(bound) if self.requirement.whole and math.isfinite(bound) else bound
+
+    def reach(self, length: float) -> float:
+        """Return the most that pricing could prove for an LP that has a solution of `length`."""
+        return self.rounded(length - LP_ROUNDING) if self.requirement.whole else length * (1 - 1e-9)
 
     def offer(self, plan: Plan) -> None:
         """Keep `plan` if it is the shortest."""

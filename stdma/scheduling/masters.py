@@ -7,13 +7,10 @@ from collections.abc import Iterable
 
 from stdma.arrays import ActivationSet, Ints
 from stdma.pacing import Pace
-from stdma.scheduling.ledger import Ledger, Plan, Relaxation
-from stdma.scheduling.loop import CONVERGED, Quote
+from stdma.scheduling.ledger import LP_ROUNDING, Ledger, Plan, Relaxation
+from stdma.scheduling.pricing import CONVERGED, Quote
 from stdma.scheduling.program import Program, Solution
 from stdma.scheduling.requirement import link_prices, weights_at
-
-LP_ROUNDING = 1e-7
-"""How far a value from the LP solver may lie from a whole number that it stands for."""
 
 _SMALL = 24  # Up to this many members, converging costs nothing and gives the sharpest prices.
 
@@ -42,21 +39,16 @@ class _LengthMaster:
 
     def reach(self) -> float:
         """Return the most that pricing could prove, as the LP stands."""
-        if self.latest is None:
-            return math.inf
-        length = self.latest.length
-        return (
-            self.ledger.rounded(length - LP_ROUNDING) if self.ledger.requirement.whole else length
-        )
+        return math.inf if self.latest is None else self.ledger.reach(self.latest.length)
 
     def _enough(self, worth: float) -> float:
         """Return the weight that proves as much as is wanted, or else as much as can be."""
-        target = min(self.reach(), self.ledger.wanted())
-        if self.ledger.requirement.whole:
-            if len(self.members) <= _SMALL:
-                return CONVERGED
-            target -= 1 - min(worth - (target - 1), 1.0) / 4
-        return max(worth / target * (1 - 1e-12), CONVERGED)
+        if not self.ledger.requirement.whole:
+            return max(worth / self.ledger.wanted() * (1 - 1e-12), CONVERGED)
+        if len(self.members) <= _SMALL:
+            return CONVERGED
+        to_exceed = min(self.reach(), self.ledger.wanted()) - 1
+        return max(worth / (to_exceed + min(worth - to_exceed, 1.0) / 4), CONVERGED)
 
 
 class RootMaster(_LengthMaster):
@@ -65,13 +57,15 @@ class RootMaster(_LengthMaster):
     def solve(self, pace: Pace) -> Quote | None:
         """Solve over the sets so far. Return None if the bound cannot be raised from here."""
         ledger, requirement = self.ledger, self.program.requirement
+        if requirement is ledger.requirement and ledger.relaxation:
+            self.add(ledger.relaxation.sets)  # Another task may have got further.
         self.latest = solution = self.program.solve(pace)
         assert solution is not None  # Single transmissions alone meet any requirement.
         if requirement is ledger.requirement:
-            ledger.relaxation = Relaxation(solution.length, solution.weights, list(solution.frame))
+            ledger.relaxation = Relaxation(solution.length, list(solution.frame))
             if not requirement.whole:
                 ledger.offer(Plan(solution.frame, solution.side))
-        if self.reach() <= ledger.bound * (1 + 1e-9 * (not requirement.whole)):
+        if self.reach() <= ledger.bound:
             return None
         prices = link_prices(requirement.transmissions, solution.weights / solution.heaviest)
         weights = weights_at(requirement.transmissions, prices)

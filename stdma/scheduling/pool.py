@@ -34,6 +34,10 @@ class Pool:
         """Return the weight of every set."""
         return np.add.reduceat(weights[self._members], self._starts[:-1])
 
+    def heaviest(self, weights: Floats, count: int) -> list[ActivationSet]:
+        """Return the `count` heaviest sets."""
+        return [self.sets[i] for i in np.argsort(-self.weigh(weights), kind="stable")[:count]]
+
     @property
     def entries(self) -> int:
         """The sum of the sets' sizes."""

@@ -51,7 +51,8 @@ class Program:
     def add(self, sets: Iterable[ActivationSet]) -> int:
         """Add sets of members, and return how many were new."""
         new = self.pool.add(sets)
-        self._load(new)
+        if len(new):
+            self._load(new)
         return len(new)
 
     def fix(self, least: Frame) -> None:
@@ -89,7 +90,7 @@ class Program:
             frame = dict(zip(sets, durations[used].tolist(), strict=True))
             if not self._least:
                 self._retire(worth[self._loaded])
-            return Solution(math.fsum(durations), frame, side, weights, float(worth.max()))
+            return Solution(math.fsum(durations), frame, side, weights, float(worth.max()) or 1.0)
         return None
 
     def _load(self, numbers: Ints) -> None:

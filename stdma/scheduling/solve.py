@@ -77,8 +77,10 @@ def schedule(
         progress=progress,
     )
     demands = Demands.of(transmissions_of(network), whole=not fractional)
-    earlier = earlier_frame(start, demands.transmissions, settings.scheme)
     ledger = first_ledger(demands, settings.gap)
+    earlier = start_from(
+        earlier_frame(start, demands.transmissions, settings.scheme), ledger, demands
+    )
 
     def task(pace: Pace) -> None:
         finder = SetFinder(demands.transmissions, settings, pace, pricer)
@@ -96,6 +98,16 @@ def first_ledger(demands: Demands, gap: float) -> Ledger:
     return ledger
 
 
+def start_from(earlier: Frame, ledger: Ledger, demands: Demands) -> Frame:
+    """Offer an earlier frame, mended to meet the demands. Return the part of it that applies."""
+    frame = project(earlier, demands.members)
+    frame = frame_of((s, math.ceil(t) if demands.whole else t) for s, t in frame.items())
+    if frame:
+        ledger.known = list(frame)
+        ledger.offer(Plan(tidy(frame, demands)))
+    return frame
+
+
 def serve_demands(
     demands: Demands, earlier: Frame, ledger: Ledger, finder: SetFinder, pace: Pace
 ) -> None:
@@ -104,10 +116,8 @@ def serve_demands(
     crowded = crowding(finder.coupling, demands.least_time[transmissions.link], pace)
     urgency = np.bincount(transmissions.link, crowded) / np.bincount(transmissions.link)
     ledger.offer(Plan(first_fit(demands, finder, urgency, pace)))
-    if earlier := project(earlier, demands.members):
-        ledger.known = list(earlier)
-        base = frame_of((s, math.ceil(t) if demands.whole else t) for s, t in earlier.items())
-        ledger.offer(Plan(tidy(first_fit(demands, finder, urgency, pace, base), demands)))
+    if earlier:
+        ledger.offer(Plan(tidy(first_fit(demands, finder, urgency, pace, earlier), demands)))
     parts = independent_parts(finder.coupling, demands.members, pace)
     if len(parts) > 1:
         minimise_parts(demands, parts, ledger, finder, pace)

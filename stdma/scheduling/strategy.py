@@ -25,6 +25,7 @@ _QUICK_WORK = 0.25
 _QUICK_MEMBERS = 64
 _LARGEST_LP = 600
 _EFFORT = 0.03
+_CARE_TO_GIVE_UP = 3
 
 
 def minimise_length(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
@@ -32,20 +33,32 @@ def minimise_length(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
     requirement = ledger.requirement
     with pace.until(ledger.closed):
         pace.spend()
-        tasks: list[Task] = [partial(_raise_bound, ledger, finder.fork())]
+        master, pricing = None, ColumnGeneration(finder)
         if len(requirement.members) <= _LARGEST_LP or not isinstance(requirement, Demands):
-            master, pricing = _root(ledger), ColumnGeneration(finder)
+            master = _root(ledger)
             if len(requirement.members) <= _QUICK_MEMBERS:
                 with pace.until(work=_QUICK_WORK):
                     pricing.run(master, pace)
                     if requirement.whole:
                         dive(master.program, ledger, pricing, pace)
                 pace.spend()
-            tasks.append(partial(_round_lp if requirement.whole else _converge, master, pricing))
-        if quantum_for(requirement.demands(ledger.plan.side)):
-            searches = max(pace.threads - len(tasks), 1)
-            tasks += [partial(shorten, ledger, finder.fork()) for _ in range(searches)]
-        pace.together(*tasks)
+        shorten_plans = partial(_shorten, ledger, master, pricing)
+        pace.beside(partial(_bound_by_prices, ledger, finder.fork()), shorten_plans)
+        if requirement.whole:
+            pace.together(partial(_bound_by_branching, ledger, finder.fork()), shorten_plans)
+
+
+def _shorten(
+    ledger: Ledger, master: RootMaster | None, pricing: ColumnGeneration, pace: Pace
+) -> None:
+    """Look for shorter plans, for as long as the LP leaves hope of one."""
+    tasks: list[Task] = []
+    if master is not None:
+        tasks.append(partial(_follow_lp, master, pricing))
+    if quantum_for(ledger.requirement.demands(ledger.plan.side)):
+        count = max(pace.threads - 1 - len(tasks), 1)
+        tasks += [partial(shorten, ledger, pricing.finder.fork()) for _ in range(count)]
+    pace.beside(*tasks)
 
 
 def _root(ledger: Ledger, *, cuts: bool = False) -> RootMaster:
@@ -54,33 +67,30 @@ def _root(ledger: Ledger, *, cuts: bool = False) -> RootMaster:
     master = RootMaster(Program(requirement, cuts=cuts), ledger)
     master.add(project(ledger.plan.frame, requirement.members))
     master.add(ledger.known)
-    master.add(ledger.relaxation.sets if ledger.relaxation else ())
     return master
 
 
-def _converge(master: RootMaster, pricing: ColumnGeneration, pace: Pace) -> None:
-    pricing.run(master, pace)
-
-
-def _round_lp(master: RootMaster, pricing: ColumnGeneration, pace: Pace) -> None:
-    """Solve the LP by local search, and round it with ever more care while that can pay."""
-    ledger, program = master.ledger, master.program
+def _follow_lp(master: RootMaster, pricing: ColumnGeneration, pace: Pace) -> None:
+    """Solve the LP, without proof, and round it, with ever more care."""
+    ledger = master.ledger
     for care in itertools.count():
         master.add(project(ledger.plan.frame, master.members))
         pricing.run(master, pace, effort=_EFFORT * (1 + care) ** 2)
-        dive(program, ledger, pricing, pace, care=care)
-        master.solve(pace)
-        if master.reach() >= ledger.value:
-            return
-        _solve_integer_master(master, pricing.finder, 200 * (1 + care), pace)
+        if not ledger.requirement.whole or master.reach() >= ledger.value:
+            if care >= _CARE_TO_GIVE_UP:
+                return
+            continue
+        with pace.until(lambda: master.reach() >= ledger.value):
+            dive(master.program, ledger, pricing, pace, care=care)
+            if care % 2:
+                _solve_integer_master(master, pricing.finder, 100 * (1 + care), pace)
 
 
 def _solve_integer_master(master: RootMaster, finder: SetFinder, nodes: int, pace: Pace) -> None:
     """Search the best of the pool's sets for a shorter plan."""
     assert master.latest is not None
     program, ledger = master.program, master.ledger
-    ranked = (-program.pool.weigh(master.latest.weights)).argsort(kind="stable")
-    sets = [program.pool.sets[i] for i in ranked[: 3 * len(master.members) + nodes]]
+    sets = program.pool.heaviest(master.latest.weights, 3 * len(master.members) + nodes)
     solver = finder.settings.solver
     with pace.until(work=math.sqrt(nodes) / 30):
         plan, _ = shortest_plan(
@@ -91,19 +101,20 @@ def _solve_integer_master(master: RootMaster, finder: SetFinder, nodes: int, pac
         pace.spend()
 
 
-def _raise_bound(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
-    """Bound the length by cores, then by the whole LP, and then by branching."""
+def _bound_by_prices(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
+    """Bound the length by cores, and then by the whole LP."""
 
     def exhausted() -> bool:
         best = ledger.relaxation
-        return best is not None and ledger.rounded(best.length - 1e-7) <= ledger.bound
+        return best is not None and ledger.reach(best.length) <= ledger.bound
 
     with pace.until(exhausted):
         pace.spend()
         grow_cores(ledger, finder, pace)
-    master, pricing = _root(ledger), ColumnGeneration(finder)
-    pricing.run(master, pace)
-    if ledger.requirement.whole:
-        program = Program(ledger.requirement, cuts=True)
-        program.add(master.program.pool.sets)
-        branch_and_price(program, ledger, pricing, pace)
+        ColumnGeneration(finder).run(_root(ledger), pace)
+
+
+def _bound_by_branching(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
+    program = _root(ledger, cuts=True).program
+    program.add(ledger.relaxation.sets if ledger.relaxation else ())
+    branch_and_price(program, ledger, ColumnGeneration(finder), pace)

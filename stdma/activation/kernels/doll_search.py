@@ -24,8 +24,11 @@ from stdma.activation.kernels.open_set import (
 from stdma.arrays import Bools, Floats, Ints
 from stdma.compiled import BURST, inlined, kernel, merged
 
-DOLL, DEPTH, FOUND = range(3)
+DOLL, DEPTH, FOUND, EXTRA = range(4)
 """The entries of `Search.position`."""
+
+BAR, BEST = range(2)
+"""The entries of `Search.record`."""
 
 
 class Search(NamedTuple):
@@ -34,8 +37,8 @@ class Search(NamedTuple):
     weights: Floats
     doll_bound: Floats  # No set within doll i weighs more. One extra entry, for the empty doll.
     floor: Floats  # Within doll i, only sets that weigh more than this are of interest.
-    record: Floats  # One element: the weight to beat.
-    position: Ints  # The doll in progress, the depth, and the number of sets in `found`.
+    record: Floats  # The weight to beat, and the greatest met. They differ while EXTRA lasts.
+    position: Ints  # The doll; the depth; the sets in `found`; how many more sets are welcome.
     found: Bools  # [i, transmission]: sets to report.
     sets: OpenSet  # [depth]: the chosen transmissions.
     weight: Floats  # [depth]: their weight.
@@ -43,11 +46,12 @@ class Search(NamedTuple):
     left: Ints  # [depth]: how many candidates are left.
     potential: Floats  # [depth, i]: the most that the first i + 1 candidates can add.
     cover: Cover
+    share: Ints  # Two elements, i and n: this search does share i of the n that threads do.
 
 
 @kernel
-def search_dolls(coupling: Coupling, search: Search, listing: bool) -> bool:
-    """Go on until a burst of work is done or `found` is full; return whether the search is over.
+def search_dolls(coupling: Coupling, search: Search, last_doll: int, listing: bool) -> bool:
+    """Go on until a burst of work is done or `found` is full; return whether `last_doll` is solved.
 
     Each new record is reported. When `listing`, the record stays and every maximal set above it
     is reported; `doll_bound` must then be complete.
@@ -58,17 +62,20 @@ def search_dolls(coupling: Coupling, search: Search, listing: bool) -> bool:
         doll, depth = position[DOLL], position[DEPTH]
         if depth == 0:
             if not listing:
-                search.doll_bound[doll] = record[0]
-            if doll == 0:
+                search.doll_bound[doll] = max(record[BAR], record[BEST])
+            if doll == last_doll:
                 return True
             position[DOLL] = doll - 1
-            record[0] = max(record[0], search.floor[doll - 1])
+            record[BAR] = max(record[BAR], search.floor[doll - 1])
             _open_root(coupling, search, doll - 1)
         elif not _promising(search, depth):
             position[DEPTH] -= 1
             continue
+        elif depth == 2 and not _in_share(search):
+            search.left[depth] -= 1
+            continue
         _descend(coupling, search)
-        if search.left[depth + 1] == 0 and search.weight[depth + 1] > record[0]:
+        if search.left[depth + 1] == 0 and search.weight[depth + 1] > record[BAR]:
             if listing:
                 _list_if_maximal(coupling, search, depth + 1)
             else:
@@ -80,7 +87,14 @@ def search_dolls(coupling: Coupling, search: Search, listing: bool) -> bool:
 def _promising(search: Search, depth: int) -> bool:
     left = search.left[depth]
     most = search.weight[depth] + search.potential[depth, max(left - 1, 0)]
-    return bool(left > 0 and most > search.record[0])
+    return bool(left > 0 and most > search.record[BAR])
+
+
+@merged
+def _in_share(search: Search) -> bool:
+    """Return whether the next branch at depth 2 falls to this search."""
+    second, third = search.sets.members[2, 1], search.candidates[2, search.left[2] - 1]
+    return bool((second + third) % search.share[1] == search.share[0])
 
 
 @merged
@@ -117,17 +131,23 @@ def _descend(coupling: Coupling, search: Search) -> None:
     weight = search.weight[depth] + search.weights[t]
     search.position[DEPTH] = depth + 1
     search.left[depth + 1], search.weight[depth + 1] = count, weight
-    if weight + most > search.record[0] and count > 2:
+    if weight + most > search.record[BAR] and count > 2:
         tighten_by_cliques(coupling, chosen, kept[:count], search.weights, potential, search.cover)
 
 
 @merged
 def _set_record(search: Search, depth: int) -> None:
-    doll = search.position[DOLL]
-    search.record[0] = search.weight[depth]
+    """Report the set. Above the last floor, the bar stays down while more sets are welcome."""
+    record, position = search.record, search.position
+    record[BEST] = max(record[BEST], search.weight[depth])
     _report(search, depth)
-    if search.record[0] >= search.doll_bound[doll + 1] + search.weights[doll]:
-        search.position[DEPTH] = 0  # Nothing in this doll can weigh more.
+    if record[BEST] > search.floor[0] and position[EXTRA]:
+        position[EXTRA] -= 1
+        record[BAR] = max(record[BAR], search.floor[0])
+        return
+    record[BAR] = max(record[BAR], record[BEST])
+    if record[BAR] >= search.doll_bound[position[DOLL] + 1] + search.weights[position[DOLL]]:
+        position[DEPTH] = 0  # Nothing in this doll can weigh more.
 
 
 @merged

@@ -1,0 +1,129 @@
+"""One round of pricing, from cheap to exact."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from stdma.activation.finder import SetFinder
+from stdma.activation.protocol import Findings
+from stdma.arrays import ActivationSet, Floats
+from stdma.pacing import Pace
+
+CONVERGED = 1 + 1e-12
+"""The weight that no set may exceed if a master's value is to be exact."""
+
+_WALKS = 24
+_FEWEST_SWEEPS, _MOST_SWEEPS = 3, 100
+_WALK_SHARE = 4  # Walks that keep finding sets may take this many times the master's work.
+_EXACT_SHARE = 4  # Exact search is tried once it would take at most this many times the walks'.
+_WELCOME, _HARVEST = 100, 3000  # How many sets an exact search brings, when cheap and when dear.
+
+# In nominal seconds:
+_LONG_WALKS = 0.1  # After so much in vain, exact search runs to its end.
+_DEAR_SEARCH = 0.04
+
+
+class Quote(NamedTuple):
+    """A master's duals, as weights under which a set improves it only if it weighs more than 1."""
+
+    weights: Floats
+    in_use: list[ActivationSet]
+    enough: float = CONVERGED  # A proof that no set weighs more than this would do.
+
+
+class Round(NamedTuple):
+    """What a round of pricing is given."""
+
+    quote: Quote
+    centre: Floats | None  # Smoothed weights, to try first.
+    certify: Callable[[float], None]  # Takes a weight that no set exceeds.
+    master_work: float
+    effort: float  # The work after which to give up without a proof.
+
+
+class Pricing:
+    """Finds sets for one round after another, and learns what exact search costs."""
+
+    def __init__(self, finder: SetFinder) -> None:
+        self._finder = finder
+        self._exact_work = 0.0  # What the last exact search took, or more than it was given.
+        self._margin = 0.01  # How far below 1 a harvest reaches.
+
+    def price(self, asked: Round, pace: Pace) -> list[ActivationSet]:
+        """Return sets for the master; none if there is no better one, or effort has run out."""
+        finder, weights = self._finder, asked.quote.weights
+        if finder.custom and (sets := _above(finder.custom.propose(weights), weights, 1.0)):
+            return sets
+        if finder.settings.pricing == "ilp":
+            return self._exactly(asked, math.inf, pace) or []
+        return self._search(asked, pace)
+
+    def _search(self, asked: Round, pace: Pace) -> list[ActivationSet]:
+        """Walk while that pays. While it does not, try exact search with ever more work."""
+        weights, proving = asked.quote.weights, math.isinf(asked.effort)
+        worthwhile = (1 + asked.quote.enough) / 2 if proving else 1.0
+        started = pace.work
+        sets: list[ActivationSet] = []
+        for found in self._walks(asked, pace):
+            known, sets = len(sets), _above(sets + found, weights, 1.0)
+            spent = pace.work - started
+            if _above(sets[:1], weights, worthwhile):
+                if len(sets) == known or len(sets) >= 2 * _WALKS:
+                    break
+                if spent >= _WALK_SHARE * asked.master_work:
+                    break
+            elif spent > asked.effort:
+                break
+            elif self._exact_work < min(_EXACT_SHARE * spent, asked.effort):
+                budget = math.inf if spent > _LONG_WALKS else max(2 * _EXACT_SHARE * spent, 0.01)
+                exact = self._exactly(asked, min(budget, 2 * asked.effort), pace)
+                if exact is not None:
+                    return exact + sets
+                started = pace.work - spent
+        return sets
+
+    def _walks(self, asked: Round, pace: Pace) -> Iterator[list[ActivationSet]]:
+        """Yield batches of heavy sets, by ever longer walks from the sets in use."""
+        finder, in_use = self._finder, asked.quote.in_use
+        starts = [in_use[i] for i in finder.rng.permutation(len(in_use))] or [()]
+        starts *= math.ceil(_WALKS / len(starts))
+        sweeps = _FEWEST_SWEEPS
+        if asked.centre is not None:
+            yield finder.heavy_sets(finder.support(asked.centre), starts[:_WALKS], sweeps, pace)
+        support = finder.support(asked.quote.weights)
+        while True:
+            for first in range(0, len(starts), _WALKS):
+                yield finder.heavy_sets(support, starts[first : first + _WALKS], sweeps, pace)
+            sweeps = 2 * sweeps if sweeps < _MOST_SWEEPS else _FEWEST_SWEEPS
+
+    def _exactly(self, asked: Round, budget: float, pace: Pace) -> list[ActivationSet] | None:
+        """Return sets, heavier than enough if there are any; None if the budget settles nothing.
+
+        A search that is dear also harvests the sets that fall just short: they are the ones that
+        the next rounds would need it for.
+        """
+        weights, enough = asked.quote.weights, asked.quote.enough
+        harvest = self._exact_work > _DEAR_SEARCH and self._finder.settings.pricing != "ilp"
+        findings, started = Findings(welcome=_HARVEST if harvest else _WELCOME), pace.work
+        try:
+            with pace.until(work=budget):
+                floor = 1 - self._margin if harvest else enough
+                self._finder.exact.heaviest(weights, floor, findings, pace)
+        finally:
+            asked.certify(max(findings.upper_bound, 1.0))
+        self._exact_work = pace.work - started
+        if self._exact_work >= budget:
+            self._exact_work *= 2
+            return _above(findings.sets, weights, enough) or None
+        if harvest and not _HARVEST / 4 < len(findings.sets) < _HARVEST:
+            self._margin = min(self._margin * (0.5 if len(findings.sets) >= _HARVEST else 1.6), 0.1)
+        return findings.sets
+
+
+def _above(sets: list[ActivationSet], weights: Floats, floor: float) -> list[ActivationSet]:
+    """Return the distinct sets that weigh clearly more than `floor`, heaviest first."""
+    listed = weights.tolist()
+    weight = {chosen: sum(listed[t] for t in chosen) for chosen in sets}
+    return sorted((s for s in weight if weight[s] > floor + 1e-9), key=lambda s: -weight[s])
