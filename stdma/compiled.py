@@ -26,10 +26,10 @@ from stdma.pacing import Pace, supervise
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-STEP = 2e-9
+STEP = 3e-9
 """The nominal seconds of one step, the unit in which kernels count their work."""
 
-BURST = 5_000_000
+BURST = 1_500_000
 """The steps after which a kernel returns to Python, where the clock and Ctrl-C are seen."""
 
 RandomState = NDArray[np.uint64]

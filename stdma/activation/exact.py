@@ -99,7 +99,7 @@ def _new_search(support: Support, floors: Floats) -> Search:
 
 
 def _share_out(team: list[Search]) -> None:
-    """Bring every search to where the first one stands, and give each its share of the next doll."""
+    """Bring every search to where the first stands, and give each its share of the next doll."""
     for i, search in enumerate(team):
         for name in ("doll_bound", "record", "position"):
             getattr(search, name)[:] = getattr(team[0], name)

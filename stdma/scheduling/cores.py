@@ -24,6 +24,7 @@ _FIRST_SIZE = 28
 _GROWTH = 1.2
 _LINKS_PER_SEED = 100
 _MOST_SEEDS = 32
+_LARGEST_RIVAL = 125  # New cores join the contest up to this size.
 _EFFORT = 0.005
 _EASY_PROOF = 0.7
 _MARGIN = 0.03
@@ -54,6 +55,7 @@ class Core:
         self._links: Ints = np.unique(finder.transmissions.link[weights > 0])
         self.master: RootMaster | None = None
         self.estimate = 0.0  # The LP's length, as far as local search can tell.
+        self._solve_work = 0.0
 
     def grow(self, size: int, pace: Pace) -> None:
         """Take in links, up to `size`: those of high load that are close to the dear ones."""
@@ -68,7 +70,7 @@ class Core:
     def prove(self, pace: Pace) -> None:
         """Price exactly, if that could raise the bound."""
         assert self.master is not None
-        with pace.until(work=_EASY_PROOF):
+        with pace.until(work=max(_EASY_PROOF, 6 * self._solve_work)):
             self._pricing.run(self.master, pace)
             return
         target = self._target()
@@ -110,14 +112,14 @@ class Core:
     def _solve(self, links: Ints, pace: Pace) -> None:
         """Make `links` the core, and solve its LP as far as a little effort goes."""
         finder, ledger = self._pricing.finder, self._ledger
-        members = all_modes(finder.transmissions, links)
+        started, members = pace.work, all_modes(finder.transmissions, links)
         known = [*ledger.plan.frame, *self._frame(), *self._useful()]
         self.master = master = RootMaster(Program(ledger.requirement.within(members)), ledger)
         master.add(finder.maximal(known, self._weights, members, pace))
         self._pricing.run(master, pace, effort=_EFFORT)
         assert master.latest is not None
         self._links, self._weights = links, master.latest.weights
-        self.estimate = master.latest.length
+        self.estimate, self._solve_work = master.latest.length, pace.work - started
 
     def _useful(self) -> list[ActivationSet]:
         return (
@@ -134,10 +136,14 @@ def grow_cores(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
     if links < _FIRST_SIZE * _GROWTH:
         return
     load = requirement.demands(ledger.plan.side).least_time[requirement.transmissions.link]
-    seeds = _seeds(ledger, finder, load, min(links // _LINKS_PER_SEED + 1, _MOST_SEEDS), pace)
+    priced = ledger.prices[requirement.transmissions.link]
+    seeds = [priced, *_seeds(finder, load, min(links // _LINKS_PER_SEED + 1, _MOST_SEEDS), pace)]
     cores = [Core(ledger, finder, weights, load) for weights in seeds]
-    size = float(_FIRST_SIZE)
+    size, heeded = float(_FIRST_SIZE), None
     while size * _GROWTH < links:
+        if ledger.pressure is not heeded and size < _LARGEST_RIVAL < links / 2:
+            heeded = ledger.pressure
+            cores += _cores_under_pressure(ledger, finder, load, size, pace)
         for core in cores:
             core.grow(int(size), pace)
         cores.sort(key=lambda core: -core.estimate)
@@ -146,15 +152,27 @@ def grow_cores(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
         size *= _GROWTH
 
 
-def _seeds(ledger: Ledger, finder: SetFinder, load: Floats, count: int, pace: Pace) -> list[Floats]:
-    """Return weights on the links priced so far, and on crowded links that lie apart."""
-    transmissions = finder.transmissions
-    seeds = [ledger.prices[transmissions.link] * transmissions.rate]
+def _cores_under_pressure(
+    ledger: Ledger, finder: SetFinder, load: Floats, size: float, pace: Pace
+) -> list[Core]:
+    """Return cores from the places where the slot search is stuck, nearly grown to `size`."""
+    assert ledger.pressure is not None
+    strain = load * ledger.pressure[finder.transmissions.link]
+    cores = [Core(ledger, finder, seed, strain) for seed in _seeds(finder, strain, 3, pace)]
+    for core in cores:
+        for part in (3, 1.5):
+            core.grow(int(size / part), pace)
+    return cores
+
+
+def _seeds(finder: SetFinder, load: Floats, count: int, pace: Pace) -> list[Floats]:
+    """Return weights that each single out a crowded transmission, apart from the others."""
+    seeds = []
     crowded = crowding(finder.coupling, load, pace) * (load > 0)
     for _ in range(count):
         seed = np.zeros(len(load))
         seed[crowded.argmax()] = 1.0
         seeds.append(seed)
-        crowded[np.argsort(-crowding(finder.coupling, seed, pace))[:_FIRST_SIZE]] *= 0.5
+        crowded[np.argsort(-crowding(finder.coupling, seed, pace))[: 2 * _FIRST_SIZE]] *= 0.3
         crowded[seed > 0] = 0.0
     return seeds

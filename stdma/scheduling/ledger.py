@@ -58,6 +58,7 @@ class Ledger(Scoreboard):
         self.prices = np.zeros(len(requirement.transmissions.network.links))
         self.worth = 0.0  # The bound that `prices` prove, before rounding.
         self.relaxation: Relaxation | None = None
+        self.pressure: Floats | None = None  # For each link, how hard it has been to fit in.
         self.known: list[ActivationSet] = []  # Sets from an earlier result.
         self.on_change: Callable[[], object] = bool
 

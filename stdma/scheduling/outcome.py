@@ -117,7 +117,7 @@ def earlier_frame(
         return {}
     if not isinstance(start, Schedule | Routing | Optimum):
         raise InputError(
-            f"start: the {type(start).__name__} given has no slots. Give an earlier Schedule or Routing."
+            f"start: the {type(start).__name__} given has no slots. Give a Schedule or a Routing."
         )
     index = roster_of(transmissions).index
 

@@ -18,11 +18,11 @@ _WALKS = 24
 _FEWEST_SWEEPS, _MOST_SWEEPS = 3, 100
 _WALK_SHARE = 4  # Walks that keep finding sets may take this many times the master's work.
 _EXACT_SHARE = 4  # Exact search is tried once it would take at most this many times the walks'.
-_WELCOME, _HARVEST = 100, 3000  # How many sets an exact search brings, when cheap and when dear.
+_WELCOME, _HARVEST = 30, 3000  # How many sets an exact search brings, when cheap and when dear.
 
 # In nominal seconds:
 _LONG_WALKS = 0.1  # After so much in vain, exact search runs to its end.
-_DEAR_SEARCH = 0.04
+_CHEAP_SEARCH, _DEAR_SEARCH = 0.0015, 0.015
 
 
 class Quote(NamedTuple):
@@ -58,6 +58,10 @@ class Pricing:
             return sets
         if finder.settings.pricing == "ilp":
             return self._exactly(asked, math.inf, pace) or []
+        if self._exact_work < max(_CHEAP_SEARCH, asked.master_work / 4):
+            found = self._exactly(asked, max(2 * _CHEAP_SEARCH, asked.master_work), pace)
+            if found is not None:
+                return found
         return self._search(asked, pace)
 
     def _search(self, asked: Round, pace: Pace) -> list[ActivationSet]:
@@ -116,7 +120,8 @@ class Pricing:
         self._exact_work = pace.work - started
         if self._exact_work >= budget:
             self._exact_work *= 2
-            return _above(findings.sets, weights, enough) or None
+            if findings.upper_bound > enough:
+                return _above(findings.sets, weights, enough) or None
         if harvest and not _HARVEST / 4 < len(findings.sets) < _HARVEST:
             self._margin = min(self._margin * (0.5 if len(findings.sets) >= _HARVEST else 1.6), 0.1)
         return findings.sets

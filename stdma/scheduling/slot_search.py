@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -27,43 +26,56 @@ _FIRST_PATIENCE = 0.3  # Nominal seconds without a shorter frame, after which pr
 
 def shorten(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
     """Keep offering shorter frames. Durations are multiples of one quantum."""
-    patience, frame, quantum = _FIRST_PATIENCE, None, 0.0
+    quantum = quantum_for(ledger.requirement.demands(ledger.plan.side))
+    patience = _FIRST_PATIENCE
+    frame: Frame = {}
     while True:
         plan = ledger.plan
         demands = ledger.requirement.demands(plan.side)
-        quantum = quantum or quantum_for(demands)
         if quantum == 1 and demands.whole:
             frame = plan.frame
         else:
             demands = Demands(demands.transmissions, demands.amount / quantum, whole=True)
-            frame = frame or first_fit(demands, finder, demands.least_time, pace)
-        length = sum(frame.values())
-        with pace.until(lambda: ledger.value < min(plan.length, length * quantum)):  # noqa: B023
-            for frame in _shorter_frames(demands, frame, finder, patience, pace):  # noqa: B020
-                length -= 1
-                ledger.offer(Plan({s: time * quantum for s, time in frame.items()}, plan.side))
+            if not frame or len(plan.side):
+                frame = first_fit(demands, finder, demands.least_time, pace)
+        attempt = _Attempt(demands, frame, finder, pace)
+        while attempt.drop_a_slot(patience, pace):
+            frame = attempt.frame()
+            ledger.offer(Plan({s: time * quantum for s, time in frame.items()}, plan.side))
+            if ledger.value < min(plan.length, quantum * sum(frame.values())):
+                break  # Another task has got further.
+        else:
+            ledger.pressure = attempt.state.pressure
             patience *= 1.5
         pace.spend(1e-3)
 
 
-def _shorter_frames(
-    demands: Demands, frame: Frame, finder: SetFinder, patience: float, pace: Pace
-) -> Iterator[Frame]:
-    """Yield frames that are each a slot shorter, until one takes more work than `patience`."""
-    window, fixed = _window(frame, finder)
-    state = _settling(demands, frame, window, finder, pace)
-    while state.counts[SLOTS] > 1:
+class _Attempt:
+    """A search within some of a frame's slots."""
+
+    def __init__(self, demands: Demands, frame: Frame, finder: SetFinder, pace: Pace) -> None:
+        window, self._fixed = _window(frame, finder)
+        self.state = _settling(demands, frame, window, finder, pace)
+        self._coupling = finder.coupling
+
+    def drop_a_slot(self, patience: float, pace: Pace) -> bool:
+        """Return whether the links have settled into one slot fewer, within `patience`."""
+        state = self.state
+        if state.counts[SLOTS] < 2:
+            return False
         _drop_lightest_slot(state)
         limit, settled = pace.work + patience, False
-        while not settled:
-            if pace.work > limit:
-                return
+        while not settled and pace.work < limit:
             state.slots.steps[0] = 0
-            settled = settle(finder.coupling, state)
+            settled = settle(self._coupling, state)
             pace.spend(1e-4 + state.slots.steps[0] * STEP)
-        sets = map(activation_set, state.slots.active[: state.counts[SLOTS]])
-        yield frame_of([*fixed.items(), *Counter(sets).items()])
         pace.spend(state.slots.size.sum() * 1e-7)
+        return settled
+
+    def frame(self) -> Frame:
+        """Return the whole frame."""
+        sets = map(activation_set, self.state.slots.active[: self.state.counts[SLOTS]])
+        return frame_of([*self._fixed.items(), *Counter(sets).items()])
 
 
 def _window(frame: Frame, finder: SetFinder) -> tuple[list[ActivationSet], Frame]:
@@ -126,4 +138,4 @@ def warm_up() -> None:
     """Run the kernel once."""
     finder = sample_finder()
     demands = Demands.of(finder.transmissions, whole=True)
-    list(_shorter_frames(demands, {(0,): 2}, finder, math.inf, Pace()))
+    _Attempt(demands, {(0,): 2}, finder, Pace()).drop_a_slot(math.inf, Pace())

@@ -21,8 +21,6 @@ from stdma.scheduling.masters import RootMaster
 from stdma.scheduling.program import Program
 from stdma.scheduling.slot_search import shorten
 
-_QUICK_WORK = 0.25
-_QUICK_MEMBERS = 64
 _LARGEST_LP = 600
 _EFFORT = 0.03
 _CARE_TO_GIVE_UP = 3
@@ -36,16 +34,22 @@ def minimise_length(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
         master, pricing = None, ColumnGeneration(finder)
         if len(requirement.members) <= _LARGEST_LP or not isinstance(requirement, Demands):
             master = _root(ledger)
-            if len(requirement.members) <= _QUICK_MEMBERS:
-                with pace.until(work=_QUICK_WORK):
-                    pricing.run(master, pace)
-                    if requirement.whole:
-                        dive(master.program, ledger, pricing, pace)
+            with pace.until(work=_quick_work(len(requirement.members))):
                 pace.spend()
+                if requirement.whole:
+                    pricing.run(master, pace, effort=_EFFORT / 10)
+                    dive(master.program, ledger, pricing, pace)
+                pricing.run(master, pace)
+            pace.spend()
         shorten_plans = partial(_shorten, ledger, master, pricing)
         pace.beside(partial(_bound_by_prices, ledger, finder.fork()), shorten_plans)
         if requirement.whole:
             pace.together(partial(_bound_by_branching, ledger, finder.fork()), shorten_plans)
+
+
+def _quick_work(members: int) -> float:
+    """Return how long one task may try alone. Most small networks are done by then."""
+    return 2.0 if members <= 36 else 0.2 if members <= 64 else 0.0
 
 
 def _shorten(
