@@ -89,8 +89,10 @@ def _bound(network: Network, result: Schedule | Routing, prices: Floats) -> floa
         from stdma.routing.certificate import routing_bound  # It imports scipy, which is slow.
 
         bound = routing_bound(network, result, prices)
-    by_length = isinstance(result, Schedule) or result.objective == "length"
-    return round_up(bound) if by_length and not result.fractional else bound
+        if result.objective != "length":
+            return bound
+    # The verifier lets service fall short by a hair, and an exact bound may not.
+    return min(bound if result.fractional else round_up(bound), result.length)
 
 
 def _refuse_overclaim(result: Schedule | Routing, proved: float) -> None:

@@ -18,12 +18,15 @@ from stdma.scheduling.requirement import Entries, with_airtime_columns
 _SOLVER_ROUNDING = 5e-7
 """An excess of load that the verifier allows, and that so earns no whole slot of its own."""
 
+SMALLEST_ENTRY = 2e-9
+"""HiGHS takes no smaller entry into a matrix."""
+
 
 class Flows:
     """A `Requirement` to deliver an amount for each flow, over any paths.
 
     Its side variables are the members' airtimes, and then what each commodity has on each link,
-    in slots at the network's highest rate.
+    in slots at the network's highest rate. A faint one counts in shares of its own amount.
     """
 
     def __init__(
@@ -34,29 +37,40 @@ class Flows:
         self.members = np.arange(len(self.transmissions)) if members is None else members
         self._unit = float(graph.top_rate.max())
         self._shape = len(graph.origins), len(graph.tail)
+        self._units = np.where(graph.faint, np.bincount(graph.commodity, amounts), self._unit)
 
     def model(self, *, cuts: bool = False) -> Milp:
-        """Return a row for each member, each member link's load and each node's balance."""
+        """Return a row for each member, the limits on links, and last each node's balance."""
         graph, airtimes = self.graph, len(self.members)
-        commodities, links = self._shape
-        limited, row = np.unique(self.transmissions.link[self.members], return_inverse=True)
-        columns = airtimes + np.arange(commodities * links).reshape(self._shape)
-        balance = len(limited) + graph.nodes * np.arange(commodities)[:, None]
-        rates = self.transmissions.rate[self.members] / self._unit
-        entries = [
-            Entries(row, np.arange(airtimes), rates),
-            _all(np.arange(len(limited)), columns[:, limited], -1.0),
-            _all(balance + graph.head, columns, 1.0),
-            _all(balance + graph.tail, columns, -1.0),
-        ]
-        arrives = np.zeros((commodities, graph.nodes))
-        np.add.at(arrives, (graph.commodity, graph.target), self.amounts / self._unit)
+        columns = airtimes + np.arange(math.prod(self._shape)).reshape(self._shape)
+        entries, limits = self._limits(columns)
+        balance = limits + graph.nodes * np.arange(len(graph.origins))[:, None]
+        entries.append(_all(balance + graph.head, columns, 1.0))
+        entries.append(_all(balance + graph.tail, columns, -1.0))
+        arrives = np.zeros((len(graph.origins), graph.nodes))
+        amounts = self.amounts / self._units[graph.commodity]
+        np.add.at(arrives, (graph.commodity, graph.target), amounts)
         least, most = arrives.copy(), arrives
-        own = np.arange(commodities), graph.origins
+        own = np.arange(len(graph.origins)), graph.origins
         least[own], most[own] = -np.inf, np.inf  # A source's balance follows from the others.
-        lower = np.concatenate([np.zeros(len(limited)), least.ravel()])
-        upper = np.concatenate([np.full(len(limited), np.inf), most.ravel()])
+        lower = np.concatenate([np.zeros(limits), least.ravel()])
+        upper = np.concatenate([np.full(limits, np.inf), most.ravel()])
         return with_airtime_columns(airtimes, columns.size, entries, lower, upper)
+
+    def _limits(self, columns: Ints) -> tuple[list[Entries], int]:
+        """Return the rows in which airtime covers what member links carry, and their count."""
+        links, row = np.unique(self.transmissions.link[self.members], return_inverse=True)
+        airtimes, carried = np.arange(len(self.members)), columns[:, links]
+        load = self._units / self._unit
+        seen, faint = load > SMALLEST_ENTRY, carried[self.graph.faint]
+        # However little a faint flow sends over a link, that takes a whole slot.
+        gates = len(links) + np.arange(faint.size).reshape(faint.shape)
+        return [
+            Entries(row, airtimes, self.transmissions.rate[self.members] / self._unit),
+            _all(np.arange(len(links)), carried[seen], -load[seen, None]),
+            _all(gates[:, row], airtimes, 1.0),
+            _all(gates, faint, -1.0),
+        ], len(links) + faint.size
 
     def worth(self, prices: Floats) -> float:
         """Return the cost of sending each flow along its cheapest path."""
@@ -72,7 +86,7 @@ class Flows:
 
     def routes(self, side: Floats) -> Routes:
         """Return the paths that values of the side variables stand for."""
-        carried = side[-math.prod(self._shape) :].reshape(self._shape) * self._unit
+        carried = side[-math.prod(self._shape) :].reshape(self._shape) * self._units[:, None]
         return decompose(self.graph, carried, self.amounts)
 
     def plan(self, frame: Frame, routes: Routes) -> Plan:
@@ -80,7 +94,7 @@ class Flows:
         carried = np.zeros(self._shape)
         for commodity, paths in zip(self.graph.commodity, routes, strict=True):
             for route, amount in paths.items():
-                carried[commodity, list(route)] += amount / self._unit
+                carried[commodity, list(route)] += amount / self._units[commodity]
         return Plan(frame, carried.ravel())
 
 
@@ -92,6 +106,5 @@ def demands_for(graph: FlowGraph, routes: Routes, *, whole: bool) -> Demands:
     return Demands(graph.transmissions, loads, whole=whole)
 
 
-def _all(rows: Ints, columns: Ints, value: float) -> Entries:
-    rows = np.broadcast_to(rows, columns.shape)
-    return Entries(rows.ravel(), columns.ravel(), np.full(columns.size, value))
+def _all(rows: Ints, columns: Ints, values: Floats | float) -> Entries:
+    return Entries(*(part.ravel() for part in np.broadcast_arrays(rows, columns, values)))

@@ -21,6 +21,8 @@ Route: TypeAlias = tuple[int, ...]
 Routes: TypeAlias = Sequence[dict[Route, float]]
 """For each flow, its paths with the amounts that they carry."""
 
+_FAINT = 1e-3
+
 
 def along(routes: list[Route], amounts: Floats) -> Routes:
     """Return the routes in which each flow keeps to its one path."""
@@ -34,9 +36,13 @@ def scaled(routes: Routes, factor: float) -> Routes:
 
 
 class FlowGraph:
-    """A network's links and flows, by node index. Every flow can reach its target."""
+    """A network's links and flows, by node index. Every flow can reach its target.
 
-    def __init__(self, transmissions: Transmissions) -> None:
+    Flows from one source can share their variables: they form one commodity. In `whole` slots, a
+    flow that is too faint for a solver to see beside a slot's worth is a commodity of its own.
+    """
+
+    def __init__(self, transmissions: Transmissions, *, whole: bool = False) -> None:
         network, index = transmissions.network, transmissions.propagation.index
         self.transmissions = transmissions
         self.nodes = len(index)
@@ -46,8 +52,10 @@ class FlowGraph:
         self.source = np.array([index[flow.source] for flow in network.flows], np.int64)
         self.target = np.array([index[flow.target] for flow in network.flows], np.int64)
         self.demand = np.array([flow.demand for flow in network.flows], float)
-        # Flows from one source can share their variables: they form one commodity.
-        self.origins, self.commodity = np.unique(self.source, return_inverse=True)
+        faint = whole & (self.demand > 0) & (self.demand < _FAINT * self.top_rate.max())
+        kind = np.where(faint, self.nodes + np.arange(len(faint)), self.source)
+        _, first, self.commodity = np.unique(kind, return_index=True, return_inverse=True)
+        self.origins, self.faint = self.source[first], faint[first]
         for f in np.flatnonzero(np.isinf(self.distances(np.ones(len(self.tail))))).tolist():
             flow = network.flows[f]
             raise InputError(

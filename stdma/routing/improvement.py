@@ -17,10 +17,11 @@ from stdma.scheduling.frames import project
 from stdma.scheduling.loop import ColumnGeneration, Quote
 
 _FORAGE_FROM = 20  # Members. Smaller masters converge in a few rounds anyway.
-_FORAYS = 12
+_MEMBERS_PER_FORAY = 6
+_MOST_FORAYS = 64
 _WALKS = 16
-_SWEEPS = 2
-_STEP = 0.25
+_SWEEPS = 1
+_STEP = 0.05
 _LAST_MOMENT_S = 0.2
 
 
@@ -60,7 +61,7 @@ class _ForagingMaster(OpenMaster):
     def _forage(self, quote: Quote, pace: Pace) -> None:
         """Guess the next duals: whatever a new set supplies becomes a little cheaper."""
         finder, weights, starts = self._finder, quote.weights.copy(), quote.in_use or [()]
-        for _ in range(_FORAYS):
+        for _ in range(min(len(self.members) // _MEMBERS_PER_FORAY, _MOST_FORAYS)):
             picked = [starts[i] for i in finder.rng.integers(len(starts), size=_WALKS)]
             sets = finder.heavy_sets(finder.support(weights), picked, _SWEEPS, pace)
             self.add(finder.maximal(sets, weights, self.members, pace))

@@ -13,7 +13,7 @@ import numpy as np
 
 from stdma.activation.milp import Milp, SparseRows
 from stdma.arrays import Floats, Ints
-from stdma.routing.flows import Flows, demands_for
+from stdma.routing.flows import SMALLEST_ENTRY, Flows, demands_for
 from stdma.routing.graph import FlowGraph, Routes
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.frames import Frame
@@ -21,7 +21,6 @@ from stdma.scheduling.ledger import Plan
 
 _STRIDES = np.concatenate([2.5e-4 * 2.0 ** np.arange(9), np.arange(0.12, 1, 0.1), [1.3, 2, 3, 5]])
 _LOG_STEPS = np.concatenate([-_STRIDES[::-1], [0.0], _STRIDES])
-_SMALLEST_ENTRY = 2e-9  # HiGHS refuses less.
 
 
 class Rungs(NamedTuple):
@@ -77,7 +76,7 @@ class Ladder:
         rows = np.concatenate([rows, balance[rungs.flow], np.full(count, last)])
         columns = np.concatenate([base.rows.columns, own, own])
         values = np.concatenate([base.rows.values, -rungs.width / graph.top_rate.max(), rungs.gain])
-        kept = np.abs(values) > _SMALLEST_ENTRY
+        kept = np.abs(values) > SMALLEST_ENTRY
         return replace(
             base,
             cost=np.append(base.cost, np.zeros(count)),

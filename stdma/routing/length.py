@@ -12,10 +12,20 @@ from stdma.routing.graph import FlowGraph, along
 from stdma.routing.outcome import BASELINE_SHARE, routed_flows
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.frames import Frame
-from stdma.scheduling.ledger import Ledger
-from stdma.scheduling.outcome import checking_time, schedule_fields
+from stdma.scheduling.ledger import Ledger, Plan
+from stdma.scheduling.outcome import checking_time, schedule_fields, tidy
 from stdma.scheduling.solve import WARM_UPS, first_ledger, serve_demands, start_from
 from stdma.scheduling.strategy import minimise_length
+
+
+class _CheckedLedger(Ledger):
+    """A solver's tolerance can be worth whole slots, so plans are measured with their paths."""
+
+    def offer(self, plan: Plan) -> None:
+        """Keep `plan` if it is the shortest, once it has every slot that its paths need."""
+        if self.requirement.whole and plan.length < self.value:
+            plan = plan._replace(frame=tidy(plan.frame, self.requirement.demands(plan.side)))
+        super().offer(plan)
 
 
 def route_for_length(
@@ -33,7 +43,7 @@ def route_for_length(
     flows = Flows(graph, graph.demand, whole=whole)
     ledger = baseline = first_ledger(loads, settings.gap)
     if joint:
-        ledger = Ledger(flows, flows.plan(baseline.plan.frame, shortest), gap=settings.gap)
+        ledger = _CheckedLedger(flows, flows.plan(baseline.plan.frame, shortest), gap=settings.gap)
         busiest = graph.source[graph.demand.argmax()]
         ledger.certify((graph.tail == busiest) / graph.top_rate)  # A node sends once in a slot.
         ledger.known = list(earlier)
@@ -52,6 +62,10 @@ def route_for_length(
     )
     with baseline.lock, ledger.lock:  # A task may still be winding down.
         routes = flows.routes(ledger.plan.side) if joint else shortest
+        served = Demands(graph.transmissions, graph.loads(routes), whole=False)
+        if whole and (served.surplus(ledger.plan.frame) < 0).any():
+            # Loads that pass their slots by a hair are allowed, and can beat an exact bound.
+            ledger.bound = min(ledger.bound, ledger.value)
         fields = schedule_fields(
             ledger, demands_for(graph, routes, whole=whole), settings, cut_short
         )

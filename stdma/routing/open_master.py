@@ -55,14 +55,17 @@ class OpenMaster:
         self._size = cost_size(self._model.objective)  # Clarabel's tolerances suit a size of 1.
         self._latest: _Round | None = None
         self._seeking = False  # Whether the latest round minimised the time.
+        self._weights = np.zeros(len(self._supply.good))  # Those of the latest quote.
         self._dropped = 0.0  # The most that duals left out of the quote could add to a set.
 
     def add(self, sets: Iterable[ActivationSet]) -> int:
-        """Add sets, and return how many were not in the problem."""
-        sets, before = list(filter(None, sets)), len(self._loaded)
-        self._pool.add(sets)
-        self._loaded = np.union1d(self._loaded, [self._pool.number[s] for s in sets]).astype(int)
-        return len(self._loaded) - before
+        """Add sets, and return how many are new or, though set aside earlier, improving."""
+        sets = list(filter(None, sets))
+        new = self._pool.add(sets)
+        numbers = np.array([self._pool.number[chosen] for chosen in sets], np.int64)
+        self._loaded = np.union1d(self._loaded, numbers)
+        improving = numbers[self._pool.weigh(self._weights)[numbers] > 1 + 1e-9]
+        return len(np.union1d(new, improving))
 
     def solve(self, pace: Pace) -> Quote | None:
         """Solve over the sets so far, and return their duals."""
@@ -70,12 +73,12 @@ class OpenMaster:
         if latest is None or not latest.time_worth:
             return None
         room = 0.0 if self._seeking else self._standing.room()
-        weights = self._sparse_weights(latest.duals, room / 8) / latest.time_worth
+        self._weights = weights = self._sparse_weights(latest.duals, room / 8) / latest.time_worth
         enough = (latest.spent * (1 - 2e-6 * self._seeking) + 0.6 * room) / latest.time_worth
         in_use = [chosen for chosen, share in latest.shares.items() if share > _IN_USE]
         quote = Quote(weights, in_use, min(max(enough, _CONVERGED), 2.0))
         self.certify(quote, math.fsum(weights))  # A first bound, which needs no search.
-        self._reload(weights)
+        self._reload()
         return None if self._standing.closed() else quote
 
     def certify(self, quote: Quote, heaviest: float) -> None:
@@ -164,9 +167,9 @@ class OpenMaster:
         self._dropped, kept[small] = float(duals[small].sum()), 0.0
         return self._supply.weights(kept)
 
-    def _reload(self, weights: Floats) -> None:
+    def _reload(self) -> None:
         """Load the heaviest sets. Each solve starts from nothing, so a narrow problem pays."""
-        worth, singles = self._pool.weigh(weights), len(self.members)
+        worth, singles = self._pool.weigh(self._weights), len(self.members)
         worth[:singles] = np.inf
         most = max(_SETS_PER_MEMBER * singles + 100, np.count_nonzero(worth > 1 - 1e-4))
         self._loaded = np.sort(np.argsort(-worth, kind="stable")[:most])

@@ -67,11 +67,12 @@ def route(
     require_choice("objective", objective, ("length", "proportional", "sum"))
     require_choice("routing", routing, ("joint", "shortest"))
     network = _with_flows(transmissions_of(network).network, flows)
-    graph, joint = FlowGraph(transmissions_of(network)), routing == "joint"
+    joint, whole = routing == "joint", objective == "length" and not fractional
+    graph = FlowGraph(transmissions_of(network), whole=whole)
     earlier = earlier_frame(start, graph.transmissions, settings.scheme)
     if objective == "length":
         result = route_for_length(
-            graph, settings, joint=joint, whole=not fractional, pricer=pricer, earlier=earlier
+            graph, settings, joint=joint, whole=whole, pricer=pricer, earlier=earlier
         )
     else:
         from stdma.routing.sharing import route_for_utility  # It imports cvxpy, which is slow.

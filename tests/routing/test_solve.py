@@ -151,6 +151,28 @@ def test_a_faint_flow_is_served_and_costs_next_to_nothing(goal, scale):
     assert result.flows[0].amount > 0
 
 
+@pytest.mark.parametrize("seed", [0, 1, 5, 10])
+@pytest.mark.parametrize("faint", [(True, False, False), (True, True, True)])
+def test_a_faint_flow_takes_a_whole_slot_on_each_link(seed, faint):
+    network, scheme = mesh(seed), SCHEMES[seed % len(SCHEMES)]
+    visible = with_demands(network, *np.where(faint, 0.01, 2.4))
+    network = with_demands(network, *np.where(faint, 1e-9, 2.4))
+    assert_optimal(
+        network, stdma.route(network, **under(scheme)), optimum(visible, scheme, "whole")
+    )
+
+
+@pytest.mark.parametrize("seed", range(2, 8))
+def test_demands_a_hair_over_whole_slots(seed):
+    network, scheme = mesh(seed), SCHEMES[seed % len(SCHEMES)]
+    best = optimum(network, scheme, "whole")
+    network = with_demands(network, *(flow.demand * (1 + 1e-8) for flow in network.flows))
+    result = stdma.route(network, **under(scheme))
+    assert result.status == "optimal"
+    assert best <= result.length <= result.shortest_path_value
+    assert stdma.verify(network, result, bound=True).price_bound <= result.length
+
+
 def test_huge_demands_in_whole_slots():
     network = with_demands(mesh(2), 1e9 + 1, 3e8, 7)
     result = stdma.route(network)
