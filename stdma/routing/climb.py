@@ -5,13 +5,11 @@ Each round of column generation then starts from a basis, where a conic solve st
 
 from __future__ import annotations
 
-import numpy as np
-
 from stdma.activation.finder import SetFinder
 from stdma.arrays import ActivationSet
 from stdma.pacing import Pace
 from stdma.routing.flow_model import FlowStanding, Sharing
-from stdma.routing.graph import scaled
+from stdma.routing.graph import delivered, scaled
 from stdma.routing.ladder import Ladder, rungs_around
 from stdma.scheduling.ledger import Ledger
 from stdma.scheduling.requirement import link_prices, weights_at
@@ -36,8 +34,7 @@ def _ledger_for(standing: FlowStanding, gap: float) -> Ledger:
     """Return a ledger that passes its frames and prices on to the standing."""
     graph = standing.graph
     frame, routes = standing.in_unit_time(standing.best.shares, standing.best.routes())
-    amounts = np.array([sum(paths.values()) for paths in routes], dtype=float)
-    ladder = Ladder(graph, rungs_around(standing.objective, graph.demand, amounts))
+    ladder = Ladder(graph, rungs_around(standing.objective, graph.demand, delivered(routes)))
     ledger = Ledger(ladder, ladder.first_plan(frame, routes), gap=gap)
 
     def pass_on() -> None:
@@ -45,7 +42,7 @@ def _ledger_for(standing: FlowStanding, gap: float) -> Ledger:
         shares = {chosen: time / length for chosen, time in frame.items()}
         amounts = ladder.amounts(side) / length
         standing.take(Sharing(amounts, shares, lambda: scaled(ladder.routes(side), 1 / length)))
-        standing.certify(weights_at(graph.transmissions, ledger.prices))
+        standing.prove(weights_at(graph.transmissions, ledger.prices))
 
     ledger.on_change = pass_on
     ledger.certify(link_prices(graph.transmissions, standing.weights))

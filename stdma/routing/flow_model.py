@@ -12,7 +12,7 @@ from scipy.sparse import coo_array
 
 from stdma.arrays import Floats, Ints
 from stdma.routing.flows import demands_for
-from stdma.routing.graph import FlowGraph, Route, Routes, along, scaled
+from stdma.routing.graph import FlowGraph, Route, Routes, along, delivered, scaled
 from stdma.routing.model import Model, Point
 from stdma.routing.paths import decompose
 from stdma.routing.standing import Standing
@@ -43,33 +43,33 @@ class FlowStanding(Standing):
         self, graph: FlowGraph, objective: str, fixed: list[Route] | None, *, gap: float
     ) -> None:
         self.graph, self.utility, self.fixed = graph, UTILITIES[objective], fixed
-        self.objective, self._unit = objective, float(graph.top_rate.max())
-        super().__init__(Model(graph.transmissions, self._problem, airtime=False), gap=gap)
-
-        shortest = fixed or graph.shortest_routes()
+        self.objective, shortest = objective, fixed or graph.shortest_routes()
         airtimes = graph.costs(1 / graph.top_rate, shortest)
         self._by_tdma = self.utility.best_amounts(graph.demand, airtimes)
+        self._unit = float(self._by_tdma.sum())  # Of the model's amounts.
+        super().__init__(Model(graph.transmissions, self._problem, airtime=False), gap=gap)
         self.best = Sharing(self._by_tdma, {}, lambda: along(shortest, self._by_tdma))
         self.take(self.best)
         # A node sends once in a slot, and every path leaves its source.
         senders = np.isin(graph.tail, graph.origins) / graph.top_rate / len(graph.origins)
         self._by_senders = weights_at(graph.transmissions, senders)
-        self.certify(self._by_senders)
+        self.prove(self._by_senders)
 
     def scale(self) -> float:
         """Return the size against which the gap is measured."""
         return self.utility.scale(self.graph.demand, self.value)
 
     def offer(self, point: Point) -> None:
-        """Keep a solution of the model if its amounts are the best."""
-        graph, amounts = self.graph, self._without_noise(point.variables["amounts"] * self._unit)
-
-        def routes() -> Routes:
-            if self.fixed is not None:
-                return along(self.fixed, amounts)
-            return decompose(graph, point.variables["carried"] * self._unit, amounts)
-
-        self.take(Sharing(amounts, point.shares, routes))
+        """Keep what a solution of the model truly delivers, if that is the best."""
+        amounts = self._without_noise(point.variables["amounts"] * self._unit)
+        if self.utility.value(self.graph.demand, amounts) <= self.value:
+            return
+        if self.fixed is None:
+            routes = decompose(self.graph, point.variables["carried"] * self._unit, amounts)
+        else:
+            routes = along(self.fixed, amounts)
+        shares, routes = self.in_unit_time(point.shares, routes)
+        self.take(Sharing(delivered(routes), shares, lambda: routes))
 
     def take(self, sharing: Sharing) -> None:
         """Keep `sharing` if it is the best."""
@@ -86,13 +86,17 @@ class FlowStanding(Standing):
         length = math.fsum(frame.values())
         return {chosen: time / length for chosen, time in frame.items()}, scaled(routes, 1 / length)
 
-    def certify(self, weights: Floats, bound: float = math.nan, time_worth: float = 0.0) -> None:
-        """Take the bound that the weights alone prove."""
+    def certify(self, weights: Floats, bound: float, time_worth: float) -> None:
+        """Take the master's weights, but not its word for the bound."""
+        self.prove(weights)
+
+    def prove(self, weights: Floats) -> None:
+        """Take the bound from weights under which no set is worth more than 1."""
         proved = self._bound(weights)
         if proved == math.inf:  # Some flow has a free path.
             weights = (1 - _TRACE) * weights + _TRACE * self._by_senders
             proved = self._bound(weights)
-        super().certify(weights, proved, time_worth)
+        super().certify(weights, proved, 0.0)
 
     def _without_noise(self, amounts: Floats) -> Floats:
         if self.objective == "sum":
@@ -105,7 +109,7 @@ class FlowStanding(Standing):
 
     def _problem(self, capacity: Any) -> Any:
         demand = self.graph.demand
-        amounts = cp.Variable(len(demand), nonneg=True, name="amounts")  # Over the highest rate.
+        amounts = cp.Variable(len(demand), nonneg=True, name="amounts")
         if self.objective == "sum":
             utility = self._unit * cp.sum(amounts)
         else:
@@ -115,7 +119,8 @@ class FlowStanding(Standing):
             loads, balances = _multipath(self.graph, amounts)
         else:
             loads, balances = self.graph.incidence(self.fixed) @ amounts, []
-        return cp.Problem(cp.Maximize(utility), [*balances, loads <= capacity / self._unit])
+        spare = cp.multiply(1 / self.graph.top_rate, capacity - self._unit * loads)
+        return cp.Problem(cp.Maximize(utility), [*balances, spare >= 0])
 
 
 def _multipath(graph: FlowGraph, amounts: Any) -> tuple[Any, list[Any]]:

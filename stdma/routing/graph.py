@@ -30,6 +30,11 @@ def along(routes: list[Route], amounts: Floats) -> Routes:
     return [{route: amount} if amount else {} for route, amount in pairs]
 
 
+def delivered(routes: Routes) -> Floats:
+    """Return the amount that each flow's paths carry."""
+    return np.array([math.fsum(paths.values()) for paths in routes])
+
+
 def scaled(routes: Routes, factor: float) -> Routes:
     """Return the routes with every amount multiplied by `factor`."""
     return [{route: amount * factor for route, amount in paths.items()} for paths in routes]

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -17,28 +16,18 @@ import numpy as np
 from stdma.arrays import ActivationSet, Floats, Ints
 from stdma.errors import InputError
 from stdma.pacing import Pace
-from stdma.routing.convex import cost_size, solve_convex
+from stdma.routing.convex import cost_size
 from stdma.routing.model import VIOLATION
+from stdma.routing.restricted import Restricted, Solution
 from stdma.routing.standing import Standing
-from stdma.scheduling.frames import Frame
 from stdma.scheduling.loop import Quote
 from stdma.scheduling.pool import Pool
 
 _IN_USE = 1e-6
 _SETS_PER_MEMBER = 4
 _RESIZINGS = 3
+_OVERTIME = 1e-6  # Constraints that need this much over a unit of time cannot be met.
 _CONVERGED = 1 + 1e-8  # The duals are no more exact than this.
-
-
-class _Round(NamedTuple):
-    """A solution over the loaded sets. Its worths are in the terms of the objective solved."""
-
-    shares: Frame
-    value: float
-    error: float  # Infinite where the duals prove nothing.
-    duals: Floats
-    spent: float  # duals . usage
-    time_worth: float  # The worth of the heaviest loaded set.
 
 
 class OpenMaster:
@@ -53,7 +42,7 @@ class OpenMaster:
         self._pool = Pool()
         self._loaded = self._pool.add((t,) for t in members.tolist())
         self._size = cost_size(self._model.objective)  # Clarabel's tolerances suit a size of 1.
-        self._latest: _Round | None = None
+        self._latest: Solution | None = None
         self._seeking = False  # Whether the latest round minimised the time.
         self._weights = np.zeros(len(self._supply.good))  # Those of the latest quote.
         self._dropped = 0.0  # The most that duals left out of the quote could add to a set.
@@ -69,12 +58,16 @@ class OpenMaster:
 
     def solve(self, pace: Pace) -> Quote | None:
         """Solve over the sets so far, and return their duals."""
-        self._latest = latest = self._next_round(pace)
+        self._latest = latest = self._solve_loaded(pace)
         if latest is None or not latest.time_worth:
             return None
         room = 0.0 if self._seeking else self._standing.room()
         self._weights = weights = self._sparse_weights(latest.duals, room / 8) / latest.time_worth
-        enough = (latest.spent * (1 - 2e-6 * self._seeking) + 0.6 * room) / latest.time_worth
+        # That no set is worth more would close the gap, or show that the time cannot suffice.
+        decisive = (
+            latest.spent * (1 - 2 * _OVERTIME) if self._seeking else latest.spent + 0.6 * room
+        )
+        enough = decisive / latest.time_worth
         in_use = [chosen for chosen, share in latest.shares.items() if share > _IN_USE]
         quote = Quote(weights, in_use, min(max(enough, _CONVERGED), 2.0))
         self.certify(quote, math.fsum(weights))  # A first bound, which needs no search.
@@ -90,26 +83,32 @@ class OpenMaster:
         if not self._seeking:
             bound = latest.value + self._model.sense * (max(best - latest.spent, 0.0) + error)
             self._standing.certify(quote.weights / heaviest, float(bound), best)
-        elif (time := (latest.spent - error) / best) > 1 + 1e-6:
+        elif (time := (latest.spent - error) / best) > 1 + _OVERTIME:
             raise InputError(
                 f"model: its constraints need at least {time:.7g} units of time, and there is "
                 "one. Ask for less capacity, or use a stronger scheme."
             )
 
-    def _next_round(self, pace: Pace) -> _Round | None:
-        solved = None if self._seeking else self._optimise(pace)
-        if solved or self._standing.has_value():
-            return solved
-        quickest = self._minimise_time(pace)
-        solved = self._optimise(pace) if quickest and quickest.value < 1 + VIOLATION else None
-        self._seeking = solved is None
-        return solved or quickest
+    def _solve_loaded(self, pace: Pace) -> Solution | None:
+        """Return the best solution, or else the quickest; None if the solver gives neither."""
+        problem = Restricted(self._model, [self._pool.sets[number] for number in self._loaded])
+        best = None if self._seeking else self._optimise(problem, pace)
+        if best or self._standing.has_value():
+            return best
+        quickest = problem.minimise_time(pace)
+        if quickest == cp.INFEASIBLE:
+            raise InputError("model: no capacities, however large, meet its constraints.")
+        if isinstance(quickest, str):
+            return None
+        best = self._optimise(problem, pace) if quickest.value < 1 + VIOLATION else None
+        self._seeking = best is None
+        return best or quickest
 
-    def _optimise(self, pace: Pace) -> _Round | None:
+    def _optimise(self, problem: Restricted, pace: Pace) -> Solution | None:
         """Optimise the objective, and do so again if it was not of the size that was expected."""
         latest, standing = None, self._standing
         for _ in range(_RESIZINGS):
-            outcome = self._solve_for(self._model.objective, self._size, pace)
+            outcome = problem.optimise(self._size, pace)
             if outcome == cp.UNBOUNDED and not standing.has_value():
                 raise InputError("model: the objective is unbounded. Tie it to the capacities.")
             if isinstance(outcome, str):
@@ -121,44 +120,6 @@ class OpenMaster:
             # The duals of an objective that was lost in the tolerances prove nothing.
             latest, self._size = outcome._replace(error=math.inf), size / 10
         return latest
-
-    def _minimise_time(self, pace: Pace) -> _Round | None:
-        outcome = self._solve_for(None, 1.0, pace)
-        if outcome == cp.INFEASIBLE:
-            raise InputError("model: no capacities, however large, meet its constraints.")
-        return None if isinstance(outcome, str) else outcome
-
-    def _solve_for(self, objective: Any, size: float, pace: Pace) -> _Round | str:
-        """Optimise `objective` in one unit of time, or without one minimise the time.
-
-        Return the solution over the loaded sets, or else cvxpy's status.
-        """
-        model, sets = self._model, [self._pool.sets[number] for number in self._loaded]
-        # Each variable may miss its bound by the solver's tolerance, and the misses add up.
-        shares = cp.Variable(len(sets), nonneg=True) / (1 + len(sets) / 50)
-        supplied = model.usage <= self._supply.matrix(sets) @ shares
-        limits = [cp.sum(shares) <= 1]
-        if objective is None:
-            objective, limits = cp.Minimize(cp.sum(shares)), model.objective.expr.domain
-        problem = cp.Problem(objective * (1 / size), [*model.constraints, supplied, *limits])
-
-        def holds() -> bool:
-            excess = max(np.max(own.violation()) for own in (supplied, *limits))
-            return bool(excess <= VIOLATION) and model.holds()
-
-        answer = solve_convex(problem, pace, holds)
-        if not answer.found:
-            return answer.status
-        duals, goods = np.zeros(self._supply.goods), self._supply.good[self.members]
-        duals[goods] = np.maximum(supplied.dual_value, 0.0)[goods] * size
-        return _Round(
-            dict(zip(sets, shares.value.tolist(), strict=True)),
-            float(objective.value),
-            answer.error * size,
-            duals,
-            float(duals @ model.usage.value),
-            float(self._pool.weigh(self._supply.weights(duals))[self._loaded].max()),
-        )
 
     def _sparse_weights(self, duals: Floats, negligible: float) -> Floats:
         """An interior-point solver prices everything a little, which would slow the search."""

@@ -16,7 +16,7 @@ from stdma.results import Routing
 from stdma.routing.climb import climb
 from stdma.routing.flow_model import FlowStanding
 from stdma.routing.flows import Flows, demands_for
-from stdma.routing.graph import FlowGraph, Routes
+from stdma.routing.graph import FlowGraph, Routes, delivered
 from stdma.routing.improvement import improve, polishing_time
 from stdma.routing.outcome import BASELINE_SHARE, routed_flows
 from stdma.routing.supply import NOISE
@@ -52,10 +52,12 @@ def route_for_utility(
             improve(baseline, used, earlier, finder, pace)
         if joint:
             standing.take(baseline.best)
-            known = [*earlier, *baseline.best.shares]
-            if len(transmissions) >= _CLIMB_FROM:
-                known = climb(standing, known, finder, pace)
-            improve(standing, np.arange(len(transmissions)), known, finder, pace)
+            known, everyone = [*earlier, *baseline.best.shares], np.arange(len(transmissions))
+            # Each method runs only if those before it have left a gap.
+            if len(everyone) < _CLIMB_FROM:
+                improve(standing, everyone, known, finder, pace)
+            known = climb(standing, [*known, *standing.best.shares], finder, pace)
+            improve(standing, everyone, known, finder, pace)
 
     cut_short = settings.run(
         task, standing, warm_ups=WARM_UPS, reserve=lambda: checking_time(standing.best.shares)
@@ -65,7 +67,7 @@ def route_for_utility(
         frame, routes = _polished(standing, polishing_time(standing, settings, cut_short))
         slots = slots_of(frame, transmissions, settings.scheme, whole=False)
         flows = routed_flows(graph, routes)
-        value = standing.utility.value(graph.demand, np.array([flow.amount for flow in flows]))
+        value = standing.utility.value(graph.demand, delivered(routes))
         standing.settle(value)
         standing.warn_if_stalled(cut_short)
         return Routing(

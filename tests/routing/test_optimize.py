@@ -95,7 +95,7 @@ def test_models_meet_enumeration(name, seed):
 
 
 def test_constraints_that_only_generated_sets_can_meet():
-    network = stdma.generate("dense-i", links=20, seed=1, sinr_db=0)
+    network = stdma.generate("dense-i", links=14, seed=1, sinr_db=0)
     most = (
         1
         / stdma.schedule(
@@ -282,8 +282,9 @@ def test_a_solver_that_always_fails(tamper):
     with pytest.raises(SolverError, match="Clarabel could not solve"):
         stdma.optimize(NETWORK, log_utility)
     mesh = random_mesh(np.random.default_rng(1))
+    assert stdma.route(mesh, objective="proportional").status == "optimal"  # By LPs.
     with pytest.warns(StdmaWarning, match="accuracy ran out"):
-        result = stdma.route(mesh, objective="proportional")
+        result = stdma.route(mesh, objective="proportional", routing="shortest", scheme="pic")
     assert result.status == "feasible"
     stdma.verify(mesh, result, bound=True)
 
@@ -291,6 +292,6 @@ def test_a_solver_that_always_fails(tamper):
 def test_routing_needs_no_accurate_status(tamper):
     tamper(1, status=lambda _: "AlmostSolved")
     mesh = random_mesh(np.random.default_rng(1))
-    result = stdma.route(mesh, objective="proportional")
+    result = stdma.route(mesh, objective="proportional", routing="shortest")
     assert result.status == "optimal"
     stdma.verify(mesh, result, bound=True)

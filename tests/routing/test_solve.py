@@ -125,6 +125,16 @@ def test_the_unit_of_rates_does_not_matter(goal, unit):
 
 
 @every_goal
+@pytest.mark.parametrize("seed", [102, 114])
+def test_rates_that_differ_widely(goal, seed):
+    rng = np.random.default_rng(seed)
+    network = random_mesh(rng)
+    links = [replace(link, rate=float(rng.choice([1, 30, 1e4]))) for link in network.links]
+    network = replace(network, links=links)
+    assert_optimal(network, stdma.route(network, **GOALS[goal]), optimum(network, SIC, goal))
+
+
+@every_goal
 def test_a_flow_without_demand(goal):
     network = with_demands(mesh(1), 0, 2, 3)
     result = stdma.route(network, **GOALS[goal])
