@@ -8,8 +8,9 @@ import numpy as np
 
 from stdma.activation.milp import Milp
 from stdma.arrays import Floats, Ints
-from stdma.routing.graph import FlowGraph, Routes
+from stdma.routing.graph import FlowGraph, Route, Routes
 from stdma.routing.paths import decompose
+from stdma.scheduling.bundles import Bundling
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.frames import Frame
 from stdma.scheduling.ledger import Plan
@@ -71,6 +72,23 @@ class Flows:
             _all(gates[:, row], airtimes, 1.0),
             _all(gates, faint, -1.0),
         ], len(links) + faint.size
+
+    def bundling(self) -> Bundling:
+        """Return how the variables of the flows form paths."""
+        columns = np.arange(math.prod(self._shape)).reshape(self._shape) + len(self.members)
+        return Bundling(columns.ravel(), len(self.members) + self._limits(columns)[1], self._paths)
+
+    def _paths(self, tolls: Floats) -> list[Ints]:
+        """Return each flow's cheapest path, as variables of its commodity."""
+        graph, table = self.graph, tolls.reshape(self._shape)
+        tie_break = 1e-13 * graph.top_rate.min() / graph.top_rate
+        routes: dict[bytes, list[Route]] = {}  # Most commodities pay the same tolls.
+        paths = []
+        for flow, commodity in enumerate(graph.commodity.tolist()):
+            if (key := table[commodity].tobytes()) not in routes:
+                routes[key] = graph.shortest_routes(table[commodity] + tie_break)
+            paths.append(commodity * len(graph.tail) + np.array(routes[key][flow]))
+        return paths
 
     def worth(self, prices: Floats) -> float:
         """Return the cost of sending each flow along its cheapest path."""

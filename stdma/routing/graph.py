@@ -83,9 +83,9 @@ class FlowGraph:
         entries = np.ones(len(flows)), (np.concatenate(routes), flows)
         return csr_array(entries, shape=(len(self.tail), len(routes)))
 
-    def shortest_routes(self) -> list[Route]:
-        """Return for each flow a path of least airtime: with equal rates, of fewest hops."""
-        adjacency, link_between = self._adjacency(1 / self.top_rate)
+    def shortest_routes(self, lengths: Floats | None = None) -> list[Route]:
+        """Return each flow's shortest path. By default that is by airtime, or so by hops."""
+        adjacency, link_between = self._adjacency(1 / self.top_rate if lengths is None else lengths)
         _, before = dijkstra(adjacency, indices=self.origins, return_predecessors=True)
         routes = []
         for commodity, source, node in zip(self.commodity, self.source, self.target, strict=True):

@@ -15,6 +15,7 @@ from stdma.activation.milp import Milp, SparseRows
 from stdma.arrays import Floats, Ints
 from stdma.routing.flows import SMALLEST_ENTRY, Flows, demands_for
 from stdma.routing.graph import FlowGraph, Routes
+from stdma.scheduling.bundles import Bundling
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.frames import Frame
 from stdma.scheduling.ledger import Plan
@@ -87,6 +88,10 @@ class Ladder:
             upper=np.append(base.upper, np.ones(count)),
             integer=np.append(base.integer, np.zeros(count, np.bool_)),
         )
+
+    def bundling(self) -> Bundling:
+        """Return how the variables of the flows form paths."""
+        return self._base.bundling()
 
     def worth(self, prices: Floats) -> float:
         """Return the cost of the base, and of the rungs that gain most cheaply."""

@@ -70,6 +70,9 @@ class Demands:
         needed = np.concatenate(lower)
         return with_airtime_columns(len(link), 0, entries, needed, np.full(len(needed), np.inf))
 
+    def bundling(self) -> None:
+        """Link demands have few side variables, if any."""
+
     def worth(self, prices: Floats) -> float:
         """Return the sum of price x demand."""
         return math.fsum((prices * self.amount)[prices > 0])

@@ -50,8 +50,12 @@ class ColumnGeneration:
                 past = quote.weights if centre is None else centre
                 centre = _SMOOTHING * past + (1 - _SMOOTHING) * quote.weights
             certify = partial(master.certify, quote)
-            asked = Round(quote, centre, certify, pace.work - started, effort)
+            asked = Round(
+                quote, centre, certify, pace.work - started, 0.0 if quote.provisional else effort
+            )
             sets = self._pricing.price(asked, pace)
             started = pace.work
-            if not master.add(self.finder.maximal(sets, quote.weights, master.members, pace)):
+            wanted = quote.weights if centre is None else centre
+            added = master.add(self.finder.maximal(sets, wanted, master.members, pace))
+            if not added and not quote.provisional:
                 return

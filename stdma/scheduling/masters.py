@@ -59,7 +59,7 @@ class RootMaster(_LengthMaster):
         ledger, requirement = self.ledger, self.program.requirement
         if requirement is ledger.requirement and ledger.relaxation:
             self.add(ledger.relaxation.sets)  # Another task may have got further.
-        self.latest = solution = self.program.solve(pace)
+        self.latest = solution = self.program.solve(pace, hasty=True)
         assert solution is not None  # Single transmissions alone meet any requirement.
         if requirement is ledger.requirement:
             ledger.relaxation = Relaxation(solution.length, list(solution.frame))
@@ -69,7 +69,9 @@ class RootMaster(_LengthMaster):
             return None
         prices = link_prices(requirement.transmissions, solution.weights / solution.heaviest)
         weights = weights_at(requirement.transmissions, prices)
-        return Quote(weights, list(solution.frame), self._enough(solution.length))
+        return Quote(
+            weights, list(solution.frame), self._enough(solution.length), self.program.unsettled
+        )
 
     def certify(self, quote: Quote, heaviest: float) -> None:
         """Hand the ledger the prices under which no set is worth more than 1."""
@@ -89,14 +91,19 @@ class NodeMaster(_LengthMaster):
 
     def solve(self, pace: Pace) -> Quote | None:
         """Solve over the sets so far. Return None if the bound is settled."""
-        self.latest = solution = self.program.solve(pace)
+        self.latest = solution = self.program.solve(pace, hasty=True)
         if solution is None:
             self.bound = math.inf
             return None
         if self.bound >= self.ledger.value or (self.reach() <= self.bound and not self.converge):
             return None
         enough = CONVERGED if self.converge else self._enough(solution.length)
-        return Quote(solution.weights / solution.heaviest, list(solution.frame), enough)
+        return Quote(
+            solution.weights / solution.heaviest,
+            list(solution.frame),
+            enough,
+            self.program.unsettled,
+        )
 
     def worth(self) -> float:
         """Return what the latest quote values the requirement at, on the safe side."""

@@ -31,6 +31,7 @@ class Quote(NamedTuple):
     weights: Floats
     in_use: list[ActivationSet]
     enough: float = CONVERGED  # A proof that no set weighs more than this would do.
+    provisional: bool = False  # The master can improve without new sets, so no proof is due.
 
 
 class Round(NamedTuple):
@@ -57,9 +58,9 @@ class Pricing:
         if finder.custom and (sets := _above(finder.custom.propose(weights), weights, 1.0)):
             return sets
         if finder.settings.pricing == "ilp":
-            return self._exactly(asked, math.inf, pace) or []
-        if self._exact_work < max(_CHEAP_SEARCH, asked.master_work / 4):
-            found = self._exactly(asked, max(2 * _CHEAP_SEARCH, asked.master_work), pace)
+            return [] if asked.quote.provisional else self._exactly(asked, math.inf, pace) or []
+        if self._exact_work < _CHEAP_SEARCH:
+            found = self._exactly(asked, 2 * _CHEAP_SEARCH, pace)
             if found is not None:
                 return found
         return self._search(asked, pace)

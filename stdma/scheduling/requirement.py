@@ -9,6 +9,7 @@ import numpy as np
 from stdma.activation.milp import Milp, SparseRows
 from stdma.arrays import Floats, Ints
 from stdma.network import Transmissions
+from stdma.scheduling.bundles import Bundling
 
 if TYPE_CHECKING:
     from stdma.scheduling.demands import Demands
@@ -36,6 +37,9 @@ class Requirement(Protocol):
         the *side* variables; see `with_airtime_columns`. With `cuts`, rows are added that only
         whole slots must meet.
         """
+
+    def bundling(self) -> Bundling | None:
+        """Return the side variables that the LP may take in on demand, if there are any."""
 
     def worth(self, prices: Floats) -> float:
         """Return the least sum of price x amount served, over links, that meets the conditions."""

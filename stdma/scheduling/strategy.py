@@ -65,10 +65,10 @@ def _shorten(
     pace.beside(*tasks)
 
 
-def _root(ledger: Ledger, *, cuts: bool = False) -> RootMaster:
+def _root(ledger: Ledger, *, branching: bool = False) -> RootMaster:
     """Return a master on the whole requirement, with the best sets known."""
     requirement = ledger.requirement
-    master = RootMaster(Program(requirement, cuts=cuts), ledger)
+    master = RootMaster(Program(requirement, branching=branching), ledger)
     master.add(project(ledger.plan.frame, requirement.members))
     master.add(ledger.known)
     return master
@@ -119,6 +119,6 @@ def _bound_by_prices(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
 
 
 def _bound_by_branching(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
-    program = _root(ledger, cuts=True).program
+    program = _root(ledger, branching=True).program
     program.add(ledger.relaxation.sets if ledger.relaxation else ())
     branch_and_price(program, ledger, ColumnGeneration(finder), pace)

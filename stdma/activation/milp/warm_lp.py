@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 
 from stdma.activation.milp.highs import check, load, run, set_options
-from stdma.activation.milp.problem import Milp
+from stdma.activation.milp.problem import Milp, SparseRows
 from stdma.arrays import Floats, Ints
 from stdma.errors import SolverError
 from stdma.pacing import Pace
@@ -19,10 +19,9 @@ _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _TOLERANCE = 1e-9
 _ITERATIONS_PER_SLICE = 1000
 
-# Nominal seconds for a call, for each entry of the matrix, and for each row in each iteration.
-_WORK_PER_CALL = 3e-4
-_WORK_PER_ENTRY = 3e-8
-_WORK_PER_PIVOT_ROW = 3e-7
+# Nominal seconds for a call and for a pivot: a base, and a share for each entry of the matrix.
+_WORK_PER_CALL = 3e-4, 3e-8
+_WORK_PER_PIVOT = 1.5e-5, 2.5e-9
 
 
 class Optimum(NamedTuple):
@@ -49,11 +48,12 @@ class WarmLp:
         load(self._highs, replace(problem, integer=np.zeros_like(problem.integer)))
         self._simplex = _DUAL_SIMPLEX
 
-    def add_unit_columns(self, starts: Ints, rows: Ints) -> None:
-        """Add non-negative columns of cost 1. Column j is 1 in `rows[starts[j]:starts[j + 1]]`."""
+    def add_columns(self, columns: SparseRows, cost: float) -> None:
+        """Add non-negative columns of one cost, given as the rows of their transpose."""
+        starts, rows, values = columns
         count = len(starts) - 1
-        limits = np.ones(count), np.zeros(count), np.full(count, np.inf)
-        matrix = starts[:-1].astype(np.int32), rows.astype(np.int32), np.ones(len(rows))
+        limits = np.full(count, cost), np.zeros(count), np.full(count, np.inf)
+        matrix = starts[:-1].astype(np.int32), rows.astype(np.int32), values
         check(self._highs.addCols(count, *limits, len(rows), *matrix), "add columns")
 
     def delete_columns(self, columns: Ints) -> None:
@@ -87,7 +87,7 @@ class WarmLp:
         while True:
             run(highs)
             pivots = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
-            work = _WORK_PER_CALL + highs.getNumNz() * _WORK_PER_ENTRY
-            pace.spend(work + pivots * highs.getNumRow() * _WORK_PER_PIVOT_ROW)
+            size = np.array([1, highs.getNumNz()])
+            pace.spend(float(size @ _WORK_PER_CALL + pivots * (size @ _WORK_PER_PIVOT)))
             if (status := highs.getModelStatus()) != _Status.kIterationLimit:
                 return status
