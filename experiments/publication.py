@@ -1,0 +1,120 @@
+"""What the paper's figures and the length study share: running studies, and filling in a page."""
+
+import argparse
+import csv
+import os
+import platform
+import re
+import shutil
+import sys
+import time
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import stdma
+from stdma.files import atomic_write
+from stdma.plotting import save_figure
+from stdma.results import relative_gap
+from stdma.studies import Row, summarise
+
+ROOT = Path(__file__).parents[1]
+DATASETS = ("sparse-i", "sparse-n", "dense-i", "dense-n")
+SCHEMES = ("sud", "slic", "pic", "sic")
+
+_KEYS = ("dataset", "links", "sinr_db", "scheme", "stages", "runs", "unproved")
+
+
+class Publication:
+    """One run of `python -m experiments.NAME`, which writes docs/NAME.md's figures and tables."""
+
+    def __init__(self, name: str) -> None:
+        parser = argparse.ArgumentParser(prog=f"python -m experiments.{name}")
+        parser.add_argument("--resume", action="store_true", help="keep the runs made so far")
+        parser.add_argument("--seeds", type=int, help="try with so many; write only under build/")
+        self._options = parser.parse_args()
+        self._name = name
+        self._started = time.monotonic()
+        self._studies: dict[str, list[Row]] = {}
+        self._raw = ROOT / "build" / (f"{name}-trial" if self._options.seeds else name)
+        self._root = self._raw if self._options.seeds else ROOT
+        if not self._options.resume:  # Rows from older code must not pass for new ones.
+            shutil.rmtree(self._raw, ignore_errors=True)
+        self._raw.mkdir(parents=True, exist_ok=True)
+
+    def run(self, study: str) -> list[Row]:
+        """Return the rows of experiments/NAME/STUDY.toml."""
+        text = (ROOT / "experiments" / self._name / f"{study}.toml").read_text("utf-8")
+        fewer = {"seeds": self._options.seeds} if self._options.seeds else {}
+        output = self._raw / f"{study}.csv"
+        rows = stdma.sweep(tomllib.loads(text) | fewer, output=output, retry_failed=True)
+        if failed := [row for row in rows if row.status == "failed"]:
+            sys.exit(f"{output}: {len(failed)} runs failed, the first with: {failed[0].error}")
+        print(f"{study}: {_tally(rows)}", flush=True)
+        self._studies[study] = rows
+        return rows
+
+    def save(self, figure: Figure, name: str) -> None:
+        """Write docs/images/NAME.png."""
+        save_figure(figure, self._path("docs", "images", f"{name}.png"), dpi=130)
+
+    def finish(self, blocks: Mapping[str, str]) -> None:
+        """Write the means, and each block between its markers in the page; print the cost."""
+        self._write_means()
+        rows = [row for study in self._studies.values() for row in study]
+        cost = (
+            f"{_tally(rows)}. {'The last, resumed part' if self._options.resume else 'The command'}"
+            f" took {time.monotonic() - self._started:.0f} s, and {sum(os.times()[:4]):.0f} s of "
+            f"CPU time, on {os.cpu_count()} cores ({_processor()}) with stdma {stdma.__version__}."
+        )
+        page = (ROOT / "docs" / f"{self._name}.md").read_text("utf-8")
+        for name, block in {**blocks, "cost": cost}.items():
+            before, rest = page.split(begin := f"<!-- begin {name} -->\n")
+            _, after = rest.split(end := f"<!-- end {name} -->\n")
+            page = f"{before}{begin}{block}\n{end}{after}"
+        with atomic_write(self._path("docs", f"{self._name}.md")) as file:
+            file.write(page.encode())
+        print(cost)
+
+    def _write_means(self) -> None:
+        path = self._path("experiments", self._name, "means.csv")
+        with path.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(["study", *_KEYS, "mean", "low", "high"])
+            for study, rows in self._studies.items():
+                for point in summarise(rows):
+                    numbers = (n and round(n, 3) for n in (point.mean, point.low, point.high))
+                    writer.writerow([study, *(getattr(point, key) for key in _KEYS), *numbers])
+
+    def _path(self, *parts: str) -> Path:
+        path = self._root.joinpath(*parts)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
+
+
+def values(rows: Iterable[Row], measure: str = "value", **where: object) -> list[float]:
+    """Return the `measure` of the rows that have the given parameters, in the order of seeds."""
+    chosen = (r for r in rows if all(getattr(r, name) == value for name, value in where.items()))
+    return [getattr(row, measure) for row in chosen]
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a Markdown table."""
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def _tally(rows: Sequence[Row]) -> str:
+    unproved = [row for row in rows if row.status != "optimal"]
+    if not unproved:
+        return f"{len(rows):,} runs, all proved optimal"
+    worst = max(relative_gap(row.value, row.bound) for row in unproved)
+    return f"{len(rows):,} runs, {len(unproved):,} not proved optimal (largest gap {worst:.1%})"
+
+
+def _processor() -> str:
+    details = Path("/proc/cpuinfo")
+    named = details.exists() and re.search(r"model name\s*: (.+)", details.read_text())
+    return named[1] if named else platform.processor() or platform.machine()
