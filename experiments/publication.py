@@ -36,7 +36,7 @@ class Publication:
         parser.add_argument("--seeds", type=int, help="try with so many; write only under build/")
         self._options = parser.parse_args()
         self._name = name
-        self._started = time.monotonic()
+        self._started = time.monotonic(), _cpu_seconds()
         self._studies: dict[str, list[Row]] = {}
         self._raw = ROOT / "build" / (f"{name}-trial" if self._options.seeds else name)
         self._root = self._raw if self._options.seeds else ROOT
@@ -64,9 +64,10 @@ class Publication:
         """Write the means, and each block between its markers in the page; print the cost."""
         self._write_means()
         rows = [row for study in self._studies.values() for row in study]
+        wall, cpu = time.monotonic() - self._started[0], _cpu_seconds() - self._started[1]
         cost = (
             f"{_tally(rows)}. {'The last, resumed part' if self._options.resume else 'The command'}"
-            f" took {time.monotonic() - self._started:.0f} s, and {sum(os.times()[:4]):.0f} s of "
+            f" took {wall:.0f} s, and {cpu:.0f} s of "
             f"CPU time, on {os.cpu_count()} cores ({_processor()}) with stdma {stdma.__version__}."
         )
         page = (ROOT / "docs" / f"{self._name}.md").read_text("utf-8")
@@ -112,6 +113,11 @@ def _tally(rows: Sequence[Row]) -> str:
         return f"{len(rows):,} runs, all proved optimal"
     worst = max(relative_gap(row.value, row.bound) for row in unproved)
     return f"{len(rows):,} runs, {len(unproved):,} not proved optimal (largest gap {worst:.1%})"
+
+
+def _cpu_seconds() -> float:
+    """Return the time used by this process, and by its children that have ended."""
+    return sum(os.times()[:4])
 
 
 def _processor() -> str:
