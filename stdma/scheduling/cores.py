@@ -67,6 +67,11 @@ class Core:
         score[self._links] = np.inf
         self._solve(np.argsort(-score, kind="stable")[: max(size, len(self._links))], pace)
 
+    def take_dearest(self, size: int, pace: Pace) -> None:
+        """Become the `size` links of the highest weight."""
+        weight = np.bincount(self._pricing.finder.transmissions.link, self._weights)
+        self._solve(np.argsort(-weight, kind="stable")[: min(size, len(self._links))], pace)
+
     def prove(self, pace: Pace) -> None:
         """Price exactly, if that could raise the bound."""
         assert self.master is not None
@@ -114,6 +119,7 @@ class Core:
         finder, ledger = self._pricing.finder, self._ledger
         started, members = pace.work, all_modes(finder.transmissions, links)
         known = [*ledger.plan.frame, *self._frame(), *self._useful()]
+        known += ledger.relaxation.sets if ledger.relaxation else []
         self.master = master = RootMaster(Program(ledger.requirement.within(members)), ledger)
         master.add(finder.maximal(known, self._weights, members, pace))
         self._pricing.run(master, pace, effort=_EFFORT)
@@ -146,9 +152,12 @@ def grow_cores(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
             cores += _cores_under_pressure(ledger, finder, load, size, pace)
         for core in cores:
             core.grow(int(size), pace)
+        if ledger.relaxation:
+            cores.append(Core(ledger, finder, ledger.relaxation.weights, load))
+            cores[-1].take_dearest(int(size), pace)
         cores.sort(key=lambda core: -core.estimate)
         cores[0].prove(pace)
-        del cores[(2 * len(cores) + 1) // 3 :]
+        del cores[max(2 * len(cores) // 3, 1) :]
         size *= _GROWTH
 
 

@@ -46,6 +46,7 @@ class Relaxation(NamedTuple):
 
     length: float
     sets: list[ActivationSet]
+    weights: Floats  # A running mean of its duals.
 
 
 class Ledger(Scoreboard):

@@ -12,6 +12,7 @@ from stdma.scheduling.pricing import CONVERGED, Quote
 from stdma.scheduling.program import Program, Solution
 from stdma.scheduling.requirement import link_prices, weights_at
 
+_MEMORY = 0.85
 _SMALL = 24  # Up to this many members, converging costs nothing and gives the sharpest prices.
 
 
@@ -44,7 +45,10 @@ class _LengthMaster:
     def _enough(self, worth: float) -> float:
         """Return the weight that proves as much as is wanted, or else as much as can be."""
         if not self.ledger.requirement.whole:
-            return max(worth / self.ledger.wanted() * (1 - 1e-12), CONVERGED)
+            # A relaxation that falls well short of the incumbent need not be solved to the end.
+            shortfall = min(max(self.ledger.value - worth, 0.0), worth)
+            target = min(self.ledger.wanted(), worth - shortfall / 10)
+            return max(worth / target * (1 - 1e-12), CONVERGED)
         if len(self.members) <= _SMALL:
             return CONVERGED
         to_exceed = min(self.reach(), self.ledger.wanted()) - 1
@@ -62,7 +66,9 @@ class RootMaster(_LengthMaster):
         self.latest = solution = self.program.solve(pace, hasty=True)
         assert solution is not None  # Single transmissions alone meet any requirement.
         if requirement is ledger.requirement:
-            ledger.relaxation = Relaxation(solution.length, list(solution.frame))
+            past = ledger.relaxation.weights if ledger.relaxation else solution.weights
+            mean = _MEMORY * past + (1 - _MEMORY) * solution.weights
+            ledger.relaxation = Relaxation(solution.length, list(solution.frame), mean)
             if not requirement.whole:
                 ledger.offer(Plan(solution.frame, solution.side))
         if self.reach() <= ledger.bound:
