@@ -119,3 +119,12 @@ def uniform(state: RandomState) -> float:
 def lowest_bit(bits: int) -> int:
     """Return the position of the lowest bit that is set."""
     return int(trailing_zeros(bits))
+
+
+@inlined
+def bit_count(bits: int) -> int:
+    """Return how many bits of a non-negative number are set. LLVM makes this one instruction."""
+    count = 0
+    while bits:
+        bits, count = bits & (bits - 1), count + 1
+    return count

@@ -12,6 +12,7 @@ import copy
 import heapq
 import itertools
 import math
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -66,6 +67,7 @@ class Pace:
         self._turn_ends = TURN
         self.work = 0.0
         self.threads = threads
+        self.handicap = 1.0  # A task that counts its work twice gets half the share of the cores.
 
     @property
     def remaining(self) -> float:
@@ -81,7 +83,7 @@ class Pace:
 
     def spend(self, work: float = 0.0) -> None:
         """Count `work` nominal seconds, let other tasks catch up, and raise `Stopped` if over."""
-        self.work += work
+        self.work += work * self.handicap
         if self.work >= self._turn_ends:
             self._turn_ends = self.work + TURN
             turn = threading.Event()
@@ -107,13 +109,14 @@ class Pace:
             self._goals, self._work_limit = outer
 
     def together(self, *tasks: Task) -> None:
-        """Run the tasks side by side, and return when all have ended."""
+        """Run the tasks side by side until all have ended. Raise `Stopped` if any was stopped."""
         running, lock, resumed = len(tasks), threading.Lock(), threading.Event()
+        finished: list[bool] = []
 
         def run(task: Task, pace: Pace, turn: threading.Event) -> None:
             nonlocal running
             turn.wait()
-            pace._attempt(task)
+            finished.append(pace._attempt(task))
             with lock:
                 running -= 1
                 self.work = max(self.work, pace.work)
@@ -128,6 +131,8 @@ class Pace:
         self._cores.release()
         resumed.wait()
         self.spend()
+        if not all(finished):
+            raise Stopped
 
     def beside(self, task: Task, *helpers: Task) -> None:
         """Run the tasks side by side, and stop the helpers when the first task ends."""
@@ -140,14 +145,23 @@ class Pace:
         with self.until(ended.is_set):
             self.together(lead, *helpers)
 
-    def _attempt(self, task: Task) -> None:
+    def _attempt(self, task: Task) -> bool:
+        """Return whether the task ran to its end."""
         try:
             task(self)
         except Stopped:
-            pass
+            return False
         except BaseException as failure:  # Raised again in the caller's thread.
             self._cores.failure = self._cores.failure or failure
             self._cores.halted = True
+            return False
+        return True
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may run on."""
+    usable = getattr(os, "sched_getaffinity", None)
+    return len(usable(0)) if usable else os.cpu_count() or 1
 
 
 def supervise(

@@ -15,16 +15,16 @@ _WALKS = 30
 
 
 def heavy_clique(
-    adjacent: Bools, weights: Floats, moves: int, rng: np.random.Generator, pace: Pace
+    adjacent: Bools, weights: Floats, sweeps: int, rng: np.random.Generator, pace: Pace
 ) -> Ints:
-    """Return a heavy clique. Walks of `moves` each start from the best-connected vertices."""
+    """Return a heavy clique. Walks start from the best-connected vertices."""
     reach = np.einsum("ij,j->i", adjacent, weights)
     vertices = by_weight(reach)[:_MOST_VERTICES]
     complement = _conflict_graph(~adjacent[np.ix_(vertices, vertices)])
     order = by_weight(weights[vertices] * reach[vertices])
     support = Support(complement, weights[vertices], order)
     starts = [(v,) for v in range(min(len(vertices), _WALKS))]
-    return vertices[list(heavy_sets(support, starts, moves, rng, pace)[0])]
+    return vertices[list(heavy_sets(support, starts, sweeps, rng, pace)[0])]
 
 
 def _conflict_graph(conflict: Bools) -> Coupling:

@@ -11,6 +11,7 @@ import numpy as np
 from stdma.activation.kernels.clique_cover import empty_cover
 from stdma.activation.kernels.coupling import Coupling
 from stdma.activation.kernels.doll_search import BAR, BEST, DOLL, EXTRA, FOUND, Search, search_dolls
+from stdma.activation.kernels.knapsacks import empty_knapsacks
 from stdma.activation.kernels.open_set import open_sets
 from stdma.activation.protocol import Findings
 from stdma.activation.support import Support, by_weight
@@ -94,6 +95,7 @@ def _new_search(support: Support, floors: Floats) -> Search:
         left=np.empty(count + 1, np.int64),
         potential=np.empty((count + 1, count)),
         cover=empty_cover(count),
+        knapsacks=empty_knapsacks(count),
         share=np.array([0, 1]),
     )
 

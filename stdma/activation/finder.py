@@ -54,12 +54,12 @@ class SetFinder:
         return Support(self.coupling, weights, by_weight(weights, self.rng.permutation(members)))
 
     def heavy_sets(
-        self, support: Support, starts: Sequence[ActivationSet], moves: int, pace: Pace
+        self, support: Support, starts: Sequence[ActivationSet], sweeps: int, pace: Pace
     ) -> list[ActivationSet]:
         """Return the best sets of walks from `starts`, heaviest first; none under ILP pricing."""
         if self.settings.pricing == "ilp":
             return []
-        return heavy_sets(support, starts, moves, self.rng, pace)
+        return heavy_sets(support, starts, sweeps, self.rng, pace)
 
     def maximal(
         self, sets: Sequence[ActivationSet], weights: Floats, members: Ints, pace: Pace

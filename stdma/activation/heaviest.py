@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -16,6 +16,7 @@ from stdma.pacing import Pace
 from stdma.scoreboard import Scoreboard
 
 _QUICK_WORK = 0.1
+_SMALL, _HANDICAP = 48, 10  # So few are likely to be proved, and the other tasks stand back.
 _WALKS = 4
 _FIRST_BLOCK = 24
 _BLOCK_GROWTH = 1.3
@@ -56,8 +57,15 @@ def find_heaviest(contest: Contest, finder: SetFinder, pace: Pace) -> None:
     with pace.until(work=_QUICK_WORK):
         _prove(contest, finder, pace)
     pace.spend()
-    tasks = _prove, _keep_walking, _bound_by_blocks
-    pace.together(*(partial(task, contest, finder.fork()) for task in tasks))
+    small = np.count_nonzero(contest.weights) <= _SMALL
+
+    def paced(task: Callable[[Contest, SetFinder, Pace], None], own: SetFinder, pace: Pace) -> None:
+        pace.handicap = _HANDICAP if small and task is not _prove else 1
+        task(contest, own, pace)
+
+    pace.together(
+        *(partial(paced, t, finder.fork()) for t in (_prove, _keep_walking, _bound_by_blocks))
+    )
 
 
 def _prove(contest: Contest, finder: SetFinder, pace: Pace) -> None:
@@ -70,7 +78,7 @@ def _prove(contest: Contest, finder: SetFinder, pace: Pace) -> None:
             )
         return False
 
-    floor = contest.value / (1 - contest.gap * (1 - 1e-9)) * (1 + 1e-14)
+    floor = contest.value * max(1 / (1 - contest.gap * (1 - 1e-6)), 1 + 1e-14)
     try:
         with pace.until(shared):
             finder.exact.heaviest(contest.weights, max(floor, contest.floor), findings, pace)
@@ -78,17 +86,17 @@ def _prove(contest: Contest, finder: SetFinder, pace: Pace) -> None:
         contest.take(findings)
 
 
-def _walk(contest: Contest, finder: SetFinder, moves: int, pace: Pace) -> None:
+def _walk(contest: Contest, finder: SetFinder, sweeps: int, pace: Pace) -> None:
     starts = [contest.chosen, *[()] * (_WALKS - 1)]
-    contest.take(Findings(finder.heavy_sets(finder.support(contest.weights), starts, moves, pace)))
+    contest.take(Findings(finder.heavy_sets(finder.support(contest.weights), starts, sweeps, pace)))
 
 
 def _keep_walking(contest: Contest, finder: SetFinder, pace: Pace) -> None:
-    support, moves = finder.support(contest.weights), 100
+    support, sweeps = finder.support(contest.weights), 100
     while True:
         started = pace.work
-        contest.take(Findings(finder.heavy_sets(support, [contest.chosen], moves, pace)))
-        moves *= 2 if pace.work - started < 0.3 else 1
+        contest.take(Findings(finder.heavy_sets(support, [contest.chosen], sweeps, pace)))
+        sweeps *= 2 if pace.work - started < 0.3 else 1
 
 
 def _bound_by_blocks(contest: Contest, finder: SetFinder, pace: Pace) -> None:

@@ -20,7 +20,7 @@ _TEMPERATURES = (0.1, 0.25)
 def heavy_sets(
     support: Support,
     starts: Sequence[ActivationSet],
-    moves: int,
+    sweeps: int,
     rng: np.random.Generator,
     pace: Pace,
 ) -> list[ActivationSet]:
@@ -34,7 +34,7 @@ def heavy_sets(
         weights=support.weights,
         sets=stack,
         temperature=mean_weights * rng.uniform(*_TEMPERATURES, len(starts)),
-        sweeps_left=np.full(len(starts), moves),
+        sweeps_left=np.full(len(starts), sweeps),
         best=stack.active.copy(),
         best_weight=start_weights,
         evicted=np.empty(count, np.int64),

@@ -12,7 +12,7 @@ from stdma.arrays import Floats
 from stdma.errors import InputError, SolverError
 from stdma.pacing import TURN, Pace
 
-_HEAD_START = 0.5
+_HEAD_START = 1.0
 _LARGEST_ILP = 300
 
 
@@ -31,7 +31,7 @@ class Race:
         if np.count_nonzero(weights) > _LARGEST_ILP:
             self._search.heaviest(weights, floor, findings, pace)
             return
-        with pace.until(work=_HEAD_START / 20):
+        with pace.until(work=_HEAD_START / 40):
             self._search.heaviest(weights, floor, findings, pace)
             return
         finished: list[ExactMethod] = []
@@ -49,7 +49,7 @@ class Race:
         started = pace.work
         with pace.until(lambda: bool(finished)):
             pace.together(runner(self._search, 0.0), runner(self._ilp, self._head_start))
-        if finished[0] is self._ilp:
+        if self._ilp in finished:
             self._head_start /= 4
         elif pace.work - started > self._head_start:
             self._head_start = 4 * (pace.work - started)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -14,7 +13,7 @@ from stdma.compiled import compiling
 from stdma.decoding.schemes import Scheme
 from stdma.errors import InputError, require_choice
 from stdma.network import Network, Transmissions
-from stdma.pacing import Pace, Task, supervise
+from stdma.pacing import Pace, Task, supervise, usable_cores
 from stdma.results import ProgressCallback, StopReason
 from stdma.scoreboard import Scoreboard
 
@@ -82,7 +81,7 @@ class Settings:
         if not compiling(warm_ups):
             return StopReason.INTERRUPT
         board.start_clock()
-        threads = self.threads or _cores()
+        threads = min(self.threads or usable_cores(), 4 * usable_cores())
         reason = supervise(paced, time_limit=self.time_limit, threads=threads, watch=watch)
         try:
             watch()
@@ -115,8 +114,3 @@ def transmissions_of(network: Network) -> Transmissions:
 def _require(name: str, value: float, kind: type, low: float, high: float, wanted: str) -> None:
     if isinstance(value, bool) or not isinstance(value, kind) or not low <= value <= high:
         raise InputError(f"{name}: {value!r} cannot be used. Give {wanted}.")
-
-
-def _cores() -> int:
-    usable = getattr(os, "sched_getaffinity", None)
-    return len(usable(0)) if usable else os.cpu_count() or 1

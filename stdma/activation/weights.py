@@ -31,7 +31,7 @@ def link_weights(network: Network, weights: Weights | None) -> Floats:
             f"weights: the shape is {values.shape}, for {len(links)} links. "
             "Give one number for each link, or a mapping from link id to weight."
         )
-    if not np.isfinite(values).all():
-        k = np.isfinite(values).argmin()
+    if not (usable := np.abs(values) < 1e300).all():
+        k = int(usable.argmin())
         raise InputError(f"weights: link {links[k].id!r} has {values[k]}. Give a finite number.")
     return values

@@ -25,6 +25,7 @@ _GROWTH = 1.2
 _LINKS_PER_SEED = 100
 _MOST_SEEDS = 32
 _LARGEST_RIVAL = 125  # New cores join the contest up to this size.
+_CLIQUE_MOVES = 3000  # For each walk.
 _EFFORT = 0.005
 _EASY_PROOF = 0.7
 _MARGIN = 0.03
@@ -39,8 +40,8 @@ def certify_clique(demands: Demands, ledger: Ledger, finder: SetFinder, pace: Pa
     if len(links) < len(members):
         for axis in (0, 1):
             conflict = np.logical_and.reduceat(conflict, first, axis)
-    moves = min(len(links) // 2, 300)
-    clique = links[heavy_clique(conflict, demands.least_time[links], moves, finder.rng, pace)]
+    sweeps = min(len(links) // 4, _CLIQUE_MOVES // len(links))
+    clique = links[heavy_clique(conflict, demands.least_time[links], sweeps, finder.rng, pace)]
     prices = np.zeros(len(demands.amount))
     prices[clique] = 1 / demands.top_rate[clique]
     ledger.certify(prices)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,20 +30,15 @@ def slots_for(amount: Floats, rate: Floats) -> Floats:
 class Demands:
     """A `Requirement` of one amount for each link.
 
-    In whole slots, the amount of a link with a single rate is rounded up to a multiple of it.
+    In whole slots, each amount is rounded up to a multiple of what divides all of its link's rates.
     """
 
     def __init__(self, transmissions: Transmissions, amount: Floats, *, whole: bool) -> None:
         self.transmissions, self.whole = transmissions, whole
-        link, rate = transmissions.link, transmissions.rate
         self.top_rate = top_rates(transmissions)
-        if whole:
-            several_rates = np.bincount(link, rate < self.top_rate[link], len(amount)) > 0
-            rounded = slots_for(amount, self.top_rate) * self.top_rate
-            amount = np.where(several_rates, amount, rounded)
-        self.amount = amount
-        self.members = np.flatnonzero(amount[link] > 0)
-        self.least_time = self.time_for(amount, self.top_rate)
+        self.amount = _in_whole_slots(transmissions, amount) if whole else amount
+        self.members = np.flatnonzero(self.amount[transmissions.link] > 0)
+        self.least_time = self.time_for(self.amount, self.top_rate)
 
     @classmethod
     def of(cls, transmissions: Transmissions, *, whole: bool) -> Demands:
@@ -100,6 +97,25 @@ class Demands:
         fastest = self.members[rate[self.members] == self.top_rate[link[self.members]]]
         _, first = np.unique(link[fastest], return_index=True)
         return frame_of(((int(t),), float(self.least_time[link[t]])) for t in fastest[first])
+
+
+def _in_whole_slots(transmissions: Transmissions, amount: Floats) -> Floats:
+    link, rate, step = transmissions.link, transmissions.rate, top_rates(transmissions)
+    for k in np.unique(link[(rate < step[link]) & (amount[link] > 0)]).tolist():
+        first, end = np.searchsorted(link, (k, k + 1))
+        step[k] = _common_divisor(tuple(rate[first:end].tolist()))
+    rounded = slots_for(amount, np.where(step > 0, step, 1.0)) * step
+    return np.where(step > 0, rounded, amount - rounding_room(amount))
+
+
+@lru_cache
+def _common_divisor(rates: tuple[float, ...]) -> float:
+    """Return the greatest divisor of rates that are simple fractions, such as 5.5; or else 0."""
+    fractions = [Fraction(rate).limit_denominator(1000) for rate in rates]
+    if tuple(map(float, fractions)) != rates:
+        return 0.0
+    numerator = math.gcd(*(fraction.numerator for fraction in fractions))
+    return numerator / math.lcm(*(fraction.denominator for fraction in fractions))
 
 
 def _fixed_airtimes(needed: Floats) -> Milp:

@@ -33,13 +33,14 @@ def dive(
             if not parts:
                 _offer_rounded(solution, ledger)
                 return
-            kept = min(care, 1)
+            kept = care
             floors = {
                 s: math.floor(time + LP_ROUNDING) - kept for s, time in solution.frame.items()
             }
             fixed |= {s: time for s, time in floors.items() if time > fixed.get(s, 0)}
             merit = {
-                s: part + 0.3 * kept * pricing.finder.rng.random() for s, part in parts.items()
+                s: part + 0.3 * bool(care) * pricing.finder.rng.random()
+                for s, part in parts.items()
             }
             for chosen in sorted(merit, key=merit.__getitem__, reverse=True)[:_TRIES]:
                 attempt = fixed | {chosen: math.ceil(solution.frame[chosen])}

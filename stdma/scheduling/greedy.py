@@ -25,7 +25,8 @@ def quantum_for(demands: Demands) -> float:
     """
     times = demands.least_time[demands.least_time > 0]
     quantum = float(times.mean()) / _SLOTS_PER_LINK if len(times) > _EXACT_UP_TO else 0.0
-    return max(math.floor(quantum), 1) if demands.whole else quantum
+    quantum = 2.0 ** round(math.log2(quantum)) if quantum else 0.0  # It can be halved exactly.
+    return max(quantum, 1.0) if demands.whole else quantum
 
 
 def first_fit(

@@ -21,14 +21,13 @@ def shortest_plan(
     *,
     below: float,
     solver: str | None,
-    node_limit: int | None = None,
 ) -> tuple[Plan | None, float]:
     """Return the best plan found that is shorter than `below`, and a bound on those from `sets`.
 
     `model` is a requirement's, with a row for each of `members`.
     """
     problem = _with_sets(model, members, sets)
-    outcome = solve_milp(problem, pace, solver=solver, cutoff=below, node_limit=node_limit)
+    outcome = solve_milp(problem, pace, solver=solver, cutoff=below)
     if outcome.solution is None:
         return None, outcome.bound
     side, durations = np.split(outcome.solution, [len(model.cost)])

@@ -20,6 +20,8 @@ NO_SIDE = np.zeros(0)
 LP_ROUNDING = 1e-7
 """How far a value from the LP solver may lie from a whole number that it stands for."""
 
+_MEMORY = 0.85
+
 _BOUND_ROUNDING = 2e-12
 """The relative error allowed for in a bound before it is rounded up to whole slots."""
 
@@ -88,6 +90,14 @@ class Ledger(Scoreboard):
                 self.prices, self.worth = prices, worth
                 self.raise_bound(worth)
                 self.on_change()
+
+    def relax(self, length: float, sets: list[ActivationSet], weights: Floats) -> None:
+        """Take note of a solution of the LP on the whole requirement."""
+        with self.lock:
+            past = self.relaxation or Relaxation(length, sets, weights)
+            mean = _MEMORY * past.weights + (1 - _MEMORY) * weights
+            best = past if past.length < length else Relaxation(length, sets, weights)
+            self.relaxation = best._replace(weights=mean)
 
     def raise_bound(self, bound: float) -> None:
         """Take a proven bound."""

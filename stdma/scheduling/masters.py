@@ -7,12 +7,11 @@ from collections.abc import Iterable
 
 from stdma.arrays import ActivationSet, Ints
 from stdma.pacing import Pace
-from stdma.scheduling.ledger import LP_ROUNDING, Ledger, Plan, Relaxation
+from stdma.scheduling.ledger import LP_ROUNDING, Ledger, Plan
 from stdma.scheduling.pricing import CONVERGED, Quote
 from stdma.scheduling.program import Program, Solution
 from stdma.scheduling.requirement import link_prices, weights_at
 
-_MEMORY = 0.85
 _SMALL = 24  # Up to this many members, converging costs nothing and gives the sharpest prices.
 
 
@@ -66,9 +65,7 @@ class RootMaster(_LengthMaster):
         self.latest = solution = self.program.solve(pace, hasty=True)
         assert solution is not None  # Single transmissions alone meet any requirement.
         if requirement is ledger.requirement:
-            past = ledger.relaxation.weights if ledger.relaxation else solution.weights
-            mean = _MEMORY * past + (1 - _MEMORY) * solution.weights
-            ledger.relaxation = Relaxation(solution.length, list(solution.frame), mean)
+            ledger.relax(solution.length, list(solution.frame), solution.weights)
             if not requirement.whole:
                 ledger.offer(Plan(solution.frame, solution.side))
         if self.reach() <= ledger.bound:

@@ -18,6 +18,7 @@ from stdma.scheduling.frames import Frame, frame_of
 from stdma.scheduling.greedy import first_fit, quantum_for
 from stdma.scheduling.kernels.settling import HEAD, SLOTS, WAITING, Settling, settle
 from stdma.scheduling.ledger import Ledger, Plan
+from stdma.scheduling.outcome import checking_time
 
 _MOST_SLOTS = 1000
 _MOST_ENTRIES = 4_000_000
@@ -25,14 +26,15 @@ _FIRST_PATIENCE = 0.3  # Nominal seconds without a shorter frame, after which pr
 
 
 def shorten(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
-    """Keep offering shorter frames. Durations are multiples of one quantum."""
+    """Keep offering shorter frames. Durations are multiples of a quantum, halved at a stall."""
+    whole = ledger.requirement.whole
     quantum = quantum_for(ledger.requirement.demands(ledger.plan.side))
     patience = _FIRST_PATIENCE
     frame: Frame = {}
     while True:
         plan = ledger.plan
         demands = ledger.requirement.demands(plan.side)
-        if quantum == 1 and demands.whole:
+        if quantum == 1 and whole:
             frame = plan.frame
         else:
             demands = Demands(demands.transmissions, demands.amount / quantum, whole=True)
@@ -47,6 +49,8 @@ def shorten(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
         else:
             ledger.pressure = attempt.state.pressure
             patience *= 1.5
+            if (quantum > 1 or not whole) and _has_room_to_split(frame, finder):
+                quantum, frame = quantum / 2, {s: 2 * time for s, time in frame.items()}
         pace.spend(1e-3)
 
 
@@ -78,9 +82,19 @@ class _Attempt:
         return frame_of([*self._fixed.items(), *Counter(sets).items()])
 
 
+def _room(finder: SetFinder) -> int:
+    """Return how many slots there is memory for."""
+    return min(_MOST_SLOTS, _MOST_ENTRIES // len(finder.transmissions))
+
+
+def _has_room_to_split(frame: Frame, finder: SetFinder) -> bool:
+    """Return whether twice the slots could still be searched, and checked in about a second."""
+    return 2 * sum(frame.values()) <= _room(finder) and checking_time(frame) < 0.6
+
+
 def _window(frame: Frame, finder: SetFinder) -> tuple[list[ActivationSet], Frame]:
     """Split a frame into single slots, as many as there is memory for, and the rest."""
-    room = min(_MOST_SLOTS, _MOST_ENTRIES // len(finder.transmissions))
+    room = _room(finder)
     durations = np.array(list(frame.values()))
     each = room if durations.sum() <= room else max(room // len(frame), 1)
     owners = np.repeat(np.arange(len(frame)), np.minimum(durations, each).astype(int))

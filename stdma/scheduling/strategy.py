@@ -19,6 +19,7 @@ from stdma.scheduling.ledger import Ledger
 from stdma.scheduling.loop import ColumnGeneration
 from stdma.scheduling.masters import RootMaster
 from stdma.scheduling.program import Program
+from stdma.scheduling.requirement import Requirement
 from stdma.scheduling.slot_search import shorten
 
 _LARGEST_LP = 600
@@ -32,7 +33,7 @@ def minimise_length(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
     with pace.until(ledger.closed):
         pace.spend()
         master, pricing = None, ColumnGeneration(finder)
-        if len(requirement.members) <= _LARGEST_LP or not isinstance(requirement, Demands):
+        if _suits_lp(requirement):
             master = _root(ledger)
             with pace.until(work=_quick_work(len(requirement.members))):
                 pace.spend()
@@ -47,9 +48,16 @@ def minimise_length(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
             pace.together(partial(_bound_by_branching, ledger, finder.fork()), shorten_plans)
 
 
+def _suits_lp(requirement: Requirement) -> bool:
+    """Return whether to solve the whole LP: if it is small, or the slot search cannot stand in."""
+    if not isinstance(requirement, Demands):
+        return True
+    return len(requirement.members) <= _LARGEST_LP or not quantum_for(requirement)
+
+
 def _quick_work(members: int) -> float:
     """Return how long one task may try alone. Most small networks are done by then."""
-    return 2.0 if members <= 36 else 0.2 if members <= 64 else 0.0
+    return 5.0 if members <= 36 else 0.2 if members <= 64 else 0.0
 
 
 def _shorten(

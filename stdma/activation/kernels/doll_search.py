@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from stdma.activation.kernels.clique_cover import Cover, tighten_by_cliques
 from stdma.activation.kernels.coupling import Coupling
+from stdma.activation.kernels.knapsacks import MOST_CANDIDATES, Knapsacks, tighten_by_knapsacks
 from stdma.activation.kernels.open_set import (
     OpenSet,
     add,
@@ -46,6 +47,7 @@ class Search(NamedTuple):
     left: Ints  # [depth]: how many candidates are left.
     potential: Floats  # [depth, i]: the most that the first i + 1 candidates can add.
     cover: Cover
+    knapsacks: Knapsacks
     share: Ints  # Two elements, i and n: this search does share i of the n that threads do.
 
 
@@ -131,8 +133,17 @@ def _descend(coupling: Coupling, search: Search) -> None:
     weight = search.weight[depth] + search.weights[t]
     search.position[DEPTH] = depth + 1
     search.left[depth + 1], search.weight[depth + 1] = count, weight
-    if weight + most > search.record[BAR] and count > 2:
+    if count > 2 and _promising(search, depth + 1):
         tighten_by_cliques(coupling, chosen, kept[:count], search.weights, potential, search.cover)
+    # Knapsacks pay for their time only where sets are large, as under SIC.
+    if (
+        count > 2
+        and coupling.cap[t] > 1
+        and not coupling.parallel
+        and _promising(search, depth + 1)
+    ):
+        first = kept[: min(count, MOST_CANDIDATES)]
+        tighten_by_knapsacks(coupling, chosen, first, search.weights, potential, search.knapsacks)
 
 
 @merged

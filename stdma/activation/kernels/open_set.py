@@ -122,7 +122,7 @@ def tolerance_in(coupling: Coupling, chosen: OpenSet, k: int, newcomer: float) -
             count, entry = np.uint32(count + chosen.active[m]), np.uint32(entry + 1)
             if entry >= stop:
                 break
-    chosen.steps[0] += 8 + 4 * count
+    chosen.steps[0] += 6 + 2 * count
     return tolerance(table, np.int64(count), own, margin, coupling.cap[k], coupling.parallel)
 
 

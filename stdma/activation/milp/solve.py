@@ -9,7 +9,6 @@ import numpy as np
 from stdma.activation.milp.problem import Milp, MilpOutcome
 from stdma.activation.milp.via_cvxpy import require_solver, solve_with_cvxpy
 from stdma.activation.milp.via_highs import solve_with_highs
-from stdma.arrays import Floats
 from stdma.pacing import Pace
 
 
@@ -18,35 +17,29 @@ def solve_milp(
     pace: Pace,
     *,
     solver: str | None = None,
-    start: Floats | None = None,
     cutoff: float | None = None,
-    node_limit: int | None = None,
 ) -> MilpOutcome:
     """Solve `problem` with HiGHS, or with the cvxpy solver named, until `pace` is over.
 
     Only solutions that cost less than `cutoff` are returned, and the bound is at most `cutoff`.
-    `start` is a known solution: if it is feasible, nothing worse is returned. This function never
-    raises `Stopped`. It returns what it has, and the caller's next `pace.spend` raises.
+    This never raises `Stopped`: it returns what it has, and the caller's next `pace.spend` raises.
     """
     cutoff = math.inf if cutoff is None else cutoff
-    if start is not None and not problem.admits(start):
-        start = None
     limit = _cost_limit(problem, cutoff)
     if not len(problem.cost):
         found = _without_columns(problem)
     elif pace.over:
         found = MilpOutcome(None, -math.inf, complete=False)
     elif solver is None:
-        found = solve_with_highs(problem, pace, start, limit, node_limit)
+        found = solve_with_highs(problem, pace, limit)
     else:
-        found = solve_with_cvxpy(problem, pace, require_solver(solver), limit, node_limit)
+        found = solve_with_cvxpy(problem, pace, require_solver(solver), limit)
 
     best, cost = None, cutoff
-    for candidate in (found.solution, start):
-        if candidate is not None:
-            rounded = np.where(problem.integer, np.round(candidate), candidate)
-            if problem.cost @ rounded < cost:
-                best, cost = rounded, float(problem.cost @ rounded)
+    if found.solution is not None:
+        rounded = np.where(problem.integer, np.round(found.solution), found.solution)
+        if problem.cost @ rounded < cost:
+            best, cost = rounded, float(problem.cost @ rounded)
     bound = cutoff if found.complete and found.bound > limit else found.bound
     return MilpOutcome(best, min(bound, cost), found.complete)
 

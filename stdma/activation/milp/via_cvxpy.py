@@ -24,30 +24,28 @@ class _Dialect(NamedTuple):
 
     seconds: str
     gaps: tuple[str, ...]
-    nodes: str | None = None
     group: str | None = None  # The keyword under which cvxpy wants them.
     time_unit: Callable[[float], float] = float
 
 
 _DIALECTS = {
     "CBC": _Dialect("maximumSeconds", ("allowableFractionGap", "allowableGap")),
-    "COPT": _Dialect("TimeLimit", ("RelGap", "AbsGap"), "NodeLimit"),
+    "COPT": _Dialect("TimeLimit", ("RelGap", "AbsGap")),
     "CPLEX": _Dialect(
         "timelimit",
         ("mip.tolerances.mipgap", "mip.tolerances.absmipgap"),
-        "mip.limits.nodes",
         "cplex_params",
     ),
     "GLPK_MI": _Dialect("tm_lim", ("mip_gap",), time_unit=lambda s: math.ceil(1000 * s)),
-    "GUROBI": _Dialect("TimeLimit", ("MIPGap", "MIPGapAbs"), "NodeLimit"),
-    "HIGHS": _Dialect("time_limit", ("mip_rel_gap", "mip_abs_gap"), "mip_max_nodes"),
+    "GUROBI": _Dialect("TimeLimit", ("MIPGap", "MIPGapAbs")),
+    "HIGHS": _Dialect("time_limit", ("mip_rel_gap", "mip_abs_gap")),
     "MOSEK": _Dialect(
         "MSK_DPAR_OPTIMIZER_MAX_TIME",
         ("MSK_DPAR_MIO_TOL_REL_GAP", "MSK_DPAR_MIO_TOL_ABS_GAP"),
         group="mosek_params",
     ),
-    "SCIP": _Dialect("limits/time", ("limits/gap", "limits/absgap"), "limits/nodes", "scip_params"),
-    "SCIPY": _Dialect("time_limit", ("mip_rel_gap",), "node_limit", "scipy_options"),
+    "SCIP": _Dialect("limits/time", ("limits/gap", "limits/absgap"), "scip_params"),
+    "SCIPY": _Dialect("time_limit", ("mip_rel_gap",), "scipy_options"),
 }
 
 
@@ -64,9 +62,7 @@ def require_solver(name: str) -> str:
     return spelling
 
 
-def solve_with_cvxpy(
-    problem: Milp, pace: Pace, solver: str, cost_limit: float, node_limit: int | None
-) -> MilpOutcome:
+def solve_with_cvxpy(problem: Milp, pace: Pace, solver: str, cost_limit: float) -> MilpOutcome:
     """Solve `problem` among the solutions that cost at most `cost_limit`."""
     import cvxpy as cp
 
@@ -79,10 +75,10 @@ def solve_with_cvxpy(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # About statuses, which are read below.
-            model.solve(solver=interface, **_options(solver, pace.remaining, node_limit))
+            model.solve(solver=interface, **_options(solver, pace.remaining))
     except cp.SolverError as error:
         # cvxpy reports a limit that was reached without a solution as a failure.
-        if not pace.over and node_limit is None:
+        if not pace.over:
             raise SolverError(f"{solver} failed on a MILP: {error}") from error
         return MilpOutcome(None, -math.inf, complete=False)
     with suppress(Stopped):
@@ -110,14 +106,12 @@ def _model(problem: Milp, cost_limit: float) -> tuple[Any, Any]:
     return cp.Problem(cp.Minimize(problem.cost @ x), constraints), x
 
 
-def _options(solver: str, seconds: float, node_limit: int | None) -> dict[str, object]:
+def _options(solver: str, seconds: float) -> dict[str, object]:
     dialect = _DIALECTS.get(solver)
     if dialect is None:
         return {}
     options: dict[str, object] = dict.fromkeys(dialect.gaps, 0.0)
     options[dialect.seconds] = dialect.time_unit(min(seconds, _LONGEST_S))
-    if dialect.nodes and node_limit is not None:
-        options[dialect.nodes] = node_limit
     return {dialect.group: options} if dialect.group else options
 
 

@@ -10,22 +10,19 @@ import numpy as np
 
 from stdma.activation.milp.highs import check, load, run, set_options
 from stdma.activation.milp.problem import Milp, MilpOutcome
-from stdma.arrays import Floats
 from stdma.errors import SolverError
 from stdma.pacing import Pace, Stopped
 
 _Status = highspy.HighsModelStatus
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
-_CUT_SHORT = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
+_CUT_SHORT = (_Status.kTimeLimit, _Status.kInterrupt)
 
 # Nominal seconds between two of HiGHS's checks for an interrupt: a base, and a share per entry.
 _WORK_PER_CHECK = 2e-4
 _WORK_PER_ENTRY = 1e-7
 
 
-def solve_with_highs(
-    problem: Milp, pace: Pace, start: Floats | None, cost_limit: float, node_limit: int | None
-) -> MilpOutcome:
+def solve_with_highs(problem: Milp, pace: Pace, cost_limit: float) -> MilpOutcome:
     """Solve `problem`, pruning whatever costs more than `cost_limit`."""
     highs = highspy.Highs()
     options = {
@@ -37,13 +34,8 @@ def solve_with_highs(
     }
     if problem.integer.any():  # For an LP, this option would end the dual simplex early.
         options["objective_bound"] = float(cost_limit)
-    if node_limit is not None:
-        options["mip_max_nodes"] = int(node_limit)
     set_options(highs, **options)
     load(highs, problem)
-    if start is not None:
-        columns = np.arange(len(start), dtype=np.int32)
-        check(highs.setSolution(len(start), columns, start), "take the starting solution")
     _run(highs, pace, _WORK_PER_CHECK + _WORK_PER_ENTRY * len(problem.rows.values))
     return _outcome(highs, problem)
 
