@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+from stdma.activation.ilp import FORMULATIONS
 from stdma.activation.milp import require_solver
 from stdma.compiled import compiling
 from stdma.decoding.schemes import Scheme
@@ -47,6 +48,7 @@ class Settings:
                 "none. Use the pricing ilp."
             )
         if self.formulation is not None:
+            require_choice("formulation", self.formulation, FORMULATIONS)
             object.__setattr__(self, "pricing", "ilp")
         if self.solver is not None:
             require_solver(self.solver)

@@ -29,7 +29,7 @@ def dive(
     try:
         while master.latest is not None and master.bound < ledger.value:
             solution = master.latest
-            parts = _fractional_parts(solution.frame)
+            parts = _fractional_parts(solution, fixed)
             if not parts:
                 _offer_rounded(solution, ledger)
                 return
@@ -54,8 +54,10 @@ def dive(
         program.fix({})
 
 
-def _fractional_parts(frame: Frame) -> Frame:
-    return {s: time % 1 for s, time in frame.items() if abs(time - round(time)) > LP_ROUNDING}
+def _fractional_parts(solution: Solution, fixed: Frame) -> Frame:
+    noise = max(LP_ROUNDING, solution.length * 1e-14)
+    free = {s: time for s, time in solution.frame.items() if time > fixed.get(s, 0)}
+    return {s: time % 1 for s, time in free.items() if abs(time - round(time)) > noise}
 
 
 def _offer_rounded(solution: Solution, ledger: Ledger) -> None:

@@ -17,6 +17,9 @@ from stdma.pacing import Pace
 from stdma.scheduling.integer import shortest_plan
 from stdma.scheduling.masters import NodeMaster
 
+_LONGEST_TRUSTED = 1e8
+"""Beyond this length, one slot is too near a MILP solver's rounding for its word to be a proof."""
+
 
 def enumerate_gap(
     node: NodeMaster, model: Milp, finder: SetFinder, most_sets: int, pace: Pace
@@ -28,6 +31,8 @@ def enumerate_gap(
     """
     assert node.latest is not None
     ledger, members = node.ledger, node.members
+    if ledger.value > _LONGEST_TRUSTED:
+        return
     weights = node.latest.weights / node.latest.heaviest
     sets = MaximalSets(finder.coupling, weights, members, pace)
     while node.bound < ledger.value:
