@@ -1,6 +1,5 @@
 """`sweep`, which wires a study to its workers and its results file."""
 
-import os
 import warnings
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
@@ -11,6 +10,7 @@ from stdma import compiled
 from stdma.errors import InputError, StdmaWarning
 from stdma.files import FilePath
 from stdma.network.values import number_fault
+from stdma.pacing import usable_cores
 from stdma.studies.cluster import run_on_cluster
 from stdma.studies.job import Job
 from stdma.studies.ledger import open_ledger
@@ -88,8 +88,7 @@ def _rows(pending: list[Job], jobs: int | None, cluster: str | None) -> Generato
     if cluster:
         return run_on_cluster(pending, cluster)
     _compile()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return run_locally(pending, jobs or cores or 1)
+    return run_locally(pending, jobs or usable_cores())
 
 
 def _compile() -> None:

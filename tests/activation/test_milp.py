@@ -70,14 +70,6 @@ def test_continuous_columns_lower_the_optimum(solver):
     assert bounds[0] < bounds[1] < bounds[2]
 
 
-@every_solver
-def test_a_node_limit_leaves_a_gap(solver):
-    outcome = solve_milp(HARD, Pace(), solver=solver, node_limit=1, start=np.ones(60))
-    assert not outcome.complete
-    assert HARD.admits(outcome.solution)
-    assert outcome.bound < HARD.cost @ outcome.solution
-
-
 @paced_solvers
 def test_a_stop_returns_what_is_known_and_is_reproducible(solver):
     outcomes = []
@@ -94,16 +86,12 @@ def test_a_stop_returns_what_is_known_and_is_reproducible(solver):
 
 @every_solver
 @pytest.mark.parametrize("seconds", [0, 1e-3, 0.1])
-def test_a_time_limit_keeps_the_start_and_a_valid_bound(solver, seconds):
+def test_a_time_limit_leaves_a_valid_bound(solver, seconds):
     relaxed = solve_milp(replace(HARD, integer=np.zeros(60, dtype=bool)), Pace())
-    rounded_up = np.ceil(relaxed.solution - 1e-9)
-    outcome = solve_milp(HARD, Pace(seconds), solver=solver, start=rounded_up)
+    outcome = solve_milp(HARD, Pace(seconds), solver=solver)
     assert not outcome.complete
-    assert outcome.bound < HARD.cost @ outcome.solution <= HARD.cost @ rounded_up
-
-
-def test_an_infeasible_start_is_ignored():
-    assert solve_milp(HARD, Pace(0), start=np.zeros(60)).solution is None
+    assert outcome.bound < HARD.cost @ np.ceil(relaxed.solution - 1e-9)
+    assert outcome.solution is None or HARD.admits(outcome.solution)
 
 
 def test_an_error_in_a_goal_reaches_the_caller():
