@@ -1,0 +1,125 @@
+"""`activate` and `Activator`."""
+
+import math
+import pickle
+from functools import partial
+
+import numpy as np
+import pytest
+
+import stdma
+from stdma.activation import heaviest
+from stdma.activation.heaviest import Contest, find_heaviest
+from stdma.errors import InputError
+from stdma.network import Mode, Transmissions
+from tests.activation.cases import enumerated, finder_for, random_weights, run_for
+from tests.strategies import SCHEMES, network_of
+
+NETWORK = stdma.generate("dense-i", links=12, seed=1, sinr_db=0)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_activate_agrees_with_enumeration(seed):
+    rng, pricing = np.random.default_rng(seed), ("auto", "search", "auto", "ilp")[seed % 4]
+    for truth in enumerated(seed):
+        weights = random_weights(rng, len(truth.network.links))
+        result = stdma.activate(truth.network, weights=weights, pricing=pricing, **truth.options)
+        truth.check_activation(result, weights[truth.transmissions.link])
+
+
+@pytest.mark.parametrize("by_rate", [False, True])
+@pytest.mark.parametrize("seed", range(20))
+def test_an_activator_agrees_with_enumeration_call_after_call(seed, by_rate):
+    rng = np.random.default_rng(seed)
+    for truth in enumerated(seed):
+        activator = stdma.Activator(truth.network, by_rate=by_rate, **truth.options)
+        for _ in range(3):
+            weights = random_weights(rng, len(truth.network.links))
+            worth = weights[truth.transmissions.link] * (truth.transmissions.rate if by_rate else 1)
+            truth.check_activation(activator(weights), worth)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_blocks_bound_the_weight_at_every_stop(seed, monkeypatch):
+    monkeypatch.setattr(heaviest, "_FIRST_BLOCK", 4)
+    for truth in enumerated(seed):
+        weights = np.random.default_rng(seed).uniform(0.5, 1, len(truth.transmissions))
+        contest = Contest(weights, truth.transmissions.link, 0.0, gap=0)
+        finder = finder_for(truth.transmissions, truth.scheme)
+        run_for(math.inf, partial(heaviest._bound_by_blocks, contest, finder))
+        assert contest.bound >= truth.heaviest(weights) * (1 - 1e-13)
+        assert contest.bound < contest.history[0].bound or len(truth.sets[-1]) > 3
+
+
+@pytest.mark.parametrize("threads", [1, 2, 8])
+def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads, monkeypatch, calls):
+    network = stdma.generate("sparse-i", links=40, seed=3, sinr_db=-6)
+    weights = np.random.default_rng(0).uniform(0.5, 1, 40)
+    best = stdma.Activator(network, scheme="pic")(weights).weight
+    monkeypatch.setattr(heaviest, "_QUICK_WORK", 0.0)
+    monkeypatch.setattr(heaviest, "_FIRST_BLOCK", 8)
+    calls.watch(heaviest, "_keep_walking", "_bound_by_blocks")
+    transmissions = Transmissions.of(network)
+    contest = Contest(weights, transmissions.link, 0.0, gap=0)
+
+    def task(pace):
+        with pace.until(contest.closed):
+            find_heaviest(contest, finder_for(transmissions, SCHEMES[2]), pace)
+
+    run_for(20, task, threads)
+    assert calls["_keep_walking"] and calls["_bound_by_blocks"]
+    assert contest.closed() and contest.value == pytest.approx(best, rel=1e-12)
+    assert all(
+        entry.bound >= best * (1 - 1e-12) >= entry.value * (1 - 2e-12) for entry in contest.history
+    )
+
+
+@pytest.mark.parametrize("gap", [1e-9, 1e-7, 1e-6, 1e-4, 0.05, 0.5])
+def test_a_gap_ends_the_run_with_a_valid_bound(gap, monkeypatch):
+    best = stdma.activate(NETWORK).weight
+    monkeypatch.setattr(heaviest, "_keep_walking", lambda *_: pytest.fail("The gap was missed."))
+    result = stdma.activate(NETWORK, gap=gap)
+    assert result.weight <= best <= result.upper_bound
+    assert result.gap <= max(gap, 1e-8)
+
+
+def test_no_time_still_gives_a_set_and_a_bound():
+    result = stdma.activate(NETWORK, time_limit=0)
+    assert (result.status, result.stopped_by) == ("feasible", "time_limit")
+    assert 0 < result.weight < stdma.activate(NETWORK).weight < result.upper_bound
+
+
+@pytest.mark.parametrize("weights", [[0] * 12, [-1] * 12, {}])
+def test_links_without_weight_stay_silent(weights):
+    for result in (stdma.activate(NETWORK, weights=weights), stdma.Activator(NETWORK)(weights)):
+        assert (result.transmissions, result.upper_bound, result.status) == ((), 0, "optimal")
+
+
+def test_hundreds_of_isolated_links_all_send():
+    assert stdma.activate(network_of(np.eye(200) * 100, [1] * 200)).weight == 200
+
+
+def test_of_modes_that_weigh_the_same_the_fastest_is_reported():
+    modes = [Mode("slow", rate=1), Mode("fast", sinr_db=10, rate=4), Mode("mid", sinr_db=3, rate=2)]
+    network = network_of([[100, 0], [30, 100]], [1, 1], modes=[modes, modes])
+    result = stdma.activate(network, scheme="sud")
+    assert [sent.mode for sent in result.transmissions] == ["mid", "fast"]
+
+
+def test_a_result_pickles():
+    result = stdma.activate(NETWORK)
+    assert pickle.loads(pickle.dumps(result)) == result
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        ([1, 2], "shape is .2,., for 12 links"),
+        ({"nowhere": 1}, "'nowhere' is unknown"),
+        ([math.nan] * 12, "has nan"),
+        (["heavy"] * 12, "Give a number for each link"),
+    ],
+)
+def test_bad_weights_are_refused(weights, message):
+    with pytest.raises(InputError, match=f"^weights: .*{message}"):
+        stdma.activate(NETWORK, weights=weights)

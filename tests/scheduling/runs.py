@@ -1,0 +1,26 @@
+"""Runs that are stopped by counted work, so that they end at the same point on any machine."""
+
+import math
+
+from stdma.activation.settings import Settings
+from stdma.network import Transmissions
+from stdma.scheduling.demands import Demands
+from stdma.scheduling.solve import first_ledger, run_to_schedule, serve_demands
+from tests.activation.cases import finder_for
+
+
+def everything(ledger, finder, pace):
+    serve_demands(ledger.requirement, {}, ledger, finder, pace)
+
+
+def run(method, network, scheme, *, fractional=False, work=20.0, threads=1, pricing="search"):
+    """Return the verified schedule that `method(ledger, finder, pace)` makes from TDMA."""
+    demands = Demands.of(Transmissions.of(network), whole=not fractional)
+    ledger = first_ledger(demands, gap=0)
+
+    def task(pace):
+        with pace.until(work=work):
+            method(ledger, finder_for(demands.transmissions, scheme, pricing), pace)
+
+    settings = Settings(scheme=scheme, time_limit=math.inf, threads=threads)
+    return run_to_schedule(task, demands, ledger, settings)
