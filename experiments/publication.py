@@ -3,8 +3,6 @@
 import argparse
 import csv
 import os
-import platform
-import re
 import shutil
 import sys
 import time
@@ -15,14 +13,10 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import stdma
-from stdma.files import atomic_write
+from experiments.pages import ROOT, fill, machine
 from stdma.plotting import save_figure
 from stdma.results import relative_gap
 from stdma.studies import Row, summarise
-
-ROOT = Path(__file__).parents[1]
-DATASETS = ("sparse-i", "sparse-n", "dense-i", "dense-n")
-SCHEMES = ("sud", "slic", "pic", "sic")
 
 _KEYS = ("dataset", "links", "sinr_db", "scheme", "stages", "runs", "unproved")
 
@@ -68,15 +62,9 @@ class Publication:
         cost = (
             f"{_tally(rows)}. {'The last, resumed part' if self._options.resume else 'The command'}"
             f" took {wall:.0f} s, and {cpu:.0f} s of "
-            f"CPU time, on {os.cpu_count()} cores ({_processor()}) with stdma {stdma.__version__}."
+            f"CPU time, on {machine()}."
         )
-        page = (ROOT / "docs" / f"{self._name}.md").read_text("utf-8")
-        for name, block in {**blocks, "cost": cost}.items():
-            before, rest = page.split(begin := f"<!-- begin {name} -->\n")
-            _, after = rest.split(end := f"<!-- end {name} -->\n")
-            page = f"{before}{begin}{block}\n{end}{after}"
-        with atomic_write(self._path("docs", f"{self._name}.md")) as file:
-            file.write(page.encode())
+        fill(self._name, {**blocks, "cost": cost}, self._path("docs", f"{self._name}.md"))
         print(cost)
 
     def _write_means(self) -> None:
@@ -101,12 +89,6 @@ def values(rows: Iterable[Row], measure: str = "value", **where: object) -> list
     return [getattr(row, measure) for row in chosen]
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Return a Markdown table."""
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
-
-
 def _tally(rows: Sequence[Row]) -> str:
     unproved = [row for row in rows if row.status != "optimal"]
     if not unproved:
@@ -118,9 +100,3 @@ def _tally(rows: Sequence[Row]) -> str:
 def _cpu_seconds() -> float:
     """Return the time used by this process, and by its children that have ended."""
     return sum(os.times()[:4])
-
-
-def _processor() -> str:
-    details = Path("/proc/cpuinfo")
-    named = details.exists() and re.search(r"model name\s*: (.+)", details.read_text())
-    return named[1] if named else platform.processor() or platform.machine()

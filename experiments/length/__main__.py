@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from statistics import fmean
 
-from experiments.publication import DATASETS, SCHEMES, Publication, table, values
+from experiments.pages import DATASETS, SCHEMES, table
+from experiments.publication import Publication, values
 from stdma.plotting import plot_sweep, plot_sweep_panels
 from stdma.studies import Row
 from stdma.studies.summary import half_width

@@ -1,7 +1,8 @@
 """Regenerate the figures and the table of docs/paper.md: `python -m experiments.paper`."""
 
+from experiments.pages import table
 from experiments.paper import claims, pictures
-from experiments.publication import Publication, table
+from experiments.publication import Publication
 from stdma.plotting import plot_sweep_panels
 
 ACTIVE = "Active links"

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import sub, truediv
 from statistics import fmean, median
 
-from experiments.publication import DATASETS, SCHEMES, values
+from experiments.pages import DATASETS, SCHEMES
+from experiments.publication import values
 from stdma.studies import Row
 
 Comparisons = Iterator[tuple[str, str]]

@@ -5,7 +5,7 @@ import math
 from matplotlib.figure import Figure
 
 import stdma
-from experiments.publication import DATASETS, SCHEMES
+from experiments.pages import DATASETS, SCHEMES
 from stdma.network import Transmissions
 from stdma.plotting import canvas, plot_network, plot_slot
 

@@ -1,0 +1,27 @@
+"""Measure the tables of docs/benchmarks.md: `python -m experiments.benchmarks [PART ...]`."""
+
+import sys
+
+import stdma
+from experiments.benchmarks import activation, growth, routing, schedules, start_up, textbook
+from experiments.pages import fill, machine
+
+PARTS = {
+    "start-up": start_up.measure,
+    "small": schedules.small,
+    "textbook": textbook.measure,
+    "medium": schedules.medium,
+    "growth": growth.measure,
+    "activation": activation.measure,
+    "routing": routing.measure,
+}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(PARTS)
+    if unknown := set(names) - set(PARTS):
+        sys.exit(f"{', '.join(unknown)}: no such part. Choose from {', '.join(PARTS)}.")
+    stdma.schedule(stdma.generate("dense-n", links=10))  # Compilation has a table of its own.
+    for name in names:
+        block = PARTS[name]()
+        print(f"{name}\n\n{block}\n", flush=True)
+        fill("benchmarks", {name: block, "machine": f"Measured on {machine()}."})
