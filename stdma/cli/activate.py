@@ -1,15 +1,25 @@
 """`stdma activate`."""
 
 from dataclasses import asdict
+from typing import Annotated
 
 import stdma
-from stdma.cli.options import Effort, Receivers
+from stdma.cli.options import PROBLEM, Effort, Receivers, flag
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
 
 
-def activate(receivers: Receivers, effort: Effort, outputs: Outputs, source: NetworkSource) -> None:
+def activate(
+    *,
+    receivers: Receivers,
+    by_rate: Annotated[
+        bool, flag(PROBLEM, "--by-rate", "Count each link's weight x its rate.")
+    ] = False,
+    effort: Effort,
+    outputs: Outputs,
+    source: NetworkSource,
+) -> None:
     """Find the heaviest set of links that can send at once.
 
     A link counts with its weight, which is 1 unless the network says otherwise. Demands play no
@@ -19,4 +29,6 @@ def activate(receivers: Receivers, effort: Effort, outputs: Outputs, source: Net
     """
     outputs.check(source.paths)
     with solving(source, effort) as job:
-        outputs.deliver(job.network, job.solve(stdma.activate, "weight", **asdict(receivers)))
+        result = job.solve(stdma.activate, "weight", by_rate=by_rate, **asdict(receivers))
+        counting = [("Counted", "each link's weight x its rate")] if by_rate else []
+        outputs.deliver(job.network, result, counting)

@@ -10,9 +10,10 @@ from typing import Self
 
 from rich.console import RenderableType
 
-from stdma.cli.figures import count, facts, fixed, percent, table
+from stdma.cli.figures import facts, fixed, percent, table
 from stdma.cli.summary import exceeds
 from stdma.files import atomic_write
+from stdma.plotting.wording import counted
 from stdma.results import Schedule, Status, StopReason, relative_gap
 
 
@@ -40,7 +41,7 @@ class Row:
     def label(self) -> str:
         """The method, with its scheme and cap."""
         scheme = None if self.scheme == self.method else self.scheme
-        cap = None if self.stages is None else count(self.stages, "stage")
+        cap = None if self.stages is None else counted(self.stages, "stage")
         return ", ".join(filter(None, (self.method, scheme, cap)))
 
     @property
@@ -67,7 +68,7 @@ class Comparison:
         tdma, least = self.rows[0].length, min(row.length for row in self.rows)
         best = next(row for row in self.rows if not exceeds(row.length, least))
         outcome = [
-            ("Shortest", f"{count(best.length, 'slot')}, first reached by {best.label}"),
+            ("Shortest", f"{counted(best.length, 'slot')}, first reached by {best.label}"),
             ("Verified", "every scheme's schedule passed the verifier"),
         ]
         lengths = table(

@@ -7,6 +7,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from stdma.cli.console import printable
+from stdma.plotting.wording import number
 
 _WORD = 12  # Only a longer word is split to fit its column.
 
@@ -15,21 +16,9 @@ class _Figure(str):
     """A number that is already written out."""
 
 
-def number(value: float) -> str:
-    """Return a whole number in full, and any other to seven digits or two decimals."""
-    if abs(value) < 1e18 and not value % 1:
-        return f"{value:,.0f}"
-    return f"{value:,.2f}" if 1e5 <= abs(value) < 1e18 else f"{value:,.7g}"
-
-
 def fixed(value: float) -> str:
     """Return two decimals, which a table aligns as a number."""
     return _Figure(f"{value:,.2f}")
-
-
-def count(amount: float, noun: str) -> str:
-    """Return '1 slot' or '2 slots'."""
-    return f"{number(amount)} {noun}{'' if amount == 1 else 's'}"
 
 
 def percent(share: float) -> str:

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from rich.console import RenderableType
 
-from stdma.cli.figures import abridged, count, fixed, table
+from stdma.cli.figures import abridged, fixed, table
+from stdma.cli.rates import rates_of
 from stdma.cli.summary import Result
-from stdma.results import Activation, Path, Routing, Schedule, Transmission
+from stdma.plotting.wording import counted
+from stdma.results import OPTIMALITY_TOLERANCE, Activation, Path, Routing, Schedule, Transmission
 
 if TYPE_CHECKING:
     from stdma.network import Network
@@ -65,13 +67,23 @@ def _slots(result: Schedule | Routing) -> Sequence[RenderableType]:
 
 def _active_links(network: "Network", result: Activation) -> Sequence[RenderableType]:
     links, active = {link.id: link for link in network.links}, result.transmissions
+    rates = rates_of(network, result)
+    rated = any(rate != 1 for rate in rates.values())
 
     def row(sent: Transmission) -> _Row:
         link = links[sent.link]
-        return (_name(sent), link.tx, link.rx, link.weight, fixed(sent.sinr_db)), sent.cancels
+        rate = [rates[link.id]] * rated
+        return (
+            _name(sent),
+            link.tx,
+            link.rx,
+            link.weight,
+            *rate,
+            fixed(sent.sinr_db),
+        ), sent.cancels
 
-    title = f"{len(active):,} of {count(len(links), 'link')} active"
-    headings = "Link", "From", "To", "Weight", "SINR dB", "Cancels"
+    title = f"{len(active):,} of {counted(len(links), 'link')} active"
+    headings = "Link", "From", "To", "Weight", *["Rate"] * rated, "SINR dB", "Cancels"
     return _listing(title, headings, map(row, active), len(active))
 
 
@@ -85,15 +97,16 @@ def _paths(result: Routing) -> Sequence[RenderableType]:
 
 
 def _bottlenecks(network: "Network", result: Schedule | Routing) -> Sequence[RenderableType]:
-    """List the links that carry traffic, dearest first."""
+    """List the links that carry traffic, dearest first, but for prices that are rounding noise."""
     traffic = Counter[str]()
     if isinstance(result, Routing):
         for path in (path for flow in result.flows for path in flow.paths):
             traffic.update(dict.fromkeys(path.links, path.amount))
     else:
         traffic.update({link.id: link.demand for link in network.links})
-    prices = {link: float(f"{price:.4g}") for link, price in result.prices.items()}
-    priced = [(link, price) for link, price in prices.items() if price > 0 and traffic[link]]
+    prices = {link: price for link, price in result.prices.items() if traffic[link]}
+    noise = OPTIMALITY_TOLERANCE * max(prices.values(), default=0)
+    priced = [(link, float(f"{price:.4g}")) for link, price in prices.items() if price > noise]
     priced.sort(key=lambda entry: (-entry[1], -traffic[entry[0]]))
     part = f" (the first {_BOTTLENECKS} of {len(priced):,})" if len(priced) > _BOTTLENECKS else ""
     return table(

@@ -37,7 +37,7 @@ class Outputs:
         check_destination("--output", self.output, (".json", ".csv"), inputs)
         check_destination("--report", self.report, (".html", ".htm"), inputs)
 
-    def deliver(self, network: "Network", result: Result, baselines: Iterable[Fact] = ()) -> None:
+    def deliver(self, network: "Network", result: Result, remarks: Iterable[Fact] = ()) -> None:
         """Save and print `result`. A failure of one does not prevent the other."""
         from stdma.io import result_json, write_result
 
@@ -47,7 +47,7 @@ class Outputs:
             if self.as_json:
                 console.emit(result_json(result))
             else:
-                console.show(facts([*result_facts(result), *baselines]), *listings(network, result))
+                console.show(facts([*result_facts(result), *remarks]), *listings(network, result))
         if self.report:
             from stdma.plotting import write_report
 

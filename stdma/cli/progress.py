@@ -11,8 +11,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from stdma.cli import console
-from stdma.cli.figures import number, percent
+from stdma.cli.figures import percent
 from stdma.cli.interrupts import CtrlC
+from stdma.plotting.wording import number
 from stdma.results import Progress, ProgressCallback
 
 _QUIET_S = 1.0  # Shorter runs show nothing.

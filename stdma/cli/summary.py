@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import TypeAlias
 
-from stdma.cli.figures import count, number, percent
+from stdma.cli.figures import percent
+from stdma.plotting.wording import counted, number
 from stdma.results import (
     OPTIMALITY_TOLERANCE,
     Activation,
@@ -43,12 +44,12 @@ def value_fact(result: Result) -> Fact:
         return "Weight", f"{number(result.weight)}, {status}"
     if isinstance(result, Routing) and result.value is not None:
         return "Value", f"{number(result.value)}, {status}; it is {_UTILITIES[result.objective]}"
-    return "Length", f"{count(result.length, 'slot')}, {status}"
+    return "Length", f"{counted(result.length, 'slot')}, {status}"
 
 
 def scheme_of(result: Result) -> str:
     """Return the scheme, with its cap."""
-    cap = "" if result.stages is None else f" with {count(result.stages, 'stage')}"
+    cap = "" if result.stages is None else f" with {counted(result.stages, 'stage')}"
     return f"{result.scheme}{cap}"
 
 
@@ -69,7 +70,7 @@ def exceeds(value: float, bound: float) -> bool:
 
 def tdma_fact(length: float, tdma: float) -> Fact:
     """Return the gain over sending one link at a time."""
-    return "TDMA", f"{count(tdma, 'slot')} with one link at a time{_ratio(tdma, length)}"
+    return "TDMA", f"{counted(tdma, 'slot')} with one link at a time{_ratio(tdma, length)}"
 
 
 def shortest_path_fact(routing: Routing, shortest: float) -> Fact:
@@ -77,7 +78,7 @@ def shortest_path_fact(routing: Routing, shortest: float) -> Fact:
     way = "found with each flow on one shortest path"
     if routing.value is not None:
         return "Baseline", f"a value of {number(shortest)} {way}"
-    return "Baseline", f"{count(shortest, 'slot')} {way}{_ratio(shortest, routing.length)}"
+    return "Baseline", f"{counted(shortest, 'slot')} {way}{_ratio(shortest, routing.length)}"
 
 
 def _ratio(baseline: float, length: float) -> str:

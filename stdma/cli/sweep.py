@@ -13,9 +13,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from stdma.cli import console
 from stdma.cli.destinations import check_destination
-from stdma.cli.figures import count, number, table
+from stdma.cli.figures import table
 from stdma.cli.process import ExitStatus
 from stdma.cli.progress import announce_compilation
+from stdma.plotting.wording import counted, number
 from stdma.results import OPTIMALITY_TOLERANCE
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     retry_failed: Annotated[
-        bool, typer.Option("--retry-failed", help="Repeat the runs that failed before.")
+        bool, typer.Option("--retry-failed", metavar="", help="Repeat the runs that failed before.")
     ] = False,
 ) -> None:
     """Run a grid of experiments, and summarise them.
@@ -71,7 +72,7 @@ def sweep(
     console.note(f"The rows are in {output}.")
     if errors := Counter(row.error for row in rows if row.status == "failed"):
         for error, times in errors.most_common(_ERRORS_SHOWN):
-            console.note(f"{count(times, 'run')} failed: {error}", style="red")
+            console.note(f"{counted(times, 'run')} failed: {error}", style="red")
         console.note("Pass --retry-failed to repeat the failed runs.")
         raise typer.Exit(ExitStatus.SOLVER_FAILED)
 
@@ -97,14 +98,14 @@ class _Tally:
     def __str__(self) -> str:
         done, unproved = self._statuses.total(), self._statuses["feasible"]
         return (
-            f"{done:,} of {count(self.total, 'run')} done: {unproved:,} not proved optimal, "
+            f"{done:,} of {counted(self.total, 'run')} done: {unproved:,} not proved optimal, "
             f"{self._statuses['failed']:,} failed"
         )
 
     def _begin(self, done: int, total: int) -> None:
         self.total = total
         if 0 < done < total:
-            console.note(f"Resuming after {done:,} of {count(total, 'run')}.")
+            console.note(f"Resuming after {done:,} of {counted(total, 'run')}.")
         if self._local and done < total:
             announce_compilation()
         self._task = self._bar.add_task("", total=total, completed=done)

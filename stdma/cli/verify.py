@@ -1,5 +1,6 @@
 """`stdma verify`."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,18 +9,21 @@ import typer
 
 import stdma
 from stdma.cli import console
-from stdma.cli.figures import facts, number
+from stdma.cli.figures import facts
 from stdma.cli.interrupts import listening
 from stdma.cli.options import flag, option
 from stdma.cli.progress import announce_compilation
+from stdma.cli.rates import rates_of
 from stdma.cli.reading import NetworkSource
 from stdma.cli.summary import Fact, Result, bound_claim, checks, exceeds, scheme_of, value_fact
+from stdma.errors import InputError, VerificationError
+from stdma.plotting.wording import number
 from stdma.results import Activation, Routing
 
 if TYPE_CHECKING:
-    from stdma import Verification
+    from stdma import Network, Verification
 
-_PANEL = "The bound"
+_PANEL = "Checks"
 
 
 def verify(
@@ -28,6 +32,9 @@ def verify(
         bool, flag(_PANEL, "--bound", "Also check the prices, by an exact search.")
     ] = False,
     time_limit: Annotated[float, option(_PANEL, "SECONDS", "The time for that search.")] = 60,
+    by_rate: Annotated[
+        bool, flag(_PANEL, "--by-rate", "The activation counts weight x rate.")
+    ] = False,
     source: NetworkSource,
     saved: Annotated[
         Path, typer.Argument(metavar="RESULT", help="A saved schedule, activation or routing.")
@@ -42,13 +49,13 @@ def verify(
     """
     with listening():
         network, result = source.read(), stdma.read_result(saved)
+        if by_rate and not isinstance(result, Activation):
+            raise InputError(f"--by-rate is for an activation, and {saved} is none. Leave it out.")
         if bound:
             announce_compilation()
         found = stdma.verify(network, result, bound=bound, time_limit=time_limit)
         if isinstance(result, Activation):
-            from stdma.decoding import verify_result
-
-            verify_result(network, result, weights=[link.weight for link in network.links])
+            _verify_weight(network, result, by_rate)
         label, claim = value_fact(result)
         report = [
             ("Valid", f"under {scheme_of(result)}, {checks(result)}"),
@@ -58,6 +65,23 @@ def verify(
         if isinstance(result, Routing) and not network.flows:
             report.append(("Unchecked", "that its flows are the right ones; --flows gives them"))
         console.show(facts(report))
+
+
+def _verify_weight(network: "Network", result: Activation, by_rate: bool) -> None:
+    """Check the weight against the network's. The file does not say whether rates count."""
+    from stdma.decoding import verify_result
+
+    rates = rates_of(network, result)
+    plain = {link.id: link.weight for link in network.links if link.id in rates}
+    rated = {link: weight * rates[link] for link, weight in plain.items()}
+    weights, others = (rated, plain) if by_rate else (plain, rated)
+    try:
+        verify_result(network, result, weights=weights)
+    except VerificationError as error:
+        if math.isclose(sum(others.values()), result.weight):
+            fitting = "without" if by_rate else "with"
+            raise VerificationError(f"{error}\nThe weight fits {fitting} --by-rate.") from error
+        raise
 
 
 def _bound_facts(result: Result, found: "Verification") -> Iterator[Fact]:

@@ -13,6 +13,7 @@ from stdma.cli.app import app
 INSTANCES = Path(__file__).parents[2] / "instances"
 THREE = INSTANCES / "three-links.json"
 MESH = INSTANCES / "mesh.json"
+MODES = INSTANCES / "modes.json"
 
 
 def run(*arguments, status=0):

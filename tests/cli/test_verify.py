@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import stdma
-from tests.cli.running import INSTANCES, MESH, THREE, prose, run
+from tests.cli.running import INSTANCES, MESH, MODES, THREE, prose, run
 
 
 @pytest.fixture
@@ -81,3 +81,17 @@ def test_flows_that_the_network_lacks_are_not_vouched_for(saved, tmp_path):
     result = saved("route", THREE, "--flows", flows)
     assert "--flows" in run("verify", THREE, result).stdout
     assert "--flows" not in run("verify", THREE, result, "--flows", flows).stdout
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "hint"), [(["--by-rate"], [], "with"), ([], ["--by-rate"], "without")]
+)
+def test_an_activation_is_weighed_as_it_was_found(saved, right, wrong, hint):
+    result = saved("activate", MODES, *right)
+    assert "Valid" in run("verify", MODES, result, *right).stdout
+    assert f"fits {hint} --by-rate" in run("verify", MODES, result, *wrong, status=1).stderr
+
+
+def test_by_rate_is_refused_for_a_schedule(saved):
+    done = run("verify", THREE, saved("schedule", THREE), "--by-rate", status=2)
+    assert "--by-rate is for an activation" in done.stderr
