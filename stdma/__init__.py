@@ -1,6 +1,7 @@
 """Minimum-length STDMA schedules under the SINR model, with interference cancellation.
 
-The names exported here, and those of `stdma.plotting`, are the public API.
+The public API is `__version__` and the names in `__all__` of `stdma`, `stdma.plotting`,
+`stdma.scheduling` and `stdma.studies`. Every other module and name is internal, and may change.
 """
 
 from importlib import import_module
@@ -38,7 +39,7 @@ _EXPORTS = {
     ),
     "stdma.routing.optimize": ("optimize",),
     "stdma.routing.solve": ("route",),
-    "stdma.scheduling": ("schedule",),
+    "stdma.scheduling.solve": ("schedule",),
     "stdma.studies.runner": ("sweep",),
     "stdma.verification": ("Verification", "verify"),
 }
@@ -79,7 +80,7 @@ if TYPE_CHECKING:
     from stdma.results import Transmission as Transmission
     from stdma.routing.optimize import optimize as optimize
     from stdma.routing.solve import route as route
-    from stdma.scheduling import schedule as schedule
+    from stdma.scheduling.solve import schedule as schedule
     from stdma.studies.runner import sweep as sweep
     from stdma.verification import Verification as Verification
     from stdma.verification import verify as verify

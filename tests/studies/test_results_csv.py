@@ -1,7 +1,6 @@
 import csv
 import io
 import math
-from pathlib import Path
 
 import pytest
 
@@ -43,17 +42,6 @@ def test_users_text_stays_text(text):
 def test_a_file_that_a_spreadsheet_saved_still_opens():
     saved = content(ROWS)[3:].replace(b"\n", b"\r\n").replace(b"true", b"TRUE") + b",,,\r\n"
     assert parsed(saved) == ROWS
-
-
-def test_version_1_still_opens():
-    first, *_, last = read_rows(Path(__file__).with_name("version-1.csv"))
-    assert (first.dataset, first.sinr_db, first.scheme, first.status) == (
-        "dense-i",
-        -6,
-        "sud",
-        "optimal",
-    )
-    assert (last.fractional, last.stages, last.value) == (False, None, last.bound)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -127,10 +126,3 @@ def test_a_script_needs_no_main_guard(tmp_path):
     script.write_text(f"import stdma\nprint([r.value for r in stdma.sweep({SMALL}, jobs=1)])")
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
     assert (done.stdout, done.stderr) == (f"{[r.value for r in stdma.sweep(SMALL)]}\n", "")
-
-
-def test_a_file_from_the_first_release_resumes(output, solved):
-    *lines, _ = Path(__file__).with_name("version-1.csv").read_bytes().splitlines(keepends=True)
-    output.write_bytes(b"".join(lines).replace(b",1.0.0,", f",{stdma.__version__},".encode()))
-    assert len(stdma.sweep(SMALL | {"links": 8, "seeds": 2}, output=output)) == 4
-    assert len(solved) == 1

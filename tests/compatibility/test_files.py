@@ -1,0 +1,97 @@
+"""The files in `version-1` are as the first release wrote them. Never edit or regenerate them."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import stdma
+from stdma.studies import read_rows
+from tests.cli.running import run
+
+pytestmark = pytest.mark.filterwarnings("ignore::stdma.StdmaWarning")
+
+SAMPLES = Path(__file__).with_name("version-1")
+NETWORK = SAMPLES / "network.json"
+FRAMES = [
+    "schedule",
+    "schedule-fractional",
+    "routing-length",
+    "routing-shortest",
+    "routing-proportional",
+    "routing-sum",
+]
+
+
+def content(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return json.load(file) if path.suffix == ".json" else list(csv.DictReader(file))
+
+
+def cut_to(old, new):
+    """Return `new` without the keys that `old` lacks, since a later release may add some."""
+    if isinstance(old, dict):
+        return {key: cut_to(old[key], new[key]) for key in old if key in new}
+    if isinstance(old, list):
+        return [cut_to(*pair) for pair in zip(old, new, strict=True)]
+    return new
+
+
+def assert_holds_sample(path):
+    old = content(SAMPLES / path.name)
+    assert cut_to(old, content(path)) == old
+
+
+@pytest.mark.parametrize("name", ["network.json", "network-geographic.json"])
+def test_a_network_opens_whole(name, tmp_path):
+    stdma.write_network(stdma.read_network(SAMPLES / name), tmp_path / name)
+    assert_holds_sample(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", [*FRAMES, "activation"])
+def test_a_result_opens_whole_and_verifies(name, tmp_path):
+    result = stdma.read_result(SAMPLES / f"{name}.json")
+    stdma.write_result(result, tmp_path / f"{name}.json")
+    assert_holds_sample(tmp_path / f"{name}.json")
+    assert stdma.verify(stdma.read_network(NETWORK), result, bound=name in FRAMES).complete
+
+
+def test_latitudes_and_longitudes_keep_their_meaning():
+    saved = stdma.read_result(SAMPLES / "schedule-geographic.json")
+    network = stdma.read_network(SAMPLES / "network-geographic.json")
+    assert stdma.verify(network, saved, bound=True).price_bound == saved.length
+
+
+@pytest.mark.parametrize("name", ["schedule", "activation"])
+def test_csv_keeps_its_columns(name, tmp_path):
+    stdma.write_result(stdma.read_result(SAMPLES / f"{name}.json"), tmp_path / f"{name}.csv")
+    assert_holds_sample(tmp_path / f"{name}.csv")
+
+
+@pytest.mark.parametrize("name", ["comparison.json", "comparison.csv"])
+def test_a_comparison_keeps_its_keys_and_lengths(name, tmp_path):
+    run("compare", NETWORK, "-o", tmp_path / name)
+    old = content(SAMPLES / name)
+    new = cut_to(old, content(tmp_path / name))
+    for table in (old, new):
+        for row in table["rows"] if isinstance(table, dict) else table:
+            del row["seconds"], row["price_bound"]  # Better methods may change these two.
+    assert new == old
+
+
+@pytest.mark.parametrize("name", ["study", "study-routes"])
+def test_a_sweep_opens_whole_and_resumes(name, tmp_path):
+    output = Path(shutil.copy(SAMPLES / f"{name}.csv", tmp_path))
+    assert stdma.sweep(SAMPLES / f"{name}.toml", output=output) == read_rows(SAMPLES / output.name)
+    assert_holds_sample(output)
+
+
+def test_a_study_gives_the_same_optima_again(tmp_path):
+    header, first, *_ = (SAMPLES / "study.csv").read_bytes().splitlines(keepends=True)
+    (tmp_path / "study.csv").write_bytes(header + first)
+    rows = stdma.sweep(SAMPLES / "study.toml", output=tmp_path / "study.csv", jobs=1)
+    saved = read_rows(SAMPLES / "study.csv")
+    assert rows[0] == saved[0]
+    assert [(r.value, r.tdma_length) for r in rows] == [(r.value, r.tdma_length) for r in saved]
