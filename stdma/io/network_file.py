@@ -11,7 +11,7 @@ from stdma.errors import InputError
 from stdma.files import FilePath, atomic_write
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
 from stdma.io.draft import Draft
-from stdma.io.source import Source
+from stdma.io.source import MAX_BYTES, Source
 from stdma.network import Link, MeasuredGains, Mode, Network, PathLoss
 from stdma.network.builders import as_id, pair_id
 from stdma.network.checks import PARTS
@@ -110,9 +110,20 @@ def _number(value: Any) -> Any:
 
 
 def network_json(network: Network) -> str:
-    """Return the text of a network file. Values at their defaults are left out."""
+    """Return the text of a network file, unless it would be too large to read back."""
     if not isinstance(network, Network):
         raise InputError(f"network: {shown(network)} is not a stdma.Network.")
+    text = canonical_json(network)
+    if (size := len(text.encode(errors="backslashreplace"))) > MAX_BYTES:
+        raise InputError(
+            f"As JSON the network takes {size / 1e6:.4g} MB, and no file over {MAX_BYTES / 1e6:g} "
+            "MB can be read back. Keep its gains in a .npy matrix, and give that as --gains."
+        )
+    return text
+
+
+def canonical_json(network: Network) -> str:
+    """Return `network` as JSON of any size. Values at their defaults are left out."""
     document = _plain(network)
     for key in _BULKY_LAST:
         if key in document:

@@ -13,7 +13,7 @@ from stdma.io.documents import Document, document_text, read_document, unknown_k
 from stdma.io.result_csv import result_csv
 from stdma.io.source import load
 from stdma.network.faults import Fault, Speller, refuse, shown
-from stdma.results import Activation, LinkValues, Routing, Schedule, Status, StopReason
+from stdma.results import Activation, LinkValues, Optimum, Routing, Schedule, Status, StopReason
 
 Result: TypeAlias = Schedule | Activation | Routing
 
@@ -39,10 +39,21 @@ _WRITERS: dict[str, Callable[[Result], str]] = {
 }
 
 
-def write_result(result: Result, path: FilePath) -> None:
-    """Write `result` as .json, which keeps all of it, or its slots as .csv."""
+def require_writable(result: object) -> None:
+    """Raise `InputError` unless `result` is of a kind that a file or a report can hold."""
+    if isinstance(result, Optimum):
+        raise InputError(
+            "result: an Optimum cannot be written, because its model cannot. Pickle it, or write "
+            "the schedule of its capacities: stdma.schedule(network.with_demands("
+            "result.capacities), fractional=True, start=result)."
+        )
     if not isinstance(result, Result):
         raise InputError(f"result: {shown(result)} is not a Schedule, Activation or Routing.")
+
+
+def write_result(result: Result, path: FilePath) -> None:
+    """Write `result` as .json, which keeps all of it, or its slots as .csv."""
+    require_writable(result)
     if Path(path).suffix.lower() not in _WRITERS:
         raise InputError(f"{path}: give a name that ends in .json or .csv.")
     text = _WRITERS[Path(path).suffix.lower()](result)

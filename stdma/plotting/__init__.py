@@ -1,7 +1,7 @@
 """Pictures of networks, results and sweeps, and the HTML report.
 
-Each `plot_` function draws on the axes `ax`, or on new ones, and returns them. None of them
-touches pyplot or matplotlib's settings.
+Each `plot_` function but `plot_sweep_panels` draws on the axes `ax`, or on new ones, and returns
+them. None touches pyplot or matplotlib's settings.
 """
 
 from importlib import import_module

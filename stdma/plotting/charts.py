@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from itertools import accumulate
+from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,8 +33,11 @@ from stdma.plotting.canvas import (
 from stdma.plotting.findings import bottlenecks
 from stdma.plotting.scene import require
 from stdma.plotting.wording import counted, number, objective_name, scheme_name
-from stdma.results import Routing, Schedule
+from stdma.results import Optimum, Routing, Schedule
 
+_Framed: TypeAlias = Schedule | Routing | Optimum
+
+_KINDS = "a Schedule, a Routing or an Optimum"
 _MOST_ROWS = 40
 _MOST_PRICES = 25
 _ROW_IN = 0.15
@@ -41,9 +45,9 @@ _IN_BAR: Style = {"ha": "center", "va": "center_baseline", "fontsize": "xx-small
 _DARK_BLUE = "#004A75"  # Far enough from orange to differ in grey.
 
 
-def plot_frame(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
+def plot_frame(result: _Framed, *, ax: Axes | None = None) -> Axes:
     """Draw when each link sends: a row for each link, in the order of their first slots."""
-    require(result, (Schedule, Routing), "A frame needs a Schedule or a Routing")
+    require(result, _Framed, f"A frame needs {_KINDS}")
     links = _in_order_of_sending(result)
     row = {link: k for k, link in enumerate(links, start=1)}
     named = len(links) <= _MOST_ROWS
@@ -64,11 +68,12 @@ def plot_frame(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
             boxes = PolyCollection(bars[cancels], facecolors=color, linewidths=0, gid=name)
             ax.add_collection(boxes)
             keys.append((Patch(color=color), name))
-    if result.lower_bound and result.status != "optimal":
-        keys.append((ax.axvline(result.lower_bound, color=INK, ls="--", zorder=3), "lower bound"))
+    least = _least_length(result)
+    if least and result.status != "optimal":
+        keys.append((ax.axvline(least, color=INK, ls="--", zorder=3), "lower bound"))
 
     ax.set(xlim=(0, result.length or 1), ylim=(max(len(links), 1) + 0.6, 0.4))
-    ax.set_xlabel("Time" if result.lower_bound is None else "Time (slots)")
+    ax.set_xlabel("Time" if least is None else "Time (slots)")
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5], integer=not result.fractional))
     if len(result.slots) <= _MOST_ROWS:
         ax.vlines(edges[1:], 0, len(links) + 1, color=FAINT, linewidth=0.5)
@@ -81,16 +86,18 @@ def plot_frame(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_progress(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
+def plot_progress(result: _Framed, *, ax: Axes | None = None) -> Axes:
     """Draw the best value and the proven bound over the run, from `result.history`."""
-    require(result, (Schedule, Routing), "A picture of progress needs a Schedule or a Routing")
+    require(result, _Framed, f"A picture of progress needs {_KINDS}")
     if not result.history:
         raise InputError("The result has no history of its run to draw. Solve it again.")
     ax = chart_axes(ax)
     points = [(p.seconds, p.value, p.bound) for p in result.history]
     points.append((max(result.seconds, points[-1][0]), *points[-1][1:]))
     seconds, value, bound = np.where(np.isfinite(points), points, math.nan).T
-    side = "upper" if result.lower_bound is None else "lower"
+    side = "upper" if _least_length(result) is None else "lower"
+    if isinstance(result, Optimum):  # Its model may minimise or maximise.
+        side = "proven"
     keys = []
     for series, color, dashes, marker, words in (
         (value, BLUE, "-", "o", "best found"),
@@ -110,15 +117,15 @@ def plot_progress(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes
     return ax
 
 
-def plot_prices(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
+def plot_prices(result: _Framed, *, ax: Axes | None = None) -> Axes:
     """Draw the positive link prices, highest first: these links are the bottleneck.
 
     Up to 25 get a named bar each, and more are drawn by rank.
     """
-    require(result, (Schedule, Routing), "A picture of prices needs a Schedule or a Routing")
+    require(result, _Framed, f"A picture of prices needs {_KINDS}")
     links = bottlenecks(result)
     prices = [result.prices[link] for link in links]
-    unit = "Price" if result.lower_bound is None else "Price (slots per unit of demand)"
+    unit = "Price" if _least_length(result) is None else "Price (slots per unit of demand)"
     if len(links) <= _MOST_PRICES:
         ax = chart_axes(ax, 5, 1.1 + 1.2 * _ROW_IN * max(len(links), 4))
         bars = ax.barh(range(1, len(links) + 1), prices, height=0.7, color=BLUE)
@@ -138,6 +145,11 @@ def plot_prices(result: Schedule | Routing, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _least_length(result: _Framed) -> float | None:
+    """Return the bound on the length, or None if the result shares out one unit of time."""
+    return None if isinstance(result, Optimum) else result.lower_bound
+
+
 def _focus_on_the_search(ax: Axes, seconds: Floats, series: Floats) -> None:
     """Choose scales that a run's trivial start, such as one link at a time, does not flatten."""
     first = min(seconds[seconds > 0], default=0)
@@ -154,7 +166,7 @@ def _focus_on_the_search(ax: Axes, seconds: Floats, series: Floats) -> None:
         ax.set_ylim(near.min() - margin, near.max() + margin)
 
 
-def _in_order_of_sending(result: Schedule | Routing) -> list[str]:
+def _in_order_of_sending(result: _Framed) -> list[str]:
     """Return the links sorted so that those with like rows stand together and form blocks."""
     turns: dict[str, list[tuple[int, bool]]] = defaultdict(list)
     for k, slot in enumerate(result.slots):

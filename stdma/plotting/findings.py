@@ -3,10 +3,18 @@
 from collections.abc import Iterator
 
 from stdma.plotting.wording import counted, number, objective_name, scheme_name
-from stdma.results import OPTIMALITY_TOLERANCE, Activation, Routing, Schedule, Status, StopReason
+from stdma.results import (
+    OPTIMALITY_TOLERANCE,
+    Activation,
+    Optimum,
+    Routing,
+    Schedule,
+    Status,
+    StopReason,
+)
 
 _STOPS = {
-    StopReason.GAP: "The run stopped at the gap that was asked for.",
+    StopReason.GAP: "The run reached the gap that was asked for, or could prove no more.",
     StopReason.TIME_LIMIT: "The run stopped at its time limit.",
     StopReason.INTERRUPT: "The run was interrupted.",
 }
@@ -58,7 +66,7 @@ def proof(result: Schedule | Routing | Activation) -> Iterator[str]:
         yield _ground(result.lower_bound, result.price_bound or 0.0, whole=not result.fractional)
 
 
-def bottlenecks(result: Schedule | Routing) -> list[str]:
+def bottlenecks(result: Schedule | Routing | Optimum) -> list[str]:
     """Return the links with a positive price, highest first. A conic solver's zeros are inexact."""
     noise = OPTIMALITY_TOLERANCE * max(result.prices.values(), default=0)
     priced = (link for link, price in result.prices.items() if price > noise)

@@ -15,6 +15,7 @@ from stdma._version import __version__
 from stdma.decoding import verify_result
 from stdma.decoding.signals import roster_of
 from stdma.files import FilePath, atomic_write
+from stdma.io.result_file import require_writable
 from stdma.network import Network, Transmissions
 from stdma.plotting import findings
 from stdma.plotting.scene import Scene, as_solved
@@ -30,6 +31,7 @@ def write_report(network: Network, result: Schedule | Routing | Activation, path
 
     Raises `VerificationError` unless `result` is valid for `network`.
     """
+    require_writable(result)
     network = as_solved(network)
     verify_result(network, result)
     scene = Scene.of(network)

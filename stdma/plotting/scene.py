@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from types import UnionType
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def as_solved(network: Network) -> Network:
     return network if network.links else with_candidate_links(network)
 
 
-def require(value: object, kinds: type | tuple[type, ...], need: str) -> None:
+def require(value: object, kinds: type | UnionType | tuple[type, ...], need: str) -> None:
     """Raise `InputError`, saying what is needed, unless `value` is one of `kinds`."""
     if not isinstance(value, kinds):
         raise InputError(f"{need}, but was given: {type(value).__name__}.")

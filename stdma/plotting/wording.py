@@ -1,6 +1,6 @@
 """Numbers and names as the pictures and the report write them."""
 
-from stdma.results import Activation, Routing, Schedule
+from stdma.results import Activation, Optimum, Routing, Schedule
 
 OBJECTIVE_NAMES = {"length": "Length (slots)", "sum": "Total throughput", "proportional": "Utility"}
 
@@ -15,13 +15,13 @@ def counted(count: float, noun: str) -> str:
     return f"{number(count)} {noun}{'' if count == 1 else 's'}"
 
 
-def scheme_name(result: Schedule | Routing | Activation) -> str:
+def scheme_name(result: Schedule | Routing | Optimum | Activation) -> str:
     """Return, for example, 'PIC' or 'SIC with 2 stages'."""
     cap = "" if result.stages is None else f" with {counted(result.stages, 'stage')}"
     return result.scheme.upper() + cap
 
 
-def objective_name(result: Schedule | Routing) -> str:
+def objective_name(result: Schedule | Routing | Optimum) -> str:
     """Return the name of what the solver optimised."""
-    objective = result.objective if isinstance(result, Routing) else "length"
+    objective = "length" if isinstance(result, Schedule) else getattr(result, "objective", "")
     return OBJECTIVE_NAMES.get(objective, "Objective value")

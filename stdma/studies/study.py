@@ -11,7 +11,8 @@ from typing import Any
 
 from stdma.errors import InputError, suggestion
 from stdma.files import FilePath
-from stdma.io import network_json, read_network
+from stdma.io import read_network
+from stdma.io.network_file import canonical_json
 from stdma.io.source import load
 from stdma.network import DATASETS, Network
 from stdma.studies import grid
@@ -106,6 +107,6 @@ def _fingerprint(runs: Sequence[Run], networks: Mapping[Any, Network]) -> str:
     facts = [
         repr([item for item in parameters(run, Run).items() if item[1] is not None]) for run in runs
     ]
-    facts += [f"{key} {network_json(network)}" for key, network in networks.items()]
+    facts += [f"{key} {canonical_json(network)}" for key, network in networks.items()]
     digest = hashlib.sha256("\n".join(sorted(facts)).encode()).hexdigest()
     return f"s{digest[:15]}"  # The letter keeps a spreadsheet from reading a number.

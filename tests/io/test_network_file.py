@@ -97,3 +97,13 @@ def test_brackets_in_ids_are_not_nesting():
     name = '\\"[' * 50
     network = read_network(saved("n.json", SMALL.replace('"l"', f'"{name}"')))
     assert network.links[0].id == '"[' * 50
+
+
+def test_a_network_too_large_to_read_back_is_not_written(monkeypatch):
+    write_network(EVERYTHING, "net.json")
+    before = Path("net.json").read_bytes()
+    monkeypatch.setattr("stdma.io.network_file.MAX_BYTES", len(before))
+    write_network(EVERYTHING, "net.json")
+    with pytest.raises(InputError, match=r"can be read back\. Keep its gains"):
+        write_network(replace(EVERYTHING, flows=[*EVERYTHING.flows, Flow("å", "007")]), "net.json")
+    assert Path("net.json").read_bytes() == before

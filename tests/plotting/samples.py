@@ -5,6 +5,7 @@ from stdma.decoding.schemes import scheme_named
 from stdma.network import Flow, Link, Network, Transmissions
 from stdma.results import (
     Activation,
+    Optimum,
     Path,
     Progress,
     RoutedFlow,
@@ -64,6 +65,21 @@ def schedule_of(network, durations=None, **changes):
 def activation_of(network):
     (slot,) = slots_of(network, {(0, 1, 2): 1})
     return Activation(weight=3, upper_bound=3, transmissions=slot.transmissions, **RUN)
+
+
+def optimum_of(network):
+    return Optimum(
+        slots=slots_of(network, {(0, 1, 2): 0.75, (2,): 0.25}),
+        fractional=True,
+        length=1,
+        value=-2.5,
+        bound=-2.5,
+        prices={"near": 1.0},
+        capacities={"far": 0.75, "mid": 0.75, "near": 1},
+        variables={},
+        history=(Progress(seconds=1, value=-2.5, bound=-2.5),),
+        **RUN,
+    )
 
 
 def diamond(source="s"):

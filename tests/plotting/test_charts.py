@@ -7,7 +7,7 @@ import pytest
 from stdma import InputError, Progress
 from stdma.plotting import plot_frame, plot_prices, plot_progress, save_figure
 from tests.plotting.drawn import legend, texts
-from tests.plotting.samples import UNPROVED, activation_of, diamond, nested, schedule_of
+from tests.plotting.samples import UNPROVED, activation_of, diamond, nested, optimum_of, schedule_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -82,6 +82,16 @@ def test_an_empty_schedule_is_drawn(tmp_path):
     for plot, title in ((plot_frame, "length 0"), (plot_prices, "0 links")):
         save_figure(ax := plot(empty), tmp_path / "empty.svg")
         assert title in ax.get_title()
+
+
+def test_an_optimum_is_drawn_in_one_unit_of_time():
+    best = optimum_of(nested())
+    frame, progress = plot_frame(best), plot_progress(best)
+    assert (frame.get_xlabel(), frame.get_xlim()) == ("Time", (0, 1))
+    assert bars(frame, "sends and cancels") == {("far", 0, 0.75)}
+    assert progress.get_ylabel() == "Objective value"
+    assert legend(progress) == ["best found: -2.5", "proven bound: -2.5"]
+    assert rows(plot_prices(best)) == ["near"]
 
 
 def test_what_cannot_be_drawn_is_named():
