@@ -136,7 +136,8 @@ class Schedule(_Frame):
     """Slots that serve every link's demand, and a lower bound on their length.
 
     Under `prices` no activation set is worth more than 1, and they alone prove `price_bound`.
-    Whatever `lower_bound` adds to that rests on branching.
+    In whole slots, that counts on rounding up both the demands and their total price. Whatever
+    `lower_bound` adds to it rests on branching.
     """
 
     lower_bound: float
