@@ -9,12 +9,13 @@ import stdma
 from stdma.activation import exact, race
 from stdma.activation.exact import MaximalSets
 from stdma.activation.ilp import IlpMethod
+from stdma.activation.packing import NOTHING, packed
 from stdma.activation.protocol import Findings
 from stdma.errors import SolverError
 from stdma.network import Transmissions
 from stdma.pacing import Pace
 from tests.activation.cases import enumerated, finder_for, random_weights, run_for
-from tests.strategies import SCHEMES
+from tests.strategies import SCHEMES, network_of
 
 SUD, SIC = SCHEMES[0], SCHEMES[3]
 
@@ -92,6 +93,42 @@ def test_each_maximal_set_above_the_floor_is_listed_once(seed, monkeypatch):
         for floor in (sets.heaviest, sets.heaviest - 1, sets.heaviest / 2, -1e-9):
             expected = [s for s in truth.maximal_sets() if weights[list(s)].sum() > floor]
             assert sorted(sets.above(floor, Pace())) == sorted(expected)
+
+
+def sets_by_packing(coupling):
+    """Return every activation set, from the packing kernel, which uses no bound."""
+    count, sets, level = len(coupling.own), [], [()]
+    while level:
+        sets += level
+        larger = [(*s, t) for s in level for t in range(max(s, default=-1) + 1, count)]
+        fitted = packed(coupling, larger, NOTHING, Pace())
+        level = [s for s, flags in zip(larger, fitted, strict=True) if flags[s[-1]]]
+    return sets
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_pruning_loses_nothing_where_sets_are_large(seed):
+    rng, scheme = np.random.default_rng(seed), SCHEMES[(3, 5, 3, 2)[seed % 4]]
+    power = 10 ** rng.uniform(0, rng.choice([1.5, 2, 4]), (14, 14))
+    np.fill_diagonal(power, 10 ** rng.uniform(0.5, 2, 14))
+    network = network_of(power, rng.choice([0.1, 0.2, 0.3], 14))
+    finder = finder_for(Transmissions.of(network), scheme)
+    sets = sets_by_packing(finder.coupling)
+    holds = np.array([[t in s for t in range(14)] for s in sets])
+    for _ in range(30):
+        weights = random_weights(rng, 14)
+        best = pytest.approx((holds @ weights).max(), rel=1e-13, abs=0)
+        assert search(finder.exact, weights).upper_bound == best
+
+
+@pytest.mark.parametrize("room", [1, 2, 3, 5])
+def test_more_candidates_than_bits_in_a_word_share_one_margin(room):
+    power = np.eye(70) * 1000
+    power[1:, 0] = 999 / room  # An exact tie, once `room` of them send.
+    weights = np.concatenate([[100], np.random.default_rng(room).uniform(0.5, 1, 69)])
+    method = finder_for(Transmissions.of(network_of(power, [1] * 70)), SIC).exact
+    best = 100 + np.sort(weights[1:])[-room:].sum()
+    assert search(method, weights).upper_bound == pytest.approx(best, rel=1e-13)
 
 
 class Dawdler:
