@@ -39,6 +39,12 @@ def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from error
 
 
+def write_text(path: FilePath, text: str) -> None:
+    """Write `text` atomically in UTF-8. A lone surrogate in an id becomes its escape."""
+    with atomic_write(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
 @contextmanager
 def _replacing(target: Path) -> Iterator[BinaryIO]:
     draft = target.with_name(f".stdma-{os.urandom(6).hex()}.tmp")

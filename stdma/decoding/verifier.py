@@ -22,9 +22,8 @@ from stdma.decoding.schemes import Scheme, scheme_named
 from stdma.decoding.slot_faults import slot_faults
 from stdma.errors import InputError, VerificationError
 from stdma.network import Flow, Network, Transmissions
+from stdma.network.faults import SCREENFUL
 from stdma.results import Activation, Optimum, Routing, Schedule, Transmission
-
-_SCREENFUL = 20
 
 Weights = Mapping[str, float] | Sequence[float] | Floats
 
@@ -45,7 +44,7 @@ def verify_result(
     if not isinstance(result, Schedule | Activation | Routing | Optimum):
         raise InputError(
             f"result: a {type(result).__name__} cannot be verified. "
-            "Give a Schedule, an Activation or a Routing."
+            "Give a Schedule, an Activation, a Routing or an Optimum."
         )
     transmissions = Transmissions.of(network)
     scheme = scheme_named(result.scheme, result.stages)
@@ -112,6 +111,6 @@ def _weight(transmissions: Transmissions, result: Activation, weights: Weights) 
 
 def _refuse(subject: str, faults: Iterator[str]) -> None:
     """Raise the first screenful of `faults`, if there are any."""
-    if found := list(islice(faults, _SCREENFUL + 1)):
-        lines = [*found[:_SCREENFUL], "and more"] if len(found) > _SCREENFUL else found
+    if found := list(islice(faults, SCREENFUL + 1)):
+        lines = [*found[:SCREENFUL], "and more"] if len(found) > SCREENFUL else found
         raise VerificationError("\n  ".join([f"The {subject} is not valid:", *lines]))

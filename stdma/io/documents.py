@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any, NoReturn, TypeAlias
 
@@ -50,9 +50,13 @@ def unknown_keys(record: Document, known: Collection[str], nearest: Speller) -> 
             yield f"the key {shown(key)} is unknown.{hint}"
 
 
-def document_text(name: str, document: Mapping[str, Any]) -> str:
-    """Return a file of the format `name`, with a line for each record of a list or a table."""
+def document_text(name: str, document: Mapping[str, Any], *, last: Sequence[str]) -> str:
+    """Return a file of the format `name`, with a line for each record of a list or a table.
+
+    The keys in `last` go to the end, in that order.
+    """
     entries = {"format": name, "version": VERSION, **document}
+    entries |= {key: entries.pop(key) for key in last if key in entries}
     return "{\n" + ",\n".join(f'  "{key}": {_block(v)}' for key, v in entries.items()) + "\n}\n"
 
 

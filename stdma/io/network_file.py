@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stdma.errors import InputError
-from stdma.files import FilePath, atomic_write
+from stdma.files import FilePath, write_text
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
 from stdma.io.draft import Draft
 from stdma.io.source import MAX_BYTES, Source
@@ -124,20 +124,14 @@ def network_json(network: Network) -> str:
 
 def canonical_json(network: Network) -> str:
     """Return `network` as JSON of any size. Values at their defaults are left out."""
-    document = _plain(network)
-    for key in _BULKY_LAST:
-        if key in document:
-            document[key] = document.pop(key)
-    return document_text(FORMAT, document)
+    return document_text(FORMAT, _plain(network), last=_BULKY_LAST)
 
 
 def write_network(network: Network, path: FilePath) -> None:
     """Write `network` as one JSON file, which `read_network` reads back unchanged."""
     if Path(path).suffix.lower() not in (".json", ""):
         raise InputError(f"{path}: a network is written as JSON. Give a name that ends in .json.")
-    text = network_json(network)
-    with atomic_write(path) as file:
-        file.write(text.encode(errors="backslashreplace"))
+    write_text(path, network_json(network))
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from stdma.errors import InputError
-from stdma.files import FilePath, atomic_write
+from stdma.files import FilePath, write_text
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
 from stdma.io.result_csv import result_csv
 from stdma.io.source import load
@@ -24,12 +24,8 @@ _BULKY_LAST = ("flows", "slots", "transmissions", "prices", "history")
 
 def result_json(result: Result) -> str:
     """Return the text of a result file, in standard JSON."""
-    document = _plain(result)
-    for key in _BULKY_LAST:
-        if key in document:
-            document[key] = document.pop(key)
     name = ACTIVATION_FORMAT if isinstance(result, Activation) else SCHEDULE_FORMAT
-    return document_text(name, document)
+    return document_text(name, _plain(result), last=_BULKY_LAST)
 
 
 _WRITERS: dict[str, Callable[[Result], str]] = {
@@ -56,9 +52,7 @@ def write_result(result: Result, path: FilePath) -> None:
     require_writable(result)
     if Path(path).suffix.lower() not in _WRITERS:
         raise InputError(f"{path}: give a name that ends in .json or .csv.")
-    text = _WRITERS[Path(path).suffix.lower()](result)
-    with atomic_write(path) as file:
-        file.write(text.encode(errors="backslashreplace"))
+    write_text(path, _WRITERS[Path(path).suffix.lower()](result))
 
 
 def read_result(path: FilePath) -> Result:

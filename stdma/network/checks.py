@@ -1,4 +1,4 @@
-"""Everything that makes a network invalid."""
+"""What makes the description of a network invalid."""
 
 from __future__ import annotations
 
@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stdma.network.faults import Fault, Speller, UnusableLinksError, refuse, shown
+from stdma.network.faults import Fault, Speller, refuse, shown
 from stdma.network.gains import MeasuredGains
 from stdma.network.parts import Flow, Link, Mode, Node, PathLoss
-from stdma.network.transmissions import Transmissions
 from stdma.network.values import MAX_AMOUNT, MAX_DB, value_faults
 
 if TYPE_CHECKING:
@@ -28,20 +27,8 @@ def check_description(network: Network) -> None:
     refuse(_radio_faults(network))
 
 
-def usable_transmissions(network: Network) -> Transmissions:
-    """Return the transmissions that close; raise `UnusableLinksError` if a link has none."""
-    every = Transmissions.unchecked(network)
-    usable = every.usable()
-    closes = np.zeros(len(network.links), dtype=bool)
-    closes[usable.link] = True
-    known = _known_nodes(network)
-    closes &= np.array([k.tx in known and k.rx in known for k in network.links], dtype=bool)
-    if not closes.all():
-        raise UnusableLinksError(_unusable(every, np.flatnonzero(~closes).tolist()))
-    return usable
-
-
-def _fault(network: Network, part: str, row: int, text: str, remedy: str = "") -> Fault:
+def record_fault(network: Network, part: str, row: int, text: str, remedy: str = "") -> Fault:
+    """Return a fault whose text opens with the name of a node, link, mode or flow."""
     record = getattr(network, part)[row]
     if part == "flows":
         name = f"flow {shown(record.source)} -> {shown(record.target)}"
@@ -50,7 +37,8 @@ def _fault(network: Network, part: str, row: int, text: str, remedy: str = "") -
     return Fault(f"{name}{'' if text[0] == ':' else ' '}{text}", remedy, part, row)
 
 
-def _known_nodes(network: Network) -> dict[str, None]:
+def known_nodes(network: Network) -> dict[str, None]:
+    """Return the ids that are listed or have measured gains, in order."""
     measured = network.gains_db.ids if isinstance(network.gains_db, MeasuredGains) else ()
     return dict.fromkeys([*(node.id for node in network.nodes), *measured])
 
@@ -69,9 +57,9 @@ def _value_faults(network: Network) -> Iterator[Fault]:
                 yield Fault(f"{part}[{row}] is {shown(record)}, not a stdma.{kind.__name__}.")
                 continue
             for text in value_faults(record):
-                yield _fault(network, part, row, f": {text}")
+                yield record_fault(network, part, row, f": {text}")
             for text in _own_mode_faults(record) if isinstance(record, Link) else ():
-                yield _fault(network, part, row, f": {text}")
+                yield record_fault(network, part, row, f": {text}")
 
 
 def _own_mode_faults(link: Link) -> Iterator[str]:
@@ -111,15 +99,19 @@ def _node_faults(network: Network) -> Iterator[Fault]:
     linked = {end for link in network.links for end in (link.tx, link.rx)}
     for row, node in enumerate(network.nodes):
         if (node.x is None) != (node.y is None) or (node.lat is None) != (node.lon is None):
-            yield _fault(network, "nodes", row, "has only one of its two coordinates.", remedy)
+            yield record_fault(
+                network, "nodes", row, "has only one of its two coordinates.", remedy
+            )
         elif on_globe and node.x is not None:
-            yield _fault(network, "nodes", row, "has x and y, but lat and lon are in use.", remedy)
+            yield record_fault(
+                network, "nodes", row, "has x and y, but lat and lon are in use.", remedy
+            )
         elif node.x is None and node.lat is None and node.id in linked and not network.gains_db:
-            yield _fault(network, "nodes", row, "has no position.", remedy)
+            yield record_fault(network, "nodes", row, "has no position.", remedy)
 
 
 def _end_faults(network: Network) -> Iterator[Fault]:
-    known = _known_nodes(network)
+    known = known_nodes(network)
     nearest = Speller(known)
     ends = {
         "links": [(link.tx, link.rx) for link in network.links],
@@ -131,11 +123,13 @@ def _end_faults(network: Network) -> Iterator[Fault]:
         for row, (start, end) in enumerate(pairs):
             if start == end:
                 text = f"starts and ends at node {shown(start)}."
-                yield _fault(network, part, row, text, "Remove it, or correct one of its ends.")
+                yield record_fault(
+                    network, part, row, text, "Remove it, or correct one of its ends."
+                )
             elif must_be_known and (start not in known or end not in known):
                 node = end if start in known else start
                 text = f"names the unknown node {shown(node)}.{nearest(node)}"
-                yield _fault(network, part, row, text, "Correct the id, or add the node.")
+                yield record_fault(network, part, row, text, "Correct the id, or add the node.")
 
 
 def _repeats(records: Sequence[Node | Link | Mode]) -> list[int]:
@@ -147,16 +141,16 @@ def _repeated_ids(network: Network) -> Iterator[Fault]:
     remedy = "Remove the duplicate, or give each its own id."
     for part in ("nodes", "links", "modes"):
         for row in _repeats(getattr(network, part)):
-            yield _fault(network, part, row, "is listed more than once.", remedy)
+            yield record_fault(network, part, row, "is listed more than once.", remedy)
     for row, link in enumerate(network.links):
         for at in _repeats(link.modes) if link.modes else ():
             text = f"lists the mode {shown(link.modes[at].id)} more than once."
-            yield _fault(network, "links", row, text, remedy)
+            yield record_fault(network, "links", row, text, remedy)
 
 
 def _radio_faults(network: Network) -> Iterator[Fault]:
     noisy = {node.id for node in network.nodes if node.noise_dbm is not None}
-    known = _known_nodes(network)
+    known = known_nodes(network)
     lacking = {
         "power_dbm": links_without(network, "power_dbm") if network.power_dbm is None else [],
         "sinr_db": links_without(network, "sinr_db") if network.sinr_db is None else [],
@@ -175,45 +169,22 @@ def _radio_faults(network: Network) -> Iterator[Fault]:
             yield Fault(f"{name} is not given, and has no default.", remedy)
             continue
         where = " at its receiver" if name == "noise_dbm" else ""
-        yield from (_fault(network, "links", k, f"has no {name}{where}.", remedy) for k in rows)
+        yield from (
+            record_fault(network, "links", k, f"has no {name}{where}.", remedy) for k in rows
+        )
     for row, link in enumerate(network.links):
         if link.demand > MAX_AMOUNT * link.rate:
             text = f"needs {link.demand / link.rate:g} slots, more than {MAX_AMOUNT:g}."
-            yield _fault(network, "links", row, text, "Give demand and rate in the same unit.")
+            yield record_fault(
+                network, "links", row, text, "Give demand and rate in the same unit."
+            )
 
 
 def links_without(network: Network, name: str) -> list[int]:
     """Return the links that, in some mode, take `power_dbm` or `sinr_db` from the network."""
-    return [
-        row
-        for row, link in enumerate(network.links)
-        if getattr(link, name) is None
-        and any(getattr(mode, name) is None for mode in link.modes or network.modes or [link])
-    ]
 
+    def defers(link: Link) -> bool:
+        modes = link.modes or network.modes
+        return not modes or any(getattr(mode, name) is None for mode in modes)
 
-def _unusable(every: Transmissions, rows: list[int]) -> Iterator[Fault]:
-    network, snr = every.network, every.snr()
-    known = _known_nodes(network)
-    nearest = Speller(known)
-    starts = np.searchsorted(every.link, np.arange(len(network.links) + 1))
-    for row in rows:
-        link, modes = network.links[row], slice(starts[row], starts[row + 1])
-        best = starts[row] + int((snr[modes] / every.threshold[modes]).argmax())
-        if link.tx not in known or link.rx not in known:
-            node = link.rx if link.tx in known else link.tx
-            text = f"has no gain: the node {shown(node)} is unknown.{nearest(node)}"
-            remedy = "Correct the id, or pass --skip-unusable."
-        elif snr[best] == 0:
-            text = f"has no gain from {shown(link.tx)} to {shown(link.rx)}."
-            remedy = (
-                "Add the gain, fill it from the reverse (--symmetric), or pass --skip-unusable."
-            )
-        else:
-            mode = f" in its best mode, {shown(every.mode[best])}" if every.mode[best] else ""
-            text = (
-                f"has an SNR of {10 * np.log10(snr[best]):.4g} dB, below its threshold of "
-                f"{10 * np.log10(every.threshold[best]):.4g} dB{mode}, so it can never send."
-            )
-            remedy = "Raise its power, lower its threshold, or pass --skip-unusable."
-        yield _fault(network, "links", row, text, remedy)
+    return [row for row, k in enumerate(network.links) if getattr(k, name) is None and defers(k)]

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 from stdma.errors import InputError
 from stdma.network import builders
 from stdma.network.builders import LinkSpecs, NetworkOptions
-from stdma.network.checks import PARTS, check_description, usable_transmissions
+from stdma.network.checks import PARTS, check_description
 from stdma.network.faults import Fault, Speller, refuse, shown
 from stdma.network.gains import MeasuredGains
 from stdma.network.matrices import GainUnit
 from stdma.network.parts import Flow, Link, Mode, Node, PathLoss
 from stdma.network.slips import warn_of_slips
 from stdma.network.transmissions import Transmissions
+from stdma.network.usability import usable_transmissions
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -39,7 +39,9 @@ ID_FIELDS = ("id", "tx", "rx", "source", "target")
 
 def number_fault(name: str, value: Any, low: float, high: float, *, whole: bool = False) -> str:
     """Return what is wrong with a value that must be a number in a range, or nothing."""
-    numeric = type(value) in (float, int) or (isinstance(value, Real) and type(value) is not bool)
+    numeric = type(value) in (float, int) or (
+        not isinstance(value, bool) and isinstance(value, Real)
+    )
     if numeric and low <= value <= high and not (whole and value % 1):
         return ""
     kind = "a whole number" if whole else "a number"
@@ -48,7 +50,8 @@ def number_fault(name: str, value: Any, low: float, high: float, *, whole: bool 
 
 def value_faults(record: object) -> Iterator[str]:
     """Yield what is wrong with each id and number of a record."""
-    ids, numbers = _checked_fields(record.__class__)
+    kind: type = type(record)
+    ids, numbers = _checked_fields(kind)
     for name in ids:
         value = getattr(record, name)
         if not isinstance(value, str) or not value:

@@ -14,7 +14,7 @@ from typing import Any
 from stdma._version import __version__
 from stdma.decoding import verify_result
 from stdma.decoding.signals import roster_of
-from stdma.files import FilePath, atomic_write
+from stdma.files import FilePath, write_text
 from stdma.io.result_file import require_writable
 from stdma.network import Network, Transmissions
 from stdma.plotting import findings
@@ -52,8 +52,7 @@ def write_report(network: Network, result: Schedule | Routing | Activation, path
         script=script,
         data=data.replace("<", "\\u003c"),  # So that no id can end the element that holds it.
     )
-    with atomic_write(path) as file:
-        file.write(page.encode(errors="backslashreplace"))
+    write_text(path, page)
 
 
 def _asset(name: str) -> str:

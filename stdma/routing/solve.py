@@ -12,6 +12,7 @@ from stdma.decoding.schemes import scheme_named
 from stdma.errors import InputError, require_choice
 from stdma.network import Flow, Network, with_candidate_links
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule
+from stdma.routing import OBJECTIVES, ROUTINGS
 from stdma.routing.graph import FlowGraph
 from stdma.routing.length import route_for_length
 from stdma.scheduling.outcome import earlier_frame
@@ -64,8 +65,8 @@ def route(
         solver=solver,
         progress=progress,
     )
-    require_choice("objective", objective, ("length", "proportional", "sum"))
-    require_choice("routing", routing, ("joint", "shortest"))
+    require_choice("objective", objective, OBJECTIVES)
+    require_choice("routing", routing, ROUTINGS)
     network = _with_flows(transmissions_of(network).network, flows)
     joint, whole = routing == "joint", objective == "length" and not fractional
     graph = FlowGraph(transmissions_of(network), whole=whole)

@@ -12,6 +12,7 @@ from stdma.decoding.schemes import SCHEMES
 from stdma.errors import InputError, require_choice
 from stdma.network import DATASETS
 from stdma.network.values import MAX_AMOUNT, MAX_DB, number_fault
+from stdma.routing import OBJECTIVES, ROUTINGS
 from stdma.studies.rows import Run
 
 MAX_RUNS = 1_000_000
@@ -58,8 +59,8 @@ AXES = {  # An axis may depend only on those above it.
         applies=lambda run: SCHEMES[run["scheme"]].successive,
         scope="the scheme sic",
     ),
-    "objective": _Axis(("length", "proportional", "sum"), default=["length"], **_ROUTES),
-    "routing": _Axis(("joint", "shortest"), default=["joint"], **_ROUTES),
+    "objective": _Axis(OBJECTIVES, default=["length"], **_ROUTES),
+    "routing": _Axis(ROUTINGS, default=["joint"], **_ROUTES),
     "fractional": _Axis(
         bool,
         default=[False],

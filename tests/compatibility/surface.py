@@ -22,6 +22,7 @@ from stdma.decoding.schemes import SCHEMES
 from stdma.network import DATASETS
 from stdma.network.builders import NetworkOptions
 from stdma.network.matrices import GainUnit
+from stdma.routing import OBJECTIVES, ROUTINGS
 from stdma.studies.grid import KEYS
 
 LISTING = Path(__file__).with_name("surface.txt")
@@ -30,8 +31,10 @@ WORDS = {
     "dataset": DATASETS,
     "formulation": FORMULATIONS,
     "gain unit": get_args(GainUnit),
+    "objective": OBJECTIVES,
     "option of Network.from_*": NetworkOptions.__annotations__,
     "pricing": PRICINGS,
+    "routing": ROUTINGS,
     "scheme": SCHEMES,
     "study key": KEYS,
 }
