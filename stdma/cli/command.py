@@ -7,7 +7,7 @@ library's errors become a message and an exit status, and its warnings plain sen
 import re
 import signal
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import is_dataclass
 from importlib import import_module
@@ -20,7 +20,7 @@ from typer.models import OptionInfo
 from stdma.cli import console
 from stdma.cli.interrupts import handled_by
 from stdma.cli.process import ExitStatus
-from stdma.errors import SolverError, StdmaError, StdmaWarning, VerificationError
+from stdma.errors import InputError, SolverError, StdmaError, StdmaWarning, VerificationError
 
 
 def register(app: typer.Typer, name: str) -> None:
@@ -32,7 +32,7 @@ def register(app: typer.Typer, name: str) -> None:
     text = re.sub(r"(?<=\S)\n(?=\S)", " ", getdoc(function) or "")
     if app.rich_markup_mode is None:
         text = text.replace("\n\n ", "\n\n\b\n ")
-    app.command(name, help=text)(_command(function))
+    app.command(name, help=text, context_settings={"allow_extra_args": True})(_command(function))
 
 
 def _command(function: Callable[..., None]) -> Callable[..., None]:
@@ -41,8 +41,10 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
     groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
     members = {name: signature(group).parameters for name, group in groups.items()}
 
-    def run(**values: Any) -> None:
-        with _reporting([p.name for p in spread if _is_option(p)]):
+    def run(context: typer.Context, **values: Any) -> None:
+        keywords = [p.name for p in spread if _is_option(p)]
+        with _reporting(keywords):
+            _refuse_strays(context.args, keywords)
             for name, group in groups.items():
                 values[name] = group(**{field: values.pop(field) for field in members[name]})
             function(**values)
@@ -52,8 +54,19 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
         for name in own
         for parameter in members.get(name, {name: own[name]}).values()
     ]
-    run.__signature__ = Signature(spread)  # type: ignore[attr-defined]
+    context = signature(run).parameters["context"]
+    run.__signature__ = Signature([context, *spread])  # type: ignore[attr-defined]
     return run
+
+
+def _refuse_strays(arguments: Sequence[str], keywords: Collection[str]) -> None:
+    """A file given without its option is a common slip, for which the parser has no remedy."""
+    if arguments:
+        likely = "--demands" if "demands" in keywords else "--output"
+        raise InputError(
+            f"{arguments[0]}: this is one argument too many. Put its option before it, such as "
+            f"{likely}; --help lists them."
+        )
 
 
 def as_flags(message: str, keywords: str) -> str:

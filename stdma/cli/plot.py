@@ -155,6 +155,11 @@ def plot(
         stdma plot results.csv --x links --where sinr_db=-6 -o lengths.svg
     """
     check_destination("--output", output, _PICTURES + _PAGES, [*source.paths, saved])
+    if source.network.suffix.lower() == ".toml":
+        raise InputError(
+            f"{source.network}: a study has no picture. Run it with stdma sweep, and plot the CSV "
+            "file that this writes."
+        )
     with listening():
         opening = _opening(source.network)
         is_sweep = _SWEEP_HEADER.match(opening)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 from rich.console import RenderableType
 from rich.live import Live
@@ -16,6 +17,9 @@ from stdma.cli.interrupts import CtrlC
 from stdma.plotting.wording import number
 from stdma.results import Progress, ProgressCallback
 
+LIVE_LINE: dict[str, Any] = {"transient": True, "redirect_stdout": False, "redirect_stderr": False}
+"""A redirected stream would get a console of its own, whose notes would land on the live line."""
+
 _QUIET_S = 1.0  # Shorter runs show nothing.
 _LOG_INTERVAL_S = 10.0
 
@@ -23,13 +27,13 @@ _LOG_INTERVAL_S = 10.0
 @cache
 def announce_compilation() -> None:
     """Say why a first run is slow to start, once."""
-    from stdma.compiled import needs_compiling
+    from stdma.compiled import cache_folder, needs_compiling
 
     if needs_compiling():
-        console.note(
-            "Compiling the search for this machine. This happens once, and does not count "
-            "towards the time limit."
-        )
+        again = "This happens once."
+        if cache_folder() is None:
+            again = "This happens on every run, until NUMBA_CACHE_DIR names a writable folder."
+        console.note(f"Compiling the search, which does not count towards the time limit. {again}")
 
 
 @contextmanager
@@ -39,7 +43,7 @@ def watching(quantity: str, time_limit: float, ctrl_c: CtrlC) -> Iterator[Progre
     A terminal gets one live line, which is gone afterwards. A log gets a line now and then.
     """
     screen = console.err()
-    live = Live(console=screen, auto_refresh=False, transient=True, redirect_stdout=False)
+    live = Live(console=screen, auto_refresh=False, **LIVE_LINE)
     next_line = _LOG_INTERVAL_S
     stopping = False
 

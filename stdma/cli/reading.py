@@ -1,5 +1,6 @@
 """The network argument, and the options that say how to read it."""
 
+import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stdma.cli.options import flag, option
+from stdma.errors import InputError
 
 if TYPE_CHECKING:
     from stdma.network import Network
@@ -88,5 +90,7 @@ class NetworkSource:
         """Return the network."""
         from stdma.io import read_network
 
+        if self.noise and re.fullmatch(r"-[\d.]+", self.noise) and not Path(self.noise).exists():
+            raise InputError(f"--noise takes a file. For one level, give --noise-dbm {self.noise}.")
         options = asdict(self)
         return read_network(options.pop("network"), **options)

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Column
 
 from stdma.cli import console
 from stdma.cli.destinations import check_destination
 from stdma.cli.figures import table
 from stdma.cli.process import ExitStatus
-from stdma.cli.progress import announce_compilation
+from stdma.cli.progress import LIVE_LINE, announce_compilation
 from stdma.plotting.wording import counted, number
 from stdma.results import OPTIMALITY_TOLERANCE
 
@@ -115,8 +116,9 @@ class _Tally:
 @contextmanager
 def _watching(output: Path, *, local: bool) -> Iterator[_Tally]:
     screen = console.err()
-    columns = BarColumn(bar_width=12), TextColumn("{task.description}"), TimeRemainingColumn()
-    bar = Progress(*columns, console=screen, transient=True, disable=not screen.is_interactive)
+    tally_column = TextColumn("{task.description}", table_column=Column(no_wrap=False))
+    columns = BarColumn(bar_width=12), tally_column, TimeRemainingColumn()
+    bar = Progress(*columns, console=screen, disable=not screen.is_interactive, **LIVE_LINE)
     tally = _Tally(bar, local=local)
     try:
         yield tally

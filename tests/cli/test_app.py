@@ -31,7 +31,7 @@ def test_help_lists_every_option_and_its_examples_parse(name):
     examples = re.findall(rf"^ +stdma {name} (.*)", command.help, re.MULTILINE)
     assert examples or name in OWN_PAGES
     for example in examples:
-        command.make_context(name, shlex.split(example))
+        assert command.make_context(name, shlex.split(example)).args == []
 
 
 @pytest.mark.parametrize("name", [name for name in COMMANDS if name not in OWN_PAGES])

@@ -62,6 +62,7 @@ def test_a_result_for_other_demands_is_drawn_with_a_warning():
     ("arguments", "message"),
     [
         ("absent.json", "absent.json"),
+        ("study.toml", "Run it with stdma sweep"),
         ("net.json -o out.jpg", "End it in .png"),
         ("net.json -o out.html", "a page needs both NETWORK and RESULT"),
         ("net.json --kind pie", "'pie' is not known"),

@@ -1,5 +1,6 @@
 import io
 import math
+import sys
 
 import pytest
 from rich.console import Console
@@ -45,3 +46,23 @@ def test_compilation_is_announced_once_on_a_first_run(monkeypatch, capsys, first
     announce_compilation()
     announce_compilation()
     assert capsys.readouterr().err.count("Compiling") == first_run
+
+
+@pytest.mark.parametrize(("folder", "promise"), [("cache", "happens once"), (None, "on every run")])
+def test_the_announcement_says_whether_it_will_recur(monkeypatch, capsys, folder, promise):
+    monkeypatch.setattr(stdma.compiled, "needs_compiling", lambda: True)
+    monkeypatch.setattr(stdma.compiled, "cache_folder", lambda: folder)
+    announce_compilation.cache_clear()
+    announce_compilation()
+    assert promise in capsys.readouterr().err
+
+
+def test_a_note_clears_the_live_line_first(monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    with watching("length", 60, CtrlC()) as watch:
+        watch(Progress(seconds=2, value=100, bound=90))
+        console.note("Warning")
+    assert "\x1b[2KWarning\n" in terminal.getvalue()

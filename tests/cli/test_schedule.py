@@ -118,6 +118,8 @@ def test_a_result_outlives_the_folder_it_was_meant_for(spare_folder, tmp_path, m
         (["--scheme", "sick"], "--scheme: 'sick' is not known"),
         (["--scheme", "sud", "--stages", 2], "--stages: 2 has no meaning under sud"),
         (["--demands", "absent.csv"], "absent.csv"),
+        (["--noise", -95], "--noise takes a file. For one level, give --noise-dbm -95."),
+        (["d.csv"], "d.csv: this is one argument too many. Put its option before it, such as --de"),
     ],
 )
 def test_bad_input_gets_one_message_that_names_the_option(options, message):
