@@ -31,35 +31,59 @@ class SearchMethod:
 
     def heaviest(self, weights: Floats, floor: float, findings: Findings, pace: Pace) -> None:
         """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
-        support = Support(self._coupling, weights, by_weight(weights))
-        outside = np.concatenate([[0.0], np.cumsum(support.weights)])  # The weight outside doll i.
-        search = _new_search(support, floor - outside)
-        search.position[EXTRA] = findings.welcome - 1
+        _Hunt(Support(self._coupling, weights, by_weight(weights)), floor, findings).run(pace)
 
-        def advance(search: Search, last_doll: int, pace: Pace) -> None:
-            for done, found in _bursts(support, search, last_doll, False, pace):
-                if search.record[BEST] > floor:
-                    weight = np.einsum("st,t->s", found, support.weights)
-                    best = np.argsort(weight)[-findings.welcome :]
-                    findings.sets += map(support.outward, found[best[weight[best] > floor]])
-                if search.share[1] == 1:
-                    bound_from(min(search.position[DOLL] + (not done), len(support.members)))
 
-        def bound_from(doll: int) -> None:
-            bound = max(floor, float(search.doll_bound[doll] + outside[doll]))
-            findings.upper_bound = min(findings.upper_bound, bound)
+class _Hunt:
+    """One search for the heaviest set: alone at first, and then a doll at a time on all threads."""
 
-        with pace.until(work=_ALONE if pace.threads > 1 else math.inf):
-            advance(search, 0, pace)
-            return
-        advance(search, search.position[DOLL], pace)
-        team = [search, *(_new_search(support, search.floor) for _ in range(1, pace.threads))]
-        for doll in reversed(range(search.position[DOLL])):
-            _share_out(team)
-            pace.together(*(partial(advance, member, doll) for member in team))
-            search.record[:] = np.max([member.record for member in team], axis=0)
-            search.doll_bound[doll] = search.record.max()
-            bound_from(doll)
+    def __init__(self, support: Support, floor: float, findings: Findings) -> None:
+        self._support, self._floor, self._findings = support, floor, findings
+        self._outside = np.concatenate([[0.0], np.cumsum(support.weights)])  # Of each doll.
+        self._lead = _new_search(support, floor - self._outside)
+        self._lead.position[EXTRA] = findings.welcome - 1
+        self._caught: list[tuple[float, ActivationSet]] = []
+
+    def run(self, pace: Pace) -> None:
+        lead = self._lead
+        try:
+            with pace.until(work=_ALONE if pace.threads > 1 else math.inf):
+                self._advance(lead, 0, pace)
+                return
+            self._advance(lead, lead.position[DOLL], pace)
+            team = [lead, *(_new_search(self._support, lead.floor) for _ in range(1, pace.threads))]
+            for doll in reversed(range(lead.position[DOLL])):
+                _share_out(team)
+                pace.together(*(partial(self._advance, member, doll) for member in team))
+                lead.record[:] = np.max([member.record for member in team], axis=0)
+                lead.doll_bound[doll] = lead.record.max()
+                self._bound_by(doll)
+        finally:
+            self._caught.sort()
+            self._findings.sets += [chosen for _, chosen in self._caught[-self._findings.welcome :]]
+
+    def _advance(self, search: Search, last_doll: int, pace: Pace) -> None:
+        for done, found in _bursts(self._support, search, last_doll, False, pace):
+            if search.record[BEST] > self._floor:
+                self._catch(search, found)
+            if search.share[1] == 1:
+                self._bound_by(min(search.position[DOLL] + (not done), len(self._support.members)))
+
+    def _catch(self, search: Search, found: Bools) -> None:
+        """Keep the sets above the floor. In a large haul, raise the floor to keep the heaviest."""
+        welcome, support = self._findings.welcome, self._support
+        weight = np.einsum("st,t->s", found, support.weights)
+        best = np.argsort(weight)[-welcome:]
+        best = best[weight[best] > self._floor]
+        self._caught += zip(weight[best].tolist(), map(support.outward, found[best]), strict=True)
+        if welcome > 2 * _REPORTS_PER_BURST > search.position[EXTRA]:
+            ranked = sorted(weight for weight, _ in self._caught)
+            search.floor[0] = max([search.floor[0], *ranked[-(welcome // 2) :][:1]])
+            search.position[EXTRA] += welcome // 2
+
+    def _bound_by(self, doll: int) -> None:
+        bound = max(self._floor, float(self._lead.doll_bound[doll] + self._outside[doll]))
+        self._findings.upper_bound = min(self._findings.upper_bound, bound)
 
 
 class MaximalSets:

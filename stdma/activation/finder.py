@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from stdma.activation.settings import Settings
 from stdma.activation.support import Support, by_weight
 from stdma.arrays import ActivationSet, Floats, Ints
 from stdma.decoding.schemes import SCHEMES
+from stdma.errors import InputError
 from stdma.network import Link, Network, Transmissions
 from stdma.pacing import Pace
 
@@ -74,19 +77,16 @@ class SetFinder:
 
     def _exact_method(self) -> ExactMethod:
         settings, search = self.settings, SearchMethod(self.coupling)
-        if settings.pricing == "search":
-            return search
-        ilp = IlpMethod(
-            self.transmissions,
-            settings.scheme,
-            formulation=settings.formulation,
-            solver=settings.solver,
-        )
+        ilp = partial(IlpMethod, self.transmissions, settings.scheme, solver=settings.solver)
         if settings.pricing == "ilp":
-            return ilp
-        # An ILP with variables for cancellations is never the faster.
-        one_binary_each = ilp.formulation == "ordered" or not len(self.coupling.strong)
-        return Race(search, ilp) if one_binary_each else search
+            return ilp(formulation=settings.formulation)
+        if settings.pricing == "auto":
+            with suppress(InputError):  # No such ILP models the scheme.
+                # One with variables for cancellations is never the faster.
+                return Race(
+                    search, ilp(formulation="ordered" if len(self.coupling.strong) else None)
+                )
+        return search
 
 
 def sample_finder() -> SetFinder:

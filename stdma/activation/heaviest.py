@@ -71,16 +71,14 @@ def find_heaviest(contest: Contest, finder: SetFinder, pace: Pace) -> None:
 def _prove(contest: Contest, finder: SetFinder, pace: Pace) -> None:
     findings = Findings()
 
-    def shared() -> bool:
-        if findings.sets or findings.upper_bound < contest.bound:
-            contest.take(
-                Findings([findings.sets.pop()] if findings.sets else [], findings.upper_bound)
-            )
+    def share_bound() -> bool:
+        if findings.upper_bound < contest.bound:
+            contest.take(findings)
         return False
 
     floor = contest.value * max(1 / (1 - contest.gap * (1 - 1e-6)), 1 + 1e-14)
     try:
-        with pace.until(shared):
+        with pace.until(share_bound):
             finder.exact.heaviest(contest.weights, max(floor, contest.floor), findings, pace)
     finally:
         contest.take(findings)

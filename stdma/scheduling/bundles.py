@@ -7,7 +7,7 @@ paths that matter make an LP that is solved a hundred times faster.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Bundles:
 
         self._bundling, self._width = bundling, len(full.cost)
         starts, columns, values = full.rows
-        matrix = csr_array((values, columns, starts), shape=(len(full.row_lower), self._width))
+        matrix: Any = csr_array((values, columns, starts), shape=(len(full.row_lower), self._width))
         self._own = own = np.setdiff1d(np.arange(self._width), bundling.columns)
         rest = matrix[:, own]
         needed = (np.diff(rest.indptr) > 0) | (full.row_lower > 0)

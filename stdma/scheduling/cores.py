@@ -28,7 +28,7 @@ _LARGEST_RIVAL = 125  # New cores join the contest up to this size.
 _CLIQUE_MOVES = 3000  # For each walk.
 _EFFORT = 0.005
 _EASY_PROOF = 0.7
-_MARGIN = 0.03
+_MARGIN = 0.003
 _REFINEMENTS = 2
 
 
@@ -81,7 +81,7 @@ class Core:
             return
         target = self._target()
         self._shrink(target, pace)
-        for _ in range(_REFINEMENTS):
+        for _ in range(_REFINEMENTS if self.estimate >= target else 0):
             smallest = self._links, self._weights, self.master, self.estimate
             self.grow(int(len(self._links) * _GROWTH), pace)
             self._shrink(target, pace)
@@ -93,7 +93,7 @@ class Core:
         """Return the least estimate that is about as good as the present one."""
         ledger = self._ledger
         if ledger.requirement.whole:
-            return min(ledger.reach(self.estimate), ledger.wanted()) - 1 + _MARGIN
+            return (min(ledger.reach(self.estimate), ledger.wanted()) - 1) * (1 + _MARGIN)
         return self.estimate - (self.estimate - ledger.bound) / 10
 
     def _shrink(self, target: float, pace: Pace) -> None:

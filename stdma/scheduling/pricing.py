@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from stdma.activation.finder import SetFinder
 from stdma.activation.protocol import Findings
 from stdma.arrays import ActivationSet, Floats
@@ -18,7 +20,9 @@ _WALKS = 24
 _FEWEST_SWEEPS, _MOST_SWEEPS = 3, 100
 _WALK_SHARE = 4  # Walks that keep finding sets may take this many times the master's work.
 _EXACT_SHARE = 4  # Exact search is tried once it would take at most this many times the walks'.
-_WELCOME, _HARVEST = 30, 3000  # How many sets an exact search brings, when cheap and when dear.
+_WELCOME, _HARVEST = 30, 2000  # How many sets an exact search brings, when cheap and when dear.
+_HARVEST_FLOOR = 0.97
+_FEW = 32  # An exact search over so few is never long enough to be worth cutting short.
 
 # In nominal seconds:
 _LONG_WALKS = 0.1  # After so much in vain, exact search runs to its end.
@@ -50,7 +54,7 @@ class Pricing:
     def __init__(self, finder: SetFinder) -> None:
         self._finder = finder
         self._exact_work = 0.0  # What the last exact search took, or more than it was given.
-        self._margin = 0.01  # How far below 1 a harvest reaches.
+        self._harvested = False
 
     def price(self, asked: Round, pace: Pace) -> list[ActivationSet]:
         """Return sets for the master; none if there is no better one, or effort has run out."""
@@ -69,6 +73,8 @@ class Pricing:
         """Walk while that pays. While it does not, try exact search with ever more work."""
         weights, proving = asked.quote.weights, math.isinf(asked.effort)
         worthwhile = (1 + asked.quote.enough) / 2 if proving else 1.0
+        share = _EXACT_SHARE * (4 if self._harvested else 1)  # A harvest leaves walks little.
+        few = np.count_nonzero(weights) <= _FEW
         started = pace.work
         sets: list[ActivationSet] = []
         for found in self._walks(asked, pace):
@@ -81,8 +87,9 @@ class Pricing:
                     break
             elif spent > asked.effort:
                 break
-            elif self._exact_work < min(_EXACT_SHARE * spent, asked.effort):
-                budget = math.inf if spent > _LONG_WALKS else max(2 * _EXACT_SHARE * spent, 0.01)
+            elif self._exact_work < min(share * spent, asked.effort):
+                to_the_end = spent > _LONG_WALKS or (few and self._exact_work > _DEAR_SEARCH)
+                budget = math.inf if to_the_end else max(2 * share * spent, 0.01)
                 exact = self._exactly(asked, min(budget, 2 * asked.effort), pace)
                 if exact is not None:
                     return exact + sets
@@ -114,7 +121,7 @@ class Pricing:
         findings, started = Findings(welcome=_HARVEST if harvest else _WELCOME), pace.work
         try:
             with pace.until(work=budget):
-                floor = 1 - self._margin if harvest else enough
+                floor = _HARVEST_FLOOR if harvest else enough
                 self._finder.exact.heaviest(weights, floor, findings, pace)
         finally:
             asked.certify(max(findings.upper_bound, 1.0))
@@ -123,8 +130,7 @@ class Pricing:
             self._exact_work *= 2
             if findings.upper_bound > enough:
                 return _above(findings.sets, weights, enough) or None
-        if harvest and not _HARVEST / 4 < len(findings.sets) < _HARVEST:
-            self._margin = min(self._margin * (0.5 if len(findings.sets) >= _HARVEST else 1.6), 0.1)
+        self._harvested = harvest
         return findings.sets
 
 

@@ -43,7 +43,7 @@ def plan_eviction(
     for m in evicted[:count]:
         chosen.active[m] = False
     for place in range(-1, len(members)):
-        k = t if place < 0 else np.int64(members[place])
+        k = t if place < 0 else int(np.int64(members[place]))
         if k != t and effect[k] >= 0 and chosen.noise[k] + effect[k] <= chosen.tolerance[k]:
             continue
         while chosen.active[k] and total < limit:

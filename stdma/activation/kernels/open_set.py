@@ -123,7 +123,7 @@ def tolerance_in(coupling: Coupling, chosen: OpenSet, k: int, newcomer: float) -
             if entry >= stop:
                 break
     chosen.steps[0] += 6 + 2 * count
-    return tolerance(table, np.int64(count), own, margin, coupling.cap[k], coupling.parallel)
+    return tolerance(table, int(np.int64(count)), own, margin, coupling.cap[k], coupling.parallel)
 
 
 @merged
