@@ -20,7 +20,7 @@ Fact: TypeAlias = tuple[str, str]
 
 _STOPS = {
     StopReason.PROOF: "ended by proof",
-    StopReason.GAP: "stopped within the gap that was asked for",
+    StopReason.GAP: "reached the gap that was asked for, or could prove no more",
     StopReason.TIME_LIMIT: "stopped by the time limit",
     StopReason.INTERRUPT: "stopped by Ctrl-C",
 }
