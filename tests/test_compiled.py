@@ -112,3 +112,11 @@ def test_random_numbers_are_uniform():
         numbers = [compiled.uniform.py_func(state) for _ in range(5000)]
     counts, _ = np.histogram(numbers, bins=10, range=(0, 1))
     assert counts.sum() == 5000 and counts.min() > 430
+
+
+def test_a_damaged_cache_is_named_with_a_remedy():
+    def load_truncated_file():
+        raise EOFError
+
+    with pytest.raises(stdma.SolverError, match="Delete that folder"):
+        compiled.compiling([load_truncated_file])

@@ -103,6 +103,13 @@ def test_a_failure_in_one_task_stops_the_others_and_reaches_the_caller(threads):
         supervised(lambda pace: pace.together(forever, lambda _: 1 / 0), threads=threads)
 
 
+def test_a_stopped_task_is_never_taken_for_finished():
+    pace, answers = Pace(), iter([True])  # A goal that holds only when it is first asked about.
+    with pace.until(lambda: next(answers, False)):
+        pace.together(forever)
+        pytest.fail("The task was stopped, yet its caller went on.")
+
+
 def interrupt():
     raise KeyboardInterrupt
 

@@ -117,6 +117,7 @@ def test_a_result_pickles():
         ([1, 2], "shape is .2,., for 12 links"),
         ({"nowhere": 1}, "'nowhere' is unknown"),
         ([math.nan] * 12, "has nan"),
+        ([1e308] * 12, "has 1e.308"),
         (["heavy"] * 12, "Give a number for each link"),
     ],
 )

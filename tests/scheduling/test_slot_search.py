@@ -2,7 +2,7 @@
 
 import pytest
 
-from stdma.scheduling import slot_search
+from stdma.scheduling import greedy, slot_search
 from tests.activation.cases import enumerated
 from tests.scheduling.enumerated import cycle, graph_network
 from tests.scheduling.runs import run
@@ -48,3 +48,12 @@ def test_a_long_frame_is_shortened_a_window_at_a_time(monkeypatch, calls):
     result = run(shorten_to(60, demands_met), network, SCHEMES[0], work=2)
     assert result.length == 60 and all(demands_met)
     assert calls["_window"] > 4
+
+
+def test_a_quantum_that_is_too_coarse_is_halved(monkeypatch):
+    monkeypatch.setattr(greedy, "_EXACT_UP_TO", 0)
+    monkeypatch.setattr(greedy, "_SLOTS_PER_LINK", 1)
+    monkeypatch.setattr(slot_search, "_FIRST_PATIENCE", 1e-4)
+    network, demands_met = graph_network(cycle(5)), []
+    result = run(shorten_to(2.5, demands_met), network, SCHEMES[0], fractional=True, work=2)
+    assert result.length == 2.5 and all(demands_met)

@@ -10,7 +10,17 @@ from scipy.linalg import block_diag
 import stdma
 from stdma.activation.milp import warm_lp
 from stdma.network import Mode
-from stdma.scheduling import cores, greedy, loop, parts, pricing, program, slot_search, strategy
+from stdma.scheduling import (
+    core,
+    cores,
+    greedy,
+    loop,
+    parts,
+    pricing,
+    program,
+    slot_search,
+    strategy,
+)
 from tests.activation.cases import enumerated
 from tests.scheduling.enumerated import cycle, graph_network, mycielski
 from tests.scheduling.runs import everything, run
@@ -75,15 +85,10 @@ def test_one_thread_and_one_seed_reproduce_a_run(fractional, side_by_side):
 @both_kinds
 def test_cores_that_are_too_dear_to_prove_shrink(fractional, side_by_side, monkeypatch, calls):
     monkeypatch.setattr(cores, "_FIRST_SIZE", 17)
-    solve = cores.Core._solve
-
-    def at_no_cost(core, links, pace):
-        solve(core, links, pace)
-        core._solve_work = 0.0
-
-    monkeypatch.setattr(cores.Core, "_solve", at_no_cost)
-    monkeypatch.setattr(cores, "_EASY_PROOF", 0.0)
-    calls.watch(cores.Core, "_frame", "_shrink")
+    solve = core.Core._solve
+    monkeypatch.setattr(core.Core, "_solve", lambda *given: solve(*given)._replace(work=0.0))
+    monkeypatch.setattr(core, "_EASY_PROOF", 0.0)
+    calls.watch(core.Core, "_shrink")
     result = run(cores.grow_cores, MEDIUM, SIC, fractional=fractional)
     check_medium(result, proved=False)
     assert calls["_shrink"]
