@@ -10,6 +10,7 @@ import functools
 import hashlib
 import math
 import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterable
@@ -21,6 +22,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
+from stdma.errors import SolverError
 from stdma.pacing import Pace, supervise
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -71,7 +73,13 @@ def compiling(warm_ups: Iterable[Callable[[], object]]) -> bool:
 
     def task(_: Pace) -> None:
         for warm_up in pending:
-            warm_up()
+            try:
+                warm_up()
+            except (OSError, EOFError, pickle.UnpicklingError) as error:
+                raise SolverError(
+                    f"The compiled code in {cache_folder()} cannot be read or saved ({error!r}). "
+                    "Delete that folder, or name another in NUMBA_CACHE_DIR."
+                ) from error
             _warmed_up.add(warm_up)
 
     return not pending or supervise(task, time_limit=math.inf, threads=1, watch=bool) is None

@@ -26,8 +26,7 @@ def enumerate_gap(
 ) -> None:
     """Raise the node's bound a slot at a time, until it is settled or the sets are too many.
 
-    `model` holds the node's decisions. Where the LP has a row for only some of the ledger's
-    members, the bound is valid but the schedules found are not.
+    `model` holds the node's decisions.
     """
     assert node.latest is not None
     ledger, members = node.ledger, node.members
@@ -44,7 +43,7 @@ def enumerate_gap(
         below = ledger.value if floor <= 0 else node.bound + 1
         solver = finder.settings.solver
         plan, bound = shortest_plan(model, members, useful, pace, below=below, solver=solver)
-        if plan is not None and node.program.requirement is ledger.requirement:
+        if plan is not None:
             ledger.offer(plan)
         if math.isfinite(bound):
             node.bound = max(node.bound, math.ceil(bound - 1e-6))

@@ -15,14 +15,6 @@ from stdma.scheduling.requirement import link_prices, weights_at
 _SMALL = 24  # Up to this many members, converging costs nothing and gives the sharpest prices.
 
 
-def farley_bound(worth: float, heaviest: float) -> float:
-    """Return a lower bound on the length, valid before column generation converges.
-
-    Dividing the prices by the heaviest set's weight makes them dual feasible.
-    """
-    return worth / heaviest
-
-
 class _LengthMaster:
     def __init__(self, program: Program, ledger: Ledger) -> None:
         self.program, self.ledger = program, ledger
@@ -114,5 +106,5 @@ class NodeMaster(_LengthMaster):
         return (self.latest.length * (1 - 1e-11) - LP_ROUNDING) / self.latest.heaviest
 
     def certify(self, quote: Quote, heaviest: float) -> None:
-        """Raise the node's bound."""
-        self.bound = max(self.bound, self.ledger.rounded(farley_bound(self.worth(), heaviest)))
+        """Take Farley's bound: dividing the duals by `heaviest` makes them feasible."""
+        self.bound = max(self.bound, self.ledger.rounded(self.worth() / heaviest))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from stdma.activation.finder import SetFinder
 from stdma.arrays import Ints
 from stdma.pacing import Pace
-from stdma.scheduling.cores import certify_clique
+from stdma.scheduling.clique_bound import certify_clique
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.frames import Frame, frame_of, overlay
 from stdma.scheduling.ledger import Ledger, Plan

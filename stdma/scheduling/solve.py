@@ -17,7 +17,7 @@ from stdma.network import Network
 from stdma.pacing import Pace, Task
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule
 from stdma.scheduling import slot_search
-from stdma.scheduling.cores import certify_clique
+from stdma.scheduling.clique_bound import certify_clique
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.frames import Frame, frame_of, project
 from stdma.scheduling.greedy import first_fit

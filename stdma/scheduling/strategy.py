@@ -95,16 +95,16 @@ def _follow_lp(master: RootMaster, pricing: ColumnGeneration, pace: Pace) -> Non
         with pace.until(lambda: master.reach() >= ledger.value):
             dive(master.program, ledger, pricing, pace, care=care)
             if care % 2:
-                _solve_integer_master(master, pricing.finder, 100 * (1 + care), pace)
+                _solve_integer_master(master, pricing.finder, care, pace)
 
 
-def _solve_integer_master(master: RootMaster, finder: SetFinder, nodes: int, pace: Pace) -> None:
+def _solve_integer_master(master: RootMaster, finder: SetFinder, care: int, pace: Pace) -> None:
     """Search the best of the pool's sets for a shorter plan."""
     assert master.latest is not None
     program, ledger = master.program, master.ledger
-    sets = program.pool.heaviest(master.latest.weights, 3 * len(master.members) + nodes)
+    sets = program.pool.heaviest(master.latest.weights, 3 * len(master.members) + 100 * care)
     solver = finder.settings.solver
-    with pace.until(work=math.sqrt(nodes) / 30):
+    with pace.until(work=math.sqrt(1 + care) / 3):
         plan, _ = shortest_plan(
             program.model, master.members, sets, pace, below=ledger.value, solver=solver
         )

@@ -1,0 +1,129 @@
+"""A core: a sub-network that is small enough to price exactly.
+
+Any sub-network's bound holds for the whole, and its prices, zero elsewhere, are the certificate.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stdma.activation.finder import SetFinder
+from stdma.activation.proximity import crowding
+from stdma.arrays import Floats, Ints
+from stdma.pacing import Pace
+from stdma.scheduling.frames import Frame, airtime
+from stdma.scheduling.ledger import Ledger
+from stdma.scheduling.loop import ColumnGeneration
+from stdma.scheduling.masters import RootMaster
+from stdma.scheduling.program import Program
+from stdma.scheduling.requirement import all_modes
+
+GROWTH = 1.2
+
+_EFFORT = 0.005
+_EASY_PROOF = 0.7  # Nominal seconds. A core whose proof takes longer is made smaller first.
+_MARGIN = 0.003  # By how much exact pricing may be expected to lower an estimate.
+_REFINEMENTS = 2
+
+
+class _Stage(NamedTuple):
+    """A core's links, and their LP as far as a little effort has solved it."""
+
+    links: Ints
+    weights: Floats
+    frame: Frame
+    estimate: float = 0.0
+    master: RootMaster | None = None
+    work: float = 0.0
+
+
+class Core:
+    """Starts as the links that have `weights`, and grows towards those with a high `load`."""
+
+    def __init__(self, ledger: Ledger, finder: SetFinder, weights: Floats, load: Floats) -> None:
+        self._ledger, self._finder, self._load = ledger, finder, load
+        self._pricing = ColumnGeneration(finder)
+        self._link = finder.transmissions.link
+        self._stage = _Stage(np.unique(self._link[weights > 0]), weights, {})
+
+    @property
+    def estimate(self) -> float:
+        """The length of its LP, as far as local search can tell."""
+        return self._stage.estimate
+
+    def grow(self, size: int, pace: Pace) -> None:
+        """Take in links, up to `size`: those that are close to the dear ones."""
+        links, members = self._stage.links, self._ledger.requirement.members
+        pull = crowding(self._finder.coupling, self._stage.weights, pace) * np.sqrt(self._load)
+        score = np.full(len(self._ledger.prices), -1.0)
+        np.maximum.at(score, self._link[members], pull[members])
+        score[links] = np.inf
+        self._stage = self._solve(_highest(score, max(size, len(links))), pace)
+
+    def keep_dearest(self, size: int, pace: Pace) -> None:
+        """Keep at most `size` links, those of the highest weight."""
+        weight = np.bincount(self._link, self._stage.weights)
+        self._stage = self._solve(_highest(weight, min(size, len(self._stage.links))), pace)
+
+    def prove(self, pace: Pace) -> None:
+        """Price exactly, if that could raise the bound."""
+        with pace.until(work=max(_EASY_PROOF, 6 * self._stage.work)):
+            self._converge(pace)
+            return
+        target = self._target()
+        self._shrink(target, pace)
+        for _ in range(_REFINEMENTS if self.estimate >= target else 0):
+            smallest = self._stage
+            self.grow(int(len(smallest.links) * GROWTH), pace)
+            self._shrink(target, pace)
+            if len(self._stage.links) > len(smallest.links) or self.estimate < target:
+                self._stage = smallest
+        self._converge(pace)
+
+    def _converge(self, pace: Pace) -> None:
+        assert self._stage.master is not None
+        self._pricing.run(self._stage.master, pace)
+
+    def _target(self) -> float:
+        """Return the least estimate that is about as good as the present one."""
+        ledger = self._ledger
+        if ledger.requirement.whole:
+            return (min(ledger.reach(self.estimate), ledger.wanted()) - 1) * (1 + _MARGIN)
+        return self.estimate - (self.estimate - ledger.bound) / 10
+
+    def _shrink(self, target: float, pace: Pace) -> None:
+        """Drop the cheapest links while the core still promises `target`.
+
+        The time that exact pricing takes is exponential in their number.
+        """
+        step = len(self._stage.links) // 16
+        while step and self.estimate > max(target, self._ledger.bound):
+            links, weights, frame, *_ = self._stage
+            paid = np.bincount(self._link, weights * airtime(frame, len(self._link)))
+            smaller = self._solve(links[_highest(paid[links], len(links) - step)], pace)
+            if smaller.estimate >= target:
+                self._stage = smaller
+            else:
+                step //= 2
+
+    def _solve(self, links: Ints, pace: Pace) -> _Stage:
+        """Return the stage at which `links` are the core."""
+        ledger, past, started = self._ledger, self._stage, pace.work
+        known = [*ledger.plan.frame, *past.frame]
+        if past.master:
+            known += past.master.program.pool.heaviest(past.weights, 3 * len(past.links))
+        if ledger.relaxation:
+            known += ledger.relaxation.sets
+        members = all_modes(self._finder.transmissions, links)
+        master = RootMaster(Program(ledger.requirement.within(members)), ledger)
+        master.add(self._finder.maximal(known, past.weights, members, pace))
+        self._pricing.run(master, pace, effort=_EFFORT)
+        solution, work = master.latest, pace.work - started
+        assert solution is not None
+        return _Stage(links, solution.weights, solution.frame, solution.length, master, work)
+
+
+def _highest(score: Floats | Ints, count: int) -> Ints:
+    return np.argsort(-score, kind="stable")[:count]
