@@ -88,6 +88,8 @@ else:
     __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> object:
+        if name in ("plotting", "scheduling", "studies"):
+            return import_module(f"stdma.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'stdma' has no attribute {name!r}")
         return getattr(import_module(_HOMES[name]), name)

@@ -52,4 +52,6 @@ def _unusable(every: Transmissions, rows: list[int]) -> Iterator[Fault]:
                 f"{10 * np.log10(every.threshold[best]):.4g} dB{mode}, so it can never send."
             )
             remedy = "Raise its power, lower its threshold, or pass --skip-unusable."
+            if every.noise_mw[best] > 1:
+                remedy = "Its noise is above 0 dBm: is a minus sign missing?"
         yield record_fault(network, "links", row, text, remedy)

@@ -1,4 +1,4 @@
-"""Numbers and names as the pictures and the report write them."""
+"""Numbers and names as the pictures, the report and the command line write them."""
 
 from stdma.results import Activation, Optimum, Routing, Schedule
 
@@ -6,8 +6,10 @@ OBJECTIVE_NAMES = {"length": "Length (slots)", "sum": "Total throughput", "propo
 
 
 def number(value: float) -> str:
-    """Return a whole number in full, and any other to seven digits."""
-    return f"{value:,.0f}" if value % 1 == 0 and abs(value) < 1e16 else f"{value:,.7g}"
+    """Return a whole number in full, and any other to seven digits or two decimals."""
+    if abs(value) < 1e18 and not value % 1:
+        return f"{value:,.0f}"
+    return f"{value:,.2f}" if 1e5 <= abs(value) < 1e18 else f"{value:,.7g}"
 
 
 def counted(count: float, noun: str) -> str:
