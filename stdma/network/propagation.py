@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from stdma.network.model import Network
 
 _TABULATED_NODES = 600  # Up to here all gains are kept, in under 3 MB.
+_CACHED_PAIRS = 50_000  # Blocks that stay in the processor's cache are about twice as quick.
 
 
 def linear(decibels: Floats) -> Floats:
@@ -43,7 +44,10 @@ class Propagation:
         """Return the linear gains as a new [tx, rx] matrix."""
         if len(self.ids) <= _TABULATED_NODES:
             return self._table[tx[:, None], rx]
-        return self._block(tx, rx)
+        gain, height = np.empty((len(tx), len(rx))), _CACHED_PAIRS // (len(rx) + 1) + 1
+        for first in range(0, len(tx), height):
+            gain[first : first + height] = self._block(tx[first : first + height], rx)
+        return gain
 
     def gain_between(self, tx: Ints, rx: Ints) -> Floats:
         """Return the linear gain from each `tx[i]` to `rx[i]`."""

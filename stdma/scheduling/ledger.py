@@ -64,6 +64,7 @@ class Ledger(Scoreboard):
         self.pressure: Floats | None = None  # For each link, how hard it has been to fit in.
         self.known: list[ActivationSet] = []  # Sets from an earlier result.
         self.on_change: Callable[[], object] = bool
+        self.affordable: Callable[[Frame], bool] = lambda _: True
 
     def rounded(self, bound: float) -> float:
         """Return the least length that a schedule can have if it is at least `bound`."""
@@ -74,10 +75,10 @@ class Ledger(Scoreboard):
         return self.rounded(length - LP_ROUNDING) if self.requirement.whole else length * (1 - 1e-9)
 
     def offer(self, plan: Plan) -> None:
-        """Keep `plan` if it is the shortest."""
+        """Keep `plan` if it is the shortest, and there is time left to check it."""
         length = plan.length
         with self.lock:
-            if length < self.value:
+            if length < self.value and self.affordable(plan.frame):
                 self.plan = plan
                 self.post(length, self.bound)
                 self.on_change()

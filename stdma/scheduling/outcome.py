@@ -22,8 +22,8 @@ from stdma.scheduling.ledger import Ledger
 from stdma.scoreboard import Scoreboard
 
 # Seconds to describe and verify a frame: for each transmission, and for each pair in a slot.
-_SECONDS_PER_TRANSMISSION = 2e-5
-_SECONDS_PER_PAIR = 6e-8
+_SECONDS_PER_TRANSMISSION = 1.5e-5
+_SECONDS_PER_PAIR = 3e-8
 
 
 def checking_time(frame: Frame) -> float:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from stdma.decoding import verify_result
 from stdma.decoding.schemes import scheme_named
 from stdma.network import Network
 from stdma.pacing import Pace, Task
-from stdma.results import Optimum, ProgressCallback, Routing, Schedule
+from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.scheduling import slot_search
 from stdma.scheduling.clique_bound import certify_clique
 from stdma.scheduling.demands import Demands
@@ -27,6 +29,8 @@ from stdma.scheduling.parts import minimise_parts
 from stdma.scheduling.strategy import minimise_length
 
 WARM_UPS = (finding.warm_up, slot_search.warm_up)
+
+_OVERRUN_S = 0.8
 
 
 def schedule(
@@ -128,10 +132,22 @@ def serve_demands(
 
 def run_to_schedule(task: Task, demands: Demands, ledger: Ledger, settings: Settings) -> Schedule:
     """Run a task that improves the ledger, and return the verified result."""
+    latest = settings.time_limit + _OVERRUN_S
+    ledger.affordable = lambda frame: ledger.progress().seconds + checking_time(frame) <= latest
     cut_short = settings.run(
         task, ledger, warm_ups=WARM_UPS, reserve=lambda: checking_time(ledger.plan.frame)
     )
-    with ledger.lock:  # A task may still be winding down.
-        result = Schedule(**schedule_fields(ledger, demands, settings, cut_short))
-    verify_result(demands.transmissions.network, result)
-    return result
+
+    def finish() -> Schedule:
+        with ledger.lock:  # A task may still be winding down.
+            result = Schedule(**schedule_fields(ledger, demands, settings, cut_short))
+        verify_result(demands.transmissions.network, result)
+        return result
+
+    # Checking thousands of links takes a while, and a first Ctrl-C must not lose them.
+    with ThreadPoolExecutor(1, "stdma") as aside:
+        finishing = aside.submit(finish)
+        try:
+            return finishing.result()
+        except KeyboardInterrupt:
+            return replace(finishing.result(), stopped_by=StopReason.INTERRUPT)

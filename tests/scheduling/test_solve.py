@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from concurrent.futures import Future
 from dataclasses import replace
 from itertools import pairwise
 
@@ -12,7 +13,7 @@ import stdma
 from stdma.activation.ilp import FORMULATIONS
 from stdma.errors import InputError
 from stdma.network import Mode
-from stdma.scheduling import first_fit, tdma_length
+from stdma.scheduling import first_fit, solve, tdma_length
 from tests.activation.cases import enumerated
 from tests.scheduling.enumerated import Enumerated, cycle, graph_network
 from tests.strategies import SCHEMES, network_of, random_network
@@ -242,3 +243,23 @@ def test_first_fit_lies_between_the_optimum_and_tdma(seed, fractional):
 def test_a_result_pickles():
     result = stdma.schedule(NETWORK)
     assert pickle.loads(pickle.dumps(result)) == result
+
+
+def test_ctrl_c_during_the_last_check_keeps_the_schedule(monkeypatch):
+    waited, wait = [], Future.result
+
+    def interrupted_once(future):
+        if not waited:
+            waited.append(future)
+            raise KeyboardInterrupt
+        return wait(future)
+
+    monkeypatch.setattr(Future, "result", interrupted_once)
+    result = stdma.schedule(stdma.generate("dense-n", links=8))
+    assert (result.status, result.stopped_by) == ("optimal", "interrupt")
+
+
+def test_a_frame_that_could_not_be_checked_in_time_is_not_taken(monkeypatch):
+    network = stdma.generate("dense-n", links=8)
+    monkeypatch.setattr(solve, "checking_time", lambda frame: 99.0 * (max(map(len, frame)) > 1))
+    assert stdma.schedule(network, time_limit=0.2).length == tdma_length(network)

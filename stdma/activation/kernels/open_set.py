@@ -122,7 +122,7 @@ def tolerance_in(coupling: Coupling, chosen: OpenSet, k: int, newcomer: float) -
             count, entry = np.uint32(count + chosen.active[m]), np.uint32(entry + 1)
             if entry >= stop:
                 break
-    chosen.steps[0] += 6 + 2 * count
+    chosen.steps[0] += 6 + (1 + stretch) * count
     return tolerance(table, int(np.int64(count)), own, margin, coupling.cap[k], coupling.parallel)
 
 
@@ -141,9 +141,9 @@ def fits(coupling: Coupling, chosen: OpenSet, t: int) -> bool:
 @routine
 def has_room(coupling: Coupling, chosen: OpenSet, t: int) -> bool:
     """Return whether t, which is in conflict with no member, decodes and lets them decode."""
-    if chosen.noise[t] > tolerance_in(coupling, chosen, t, 0.0):
+    if not members_tolerate(coupling, chosen, t):
         return False
-    return members_tolerate(coupling, chosen, t)
+    return bool(chosen.noise[t] <= tolerance_in(coupling, chosen, t, 0.0))
 
 
 @inlined
