@@ -7,24 +7,31 @@ import numpy as np
 from stdma.activation.kernels.coupling import CONFLICT, Coupling
 from stdma.activation.local import heavy_sets
 from stdma.activation.support import Support, by_weight
-from stdma.arrays import Bools, Floats, Ints
+from stdma.arrays import ActivationSet, Bools, Floats, Ints
 from stdma.pacing import Pace
 
 _MOST_VERTICES = 1500
 _WALKS = 30
+_GREEDY_WORK = 0.2
 
 
 def heavy_clique(
     adjacent: Bools, weights: Floats, sweeps: int, rng: np.random.Generator, pace: Pace
 ) -> Ints:
-    """Return a heavy clique. Walks start from the best-connected vertices."""
+    """Return a heavy clique. Walks start from the best that grow greedily from a vertex."""
     reach = np.einsum("ij,j->i", adjacent, weights)
     vertices = by_weight(reach)[:_MOST_VERTICES]
     complement = _conflict_graph(~adjacent[np.ix_(vertices, vertices)])
     order = by_weight(weights[vertices] * reach[vertices])
     support = Support(complement, weights[vertices], order)
-    starts = [(v,) for v in range(min(len(vertices), _WALKS))]
-    return vertices[list(heavy_sets(support, starts, sweeps, rng, pace)[0])]
+    greedy: list[ActivationSet] = []
+    enough = pace.work + _GREEDY_WORK
+    for first in range(0, len(vertices), _WALKS):
+        if pace.work < enough:
+            starts = [(v,) for v in range(first, min(first + _WALKS, len(vertices)))]
+            greedy += heavy_sets(support, starts, 0, rng, pace)
+    greedy.sort(key=lambda clique: -weights[vertices[list(clique)]].sum())
+    return vertices[list(heavy_sets(support, greedy[:_WALKS], sweeps, rng, pace)[0])]
 
 
 def _conflict_graph(conflict: Bools) -> Coupling:

@@ -53,6 +53,11 @@ class Core:
         """The length of its LP, as far as local search can tell."""
         return self._stage.estimate
 
+    @property
+    def size(self) -> int:
+        """The number of its links."""
+        return len(self._stage.links)
+
     def grow(self, size: int, pace: Pace) -> None:
         """Take in links, up to `size`: those that are close to the dear ones."""
         links, members = self._stage.links, self._ledger.requirement.members
@@ -65,7 +70,7 @@ class Core:
     def keep_dearest(self, size: int, pace: Pace) -> None:
         """Keep at most `size` links, those of the highest weight."""
         weight = np.bincount(self._link, self._stage.weights)
-        self._stage = self._solve(_highest(weight, min(size, len(self._stage.links))), pace)
+        self._stage = self._solve(_highest(weight, min(size, self.size)), pace)
 
     def prove(self, pace: Pace) -> None:
         """Price exactly, if that could raise the bound."""
@@ -76,9 +81,9 @@ class Core:
         self._shrink(target, pace)
         for _ in range(_REFINEMENTS if self.estimate >= target else 0):
             smallest = self._stage
-            self.grow(int(len(smallest.links) * GROWTH), pace)
+            self.grow(int(self.size * GROWTH), pace)
             self._shrink(target, pace)
-            if len(self._stage.links) > len(smallest.links) or self.estimate < target:
+            if self.size > len(smallest.links) or self.estimate < target:
                 self._stage = smallest
         self._converge(pace)
 
@@ -98,7 +103,7 @@ class Core:
 
         The time that exact pricing takes is exponential in their number.
         """
-        step = len(self._stage.links) // 16
+        step = self.size // 16
         while step and self.estimate > max(target, self._ledger.bound):
             links, weights, frame, *_ = self._stage
             paid = np.bincount(self._link, weights * airtime(frame, len(self._link)))

@@ -14,46 +14,55 @@ from stdma.scheduling.ledger import Ledger
 _FIRST_SIZE = 28
 _LINKS_PER_SEED = 100
 _MOST_SEEDS = 32
-_LARGEST_RIVAL = 125  # Cores from the slot search join the contest up to this size.
+_SEEDS_UNDER_PRESSURE = 8
+_FIRST_CONTEST = 90  # The size at which it ends. Each later one goes half as far again.
 
 
 def grow_cores(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
-    """Grow cores from the most crowded places, and drop the less promising at each step."""
-    requirement = ledger.requirement
-    links = len(np.unique(requirement.transmissions.link[requirement.members]))
+    """Grow cores from the most crowded places, and later from where the slot search is stuck."""
+    requirement, link = ledger.requirement, ledger.requirement.transmissions.link
+    links = len(np.unique(link[requirement.members]))
     if links < _FIRST_SIZE * GROWTH:
         return
-    load = requirement.demands(ledger.plan.side).least_time[requirement.transmissions.link]
-    priced = ledger.prices[requirement.transmissions.link]
-    seeds = [priced, *_seeds(finder, load, min(links // _LINKS_PER_SEED + 1, _MOST_SEEDS), pace)]
-    cores = [Core(ledger, finder, weights, load) for weights in seeds]
-    size, heeded = float(_FIRST_SIZE), None
-    while size * GROWTH < links:
-        if ledger.pressure is not heeded and size < _LARGEST_RIVAL < links / 2:
-            heeded = ledger.pressure
-            cores += _cores_under_pressure(ledger, finder, load, size, pace)
-        for core in cores:
+    load = requirement.demands(ledger.plan.side).least_time[link]
+    crowded = _seeds(finder, load, min(links // _LINKS_PER_SEED + 1, _MOST_SEEDS), pace)
+    cores = [Core(ledger, finder, seed, load) for seed in (ledger.prices[link], *crowded)]
+    last_size, largest = float(_FIRST_CONTEST), links / GROWTH
+    while True:
+        cores = [_contest(cores, min(last_size, largest), ledger, finder, load, pace)]
+        if last_size >= largest:
+            return
+        last_size *= 1.5
+        if ledger.pressure is not None and not ledger.relaxation:
+            cores += _cores_under_pressure(ledger, finder, load * ledger.pressure[link], pace)
+
+
+def _contest(
+    cores: list[Core], last_size: float, ledger: Ledger, finder: SetFinder, load: Floats, pace: Pace
+) -> Core:
+    """Grow the cores in steps, and at each prove the best and drop the worst. Return the winner."""
+    size = float(max(min(core.size for core in cores) * GROWTH, _FIRST_SIZE))
+    while size < last_size:
+        growing = [core for core in cores if core.size < size or not core.estimate]
+        for core in growing:
             core.grow(int(size), pace)
         if ledger.relaxation:
-            cores.append(Core(ledger, finder, ledger.relaxation.weights, load))
-            cores[-1].keep_dearest(int(size), pace)
-        cores.sort(key=lambda core: -core.estimate)
-        cores[0].prove(pace)
-        del cores[max(2 * len(cores) // 3, 1) :]
+            growing.append(Core(ledger, finder, ledger.relaxation.weights, load))
+            growing[-1].keep_dearest(int(size), pace)
+        ahead = [core for core in cores if core not in growing]
+        growing.sort(key=lambda core: -core.estimate)
+        if growing:
+            growing[0].prove(pace)
+        cores = ahead + growing[: max(2 * len(growing) // 3, 1)]
         size *= GROWTH
+    return max(cores, key=lambda core: core.estimate)
 
 
 def _cores_under_pressure(
-    ledger: Ledger, finder: SetFinder, load: Floats, size: float, pace: Pace
+    ledger: Ledger, finder: SetFinder, strain: Floats, pace: Pace
 ) -> list[Core]:
-    """Return cores from the places where the slot search is stuck, nearly grown to `size`."""
-    assert ledger.pressure is not None
-    strain = load * ledger.pressure[finder.transmissions.link]
-    cores = [Core(ledger, finder, seed, strain) for seed in _seeds(finder, strain, 3, pace)]
-    for core in cores:
-        for part in (3, 1.5):
-            core.grow(int(size / part), pace)
-    return cores
+    seeds = _seeds(finder, strain, _SEEDS_UNDER_PRESSURE, pace)
+    return [Core(ledger, finder, seed, strain) for seed in seeds]
 
 
 def _seeds(finder: SetFinder, load: Floats, count: int, pace: Pace) -> list[Floats]:

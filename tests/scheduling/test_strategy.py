@@ -98,7 +98,7 @@ def test_cores_that_are_too_dear_to_prove_shrink(fractional, side_by_side, monke
 
 def test_cores_start_where_the_slot_search_is_stuck(side_by_side, monkeypatch, calls):
     monkeypatch.setattr(cores, "_FIRST_SIZE", 8)
-    monkeypatch.setattr(cores, "_LARGEST_RIVAL", 12)
+    monkeypatch.setattr(cores, "_FIRST_CONTEST", 12)
     calls.watch(cores, "_cores_under_pressure")
 
     def stuck_then_cores(ledger, finder, pace):
