@@ -12,6 +12,7 @@ import copy
 import heapq
 import itertools
 import math
+import operator
 import os
 import threading
 import time
@@ -79,7 +80,7 @@ class Pace:
         """Whether the task should stop."""
         if self._cores.halted or self.work >= self._work_limit or not self.remaining:
             return True
-        return any(met() for met in self._goals)
+        return any(map(operator.call, self._goals))
 
     def spend(self, work: float = 0.0) -> None:
         """Count `work` nominal seconds, let other tasks catch up, and raise `Stopped` if over."""

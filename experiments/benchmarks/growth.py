@@ -1,10 +1,11 @@
 """Time and memory from 500 to 5,000 links, at the same density. Each run has its own process."""
 
 import math
-import resource
+import re
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from multiprocessing import get_context
+from pathlib import Path
 
 import stdma
 from experiments.benchmarks.timing import duration, outcome, timed
@@ -27,7 +28,8 @@ def run(case):
 
     first, _ = timed(stdma.schedule, network, scheme=scheme, progress=stop_at_first_schedule)
     time, result = timed(stdma.schedule, network, scheme=scheme)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    # `ru_maxrss` would start from the parent's peak.
+    peak_mb = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) // 1024
     greedy = first_fit(network, scheme=scheme).length
     cells = duration(first), greedy, outcome(result), duration(time), f"{peak_mb} MB"
     return scheme.upper(), f"{links:,}", *cells

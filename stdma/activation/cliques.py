@@ -30,8 +30,10 @@ def heavy_clique(
         if pace.work < enough:
             starts = [(v,) for v in range(first, min(first + _WALKS, len(vertices)))]
             greedy += heavy_sets(support, starts, 0, rng, pace)
-    greedy.sort(key=lambda clique: -weights[vertices[list(clique)]].sum())
-    return vertices[list(heavy_sets(support, greedy[:_WALKS], sweeps, rng, pace)[0])]
+    listed = weights[vertices].tolist()
+    greedy.sort(key=lambda clique: -sum(listed[v] for v in clique))
+    best = heavy_sets(support, greedy[:_WALKS], sweeps, rng, pace) if sweeps else greedy
+    return vertices[list(best[0])]
 
 
 def _conflict_graph(conflict: Bools) -> Coupling:

@@ -22,7 +22,7 @@ def certify_clique(demands: Demands, ledger: Ledger, finder: SetFinder, pace: Pa
     if len(links) < len(members):  # Two links conflict only if all their modes do.
         for axis in (0, 1):
             conflict = np.logical_and.reduceat(conflict, first, axis)
-    sweeps = min(len(links) // 4, _MOVES_PER_WALK // len(links))
+    sweeps = min(len(links) // 40 * 8, _MOVES_PER_WALK // len(links))
     clique = links[heavy_clique(conflict, demands.least_time[links], sweeps, finder.rng, pace)]
     prices = np.zeros(len(demands.amount))
     prices[clique] = 1 / demands.top_rate[clique]

@@ -121,4 +121,4 @@ class Ledger(Scoreboard):
 
     def closed(self) -> bool:
         """Return whether the run may end."""
-        return self.bound >= self.value or super().closed()
+        return self.value - self.bound <= max(self.gap, self.tolerance / 100) * self.value

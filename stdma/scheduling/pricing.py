@@ -26,7 +26,7 @@ _FEW = 32  # An exact search over so few is never long enough to be worth cuttin
 
 # In nominal seconds:
 _LONG_WALKS = 0.1  # After so much in vain, exact search runs to its end.
-_CHEAP_SEARCH, _DEAR_SEARCH = 0.0015, 0.015
+_CHEAP_SEARCH, _DEAR_SEARCH = 0.003, 0.015
 
 
 class Quote(NamedTuple):

@@ -31,6 +31,7 @@ from stdma.scheduling.strategy import minimise_length
 WARM_UPS = (finding.warm_up, slot_search.warm_up)
 
 _OVERRUN_S = 0.8
+_BRIEF_S = 0.02
 
 
 def schedule(
@@ -144,6 +145,8 @@ def run_to_schedule(task: Task, demands: Demands, ledger: Ledger, settings: Sett
         verify_result(demands.transmissions.network, result)
         return result
 
+    if checking_time(ledger.plan.frame) < _BRIEF_S:
+        return finish()
     # Checking thousands of links takes a while, and a first Ctrl-C must not lose them.
     with ThreadPoolExecutor(1, "stdma") as aside:
         finishing = aside.submit(finish)

@@ -254,6 +254,7 @@ def test_ctrl_c_during_the_last_check_keeps_the_schedule(monkeypatch):
             raise KeyboardInterrupt
         return wait(future)
 
+    monkeypatch.setattr(solve, "_BRIEF_S", 0)
     monkeypatch.setattr(Future, "result", interrupted_once)
     result = stdma.schedule(stdma.generate("dense-n", links=8))
     assert (result.status, result.stopped_by) == ("optimal", "interrupt")
