@@ -1,5 +1,7 @@
-"""Names for the array types that the layers pass to each other."""
+"""The array types that the layers pass to each other, and lists of lists as flat arrays."""
 
+from collections.abc import Sequence
+from itertools import accumulate, chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,3 +13,14 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 ActivationSet: TypeAlias = tuple[int, ...]
 """Indices of transmissions that can send at once, in ascending order."""
+
+
+def flatten(sets: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+    """Return where each set starts, with one more entry for the end, and all members in a row."""
+    starts = np.fromiter(accumulate(map(len, sets), initial=0), np.int64)
+    return starts, np.fromiter(chain.from_iterable(sets), np.int64)
+
+
+def owners(starts: Ints) -> Ints:
+    """Return, for each entry of a flat array, the number of the set or row that it is in."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import accumulate, chain
 
 import numpy as np
 
 from stdma.activation.kernels.coupling import Coupling
 from stdma.activation.kernels.open_set import OpenSet, open_sets, pack
-from stdma.arrays import Bools, Ints
+from stdma.arrays import Bools, Ints, flatten
 from stdma.compiled import STEP
 from stdma.pacing import Pace
 
@@ -20,8 +19,7 @@ NOTHING = np.zeros(0, np.int64)
 def stack_of(coupling: Coupling, wanted: Sequence[Sequence[int]], extra: Ints = NOTHING) -> OpenSet:
     """Return one set for each of `wanted`: what fits of it, in order, and then of `extra`."""
     stack = open_sets(len(wanted), len(coupling.own))
-    starts = np.fromiter(accumulate(map(len, wanted), initial=0), np.int64)
-    flat = np.fromiter(chain.from_iterable(wanted), np.int64)
+    starts, flat = flatten(wanted)
     pack(coupling, stack, starts, flat, extra.astype(np.int64))
     return stack
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stdma.activation.milp import Milp, SparseRows
-from stdma.arrays import Floats, Ints
+from stdma.arrays import Floats, Ints, owners
 from stdma.routing.flows import SMALLEST_ENTRY, Flows, demands_for
 from stdma.routing.graph import FlowGraph, Routes
 from stdma.scheduling.bundles import Bundling
@@ -73,8 +73,7 @@ class Ladder:
         last, count = len(base.row_lower), len(rungs.flow)
         balance = last + (graph.commodity - len(graph.origins)) * graph.nodes + graph.target
         own = len(base.cost) + np.arange(count)
-        rows = np.repeat(np.arange(last), np.diff(base.rows.starts))
-        rows = np.concatenate([rows, balance[rungs.flow], np.full(count, last)])
+        rows = np.concatenate([owners(base.rows.starts), balance[rungs.flow], np.full(count, last)])
         columns = np.concatenate([base.rows.columns, own, own])
         values = np.concatenate([base.rows.values, -rungs.width / graph.top_rate.max(), rungs.gain])
         kept = np.abs(values) > SMALLEST_ENTRY

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csc_array, diags_array
 
-from stdma.arrays import ActivationSet, Floats, Ints
+from stdma.arrays import ActivationSet, Floats, Ints, flatten
 from stdma.network import Transmissions
-from stdma.scheduling.frames import Frame, flatten, frame_of
+from stdma.scheduling.frames import Frame, frame_of
 from stdma.scheduling.requirement import top_rates
 
 NOISE = 1e-8

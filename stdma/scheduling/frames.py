@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stdma.arrays import ActivationSet, Floats, Ints
+from stdma.arrays import ActivationSet, Floats, Ints, flatten
 
 Frame: TypeAlias = dict[ActivationSet, float]
 
@@ -21,12 +21,6 @@ def frame_of(slots: Iterable[tuple[ActivationSet, float]]) -> Frame:
         if chosen and duration > 0:
             frame[chosen] += duration
     return dict(frame)
-
-
-def flatten(sets: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
-    """Return where each set starts, with one more entry for the end, and all members in a row."""
-    starts = np.fromiter(accumulate(map(len, sets), initial=0), np.int64)
-    return starts, np.fromiter(chain.from_iterable(sets), np.int64)
 
 
 def airtime(frame: Frame, count: int) -> Floats:

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from stdma.activation.milp import Milp, SparseRows, solve_milp
-from stdma.arrays import ActivationSet, Ints
+from stdma.arrays import ActivationSet, Ints, flatten, owners
 from stdma.pacing import Pace
-from stdma.scheduling.frames import flatten, frame_of
+from stdma.scheduling.frames import frame_of
 from stdma.scheduling.ledger import Plan
 
 
@@ -37,13 +37,12 @@ def shortest_plan(
 def _with_sets(model: Milp, members: Ints, sets: Sequence[ActivationSet]) -> Milp:
     starts, flat = flatten(sets)
     count, rows = len(sets), len(model.row_lower)
-    own_rows = np.repeat(np.arange(rows), np.diff(model.rows.starts))
-    new_columns = len(model.cost) + np.repeat(np.arange(count), np.diff(starts))
+    new_columns = len(model.cost) + owners(starts)
     return Milp(
         cost=np.concatenate([model.cost, np.ones(count)]),
         rows=SparseRows.from_entries(
             rows,
-            np.concatenate([own_rows, np.searchsorted(members, flat)]),
+            np.concatenate([owners(model.rows.starts), np.searchsorted(members, flat)]),
             np.concatenate([model.rows.columns, new_columns]),
             np.concatenate([model.rows.values, np.ones(len(flat))]),
         ),

@@ -6,8 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stdma.arrays import ActivationSet, Floats, Ints
-from stdma.scheduling.frames import flatten
+from stdma.arrays import ActivationSet, Floats, Ints, flatten
 
 
 class Pool:

@@ -11,10 +11,10 @@ import numpy as np
 
 from stdma.activation.milp import SparseRows
 from stdma.activation.milp.warm_lp import WarmLp
-from stdma.arrays import ActivationSet, Floats, Ints
+from stdma.arrays import ActivationSet, Floats, Ints, flatten
 from stdma.pacing import Pace
 from stdma.scheduling.bundles import Bundles
-from stdma.scheduling.frames import Frame, flatten
+from stdma.scheduling.frames import Frame
 from stdma.scheduling.pool import Pool
 from stdma.scheduling.requirement import Requirement
 

@@ -13,6 +13,7 @@ from stdma.errors import InputError
 from stdma.network import Transmissions
 from stdma.pacing import Pace
 from tests import oracle
+from tests.activation.cases import random_weights
 from tests.strategies import SCHEMES, network_of, random_network
 
 SUD, SIC = scheme_named("sud"), scheme_named("sic")
@@ -25,13 +26,6 @@ def cases(transmissions):
         for name, formulation in FORMULATIONS.items():
             if formulation.objection(transmissions, scheme) is None:
                 yield scheme, sets, name
-
-
-def random_weights(rng, count):
-    """Return plain, equal, nearly equal or wildly different weights, some zero, at any scale."""
-    spread = rng.random(count)
-    weights = rng.choice([spread, np.ones(count), 1 + 1e-7 * spread, 10 ** (-8 * spread)])
-    return weights * (rng.random(count) > 0.1) * 10.0 ** rng.integers(-12, 12)
 
 
 def heaviest(ilp, weights, floor=0.0):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.arrays import Bools, Floats, Ints, owners
 
 _TOLERANCE = 1e-5  # Ten times what solvers allow themselves by default.
 
@@ -28,8 +28,7 @@ class SparseRows(NamedTuple):
 
     def times(self, x: Floats) -> Floats:
         """Return the product of the matrix and `x`."""
-        count = len(self.starts) - 1
-        rows = np.repeat(np.arange(count), np.diff(self.starts))
+        count, rows = len(self.starts) - 1, owners(self.starts)
         return np.bincount(rows, self.values * x[self.columns], count).astype(np.float64)
 
 
