@@ -25,9 +25,9 @@ from itertools import product
 import numpy as np
 
 import stdma
-from stdma.activation.settings import PRICINGS
 from stdma.errors import StdmaWarning
-from stdma.pacing import usable_cores
+from stdma.pricing.settings import PRICINGS
+from stdma.runtime.budget import usable_cores
 from tests.scheduling.enumerated import Enumerated
 from tests.strategies import SCHEMES, random_network
 

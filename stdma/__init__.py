@@ -11,7 +11,7 @@ from stdma._version import __version__ as __version__
 
 # Each name loads on first use, so that `stdma --help` does not wait for numpy or numba.
 _EXPORTS = {
-    "stdma.activation.custom": ("Pricer",),
+    "stdma.pricing.custom": ("Pricer",),
     "stdma.activation.solve": ("Activator", "activate"),
     "stdma.errors": (
         "InputError",
@@ -37,18 +37,20 @@ _EXPORTS = {
         "StopReason",
         "Transmission",
     ),
-    "stdma.routing.optimize": ("optimize",),
+    "stdma.convex.optimize": ("optimize",),
     "stdma.routing.solve": ("route",),
     "stdma.scheduling.solve": ("schedule",),
     "stdma.studies.runner": ("sweep",),
-    "stdma.verification": ("Verification", "verify"),
+    "stdma.certificates": ("Verification", "verify"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 if TYPE_CHECKING:
-    from stdma.activation.custom import Pricer as Pricer
     from stdma.activation.solve import Activator as Activator
     from stdma.activation.solve import activate as activate
+    from stdma.certificates import Verification as Verification
+    from stdma.certificates import verify as verify
+    from stdma.convex.optimize import optimize as optimize
     from stdma.errors import InputError as InputError
     from stdma.errors import MissingExtraError as MissingExtraError
     from stdma.errors import SolverError as SolverError
@@ -66,6 +68,7 @@ if TYPE_CHECKING:
     from stdma.network import Node as Node
     from stdma.network import PathLoss as PathLoss
     from stdma.network import generate as generate
+    from stdma.pricing.custom import Pricer as Pricer
     from stdma.results import Activation as Activation
     from stdma.results import Optimum as Optimum
     from stdma.results import Path as Path
@@ -78,12 +81,9 @@ if TYPE_CHECKING:
     from stdma.results import Status as Status
     from stdma.results import StopReason as StopReason
     from stdma.results import Transmission as Transmission
-    from stdma.routing.optimize import optimize as optimize
     from stdma.routing.solve import route as route
     from stdma.scheduling.solve import schedule as schedule
     from stdma.studies.runner import sweep as sweep
-    from stdma.verification import Verification as Verification
-    from stdma.verification import verify as verify
 else:
     __all__ = sorted(_HOMES)
 

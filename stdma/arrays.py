@@ -11,9 +11,6 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
-ActivationSet: TypeAlias = tuple[int, ...]
-"""Indices of transmissions that can send at once, in ascending order."""
-
 
 def flatten(sets: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
     """Return where each set starts, with one more entry for the end, and all members in a row."""

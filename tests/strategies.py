@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stdma.decoding.schemes import scheme_named
 from stdma.network import Link, Mode, Network, Node
+from stdma.network.schemes import scheme_named
 
 SCHEMES = (
     *map(scheme_named, ("sud", "slic", "pic", "sic")),

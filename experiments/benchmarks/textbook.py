@@ -9,14 +9,14 @@ from statistics import geometric_mean, median
 import stdma
 from experiments.benchmarks.timing import duration, timed
 from experiments.pages import DATASETS, SCHEMES, table
-from stdma.activation.ilp import IlpMethod, paper_formulation
-from stdma.activation.protocol import Findings
-from stdma.decoding.schemes import scheme_named
+from stdma.colgen.master import RestrictedMaster
 from stdma.network import Transmissions
-from stdma.pacing import Pace, Stopped, usable_cores
+from stdma.network.schemes import scheme_named
+from stdma.pricing.ilp import IlpMethod, paper_formulation
+from stdma.pricing.protocol import Findings
+from stdma.runtime.budget import Budget, Stopped, usable_cores
 from stdma.scheduling import first_fit
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.program import Program
 
 TIME_LIMIT = 60
 
@@ -24,12 +24,12 @@ TIME_LIMIT = 60
 def textbook_length(network, scheme_name):
     """Return the LP optimum by the paper's ILP and one column a round, or None at the limit."""
     transmissions, scheme = Transmissions.of(network), scheme_named(scheme_name)
-    pace, master = Pace(TIME_LIMIT), Program(Demands.of(transmissions, whole=False))
+    budget, master = Budget(TIME_LIMIT), RestrictedMaster(Demands.of(transmissions, whole=False))
     ilp = IlpMethod(transmissions, scheme, formulation=paper_formulation(transmissions, scheme))
     try:
         while True:
-            solution, findings = master.solve(pace), Findings()
-            ilp.heaviest(solution.weights, 1 + 1e-7, findings, pace)
+            solution, findings = master.solve(budget), Findings()
+            ilp.heaviest(solution.weights, 1 + 1e-7, findings, budget)
             if not master.add(findings.sets[-1:]):
                 return solution.length
     except Stopped:

@@ -8,12 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from stdma.activation.finder import SetFinder
-from stdma.activation.protocol import Findings
-from stdma.activation.proximity import crowding
-from stdma.arrays import ActivationSet, Floats, Ints
-from stdma.pacing import Pace
-from stdma.scoreboard import Scoreboard
+from stdma.arrays import Floats, Ints
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.protocol import Findings
+from stdma.pricing.proximity import crowding
+from stdma.runtime.budget import Budget
+from stdma.runtime.incumbent import Scoreboard
+from stdma.sets import EMPTY, ActivationSet, alone
 
 _QUICK_WORK = 0.1
 _SMALL, _HANDICAP = 48, 10  # So few are likely to be proved, and the other tasks stand back.
@@ -30,9 +31,9 @@ class Contest(Scoreboard):
         np.maximum.at(best_of_link, link, weights)
         super().__init__(0.0, math.fsum(best_of_link), gap=gap)
         self.weights, self.floor = weights, floor
-        self.chosen: ActivationSet = ()
+        self.chosen: ActivationSet = EMPTY
         if weights.any():
-            self.take(Findings([(int(weights.argmax()),)]))
+            self.take(Findings([alone(int(weights.argmax()))]))
 
     def closed(self) -> bool:
         """Return whether the run may end."""
@@ -48,27 +49,29 @@ class Contest(Scoreboard):
             self.post(value, max(min(self.bound, findings.upper_bound), value))
 
 
-def find_heaviest(contest: Contest, finder: SetFinder, pace: Pace) -> None:
+def find_heaviest(contest: Contest, finder: SetFinder, budget: Budget) -> None:
     """Improve the contest's set and bound until it is closed."""
     if finder.settings.pricing == "ilp":
-        _prove(contest, finder, pace)
+        _prove(contest, finder, budget)
         return
-    _walk(contest, finder, 10, pace)
-    with pace.until(work=_QUICK_WORK):
-        _prove(contest, finder, pace)
-    pace.spend()
+    _walk(contest, finder, 10, budget)
+    with budget.until(work=_QUICK_WORK):
+        _prove(contest, finder, budget)
+    budget.spend()
     small = np.count_nonzero(contest.weights) <= _SMALL
 
-    def paced(task: Callable[[Contest, SetFinder, Pace], None], own: SetFinder, pace: Pace) -> None:
-        pace.handicap = _HANDICAP if small and task is not _prove else 1
-        task(contest, own, pace)
+    def paced(
+        task: Callable[[Contest, SetFinder, Budget], None], own: SetFinder, budget: Budget
+    ) -> None:
+        budget.handicap = _HANDICAP if small and task is not _prove else 1
+        task(contest, own, budget)
 
-    pace.together(
+    budget.together(
         *(partial(paced, t, finder.fork()) for t in (_prove, _keep_walking, _bound_by_blocks))
     )
 
 
-def _prove(contest: Contest, finder: SetFinder, pace: Pace) -> None:
+def _prove(contest: Contest, finder: SetFinder, budget: Budget) -> None:
     findings = Findings()
 
     def share_bound() -> bool:
@@ -78,47 +81,49 @@ def _prove(contest: Contest, finder: SetFinder, pace: Pace) -> None:
 
     floor = contest.value * max(1 / (1 - contest.gap * (1 - 1e-6)), 1 + 1e-14)
     try:
-        with pace.until(share_bound):
-            finder.exact.heaviest(contest.weights, max(floor, contest.floor), findings, pace)
+        with budget.until(share_bound):
+            finder.exact.heaviest(contest.weights, max(floor, contest.floor), findings, budget)
     finally:
         contest.take(findings)
 
 
-def _walk(contest: Contest, finder: SetFinder, sweeps: int, pace: Pace) -> None:
-    starts = [contest.chosen, *[()] * (_WALKS - 1)]
-    contest.take(Findings(finder.heavy_sets(finder.support(contest.weights), starts, sweeps, pace)))
+def _walk(contest: Contest, finder: SetFinder, sweeps: int, budget: Budget) -> None:
+    starts = [contest.chosen, *[EMPTY] * (_WALKS - 1)]
+    contest.take(
+        Findings(finder.heavy_sets(finder.support(contest.weights), starts, sweeps, budget))
+    )
 
 
-def _keep_walking(contest: Contest, finder: SetFinder, pace: Pace) -> None:
+def _keep_walking(contest: Contest, finder: SetFinder, budget: Budget) -> None:
     support, sweeps = finder.support(contest.weights), 100
     while True:
-        started = pace.work
-        contest.take(Findings(finder.heavy_sets(support, [contest.chosen], sweeps, pace)))
-        sweeps *= 2 if pace.work - started < 0.3 else 1
+        started = budget.work
+        contest.take(Findings(finder.heavy_sets(support, [contest.chosen], sweeps, budget)))
+        sweeps *= 2 if budget.work - started < 0.3 else 1
 
 
-def _bound_by_blocks(contest: Contest, finder: SetFinder, pace: Pace) -> None:
+def _bound_by_blocks(contest: Contest, finder: SetFinder, budget: Budget) -> None:
     """No set outweighs the sum of the heaviest sets of the blocks of a partition."""
     weights, size = contest.weights, float(_FIRST_BLOCK)
     while size < np.count_nonzero(weights) / _BLOCK_GROWTH:
         total = 0.0
-        for block in _blocks(finder, weights, int(size), pace):
+        for block in _blocks(finder, weights, int(size), budget):
             findings, inside = Findings(), np.zeros(len(weights))
             inside[block] = weights[block]
-            finder.exact.heaviest(inside, 0.0, findings, pace)
+            finder.exact.heaviest(inside, 0.0, findings, budget)
             total += findings.upper_bound
         contest.take(Findings(upper_bound=total))
         size *= _BLOCK_GROWTH
 
 
-def _blocks(finder: SetFinder, weights: Floats, size: int, pace: Pace) -> Iterator[Ints]:
+def _blocks(finder: SetFinder, weights: Floats, size: int, budget: Budget) -> Iterator[Ints]:
     """Split the transmissions of positive weight into blocks of close neighbours."""
     left = weights > 0
     while left.any():
         block = np.zeros(len(weights))
         block[np.where(left, weights, 0).argmax()] = 1.0
         for count in (size // 4, size // 2, size):
-            pull = np.where(left, crowding(finder.coupling, block, pace) + size * block, -1.0)
+            pull = np.where(left, crowding(finder.coupling, block, budget) + size * block, -1.0)
             block[np.argsort(-pull, kind="stable")[: min(count, left.sum())]] = 1.0
         left &= block == 0
         yield np.flatnonzero(block)

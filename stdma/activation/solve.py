@@ -8,18 +8,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from stdma.activation.finder import SetFinder, warm_up
 from stdma.activation.heaviest import Contest, find_heaviest
-from stdma.activation.protocol import Findings
-from stdma.activation.settings import Settings, transmissions_of
 from stdma.activation.weights import link_weights
-from stdma.arrays import ActivationSet, Floats
-from stdma.decoding import describe, is_feasible, verify_result, verify_set
-from stdma.decoding.schemes import Scheme, scheme_named
-from stdma.decoding.verifier import Weights
+from stdma.arrays import Floats
 from stdma.network import Network, Transmissions
-from stdma.pacing import Pace
+from stdma.network.schemes import Scheme, scheme_named
+from stdma.pricing.finder import SetFinder, warm_up
+from stdma.pricing.protocol import Findings
+from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import Activation, ProgressCallback, Status, StopReason, Transmission
+from stdma.runtime.budget import Budget
+from stdma.sets import ActivationSet
+from stdma.verification import describe, is_feasible, verify_result, verify_set
+from stdma.verification.verifier import Weights
 
 _REMEMBERED_SETS = 4096
 _LARGEST_SPEED_UP = 100  # Members. Each trial of a faster mode checks the whole set.
@@ -74,8 +75,8 @@ def heaviest_set(
     """Return the heaviest set, or stop early once it is shown that none weighs over `floor`."""
     contest = Contest(weights, transmissions.link, floor, gap=settings.gap)
 
-    def task(pace: Pace) -> None:
-        find_heaviest(contest, SetFinder(transmissions, settings, pace), pace)
+    def task(budget: Budget) -> None:
+        find_heaviest(contest, SetFinder(transmissions, settings, budget), budget)
 
     cut_short = settings.run(task, contest, warm_ups=[warm_up])
     with contest.lock:
@@ -103,7 +104,7 @@ class Activator:
         stages: int | None = None,
     ) -> None:
         settings = Settings(scheme=scheme_named(scheme, stages), pricing="search")
-        self._finder = SetFinder(transmissions_of(network), settings, Pace())
+        self._finder = SetFinder(transmissions_of(network), settings, Budget())
         self._by_rate = by_rate
         self._described = lru_cache(_REMEMBERED_SETS)(self._describe)
 
@@ -112,7 +113,7 @@ class Activator:
         started, findings = time.perf_counter(), Findings()
         transmissions, scheme = self._finder.transmissions, self._finder.settings.scheme
         spread = _spread(transmissions, link_weights(transmissions.network, weights), self._by_rate)
-        self._finder.exact.heaviest(spread, 0.0, findings, Pace())
+        self._finder.exact.heaviest(spread, 0.0, findings, Budget())
         chosen = findings.sets[-1] if findings.sets else ()
         weight = math.fsum(spread[list(chosen)])
         return Activation(
@@ -150,6 +151,8 @@ def _at_speed(transmissions: Transmissions, scheme: Scheme, chosen: ActivationSe
         for i, t in enumerate(chosen):
             for other in np.flatnonzero(link == link[t]).tolist():
                 trial = [*members[:i], other, *members[i + 1 :]]
-                if rate[other] > rate[members[i]] and is_feasible(transmissions, scheme, trial):
+                if rate[other] > rate[members[i]] and is_feasible(
+                    transmissions, scheme, ActivationSet(trial)
+                ):
                     members = trial
-    return tuple(members)
+    return ActivationSet(members)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from stdma.arrays import Floats
-from stdma.decoding.verifier import Weights
 from stdma.errors import InputError, suggestion
 from stdma.network import Network
+from stdma.verification.verifier import Weights
 
 
 def link_weights(network: Network, weights: Weights | None) -> Floats:

@@ -55,7 +55,7 @@ def compare(
 def _rows(
     job: Job, wanted: Sequence[str] | None, stages: int | None, fractional: bool
 ) -> Iterator[Row]:
-    from stdma.decoding.schemes import SCHEMES, scheme_named
+    from stdma.network.schemes import SCHEMES, scheme_named
     from stdma.scheduling import first_fit, tdma_length
 
     for name in wanted or ():

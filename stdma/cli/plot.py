@@ -204,8 +204,8 @@ def _opening(path: Path) -> bytes:
 
 def _warn_unless_valid(network: "Network", result: Result) -> None:
     """Ids such as l0 recur, so a result drawn on the wrong network can look right."""
-    from stdma.decoding import verify_result
     from stdma.plotting.scene import as_solved
+    from stdma.verification import verify_result
 
     try:
         verify_result(as_solved(network), result)

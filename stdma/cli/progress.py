@@ -27,7 +27,7 @@ _LOG_INTERVAL_S = 10.0
 @cache
 def announce_compilation() -> None:
     """Say why a first run is slow to start, once."""
-    from stdma.compiled import cache_folder, needs_compiling
+    from stdma.runtime.compiled import cache_folder, needs_compiling
 
     if needs_compiling():
         again = "This happens once."

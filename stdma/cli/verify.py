@@ -69,7 +69,7 @@ def verify(
 
 def _verify_weight(network: "Network", result: Activation, by_rate: bool) -> None:
     """Check the weight against the network's. The file does not say whether rates count."""
-    from stdma.decoding import verify_result
+    from stdma.verification import verify_result
 
     rates = rates_of(network, result)
     plain = {link.id: link.weight for link in network.links if link.id in rates}

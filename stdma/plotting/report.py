@@ -12,8 +12,6 @@ from string import Template
 from typing import Any
 
 from stdma._version import __version__
-from stdma.decoding import verify_result
-from stdma.decoding.signals import roster_of
 from stdma.files import FilePath, write_text
 from stdma.io.result_file import require_writable
 from stdma.network import Network, Transmissions
@@ -21,6 +19,8 @@ from stdma.plotting import findings
 from stdma.plotting.scene import Scene, as_solved
 from stdma.plotting.wording import counted, number
 from stdma.results import Activation, Routing, Schedule, Slot
+from stdma.verification import verify_result
+from stdma.verification.signals import roster_of
 
 _SCRIPTS = ("shapes.js", "map.js", "report.js")
 _MOST_PRICES = 20

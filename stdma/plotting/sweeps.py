@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from stdma.decoding.schemes import SCHEMES
 from stdma.errors import InputError
+from stdma.network.schemes import SCHEMES
 from stdma.plotting import canvas
 from stdma.plotting.canvas import FAINT, INK, LITERAL, LineStyle, Style
 from stdma.plotting.sweep_labels import caption, measure_title, parameter_title, tick

@@ -5,27 +5,27 @@ Each round of column generation then starts from a basis, where a conic solve st
 
 from __future__ import annotations
 
-from stdma.activation.finder import SetFinder
-from stdma.arrays import ActivationSet
-from stdma.pacing import Pace
+from stdma.colgen.requirement import link_prices, weights_at
+from stdma.pricing.finder import SetFinder
 from stdma.routing.flow_model import FlowStanding, Sharing
 from stdma.routing.graph import delivered, scaled
 from stdma.routing.ladder import Ladder, rungs_around
+from stdma.runtime.budget import Budget
 from stdma.scheduling.ledger import Ledger
-from stdma.scheduling.requirement import link_prices, weights_at
 from stdma.scheduling.strategy import minimise_length
+from stdma.sets import ActivationSet
 
 _GAPS = (1e-2, 1e-3, 1e-5, 0, 0, 0)  # Early ladders are coarse where the optimum lies.
 
 
 def climb(
-    standing: FlowStanding, known: list[ActivationSet], finder: SetFinder, pace: Pace
+    standing: FlowStanding, known: list[ActivationSet], finder: SetFinder, budget: Budget
 ) -> list[ActivationSet]:
     """Improve the standing, and return the sets that were of use."""
     for gap in _GAPS:
         ledger = _ledger_for(standing, gap)
         ledger.known = known
-        minimise_length(ledger, finder, pace)
+        minimise_length(ledger, finder, budget)
         known = list(dict.fromkeys([*known, *ledger.plan.frame]))
     return known
 

@@ -11,15 +11,15 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from stdma.arrays import Floats, Ints
+from stdma.colgen.frames import Frame
+from stdma.colgen.requirement import link_prices, weights_at
+from stdma.convex.model import Model, Point
+from stdma.convex.standing import Standing
 from stdma.routing.flows import demands_for
 from stdma.routing.graph import FlowGraph, Route, Routes, along, delivered, scaled
-from stdma.routing.model import Model, Point
 from stdma.routing.paths import decompose
-from stdma.routing.standing import Standing
 from stdma.routing.utility import UTILITIES
-from stdma.scheduling.frames import Frame
 from stdma.scheduling.outcome import tidy
-from stdma.scheduling.requirement import link_prices, weights_at
 
 _TRACE = 1e-8
 """A share too small to matter to a gap. It keeps the logarithms of faint flows finite."""

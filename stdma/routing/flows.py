@@ -6,15 +6,15 @@ import math
 
 import numpy as np
 
-from stdma.activation.milp import Milp
 from stdma.arrays import Floats, Ints
+from stdma.backends import Milp
+from stdma.colgen.frames import Frame
+from stdma.colgen.paths import Bundling
+from stdma.colgen.requirement import Entries, with_airtime_columns
 from stdma.routing.graph import FlowGraph, Route, Routes
 from stdma.routing.paths import decompose
-from stdma.scheduling.bundles import Bundling
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.frames import Frame
 from stdma.scheduling.ledger import Plan
-from stdma.scheduling.requirement import Entries, with_airtime_columns
 
 _SOLVER_ROUNDING = 5e-7
 """An excess of load that the verifier allows, and that so earns no whole slot of its own."""

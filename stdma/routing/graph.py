@@ -11,9 +11,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from stdma.arrays import Floats
+from stdma.colgen.requirement import top_rates
 from stdma.errors import InputError
 from stdma.network import Transmissions
-from stdma.scheduling.requirement import top_rates
 
 Route: TypeAlias = tuple[int, ...]
 """Indices of links, from a flow's source to its target."""

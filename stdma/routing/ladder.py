@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.activation.milp import Milp, SparseRows
 from stdma.arrays import Floats, Ints, owners
+from stdma.backends import Milp, SparseRows
+from stdma.colgen.frames import Frame
+from stdma.colgen.paths import Bundling
 from stdma.routing.flows import SMALLEST_ENTRY, Flows, demands_for
 from stdma.routing.graph import FlowGraph, Routes
-from stdma.scheduling.bundles import Bundling
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.frames import Frame
 from stdma.scheduling.ledger import Plan
 
 _STRIDES = np.concatenate([2.5e-4 * 2.0 ** np.arange(9), np.arange(0.12, 1, 0.1), [1.3, 2, 3, 5]])

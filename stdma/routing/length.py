@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from stdma.activation.custom import Pricer
-from stdma.activation.finder import SetFinder
-from stdma.activation.settings import Settings
-from stdma.pacing import Pace
+from stdma.colgen.frames import Frame
+from stdma.pricing.custom import Pricer
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.settings import Settings
 from stdma.results import Routing
 from stdma.routing.flows import Flows, demands_for
 from stdma.routing.graph import FlowGraph, along
 from stdma.routing.outcome import BASELINE_SHARE, routed_flows
+from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.frames import Frame
 from stdma.scheduling.ledger import Ledger, Plan
 from stdma.scheduling.outcome import checking_time, schedule_fields, tidy
 from stdma.scheduling.solve import WARM_UPS, first_ledger, serve_demands, start_from
@@ -50,12 +50,12 @@ def route_for_length(
         baseline.on_change = lambda: ledger.offer(flows.plan(baseline.plan.frame, shortest))
     applies = start_from(earlier, baseline, loads)
 
-    def task(pace: Pace) -> None:
-        finder = SetFinder(graph.transmissions, settings, pace, pricer)
+    def task(budget: Budget) -> None:
+        finder = SetFinder(graph.transmissions, settings, budget, pricer)
         share = settings.time_limit * BASELINE_SHARE if joint else float("inf")
-        with pace.until(baseline.closed, work=share):
-            serve_demands(loads, applies, baseline, finder, pace)
-        minimise_length(ledger, finder, pace)
+        with budget.until(baseline.closed, work=share):
+            serve_demands(loads, applies, baseline, finder, budget)
+        minimise_length(ledger, finder, budget)
 
     cut_short = settings.run(
         task, ledger, warm_ups=WARM_UPS, reserve=lambda: checking_time(ledger.plan.frame)

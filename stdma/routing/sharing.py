@@ -7,23 +7,23 @@ from contextlib import suppress
 
 import numpy as np
 
-from stdma.activation.custom import Pricer
-from stdma.activation.finder import SetFinder
-from stdma.activation.settings import Settings
+from stdma.colgen.frames import Frame, project
+from stdma.colgen.master import RestrictedMaster
+from stdma.colgen.requirement import all_modes, link_prices
+from stdma.convex.improvement import improve, polishing_time
+from stdma.convex.supply import NOISE
 from stdma.errors import InputError
-from stdma.pacing import Pace, Stopped
+from stdma.pricing.custom import Pricer
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.settings import Settings
 from stdma.results import Routing
 from stdma.routing.climb import climb
 from stdma.routing.flow_model import FlowStanding
 from stdma.routing.flows import Flows, demands_for
 from stdma.routing.graph import FlowGraph, Routes, delivered
-from stdma.routing.improvement import improve, polishing_time
 from stdma.routing.outcome import BASELINE_SHARE, routed_flows
-from stdma.routing.supply import NOISE
-from stdma.scheduling.frames import Frame, project
+from stdma.runtime.budget import Budget, Stopped
 from stdma.scheduling.outcome import by_link, checking_time, frame_fields, slots_of
-from stdma.scheduling.program import Program
-from stdma.scheduling.requirement import all_modes, link_prices
 from stdma.scheduling.solve import WARM_UPS
 
 _CLIMB_FROM = 30  # Transmissions. With fewer, conic solves are as quick as LPs.
@@ -45,19 +45,19 @@ def route_for_utility(
     baseline = FlowStanding(graph, objective, shortest, gap=settings.gap)
     standing = FlowStanding(graph, objective, None, gap=settings.gap) if joint else baseline
 
-    def task(pace: Pace) -> None:
-        finder = SetFinder(transmissions, settings, pace, pricer)
+    def task(budget: Budget) -> None:
+        finder = SetFinder(transmissions, settings, budget, pricer)
         used = all_modes(transmissions, np.concatenate(shortest))
-        with pace.until(work=settings.time_limit * BASELINE_SHARE if joint else math.inf):
-            improve(baseline, used, earlier, finder, pace)
+        with budget.until(work=settings.time_limit * BASELINE_SHARE if joint else math.inf):
+            improve(baseline, used, earlier, finder, budget)
         if joint:
             standing.take(baseline.best)
             known, everyone = [*earlier, *baseline.best.shares], np.arange(len(transmissions))
             # Each method runs only if those before it have left a gap.
             if len(everyone) < _CLIMB_FROM:
-                improve(standing, everyone, known, finder, pace)
-            known = climb(standing, [*known, *standing.best.shares], finder, pace)
-            improve(standing, everyone, known, finder, pace)
+                improve(standing, everyone, known, finder, budget)
+            known = climb(standing, [*known, *standing.best.shares], finder, budget)
+            improve(standing, everyone, known, finder, budget)
 
     cut_short = settings.run(
         task, standing, warm_ups=WARM_UPS, reserve=lambda: checking_time(standing.best.shares)
@@ -90,11 +90,13 @@ def _polished(standing: FlowStanding, seconds: float) -> tuple[Frame, Routes]:
     graph, best = standing.graph, standing.best
     flows, fixed = Flows(graph, best.amounts, whole=False), standing.fixed is not None
     with suppress(Stopped, KeyboardInterrupt):
-        pace = Pace(seconds)
-        program = Program(demands_for(graph, best.routes(), whole=False) if fixed else flows)
+        budget = Budget(seconds)
+        program = RestrictedMaster(
+            demands_for(graph, best.routes(), whole=False) if fixed else flows
+        )
         in_use = {chosen: time for chosen, time in best.shares.items() if time > NOISE}
         program.add(project(in_use, program.requirement.members))
-        if basic := program.solve(pace):
+        if basic := program.solve(budget):
             routes = best.routes() if fixed else flows.routes(basic.side)
             return standing.in_unit_time(basic.frame, routes)
     return standing.in_unit_time(best.shares, best.routes())

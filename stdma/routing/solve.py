@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from stdma.activation.custom import Pricer
-from stdma.activation.settings import Settings, transmissions_of
-from stdma.decoding import verify_result
-from stdma.decoding.schemes import scheme_named
 from stdma.errors import InputError, require_choice
 from stdma.network import Flow, Network, with_candidate_links
+from stdma.network.schemes import scheme_named
+from stdma.pricing.custom import Pricer
+from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule
 from stdma.routing import OBJECTIVES, ROUTINGS
 from stdma.routing.graph import FlowGraph
 from stdma.routing.length import route_for_length
 from stdma.scheduling.outcome import earlier_frame
+from stdma.verification import verify_result
 
 FlowSpec = Flow | tuple[object, object] | tuple[object, object, float]
 

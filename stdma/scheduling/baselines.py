@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from stdma.activation.finder import SetFinder
-from stdma.activation.settings import Settings, transmissions_of
-from stdma.decoding.schemes import scheme_named
 from stdma.network import Network
-from stdma.pacing import Pace
+from stdma.network.schemes import scheme_named
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import Schedule
+from stdma.runtime.budget import Budget
 from stdma.scheduling import greedy
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.ledger import Plan
@@ -32,8 +32,8 @@ def first_fit(
     demands = Demands.of(transmissions_of(network), whole=not fractional)
     ledger = first_ledger(demands, gap=0)
 
-    def task(pace: Pace) -> None:
-        finder = SetFinder(demands.transmissions, settings, pace)
-        ledger.offer(Plan(greedy.first_fit(demands, finder, np.zeros(len(demands.amount)), pace)))
+    def task(budget: Budget) -> None:
+        finder = SetFinder(demands.transmissions, settings, budget)
+        ledger.offer(Plan(greedy.first_fit(demands, finder, np.zeros(len(demands.amount)), budget)))
 
     return run_to_schedule(task, demands, ledger, settings)

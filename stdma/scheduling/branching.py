@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stdma.arrays import Floats
-from stdma.pacing import Pace
+from stdma.colgen.loop import ColumnGeneration
+from stdma.colgen.master import RestrictedMaster
+from stdma.runtime.budget import Budget
 from stdma.scheduling.dive import dive
 from stdma.scheduling.enumeration import enumerate_gap
 from stdma.scheduling.ledger import Ledger
-from stdma.scheduling.loop import ColumnGeneration
 from stdma.scheduling.masters import NodeMaster
-from stdma.scheduling.program import Program
 
 _SETS_AT_ROOT = 3_000
 _SETS_AT_LEAF = 200_000
@@ -32,7 +32,7 @@ class _Node:
 
 
 def branch_and_price(
-    program: Program, ledger: Ledger, pricing: ColumnGeneration, pace: Pace
+    program: RestrictedMaster, ledger: Ledger, pricing: ColumnGeneration, budget: Budget
 ) -> None:
     """Raise the bound to the optimum, unless a leaf has too many sets to list.
 
@@ -45,7 +45,7 @@ def branch_and_price(
         node = heapq.heappop(nodes)
         master = NodeMaster(program, ledger, node.bound)
         try:
-            split = _solve_node(node, master, pricing, pace)
+            split = _solve_node(node, master, pricing, budget)
         finally:
             rest = nodes[0].bound if nodes else math.inf
             ledger.raise_bound(min(master.bound, rest, unsettled, ledger.value))
@@ -61,26 +61,26 @@ def branch_and_price(
 
 
 def _solve_node(
-    node: _Node, master: NodeMaster, pricing: ColumnGeneration, pace: Pace
+    node: _Node, master: NodeMaster, pricing: ColumnGeneration, budget: Budget
 ) -> tuple[int, float] | None:
     """Raise the master's bound. Return a member and its airtime, if that is to be split."""
     program, ledger = master.program, master.ledger
     program.limit_airtimes(node.lower, node.upper)
-    pricing.run(master, pace)
+    pricing.run(master, budget)
     if master.bound >= ledger.value:
         return None
     split = _most_fractional(master, len(node.lower))
     if split is None or node.age == 0:
-        dive(program, ledger, pricing, pace)
+        dive(program, ledger, pricing, budget)
         master.converge = True
-        pricing.run(master, pace)
+        pricing.run(master, budget)
         if master.bound < ledger.value:
             model, free = program.model, slice(len(node.lower), None)
             lower = np.concatenate([node.lower, model.lower[free]])
             upper = np.concatenate([node.upper, model.upper[free]])
             most = _SETS_AT_LEAF if split is None else _SETS_AT_ROOT
             limited = replace(model, lower=lower, upper=upper)
-            enumerate_gap(master, limited, pricing.finder, most, pace)
+            enumerate_gap(master, limited, pricing.finder, most, budget)
     return split if master.bound < ledger.value else None
 
 

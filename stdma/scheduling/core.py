@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.activation.finder import SetFinder
-from stdma.activation.proximity import crowding
 from stdma.arrays import Floats, Ints
-from stdma.pacing import Pace
-from stdma.scheduling.frames import Frame, airtime
+from stdma.colgen.frames import Frame, airtime
+from stdma.colgen.loop import ColumnGeneration
+from stdma.colgen.master import RestrictedMaster
+from stdma.colgen.requirement import all_modes
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.proximity import crowding
+from stdma.runtime.budget import Budget
 from stdma.scheduling.ledger import Ledger
-from stdma.scheduling.loop import ColumnGeneration
 from stdma.scheduling.masters import RootMaster
-from stdma.scheduling.program import Program
-from stdma.scheduling.requirement import all_modes
 
 GROWTH = 1.2
 
@@ -58,38 +58,38 @@ class Core:
         """The number of its links."""
         return len(self._stage.links)
 
-    def grow(self, size: int, pace: Pace) -> None:
+    def grow(self, size: int, budget: Budget) -> None:
         """Take in links, up to `size`: those that are close to the dear ones."""
         links, members = self._stage.links, self._ledger.requirement.members
-        pull = crowding(self._finder.coupling, self._stage.weights, pace) * np.sqrt(self._load)
+        pull = crowding(self._finder.coupling, self._stage.weights, budget) * np.sqrt(self._load)
         score = np.full(len(self._ledger.prices), -1.0)
         np.maximum.at(score, self._link[members], pull[members])
         score[links] = np.inf
-        self._stage = self._solve(_highest(score, max(size, len(links))), pace)
+        self._stage = self._solve(_highest(score, max(size, len(links))), budget)
 
-    def keep_dearest(self, size: int, pace: Pace) -> None:
+    def keep_dearest(self, size: int, budget: Budget) -> None:
         """Keep at most `size` links, those of the highest weight."""
         weight = np.bincount(self._link, self._stage.weights)
-        self._stage = self._solve(_highest(weight, min(size, self.size)), pace)
+        self._stage = self._solve(_highest(weight, min(size, self.size)), budget)
 
-    def prove(self, pace: Pace) -> None:
+    def prove(self, budget: Budget) -> None:
         """Price exactly, if that could raise the bound."""
-        with pace.until(work=max(_EASY_PROOF, 6 * self._stage.work)):
-            self._converge(pace)
+        with budget.until(work=max(_EASY_PROOF, 6 * self._stage.work)):
+            self._converge(budget)
             return
         target = self._target()
-        self._shrink(target, pace)
+        self._shrink(target, budget)
         for _ in range(_REFINEMENTS if self.estimate >= target else 0):
             smallest = self._stage
-            self.grow(int(self.size * GROWTH), pace)
-            self._shrink(target, pace)
+            self.grow(int(self.size * GROWTH), budget)
+            self._shrink(target, budget)
             if self.size > len(smallest.links) or self.estimate < target:
                 self._stage = smallest
-        self._converge(pace)
+        self._converge(budget)
 
-    def _converge(self, pace: Pace) -> None:
+    def _converge(self, budget: Budget) -> None:
         assert self._stage.master is not None
-        self._pricing.run(self._stage.master, pace)
+        self._pricing.run(self._stage.master, budget)
 
     def _target(self) -> float:
         """Return the least estimate that is about as good as the present one."""
@@ -98,7 +98,7 @@ class Core:
             return (min(ledger.reach(self.estimate), ledger.wanted()) - 1) * (1 + _MARGIN)
         return self.estimate - (self.estimate - ledger.bound) / 10
 
-    def _shrink(self, target: float, pace: Pace) -> None:
+    def _shrink(self, target: float, budget: Budget) -> None:
         """Drop the cheapest links while the core still promises `target`.
 
         The time that exact pricing takes is exponential in their number.
@@ -107,25 +107,25 @@ class Core:
         while step and self.estimate > max(target, self._ledger.bound):
             links, weights, frame, *_ = self._stage
             paid = np.bincount(self._link, weights * airtime(frame, len(self._link)))
-            smaller = self._solve(links[_highest(paid[links], len(links) - step)], pace)
+            smaller = self._solve(links[_highest(paid[links], len(links) - step)], budget)
             if smaller.estimate >= target:
                 self._stage = smaller
             else:
                 step //= 2
 
-    def _solve(self, links: Ints, pace: Pace) -> _Stage:
+    def _solve(self, links: Ints, budget: Budget) -> _Stage:
         """Return the stage at which `links` are the core."""
-        ledger, past, started = self._ledger, self._stage, pace.work
+        ledger, past, started = self._ledger, self._stage, budget.work
         known = [*ledger.plan.frame, *past.frame]
         if past.master:
             known += past.master.program.pool.heaviest(past.weights, 3 * len(past.links))
         if ledger.relaxation:
             known += ledger.relaxation.sets
         members = all_modes(self._finder.transmissions, links)
-        master = RootMaster(Program(ledger.requirement.within(members)), ledger)
-        master.add(self._finder.maximal(known, past.weights, members, pace))
-        self._pricing.run(master, pace, effort=_EFFORT)
-        solution, work = master.latest, pace.work - started
+        master = RootMaster(RestrictedMaster(ledger.requirement.within(members)), ledger)
+        master.add(self._finder.maximal(known, past.weights, members, budget))
+        self._pricing.run(master, budget, effort=_EFFORT)
+        solution, work = master.latest, budget.work - started
         assert solution is not None
         return _Stage(links, solution.weights, solution.frame, solution.length, master, work)
 

@@ -8,11 +8,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from stdma.activation.milp import Milp, SparseRows
 from stdma.arrays import Floats, Ints
+from stdma.backends import Milp, SparseRows
+from stdma.colgen.frames import Frame, airtime, frame_of
+from stdma.colgen.requirement import Entries, top_rates, with_airtime_columns
 from stdma.network import Transmissions
-from stdma.scheduling.frames import Frame, airtime, frame_of
-from stdma.scheduling.requirement import Entries, top_rates, with_airtime_columns
+from stdma.sets import alone
 
 _NO_ENTRIES = Entries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
@@ -96,7 +97,7 @@ class Demands:
         link, rate = self.transmissions.link, self.transmissions.rate
         fastest = self.members[rate[self.members] == self.top_rate[link[self.members]]]
         _, first = np.unique(link[fastest], return_index=True)
-        return frame_of(((int(t),), float(self.least_time[link[t]])) for t in fastest[first])
+        return frame_of((alone(int(t)), float(self.least_time[link[t]])) for t in fastest[first])
 
 
 def _in_whole_slots(transmissions: Transmissions, amount: Floats) -> Floats:

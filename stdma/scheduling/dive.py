@@ -4,26 +4,31 @@ from __future__ import annotations
 
 import math
 
-from stdma.pacing import Pace
-from stdma.scheduling.frames import Frame, frame_of
+from stdma.colgen.frames import Frame, frame_of
+from stdma.colgen.loop import ColumnGeneration
+from stdma.colgen.master import RestrictedMaster, Solution
+from stdma.runtime.budget import Budget
 from stdma.scheduling.ledger import LP_ROUNDING, Ledger, Plan
-from stdma.scheduling.loop import ColumnGeneration
 from stdma.scheduling.masters import NodeMaster
-from stdma.scheduling.program import Program, Solution
 
 _TRIES = 3
 _EFFORT = 0.003
 
 
 def dive(
-    program: Program, ledger: Ledger, pricing: ColumnGeneration, pace: Pace, *, care: int = 0
+    program: RestrictedMaster,
+    ledger: Ledger,
+    pricing: ColumnGeneration,
+    budget: Budget,
+    *,
+    care: int = 0,
 ) -> None:
     """Offer a whole-slot frame near the LP's solution, unless it would be no improvement.
 
     More `care` fixes less at each step, prices for longer, and chooses more at random.
     """
     master = NodeMaster(program, ledger, 0.0)
-    master.solve(pace)
+    master.solve(budget)
     master.bound = max(master.reach(), ledger.bound)  # The length aimed at.
     fixed: Frame = {}
     try:
@@ -45,7 +50,7 @@ def dive(
             for chosen in sorted(merit, key=merit.__getitem__, reverse=True)[:_TRIES]:
                 attempt = fixed | {chosen: math.ceil(solution.frame[chosen])}
                 program.fix(attempt)
-                pricing.run(master, pace, effort=_EFFORT * (1 + care) ** 2)
+                pricing.run(master, budget, effort=_EFFORT * (1 + care) ** 2)
                 if master.reach() <= master.bound:
                     break
             fixed = attempt

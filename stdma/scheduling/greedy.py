@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from stdma.activation.finder import SetFinder
-from stdma.activation.packing import stack_of
-from stdma.arrays import ActivationSet, Floats
-from stdma.compiled import STEP
-from stdma.pacing import Pace
+from stdma.arrays import Floats
+from stdma.colgen.frames import Frame, frame_of
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.packing import stack_of
+from stdma.runtime.budget import Budget
+from stdma.runtime.compiled import STEP
 from stdma.scheduling.demands import Demands, rounding_room
-from stdma.scheduling.frames import Frame, frame_of
+from stdma.sets import EMPTY, ActivationSet
 
 _EXACT_UP_TO = 500
 _SLOTS_PER_LINK = 10
@@ -30,7 +31,7 @@ def quantum_for(demands: Demands) -> float:
 
 
 def first_fit(
-    demands: Demands, finder: SetFinder, urgency: Floats, pace: Pace, base: Frame | None = None
+    demands: Demands, finder: SetFinder, urgency: Floats, budget: Budget, base: Frame | None = None
 ) -> Frame:
     """Fill slot after slot with what fits of the links still waiting, the most urgent first.
 
@@ -44,9 +45,9 @@ def first_fit(
     quantum = quantum_for(demands)
     slots: list[tuple[ActivationSet, float]] = []
     while len(order := order[(left > room)[link[order]]]):
-        given, available = base.popitem() if base else ((), math.inf)
+        given, available = base.popitem() if base else (EMPTY, math.inf)
         stack = stack_of(finder.coupling, [given], order)
-        pace.spend(1e-4 + len(order) * 2e-8 + stack.steps[0] * STEP)
+        budget.spend(1e-4 + len(order) * 2e-8 + stack.steps[0] * STEP)
         sending = stack.members[0, : stack.size[0, 0]]
         added = sending[len(given) :]
         needed = demands.time_for(left[link[added]], rate[added])
@@ -54,5 +55,5 @@ def first_fit(
         if given and duration < available:
             base[given] = available - duration
         left[link[added]] -= rate[added] * duration
-        slots.append((tuple(sorted(sending.tolist())), float(duration)))
+        slots.append((ActivationSet.of(sending.tolist()), float(duration)))
     return frame_of([*slots, *base.items()])

@@ -6,18 +6,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stdma.activation.milp import Milp, SparseRows, solve_milp
-from stdma.arrays import ActivationSet, Ints, flatten, owners
-from stdma.pacing import Pace
-from stdma.scheduling.frames import frame_of
+from stdma.arrays import Ints, flatten, owners
+from stdma.backends import Milp, SparseRows, solve_milp
+from stdma.colgen.frames import frame_of
+from stdma.runtime.budget import Budget
 from stdma.scheduling.ledger import Plan
+from stdma.sets import ActivationSet
 
 
 def shortest_plan(
     model: Milp,
     members: Ints,
     sets: Sequence[ActivationSet],
-    pace: Pace,
+    budget: Budget,
     *,
     below: float,
     solver: str | None,
@@ -27,7 +28,7 @@ def shortest_plan(
     `model` is a requirement's, with a row for each of `members`.
     """
     problem = _with_sets(model, members, sets)
-    outcome = solve_milp(problem, pace, solver=solver, cutoff=below)
+    outcome = solve_milp(problem, budget, solver=solver, cutoff=below)
     if outcome.solution is None:
         return None, outcome.bound
     side, durations = np.split(outcome.solution, [len(model.cost)])

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import ActivationSet, Floats
+from stdma.arrays import Floats
+from stdma.colgen.frames import Frame
+from stdma.colgen.requirement import Requirement
 from stdma.errors import SolverError
 from stdma.results import OPTIMALITY_TOLERANCE
-from stdma.scheduling.frames import Frame
-from stdma.scheduling.requirement import Requirement
-from stdma.scoreboard import Scoreboard
+from stdma.runtime.incumbent import Scoreboard
+from stdma.sets import ActivationSet
 
 NO_SIDE = np.zeros(0)
 

@@ -5,18 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from stdma.arrays import ActivationSet, Ints
-from stdma.pacing import Pace
+from stdma.arrays import Ints
+from stdma.colgen.master import RestrictedMaster, Solution
+from stdma.colgen.pricing import CONVERGED, Duals
+from stdma.colgen.requirement import link_prices, weights_at
+from stdma.runtime.budget import Budget
 from stdma.scheduling.ledger import LP_ROUNDING, Ledger, Plan
-from stdma.scheduling.pricing import CONVERGED, Quote
-from stdma.scheduling.program import Program, Solution
-from stdma.scheduling.requirement import link_prices, weights_at
+from stdma.sets import ActivationSet
 
 _SMALL = 24  # Up to this many members, converging costs nothing and gives the sharpest prices.
 
 
 class _LengthMaster:
-    def __init__(self, program: Program, ledger: Ledger) -> None:
+    def __init__(self, program: RestrictedMaster, ledger: Ledger) -> None:
         self.program, self.ledger = program, ledger
         self.latest: Solution | None = None
 
@@ -49,12 +50,12 @@ class _LengthMaster:
 class RootMaster(_LengthMaster):
     """The LP on a requirement or on a relaxation of it. Its prices go to the ledger."""
 
-    def solve(self, pace: Pace) -> Quote | None:
+    def solve(self, budget: Budget) -> Duals | None:
         """Solve over the sets so far. Return None if the bound cannot be raised from here."""
         ledger, requirement = self.ledger, self.program.requirement
         if requirement is ledger.requirement and ledger.relaxation:
             self.add(ledger.relaxation.sets)  # Another task may have got further.
-        self.latest = solution = self.program.solve(pace, hasty=True)
+        self.latest = solution = self.program.solve(budget, hasty=True)
         assert solution is not None  # Single transmissions alone meet any requirement.
         if requirement is ledger.requirement:
             ledger.relax(solution.length, list(solution.frame), solution.weights)
@@ -64,14 +65,14 @@ class RootMaster(_LengthMaster):
             return None
         prices = link_prices(requirement.transmissions, solution.weights / solution.heaviest)
         weights = weights_at(requirement.transmissions, prices)
-        return Quote(
+        return Duals(
             weights, list(solution.frame), self._enough(solution.length), self.program.unsettled
         )
 
-    def certify(self, quote: Quote, heaviest: float) -> None:
+    def certify(self, duals: Duals, heaviest: float) -> None:
         """Hand the ledger the prices under which no set is worth more than 1."""
         transmissions = self.program.requirement.transmissions
-        self.ledger.certify(link_prices(transmissions, quote.weights / heaviest))
+        self.ledger.certify(link_prices(transmissions, duals.weights / heaviest))
 
 
 class NodeMaster(_LengthMaster):
@@ -80,20 +81,20 @@ class NodeMaster(_LengthMaster):
     Once `converge` is set, pricing goes on even where it cannot raise the rounded bound.
     """
 
-    def __init__(self, program: Program, ledger: Ledger, bound: float) -> None:
+    def __init__(self, program: RestrictedMaster, ledger: Ledger, bound: float) -> None:
         super().__init__(program, ledger)
         self.bound, self.converge = bound, False
 
-    def solve(self, pace: Pace) -> Quote | None:
+    def solve(self, budget: Budget) -> Duals | None:
         """Solve over the sets so far. Return None if the bound is settled."""
-        self.latest = solution = self.program.solve(pace, hasty=True)
+        self.latest = solution = self.program.solve(budget, hasty=True)
         if solution is None:
             self.bound = math.inf
             return None
         if self.bound >= self.ledger.value or (self.reach() <= self.bound and not self.converge):
             return None
         enough = CONVERGED if self.converge else self._enough(solution.length)
-        return Quote(
+        return Duals(
             solution.weights / solution.heaviest,
             list(solution.frame),
             enough,
@@ -101,10 +102,10 @@ class NodeMaster(_LengthMaster):
         )
 
     def worth(self) -> float:
-        """Return what the latest quote values the requirement at, on the safe side."""
+        """Return what the latest duals values the requirement at, on the safe side."""
         assert self.latest is not None
         return (self.latest.length * (1 - 1e-11) - LP_ROUNDING) / self.latest.heaviest
 
-    def certify(self, quote: Quote, heaviest: float) -> None:
+    def certify(self, duals: Duals, heaviest: float) -> None:
         """Take Farley's bound: dividing the duals by `heaviest` makes them feasible."""
         self.bound = max(self.bound, self.ledger.rounded(self.worth() / heaviest))

@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from stdma.activation.settings import Settings
-from stdma.arrays import ActivationSet, Floats
-from stdma.decoding import describe, is_feasible
-from stdma.decoding.schemes import Scheme
-from stdma.decoding.signals import roster_of
+from stdma.arrays import Floats
+from stdma.colgen.frames import Frame, frame_of
 from stdma.errors import InputError
 from stdma.network import Transmissions
+from stdma.network.schemes import Scheme
+from stdma.pricing.settings import Settings
 from stdma.results import LinkValues, Optimum, Routing, Schedule, Slot, StopReason
+from stdma.runtime.incumbent import Scoreboard
 from stdma.scheduling.demands import Demands, rounding_room
-from stdma.scheduling.frames import Frame, frame_of
 from stdma.scheduling.ledger import Ledger
-from stdma.scoreboard import Scoreboard
+from stdma.sets import ActivationSet, alone
+from stdma.verification import describe, is_feasible
+from stdma.verification.signals import roster_of
 
 # Seconds to describe and verify a frame: for each transmission, and for each pair in a slot.
 _SECONDS_PER_TRANSMISSION = 1.5e-5
@@ -40,16 +41,17 @@ def tidy(frame: Frame, demands: Demands) -> Frame:
     for chosen, duration in sorted(frame.items(), key=lambda slot: slot[1]):
         kept = []
         for t in chosen:
-            if spare[link[t]] >= rate[t] * duration:
+            kept.append(spare[link[t]] < rate[t] * duration)
+            if not kept[-1]:
                 spare[link[t]] -= rate[t] * duration
-            else:
-                kept.append(t)
-        slots.append((tuple(kept), duration))
+        slots.append((chosen.subset(kept), duration))
     frame = frame_of(slots)
     missing = np.where(np.array(spare) < 0, -demands.surplus(frame), 0.0).clip(0)
     rest = Demands(demands.transmissions, missing, whole=demands.whole).one_at_a_time()
     home = {t: chosen for chosen in frame for t in chosen} if rest else {}
-    return frame_of([*frame.items(), *((home.get(t, (t,)), time) for (t,), time in rest.items())])
+    return frame_of(
+        [*frame.items(), *((home.get(t, alone(t)), time) for (t,), time in rest.items())]
+    )
 
 
 def schedule_fields(
@@ -123,7 +125,7 @@ def earlier_frame(
 
     def members(slot: Slot) -> ActivationSet:
         names = {(sent.link, sent.mode) for sent in slot.transmissions}
-        return tuple(sorted(index[name] for name in names if name in index))
+        return ActivationSet(sorted(index[name] for name in names if name in index))
 
     frame = frame_of((members(slot), slot.duration) for slot in start.slots)
     return {s: time for s, time in frame.items() if is_feasible(transmissions, scheme, s)}

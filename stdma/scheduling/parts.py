@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from stdma.activation.finder import SetFinder
 from stdma.arrays import Ints
-from stdma.pacing import Pace
+from stdma.colgen.frames import Frame, frame_of, overlay
+from stdma.pricing.finder import SetFinder
+from stdma.runtime.budget import Budget
 from stdma.scheduling.clique_bound import certify_clique
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.frames import Frame, frame_of, overlay
 from stdma.scheduling.ledger import Ledger, Plan
 from stdma.scheduling.strategy import minimise_length
+from stdma.sets import ActivationSet
 
 _FIRST_TURN = 2.0  # Nominal seconds. A part's turns double, since each starts afresh.
 
 
 def minimise_parts(
-    demands: Demands, parts: list[Ints], ledger: Ledger, finder: SetFinder, pace: Pace
+    demands: Demands, parts: list[Ints], ledger: Ledger, finder: SetFinder, budget: Budget
 ) -> None:
     """Work on whichever part has the longest frame, until the ledger is closed."""
     plans = [Plan(frame) for frame in _split(ledger.plan.frame, parts)]
@@ -34,23 +35,21 @@ def minimise_parts(
                 ledger.offer(Plan(overlay([plan.frame for plan in plans])))
 
         own.on_change = report
-        with pace.until(work=turns[i]):
-            certify_clique(own_demands, own, finder, pace)
-            minimise_length(own, finder, pace)
+        with budget.until(work=turns[i]):
+            certify_clique(own_demands, own, finder, budget)
+            minimise_length(own, finder, budget)
         turns[i] *= 2
 
     while True:
         take_turn(lengths.index(max(lengths)))
-        pace.spend(1e-3)
+        budget.spend(1e-3)
 
 
 def _split(frame: Frame, parts: list[Ints]) -> list[Frame]:
     home = {t: i for i, members in enumerate(parts) for t in members.tolist()}
-    slots: list[list[tuple[tuple[int, ...], float]]] = [[] for _ in parts]
+    slots: list[list[tuple[ActivationSet, float]]] = [[] for _ in parts]
     for chosen, duration in frame.items():
-        pieces: dict[int, list[int]] = {}
-        for t in filter(home.__contains__, chosen):
-            pieces.setdefault(home[t], []).append(t)
-        for i, piece in pieces.items():
-            slots[i].append((tuple(piece), duration))
+        homes = [home.get(t) for t in chosen]
+        for i in {part for part in homes if part is not None}:
+            slots[i].append((chosen.subset(part == i for part in homes), duration))
     return [frame_of(own) for own in slots]

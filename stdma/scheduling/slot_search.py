@@ -7,25 +7,25 @@ from collections import Counter
 
 import numpy as np
 
-from stdma.activation.finder import SetFinder, sample_finder
-from stdma.activation.kernels.open_set import activation_set
-from stdma.activation.packing import stack_of
-from stdma.arrays import ActivationSet
-from stdma.compiled import STEP, random_state
-from stdma.pacing import Pace
+from stdma.colgen.frames import Frame, frame_of
+from stdma.pricing.finder import SetFinder, sample_finder
+from stdma.pricing.kernels.open_set import activation_set
+from stdma.pricing.packing import stack_of
+from stdma.runtime.budget import Budget
+from stdma.runtime.compiled import STEP, random_state
 from stdma.scheduling.demands import Demands, rounding_room
-from stdma.scheduling.frames import Frame, frame_of
 from stdma.scheduling.greedy import first_fit, quantum_for
 from stdma.scheduling.kernels.settling import HEAD, SLOTS, WAITING, Settling, settle
 from stdma.scheduling.ledger import Ledger, Plan
 from stdma.scheduling.outcome import checking_time
+from stdma.sets import ActivationSet, alone
 
 _MOST_SLOTS = 1000
 _MOST_ENTRIES = 4_000_000
 _FIRST_PATIENCE = 0.3  # Nominal seconds without a shorter frame, after which pressures are reset.
 
 
-def shorten(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
+def shorten(ledger: Ledger, finder: SetFinder, budget: Budget) -> None:
     """Keep offering shorter frames. Durations are multiples of a quantum, halved at a stall."""
     whole = ledger.requirement.whole
     quantum = quantum_for(ledger.requirement.demands(ledger.plan.side))
@@ -39,9 +39,9 @@ def shorten(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
         else:
             demands = Demands(demands.transmissions, demands.amount / quantum, whole=True)
             if not frame or len(plan.side):
-                frame = first_fit(demands, finder, demands.least_time, pace)
-        attempt = _Attempt(demands, frame, finder, pace)
-        while attempt.drop_a_slot(patience, pace):
+                frame = first_fit(demands, finder, demands.least_time, budget)
+        attempt = _Attempt(demands, frame, finder, budget)
+        while attempt.drop_a_slot(patience, budget):
             frame = attempt.frame()
             ledger.offer(Plan({s: time * quantum for s, time in frame.items()}, plan.side))
             if ledger.value < min(plan.length, quantum * sum(frame.values())):
@@ -51,29 +51,29 @@ def shorten(ledger: Ledger, finder: SetFinder, pace: Pace) -> None:
             patience *= 1.5
             if (quantum > 1 or not whole) and _has_room_to_split(frame, finder):
                 quantum, frame = quantum / 2, {s: 2 * time for s, time in frame.items()}
-        pace.spend(1e-3)
+        budget.spend(1e-3)
 
 
 class _Attempt:
     """A search within some of a frame's slots."""
 
-    def __init__(self, demands: Demands, frame: Frame, finder: SetFinder, pace: Pace) -> None:
+    def __init__(self, demands: Demands, frame: Frame, finder: SetFinder, budget: Budget) -> None:
         window, self._fixed = _window(frame, finder)
-        self.state = _settling(demands, frame, window, finder, pace)
+        self.state = _settling(demands, frame, window, finder, budget)
         self._coupling = finder.coupling
 
-    def drop_a_slot(self, patience: float, pace: Pace) -> bool:
+    def drop_a_slot(self, patience: float, budget: Budget) -> bool:
         """Return whether the links have settled into one slot fewer, within `patience`."""
         state = self.state
         if state.counts[SLOTS] < 2:
             return False
         _drop_lightest_slot(state)
-        limit, settled = pace.work + patience, False
-        while not settled and pace.work < limit:
+        limit, settled = budget.work + patience, False
+        while not settled and budget.work < limit:
             state.slots.steps[0] = 0
             settled = settle(self._coupling, state)
-            pace.spend(1e-4 + state.slots.steps[0] * STEP)
-        pace.spend(state.slots.size.sum() * 1e-7)
+            budget.spend(1e-4 + state.slots.steps[0] * STEP)
+        budget.spend(state.slots.size.sum() * 1e-7)
         return settled
 
     def frame(self) -> Frame:
@@ -105,7 +105,7 @@ def _window(frame: Frame, finder: SetFinder) -> tuple[list[ActivationSet], Frame
 
 
 def _settling(
-    demands: Demands, frame: Frame, window: list[ActivationSet], finder: SetFinder, pace: Pace
+    demands: Demands, frame: Frame, window: list[ActivationSet], finder: SetFinder, budget: Budget
 ) -> Settling:
     link, rate = demands.transmissions.link, demands.transmissions.rate
     links = len(demands.amount)
@@ -117,7 +117,7 @@ def _settling(
         deficit[link[members[spare]]] += rate[members[spare]]
         needed.append(members[~spare].tolist())
     slots = stack_of(finder.coupling, needed)
-    pace.spend(len(window) * 2e-5 + slots.steps[0] * STEP)
+    budget.spend(len(window) * 2e-5 + slots.steps[0] * STEP)
     for wanted, active in zip(needed, slots.active, strict=True):
         refused = np.array(wanted, np.int64)[~active[wanted]]  # Only by a rounding error.
         deficit[link[refused]] += rate[refused]
@@ -152,4 +152,4 @@ def warm_up() -> None:
     """Run the kernel once."""
     finder = sample_finder()
     demands = Demands.of(finder.transmissions, whole=True)
-    _Attempt(demands, {(0,): 2}, finder, Pace()).drop_a_slot(math.inf, Pace())
+    _Attempt(demands, {alone(0): 2}, finder, Budget()).drop_a_slot(math.inf, Budget())

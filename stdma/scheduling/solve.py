@@ -8,25 +8,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from stdma.activation import finder as finding
-from stdma.activation.custom import Pricer
-from stdma.activation.finder import SetFinder
-from stdma.activation.proximity import crowding, independent_parts
-from stdma.activation.settings import Settings, transmissions_of
-from stdma.decoding import verify_result
-from stdma.decoding.schemes import scheme_named
+from stdma.colgen.frames import Frame, frame_of, project
 from stdma.network import Network
-from stdma.pacing import Pace, Task
+from stdma.network.schemes import scheme_named
+from stdma.pricing import finder as finding
+from stdma.pricing.custom import Pricer
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.proximity import crowding, independent_parts
+from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
+from stdma.runtime.budget import Budget, Task
 from stdma.scheduling import slot_search
 from stdma.scheduling.clique_bound import certify_clique
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.frames import Frame, frame_of, project
 from stdma.scheduling.greedy import first_fit
 from stdma.scheduling.ledger import Ledger, Plan
 from stdma.scheduling.outcome import checking_time, earlier_frame, schedule_fields, tidy
 from stdma.scheduling.parts import minimise_parts
 from stdma.scheduling.strategy import minimise_length
+from stdma.verification import verify_result
 
 WARM_UPS = (finding.warm_up, slot_search.warm_up)
 
@@ -87,9 +87,9 @@ def schedule(
         earlier_frame(start, demands.transmissions, settings.scheme), ledger, demands
     )
 
-    def task(pace: Pace) -> None:
-        finder = SetFinder(demands.transmissions, settings, pace, pricer)
-        serve_demands(demands, earlier, ledger, finder, pace)
+    def task(budget: Budget) -> None:
+        finder = SetFinder(demands.transmissions, settings, budget, pricer)
+        serve_demands(demands, earlier, ledger, finder, budget)
 
     return run_to_schedule(task, demands, ledger, settings)
 
@@ -114,21 +114,21 @@ def start_from(earlier: Frame, ledger: Ledger, demands: Demands) -> Frame:
 
 
 def serve_demands(
-    demands: Demands, earlier: Frame, ledger: Ledger, finder: SetFinder, pace: Pace
+    demands: Demands, earlier: Frame, ledger: Ledger, finder: SetFinder, budget: Budget
 ) -> None:
     """Improve the ledger until it is closed."""
     transmissions = demands.transmissions
-    crowded = crowding(finder.coupling, demands.least_time[transmissions.link], pace)
+    crowded = crowding(finder.coupling, demands.least_time[transmissions.link], budget)
     urgency = np.bincount(transmissions.link, crowded) / np.bincount(transmissions.link)
-    ledger.offer(Plan(first_fit(demands, finder, urgency, pace)))
+    ledger.offer(Plan(first_fit(demands, finder, urgency, budget)))
     if earlier:
-        ledger.offer(Plan(tidy(first_fit(demands, finder, urgency, pace, earlier), demands)))
-    parts = independent_parts(finder.coupling, demands.members, pace)
+        ledger.offer(Plan(tidy(first_fit(demands, finder, urgency, budget, earlier), demands)))
+    parts = independent_parts(finder.coupling, demands.members, budget)
     if len(parts) > 1:
-        minimise_parts(demands, parts, ledger, finder, pace)
+        minimise_parts(demands, parts, ledger, finder, budget)
     else:
-        certify_clique(demands, ledger, finder, pace)
-        minimise_length(ledger, finder, pace)
+        certify_clique(demands, ledger, finder, budget)
+        minimise_length(ledger, finder, budget)
 
 
 def run_to_schedule(task: Task, demands: Demands, ledger: Ledger, settings: Settings) -> Schedule:

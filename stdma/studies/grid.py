@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from stdma.activation.ilp.registry import FORMULATIONS
-from stdma.activation.settings import PRICINGS
-from stdma.decoding.schemes import SCHEMES
 from stdma.errors import InputError, require_choice
 from stdma.network import DATASETS
+from stdma.network.schemes import SCHEMES
 from stdma.network.values import MAX_AMOUNT, MAX_DB, number_fault
+from stdma.pricing.ilp.registry import FORMULATIONS
+from stdma.pricing.settings import PRICINGS
 from stdma.routing import OBJECTIVES, ROUTINGS
 from stdma.studies.rows import Run
 

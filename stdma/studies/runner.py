@@ -6,11 +6,11 @@ from contextlib import closing
 from pathlib import Path
 
 import stdma
-from stdma import compiled
 from stdma.errors import InputError, StdmaWarning
 from stdma.files import FilePath
 from stdma.network.values import number_fault
-from stdma.pacing import usable_cores
+from stdma.runtime import compiled
+from stdma.runtime.budget import usable_cores
 from stdma.studies.cluster import run_on_cluster
 from stdma.studies.job import Job
 from stdma.studies.ledger import open_ledger

@@ -12,7 +12,7 @@ from stdma.activation import heaviest
 from stdma.activation.heaviest import Contest, find_heaviest
 from stdma.errors import InputError
 from stdma.network import Mode, Transmissions
-from tests.activation.cases import enumerated, finder_for, random_weights, run_for
+from tests.pricing.cases import enumerated, finder_for, random_weights, run_for
 from tests.strategies import SCHEMES, network_of
 
 NETWORK = stdma.generate("dense-i", links=12, seed=1, sinr_db=0)
@@ -62,9 +62,9 @@ def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads, mo
     transmissions = Transmissions.of(network)
     contest = Contest(weights, transmissions.link, 0.0, gap=0)
 
-    def task(pace):
-        with pace.until(contest.closed):
-            find_heaviest(contest, finder_for(transmissions, SCHEMES[2]), pace)
+    def task(budget):
+        with budget.until(contest.closed):
+            find_heaviest(contest, finder_for(transmissions, SCHEMES[2]), budget)
 
     run_for(20, task, threads)
     assert calls["_keep_walking"] and calls["_bound_by_blocks"]

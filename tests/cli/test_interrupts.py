@@ -4,7 +4,7 @@ import signal
 import pytest
 
 import stdma
-from stdma.decoding import verify_result
+from stdma.verification import verify_result
 from tests.cli.running import THREE, start
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

@@ -5,7 +5,7 @@ import sys
 import pytest
 from rich.console import Console
 
-import stdma.compiled
+import stdma.runtime.compiled
 from stdma.cli import console
 from stdma.cli.interrupts import CtrlC
 from stdma.cli.progress import announce_compilation, watching
@@ -41,7 +41,7 @@ def test_a_terminal_gets_a_live_line_and_its_cursor_back(monkeypatch):
 
 @pytest.mark.parametrize("first_run", [True, False])
 def test_compilation_is_announced_once_on_a_first_run(monkeypatch, capsys, first_run):
-    monkeypatch.setattr(stdma.compiled, "needs_compiling", lambda: first_run)
+    monkeypatch.setattr(stdma.runtime.compiled, "needs_compiling", lambda: first_run)
     announce_compilation.cache_clear()
     announce_compilation()
     announce_compilation()
@@ -50,8 +50,8 @@ def test_compilation_is_announced_once_on_a_first_run(monkeypatch, capsys, first
 
 @pytest.mark.parametrize(("folder", "promise"), [("cache", "happens once"), (None, "on every run")])
 def test_the_announcement_says_whether_it_will_recur(monkeypatch, capsys, folder, promise):
-    monkeypatch.setattr(stdma.compiled, "needs_compiling", lambda: True)
-    monkeypatch.setattr(stdma.compiled, "cache_folder", lambda: folder)
+    monkeypatch.setattr(stdma.runtime.compiled, "needs_compiling", lambda: True)
+    monkeypatch.setattr(stdma.runtime.compiled, "cache_folder", lambda: folder)
     announce_compilation.cache_clear()
     announce_compilation()
     assert promise in capsys.readouterr().err

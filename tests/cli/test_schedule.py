@@ -7,7 +7,7 @@ from unittest.mock import Mock
 import pytest
 
 import stdma
-from stdma.decoding import verify_result
+from stdma.verification import verify_result
 from tests.cli.running import INSTANCES, THREE, prose, run, run_json
 
 

@@ -14,14 +14,14 @@ from typing import get_args
 
 from typer.main import get_command
 
-from stdma.activation.ilp.registry import FORMULATIONS
-from stdma.activation.settings import PRICINGS
 from stdma.cli.app import app
 from stdma.cli.process import ExitStatus
-from stdma.decoding.schemes import SCHEMES
 from stdma.network import DATASETS
 from stdma.network.builders import NetworkOptions
 from stdma.network.matrices import GainUnit
+from stdma.network.schemes import SCHEMES
+from stdma.pricing.ilp.registry import FORMULATIONS
+from stdma.pricing.settings import PRICINGS
 from stdma.routing import OBJECTIVES, ROUTINGS
 from stdma.studies.grid import KEYS
 

@@ -1,8 +1,7 @@
 """Small networks with valid results, built without a solver."""
 
-from stdma.decoding import describe
-from stdma.decoding.schemes import scheme_named
 from stdma.network import Flow, Link, Network, Transmissions
+from stdma.network.schemes import scheme_named
 from stdma.results import (
     Activation,
     Optimum,
@@ -16,6 +15,7 @@ from stdma.results import (
     StopReason,
 )
 from stdma.studies import Row
+from stdma.verification import describe
 
 RADIO = {"exponent": 2, "power_dbm": 0, "noise_dbm": -100, "sinr_db": 3}
 RUN = {

@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from stdma import Flow, Link, Mode, Network, Node, PathLoss
 from stdma.network import Transmissions
-from stdma.pacing import Pace
+from stdma.runtime.budget import Budget
 from tests.oracle import feasible_sets, service_matrix
 
 
@@ -63,14 +63,14 @@ def under(scheme):
 @contextmanager
 def stopping_after(steps):
     """Make a run's time end at an exact point: the `steps`-th look at its clock."""
-    spend, taken = Pace.spend, itertools.count(1)
+    spend, taken = Budget.spend, itertools.count(1)
 
-    def counted(pace, work=0.0):
-        if pace.remaining < np.inf and next(taken) >= steps:
-            pace._cores.deadline = 0.0
-        spend(pace, work)
+    def counted(budget, work=0.0):
+        if budget.remaining < np.inf and next(taken) >= steps:
+            budget._cores.deadline = 0.0
+        spend(budget, work)
 
-    with mock.patch.object(Pace, "spend", counted):
+    with mock.patch.object(Budget, "spend", counted):
         yield
 
 

@@ -7,8 +7,8 @@ import pytest
 
 import stdma
 from stdma import Flow, InputError, Network
-from stdma.decoding.schemes import scheme_named
 from stdma.network import with_candidate_links
+from stdma.network.schemes import scheme_named
 from stdma.routing import sharing
 from tests.routing.enumerated import (
     all_paths,

@@ -2,25 +2,25 @@
 
 import math
 
-from stdma.activation.settings import Settings
 from stdma.network import Transmissions
+from stdma.pricing.settings import Settings
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.solve import first_ledger, run_to_schedule, serve_demands
-from tests.activation.cases import finder_for
+from tests.pricing.cases import finder_for
 
 
-def everything(ledger, finder, pace):
-    serve_demands(ledger.requirement, {}, ledger, finder, pace)
+def everything(ledger, finder, budget):
+    serve_demands(ledger.requirement, {}, ledger, finder, budget)
 
 
 def run(method, network, scheme, *, fractional=False, work=20.0, threads=1, pricing="search"):
-    """Return the verified schedule that `method(ledger, finder, pace)` makes from TDMA."""
+    """Return the verified schedule that `method(ledger, finder, budget)` makes from TDMA."""
     demands = Demands.of(Transmissions.of(network), whole=not fractional)
     ledger = first_ledger(demands, gap=0)
 
-    def task(pace):
-        with pace.until(work=work):
-            method(ledger, finder_for(demands.transmissions, scheme, pricing), pace)
+    def task(budget):
+        with budget.until(work=work):
+            method(ledger, finder_for(demands.transmissions, scheme, pricing), budget)
 
     settings = Settings(scheme=scheme, time_limit=math.inf, threads=threads)
     return run_to_schedule(task, demands, ledger, settings)

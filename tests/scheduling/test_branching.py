@@ -8,14 +8,14 @@ import pytest
 from scipy.linalg import block_diag
 
 import stdma
+from stdma.colgen.master import RestrictedMaster
 from stdma.network import Mode
-from stdma.pacing import Pace
+from stdma.runtime.budget import Budget
 from stdma.scheduling import branching, strategy
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.masters import NodeMaster
-from stdma.scheduling.program import Program
 from stdma.scheduling.solve import first_ledger
-from tests.activation.cases import enumerated
+from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import Enumerated, cycle, graph_network, mycielski
 from tests.scheduling.runs import run
 from tests.strategies import SCHEMES
@@ -109,8 +109,8 @@ def test_enumeration_is_exact_for_large_demands(count, size, no_dives):
 
 def test_limits_on_airtimes_that_cannot_be_met_close_a_node():
     demands = Demands.of(with_modes(0).transmissions, whole=True)
-    node = NodeMaster(Program(demands, branching=True), first_ledger(demands, gap=0), 0.0)
+    node = NodeMaster(RestrictedMaster(demands, branching=True), first_ledger(demands, gap=0), 0.0)
     node.program.limit_airtimes(np.zeros(10), np.zeros(10))
-    assert node.solve(Pace()) is None and node.bound == math.inf
+    assert node.solve(Budget()) is None and node.bound == math.inf
     node.program.limit_airtimes(np.zeros(10), np.full(10, np.inf))
-    assert node.program.solve(Pace()) is not None
+    assert node.program.solve(Budget()) is not None

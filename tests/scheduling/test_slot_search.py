@@ -3,7 +3,7 @@
 import pytest
 
 from stdma.scheduling import greedy, slot_search
-from tests.activation.cases import enumerated
+from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import cycle, graph_network
 from tests.scheduling.runs import run
 from tests.strategies import SCHEMES
@@ -12,12 +12,12 @@ from tests.strategies import SCHEMES
 def shorten_to(target, demands_met):
     """Return a method that searches down to `target`, and notes if each frame is enough."""
 
-    def method(ledger, finder, pace):
+    def method(ledger, finder, budget):
         ledger.on_change = lambda: demands_met.append(
             ledger.requirement.surplus(ledger.plan.frame).min() > -1e-9
         )
-        with pace.until(lambda: ledger.value <= target):
-            slot_search.shorten(ledger, finder, pace)
+        with budget.until(lambda: ledger.value <= target):
+            slot_search.shorten(ledger, finder, budget)
 
     return method
 

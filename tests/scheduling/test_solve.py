@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import stdma
-from stdma.activation.ilp import FORMULATIONS
 from stdma.errors import InputError
 from stdma.network import Mode
+from stdma.pricing.ilp import FORMULATIONS
 from stdma.scheduling import first_fit, solve, tdma_length
-from tests.activation.cases import enumerated
+from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import Enumerated, cycle, graph_network
 from tests.strategies import SCHEMES, network_of, random_network
 

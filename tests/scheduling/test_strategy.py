@@ -8,7 +8,7 @@ import pytest
 from scipy.linalg import block_diag
 
 import stdma
-from stdma.activation.milp import warm_lp
+from stdma.backends import warm_lp
 from stdma.network import Mode
 from stdma.scheduling import (
     core,
@@ -21,7 +21,7 @@ from stdma.scheduling import (
     slot_search,
     strategy,
 )
-from tests.activation.cases import enumerated
+from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import cycle, graph_network, mycielski
 from tests.scheduling.runs import everything, run
 from tests.strategies import SCHEMES, network_of
@@ -101,10 +101,10 @@ def test_cores_start_where_the_slot_search_is_stuck(side_by_side, monkeypatch, c
     monkeypatch.setattr(cores, "_FIRST_CONTEST", 12)
     calls.watch(cores, "_cores_under_pressure")
 
-    def stuck_then_cores(ledger, finder, pace):
-        with pace.until(lambda: ledger.pressure is not None):
-            slot_search.shorten(ledger, finder, pace)
-        cores.grow_cores(ledger, finder, pace)
+    def stuck_then_cores(ledger, finder, budget):
+        with budget.until(lambda: ledger.pressure is not None):
+            slot_search.shorten(ledger, finder, budget)
+        cores.grow_cores(ledger, finder, budget)
 
     monkeypatch.setattr(slot_search, "_FIRST_PATIENCE", 0.005)
     check_medium(run(stuck_then_cores, MEDIUM, SIC), proved=False)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.activation.kernels.coupling import Coupling
-from stdma.activation.kernels.eviction import force, plan_eviction
-from stdma.activation.kernels.open_set import OpenSet, set_at
 from stdma.arrays import Floats, Ints
-from stdma.compiled import BURST, RandomState, inlined, kernel, merged, uniform
+from stdma.pricing.kernels.coupling import Coupling
+from stdma.pricing.kernels.eviction import force, plan_eviction
+from stdma.pricing.kernels.open_set import OpenSet, set_at
+from stdma.runtime.compiled import BURST, RandomState, inlined, kernel, merged, uniform
 
 SLOTS, HEAD, WAITING = range(3)
 """The entries of `Settling.counts`."""

@@ -1,0 +1,56 @@
+"""The one way to solve a MILP, whatever the solver."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stdma.backends.problem import Milp, MilpOutcome
+from stdma.backends.via_cvxpy import require_solver, solve_with_cvxpy
+from stdma.backends.via_highs import solve_with_highs
+from stdma.runtime.budget import Budget
+
+
+def solve_milp(
+    problem: Milp,
+    budget: Budget,
+    *,
+    solver: str | None = None,
+    cutoff: float | None = None,
+) -> MilpOutcome:
+    """Solve `problem` with HiGHS, or with the cvxpy solver named, until `budget` is over.
+
+    Only solutions that cost less than `cutoff` are returned, and the bound is at most `cutoff`.
+    This never raises `Stopped`. It returns what it has, and the caller's next `spend` raises.
+    """
+    cutoff = math.inf if cutoff is None else cutoff
+    limit = _cost_limit(problem, cutoff)
+    if not len(problem.cost):
+        found = _without_columns(problem)
+    elif budget.over:
+        found = MilpOutcome(None, -math.inf, complete=False)
+    elif solver is None:
+        found = solve_with_highs(problem, budget, limit)
+    else:
+        found = solve_with_cvxpy(problem, budget, require_solver(solver), limit)
+
+    best, cost = None, cutoff
+    if found.solution is not None:
+        rounded = np.where(problem.integer, np.round(found.solution), found.solution)
+        if problem.cost @ rounded < cost:
+            best, cost = rounded, float(problem.cost @ rounded)
+    bound = cutoff if found.complete and found.bound > limit else found.bound
+    return MilpOutcome(best, min(bound, cost), found.complete)
+
+
+def _cost_limit(problem: Milp, cutoff: float) -> float:
+    """Return the cost above which the solver may prune: half a unit less, where costs are whole."""
+    whole = np.where(problem.integer, problem.cost % 1 == 0, problem.cost == 0).all()
+    return math.ceil(cutoff) - 0.5 if whole and math.isfinite(cutoff) else cutoff
+
+
+def _without_columns(problem: Milp) -> MilpOutcome:
+    if problem.admits(np.zeros(0)):
+        return MilpOutcome(np.zeros(0), 0.0, complete=True)
+    return MilpOutcome(None, math.inf, complete=True)

@@ -1,0 +1,1 @@
+"""Column generation: the loop, the restricted master and the pool of columns."""

@@ -1,0 +1,62 @@
+"""Column generation: the one loop that every master runs on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from typing import Protocol
+
+from stdma.arrays import Ints
+from stdma.colgen.pricing import Duals as Duals
+from stdma.colgen.pricing import Pricing, Round
+from stdma.pricing.finder import SetFinder
+from stdma.runtime.budget import Budget
+from stdma.sets import ActivationSet
+
+_SMOOTHING = 0.6
+_SMOOTHED_FROM = 40  # Members. Smaller masters converge in a few rounds anyway.
+
+
+class Master(Protocol):
+    """A problem over the durations of activation sets."""
+
+    @property
+    def members(self) -> Ints:
+        """The transmissions that its sets may hold."""
+
+    def add(self, sets: Iterable[ActivationSet]) -> int:
+        """Add sets, and return how many were new."""
+
+    def solve(self, budget: Budget) -> Duals | None:
+        """Solve over the sets so far. Return None if more sets, or a proof, would gain nothing."""
+
+    def certify(self, duals: Duals, heaviest: float) -> None:
+        """Take the bound that follows if no set weighs more than `heaviest` under `duals`."""
+
+
+class ColumnGeneration:
+    """Feeds masters with sets. Each task needs its own."""
+
+    def __init__(self, finder: SetFinder) -> None:
+        self.finder = finder
+        self._pricing = Pricing(finder)
+
+    def run(self, master: Master, budget: Budget, *, effort: float = math.inf) -> None:
+        """Go on until the master is content or proven optimal, or `effort` finds no better set."""
+        centre, started = None, budget.work
+        while duals := master.solve(budget):
+            if len(master.members) >= _SMOOTHED_FROM:
+                # Duals jump about. Sets that are heavy under their running mean stay useful.
+                past = duals.weights if centre is None else centre
+                centre = _SMOOTHING * past + (1 - _SMOOTHING) * duals.weights
+            certify = partial(master.certify, duals)
+            asked = Round(
+                duals, centre, certify, budget.work - started, 0.0 if duals.provisional else effort
+            )
+            sets = self._pricing.price(asked, budget)
+            started = budget.work
+            wanted = duals.weights if centre is None else centre
+            added = master.add(self.finder.maximal(sets, wanted, master.members, budget))
+            if not added and not duals.provisional:
+                return

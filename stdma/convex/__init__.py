@@ -1,0 +1,1 @@
+"""Convex models over the link capacities that a schedule can give."""

@@ -1,0 +1,1 @@
+"""Heavy activation sets, by exact search, local search and integer programs."""

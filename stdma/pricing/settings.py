@@ -1,0 +1,118 @@
+"""The options that all solvers share, checked once, and a run under them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from stdma.backends import require_solver
+from stdma.errors import InputError, require_choice
+from stdma.network import Network, Transmissions
+from stdma.network.schemes import Scheme
+from stdma.pricing.ilp import FORMULATIONS
+from stdma.results import ProgressCallback, StopReason
+from stdma.runtime.budget import Budget, Task, supervise, usable_cores
+from stdma.runtime.compiled import compiling
+from stdma.runtime.incumbent import Scoreboard
+
+PRICINGS = ("auto", "ilp", "search")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """See `stdma.schedule` for the meaning of each."""
+
+    scheme: Scheme
+    time_limit: float = 60
+    gap: float = 0
+    seed: int = 0
+    threads: int | None = None
+    pricing: str = "auto"
+    formulation: str | None = None
+    solver: str | None = None
+    progress: ProgressCallback | None = None
+
+    def __post_init__(self) -> None:
+        _require("time_limit", self.time_limit, Real, 0, math.inf, "0 or more seconds")
+        _require("gap", self.gap, Real, 0, 0.999, "a share below 1, such as 0.05 for 5%")
+        _require("seed", self.seed, Integral, 0, math.inf, "a whole number, 0 or more")
+        if self.threads is not None:
+            _require("threads", self.threads, Integral, 1, math.inf, "a whole number, 1 or more")
+        require_choice("pricing", self.pricing, PRICINGS)
+        if self.formulation is not None and self.pricing == "search":
+            raise InputError(
+                f"formulation: {self.formulation!r} names an ILP, but the pricing search uses "
+                "none. Use the pricing ilp."
+            )
+        if self.formulation is not None:
+            require_choice("formulation", self.formulation, FORMULATIONS)
+            object.__setattr__(self, "pricing", "ilp")
+        if self.solver is not None:
+            require_solver(self.solver)
+        if self.progress is not None and not callable(self.progress):
+            raise InputError(f"progress: {self.progress!r} cannot be called. Give a function.")
+
+    def run(
+        self,
+        task: Task,
+        board: Scoreboard,
+        *,
+        warm_ups: Iterable[Callable[[], object]],
+        reserve: Callable[[], float] = float,
+    ) -> StopReason | None:
+        """Run `task` until `board` is closed; return why it was cut short, if it was.
+
+        `warm_ups` compile the kernels before the clock starts. `reserve` tells how many seconds
+        to leave for checking the result.
+        """
+
+        def paced(budget: Budget) -> None:
+            with budget.until(board.closed):
+                budget.spend()
+                task(budget)
+
+        def watch() -> bool:
+            progress = board.progress()
+            if self.progress is not None:
+                self.progress(progress)
+            return progress.seconds + reserve() > self.time_limit
+
+        if not compiling(warm_ups):
+            return StopReason.INTERRUPT
+        board.start_clock()
+        threads = min(self.threads or usable_cores(), 4 * usable_cores())
+        reason = supervise(paced, time_limit=self.time_limit, threads=threads, watch=watch)
+        try:
+            watch()
+        except KeyboardInterrupt:
+            return StopReason.INTERRUPT
+        return reason
+
+    def result_fields(self, board: Scoreboard, cut_short: StopReason | None) -> dict[str, Any]:
+        """Return the fields that every result has."""
+        status, stopped_by = board.verdict(cut_short)
+        return {
+            "scheme": self.scheme.name,
+            "stages": self.scheme.stages,
+            "status": status,
+            "stopped_by": stopped_by,
+            "seconds": board.progress().seconds,
+        }
+
+
+def transmissions_of(network: Network) -> Transmissions:
+    """Return the transmissions of what a user passed as a network."""
+    if not isinstance(network, Network):
+        raise InputError(
+            f"network: a {type(network).__name__} is not a Network. "
+            "Read a file with stdma.read_network, or build one with Network.from_positions."
+        )
+    return Transmissions.of(network)
+
+
+def _require(name: str, value: float, kind: type, low: float, high: float, wanted: str) -> None:
+    if isinstance(value, bool) or not isinstance(value, kind) or not low <= value <= high:
+        raise InputError(f"{name}: {value!r} cannot be used. Give {wanted}.")

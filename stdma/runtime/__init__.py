@@ -1,0 +1,1 @@
+"""The machinery of a run: work budgets, threads, the incumbent and compilation."""

@@ -1,0 +1,195 @@
+"""Time limits, Ctrl-C and the sharing of cores between search tasks.
+
+A task is plain sequential code that calls `Budget.spend` every few milliseconds. Each runs in a
+thread of its own, but only `threads` of them at a time, and the one that has spent least goes
+next. Work is counted, never timed, so with one thread the order of events is reproducible.
+The caller's thread only watches: it sees Ctrl-C and the deadline whatever a solver is doing.
+"""
+
+from __future__ import annotations
+
+import copy
+import heapq
+import itertools
+import math
+import operator
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from stdma.results import StopReason
+
+TURN = 0.02
+"""The work, in nominal seconds, that a task does before it offers its core to another."""
+
+_WATCH_INTERVAL_S = 0.1
+_GRACE_S = 0.15
+
+Task = Callable[["Budget"], object]
+
+
+class Stopped(Exception):
+    """Unwinds a task whose time is up or whose goal is met."""
+
+
+class _Cores:
+    """Hands a fixed number of cores to the waiting tasks that have worked least."""
+
+    def __init__(self, count: int, deadline: float) -> None:
+        self.deadline = deadline
+        self.halted = False
+        self.failure: BaseException | None = None
+        self._free = count
+        self._waiting: list[tuple[float, int, threading.Event]] = []
+        self._serial = itertools.count()
+        self._lock = threading.Lock()
+
+    def enqueue(self, work: float, turn: threading.Event) -> None:
+        with self._lock:
+            heapq.heappush(self._waiting, (work, next(self._serial), turn))
+
+    def release(self) -> None:
+        with self._lock:
+            self._free += 1
+            while self._free and self._waiting:
+                self._free -= 1
+                heapq.heappop(self._waiting)[2].set()
+
+
+class Budget:
+    """One task's view of the clock. `Budget(time_limit)` paces work in the calling thread."""
+
+    def __init__(self, time_limit: float = math.inf, threads: int = 1) -> None:
+        self._cores = _Cores(threads - 1, time.perf_counter() + time_limit)
+        self._goals: tuple[Callable[[], bool], ...] = ()
+        self._work_limit = math.inf
+        self._turn_ends = TURN
+        self.work = 0.0
+        self.threads = threads
+        self.handicap = 1.0  # A task that counts its work twice gets half the share of the cores.
+
+    @property
+    def remaining(self) -> float:
+        """Seconds until the deadline."""
+        return max(self._cores.deadline - time.perf_counter(), 0.0)
+
+    @property
+    def over(self) -> bool:
+        """Whether the task should stop."""
+        if self._cores.halted or self.work >= self._work_limit or not self.remaining:
+            return True
+        return any(map(operator.call, self._goals))
+
+    def spend(self, work: float = 0.0) -> None:
+        """Count `work` nominal seconds, let other tasks catch up, and raise `Stopped` if over."""
+        self.work += work * self.handicap
+        if self.work >= self._turn_ends:
+            self._turn_ends = self.work + TURN
+            turn = threading.Event()
+            self._cores.enqueue(self.work, turn)
+            self._cores.release()
+            turn.wait()
+        if self.over:
+            raise Stopped
+
+    @contextmanager
+    def until(self, goal: Callable[[], bool] = bool, *, work: float = math.inf) -> Iterator[None]:
+        """Leave the block quietly, at a `spend`, once `goal()` holds or `work` has been spent."""
+        outer = self._goals, self._work_limit
+        self._goals = (*self._goals, goal)
+        self._work_limit = min(self._work_limit, self.work + work)
+        try:
+            yield
+        except Stopped:
+            self._goals, self._work_limit = outer
+            if self.over:
+                raise
+        finally:
+            self._goals, self._work_limit = outer
+
+    def together(self, *tasks: Task) -> None:
+        """Run the tasks side by side until all have ended. Raise `Stopped` if any was stopped."""
+        running, lock, resumed = len(tasks), threading.Lock(), threading.Event()
+        finished: list[bool] = []
+
+        def run(task: Task, budget: Budget, turn: threading.Event) -> None:
+            nonlocal running
+            turn.wait()
+            finished.append(budget._attempt(task))
+            with lock:
+                running -= 1
+                self.work = max(self.work, budget.work)
+                if not running:
+                    self._cores.enqueue(self.work, resumed)
+            self._cores.release()
+
+        for task in tasks:
+            budget, turn = copy.copy(self), threading.Event()
+            self._cores.enqueue(self.work, turn)
+            threading.Thread(target=run, args=(task, budget, turn), name="stdma").start()
+        self._cores.release()
+        resumed.wait()
+        self.spend()
+        if not all(finished):
+            raise Stopped
+
+    def beside(self, task: Task, *helpers: Task) -> None:
+        """Run the tasks side by side, and stop the helpers when the first task ends."""
+        ended = threading.Event()
+
+        def lead(budget: Budget) -> None:
+            task(budget)
+            ended.set()
+
+        with self.until(ended.is_set):
+            self.together(lead, *helpers)
+
+    def _attempt(self, task: Task) -> bool:
+        """Return whether the task ran to its end."""
+        try:
+            task(self)
+        except Stopped:
+            return False
+        except BaseException as failure:  # Raised again in the caller's thread.
+            self._cores.failure = self._cores.failure or failure
+            self._cores.halted = True
+            return False
+        return True
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may run on."""
+    usable = getattr(os, "sched_getaffinity", None)
+    return len(usable(0)) if usable else os.cpu_count() or 1
+
+
+def supervise(
+    task: Task, *, time_limit: float, threads: int, watch: Callable[[], object]
+) -> StopReason | None:
+    """Run `task` in the background; return why it was cut short, or None if it ended itself.
+
+    `watch` is called at intervals, and stops the task by returning true. A task that is inside a
+    long solver call is left to wind down alone, so it must publish its results as it goes.
+    """
+    budget = Budget(time_limit, threads)
+    cores, ended = budget._cores, threading.Event()
+
+    def run() -> None:
+        budget._attempt(task)
+        ended.set()
+
+    try:
+        threading.Thread(target=run, name="stdma").start()
+        while budget.remaining and not ended.wait(min(_WATCH_INTERVAL_S, budget.remaining)):
+            if watch():
+                return StopReason.TIME_LIMIT
+        if isinstance(cores.failure, BaseException):
+            raise cores.failure
+        return None if budget.remaining else StopReason.TIME_LIMIT
+    except KeyboardInterrupt:
+        return StopReason.INTERRUPT
+    finally:
+        cores.halted = True
+        ended.wait(_GRACE_S)

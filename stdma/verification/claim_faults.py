@@ -1,0 +1,119 @@
+"""The verifier's check of a result's numbers: durations, service, bounds and status."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+
+from stdma.network import Transmissions
+from stdma.results import OPTIMALITY_TOLERANCE, Optimum, Routing, Schedule, Status, relative_gap
+from stdma.verification.signals import roster_of
+
+ROUNDING = 1e-9
+"""The relative difference that two computations of one sum may show."""
+
+
+def falls_short(amount: float, needed: float) -> bool:
+    """Return whether `amount` misses `needed` by over 1e-6, or by over a millionth of less than 1.
+
+    Beyond 1e8 the tolerance grows with the spacing of floating-point numbers.
+    """
+    return not amount >= needed - max(1e-6 * min(needed, 1.0), 1e-14 * needed)
+
+
+def total(amounts: Iterable[float]) -> float:
+    """Return the sum without rounding error, or NaN where there is none."""
+    try:
+        return math.fsum(amounts)
+    except (OverflowError, ValueError):
+        return math.nan
+
+
+def capacities(
+    transmissions: Transmissions, result: Schedule | Routing | Optimum
+) -> dict[str, float]:
+    """Return the amount that the slots serve on each link that sends."""
+    index, rate = roster_of(transmissions).index, transmissions.rate.tolist()
+    amounts: dict[str, list[float]] = defaultdict(list)
+    for slot in result.slots:
+        for sent in slot.transmissions:
+            if (t := index.get((sent.link, sent.mode))) is not None:
+                amounts[sent.link].append(slot.duration * rate[t])
+    return {link: total(parts) for link, parts in amounts.items()}
+
+
+def demand_faults(transmissions: Transmissions, schedule: Schedule) -> Iterator[str]:
+    """Yield the links whose demand is not met."""
+    capacity = capacities(transmissions, schedule)
+    for link in transmissions.network.links:
+        served = capacity.get(link.id, 0.0)
+        if falls_short(served, link.demand):
+            yield f"link {link.id!r} is served {served:.15g} of its demand of {link.demand:.15g}"
+
+
+def capacity_faults(transmissions: Transmissions, optimum: Optimum) -> Iterator[str]:
+    """Yield the capacities that the slots do not give within one unit of time."""
+    served = capacities(transmissions, optimum)
+    for link, capacity in optimum.capacities.items():
+        if falls_short(amount := served.get(link, 0.0), capacity):
+            yield f"link {link!r} is served {amount:.15g} of its capacity of {capacity:.15g}"
+    yield from time_share_faults(optimum)
+
+
+def time_share_faults(result: Routing | Optimum) -> Iterator[str]:
+    """Yield a fault if the slots take more than one unit of time."""
+    if not result.length <= 1 + OPTIMALITY_TOLERANCE:
+        yield f"the time shares sum to {result.length}, which is more than 1"
+
+
+def duration_faults(result: Schedule | Routing | Optimum) -> Iterator[str]:
+    """Yield durations that cannot be, and a length that is not their sum."""
+    for number, slot in enumerate(result.slots, start=1):
+        if not 0 < slot.duration < math.inf:
+            yield f"slot {number}: the duration {slot.duration} is not positive and finite"
+        elif not result.fractional and slot.duration % 1:
+            yield f"slot {number}: the duration {slot.duration} is not a whole number of slots"
+    length = total(slot.duration for slot in result.slots)
+    if not math.isclose(length, result.length, rel_tol=ROUNDING if result.fractional else 1e-15):
+        yield f"the length is stated as {result.length}, but the durations sum to {length:.15g}"
+
+
+def lower_bound_faults(result: Schedule | Routing) -> Iterator[str]:
+    """Yield lower bounds above the length, and a claim of optimality that the bound misses."""
+    length, bound = result.length, result.lower_bound
+    tolerance = OPTIMALITY_TOLERANCE if result.fractional else 1e-15
+    if bound is None:
+        yield "the lower bound is missing"
+    elif not bound <= length * (1 + tolerance):
+        yield f"the lower bound {bound} exceeds the length {length}"
+    elif result.status == Status.OPTIMAL and not relative_gap(length, bound) <= tolerance:
+        yield f"the status is optimal, but the lower bound {bound} is below the length {length}"
+    if not (result.price_bound or 0.0) <= length * (1 + OPTIMALITY_TOLERANCE):
+        yield f"the price bound {result.price_bound} exceeds the length {length}"
+
+
+def upper_bound_faults(
+    status: Status, name: str, value: float, bound: float, *, scale: float = 0.0
+) -> Iterator[str]:
+    """Yield an upper bound below the value, or a claim of optimality that the bound misses.
+
+    The tolerance is relative to the value, or to `scale` where that is larger.
+    """
+    meets = math.isclose(
+        value, bound, rel_tol=OPTIMALITY_TOLERANCE, abs_tol=OPTIMALITY_TOLERANCE * scale
+    )
+    if not (meets or value <= bound):
+        yield f"the upper bound {bound} is below the {name} {value}"
+    elif status == Status.OPTIMAL and not meets:
+        yield f"the status is optimal, but the upper bound {bound} is above the {name} {value}"
+
+
+def price_faults(transmissions: Transmissions, prices: Mapping[str, float]) -> Iterator[str]:
+    """Yield prices that are negative, not finite, or set on an unknown link."""
+    known = {link.id for link in transmissions.network.links}
+    for link, price in prices.items():
+        if link not in known:
+            yield f"link {link!r} has a price, but is not in the network"
+        elif not 0 <= price < math.inf:
+            yield f"link {link!r} has the price {price}, which is negative or not finite"

@@ -1,0 +1,119 @@
+"""The verifier's check of routes: paths, amounts, link loads and the objective's value."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from stdma.network import Flow, Link, Transmissions
+from stdma.results import OPTIMALITY_TOLERANCE, Path, RoutedFlow, Routing
+from stdma.verification.claim_faults import (
+    ROUNDING,
+    capacities,
+    falls_short,
+    lower_bound_faults,
+    time_share_faults,
+    total,
+    upper_bound_faults,
+)
+
+
+def route_faults(transmissions: Transmissions, routing: Routing) -> Iterator[str]:
+    """Yield every way in which the flows, the slots and the objective disagree."""
+    links = {link.id: link for link in transmissions.network.links}
+    for number, flow in enumerate(routing.flows, start=1):
+        for fault in _flow_faults(links, flow, in_full=routing.objective == "length"):
+            yield f"flow {number} ({flow.source!r} to {flow.target!r}): {fault}"
+    yield from _load_faults(transmissions, routing)
+    if routing.objective == "length":
+        yield from lower_bound_faults(routing)
+    else:
+        yield from _utility_faults(routing)
+
+
+def other_flow_faults(routing: Routing, flows: Sequence[Flow]) -> Iterator[str]:
+    """Yield where the result's flows are not the ones that were asked for."""
+    if len(flows) != len(routing.flows):
+        yield f"the result routes {len(routing.flows)} flows, but {len(flows)} were asked for"
+        return
+    for number, (routed, asked) in enumerate(zip(routing.flows, flows, strict=True), start=1):
+        same_ends = (routed.source, routed.target) == (asked.source, asked.target)
+        if not (same_ends and math.isclose(routed.demand, asked.demand, rel_tol=ROUNDING)):
+            yield f"flow {number} is {_named(routed)}, but {_named(asked)} was asked for"
+
+
+def _named(flow: Flow | RoutedFlow) -> str:
+    return f"{flow.demand:.15g} from {flow.source!r} to {flow.target!r}"
+
+
+def _flow_faults(links: Mapping[str, Link], flow: RoutedFlow, *, in_full: bool) -> Iterator[str]:
+    for number, path in enumerate(flow.paths, start=1):
+        for fault in _path_faults(links, flow, path):
+            yield f"path {number} {fault}"
+    carried = total(path.amount for path in flow.paths)
+    if not 0 <= flow.demand < math.inf:
+        yield f"the demand {flow.demand} is negative or not finite"
+    elif falls_short(carried, flow.amount) or falls_short(flow.amount, carried):
+        yield f"the amount is stated as {flow.amount}, but its paths carry {carried:.15g}"
+    elif in_full and falls_short(carried, flow.demand):
+        yield f"its paths carry {carried:.15g} of its demand of {flow.demand:.15g}"
+
+
+def _path_faults(links: Mapping[str, Link], flow: RoutedFlow, path: Path) -> Iterator[str]:
+    if not 0 <= path.amount < math.inf:
+        yield f"carries {path.amount}, which is negative or not finite"
+    node, visited = flow.source, {flow.source}
+    for name in path.links:
+        if name not in links:
+            yield f"uses link {name!r}, which is not in the network"
+            return
+        if links[name].tx != node:
+            yield f"is at node {node!r}, but its next link {name!r} leaves {links[name].tx!r}"
+            return
+        node = links[name].rx
+        if node in visited:
+            yield f"loops back to node {node!r}"
+        visited.add(node)
+    if node != flow.target:
+        yield f"ends at node {node!r}, not at the target"
+
+
+def _load_faults(transmissions: Transmissions, routing: Routing) -> Iterator[str]:
+    carried: dict[str, list[float]] = defaultdict(list)
+    for flow in routing.flows:
+        for path in flow.paths:
+            for link in path.links:
+                carried[link].append(path.amount)
+    capacity = capacities(transmissions, routing)
+    for link, amounts in carried.items():
+        load, served = total(amounts), capacity.get(link, 0.0)
+        if falls_short(served, load):
+            yield f"link {link!r} carries {load:.15g}, but the slots serve only {served:.15g}"
+
+
+def _utility_faults(routing: Routing) -> Iterator[str]:
+    """Check the objectives that share out one unit of time."""
+    yield from time_share_faults(routing)
+    if routing.objective == "sum":
+        value, scale = total(flow.amount for flow in routing.flows), 0.0
+    elif routing.objective == "proportional":
+        # A sum of logarithms can be near zero, so its error is measured against the demands.
+        value = total(flow.demand * _log(flow.amount) for flow in routing.flows if flow.demand)
+        scale = total(abs(flow.demand) for flow in routing.flows)
+    else:
+        yield f"the objective {routing.objective!r} is none of length, proportional and sum"
+        return
+    if routing.value is None or routing.upper_bound is None:
+        yield f"the objective {routing.objective} needs both a value and an upper bound"
+        return
+    tolerance = OPTIMALITY_TOLERANCE
+    if not math.isclose(value, routing.value, rel_tol=tolerance, abs_tol=tolerance * scale):
+        yield f"the value is stated as {routing.value}, but the amounts give {value:.15g}"
+    yield from upper_bound_faults(
+        routing.status, "value", routing.value, routing.upper_bound, scale=scale
+    )
+
+
+def _log(amount: float) -> float:
+    return math.log(amount) if amount > 0 else -math.inf

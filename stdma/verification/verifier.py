@@ -1,0 +1,116 @@
+"""The plain verifier. It trusts nothing in a result, and shares no code with the searches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+
+from stdma.arrays import Floats
+from stdma.errors import InputError, VerificationError
+from stdma.network import Flow, Network, Transmissions
+from stdma.network.faults import SCREENFUL
+from stdma.network.schemes import Scheme, scheme_named
+from stdma.results import Activation, Optimum, Routing, Schedule, Transmission
+from stdma.verification.claim_faults import (
+    ROUNDING,
+    capacity_faults,
+    demand_faults,
+    duration_faults,
+    lower_bound_faults,
+    price_faults,
+    total,
+    upper_bound_faults,
+)
+from stdma.verification.route_faults import other_flow_faults, route_faults
+from stdma.verification.slot_faults import slot_faults
+
+Weights = Mapping[str, float] | Sequence[float] | Floats
+
+
+def verify_result(
+    network: Network,
+    result: Schedule | Activation | Routing | Optimum,
+    *,
+    weights: Weights | None = None,
+    flows: Sequence[Flow] | None = None,
+) -> None:
+    """Raise `VerificationError`, listing the faults, unless `result` is valid for `network`.
+
+    An activation's weight is checked against `weights` if they are given: one for each link in
+    order, or by link id with 0 for the rest. A routing's flows are compared with `flows` if they
+    are given. That a bound is true takes a search to show, and is not checked here.
+    """
+    if not isinstance(result, Schedule | Activation | Routing | Optimum):
+        raise InputError(
+            f"result: a {type(result).__name__} cannot be verified. "
+            "Give a Schedule, an Activation, a Routing or an Optimum."
+        )
+    transmissions = Transmissions.of(network)
+    scheme = scheme_named(result.scheme, result.stages)
+    if isinstance(result, Activation):
+        faults = _activation_faults(transmissions, scheme, result, weights)
+    else:
+        faults = _frame_faults(transmissions, scheme, result, flows)
+    _refuse(type(result).__name__.lower(), faults)
+
+
+def verify_set(
+    transmissions: Transmissions, scheme: Scheme, described: Sequence[Transmission]
+) -> None:
+    """Raise `VerificationError` unless the transmissions can send at once, just as described."""
+    faults = slot_faults(transmissions, scheme, [described])
+    _refuse("activation set", (fault for _, fault in faults))
+
+
+def _frame_faults(
+    transmissions: Transmissions,
+    scheme: Scheme,
+    result: Schedule | Routing | Optimum,
+    flows: Sequence[Flow] | None,
+) -> Iterator[str]:
+    slots = [slot.transmissions for slot in result.slots]
+    for position, fault in slot_faults(transmissions, scheme, slots):
+        yield f"slot {position + 1}: {fault}"
+    yield from duration_faults(result)
+    if isinstance(result, Schedule):
+        yield from demand_faults(transmissions, result)
+        yield from lower_bound_faults(result)
+    elif isinstance(result, Optimum):
+        yield from capacity_faults(transmissions, result)
+    else:
+        yield from route_faults(transmissions, result)
+        if flows is not None:
+            yield from other_flow_faults(result, flows)
+    yield from price_faults(transmissions, result.prices)
+
+
+def _activation_faults(
+    transmissions: Transmissions, scheme: Scheme, result: Activation, weights: Weights | None
+) -> Iterator[str]:
+    for _, fault in slot_faults(transmissions, scheme, [result.transmissions]):
+        yield fault
+    if weights is not None:
+        weight = _weight(transmissions, result, weights)
+        if not math.isclose(weight, result.weight, rel_tol=ROUNDING):
+            yield f"the weight is stated as {result.weight}, but the links weigh {weight:.15g}"
+    yield from upper_bound_faults(result.status, "weight", result.weight, result.upper_bound)
+
+
+def _weight(transmissions: Transmissions, result: Activation, weights: Weights) -> float:
+    """Return the sum of the weights of the active links."""
+    links = transmissions.network.links
+    if not isinstance(weights, Mapping):
+        if len(weights) != len(links):
+            raise InputError(
+                f"weights: {len(weights)} values for {len(links)} links. Give one for each link."
+            )
+        weights = {link.id: float(weight) for link, weight in zip(links, weights, strict=True)}
+    return total(weights.get(sent.link, 0.0) for sent in result.transmissions)
+
+
+def _refuse(subject: str, faults: Iterator[str]) -> None:
+    """Raise the first screenful of `faults`, if there are any."""
+    if found := list(islice(faults, SCREENFUL + 1)):
+        lines = [*found[:SCREENFUL], "and more"] if len(found) > SCREENFUL else found
+        raise VerificationError("\n  ".join([f"The {subject} is not valid:", *lines]))
