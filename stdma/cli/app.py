@@ -1,4 +1,4 @@
-"""The `stdma` command. A new subcommand is one module, and one line here."""
+"""The `stdma` command. A new subcommand is one module in `commands`, and one line here."""
 
 import shutil
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from stdma import __version__
-from stdma.cli.command import register
+from stdma.cli.registration import register
 
 _PANEL_COLUMNS = 70  # In a narrower terminal, panels would cut the options' names short.
 

@@ -15,7 +15,7 @@ from types import FrameType
 
 import typer
 
-from stdma.cli.process import ExitStatus
+from stdma.cli.exit_status import ExitStatus
 
 _ECHO_S = 1.0  # Wrappers such as `timeout` deliver one Ctrl-C twice.
 _SHOW_CURSOR = "\x1b[?25h"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from stdma.cli import console
 from stdma.cli.destinations import check_destination
+from stdma.cli.display import console
 from stdma.cli.options import OUTPUT, option
 
 if TYPE_CHECKING:

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from stdma.cli import console
 from stdma.cli.destinations import check_destination
-from stdma.cli.figures import facts
-from stdma.cli.listings import listings
+from stdma.cli.display import console
+from stdma.cli.display.listings import listings
+from stdma.cli.display.summary import Fact, Result, result_facts
+from stdma.cli.display.tables import facts
 from stdma.cli.options import OUTPUT, AsJson, option
-from stdma.cli.summary import Fact, Result, result_facts
 from stdma.errors import InputError
 
 if TYPE_CHECKING:

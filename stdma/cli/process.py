@@ -5,17 +5,9 @@ import io
 import os
 import sys
 import threading
-from enum import IntEnum
 from typing import Any, TextIO
 
-
-class ExitStatus(IntEnum):
-    """Every way to end, other than with a result."""
-
-    FAULT = 1
-    BAD_INPUT = 2
-    SOLVER_FAILED = 3
-    INTERRUPTED = 130
+from stdma.cli.exit_status import ExitStatus
 
 
 def run() -> None:

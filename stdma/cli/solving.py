@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from stdma.cli.display.progress import announce_compilation, watching
 from stdma.cli.interrupts import CtrlC, listening
 from stdma.cli.options import Effort
-from stdma.cli.progress import announce_compilation, watching
 from stdma.cli.reading import NetworkSource
 
 if TYPE_CHECKING:

@@ -32,8 +32,8 @@ from stdma.plotting.canvas import (
 )
 from stdma.plotting.findings import bottlenecks
 from stdma.plotting.scene import require
-from stdma.plotting.wording import counted, number, objective_name, scheme_name
 from stdma.results import Optimum, Routing, Schedule
+from stdma.wording import counted, number, objective_name, scheme_name
 
 _Framed: TypeAlias = Schedule | Routing | Optimum
 

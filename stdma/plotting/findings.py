@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from stdma.plotting.wording import counted, number, objective_name, scheme_name
 from stdma.results import (
     OPTIMALITY_TOLERANCE,
     Activation,
@@ -12,6 +11,7 @@ from stdma.results import (
     Status,
     StopReason,
 )
+from stdma.wording import counted, number, objective_name, scheme_name
 
 _STOPS = {
     StopReason.GAP: "The run reached the gap that was asked for, or could prove no more.",

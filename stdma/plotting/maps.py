@@ -11,8 +11,8 @@ from stdma.plotting import strokes
 from stdma.plotting.canvas import BLUE, FAINT, INK, VERMILION, Style, legend_below, set_title
 from stdma.plotting.layout import Points
 from stdma.plotting.scene import Scene, as_solved, require
-from stdma.plotting.wording import counted, number, scheme_name
 from stdma.results import Activation, Slot, Transmission
+from stdma.wording import counted, number, scheme_name
 
 MOST_LABELS = 40
 _CANCEL_BEND = 0.16

@@ -17,10 +17,10 @@ from stdma.io.result_file import require_writable
 from stdma.network import Network, Transmissions
 from stdma.plotting import findings
 from stdma.plotting.scene import Scene, as_solved
-from stdma.plotting.wording import counted, number
 from stdma.results import Activation, Routing, Schedule, Slot
 from stdma.verification import verify_result
 from stdma.verification.signals import roster_of
+from stdma.wording import counted, number
 
 _SCRIPTS = ("shapes.js", "map.js", "report.js")
 _MOST_PRICES = 20

@@ -15,8 +15,8 @@ from stdma.plotting import strokes
 from stdma.plotting.canvas import BLUE, INK, label, legend_below, line_style, set_title
 from stdma.plotting.maps import draw_idle, draw_other_nodes, wants_labels
 from stdma.plotting.scene import Scene, as_solved, require
-from stdma.plotting.wording import counted
 from stdma.results import RoutedFlow, Routing
+from stdma.wording import counted
 
 _MOST_APART = 5  # As many as there are kinds of dashes.
 _NEED = "A picture of routes needs a Routing or some of its flows"

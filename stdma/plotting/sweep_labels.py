@@ -5,8 +5,8 @@ from typing import Any
 
 from stdma.plotting.canvas import label
 from stdma.plotting.sweep_plan import is_number
-from stdma.plotting.wording import OBJECTIVE_NAMES, counted, number
 from stdma.studies import Summary
+from stdma.wording import OBJECTIVE_NAMES, counted, number
 
 _AXES = {
     "links": "Links in the network",

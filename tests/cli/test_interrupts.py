@@ -9,7 +9,7 @@ from tests.cli.running import THREE, start
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
-LOG_AT_ONCE = "import stdma.cli.progress as p; p._LOG_INTERVAL_S = 0"
+LOG_AT_ONCE = "import stdma.cli.display.progress as p; p._LOG_INTERVAL_S = 0"
 # Like a compiler: the main thread is in foreign code, and runs no signal handler until it returns.
 STUCK = """
 import hashlib, sys, stdma

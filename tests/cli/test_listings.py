@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 import stdma
-from stdma.cli import console
-from stdma.cli.listings import listings
+from stdma.cli.display import console
+from stdma.cli.display.listings import listings
 from tests.cli.running import THREE
 
 

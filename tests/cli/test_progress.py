@@ -6,9 +6,9 @@ import pytest
 from rich.console import Console
 
 import stdma.runtime.compiled
-from stdma.cli import console
+from stdma.cli.display import console
+from stdma.cli.display.progress import announce_compilation, watching
 from stdma.cli.interrupts import CtrlC
-from stdma.cli.progress import announce_compilation, watching
 from stdma.results import Progress
 
 

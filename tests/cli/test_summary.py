@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from stdma.cli.summary import result_facts
+from stdma.cli.display.summary import result_facts
 from stdma.results import Schedule, Status, StopReason
 
 PROVED = Schedule(

@@ -15,7 +15,7 @@ from typing import get_args
 from typer.main import get_command
 
 from stdma.cli.app import app
-from stdma.cli.process import ExitStatus
+from stdma.cli.exit_status import ExitStatus
 from stdma.network import DATASETS
 from stdma.network.builders import NetworkOptions
 from stdma.network.matrices import GainUnit

@@ -10,11 +10,11 @@ from typing import Self
 
 from rich.console import RenderableType
 
-from stdma.cli.figures import facts, fixed, percent, table
-from stdma.cli.summary import exceeds
+from stdma.cli.display.summary import exceeds
+from stdma.cli.display.tables import facts, fixed, percent, table
 from stdma.files import atomic_write
-from stdma.plotting.wording import counted
 from stdma.results import Schedule, Status, StopReason, relative_gap
+from stdma.wording import counted
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from typing import TypeAlias
 
-from stdma.cli.figures import percent
-from stdma.plotting.wording import counted, number
+from stdma.cli.display.tables import percent
 from stdma.results import (
     OPTIMALITY_TOLERANCE,
     Activation,
@@ -14,6 +13,7 @@ from stdma.results import (
     StopReason,
     relative_gap,
 )
+from stdma.wording import counted, number
 
 Result: TypeAlias = Schedule | Activation | Routing
 Fact: TypeAlias = tuple[str, str]

@@ -17,18 +17,18 @@ from typing import Any, NoReturn, get_args
 import typer
 from typer.models import OptionInfo
 
-from stdma.cli import console
+from stdma.cli.display import console
+from stdma.cli.exit_status import ExitStatus
 from stdma.cli.interrupts import handled_by
-from stdma.cli.process import ExitStatus
 from stdma.errors import InputError, SolverError, StdmaError, StdmaWarning, VerificationError
 
 
 def register(app: typer.Typer, name: str) -> None:
-    """Add the function `name` of the module `stdma.cli.name` to `app`. Its docstring is its help.
+    """Add the function `name` of `stdma.cli.commands.name` to `app`. Its docstring is its help.
 
     The prose is wrapped to the terminal, and indented examples keep their lines.
     """
-    function = getattr(import_module(f"stdma.cli.{name}"), name)
+    function = getattr(import_module(f"stdma.cli.commands.{name}"), name)
     text = re.sub(r"(?<=\S)\n(?=\S)", " ", getdoc(function) or "")
     if app.rich_markup_mode is None:
         text = text.replace("\n\n ", "\n\n\b\n ")

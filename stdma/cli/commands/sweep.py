@@ -12,13 +12,13 @@ import typer
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Column
 
-from stdma.cli import console
 from stdma.cli.destinations import check_destination
-from stdma.cli.figures import table
-from stdma.cli.process import ExitStatus
-from stdma.cli.progress import LIVE_LINE, announce_compilation
-from stdma.plotting.wording import counted, number
+from stdma.cli.display import console
+from stdma.cli.display.progress import LIVE_LINE, announce_compilation
+from stdma.cli.display.tables import table
+from stdma.cli.exit_status import ExitStatus
 from stdma.results import OPTIMALITY_TOLERANCE
+from stdma.wording import counted, number
 
 if TYPE_CHECKING:
     from stdma.studies import Row, Summary

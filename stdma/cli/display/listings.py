@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from rich.console import RenderableType
 
-from stdma.cli.figures import abridged, fixed, table
-from stdma.cli.rates import rates_of
-from stdma.cli.summary import Result
-from stdma.plotting.wording import counted
+from stdma.cli.display.rates import rates_of
+from stdma.cli.display.summary import Result
+from stdma.cli.display.tables import abridged, fixed, table
 from stdma.results import OPTIMALITY_TOLERANCE, Activation, Path, Routing, Schedule, Transmission
+from stdma.wording import counted
 
 if TYPE_CHECKING:
     from stdma.network import Network

@@ -4,11 +4,11 @@ from dataclasses import asdict
 from typing import Annotated
 
 import stdma
+from stdma.cli.display.summary import shortest_path_fact
 from stdma.cli.options import PROBLEM, Effort, Fractional, Receivers, Start, option
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
-from stdma.cli.summary import shortest_path_fact
 
 _OBJECTIVES = (
     "length: deliver every demand in the least time. proportional or sum: in one unit of time, "

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Annotated
 
 import stdma
-from stdma.cli import console
-from stdma.cli.comparison import Comparison, Row
 from stdma.cli.destinations import check_destination
+from stdma.cli.display import console
+from stdma.cli.display.comparison import Comparison, Row
+from stdma.cli.display.progress import announce_compilation
 from stdma.cli.options import OUTPUT, PROBLEM, AsJson, Effort, Fractional, Stages, option
 from stdma.cli.outputs import save
-from stdma.cli.progress import announce_compilation
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import Job, solving
 from stdma.errors import require_choice

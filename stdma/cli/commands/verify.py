@@ -8,17 +8,25 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import stdma
-from stdma.cli import console
-from stdma.cli.figures import facts
+from stdma.cli.display import console
+from stdma.cli.display.progress import announce_compilation
+from stdma.cli.display.rates import rates_of
+from stdma.cli.display.summary import (
+    Fact,
+    Result,
+    bound_claim,
+    checks,
+    exceeds,
+    scheme_of,
+    value_fact,
+)
+from stdma.cli.display.tables import facts
 from stdma.cli.interrupts import listening
 from stdma.cli.options import flag, option
-from stdma.cli.progress import announce_compilation
-from stdma.cli.rates import rates_of
 from stdma.cli.reading import NetworkSource
-from stdma.cli.summary import Fact, Result, bound_claim, checks, exceeds, scheme_of, value_fact
 from stdma.errors import InputError, VerificationError
-from stdma.plotting.wording import number
 from stdma.results import Activation, Routing
+from stdma.wording import number
 
 if TYPE_CHECKING:
     from stdma import Network, Verification

@@ -10,12 +10,12 @@ import typer
 
 import stdma
 from stdma import plotting
-from stdma.cli import console
 from stdma.cli.destinations import check_destination
+from stdma.cli.display import console
+from stdma.cli.display.summary import Result
 from stdma.cli.interrupts import listening
 from stdma.cli.options import OUTPUT, option
 from stdma.cli.reading import NetworkSource
-from stdma.cli.summary import Result
 from stdma.errors import InputError, VerificationError, require_choice
 from stdma.results import Activation, Routing
 

@@ -6,8 +6,8 @@ from rich.console import RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
-from stdma.cli.console import printable
-from stdma.plotting.wording import number
+from stdma.cli.display.console import printable
+from stdma.wording import number
 
 _WORD = 12  # Only a longer word is split to fit its column.
 

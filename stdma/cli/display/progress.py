@@ -11,11 +11,11 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
-from stdma.cli import console
-from stdma.cli.figures import percent
+from stdma.cli.display import console
+from stdma.cli.display.tables import percent
 from stdma.cli.interrupts import CtrlC
-from stdma.plotting.wording import number
 from stdma.results import Progress, ProgressCallback
+from stdma.wording import number
 
 LIVE_LINE: dict[str, Any] = {"transient": True, "redirect_stdout": False, "redirect_stderr": False}
 """A redirected stream would get a console of its own, whose notes would land on the live line."""

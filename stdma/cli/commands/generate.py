@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 import typer
 
 import stdma
-from stdma.cli.command import as_flags
 from stdma.cli.interrupts import listening
 from stdma.cli.network_output import NetworkOutput
 from stdma.cli.options import option
+from stdma.cli.registration import as_flags
 from stdma.errors import InputError
 
 _ANY, _MESH = "Any dataset", "Grids and meshes"

@@ -1,0 +1,1 @@
+"""The subcommands, each a function in a module of the same name."""

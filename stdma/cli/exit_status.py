@@ -1,0 +1,12 @@
+"""The exit statuses of the `stdma` command."""
+
+from enum import IntEnum
+
+
+class ExitStatus(IntEnum):
+    """Every way to end, other than with a result."""
+
+    FAULT = 1
+    BAD_INPUT = 2
+    SOLVER_FAILED = 3
+    INTERRUPTED = 130
