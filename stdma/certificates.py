@@ -8,9 +8,9 @@ import numpy as np
 
 from stdma.activation.solve import heaviest_set
 from stdma.arrays import Floats
-from stdma.colgen.requirement import weights_at
 from stdma.errors import InputError, VerificationError
-from stdma.network import Network, Transmissions, with_candidate_links
+from stdma.model import Model
+from stdma.network import Network, with_candidate_links
 from stdma.network.schemes import scheme_named
 from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import OPTIMALITY_TOLERANCE, Activation, Optimum, Routing, Schedule, StopReason
@@ -60,10 +60,10 @@ def verify(
 
 
 def _verify_bound(network: Network, result: Schedule | Routing, time_limit: float) -> Verification:
-    transmissions = Transmissions.of(network)
     prices = np.array([result.prices.get(link.id, 0.0) for link in network.links])
     settings = Settings(scheme=scheme_named(result.scheme, result.stages), time_limit=time_limit)
-    search = heaviest_set(transmissions, weights_at(transmissions, prices), settings, _ONE)
+    model = settings.compile(network)
+    search = heaviest_set(model, model.weights_at(prices), settings, _ONE)
     if search.stopped_by == StopReason.INTERRUPT:
         raise KeyboardInterrupt
     if search.weight > 1 + OPTIMALITY_TOLERANCE:
@@ -74,21 +74,21 @@ def _verify_bound(network: Network, result: Schedule | Routing, time_limit: floa
         )
     # Prices a trifle too high could still pass for a whole slot more.
     at_best = prices / search.weight if search.weight > _ONE else prices
-    _refuse_overclaim(result, _bound(network, result, at_best))
+    _refuse_overclaim(result, _bound(model, result, at_best))
     return Verification(
-        price_bound=_bound(network, result, prices / max(search.upper_bound, 1.0)),
+        price_bound=_bound(model, result, prices / max(search.upper_bound, 1.0)),
         complete=search.stopped_by != StopReason.TIME_LIMIT,
     )
 
 
-def _bound(network: Network, result: Schedule | Routing, prices: Floats) -> float:
+def _bound(model: Model, result: Schedule | Routing, prices: Floats) -> float:
     """Return what `prices` prove, if no set is worth more than 1 under them."""
     if isinstance(result, Schedule):
-        bound = Demands.of(Transmissions.of(network), whole=not result.fractional).worth(prices)
+        bound = Demands.of(model, whole=not result.fractional).worth(prices)
     else:
         from stdma.routing.certificate import routing_bound  # It imports scipy, which is slow.
 
-        bound = routing_bound(network, result, prices)
+        bound = routing_bound(model.network, result, prices)
         if result.objective != "length":
             return bound
     # The verifier lets service fall short by a hair, and an exact bound may not.

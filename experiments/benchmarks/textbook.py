@@ -10,6 +10,7 @@ import stdma
 from experiments.benchmarks.timing import duration, timed
 from experiments.pages import DATASETS, SCHEMES, table
 from stdma.colgen.master import RestrictedMaster
+from stdma.model import Model
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
 from stdma.pricing.ilp import IlpMethod, paper_formulation
@@ -24,7 +25,10 @@ TIME_LIMIT = 60
 def textbook_length(network, scheme_name):
     """Return the LP optimum by the paper's ILP and one column a round, or None at the limit."""
     transmissions, scheme = Transmissions.of(network), scheme_named(scheme_name)
-    budget, master = Budget(TIME_LIMIT), RestrictedMaster(Demands.of(transmissions, whole=False))
+    budget, master = (
+        Budget(TIME_LIMIT),
+        RestrictedMaster(Demands.of(Model(transmissions, scheme), whole=False)),
+    )
     ilp = IlpMethod(transmissions, scheme, formulation=paper_formulation(transmissions, scheme))
     try:
         while True:

@@ -11,7 +11,6 @@ import numpy as np
 from stdma.arrays import Floats, Ints
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
-from stdma.pricing.proximity import crowding
 from stdma.runtime.budget import Budget
 from stdma.runtime.incumbent import Scoreboard
 from stdma.sets import EMPTY, ActivationSet, alone
@@ -123,7 +122,7 @@ def _blocks(finder: SetFinder, weights: Floats, size: int, budget: Budget) -> It
         block = np.zeros(len(weights))
         block[np.where(left, weights, 0).argmax()] = 1.0
         for count in (size // 4, size // 2, size):
-            pull = np.where(left, crowding(finder.coupling, block, budget) + size * block, -1.0)
+            pull = np.where(left, finder.crowding(block, budget) + size * block, -1.0)
             block[np.argsort(-pull, kind="stable")[: min(count, left.sum())]] = 1.0
         left &= block == 0
         yield np.flatnonzero(block)

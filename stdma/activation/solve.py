@@ -11,11 +11,12 @@ import numpy as np
 from stdma.activation.heaviest import Contest, find_heaviest
 from stdma.activation.weights import link_weights
 from stdma.arrays import Floats
-from stdma.network import Network, Transmissions
+from stdma.model import Model
+from stdma.network import Network
 from stdma.network.schemes import Scheme, scheme_named
 from stdma.pricing.finder import SetFinder, warm_up
 from stdma.pricing.protocol import Findings
-from stdma.pricing.settings import Settings, transmissions_of
+from stdma.pricing.settings import Settings
 from stdma.results import Activation, ProgressCallback, Status, StopReason, Transmission
 from stdma.runtime.budget import Budget
 from stdma.sets import ActivationSet
@@ -62,30 +63,30 @@ def activate(
         solver=solver,
         progress=progress,
     )
-    transmissions = transmissions_of(network)
+    model = settings.compile(network)
     values = link_weights(network, weights)
-    result = heaviest_set(transmissions, _spread(transmissions, values, by_rate), settings)
+    result = heaviest_set(model, _spread(model, values, by_rate), settings)
     verify_result(network, result, weights=None if by_rate else values)
     return result
 
 
 def heaviest_set(
-    transmissions: Transmissions, weights: Floats, settings: Settings, floor: float = 0.0
+    model: Model, weights: Floats, settings: Settings, floor: float = 0.0
 ) -> Activation:
     """Return the heaviest set, or stop early once it is shown that none weighs over `floor`."""
-    contest = Contest(weights, transmissions.link, floor, gap=settings.gap)
+    contest = Contest(weights, model.link, floor, gap=settings.gap)
 
     def task(budget: Budget) -> None:
-        find_heaviest(contest, SetFinder(transmissions, settings, budget), budget)
+        find_heaviest(contest, SetFinder(model, settings, budget), budget)
 
     cut_short = settings.run(task, contest, warm_ups=[warm_up])
     with contest.lock:
-        chosen = _at_speed(transmissions, settings.scheme, contest.chosen)
+        chosen = _at_speed(model, settings.scheme, contest.chosen)
         return Activation(
             **settings.result_fields(contest, cut_short),
             weight=(weight := math.fsum(contest.weights[list(chosen)])),
             upper_bound=_tidy_bound(contest.bound, weight),
-            transmissions=describe(transmissions, settings.scheme, [chosen])[0],
+            transmissions=describe(model.transmissions, settings.scheme, [chosen])[0],
         )
 
 
@@ -104,15 +105,15 @@ class Activator:
         stages: int | None = None,
     ) -> None:
         settings = Settings(scheme=scheme_named(scheme, stages), pricing="search")
-        self._finder = SetFinder(transmissions_of(network), settings, Budget())
+        self._finder = SetFinder(settings.compile(network), settings, Budget())
         self._by_rate = by_rate
         self._described = lru_cache(_REMEMBERED_SETS)(self._describe)
 
     def __call__(self, weights: Weights | None = None) -> Activation:
         """Return a verified activation set of the greatest weight."""
         started, findings = time.perf_counter(), Findings()
-        transmissions, scheme = self._finder.transmissions, self._finder.settings.scheme
-        spread = _spread(transmissions, link_weights(transmissions.network, weights), self._by_rate)
+        model, scheme = self._finder.model, self._finder.settings.scheme
+        spread = _spread(model, link_weights(model.network, weights), self._by_rate)
         self._finder.exact.heaviest(spread, 0.0, findings, Budget())
         chosen = findings.sets[-1] if findings.sets else ()
         weight = math.fsum(spread[list(chosen)])
@@ -128,14 +129,14 @@ class Activator:
         )
 
     def _describe(self, chosen: ActivationSet) -> tuple[Transmission, ...]:
-        transmissions, scheme = self._finder.transmissions, self._finder.settings.scheme
-        (described,) = describe(transmissions, scheme, [_at_speed(transmissions, scheme, chosen)])
-        verify_set(transmissions, scheme, described)
+        model, scheme = self._finder.model, self._finder.settings.scheme
+        (described,) = describe(model.transmissions, scheme, [_at_speed(model, scheme, chosen)])
+        verify_set(model.transmissions, scheme, described)
         return described
 
 
-def _spread(transmissions: Transmissions, values: Floats, by_rate: bool) -> Floats:
-    return np.maximum(values, 0.0)[transmissions.link] * (transmissions.rate if by_rate else 1.0)
+def _spread(model: Model, values: Floats, by_rate: bool) -> Floats:
+    return np.maximum(values, 0.0)[model.link] * (model.rate if by_rate else 1.0)
 
 
 def _tidy_bound(bound: float, weight: float) -> float:
@@ -143,16 +144,16 @@ def _tidy_bound(bound: float, weight: float) -> float:
     return weight if bound <= weight * (1 + 1e-13) else bound
 
 
-def _at_speed(transmissions: Transmissions, scheme: Scheme, chosen: ActivationSet) -> ActivationSet:
+def _at_speed(model: Model, scheme: Scheme, chosen: ActivationSet) -> ActivationSet:
     """Move each link in turn to its fastest mode that keeps the set feasible."""
-    link, rate = transmissions.link, transmissions.rate
+    link, rate = model.link, model.rate
     members = list(chosen)
-    if len(link) > len(transmissions.network.links) and len(members) <= _LARGEST_SPEED_UP:
+    if len(link) > model.link_count and len(members) <= _LARGEST_SPEED_UP:
         for i, t in enumerate(chosen):
             for other in np.flatnonzero(link == link[t]).tolist():
                 trial = [*members[:i], other, *members[i + 1 :]]
                 if rate[other] > rate[members[i]] and is_feasible(
-                    transmissions, scheme, ActivationSet(trial)
+                    model.transmissions, scheme, ActivationSet(trial)
                 ):
                     members = trial
     return ActivationSet(members)

@@ -45,16 +45,20 @@ class RestrictedMaster:
 
     def __init__(self, requirement: Requirement, *, branching: bool = False) -> None:
         self.requirement, self.pool = requirement, Pool()
-        self.model = model = requirement.model(cuts=branching)
+        self.formulation = formulation = requirement.formulation(cuts=branching)
         bundling = None if branching else requirement.bundling()
-        self._bundles = Bundles(model, bundling) if bundling else None
-        model = self._bundles.model if self._bundles else model
-        self._unit = _unit(model.row_lower)
-        scaled = {side: getattr(model, side) / self._unit for side in ("row_lower", "row_upper")}
-        self._lp = WarmLp(replace(model, **scaled))
-        self._row = np.full(len(requirement.transmissions), -1)
+        self._bundles = Bundles(formulation, bundling) if bundling else None
+        formulation = self._bundles.formulation if self._bundles else formulation
+        self._unit = _unit(formulation.row_lower)
+        scaled = {
+            side: getattr(formulation, side) / self._unit for side in ("row_lower", "row_upper")
+        }
+        self._lp = WarmLp(replace(formulation, **scaled))
+        self._row = np.full(len(requirement.model), -1)
         self._row[requirement.members] = np.arange(len(requirement.members))
-        self._columns: Ints = np.full(len(model.cost), _SIDE)  # Or _BUNDLE, or a set's number.
+        self._columns: Ints = np.full(
+            len(formulation.cost), _SIDE
+        )  # Or _BUNDLE, or a set's number.
         self._least: Frame = {}
         self.unsettled = False  # Whether bundles have come in since the last solution.
         self.add(alone(t) for t in requirement.members.tolist())

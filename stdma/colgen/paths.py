@@ -46,7 +46,7 @@ class Bundles:
         rest = rest[needed]
         self._matrix = matrix[needed][:, bundling.columns].tocsc()
         self._tolled = self._matrix[: bundling.toll_rows].T.tocsr()
-        self.model = Milp(
+        self.formulation = Milp(
             cost=full.cost[own],
             rows=SparseRows(rest.indptr, rest.indices, rest.data),
             row_lower=full.row_lower[needed],

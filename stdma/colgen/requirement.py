@@ -9,7 +9,7 @@ import numpy as np
 from stdma.arrays import Floats, Ints
 from stdma.backends import Milp, SparseRows
 from stdma.colgen.paths import Bundling
-from stdma.network import Transmissions
+from stdma.model import Model
 
 if TYPE_CHECKING:
     from stdma.scheduling.demands import Demands
@@ -19,7 +19,7 @@ class Requirement(Protocol):
     """Linear conditions on the airtime of transmissions, to be met in the least time."""
 
     @property
-    def transmissions(self) -> Transmissions:
+    def model(self) -> Model:
         """All of the network's."""
 
     @property
@@ -30,7 +30,7 @@ class Requirement(Protocol):
     def whole(self) -> bool:
         """Whether durations are whole numbers."""
 
-    def model(self, *, cuts: bool = False) -> Milp:
+    def formulation(self, *, cuts: bool = False) -> Milp:
         """Return the master problem without its activation sets.
 
         Row i, to which sets add their durations, is the airtime of `members[i]`. Any columns are
@@ -80,27 +80,3 @@ def with_airtime_columns(
         upper=np.full(count, np.inf),
         integer=np.arange(count) < airtimes,
     )
-
-
-def link_prices(transmissions: Transmissions, weights: Floats) -> Floats:
-    """Return the highest price for each link at which no transmission exceeds its weight."""
-    prices = np.full(len(transmissions.network.links), np.inf)
-    np.minimum.at(prices, transmissions.link, weights / transmissions.rate)
-    return prices
-
-
-def weights_at(transmissions: Transmissions, prices: Floats) -> Floats:
-    """Return what one slot of each transmission is worth at these link prices."""
-    return prices[transmissions.link] * transmissions.rate
-
-
-def top_rates(transmissions: Transmissions) -> Floats:
-    """Return each link's highest rate."""
-    rates = np.zeros(len(transmissions.network.links))
-    np.maximum.at(rates, transmissions.link, transmissions.rate)
-    return rates
-
-
-def all_modes(transmissions: Transmissions, links: Ints) -> Ints:
-    """Return the transmissions of these links."""
-    return np.flatnonzero(np.isin(transmissions.link, links))

@@ -36,7 +36,7 @@ def improve(
     """Generate sets of `members` for the standing's model, until it is closed."""
     master = _ForagingMaster(standing, members, finder)
     singles = [alone(t) for t in members.tolist()]
-    master.add(finder.maximal(singles, np.ones(len(finder.transmissions)), members, budget))
+    master.add(finder.maximal(singles, np.ones(len(finder.model)), members, budget))
     master.add(project(dict.fromkeys(known, 1.0), members))
     with budget.until(standing.closed):
         ColumnGeneration(finder).run(master, budget)

@@ -12,10 +12,9 @@ from scipy.sparse import csr_array
 
 from stdma.arrays import Floats
 from stdma.colgen.frames import Frame
-from stdma.colgen.requirement import top_rates
 from stdma.convex.supply import NOISE, Supply
 from stdma.errors import InputError
-from stdma.network import Transmissions
+from stdma.model import Model
 
 Builder: TypeAlias = Callable[..., Any]
 """From a cvxpy vector of link capacities, and perhaps their airtimes, to a `cvxpy.Problem`."""
@@ -32,27 +31,27 @@ class Point(NamedTuple):
     variables: dict[str, Floats]  # By name, which cvxpy makes up where none is given.
 
 
-class Model:
+class ConvexModel:
     """What a builder returned. All that it sees of the network derives from `usage`."""
 
-    def __init__(self, transmissions: Transmissions, build: Builder, *, airtime: bool) -> None:
+    def __init__(self, model: Model, build: Builder, *, airtime: bool) -> None:
         if not callable(build):
             raise InputError(
                 f"model: a {type(build).__name__} cannot be called. "
                 "Give a function that takes the capacities and returns a cvxpy.Problem."
             )
-        self.supply = (Supply.of_modes if airtime else Supply.of_links)(transmissions)
+        self.supply = (Supply.of_modes if airtime else Supply.of_links)(model)
         self.usage = cp.Variable(self.supply.goods, nonneg=True)
         if airtime:
-            capacity = _by_link(transmissions, transmissions.rate) @ self.usage
-            problem = build(capacity, _airtimes(transmissions, self.usage))
+            capacity = _by_link(model, model.rate) @ self.usage
+            problem = build(capacity, _airtimes(model, self.usage))
         else:
-            capacity = cp.multiply(top_rates(transmissions), self.usage)
+            capacity = cp.multiply(model.top_rate, self.usage)
             problem = build(capacity)
         _check(problem)
         self.objective, self.constraints = problem.objective, problem.constraints
         self.sense = 1 if isinstance(problem.objective, cp.Maximize) else -1
-        self._least_term = min(float(transmissions.rate.max()), 1.0)
+        self._least_term = min(float(model.rate.max()), 1.0)
         self._variables = [self.usage, *problem.variables()]
         self.names = _names(problem.variables())
 
@@ -95,18 +94,18 @@ class Model:
         return max([own, *map(self._largest_term, node.args)])
 
 
-def _by_link(transmissions: Transmissions, values: Floats) -> csr_array:
+def _by_link(model: Model, values: Floats) -> csr_array:
     """Return [link, transmission], with each transmission's value in the row of its link."""
-    shape = len(transmissions.network.links), len(transmissions)
-    return csr_array((values, (transmissions.link, np.arange(shape[1]))), shape=shape)
+    shape = model.link_count, len(model)
+    return csr_array((values, (model.link, np.arange(shape[1]))), shape=shape)
 
 
-def _airtimes(transmissions: Transmissions, usage: Any) -> dict[str | None, Any]:
+def _airtimes(model: Model, usage: Any) -> dict[str | None, Any]:
     """Return, for each mode that some link can use, every link's share of the time in it."""
-    modes = np.array(transmissions.mode, dtype=object)
+    modes = np.array(model.transmissions.mode, dtype=object)
     return {
-        mode: _by_link(transmissions, np.where(modes == mode, 1.0, 0.0)) @ usage
-        for mode in dict.fromkeys(transmissions.mode)
+        mode: _by_link(model, np.where(modes == mode, 1.0, 0.0)) @ usage
+        for mode in dict.fromkeys(model.transmissions.mode)
     }
 
 

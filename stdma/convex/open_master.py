@@ -39,10 +39,10 @@ class OpenMaster:
 
     def __init__(self, standing: Standing, members: Ints) -> None:
         self.members, self._standing = members, standing
-        self._model, self._supply = standing.model, standing.model.supply
+        self._convex, self._supply = standing.convex, standing.convex.supply
         self._pool = Pool()
         self._loaded = self._pool.add(alone(t) for t in members.tolist())
-        self._size = cost_size(self._model.objective)  # Clarabel's tolerances suit a size of 1.
+        self._size = cost_size(self._convex.objective)  # Clarabel's tolerances suit a size of 1.
         self._latest: Solution | None = None
         self._seeking = False  # Whether the latest round minimised the time.
         self._weights = np.zeros(len(self._supply.good))  # Those of the latest duals.
@@ -82,7 +82,7 @@ class OpenMaster:
             return
         best, error = heaviest * latest.time_worth + self._dropped, latest.error
         if not self._seeking:
-            bound = latest.value + self._model.sense * (max(best - latest.spent, 0.0) + error)
+            bound = latest.value + self._convex.sense * (max(best - latest.spent, 0.0) + error)
             self._standing.certify(duals.weights / heaviest, float(bound), best)
         elif (time := (latest.spent - error) / best) > 1 + _OVERTIME:
             raise InputError(
@@ -92,7 +92,7 @@ class OpenMaster:
 
     def _solve_loaded(self, budget: Budget) -> Solution | None:
         """Return the best solution, or else the quickest; None if the solver gives neither."""
-        problem = Restricted(self._model, [self._pool.sets[number] for number in self._loaded])
+        problem = Restricted(self._convex, [self._pool.sets[number] for number in self._loaded])
         best = None if self._seeking else self._optimise(problem, budget)
         if best or self._standing.has_value():
             return best
@@ -114,7 +114,7 @@ class OpenMaster:
                 raise InputError("model: the objective is unbounded. Tie it to the capacities.")
             if isinstance(outcome, str):
                 break
-            standing.offer(self._model.point(outcome.shares))
+            standing.offer(self._convex.point(outcome.shares))
             size = max(abs(outcome.value), outcome.time_worth) or self._size
             if standing.closed() or 0.1 < size / self._size < 1e4:
                 return outcome

@@ -7,16 +7,16 @@ import math
 import numpy as np
 
 from stdma.colgen import frames
-from stdma.colgen.requirement import link_prices
 from stdma.convex.improvement import improve, polishing_time
-from stdma.convex.model import Builder, Model
+from stdma.convex.model import Builder, ConvexModel
 from stdma.convex.standing import Standing
 from stdma.errors import InputError, SolverError
-from stdma.network import Network, Transmissions
+from stdma.model import Model
+from stdma.network import Network
 from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
 from stdma.pricing.finder import SetFinder, warm_up
-from stdma.pricing.settings import Settings, transmissions_of
+from stdma.pricing.settings import Settings
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget
 from stdma.scheduling.outcome import by_link, checking_time, earlier_frame, frame_fields, slots_of
@@ -56,22 +56,22 @@ def optimize(
         pricing=pricing,
         progress=progress,
     )
-    transmissions = transmissions_of(network)
+    compiled = settings.compile(network)
     if not network.links:
         raise InputError("network: it has no links, so there are no capacities. List the links.")
-    standing = Standing(Model(transmissions, model, airtime=airtime), gap=gap)
-    earlier = earlier_frame(start, transmissions, settings.scheme)
+    standing = Standing(ConvexModel(compiled, model, airtime=airtime), gap=gap)
+    earlier = earlier_frame(start, compiled, settings.scheme)
 
     def task(budget: Budget) -> None:
-        finder = SetFinder(transmissions, settings, budget, pricer)
-        improve(standing, np.arange(len(transmissions)), earlier, finder, budget)
+        finder = SetFinder(compiled, settings, budget, pricer)
+        improve(standing, np.arange(len(compiled)), earlier, finder, budget)
 
     def reserve() -> float:
         return checking_time(standing.point.shares) if standing.point else 0.0
 
     cut_short = settings.run(task, standing, warm_ups=[warm_up], reserve=reserve)
     with standing.lock:  # A task may still be winding down.
-        result = _optimum(standing, transmissions, settings, cut_short)
+        result = _optimum(standing, compiled, settings, cut_short)
         standing.warn_if_stalled(cut_short)
     verify_result(network, result)
     return result
@@ -79,27 +79,27 @@ def optimize(
 
 def _optimum(
     standing: Standing,
-    transmissions: Transmissions,
+    model: Model,
     settings: Settings,
     cut_short: StopReason | None,
 ) -> Optimum:
-    model, point = standing.model, standing.point
+    convex, point = standing.convex, standing.point
     if point is None:
         raise _no_point(cut_short)
-    model.restore(point)
+    convex.restore(point)
     seconds = polishing_time(standing, settings, cut_short)
-    frame = model.supply.frame_for(point.variables[model.usage.name()], point.shares, seconds)
+    frame = convex.supply.frame_for(point.variables[convex.usage.name()], point.shares, seconds)
     stretch = max(math.fsum(frame.values()), 1.0)  # Above 1 by a solver's tolerance at most.
     frame = {chosen: time / stretch for chosen, time in frame.items()}
-    sent = frames.airtime(frame, len(transmissions)) * transmissions.rate
-    slots = slots_of(frame, transmissions, settings.scheme, whole=False)
+    sent = frames.airtime(frame, len(model)) * model.rate
+    slots = slots_of(frame, model, settings.scheme, whole=False)
     return Optimum(
         **frame_fields(standing, slots, settings, cut_short),
-        prices=by_link(transmissions, link_prices(transmissions, standing.weights)),
+        prices=by_link(model, model.link_prices(standing.weights)),
         value=point.value,
         bound=standing.bound,
-        capacities=by_link(transmissions, np.bincount(transmissions.link, sent).astype(float)),
-        variables={name: point.variables[name] for name in model.names},
+        capacities=by_link(model, np.bincount(model.link, sent).astype(float)),
+        variables={name: point.variables[name] for name in convex.names},
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from stdma.arrays import Floats
 from stdma.colgen.frames import Frame
 from stdma.convex.conic import solve_convex
-from stdma.convex.model import VIOLATION, Model
+from stdma.convex.model import VIOLATION, ConvexModel
 from stdma.runtime.budget import Budget
 from stdma.sets import ActivationSet
 
@@ -29,31 +29,31 @@ class Solution(NamedTuple):
 class Restricted:
     """Each method returns a `Solution`, which the model's variables hold, or cvxpy's status."""
 
-    def __init__(self, model: Model, sets: list[ActivationSet]) -> None:
-        self._model, self._sets, self._matrix = model, sets, model.supply.matrix(sets)
+    def __init__(self, convex: ConvexModel, sets: list[ActivationSet]) -> None:
+        self._convex, self._sets, self._matrix = convex, sets, convex.supply.matrix(sets)
         # Each variable may miss its bound by the solver's tolerance, and the misses add up.
         self._shares = cp.Variable(len(sets), nonneg=True) / (1 + len(sets) / 50)
 
     def optimise(self, size: float, budget: Budget) -> Solution | str:
         """Optimise the objective, which is of about this size, in one unit of time."""
-        return self._solve(self._model.objective, size, [cp.sum(self._shares) <= 1], budget)
+        return self._solve(self._convex.objective, size, [cp.sum(self._shares) <= 1], budget)
 
     def minimise_time(self, budget: Budget) -> Solution | str:
         """Meet the constraints, and those that the objective implies, in the least time."""
-        domain = self._model.objective.expr.domain
+        domain = self._convex.objective.expr.domain
         return self._solve(cp.Minimize(cp.sum(self._shares)), 1.0, domain, budget)
 
     def _solve(
         self, objective: Any, size: float, limits: list[Any], budget: Budget
     ) -> Solution | str:
-        model = self._model
-        supplied = model.usage <= self._matrix @ self._shares
+        convex = self._convex
+        supplied = convex.usage <= self._matrix @ self._shares
 
         def holds() -> bool:
             excess = max(np.max(own.violation()) for own in (supplied, *limits))
-            return bool(excess <= VIOLATION) and model.holds()
+            return bool(excess <= VIOLATION) and convex.holds()
 
-        problem = cp.Problem(objective * (1 / size), [*model.constraints, supplied, *limits])
+        problem = cp.Problem(objective * (1 / size), [*convex.constraints, supplied, *limits])
         answer = solve_convex(problem, budget, holds)
         if not answer.found:
             return answer.status
@@ -64,6 +64,6 @@ class Restricted:
             value=float(objective.value),
             error=answer.error * size,
             duals=duals,
-            spent=float(duals @ model.usage.value),
+            spent=float(duals @ convex.usage.value),
             time_worth=float((duals @ self._matrix).max()),
         )

@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 
 from stdma.arrays import Floats
-from stdma.convex.model import Model, Point
+from stdma.convex.model import ConvexModel, Point
 from stdma.errors import StdmaWarning
 from stdma.results import StopReason
 from stdma.runtime.incumbent import Scoreboard
@@ -20,11 +20,11 @@ _TIME_AS_SCALE = 0.1
 class Standing(Scoreboard):
     """A scoreboard of a model's objective, with the best point and the weights behind the bound."""
 
-    def __init__(self, model: Model, *, gap: float) -> None:
-        super().__init__(-model.sense * math.inf, model.plain_bound(), gap=gap)
-        self.model = model
+    def __init__(self, convex: ConvexModel, *, gap: float) -> None:
+        super().__init__(-convex.sense * math.inf, convex.plain_bound(), gap=gap)
+        self.convex = convex
         self.point: Point | None = None
-        self.weights = np.zeros(len(model.supply.good))
+        self.weights = np.zeros(len(convex.supply.good))
         self._least_scale = 0.0
 
     def has_value(self) -> bool:
@@ -53,7 +53,7 @@ class Standing(Scoreboard):
     def offer(self, point: Point) -> None:
         """Keep `point` if it is the best."""
         with self.lock:
-            if self.model.sense * (point.value - self.value) > 0:
+            if self.convex.sense * (point.value - self.value) > 0:
                 self.point = point
                 self.settle(point.value)
 
@@ -63,14 +63,14 @@ class Standing(Scoreboard):
         That 1, a whole unit of time, stands for `time_worth` of the objective.
         """
         with self.lock:
-            if self.model.sense * (self.bound - bound) > 0:
+            if self.convex.sense * (self.bound - bound) > 0:
                 self.weights, self._least_scale = weights, _TIME_AS_SCALE * time_worth
                 self.bound = bound
                 self.settle(self.value)
 
     def settle(self, value: float) -> None:
         """Post a value. One beyond the bound meets it if that is rounding, and else refutes it."""
-        self.value, bound, sense = value, self.bound, self.model.sense
+        self.value, bound, sense = value, self.bound, self.convex.sense
         if (beyond := sense * (value - bound)) > 0:
             bound = value if beyond <= self.tolerance * self.scale() else sense * math.inf
         self.post(value, bound)

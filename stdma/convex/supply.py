@@ -12,8 +12,7 @@ from scipy.sparse import csc_array, diags_array
 
 from stdma.arrays import Floats, Ints, flatten
 from stdma.colgen.frames import Frame, frame_of
-from stdma.colgen.requirement import top_rates
-from stdma.network import Transmissions
+from stdma.model import Model
 from stdma.sets import ActivationSet
 
 NOISE = 1e-8
@@ -27,15 +26,15 @@ class Supply(NamedTuple):
     amount: Floats
 
     @classmethod
-    def of_links(cls, transmissions: Transmissions) -> Supply:
+    def of_links(cls, model: Model) -> Supply:
         """Return a good for each link: its capacity, as a share of its highest rate."""
-        link = transmissions.link
-        return cls(link, transmissions.rate / top_rates(transmissions)[link])
+        link = model.link
+        return cls(link, model.rate / model.top_rate[link])
 
     @classmethod
-    def of_modes(cls, transmissions: Transmissions) -> Supply:
+    def of_modes(cls, model: Model) -> Supply:
         """Return a good for each transmission: its airtime."""
-        return cls(np.arange(len(transmissions)), np.ones(len(transmissions)))
+        return cls(np.arange(len(model)), np.ones(len(model)))
 
     @property
     def goods(self) -> int:

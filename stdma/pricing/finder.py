@@ -9,10 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.arrays import Bools, Floats, Ints
 from stdma.errors import InputError
-from stdma.network import Link, Network, Transmissions
+from stdma.model import Model
+from stdma.network import Link, Network
 from stdma.network.schemes import SCHEMES
+from stdma.pricing import proximity
 from stdma.pricing.custom import CheckedPricer, Pricer
 from stdma.pricing.exact import MaximalSets, SearchMethod
 from stdma.pricing.ilp import IlpMethod
@@ -32,12 +34,12 @@ class SetFinder:
 
     def __init__(
         self,
-        transmissions: Transmissions,
+        model: Model,
         settings: Settings,
         budget: Budget,
         pricer: Pricer | None = None,
     ) -> None:
-        self.transmissions, self.settings = transmissions, settings
+        self.model, self.settings, transmissions = model, settings, model.transmissions
         self.rng = np.random.default_rng(settings.seed)
         self.coupling = couple(transmissions, settings.scheme, budget)
         self.exact = self._exact_method()
@@ -76,9 +78,31 @@ class SetFinder:
         filled = packed(support.coupling, inside, np.arange(len(members)), budget)
         return list(map(support.outward, filled))
 
+    def maximal_sets(self, weights: Floats, members: Ints, budget: Budget) -> MaximalSets:
+        """Return a lister of the maximal sets among `members`."""
+        return MaximalSets(self.coupling, weights, members, budget)
+
+    def crowding(self, load: Floats, budget: Budget) -> Floats:
+        """Return, for each transmission, the sum of the others' `load` x their closeness."""
+        return proximity.crowding(self.coupling, load, budget)
+
+    def link_conflicts(self, links: Ints, budget: Budget) -> Bools:
+        """Return [m, k]: whether two of `links`, in ascending order, can never share a channel."""
+        members = self.model.modes_of(links)
+        conflict = proximity.conflicts(self.coupling, members, budget)
+        if len(links) < len(members):  # Two links conflict only if all their modes do.
+            first = np.searchsorted(self.model.link[members], links)
+            for axis in (0, 1):
+                conflict = np.logical_and.reduceat(conflict, first, axis)
+        return conflict
+
+    def independent_parts(self, members: Ints, budget: Budget) -> list[Ints]:
+        """Split `members` into parts between which there is no interference and no shared node."""
+        return proximity.independent_parts(self.coupling, members, budget)
+
     def _exact_method(self) -> ExactMethod:
         settings, search = self.settings, SearchMethod(self.coupling)
-        ilp = partial(IlpMethod, self.transmissions, settings.scheme, solver=settings.solver)
+        ilp = partial(IlpMethod, self.model.transmissions, settings.scheme, solver=settings.solver)
         if settings.pricing == "ilp":
             return ilp(formulation=settings.formulation)
         if settings.pricing == "auto":
@@ -94,7 +118,8 @@ def sample_finder() -> SetFinder:
     """Return a finder for a network of one link, on which to warm kernels up."""
     links, gains_db = [Link("ab", "a", "b")], {"a": {"b": 0}}
     network = Network(links=links, gains_db=gains_db, power_dbm=0, noise_dbm=-9, sinr_db=0)
-    return SetFinder(Transmissions.of(network), Settings(scheme=SCHEMES["sud"]), Budget())
+    settings = Settings(scheme=SCHEMES["sud"])
+    return SetFinder(settings.compile(network), settings, Budget())
 
 
 def warm_up() -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 from stdma.backends import require_solver
 from stdma.errors import InputError, require_choice
+from stdma.model import Model
 from stdma.network import Network, Transmissions
 from stdma.network.schemes import Scheme
 from stdma.pricing.ilp import FORMULATIONS
@@ -54,6 +55,10 @@ class Settings:
             require_solver(self.solver)
         if self.progress is not None and not callable(self.progress):
             raise InputError(f"progress: {self.progress!r} cannot be called. Give a function.")
+
+    def compile(self, network: Network) -> Model:
+        """Return the model of `network` under this scheme."""
+        return Model(transmissions_of(network), self.scheme)
 
     def run(
         self,

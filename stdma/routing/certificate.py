@@ -6,7 +6,9 @@ import math
 from dataclasses import replace
 
 from stdma.arrays import Floats
+from stdma.model import Model
 from stdma.network import Flow, Network, Transmissions
+from stdma.network.schemes import scheme_named
 from stdma.results import Routing
 from stdma.routing.flows import Flows
 from stdma.routing.graph import FlowGraph, Route, along
@@ -19,7 +21,12 @@ def routing_bound(network: Network, routing: Routing, prices: Floats) -> float:
     flows = [Flow(flow.source, flow.target, flow.demand) for flow in routing.flows]
     if not flows:
         return 0.0
-    graph = FlowGraph(Transmissions.of(replace(network, flows=flows)))
+    graph = FlowGraph(
+        Model(
+            Transmissions.of(replace(network, flows=flows)),
+            scheme_named(routing.scheme, routing.stages),
+        )
+    )
     fixed = _fixed_routes(graph, routing) if routing.routing == "shortest" else None
     if routing.objective != "length":
         return UTILITIES[routing.objective].bound(graph.demand, graph.costs(prices, fixed))
@@ -27,12 +34,12 @@ def routing_bound(network: Network, routing: Routing, prices: Floats) -> float:
     if fixed is None:
         return Flows(graph, graph.demand, whole=whole).worth(prices)
     loads = graph.loads(along(fixed, graph.demand))
-    return Demands(graph.transmissions, loads, whole=whole).worth(prices)
+    return Demands(graph.model, loads, whole=whole).worth(prices)
 
 
 def _fixed_routes(graph: FlowGraph, routing: Routing) -> list[Route]:
     """Return a shortest path for each flow: among equals, the one that the result took."""
-    index = {link.id: k for k, link in enumerate(graph.transmissions.network.links)}
+    index = {link.id: k for k, link in enumerate(graph.model.network.links)}
 
     def airtime(route: Route) -> float:
         return math.fsum(1 / graph.top_rate[list(route)])

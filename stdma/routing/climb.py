@@ -5,7 +5,6 @@ Each round of column generation then starts from a basis, where a conic solve st
 
 from __future__ import annotations
 
-from stdma.colgen.requirement import link_prices, weights_at
 from stdma.pricing.finder import SetFinder
 from stdma.routing.flow_model import FlowStanding, Sharing
 from stdma.routing.graph import delivered, scaled
@@ -42,8 +41,8 @@ def _ledger_for(standing: FlowStanding, gap: float) -> Ledger:
         shares = {chosen: time / length for chosen, time in frame.items()}
         amounts = ladder.amounts(side) / length
         standing.take(Sharing(amounts, shares, lambda: scaled(ladder.routes(side), 1 / length)))
-        standing.prove(weights_at(graph.transmissions, ledger.prices))
+        standing.prove(graph.model.weights_at(ledger.prices))
 
     ledger.on_change = pass_on
-    ledger.certify(link_prices(graph.transmissions, standing.weights))
+    ledger.certify(graph.model.link_prices(standing.weights))
     return ledger

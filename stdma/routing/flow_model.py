@@ -12,8 +12,7 @@ from scipy.sparse import coo_array
 
 from stdma.arrays import Floats, Ints
 from stdma.colgen.frames import Frame
-from stdma.colgen.requirement import link_prices, weights_at
-from stdma.convex.model import Model, Point
+from stdma.convex.model import ConvexModel, Point
 from stdma.convex.standing import Standing
 from stdma.routing.flows import demands_for
 from stdma.routing.graph import FlowGraph, Route, Routes, along, delivered, scaled
@@ -47,12 +46,12 @@ class FlowStanding(Standing):
         airtimes = graph.costs(1 / graph.top_rate, shortest)
         self._by_tdma = self.utility.best_amounts(graph.demand, airtimes)
         self._unit = float(self._by_tdma.sum())  # Of the model's amounts.
-        super().__init__(Model(graph.transmissions, self._problem, airtime=False), gap=gap)
+        super().__init__(ConvexModel(graph.model, self._problem, airtime=False), gap=gap)
         self.best = Sharing(self._by_tdma, {}, lambda: along(shortest, self._by_tdma))
         self.take(self.best)
         # A node sends once in a slot, and every path leaves its source.
         senders = np.isin(graph.tail, graph.origins) / graph.top_rate / len(graph.origins)
-        self._by_senders = weights_at(graph.transmissions, senders)
+        self._by_senders = graph.model.weights_at(senders)
         self.prove(self._by_senders)
 
     def scale(self) -> float:
@@ -104,7 +103,7 @@ class FlowStanding(Standing):
         return np.where(self.graph.demand > 0, np.maximum(amounts, _TRACE * self._by_tdma), 0.0)
 
     def _bound(self, weights: Floats) -> float:
-        prices = link_prices(self.graph.transmissions, weights)
+        prices = self.graph.model.link_prices(weights)
         return self.utility.bound(self.graph.demand, self.graph.costs(prices, self.fixed))
 
     def _problem(self, capacity: Any) -> Any:

@@ -34,13 +34,13 @@ class Flows:
         self, graph: FlowGraph, amounts: Floats, *, whole: bool, members: Ints | None = None
     ) -> None:
         self.graph, self.amounts, self.whole = graph, amounts, whole
-        self.transmissions = graph.transmissions
-        self.members = np.arange(len(self.transmissions)) if members is None else members
+        self.model = graph.model
+        self.members = np.arange(len(self.model)) if members is None else members
         self._unit = float(graph.top_rate.max())
         self._shape = len(graph.origins), len(graph.tail)
         self._units = np.where(graph.faint, np.bincount(graph.commodity, amounts), self._unit)
 
-    def model(self, *, cuts: bool = False) -> Milp:
+    def formulation(self, *, cuts: bool = False) -> Milp:
         """Return a row for each member, the limits on links, and last each node's balance."""
         graph, airtimes = self.graph, len(self.members)
         columns = airtimes + np.arange(math.prod(self._shape)).reshape(self._shape)
@@ -60,14 +60,14 @@ class Flows:
 
     def _limits(self, columns: Ints) -> tuple[list[Entries], int]:
         """Return the rows in which airtime covers what member links carry, and their count."""
-        links, row = np.unique(self.transmissions.link[self.members], return_inverse=True)
+        links, row = np.unique(self.model.link[self.members], return_inverse=True)
         airtimes, carried = np.arange(len(self.members)), columns[:, links]
         load = self._units / self._unit
         seen, faint = load > SMALLEST_ENTRY, carried[self.graph.faint]
         # However little a faint flow sends over a link, that takes a whole slot.
         gates = len(links) + np.arange(faint.size).reshape(faint.shape)
         return [
-            Entries(row, airtimes, self.transmissions.rate[self.members] / self._unit),
+            Entries(row, airtimes, self.model.rate[self.members] / self._unit),
             _all(np.arange(len(links)), carried[seen], -load[seen, None]),
             _all(gates[:, row], airtimes, 1.0),
             _all(gates, faint, -1.0),
@@ -121,7 +121,7 @@ def demands_for(graph: FlowGraph, routes: Routes, *, whole: bool) -> Demands:
     loads = graph.loads(routes)
     if whole:
         loads -= _SOLVER_ROUNDING * np.minimum(loads, 1.0)
-    return Demands(graph.transmissions, loads, whole=whole)
+    return Demands(graph.model, loads, whole=whole)
 
 
 def _all(rows: Ints, columns: Ints, values: Floats | float) -> Entries:

@@ -11,9 +11,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from stdma.arrays import Floats
-from stdma.colgen.requirement import top_rates
 from stdma.errors import InputError
-from stdma.network import Transmissions
+from stdma.model import Model
 
 Route: TypeAlias = tuple[int, ...]
 """Indices of links, from a flow's source to its target."""
@@ -47,13 +46,13 @@ class FlowGraph:
     flow that is too faint for a solver to see beside a slot's worth is a commodity of its own.
     """
 
-    def __init__(self, transmissions: Transmissions, *, whole: bool = False) -> None:
-        network, index = transmissions.network, transmissions.propagation.index
-        self.transmissions = transmissions
+    def __init__(self, model: Model, *, whole: bool = False) -> None:
+        network, index = model.network, model.transmissions.propagation.index
+        self.model = model
         self.nodes = len(index)
         self.tail = np.array([index[link.tx] for link in network.links], np.int64)
         self.head = np.array([index[link.rx] for link in network.links], np.int64)
-        self.top_rate = top_rates(transmissions)
+        self.top_rate = model.top_rate
         self.source = np.array([index[flow.source] for flow in network.flows], np.int64)
         self.target = np.array([index[flow.target] for flow in network.flows], np.int64)
         self.demand = np.array([flow.demand for flow in network.flows], float)

@@ -65,11 +65,11 @@ class Ladder:
     def __init__(self, graph: FlowGraph, rungs: Rungs, members: Ints | None = None) -> None:
         self.graph, self.rungs = graph, rungs
         self._base = Flows(graph, rungs.base, whole=False, members=members)
-        self.transmissions, self.members = self._base.transmissions, self._base.members
+        self.model, self.members = self._base.model, self._base.members
 
-    def model(self, *, cuts: bool = False) -> Milp:
+    def formulation(self, *, cuts: bool = False) -> Milp:
         """Return the model of the flows, with a column for each rung and a row for the gains."""
-        graph, rungs, base = self.graph, self.rungs, self._base.model()
+        graph, rungs, base = self.graph, self.rungs, self._base.formulation()
         last, count = len(base.row_lower), len(rungs.flow)
         balance = last + (graph.commodity - len(graph.origins)) * graph.nodes + graph.target
         own = len(base.cost) + np.arange(count)

@@ -39,7 +39,7 @@ def route_for_length(
 ) -> Routing:
     """Schedule the shortest paths and, if `joint`, go on from there over all paths."""
     shortest = along(graph.shortest_routes(), graph.demand)
-    loads = Demands(graph.transmissions, graph.loads(shortest), whole=whole)
+    loads = Demands(graph.model, graph.loads(shortest), whole=whole)
     flows = Flows(graph, graph.demand, whole=whole)
     ledger = baseline = first_ledger(loads, settings.gap)
     if joint:
@@ -51,7 +51,7 @@ def route_for_length(
     applies = start_from(earlier, baseline, loads)
 
     def task(budget: Budget) -> None:
-        finder = SetFinder(graph.transmissions, settings, budget, pricer)
+        finder = SetFinder(graph.model, settings, budget, pricer)
         share = settings.time_limit * BASELINE_SHARE if joint else float("inf")
         with budget.until(baseline.closed, work=share):
             serve_demands(loads, applies, baseline, finder, budget)
@@ -62,7 +62,7 @@ def route_for_length(
     )
     with baseline.lock, ledger.lock:  # A task may still be winding down.
         routes = flows.routes(ledger.plan.side) if joint else shortest
-        served = Demands(graph.transmissions, graph.loads(routes), whole=False)
+        served = Demands(graph.model, graph.loads(routes), whole=False)
         if whole and (served.surplus(ledger.plan.frame) < 0).any():
             # Loads that pass their slots by a hair are allowed, and can beat an exact bound.
             ledger.bound = min(ledger.bound, ledger.value)

@@ -13,7 +13,7 @@ BASELINE_SHARE = 0.1
 
 def routed_flows(graph: FlowGraph, routes: Routes) -> tuple[RoutedFlow, ...]:
     """Return the flows in input order, each with its paths from the fullest down."""
-    network = graph.transmissions.network
+    network = graph.model.network
     return tuple(
         RoutedFlow(
             source=flow.source,

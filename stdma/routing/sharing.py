@@ -9,7 +9,6 @@ import numpy as np
 
 from stdma.colgen.frames import Frame, project
 from stdma.colgen.master import RestrictedMaster
-from stdma.colgen.requirement import all_modes, link_prices
 from stdma.convex.improvement import improve, polishing_time
 from stdma.convex.supply import NOISE
 from stdma.errors import InputError
@@ -41,18 +40,18 @@ def route_for_utility(
     """Share the time on the shortest paths and, if `joint`, go on from there over all paths."""
     if objective == "proportional" and not graph.demand.any():
         raise InputError("flows: every demand is 0, so there is nothing to share. Give weights.")
-    transmissions, shortest = graph.transmissions, graph.shortest_routes()
+    model, shortest = graph.model, graph.shortest_routes()
     baseline = FlowStanding(graph, objective, shortest, gap=settings.gap)
     standing = FlowStanding(graph, objective, None, gap=settings.gap) if joint else baseline
 
     def task(budget: Budget) -> None:
-        finder = SetFinder(transmissions, settings, budget, pricer)
-        used = all_modes(transmissions, np.concatenate(shortest))
+        finder = SetFinder(model, settings, budget, pricer)
+        used = model.modes_of(np.concatenate(shortest))
         with budget.until(work=settings.time_limit * BASELINE_SHARE if joint else math.inf):
             improve(baseline, used, earlier, finder, budget)
         if joint:
             standing.take(baseline.best)
-            known, everyone = [*earlier, *baseline.best.shares], np.arange(len(transmissions))
+            known, everyone = [*earlier, *baseline.best.shares], np.arange(len(model))
             # Each method runs only if those before it have left a gap.
             if len(everyone) < _CLIMB_FROM:
                 improve(standing, everyone, known, finder, budget)
@@ -65,14 +64,14 @@ def route_for_utility(
     with baseline.lock, standing.lock:  # A task may still be winding down.
         standing.take(baseline.best)
         frame, routes = _polished(standing, polishing_time(standing, settings, cut_short))
-        slots = slots_of(frame, transmissions, settings.scheme, whole=False)
+        slots = slots_of(frame, model, settings.scheme, whole=False)
         flows = routed_flows(graph, routes)
         value = standing.utility.value(graph.demand, delivered(routes))
         standing.settle(value)
         standing.warn_if_stalled(cut_short)
         return Routing(
             **frame_fields(standing, slots, settings, cut_short),
-            prices=by_link(transmissions, link_prices(transmissions, standing.weights)),
+            prices=by_link(model, model.link_prices(standing.weights)),
             objective=objective,
             routing="joint" if joint else "shortest",
             flows=flows,

@@ -9,7 +9,7 @@ from stdma.errors import InputError, require_choice
 from stdma.network import Flow, Network, with_candidate_links
 from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
-from stdma.pricing.settings import Settings, transmissions_of
+from stdma.pricing.settings import Settings
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule
 from stdma.routing import OBJECTIVES, ROUTINGS
 from stdma.routing.graph import FlowGraph
@@ -67,10 +67,10 @@ def route(
     )
     require_choice("objective", objective, OBJECTIVES)
     require_choice("routing", routing, ROUTINGS)
-    network = _with_flows(transmissions_of(network).network, flows)
+    network = _with_flows(settings.compile(network).network, flows)
     joint, whole = routing == "joint", objective == "length" and not fractional
-    graph = FlowGraph(transmissions_of(network), whole=whole)
-    earlier = earlier_frame(start, graph.transmissions, settings.scheme)
+    graph = FlowGraph(settings.compile(network), whole=whole)
+    earlier = earlier_frame(start, graph.model, settings.scheme)
     if objective == "length":
         result = route_for_length(
             graph, settings, joint=joint, whole=whole, pricer=pricer, earlier=earlier

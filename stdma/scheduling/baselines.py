@@ -9,7 +9,7 @@ import numpy as np
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
 from stdma.pricing.finder import SetFinder
-from stdma.pricing.settings import Settings, transmissions_of
+from stdma.pricing.settings import Settings
 from stdma.results import Schedule
 from stdma.runtime.budget import Budget
 from stdma.scheduling import greedy
@@ -20,7 +20,11 @@ from stdma.scheduling.solve import first_ledger, run_to_schedule
 
 def tdma_length(network: Network, *, fractional: bool = False) -> float:
     """Return the length when links send one at a time, each at its highest rate."""
-    length = math.fsum(Demands.of(transmissions_of(network), whole=not fractional).least_time)
+    length = math.fsum(
+        Demands.of(
+            Settings(scheme=scheme_named("sud")).compile(network), whole=not fractional
+        ).least_time
+    )
     return length if fractional else round(length)
 
 
@@ -29,11 +33,11 @@ def first_fit(
 ) -> Schedule:
     """Return the schedule in which each link, in turn, takes the first slots where it fits."""
     settings = Settings(scheme=scheme_named(scheme, stages), time_limit=math.inf)
-    demands = Demands.of(transmissions_of(network), whole=not fractional)
+    demands = Demands.of(settings.compile(network), whole=not fractional)
     ledger = first_ledger(demands, gap=0)
 
     def task(budget: Budget) -> None:
-        finder = SetFinder(demands.transmissions, settings, budget)
+        finder = SetFinder(demands.model, settings, budget)
         ledger.offer(Plan(greedy.first_fit(demands, finder, np.zeros(len(demands.amount)), budget)))
 
     return run_to_schedule(task, demands, ledger, settings)

@@ -38,7 +38,7 @@ def branch_and_price(
 
     Where links have no choice of mode or route, all airtimes are given and the root is a leaf.
     """
-    airtimes = int(program.model.integer.sum())
+    airtimes = int(program.formulation.integer.sum())
     nodes = [_Node(ledger.bound, 0, np.zeros(airtimes), np.full(airtimes, np.inf))]
     unsettled, age = math.inf, 0  # The lowest bound of a leaf that could not be settled.
     while nodes and nodes[0].bound < ledger.value:
@@ -75,11 +75,11 @@ def _solve_node(
         master.converge = True
         pricing.run(master, budget)
         if master.bound < ledger.value:
-            model, free = program.model, slice(len(node.lower), None)
-            lower = np.concatenate([node.lower, model.lower[free]])
-            upper = np.concatenate([node.upper, model.upper[free]])
+            formulation, free = program.formulation, slice(len(node.lower), None)
+            lower = np.concatenate([node.lower, formulation.lower[free]])
+            upper = np.concatenate([node.upper, formulation.upper[free]])
             most = _SETS_AT_LEAF if split is None else _SETS_AT_ROOT
-            limited = replace(model, lower=lower, upper=upper)
+            limited = replace(formulation, lower=lower, upper=upper)
             enumerate_gap(master, limited, pricing.finder, most, budget)
     return split if master.bound < ledger.value else None
 

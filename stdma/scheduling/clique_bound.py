@@ -6,7 +6,6 @@ import numpy as np
 
 from stdma.pricing.cliques import heavy_clique
 from stdma.pricing.finder import SetFinder
-from stdma.pricing.proximity import conflicts
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.ledger import Ledger
@@ -16,14 +15,12 @@ _MOVES_PER_WALK = 3000
 
 def certify_clique(demands: Demands, ledger: Ledger, finder: SetFinder, budget: Budget) -> None:
     """Find a clique that needs much time, and give the ledger its prices."""
-    members = demands.members
-    links, first = np.unique(demands.transmissions.link[members], return_index=True)
-    conflict = conflicts(finder.coupling, members, budget)
-    if len(links) < len(members):  # Two links conflict only if all their modes do.
-        for axis in (0, 1):
-            conflict = np.logical_and.reduceat(conflict, first, axis)
+    links = np.flatnonzero(demands.amount)
+    conflict = finder.link_conflicts(links, budget)
     sweeps = min(len(links) // 40 * 8, _MOVES_PER_WALK // len(links))
     clique = links[heavy_clique(conflict, demands.least_time[links], sweeps, finder.rng, budget)]
     prices = np.zeros(len(demands.amount))
-    prices[clique] = 1 / demands.top_rate[clique]
+    prices[clique] = 1 / (
+        demands.top_rate[clique] * demands.model.resources.clique_capacity(clique)
+    )
     ledger.certify(prices)

@@ -13,9 +13,7 @@ from stdma.arrays import Floats, Ints
 from stdma.colgen.frames import Frame, airtime
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import RestrictedMaster
-from stdma.colgen.requirement import all_modes
 from stdma.pricing.finder import SetFinder
-from stdma.pricing.proximity import crowding
 from stdma.runtime.budget import Budget
 from stdma.scheduling.ledger import Ledger
 from stdma.scheduling.masters import RootMaster
@@ -45,7 +43,7 @@ class Core:
     def __init__(self, ledger: Ledger, finder: SetFinder, weights: Floats, load: Floats) -> None:
         self._ledger, self._finder, self._load = ledger, finder, load
         self._pricing = ColumnGeneration(finder)
-        self._link = finder.transmissions.link
+        self._link = finder.model.link
         self._stage = _Stage(np.unique(self._link[weights > 0]), weights, {})
 
     @property
@@ -61,7 +59,7 @@ class Core:
     def grow(self, size: int, budget: Budget) -> None:
         """Take in links, up to `size`: those that are close to the dear ones."""
         links, members = self._stage.links, self._ledger.requirement.members
-        pull = crowding(self._finder.coupling, self._stage.weights, budget) * np.sqrt(self._load)
+        pull = self._finder.crowding(self._stage.weights, budget) * np.sqrt(self._load)
         score = np.full(len(self._ledger.prices), -1.0)
         np.maximum.at(score, self._link[members], pull[members])
         score[links] = np.inf
@@ -121,7 +119,7 @@ class Core:
             known += past.master.program.pool.heaviest(past.weights, 3 * len(past.links))
         if ledger.relaxation:
             known += ledger.relaxation.sets
-        members = all_modes(self._finder.transmissions, links)
+        members = self._finder.model.modes_of(links)
         master = RootMaster(RestrictedMaster(ledger.requirement.within(members)), ledger)
         master.add(self._finder.maximal(known, past.weights, members, budget))
         self._pricing.run(master, budget, effort=_EFFORT)

@@ -6,7 +6,6 @@ import numpy as np
 
 from stdma.arrays import Floats
 from stdma.pricing.finder import SetFinder
-from stdma.pricing.proximity import crowding
 from stdma.runtime.budget import Budget
 from stdma.scheduling.core import GROWTH, Core
 from stdma.scheduling.ledger import Ledger
@@ -20,7 +19,7 @@ _FIRST_CONTEST = 90  # The size at which it ends. Each later one goes half as fa
 
 def grow_cores(ledger: Ledger, finder: SetFinder, budget: Budget) -> None:
     """Grow cores from the most crowded places, and later from where the slot search is stuck."""
-    requirement, link = ledger.requirement, ledger.requirement.transmissions.link
+    requirement, link = ledger.requirement, ledger.requirement.model.link
     links = len(np.unique(link[requirement.members]))
     if links < _FIRST_SIZE * GROWTH:
         return
@@ -73,11 +72,11 @@ def _cores_under_pressure(
 def _seeds(finder: SetFinder, load: Floats, count: int, budget: Budget) -> list[Floats]:
     """Return weights that each single out a crowded transmission, apart from the others."""
     seeds = []
-    crowded = crowding(finder.coupling, load, budget) * (load > 0)
+    crowded = finder.crowding(load, budget) * (load > 0)
     for _ in range(count):
         seed = np.zeros(len(load))
         seed[crowded.argmax()] = 1.0
         seeds.append(seed)
-        crowded[np.argsort(-crowding(finder.coupling, seed, budget))[: 2 * _FIRST_SIZE]] *= 0.3
+        crowded[np.argsort(-finder.crowding(seed, budget))[: 2 * _FIRST_SIZE]] *= 0.3
         crowded[seed > 0] = 0.0
     return seeds

@@ -11,8 +11,8 @@ import numpy as np
 from stdma.arrays import Floats, Ints
 from stdma.backends import Milp, SparseRows
 from stdma.colgen.frames import Frame, airtime, frame_of
-from stdma.colgen.requirement import Entries, top_rates, with_airtime_columns
-from stdma.network import Transmissions
+from stdma.colgen.requirement import Entries, with_airtime_columns
+from stdma.model import Model
 from stdma.sets import alone
 
 _NO_ENTRIES = Entries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
@@ -34,26 +34,26 @@ class Demands:
     In whole slots, each amount is rounded up to a multiple of what divides all of its link's rates.
     """
 
-    def __init__(self, transmissions: Transmissions, amount: Floats, *, whole: bool) -> None:
-        self.transmissions, self.whole = transmissions, whole
-        self.top_rate = top_rates(transmissions)
-        self.amount = _in_whole_slots(transmissions, amount) if whole else amount
-        self.members = np.flatnonzero(self.amount[transmissions.link] > 0)
+    def __init__(self, model: Model, amount: Floats, *, whole: bool) -> None:
+        self.model, self.whole = model, whole
+        self.top_rate = model.top_rate
+        self.amount = _in_whole_slots(model, amount) if whole else amount
+        self.members = np.flatnonzero(self.amount[model.link] > 0)
         self.least_time = self.time_for(self.amount, self.top_rate)
 
     @classmethod
-    def of(cls, transmissions: Transmissions, *, whole: bool) -> Demands:
+    def of(cls, model: Model, *, whole: bool) -> Demands:
         """Return the network's own demands."""
-        amount = np.array([link.demand for link in transmissions.network.links], dtype=float)
-        return cls(transmissions, amount, whole=whole)
+        amount = np.array([link.demand for link in model.network.links], dtype=float)
+        return cls(model, amount, whole=whole)
 
     def time_for(self, amount: Floats, rate: Floats) -> Floats:
         """Return the durations in which `rate` serves `amount`."""
         return slots_for(amount, rate) if self.whole else amount / rate
 
-    def model(self, *, cuts: bool = False) -> Milp:
+    def formulation(self, *, cuts: bool = False) -> Milp:
         """Return a row for each transmission and, if links have a choice, one for each link."""
-        link, rate = self.transmissions.link[self.members], self.transmissions.rate[self.members]
+        link, rate = self.model.link[self.members], self.model.rate[self.members]
         links, row = np.unique(link, return_inverse=True)
         if len(links) == len(link):
             return _fixed_airtimes(self.least_time[links])
@@ -81,27 +81,27 @@ class Demands:
 
     def within(self, members: Ints) -> Demands:
         """Return the demands of the links of `members` alone."""
-        links = self.transmissions.link[members]
+        links = self.model.link[members]
         amount = np.zeros(len(self.amount))
         amount[links] = self.amount[links]
-        return Demands(self.transmissions, amount, whole=self.whole)
+        return Demands(self.model, amount, whole=self.whole)
 
     def surplus(self, frame: Frame) -> Floats:
         """Return by how much `frame` serves each link more than its demand."""
-        sent = airtime(frame, len(self.transmissions)) * self.transmissions.rate
-        served: Floats = np.bincount(self.transmissions.link, sent, len(self.amount)) - self.amount
+        sent = airtime(frame, len(self.model)) * self.model.rate
+        served: Floats = np.bincount(self.model.link, sent, len(self.amount)) - self.amount
         return served
 
     def one_at_a_time(self) -> Frame:
         """Return the TDMA frame: each link alone, at its highest rate."""
-        link, rate = self.transmissions.link, self.transmissions.rate
+        link, rate = self.model.link, self.model.rate
         fastest = self.members[rate[self.members] == self.top_rate[link[self.members]]]
         _, first = np.unique(link[fastest], return_index=True)
         return frame_of((alone(int(t)), float(self.least_time[link[t]])) for t in fastest[first])
 
 
-def _in_whole_slots(transmissions: Transmissions, amount: Floats) -> Floats:
-    link, rate, step = transmissions.link, transmissions.rate, top_rates(transmissions)
+def _in_whole_slots(model: Model, amount: Floats) -> Floats:
+    link, rate, step = model.link, model.rate, model.top_rate
     for k in np.unique(link[(rate < step[link]) & (amount[link] > 0)]).tolist():
         first, end = np.searchsorted(link, (k, k + 1))
         step[k] = _common_divisor(tuple(rate[first:end].tolist()))

@@ -11,7 +11,6 @@ import math
 from itertools import islice
 
 from stdma.backends import Milp
-from stdma.pricing.exact import MaximalSets
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.integer import shortest_plan
@@ -22,7 +21,7 @@ _LONGEST_TRUSTED = 1e8
 
 
 def enumerate_gap(
-    node: NodeMaster, model: Milp, finder: SetFinder, most_sets: int, budget: Budget
+    node: NodeMaster, formulation: Milp, finder: SetFinder, most_sets: int, budget: Budget
 ) -> None:
     """Raise the node's bound a slot at a time, until it is settled or the sets are too many.
 
@@ -33,7 +32,7 @@ def enumerate_gap(
     if ledger.value > _LONGEST_TRUSTED:
         return
     weights = node.latest.weights / node.latest.heaviest
-    sets = MaximalSets(finder.coupling, weights, members, budget)
+    sets = finder.maximal_sets(weights, members, budget)
     while node.bound < ledger.value:
         floor = node.worth() - (node.bound - 1) * sets.heaviest * (1 + 1e-12)
         useful = list(islice(sets.above(floor - 1e-9, budget), most_sets + 1))
@@ -42,7 +41,9 @@ def enumerate_gap(
         # With no weight to reach, the same sets decide every length at once.
         below = ledger.value if floor <= 0 else node.bound + 1
         solver = finder.settings.solver
-        plan, bound = shortest_plan(model, members, useful, budget, below=below, solver=solver)
+        plan, bound = shortest_plan(
+            formulation, members, useful, budget, below=below, solver=solver
+        )
         if plan is not None:
             ledger.offer(plan)
         if math.isfinite(bound):

@@ -37,7 +37,7 @@ def first_fit(
 
     `urgency` has an entry for each link. The slots of `base` come first, with what they hold.
     """
-    link, rate = demands.transmissions.link, demands.transmissions.rate
+    link, rate = demands.model.link, demands.model.rate
     members = demands.members
     order = members[np.lexsort((-rate[members], link[members], -urgency[link[members]]))]
     base = dict(base or {})

@@ -15,7 +15,7 @@ from stdma.sets import ActivationSet
 
 
 def shortest_plan(
-    model: Milp,
+    formulation: Milp,
     members: Ints,
     sets: Sequence[ActivationSet],
     budget: Budget,
@@ -27,29 +27,29 @@ def shortest_plan(
 
     `model` is a requirement's, with a row for each of `members`.
     """
-    problem = _with_sets(model, members, sets)
+    problem = _with_sets(formulation, members, sets)
     outcome = solve_milp(problem, budget, solver=solver, cutoff=below)
     if outcome.solution is None:
         return None, outcome.bound
-    side, durations = np.split(outcome.solution, [len(model.cost)])
+    side, durations = np.split(outcome.solution, [len(formulation.cost)])
     return Plan(frame_of(zip(sets, durations.tolist(), strict=True)), side), outcome.bound
 
 
-def _with_sets(model: Milp, members: Ints, sets: Sequence[ActivationSet]) -> Milp:
+def _with_sets(formulation: Milp, members: Ints, sets: Sequence[ActivationSet]) -> Milp:
     starts, flat = flatten(sets)
-    count, rows = len(sets), len(model.row_lower)
-    new_columns = len(model.cost) + owners(starts)
+    count, rows = len(sets), len(formulation.row_lower)
+    new_columns = len(formulation.cost) + owners(starts)
     return Milp(
-        cost=np.concatenate([model.cost, np.ones(count)]),
+        cost=np.concatenate([formulation.cost, np.ones(count)]),
         rows=SparseRows.from_entries(
             rows,
-            np.concatenate([owners(model.rows.starts), np.searchsorted(members, flat)]),
-            np.concatenate([model.rows.columns, new_columns]),
-            np.concatenate([model.rows.values, np.ones(len(flat))]),
+            np.concatenate([owners(formulation.rows.starts), np.searchsorted(members, flat)]),
+            np.concatenate([formulation.rows.columns, new_columns]),
+            np.concatenate([formulation.rows.values, np.ones(len(flat))]),
         ),
-        row_lower=model.row_lower,
-        row_upper=model.row_upper,
-        lower=np.concatenate([model.lower, np.zeros(count)]),
-        upper=np.concatenate([model.upper, np.full(count, np.inf)]),
-        integer=np.concatenate([model.integer, np.ones(count, np.bool_)]),
+        row_lower=formulation.row_lower,
+        row_upper=formulation.row_upper,
+        lower=np.concatenate([formulation.lower, np.zeros(count)]),
+        upper=np.concatenate([formulation.upper, np.full(count, np.inf)]),
+        integer=np.concatenate([formulation.integer, np.ones(count, np.bool_)]),
     )

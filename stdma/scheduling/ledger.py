@@ -59,7 +59,7 @@ class Ledger(Scoreboard):
         tolerance = 0.0 if requirement.whole else OPTIMALITY_TOLERANCE
         super().__init__(plan.length, 0.0, gap=gap, tolerance=tolerance)
         self.requirement, self.plan = requirement, plan
-        self.prices = np.zeros(len(requirement.transmissions.network.links))
+        self.prices = np.zeros(requirement.model.link_count)
         self.worth = 0.0  # The bound that `prices` prove, before rounding.
         self.relaxation: Relaxation | None = None
         self.pressure: Floats | None = None  # For each link, how hard it has been to fit in.

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from stdma.arrays import Ints
 from stdma.colgen.master import RestrictedMaster, Solution
 from stdma.colgen.pricing import CONVERGED, Duals
-from stdma.colgen.requirement import link_prices, weights_at
 from stdma.runtime.budget import Budget
 from stdma.scheduling.ledger import LP_ROUNDING, Ledger, Plan
 from stdma.sets import ActivationSet
@@ -63,16 +62,16 @@ class RootMaster(_LengthMaster):
                 ledger.offer(Plan(solution.frame, solution.side))
         if self.reach() <= ledger.bound:
             return None
-        prices = link_prices(requirement.transmissions, solution.weights / solution.heaviest)
-        weights = weights_at(requirement.transmissions, prices)
+        prices = requirement.model.link_prices(solution.weights / solution.heaviest)
+        weights = requirement.model.weights_at(prices)
         return Duals(
             weights, list(solution.frame), self._enough(solution.length), self.program.unsettled
         )
 
     def certify(self, duals: Duals, heaviest: float) -> None:
         """Hand the ledger the prices under which no set is worth more than 1."""
-        transmissions = self.program.requirement.transmissions
-        self.ledger.certify(link_prices(transmissions, duals.weights / heaviest))
+        model = self.program.requirement.model
+        self.ledger.certify(model.link_prices(duals.weights / heaviest))
 
 
 class NodeMaster(_LengthMaster):

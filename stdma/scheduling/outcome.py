@@ -11,7 +11,7 @@ import numpy as np
 from stdma.arrays import Floats
 from stdma.colgen.frames import Frame, frame_of
 from stdma.errors import InputError
-from stdma.network import Transmissions
+from stdma.model import Model
 from stdma.network.schemes import Scheme
 from stdma.pricing.settings import Settings
 from stdma.results import LinkValues, Optimum, Routing, Schedule, Slot, StopReason
@@ -35,7 +35,7 @@ def checking_time(frame: Frame) -> float:
 
 def tidy(frame: Frame, demands: Demands) -> Frame:
     """Drop the transmissions that no demand needs, and make up what a solver's rounding lost."""
-    link, rate = demands.transmissions.link.tolist(), demands.transmissions.rate.tolist()
+    link, rate = demands.model.link.tolist(), demands.model.rate.tolist()
     spare = (demands.surplus(frame) + rounding_room(demands.amount)).tolist()
     slots = []
     for chosen, duration in sorted(frame.items(), key=lambda slot: slot[1]):
@@ -47,7 +47,7 @@ def tidy(frame: Frame, demands: Demands) -> Frame:
         slots.append((chosen.subset(kept), duration))
     frame = frame_of(slots)
     missing = np.where(np.array(spare) < 0, -demands.surplus(frame), 0.0).clip(0)
-    rest = Demands(demands.transmissions, missing, whole=demands.whole).one_at_a_time()
+    rest = Demands(demands.model, missing, whole=demands.whole).one_at_a_time()
     home = {t: chosen for chosen in frame for t in chosen} if rest else {}
     return frame_of(
         [*frame.items(), *((home.get(t, alone(t)), time) for (t,), time in rest.items())]
@@ -58,15 +58,15 @@ def schedule_fields(
     ledger: Ledger, demands: Demands, settings: Settings, cut_short: StopReason | None
 ) -> dict[str, Any]:
     """Close the ledger, and return the fields that a `Schedule` and a `Routing` share."""
-    transmissions, whole = demands.transmissions, demands.whole
-    slots = slots_of(tidy(ledger.plan.frame, demands), transmissions, settings.scheme, whole=whole)
+    model, whole = demands.model, demands.whole
+    slots = slots_of(tidy(ledger.plan.frame, demands), model, settings.scheme, whole=whole)
     length = length_of(slots, whole=whole)
     lower_bound, price_bound = ledger.close(length)
     return {
         "lower_bound": lower_bound,
         "price_bound": price_bound,
         **frame_fields(ledger, slots, settings, cut_short, whole=whole),
-        "prices": by_link(transmissions, ledger.prices),
+        "prices": by_link(model, ledger.prices),
     }
 
 
@@ -88,14 +88,12 @@ def frame_fields(
     }
 
 
-def slots_of(
-    frame: Frame, transmissions: Transmissions, scheme: Scheme, *, whole: bool
-) -> tuple[Slot, ...]:
+def slots_of(frame: Frame, model: Model, scheme: Scheme, *, whole: bool) -> tuple[Slot, ...]:
     """Return the slots, longest first, with each receiver's cancellations."""
     sets = sorted(frame, key=lambda chosen: (-frame[chosen], chosen))
     return tuple(
         Slot(duration=round(frame[chosen]) if whole else frame[chosen], transmissions=described)
-        for chosen, described in zip(sets, describe(transmissions, scheme, sets), strict=True)
+        for chosen, described in zip(sets, describe(model.transmissions, scheme, sets), strict=True)
     )
 
 
@@ -105,14 +103,14 @@ def length_of(slots: Iterable[Slot], *, whole: bool) -> float:
     return sum(durations) if whole else math.fsum(durations)
 
 
-def by_link(transmissions: Transmissions, values: Floats) -> LinkValues:
+def by_link(model: Model, values: Floats) -> LinkValues:
     """Return one value for each link, under its id."""
-    ids = (link.id for link in transmissions.network.links)
+    ids = (link.id for link in model.network.links)
     return LinkValues(dict(zip(ids, values.tolist(), strict=True)))
 
 
 def earlier_frame(
-    start: Schedule | Routing | Optimum | None, transmissions: Transmissions, scheme: Scheme
+    start: Schedule | Routing | Optimum | None, model: Model, scheme: Scheme
 ) -> Frame:
     """Return those slots of an earlier result that work here, less the links that are gone."""
     if start is None:
@@ -121,11 +119,11 @@ def earlier_frame(
         raise InputError(
             f"start: the {type(start).__name__} given has no slots. Give a Schedule or a Routing."
         )
-    index = roster_of(transmissions).index
+    index = roster_of(model.transmissions).index
 
     def members(slot: Slot) -> ActivationSet:
         names = {(sent.link, sent.mode) for sent in slot.transmissions}
         return ActivationSet(sorted(index[name] for name in names if name in index))
 
     frame = frame_of((members(slot), slot.duration) for slot in start.slots)
-    return {s: time for s, time in frame.items() if is_feasible(transmissions, scheme, s)}
+    return {s: time for s, time in frame.items() if is_feasible(model.transmissions, scheme, s)}

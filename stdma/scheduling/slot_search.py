@@ -37,7 +37,7 @@ def shorten(ledger: Ledger, finder: SetFinder, budget: Budget) -> None:
         if quantum == 1 and whole:
             frame = plan.frame
         else:
-            demands = Demands(demands.transmissions, demands.amount / quantum, whole=True)
+            demands = Demands(demands.model, demands.amount / quantum, whole=True)
             if not frame or len(plan.side):
                 frame = first_fit(demands, finder, demands.least_time, budget)
         attempt = _Attempt(demands, frame, finder, budget)
@@ -84,7 +84,7 @@ class _Attempt:
 
 def _room(finder: SetFinder) -> int:
     """Return how many slots there is memory for."""
-    return min(_MOST_SLOTS, _MOST_ENTRIES // len(finder.transmissions))
+    return min(_MOST_SLOTS, _MOST_ENTRIES // len(finder.model))
 
 
 def _has_room_to_split(frame: Frame, finder: SetFinder) -> bool:
@@ -107,7 +107,7 @@ def _window(frame: Frame, finder: SetFinder) -> tuple[list[ActivationSet], Frame
 def _settling(
     demands: Demands, frame: Frame, window: list[ActivationSet], finder: SetFinder, budget: Budget
 ) -> Settling:
-    link, rate = demands.transmissions.link, demands.transmissions.rate
+    link, rate = demands.model.link, demands.model.rate
     links = len(demands.amount)
     deficit = -demands.surplus(frame) - rounding_room(demands.amount)
     needed = []
@@ -151,5 +151,5 @@ def _drop_lightest_slot(state: Settling) -> None:
 def warm_up() -> None:
     """Run the kernel once."""
     finder = sample_finder()
-    demands = Demands.of(finder.transmissions, whole=True)
+    demands = Demands.of(finder.model, whole=True)
     _Attempt(demands, {alone(0): 2}, finder, Budget()).drop_a_slot(math.inf, Budget())

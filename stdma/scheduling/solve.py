@@ -14,8 +14,7 @@ from stdma.network.schemes import scheme_named
 from stdma.pricing import finder as finding
 from stdma.pricing.custom import Pricer
 from stdma.pricing.finder import SetFinder
-from stdma.pricing.proximity import crowding, independent_parts
-from stdma.pricing.settings import Settings, transmissions_of
+from stdma.pricing.settings import Settings
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget, Task
 from stdma.scheduling import slot_search
@@ -81,14 +80,12 @@ def schedule(
         solver=solver,
         progress=progress,
     )
-    demands = Demands.of(transmissions_of(network), whole=not fractional)
+    demands = Demands.of(settings.compile(network), whole=not fractional)
     ledger = first_ledger(demands, settings.gap)
-    earlier = start_from(
-        earlier_frame(start, demands.transmissions, settings.scheme), ledger, demands
-    )
+    earlier = start_from(earlier_frame(start, demands.model, settings.scheme), ledger, demands)
 
     def task(budget: Budget) -> None:
-        finder = SetFinder(demands.transmissions, settings, budget, pricer)
+        finder = SetFinder(demands.model, settings, budget, pricer)
         serve_demands(demands, earlier, ledger, finder, budget)
 
     return run_to_schedule(task, demands, ledger, settings)
@@ -117,13 +114,13 @@ def serve_demands(
     demands: Demands, earlier: Frame, ledger: Ledger, finder: SetFinder, budget: Budget
 ) -> None:
     """Improve the ledger until it is closed."""
-    transmissions = demands.transmissions
-    crowded = crowding(finder.coupling, demands.least_time[transmissions.link], budget)
-    urgency = np.bincount(transmissions.link, crowded) / np.bincount(transmissions.link)
+    model = demands.model
+    crowded = finder.crowding(demands.least_time[model.link], budget)
+    urgency = np.bincount(model.link, crowded) / np.bincount(model.link)
     ledger.offer(Plan(first_fit(demands, finder, urgency, budget)))
     if earlier:
         ledger.offer(Plan(tidy(first_fit(demands, finder, urgency, budget, earlier), demands)))
-    parts = independent_parts(finder.coupling, demands.members, budget)
+    parts = finder.independent_parts(demands.members, budget)
     if len(parts) > 1:
         minimise_parts(demands, parts, ledger, finder, budget)
     else:
@@ -142,7 +139,7 @@ def run_to_schedule(task: Task, demands: Demands, ledger: Ledger, settings: Sett
     def finish() -> Schedule:
         with ledger.lock:  # A task may still be winding down.
             result = Schedule(**schedule_fields(ledger, demands, settings, cut_short))
-        verify_result(demands.transmissions.network, result)
+        verify_result(demands.model.network, result)
         return result
 
     if checking_time(ledger.plan.frame) < _BRIEF_S:

@@ -106,7 +106,7 @@ def _solve_integer_master(master: RootMaster, finder: SetFinder, care: int, budg
     solver = finder.settings.solver
     with budget.until(work=math.sqrt(1 + care) / 3):
         plan, _ = shortest_plan(
-            program.model, master.members, sets, budget, below=ledger.value, solver=solver
+            program.formulation, master.members, sets, budget, below=ledger.value, solver=solver
         )
         if plan is not None:
             ledger.offer(plan)

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget
@@ -19,7 +20,9 @@ def enumerated(seed, links=7, **features):
 
 
 def finder_for(transmissions, scheme, pricing="search"):
-    return SetFinder(transmissions, Settings(scheme=scheme, pricing=pricing), Budget())
+    return SetFinder(
+        Model(transmissions, scheme), Settings(scheme=scheme, pricing=pricing), Budget()
+    )
 
 
 def random_weights(rng, count):

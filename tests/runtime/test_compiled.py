@@ -20,8 +20,9 @@ def package(tmp_path, monkeypatch):
     kernels = tmp_path / "package" / "part" / "kernels"
     kernels.mkdir(parents=True)
     (kernels / "one.py").write_text("def double(x):\n    return 2 * x\n")
-    (tmp_path / "package" / "compiled.py").touch()
-    monkeypatch.setattr(compiled, "__file__", str(tmp_path / "package" / "compiled.py"))
+    (tmp_path / "package" / "runtime").mkdir()
+    (tmp_path / "package" / "runtime" / "compiled.py").touch()
+    monkeypatch.setattr(compiled, "__file__", str(tmp_path / "package" / "runtime" / "compiled.py"))
     monkeypatch.setattr(compiled, "cache_folder", compiled.cache_folder.__wrapped__)
     monkeypatch.setattr(compiled, "_warmed_up", set())
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")

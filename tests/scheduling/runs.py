@@ -2,7 +2,6 @@
 
 import math
 
-from stdma.network import Transmissions
 from stdma.pricing.settings import Settings
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.solve import first_ledger, run_to_schedule, serve_demands
@@ -15,7 +14,7 @@ def everything(ledger, finder, budget):
 
 def run(method, network, scheme, *, fractional=False, work=20.0, threads=1, pricing="search"):
     """Return the verified schedule that `method(ledger, finder, budget)` makes from TDMA."""
-    demands = Demands.of(Transmissions.of(network), whole=not fractional)
+    demands = Demands.of(settings.compile(network), whole=not fractional)
     ledger = first_ledger(demands, gap=0)
 
     def task(budget):

@@ -9,15 +9,14 @@ from scipy.linalg import block_diag
 
 import stdma
 from stdma.backends import warm_lp
+from stdma.colgen import loop, pricing
+from stdma.colgen import master as program
 from stdma.network import Mode
 from stdma.scheduling import (
     core,
     cores,
     greedy,
-    loop,
     parts,
-    pricing,
-    program,
     slot_search,
     strategy,
 )
