@@ -54,7 +54,7 @@ def find_heaviest(contest: Contest, finder: SetFinder, budget: Budget) -> None:
         _prove(contest, finder, budget)
         return
     _walk(contest, finder, 10, budget)
-    with budget.until(work=_QUICK_WORK):
+    with budget.limited(work=_QUICK_WORK):
         _prove(contest, finder, budget)
     budget.spend()
     small = np.count_nonzero(contest.weights) <= _SMALL
@@ -80,7 +80,7 @@ def _prove(contest: Contest, finder: SetFinder, budget: Budget) -> None:
 
     floor = contest.value * max(1 / (1 - contest.gap * (1 - 1e-6)), 1 + 1e-14)
     try:
-        with budget.until(share_bound):
+        with budget.limited(until=share_bound):
             finder.exact.heaviest(contest.weights, max(floor, contest.floor), findings, budget)
     finally:
         contest.take(findings)

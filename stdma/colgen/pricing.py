@@ -121,7 +121,7 @@ class Pricing:
         harvest = self._exact_work > _DEAR_SEARCH and self._finder.settings.pricing != "ilp"
         findings, started = Findings(welcome=_HARVEST if harvest else _WELCOME), budget.work
         try:
-            with budget.until(work=allowed):
+            with budget.limited(work=allowed):
                 floor = _HARVEST_FLOOR if harvest else enough
                 self._finder.exact.heaviest(weights, floor, findings, budget)
         finally:

@@ -38,7 +38,7 @@ def improve(
     singles = [alone(t) for t in members.tolist()]
     master.add(finder.maximal(singles, np.ones(len(finder.model)), members, budget))
     master.add(project(dict.fromkeys(known, 1.0), members))
-    with budget.until(standing.closed):
+    with budget.limited(until=standing.closed):
         ColumnGeneration(finder).run(master, budget)
 
 

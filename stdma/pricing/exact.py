@@ -48,8 +48,9 @@ class _Hunt:
     def run(self, budget: Budget) -> None:
         lead = self._lead
         try:
-            with budget.until(work=_ALONE if budget.threads > 1 else math.inf):
+            with budget.limited(work=_ALONE if budget.threads > 1 else math.inf) as alone:
                 self._advance(lead, 0, budget)
+            if alone.finished:
                 return
             self._advance(lead, lead.position[DOLL], budget)
             team = [

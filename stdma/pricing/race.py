@@ -31,8 +31,9 @@ class Race:
         if np.count_nonzero(weights) > _LARGEST_ILP:
             self._search.heaviest(weights, floor, findings, budget)
             return
-        with budget.until(work=_HEAD_START / 40):
+        with budget.limited(work=_HEAD_START / 40) as attempt:
             self._search.heaviest(weights, floor, findings, budget)
+        if attempt.finished:
             return
         finished: list[ExactMethod] = []
 
@@ -47,7 +48,7 @@ class Race:
             return run
 
         started = budget.work
-        with budget.until(lambda: bool(finished)):
+        with budget.limited(until=lambda: bool(finished)):
             budget.together(runner(self._search, 0.0), runner(self._ilp, self._head_start))
         if self._ilp in finished:
             self._head_start /= 4

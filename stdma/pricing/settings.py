@@ -75,7 +75,7 @@ class Settings:
         """
 
         def paced(budget: Budget) -> None:
-            with budget.until(board.closed):
+            with budget.limited(until=board.closed):
                 budget.spend()
                 task(budget)
 

@@ -53,7 +53,7 @@ def route_for_length(
     def task(budget: Budget) -> None:
         finder = SetFinder(graph.model, settings, budget, pricer)
         share = settings.time_limit * BASELINE_SHARE if joint else float("inf")
-        with budget.until(baseline.closed, work=share):
+        with budget.limited(until=baseline.closed, work=share):
             serve_demands(loads, applies, baseline, finder, budget)
         minimise_length(ledger, finder, budget)
 

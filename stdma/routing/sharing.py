@@ -47,7 +47,7 @@ def route_for_utility(
     def task(budget: Budget) -> None:
         finder = SetFinder(model, settings, budget, pricer)
         used = model.modes_of(np.concatenate(shortest))
-        with budget.until(work=settings.time_limit * BASELINE_SHARE if joint else math.inf):
+        with budget.limited(work=settings.time_limit * BASELINE_SHARE if joint else math.inf):
             improve(baseline, used, earlier, finder, budget)
         if joint:
             standing.take(baseline.best)

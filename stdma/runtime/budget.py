@@ -18,6 +18,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from stdma.results import StopReason
 
@@ -32,6 +33,13 @@ Task = Callable[["Budget"], object]
 
 class Stopped(Exception):
     """Unwinds a task whose time is up or whose goal is met."""
+
+
+@dataclass
+class Attempt:
+    """Whether a block under `Budget.limited` ran to its end."""
+
+    finished: bool = False
 
 
 class _Cores:
@@ -90,18 +98,24 @@ class Budget:
             turn = threading.Event()
             self._cores.enqueue(self.work, turn)
             self._cores.release()
-            turn.wait()
+            wait_for(turn)
         if self.over:
             raise Stopped
 
     @contextmanager
-    def until(self, goal: Callable[[], bool] = bool, *, work: float = math.inf) -> Iterator[None]:
-        """Leave the block quietly, at a `spend`, once `goal()` holds or `work` has been spent."""
-        outer = self._goals, self._work_limit
-        self._goals = (*self._goals, goal)
+    def limited(
+        self, *, work: float = math.inf, until: Callable[[], bool] = bool
+    ) -> Iterator[Attempt]:
+        """Leave the block, at a `spend`, once `work` has been spent or `until()` holds.
+
+        The code after the block runs either way, and learns from the `Attempt` which it was.
+        """
+        outer, attempt = (self._goals, self._work_limit), Attempt()
+        self._goals = (*self._goals, until)
         self._work_limit = min(self._work_limit, self.work + work)
         try:
-            yield
+            yield attempt
+            attempt.finished = True
         except Stopped:
             self._goals, self._work_limit = outer
             if self.over:
@@ -116,7 +130,7 @@ class Budget:
 
         def run(task: Task, budget: Budget, turn: threading.Event) -> None:
             nonlocal running
-            turn.wait()
+            wait_for(turn)
             finished.append(budget._attempt(task))
             with lock:
                 running -= 1
@@ -130,7 +144,7 @@ class Budget:
             self._cores.enqueue(self.work, turn)
             threading.Thread(target=run, args=(task, budget, turn), name="stdma").start()
         self._cores.release()
-        resumed.wait()
+        wait_for(resumed)
         self.spend()
         if not all(finished):
             raise Stopped
@@ -143,7 +157,7 @@ class Budget:
             task(budget)
             ended.set()
 
-        with self.until(ended.is_set):
+        with self.limited(until=ended.is_set):
             self.together(lead, *helpers)
 
     def _attempt(self, task: Task) -> bool:
@@ -157,6 +171,12 @@ class Budget:
             self._cores.halted = True
             return False
         return True
+
+
+def wait_for(event: threading.Event) -> None:
+    """Wait in short spells, since on Windows a wait without a timeout is deaf to Ctrl-C."""
+    while not event.wait(_WATCH_INTERVAL_S):
+        pass
 
 
 def usable_cores() -> int:

@@ -72,8 +72,9 @@ class Core:
 
     def prove(self, budget: Budget) -> None:
         """Price exactly, if that could raise the bound."""
-        with budget.until(work=max(_EASY_PROOF, 6 * self._stage.work)):
+        with budget.limited(work=max(_EASY_PROOF, 6 * self._stage.work)) as attempt:
             self._converge(budget)
+        if attempt.finished:
             return
         target = self._target()
         self._shrink(target, budget)

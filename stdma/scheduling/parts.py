@@ -35,7 +35,7 @@ def minimise_parts(
                 ledger.offer(Plan(overlay([plan.frame for plan in plans])))
 
         own.on_change = report
-        with budget.until(work=turns[i]):
+        with budget.limited(work=turns[i]):
             certify_clique(own_demands, own, finder, budget)
             minimise_length(own, finder, budget)
         turns[i] *= 2

@@ -30,12 +30,12 @@ _CARE_TO_GIVE_UP = 3
 def minimise_length(ledger: Ledger, finder: SetFinder, budget: Budget) -> None:
     """Improve the ledger's plan and bound until it is closed."""
     requirement = ledger.requirement
-    with budget.until(ledger.closed):
+    with budget.limited(until=ledger.closed):
         budget.spend()
         master, pricing = None, ColumnGeneration(finder)
         if _suits_lp(requirement):
             master = _root(ledger)
-            with budget.until(work=_quick_work(len(requirement.members))):
+            with budget.limited(work=_quick_work(len(requirement.members))):
                 budget.spend()
                 if requirement.whole:
                     pricing.run(master, budget, effort=_EFFORT / 10)
@@ -92,7 +92,7 @@ def _follow_lp(master: RootMaster, pricing: ColumnGeneration, budget: Budget) ->
             if care >= _CARE_TO_GIVE_UP:
                 return
             continue
-        with budget.until(lambda: master.reach() >= ledger.value):
+        with budget.limited(until=lambda: master.reach() >= ledger.value):
             dive(master.program, ledger, pricing, budget, care=care)
             if care % 2:
                 _solve_integer_master(master, pricing.finder, care, budget)
@@ -104,7 +104,7 @@ def _solve_integer_master(master: RootMaster, finder: SetFinder, care: int, budg
     program, ledger = master.program, master.ledger
     sets = program.pool.heaviest(master.latest.weights, 3 * len(master.members) + 100 * care)
     solver = finder.settings.solver
-    with budget.until(work=math.sqrt(1 + care) / 3):
+    with budget.limited(work=math.sqrt(1 + care) / 3):
         plan, _ = shortest_plan(
             program.formulation, master.members, sets, budget, below=ledger.value, solver=solver
         )
@@ -120,7 +120,7 @@ def _bound_by_prices(ledger: Ledger, finder: SetFinder, budget: Budget) -> None:
         best = ledger.relaxation
         return best is not None and ledger.reach(best.length) <= ledger.bound
 
-    with budget.until(exhausted):
+    with budget.limited(until=exhausted):
         budget.spend()
         grow_cores(ledger, finder, budget)
         ColumnGeneration(finder).run(_root(ledger), budget)

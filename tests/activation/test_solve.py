@@ -63,7 +63,7 @@ def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads, mo
     contest = Contest(weights, transmissions.link, 0.0, gap=0)
 
     def task(budget):
-        with budget.until(contest.closed):
+        with budget.limited(until=contest.closed):
             find_heaviest(contest, finder_for(transmissions, SCHEMES[2]), budget)
 
     run_for(20, task, threads)

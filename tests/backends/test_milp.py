@@ -75,7 +75,7 @@ def test_a_stop_returns_what_is_known_and_is_reproducible(solver):
     outcomes = []
     for _ in range(2):
         budget = Budget()
-        with budget.until(work=0.02):
+        with budget.limited(work=0.02):
             outcomes.append(solve_milp(HARD, budget, solver=solver))
             with pytest.raises(Stopped):
                 budget.spend()
@@ -96,7 +96,7 @@ def test_a_time_limit_leaves_a_valid_bound(solver, seconds):
 
 def test_an_error_in_a_goal_reaches_the_caller():
     budget = Budget()
-    with pytest.raises(ZeroDivisionError), budget.until(lambda: budget.work > 0 and 1 / 0):
+    with pytest.raises(ZeroDivisionError), budget.limited(until=lambda: budget.work > 0 and 1 / 0):
         solve_milp(HARD, budget)
 
 

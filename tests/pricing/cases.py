@@ -35,7 +35,7 @@ def random_weights(rng, count):
 def run_for(work, task, threads=1):
     """Run `task` until it ends or has spent `work`, and return what it has spent."""
     budget = Budget(threads=threads)
-    with budget.until(work=work):
+    with budget.limited(work=work):
         task(budget)
     if budget._cores.failure:
         raise budget._cores.failure

@@ -113,7 +113,7 @@ def test_findings_are_valid_at_any_stop(work):
     transmissions = Transmissions.of(random_network(rng, 9, shared_nodes=False, modes=False))
     sets, weights = oracle.feasible_sets(transmissions, SIC), rng.random(9)
     findings, budget = Findings(), Budget()
-    with budget.until(work=work):
+    with budget.limited(work=work):
         IlpMethod(transmissions, SIC, formulation="14").heaviest(weights, 0, findings, budget)
     assert set(findings.sets) <= set(sets)
     assert findings.upper_bound >= oracle.heaviest_weight(sets, weights) * (1 - 1e-9)

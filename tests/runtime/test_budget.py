@@ -20,18 +20,27 @@ def supervised(task, *, threads=1, time_limit=math.inf, watch=bool):
 
 def test_a_block_is_left_when_its_work_is_spent_or_its_goal_is_met():
     budget = Budget()
-    with budget.until(work=1):
+    with budget.limited(work=1):
         forever(budget)
     assert 1 <= budget.work < 1 + 2 * TURN
-    with budget.until(lambda: budget.work > 3):
+    with budget.limited(until=lambda: budget.work > 3):
         forever(budget)
     assert 3 < budget.work < 3 + 2 * TURN and not budget.over
 
 
+def test_an_attempt_tells_whether_its_block_ran_to_the_end():
+    budget = Budget()
+    with budget.limited(work=1) as cut_short:
+        forever(budget)
+    with budget.limited(work=1) as brief:
+        budget.spend(0.5)
+    assert (cut_short.finished, brief.finished) == (False, True)
+
+
 def test_an_outer_limit_unwinds_the_inner_blocks():
     budget = Budget()
-    with budget.until(work=1):
-        with budget.until(work=5):
+    with budget.limited(work=1):
+        with budget.limited(work=5):
             forever(budget)
         pytest.fail("The inner block has swallowed the outer limit.")
     assert budget.work < 2
@@ -39,7 +48,7 @@ def test_an_outer_limit_unwinds_the_inner_blocks():
 
 def test_no_block_swallows_the_deadline():
     budget = Budget(time_limit=0)
-    with pytest.raises(Stopped), budget.until(work=0):
+    with pytest.raises(Stopped), budget.limited(work=0):
         budget.spend()
 
 
@@ -105,7 +114,7 @@ def test_a_failure_in_one_task_stops_the_others_and_reaches_the_caller(threads):
 
 def test_a_stopped_task_is_never_taken_for_finished():
     budget, answers = Budget(), iter([True])  # A goal that holds only when it is first asked about.
-    with budget.until(lambda: next(answers, False)):
+    with budget.limited(until=lambda: next(answers, False)):
         budget.together(forever)
         pytest.fail("The task was stopped, yet its caller went on.")
 

@@ -18,7 +18,7 @@ def run(method, network, scheme, *, fractional=False, work=20.0, threads=1, pric
     ledger = first_ledger(demands, gap=0)
 
     def task(budget):
-        with budget.until(work=work):
+        with budget.limited(work=work):
             method(ledger, finder_for(demands.transmissions, scheme, pricing), budget)
 
     settings = Settings(scheme=scheme, time_limit=math.inf, threads=threads)

@@ -16,7 +16,7 @@ def shorten_to(target, demands_met):
         ledger.on_change = lambda: demands_met.append(
             ledger.requirement.surplus(ledger.plan.frame).min() > -1e-9
         )
-        with budget.until(lambda: ledger.value <= target):
+        with budget.limited(until=lambda: ledger.value <= target):
             slot_search.shorten(ledger, finder, budget)
 
     return method

@@ -101,7 +101,7 @@ def test_cores_start_where_the_slot_search_is_stuck(side_by_side, monkeypatch, c
     calls.watch(cores, "_cores_under_pressure")
 
     def stuck_then_cores(ledger, finder, budget):
-        with budget.until(lambda: ledger.pressure is not None):
+        with budget.limited(until=lambda: ledger.pressure is not None):
             slot_search.shorten(ledger, finder, budget)
         cores.grow_cores(ledger, finder, budget)
 
