@@ -22,13 +22,16 @@ _EXPORTS = {
         "VerificationError",
     ),
     "stdma.io": ("read_network", "read_result", "write_network", "write_result"),
-    "stdma.network": ("Flow", "Link", "Mode", "Network", "Node", "PathLoss", "generate"),
+    "stdma.network": ("Antenna", "Flow", "Link", "Mode", "Network", "Node", "PathLoss", "generate"),
     "stdma.results": (
+        "Acknowledgement",
         "Activation",
         "Optimum",
         "Path",
+        "PricePart",
         "Progress",
         "ProgressCallback",
+        "Reception",
         "RoutedFlow",
         "Routing",
         "Schedule",
@@ -61,6 +64,7 @@ if TYPE_CHECKING:
     from stdma.io import read_result as read_result
     from stdma.io import write_network as write_network
     from stdma.io import write_result as write_result
+    from stdma.network import Antenna as Antenna
     from stdma.network import Flow as Flow
     from stdma.network import Link as Link
     from stdma.network import Mode as Mode
@@ -69,11 +73,14 @@ if TYPE_CHECKING:
     from stdma.network import PathLoss as PathLoss
     from stdma.network import generate as generate
     from stdma.pricing.custom import Pricer as Pricer
+    from stdma.results import Acknowledgement as Acknowledgement
     from stdma.results import Activation as Activation
     from stdma.results import Optimum as Optimum
     from stdma.results import Path as Path
+    from stdma.results import PricePart as PricePart
     from stdma.results import Progress as Progress
     from stdma.results import ProgressCallback as ProgressCallback
+    from stdma.results import Reception as Reception
     from stdma.results import RoutedFlow as RoutedFlow
     from stdma.results import Routing as Routing
     from stdma.results import Schedule as Schedule

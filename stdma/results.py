@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Protocol
 
+from stdma.records import loads_shorter_pickles
+
 if TYPE_CHECKING:
     from stdma.arrays import Floats
 
@@ -82,13 +84,40 @@ class ProgressCallback(Protocol):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Acknowledgement:
+    """The links whose acknowledgements a sender cancels in order, and the SINR that is left."""
+
+    cancels: tuple[str, ...] = ()
+    sinr_db: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Reception:
+    """One receiver of a multicast, the links it cancels in order, and the SINR that is left."""
+
+    node: str
+    cancels: tuple[str, ...] = ()
+    sinr_db: float
+
+
+@loads_shorter_pickles
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Transmission:
-    """An active link, the links that its receiver cancels in order, and the SINR that is left."""
+    """An active link, the links that its receiver cancels in order, and the SINR that is left.
+
+    `channel` is set where the network names channels, `power_dbm` under power control, and `ack`
+    for an acknowledged link. A multicast has one of `receptions` for each receiver; its own
+    `cancels` and `sinr_db` repeat those of the receiver with the least SINR.
+    """
 
     link: str
     mode: str | None = None
     cancels: tuple[str, ...] = ()
     sinr_db: float
+    channel: int | None = None
+    power_dbm: float | None = None
+    ack: Acknowledgement | None = None
+    receptions: tuple[Reception, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -97,6 +126,14 @@ class Slot:
 
     duration: float
     transmissions: tuple[Transmission, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PricePart:
+    """Prices under which no activation set is worth more than 1, and their share of a bound."""
+
+    share: float
+    prices: Mapping[str, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,11 +174,13 @@ class Schedule(_Frame):
 
     Under `prices` no activation set is worth more than 1, and they alone prove `price_bound`.
     In whole slots, that counts on rounding up both the demands and their total price. Whatever
-    `lower_bound` adds to it rests on branching.
+    `lower_bound` adds to it rests on branching. Where `price_parts` are given, `prices` is their
+    sum, weighted by their shares, and each part can be checked alone.
     """
 
     lower_bound: float
     price_bound: float
+    price_parts: tuple[PricePart, ...] = field(default=(), repr=False)
 
     @property
     def gap(self) -> float:
@@ -149,12 +188,17 @@ class Schedule(_Frame):
         return relative_gap(self.length, self.lower_bound)
 
 
+@loads_shorter_pickles
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Path:
-    """A loop-free sequence of links, and the amount that it carries."""
+    """A loop-free sequence of links, and the amount that it carries.
+
+    In a one-frame routing, `times` has the slot in which each link is crossed, counted from 0.
+    """
 
     links: tuple[str, ...]
     amount: float
+    times: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -162,10 +206,15 @@ class RoutedFlow:
     """A flow, the amount delivered, and the paths that deliver it."""
 
     source: str
-    target: str
+    target: str | tuple[str, ...]
     demand: float
     amount: float
     paths: tuple[Path, ...]
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        """`target` as a tuple."""
+        return (self.target,) if isinstance(self.target, str) else tuple(self.target)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,7 +223,8 @@ class Routing(_Frame):
 
     The objective `length` sets `lower_bound` and `price_bound`, as in `Schedule`; the others set
     `value` and `upper_bound`. `shortest_path_value` is the objective's value when each flow keeps
-    to one shortest path.
+    to one shortest path. With `one_frame`, `slots` are in playing order, and every packet arrives
+    within them.
     """
 
     objective: str
@@ -185,6 +235,8 @@ class Routing(_Frame):
     value: float | None = None
     upper_bound: float | None = None
     shortest_path_value: float | None = None
+    price_parts: tuple[PricePart, ...] = field(default=(), repr=False)
+    one_frame: bool = False
 
     @property
     def gap(self) -> float:

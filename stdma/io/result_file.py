@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import Field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,6 +19,7 @@ Result: TypeAlias = Schedule | Activation | Routing
 
 SCHEDULE_FORMAT, ACTIVATION_FORMAT = "stdma-schedule", "stdma-activation"
 
+_VERSION_2_KEYS = ("receptions", "times", "price_parts", "one_frame")
 _BULKY_LAST = ("flows", "slots", "transmissions", "prices", "history")
 
 
@@ -123,4 +124,9 @@ def _plain(value: Any) -> Any:
     if not is_dataclass(value):
         return value
     pairs = ((field, getattr(value, field.name)) for field in fields(value))
-    return {f.name: _plain(v) for f, v in pairs if v is not None or f.default is not None}
+    return {f.name: _plain(v) for f, v in pairs if not _is_unused(f, v)}
+
+
+def _is_unused(field: Field[Any], value: object) -> bool:
+    optional = field.default is None or field.name in _VERSION_2_KEYS
+    return optional and value == field.default

@@ -55,7 +55,7 @@ def _named_links(
     by_id = {tidy(link.id): link for link in links}
     by_pair: dict[tuple[str, str], list[Link]] = defaultdict(list)
     for link in by_id.values():
-        by_pair[tidy(link.tx), tidy(link.rx)].append(link)
+        by_pair[tidy(link.tx), tidy(link.receivers[0])].append(link)
     nearest, remedy = Speller(by_id), "Correct the row, or add the link to the network."
     for row in range(len(table)):
         found = by_pair[pairs[row]] if pairs else []

@@ -13,7 +13,7 @@ from stdma.errors import InputError, require_choice
 from stdma.network import matrices
 from stdma.network.faults import listing, shown
 from stdma.network.gains import MeasuredGains
-from stdma.network.parts import Flow, Link, Mode, Node
+from stdma.network.parts import Antenna, Flow, Link, Mode, Node
 
 LinkSpecs: TypeAlias = Iterable[Link | Sequence[Any]]
 
@@ -28,6 +28,14 @@ class NetworkOptions(TypedDict, total=False):
     modes: Sequence[Mode]
     flows: Sequence[Flow]
     unmeasured_gain_db: float
+    residual_db: float
+    margin_db: float
+    channels: int | Sequence[int]
+    radios: int
+    antenna: Antenna
+    self_interference_db: float
+    ack_sinr_db: float
+    min_power_dbm: float
 
 
 def as_id(value: Any) -> str:

@@ -1,9 +1,10 @@
-"""Measured gains between nodes."""
+"""Measured gains, between nodes or between links."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
+from typing import Self
 
 import numpy as np
 
@@ -17,6 +18,9 @@ _LONG_ROW = 64  # From here on, spreading a row out beats a binary search for ea
 class MeasuredGains(Mapping[str, Mapping[str, float]]):
     """Directed gains in dB, read as `gains[tx][rx]` and stored as one sorted array of pairs."""
 
+    _FIELD = "gains_db"
+    _HAS_DIAGONAL = False
+
     def __init__(self, ids: Sequence[str], tx: Ints, rx: Ints, gain_db: Floats) -> None:
         """Store one gain per distinct pair; `tx` and `rx` index `ids`.
 
@@ -24,7 +28,7 @@ class MeasuredGains(Mapping[str, Mapping[str, float]]):
         """
         self.ids = tuple(ids)
         self._index = {node: i for i, node in enumerate(self.ids)}
-        measured = np.isfinite(gain_db) & (tx != rx)
+        measured = np.isfinite(gain_db) & ((tx != rx) | self._HAS_DIAGONAL)
         keys = tx[measured].astype(np.int64) * len(self.ids) + rx[measured]
         order = np.argsort(keys, kind="stable") if (keys[1:] < keys[:-1]).any() else slice(None)
         self._keys = keys[order]
@@ -33,23 +37,25 @@ class MeasuredGains(Mapping[str, Mapping[str, float]]):
         self._starts = np.searchsorted(self._keys, np.arange(len(self.ids) + 1) * len(self.ids))
 
     @classmethod
-    def from_mapping(cls, gains_db: Mapping[str, Mapping[str, float]]) -> MeasuredGains:
+    def from_mapping(cls, gains_db: Mapping[str, Mapping[str, float]]) -> Self:
         """Return the gains of a mapping from transmitter, then receiver, to dB or None."""
         index: dict[str, int] = {}
         tx: list[int] = []
         rx: list[int] = []
         values: list[float] = []
-        for sender, row in _checked_rows(gains_db):
+        for sender, row in _checked_rows(gains_db, cls._FIELD):
             tx += [index.setdefault(sender, len(index))] * len(row)
             rx += [index.setdefault(receiver, len(index)) for receiver in row]
             values += row.values()
         for node in index:
             if not isinstance(node, str) or not node:
-                raise InputError(f"gains_db: the node id {shown(node)} must be text, not empty.")
+                raise InputError(f"{cls._FIELD}: the id {shown(node)} must be text, not empty.")
         try:
             return cls(list(index), np.array(tx, int), np.array(rx, int), np.array(values, float))
         except OverflowError:
-            raise InputError("gains_db: a gain has hundreds of digits. Give it in dB.") from None
+            raise InputError(
+                f"{cls._FIELD}: a gain has hundreds of digits. Give it in dB."
+            ) from None
 
     @property
     def gain_db(self) -> Floats:
@@ -60,11 +66,11 @@ class MeasuredGains(Mapping[str, Mapping[str, float]]):
         """Return the transmitter and the receiver of every measured gain, as indices in `ids`."""
         return np.divmod(self._keys, max(len(self.ids), 1))
 
-    def symmetric(self) -> MeasuredGains:
+    def symmetric(self) -> Self:
         """Return these gains with each missing direction filled from the other."""
         tx, rx = self.pairs()
         one_way = np.isnan(self.between(rx, tx))
-        return MeasuredGains(
+        return type(self)(
             self.ids,
             np.concatenate([tx, rx[one_way]]),
             np.concatenate([rx, tx[one_way]]),
@@ -119,19 +125,36 @@ class MeasuredGains(Mapping[str, Mapping[str, float]]):
         return f"<{len(self._keys):,} measured gains among {len(self.ids):,} nodes>"
 
 
+class LinkGains(MeasuredGains):
+    """Gains in dB, read as `gains[m][k]`: from the sender of link m to the receiver of link k."""
+
+    _FIELD = "link_gains_db"
+    _HAS_DIAGONAL = True
+
+    @classmethod
+    def from_matrix(cls, gain_db: Floats, links: Sequence[str]) -> LinkGains:
+        """Return the gains of an [m, k] matrix over the ids `links`; NaN is unmeasured."""
+        every = np.arange(len(links))
+        senders, receivers = np.broadcast_arrays(every[:, None], every)
+        return cls(links, senders, receivers, gain_db)
+
+    def __repr__(self) -> str:
+        return f"<{len(self._keys):,} measured gains among {len(self.ids):,} links>"
+
+
 def _checked_rows(
-    gains_db: Mapping[str, Mapping[str, float]],
+    gains_db: Mapping[str, Mapping[str, float]], field: str
 ) -> Iterator[tuple[str, Mapping[str, float]]]:
     form = 'Give transmitter, then receiver, then dB: {"a": {"b": -72.5}}.'
     if not isinstance(gains_db, Mapping):
-        raise InputError(f"gains_db is {shown(gains_db)}. {form}")
+        raise InputError(f"{field} is {shown(gains_db)}. {form}")
     for tx, row in gains_db.items():
         if not isinstance(row, Mapping):
-            raise InputError(f"gains_db of {shown(tx)} is {shown(row)}. {form}")
+            raise InputError(f"{field} of {shown(tx)} is {shown(row)}. {form}")
         for kind in set(map(type, row.values())) - {float, int, type(None)}:
             if kind is bool or not issubclass(kind, Real):
                 rx = next(rx for rx in row if type(row[rx]) is kind)
                 raise InputError(
-                    f"gains_db from {shown(tx)} to {shown(rx)} is {shown(row[rx])}. {form}"
+                    f"{field} from {shown(tx)} to {shown(rx)} is {shown(row[rx])}. {form}"
                 )
         yield tx, row

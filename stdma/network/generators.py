@@ -118,7 +118,7 @@ def _separate_links(
         tx, rx = _ends(uniform, side, shortest, longest)
         if math.dist(tx, rx) > reach:
             tx, rx = _ends(uniform, side, shortest, reach)
-        nodes += [Node(link.tx, x=tx[0], y=tx[1]), Node(link.rx, x=rx[0], y=rx[1])]
+        nodes += [Node(link.tx, x=tx[0], y=tx[1]), Node(f"r{k}", x=rx[0], y=rx[1])]
         links.append(link)
     return {"nodes": nodes, "links": links}
 
@@ -152,5 +152,5 @@ def _shared_nodes(draws: _Draws, layout: meshes.Layout) -> dict[str, Any]:
 
 def _flows(draws: _Draws, links: list[Link], count: int) -> list[Flow]:
     uniform = draws.stream("flows")
-    ends = meshes.connected_pairs([(link.tx, link.rx) for link in links], count, uniform)
+    ends = meshes.connected_pairs([(link.tx, link.receivers[0]) for link in links], count, uniform)
     return [Flow(source, target, draws.demand(uniform)) for source, target in ends]

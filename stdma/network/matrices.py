@@ -102,7 +102,7 @@ def gains_by_node(gain_db: Floats, ids: Sequence[str]) -> MeasuredGains:
 
 def gains_by_link(gain_db: Floats, links: Sequence[Link]) -> MeasuredGains:
     """Return the gains of a matrix whose [m, k] is from link m's sender to link k's receiver."""
-    ids = [link.tx for link in links] + [link.rx for link in links]
+    ids = [link.tx for link in links] + [link.receivers[0] for link in links]
     every = np.arange(len(links))
     return _gains(gain_db, ids, every, every + len(links))
 

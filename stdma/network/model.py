@@ -12,9 +12,9 @@ from stdma.network import builders
 from stdma.network.builders import LinkSpecs, NetworkOptions
 from stdma.network.checks import PARTS, check_description
 from stdma.network.faults import Fault, Speller, refuse, shown
-from stdma.network.gains import MeasuredGains
+from stdma.network.gains import LinkGains, MeasuredGains
 from stdma.network.matrices import GainUnit
-from stdma.network.parts import Flow, Link, Mode, Node, PathLoss
+from stdma.network.parts import Antenna, Flow, Link, Mode, Node, PathLoss, as_antenna, frozen
 from stdma.network.slips import warn_of_slips
 from stdma.network.transmissions import Transmissions
 from stdma.network.usability import usable_transmissions
@@ -42,6 +42,15 @@ class Network:
     path_loss: PathLoss | None = None
     gains_db: Mapping[str, Mapping[str, float]] | None = None
     unmeasured_gain_db: float | None = None
+    residual_db: float | None = None
+    margin_db: float | None = None
+    channels: int | Sequence[int] | None = None
+    radios: int | None = None
+    antenna: Antenna | None = None
+    self_interference_db: float | None = None
+    ack_sinr_db: float | None = None
+    min_power_dbm: float | None = None
+    link_gains_db: Mapping[str, Mapping[str, float]] | None = None
 
     def __post_init__(self) -> None:
         for name, kind in PARTS.items():
@@ -51,6 +60,10 @@ class Network:
             object.__setattr__(self, name, tuple(records))
         if self.gains_db is not None and not isinstance(self.gains_db, MeasuredGains):
             object.__setattr__(self, "gains_db", MeasuredGains.from_mapping(self.gains_db))
+        if self.link_gains_db is not None and not isinstance(self.link_gains_db, LinkGains):
+            object.__setattr__(self, "link_gains_db", LinkGains.from_mapping(self.link_gains_db))
+        object.__setattr__(self, "channels", frozen(self.channels))
+        object.__setattr__(self, "antenna", as_antenna(self.antenna))
         check_description(self)
         _ = self._transmissions
 

@@ -1,12 +1,41 @@
 """The records that a network is made of. A radio value of None defers to the network's."""
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from stdma.errors import InputError, suggestion
+from stdma.records import loads_shorter_pickles
+
+OneOrMoreNodes: TypeAlias = str | tuple[str, ...] | list[str]
 
 
 @dataclass(frozen=True, slots=True)
+class Antenna:
+    """Gain in dBi at an angle a off the axis: max(gain_dbi - 12 (a / beamwidth)^2, sidelobe_dbi).
+
+    The "flat" pattern has `gain_dbi` up to half the beamwidth, and `sidelobe_dbi` beyond. With
+    `gain_dbi` alone, the gain is the same all round. `azimuth_deg` is clockwise from north, which
+    is +y. Without it the antenna is steered: for each link it points at the other end.
+    """
+
+    gain_dbi: float
+    _: KW_ONLY
+    beamwidth_deg: float | None = None
+    sidelobe_dbi: float | None = None
+    azimuth_deg: float | None = None
+    pattern: Literal["parabolic", "flat"] = "parabolic"
+
+
+@loads_shorter_pickles
+@dataclass(frozen=True, slots=True)
 class Node:
-    """A radio, placed by `x`, `y` and `z` in metres or by `lat` and `lon` in degrees."""
+    """A station, placed by `x`, `y` and `z` in metres or by `lat` and `lon` in degrees.
+
+    The other fields replace the network's for this node.
+    """
 
     id: str
     _: KW_ONLY
@@ -16,6 +45,15 @@ class Node:
     lat: float | None = None
     lon: float | None = None
     noise_dbm: float | None = None
+    power_dbm: float | None = None
+    residual_db: float | None = None
+    radios: int | None = None
+    antenna: Antenna | None = None
+    self_interference_db: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.antenna is not None:
+            object.__setattr__(self, "antenna", as_antenna(self.antenna))
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,17 +67,19 @@ class Mode:
     power_dbm: float | None = None
 
 
+@loads_shorter_pickles
 @dataclass(frozen=True, slots=True)
 class Link:
-    """A directed pair of nodes.
+    """A sender and its receiver or, if `rx` is a list, all the receivers of a multicast.
 
-    It is served `rate` per slot until `demand` is met. `weight` counts in `activate` only.
-    `stages` caps its receiver's cancellations under SIC, and `modes` replaces the network's.
+    It is served `rate` per slot and channel until `demand` is met. `weight` counts in `activate`
+    only. `stages` caps its receivers' cancellations under SIC, and `modes` replaces the network's.
+    It may use the `allowed_channels` only. The other fields replace the network's for this link.
     """
 
     id: str
     tx: str
-    rx: str
+    rx: OneOrMoreNodes
     _: KW_ONLY
     demand: float = 1
     rate: float = 1
@@ -48,19 +88,48 @@ class Link:
     power_dbm: float | None = None
     stages: int | None = None
     modes: Sequence[Mode] = ()
+    margin_db: float | None = None
+    allowed_channels: Sequence[int] | None = None
+    ack_sinr_db: float | None = None
+    min_power_dbm: float | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.modes, list):
-            object.__setattr__(self, "modes", tuple(self.modes))
+        if not isinstance(self.modes, tuple):
+            object.__setattr__(self, "modes", frozen(self.modes))
+        if not isinstance(self.rx, str):
+            object.__setattr__(self, "rx", frozen(self.rx))
+        if self.allowed_channels is not None:
+            object.__setattr__(self, "allowed_channels", frozen(self.allowed_channels))
+
+    @property
+    def multicast(self) -> bool:
+        """Whether `rx` is a list, even a list of one."""
+        return not isinstance(self.rx, str)
+
+    @property
+    def receivers(self) -> tuple[str, ...]:
+        """`rx` as a tuple."""
+        return as_tuple(self.rx)
 
 
 @dataclass(frozen=True, slots=True)
 class Flow:
-    """A demand from one node to another, which may split over paths."""
+    """A demand from one node to another, which may split over paths.
+
+    If `target` is a list, any of its nodes will do, as with several gateways.
+    """
 
     source: str
-    target: str
+    target: OneOrMoreNodes
     demand: float = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "target", frozen(self.target))
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        """`target` as a tuple."""
+        return as_tuple(self.target)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,3 +140,29 @@ class PathLoss:
     _: KW_ONLY
     reference_loss_db: float = 0
     reference_distance_m: float = 1
+
+
+def as_tuple(nodes: OneOrMoreNodes) -> tuple[str, ...]:
+    """Return one node or several as a tuple."""
+    return (nodes,) if isinstance(nodes, str) else tuple(nodes)
+
+
+def frozen(value: Any) -> Any:
+    """Return a list, a range or an array as a tuple, and leave anything else for the checks."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return tuple(value) if isinstance(value, list | range) else value
+
+
+def as_antenna(value: Any) -> Any:
+    """Return a mapping as an `Antenna`, and leave anything else for the checks."""
+    if not isinstance(value, Mapping):
+        return value
+    known = [field.name for field in fields(Antenna)]
+    for key in value:
+        if key not in known:
+            hint = suggestion(str(key), known) or f" The known keys are {', '.join(known)}."
+            raise InputError(f"antenna: the key {key!r} is unknown.{hint}")
+    if "gain_dbi" not in value:
+        raise InputError("antenna: the key 'gain_dbi' is missing. Add it.")
+    return Antenna(**value)

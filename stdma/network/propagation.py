@@ -30,7 +30,7 @@ class Propagation:
         gains, floor_db = network.gains_db, network.unmeasured_gain_db
         self.measured = gains if isinstance(gains, MeasuredGains) else None
         ids = [node.id for node in network.nodes]
-        ids += (end for link in network.links for end in (link.tx, link.rx))
+        ids += (end for link in network.links for end in (link.tx, *link.receivers))
         ids += self.measured.ids if self.measured is not None else ()
         self.ids = tuple(dict.fromkeys(ids))
         self.index = {node: i for i, node in enumerate(self.ids)}

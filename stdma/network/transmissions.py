@@ -64,7 +64,7 @@ class Transmissions:
         ]
         links = np.array([k for k, _, _ in rows], dtype=np.int64)
         power_dbm = [_first(m.power_dbm, k.power_dbm, network.power_dbm) for _, k, m in rows]
-        noise_dbm = [_first(noise.get(k.rx), network.noise_dbm) for k in network.links]
+        noise_dbm = [_first(noise.get(k.receivers[0]), network.noise_dbm) for k in network.links]
         sinr_db = [_first(m.sinr_db, k.sinr_db, network.sinr_db) for _, k, m in rows]
         return cls(
             network,
@@ -72,7 +72,9 @@ class Transmissions:
             link=links,
             mode=tuple(mode.id or None for _, _, mode in rows),
             tx=np.array([propagation.index[k.tx] for k in network.links], dtype=np.int64)[links],
-            rx=np.array([propagation.index[k.rx] for k in network.links], dtype=np.int64)[links],
+            rx=np.array([propagation.index[k.receivers[0]] for k in network.links], dtype=np.int64)[
+                links
+            ],
             power_mw=linear(np.array(power_dbm, dtype=float)),
             noise_mw=linear(np.array(noise_dbm, dtype=float))[links],
             threshold=linear(np.array(sinr_db, dtype=float)),

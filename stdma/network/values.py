@@ -16,6 +16,9 @@ MAX_DB = 300
 MAX_AMOUNT = 1e15
 """Whole numbers up to here are exact as floats."""
 
+MAX_CHANNELS = 1024
+"""More than any band plan has; each channel costs a flag for each transmission."""
+
 RANGES: dict[str, tuple[float, float]] = {
     "demand": (0, MAX_AMOUNT),
     "weight": (0, MAX_AMOUNT),
@@ -24,6 +27,16 @@ RANGES: dict[str, tuple[float, float]] = {
     "power_dbm": (-MAX_DB, MAX_DB),
     "noise_dbm": (-MAX_DB, MAX_DB),
     "sinr_db": (-MAX_DB, MAX_DB),
+    "residual_db": (-MAX_DB, 0),
+    "margin_db": (-MAX_DB, MAX_DB),
+    "radios": (1, MAX_CHANNELS),
+    "self_interference_db": (-MAX_DB, 0),
+    "ack_sinr_db": (-MAX_DB, MAX_DB),
+    "min_power_dbm": (-MAX_DB, MAX_DB),
+    "gain_dbi": (-100, 100),
+    "sidelobe_dbi": (-MAX_DB, 100),
+    "beamwidth_deg": (0.01, 360),
+    "azimuth_deg": (-360, 360),
     "unmeasured_gain_db": (-10 * MAX_DB, 0),
     "reference_loss_db": (-MAX_DB, MAX_DB),
     "reference_distance_m": (1e-3, 1e6),
@@ -34,6 +47,7 @@ RANGES: dict[str, tuple[float, float]] = {
     "lat": (-90, 90),
     "lon": (-180, 360),
 }
+WHOLE_FIELDS = ("stages", "radios")
 ID_FIELDS = ("id", "tx", "rx", "source", "target")
 
 
@@ -54,13 +68,16 @@ def value_faults(record: object) -> Iterator[str]:
     ids, numbers = _checked_fields(kind)
     for name in ids:
         value = getattr(record, name)
-        if not isinstance(value, str) or not value:
+        if name in ("rx", "target") and isinstance(value, tuple):
+            if not value or not all(isinstance(node, str) and node for node in value):
+                yield f"{name} is {shown(list(value))}, but must list one or more ids, as text."
+        elif not isinstance(value, str) or not value:
             yield f"{name} is {shown(value)}, but must be text, and not empty."
     for name, default, low, high in numbers:
         value = getattr(record, name)
         if value is default:
             continue
-        if fault := number_fault(name, value, low, high, whole=name == "stages"):
+        if fault := number_fault(name, value, low, high, whole=name in WHOLE_FIELDS):
             yield fault
 
 

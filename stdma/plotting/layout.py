@@ -28,7 +28,7 @@ def lay_out(network: Network) -> dict[str, complex]:
     """Return a place for every node on a link. The same network always gets the same places."""
     from scipy.sparse.csgraph import connected_components
 
-    ends = [end for link in network.links for end in (link.tx, link.rx)]
+    ends = [end for link in network.links for end in (link.tx, *link.receivers)]
     ids = list(dict.fromkeys(ends or [node.id for node in network.nodes]))
     if not ids:
         return {}
@@ -48,7 +48,9 @@ def _graph(network: Network, ids: list[str]) -> csr_array:
     from scipy.sparse import csr_array
 
     index = {node: i for i, node in enumerate(ids)}
-    pairs = np.array([(index[k.tx], index[k.rx]) for k in network.links], int).reshape(-1, 2)
+    pairs = np.array(
+        [(index[k.tx], index[rx]) for k in network.links for rx in k.receivers], int
+    ).reshape(-1, 2)
     gains = network.gains_db
     if not isinstance(gains, MeasuredGains):
         gains = MeasuredGains.from_mapping({})

@@ -32,7 +32,7 @@ def plot_network(network: Network, *, labels: bool | None = None, ax: Axes | Non
     alpha = strokes.opacity(ax, start, end, weight)
     strokes.draw_arrows(ax, start, end, name="links", color=BLUE, width=1.1 * weight, alpha=alpha)
 
-    senders, receivers = {link.tx for link in links}, {link.rx for link in links}
+    senders, receivers = {link.tx for link in links}, {rx for k in links for rx in k.receivers}
     separate = len(senders | receivers) == 2 * len(links) > 0
     if separate:
         _draw_ends(ax, scene, links, weight)
@@ -64,7 +64,7 @@ def plot_slot(
     active = scene.named(sent.link for sent in slot.transmissions)
     weight = strokes.weight_for(max(len(active), len(scene.links) // 12))
     draw_idle(ax, scene, {link.id for link in active})
-    draw_other_nodes(ax, scene, {end for k in active for end in (k.tx, k.rx)})
+    draw_other_nodes(ax, scene, {end for k in active for end in (k.tx, *k.receivers)})
     start, end = scene.ends(active)
     strokes.draw_arrows(ax, start, end, name="active", color=BLUE, width=1.5 * weight, zorder=3)
     _draw_ends(ax, scene, active, weight)
@@ -126,7 +126,9 @@ def _draw_cancellations(
 ) -> Points:
     """Draw the cancelled signals, and return points that other labels should avoid."""
     start = scene.at(link.tx for link in scene.named(m for t in sent for m in t.cancels))
-    end = scene.at(link.rx for link in scene.named(t.link for t in sent for _ in t.cancels))
+    end = scene.at(
+        link.receivers[0] for link in scene.named(t.link for t in sent for _ in t.cancels)
+    )
     weight = strokes.weight_for(len(start))
     style = {
         "color": VERMILION,

@@ -80,7 +80,7 @@ def _data(network: Network, scene: Scene, result: Schedule | Routing | Activatio
         "timed": not isinstance(result, Activation),
         "toScale": scene.axes is not None,
         "nodes": [[name, place.real, place.imag] for name, place in scene.places.items()],
-        "links": [[name, node[k.tx], node[k.rx]] for name, k in scene.links.items()],
+        "links": [[name, node[k.tx], node[k.receivers[0]]] for name, k in scene.links.items()],
         "slots": [
             {
                 "duration": float(slot.duration),

@@ -41,7 +41,7 @@ def plot_routes(
     scene = Scene.of(as_solved(network))
     ax = strokes.map_axes(ax, scene)
     used = scene.named(_loads(flows))
-    nodes = list(dict.fromkeys(end for link in used for end in (link.tx, link.rx)))
+    nodes = list(dict.fromkeys(end for link in used for end in (link.tx, *link.receivers)))
     weight = strokes.weight_for(max(len(used), len(scene.links) // 4))
     draw_idle(ax, scene, {link.id for link in used})
     draw_other_nodes(ax, scene, set(nodes))
@@ -57,7 +57,7 @@ def plot_routes(
         style = {"color": color, "width": width, "dashes": dashes, "bend": 0.05 + 0.045 * k}
         strokes.draw_arrows(ax, *scene.ends(scene.named(loads)), name="routes", zorder=3, **style)
         if apart:
-            ends = f"{label(flows[k].source, 12)} → {label(flows[k].target, 12)}"
+            ends = f"{label(flows[k].source, 12)} → {label(' or '.join(flows[k].targets), 12)}"
             keys.append((Line2D([], [], color=color, ls=dashes), f"{ends}: {flows[k].amount:.3g}"))
         else:
             keys.append((Line2D([], [], color=BLUE, lw=2.6 * weight**0.5), f"load {most:.3g}"))

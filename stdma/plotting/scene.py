@@ -48,7 +48,7 @@ class Scene:
 
     def ends(self, links: list[Link]) -> tuple[Points, Points]:
         """Return the places of the transmitters, and of the receivers."""
-        return self.at(link.tx for link in links), self.at(link.rx for link in links)
+        return self.at(link.tx for link in links), self.at(link.receivers[0] for link in links)
 
 
 def as_solved(network: Network) -> Network:

@@ -51,10 +51,10 @@ class FlowGraph:
         self.model = model
         self.nodes = len(index)
         self.tail = np.array([index[link.tx] for link in network.links], np.int64)
-        self.head = np.array([index[link.rx] for link in network.links], np.int64)
+        self.head = np.array([index[link.receivers[0]] for link in network.links], np.int64)
         self.top_rate = model.top_rate
         self.source = np.array([index[flow.source] for flow in network.flows], np.int64)
-        self.target = np.array([index[flow.target] for flow in network.flows], np.int64)
+        self.target = np.array([index[flow.targets[0]] for flow in network.flows], np.int64)
         self.demand = np.array([flow.demand for flow in network.flows], float)
         faint = whole & (self.demand > 0) & (self.demand < _FAINT * self.top_rate.max())
         kind = np.where(faint, self.nodes + np.arange(len(faint)), self.source)

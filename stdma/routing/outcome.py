@@ -17,7 +17,7 @@ def routed_flows(graph: FlowGraph, routes: Routes) -> tuple[RoutedFlow, ...]:
     return tuple(
         RoutedFlow(
             source=flow.source,
-            target=flow.target,
+            target=flow.target if isinstance(flow.target, str) else flow.targets,
             demand=flow.demand,
             amount=math.fsum(paths.values()),
             paths=tuple(

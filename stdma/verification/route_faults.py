@@ -71,7 +71,7 @@ def _path_faults(links: Mapping[str, Link], flow: RoutedFlow, path: Path) -> Ite
         if links[name].tx != node:
             yield f"is at node {node!r}, but its next link {name!r} leaves {links[name].tx!r}"
             return
-        node = links[name].rx
+        node = links[name].receivers[0]
         if node in visited:
             yield f"loops back to node {node!r}"
         visited.add(node)

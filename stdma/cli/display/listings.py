@@ -76,7 +76,7 @@ def _active_links(network: "Network", result: Activation) -> Sequence[Renderable
         return (
             _name(sent),
             link.tx,
-            link.rx,
+            ", ".join(link.receivers),
             link.weight,
             *rate,
             fixed(sent.sinr_db),
@@ -89,7 +89,7 @@ def _active_links(network: "Network", result: Activation) -> Sequence[Renderable
 
 def _paths(result: Routing) -> Sequence[RenderableType]:
     rows = [
-        ((flow.source, flow.target, path.amount), path.links)
+        ((flow.source, " or ".join(flow.targets), path.amount), path.links)
         for flow in result.flows
         for path in flow.paths or [Path(links=(), amount=0)]
     ]
