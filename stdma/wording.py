@@ -1,5 +1,7 @@
 """Numbers and names as the pictures, the report and the command line write them."""
 
+from collections.abc import Sequence
+
 from stdma.results import Activation, Optimum, Routing, Schedule
 
 OBJECTIVE_NAMES = {"length": "Length (slots)", "sum": "Total throughput", "proportional": "Utility"}
@@ -15,6 +17,12 @@ def number(value: float) -> str:
 def counted(count: float, noun: str) -> str:
     """Return, for example, '1 link' or '1,200 links'."""
     return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(words: Sequence[str], conjunction: str = "and") -> str:
+    """Return, for example, 'a, b and c'."""
+    *first, last = words
+    return f"{', '.join(first)} {conjunction} {last}" if first else last
 
 
 def scheme_name(result: Schedule | Routing | Optimum | Activation) -> str:

@@ -9,4 +9,7 @@ class ExitStatus(IntEnum):
     FAULT = 1
     BAD_INPUT = 2
     SOLVER_FAILED = 3
+    # As shells do, a signal gives 128 + its number.
+    HUNG_UP = 129
     INTERRUPTED = 130
+    TERMINATED = 143

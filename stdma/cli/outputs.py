@@ -1,19 +1,16 @@
-"""Where a result goes: the terminal, a file and a report."""
+"""Where a result or a network goes: the terminal, and files."""
 
-import os
-import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from stdma.cli.destinations import check_destination
+from stdma.cli.destinations import PAGE_SUFFIXES, check_destinations, output_option, save
 from stdma.cli.display import console
 from stdma.cli.display.listings import listings
 from stdma.cli.display.summary import Fact, Result, result_facts
 from stdma.cli.display.tables import facts
 from stdma.cli.options import OUTPUT, AsJson, option
-from stdma.errors import InputError
 
 if TYPE_CHECKING:
     from stdma.network import Network
@@ -25,55 +22,61 @@ class Outputs:
 
     as_json: AsJson = False
     output: Annotated[
-        Path | None,
-        option(OUTPUT, "FILE", "Save the result as .json, or as .csv.", "--output", "-o"),
+        list[Path] | None, output_option("Save the result as .json, .csv or .html.")
     ] = None
     report: Annotated[
-        Path | None, option(OUTPUT, "FILE", "Save a page to explore the result in, as .html.")
+        list[Path] | None, option(OUTPUT, "FILE", "Save a page to explore the result in, as .html.")
     ] = None
 
     def check(self, inputs: Sequence[Path | None]) -> None:
         """Refuse now what could not be written after solving."""
-        check_destination("--output", self.output, (".json", ".csv"), inputs)
-        check_destination("--report", self.report, (".html", ".htm"), inputs)
+        check_destinations("--output", self.output, (".json", ".csv", *PAGE_SUFFIXES), inputs)
+        check_destinations("--report", self.report, PAGE_SUFFIXES, inputs)
 
     def deliver(self, network: "Network", result: Result, remarks: Iterable[Fact] = ()) -> None:
         """Save and print `result`. A failure of one does not prevent the other."""
+        from stdma import plotting
         from stdma.io import result_json, write_result
 
+        def write(path: Path) -> None:
+            if _is_page(path):
+                plotting.write_report(network, result, path)
+            else:
+                write_result(result, path)
+
+        # Pages take longest and come last: a batch system kills soon after its first signal.
+        paths = sorted([*(self.output or ()), *(self.report or ())], key=_is_page)
         try:
-            save(self.output, lambda path: write_result(result, path), lambda: result_json(result))
+            save(paths, write, lambda: result_json(result))
         finally:
             if self.as_json:
                 console.emit(result_json(result))
             else:
                 console.show(facts([*result_facts(result), *remarks]), *listings(network, result))
-        if self.report:
-            from stdma.plotting import write_report
-
-            save(
-                self.report,
-                lambda path: write_report(network, result, path),
-                lambda: result_json(result),
-            )
 
 
-def save(path: Path | None, write: Callable[[Path], None], as_json: Callable[[], str]) -> None:
-    """Write to `path`, if there is one. Should that fail, keep the result somewhere else."""
-    if path is None:
-        return
-    try:
-        write(path)
-    except InputError as error:
-        raise InputError(f"{error}\nSo that it is not lost, {_rescue(as_json())}") from error
-    console.note(f"Saved {console.printable(path)}")
+@dataclass(frozen=True)
+class NetworkOutput:
+    """The option that says where to write a network."""
+
+    output: Annotated[
+        list[Path] | None, output_option("Save the network as .json, instead of printing it.")
+    ] = None
+
+    def check(self, inputs: Sequence[Path]) -> None:
+        """Refuse a path that cannot or must not be written."""
+        check_destinations("--output", self.output, (".json",), inputs)
+
+    def deliver(self, network: "Network") -> None:
+        """Save or print `network`."""
+        from stdma.io import network_json, write_network
+
+        if not self.output:
+            console.emit(network_json(network))
+            return
+        contents = repr(network).removeprefix("<Network: ").removesuffix(">")
+        save(self.output, lambda path: write_network(network, path), remark=f": {contents}")
 
 
-def _rescue(document: str) -> str:
-    try:
-        descriptor, name = tempfile.mkstemp(prefix="stdma-", suffix=".json")
-        with os.fdopen(descriptor, "w", encoding="utf-8") as file:
-            file.write(document)
-    except OSError:
-        return f"here is the result:\n{document}"
-    return f"the result is saved in {name}"
+def _is_page(path: Path) -> bool:
+    return path.suffix.lower() in PAGE_SUFFIXES

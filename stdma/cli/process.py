@@ -1,5 +1,6 @@
 """The life of the process: its streams at the start, and a prompt end."""
 
+import errno
 import gc
 import io
 import os
@@ -30,26 +31,28 @@ def run() -> None:
         raise
 
 
-class _Outlet(io.FileIO):
-    """Drops output once it has failed. A closed pipe is no error: its reader has seen enough."""
+class _TolerantFile(io.FileIO):
+    """Drops output once it has failed. A closed pipe or terminal is no error: nobody is reading."""
 
-    _failed = False
+    def __init__(self, descriptor: int) -> None:
+        super().__init__(descriptor, "w", closefd=False)
+        self._terminal, self._failed = self.isatty(), False
 
     def write(self, data: Any, /) -> int:
         try:
             return len(data) if self._failed else super().write(data)
         except OSError as error:
             self._failed = True
-            if isinstance(error, BrokenPipeError):
+            if isinstance(error, BrokenPipeError) or (self._terminal and error.errno == errno.EIO):
                 return len(data)
             raise OSError(f"The output cannot be written: {error.strerror}.") from error
 
 
 def _tolerant(stream: TextIO | None) -> TextIO:
-    """Return `stream`, made to survive a closed pipe and text that its encoding lacks."""
+    """Return `stream`, made to survive a closed pipe or terminal, and text it cannot encode."""
     if stream is None:
         return io.TextIOWrapper(io.FileIO(os.devnull, "w"), "utf-8")
     binary: Any = stream.buffer
-    if not stream.isatty():
-        binary = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
+    if os.name == "posix" or not stream.isatty():  # A Windows console needs its own class.
+        binary = io.BufferedWriter(_TolerantFile(stream.fileno()))
     return io.TextIOWrapper(binary, stream.encoding, "backslashreplace", line_buffering=True)

@@ -5,7 +5,6 @@ library's errors become a message and an exit status, and its warnings plain sen
 """
 
 import re
-import signal
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +18,7 @@ from typer.models import OptionInfo
 
 from stdma.cli.display import console
 from stdma.cli.exit_status import ExitStatus
-from stdma.cli.interrupts import handled_by
+from stdma.cli.interrupts import raising
 from stdma.errors import InputError, SolverError, StdmaError, StdmaWarning, VerificationError
 
 
@@ -80,7 +79,7 @@ def _is_option(parameter: Parameter) -> bool:
 
 @contextmanager
 def _reporting(keywords: Collection[str]) -> Iterator[None]:
-    with warnings.catch_warnings(), handled_by(signal.default_int_handler):
+    with warnings.catch_warnings(), raising():
         warnings.simplefilter("default", StdmaWarning)
         warnings.showwarning = lambda message, *_, **__: console.note(f"Warning: {message}")
         try:

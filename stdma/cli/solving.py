@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from stdma.cli.display.progress import announce_compilation, watching
-from stdma.cli.interrupts import CtrlC, listening
+from stdma.cli.interrupts import StopRequest, listening
 from stdma.cli.options import Effort
 from stdma.cli.reading import NetworkSource
 
@@ -18,23 +18,23 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Job:
-    """A network that is ready to be solved, under the user's eyes."""
+    """A network that is ready to be solved."""
 
     network: "Network"
     effort: Effort
-    ctrl_c: CtrlC
+    stop: StopRequest
 
     def solve(self, solver: Callable[..., T], quantity: str, **options: Any) -> T:
-        """Return what `solver` finds, showing `quantity` on the way and obeying Ctrl-C."""
+        """Return what `solver` finds, showing `quantity` on the way and obeying stop signals."""
         announce_compilation()
-        with watching(quantity, self.effort.time_limit, self.ctrl_c) as progress:
+        with watching(quantity, self.effort.time_limit, self.stop) as progress:
             result = solver(self.network, progress=progress, **asdict(self.effort), **options)
-        self.ctrl_c.defer()
+        self.stop.defer()
         return result
 
 
 @contextmanager
 def solving(source: NetworkSource, effort: Effort) -> Iterator[Job]:
-    """Read the network, and handle Ctrl-C until the block ends."""
-    with listening() as ctrl_c:
-        yield Job(source.read(), effort, ctrl_c)
+    """Read the network, and handle stop signals until the block ends."""
+    with listening() as stop:
+        yield Job(source.read(), effort, stop)

@@ -8,14 +8,14 @@ from rich.console import Console
 import stdma.runtime.compiled
 from stdma.cli.display import console
 from stdma.cli.display.progress import announce_compilation, watching
-from stdma.cli.interrupts import CtrlC
+from stdma.cli.interrupts import StopRequest
 from stdma.results import Progress
 
 
 def shown(monkeypatch, moments, *, terminal, bound=90):
     screen = Console(file=io.StringIO(), force_terminal=terminal, _environ={"TERM": "xterm"})
     monkeypatch.setattr(console, "err", lambda: screen)
-    with watching("length", 60, CtrlC()) as watch:
+    with watching("length", 60, StopRequest()) as watch:
         for seconds in moments:
             watch(Progress(seconds=seconds, value=100, bound=bound))
     return screen.file.getvalue()
@@ -62,7 +62,7 @@ def test_a_note_clears_the_live_line_first(monkeypatch):
     terminal.isatty = lambda: True
     monkeypatch.setattr(sys, "stderr", terminal)
     monkeypatch.setenv("TERM", "xterm")
-    with watching("length", 60, CtrlC()) as watch:
+    with watching("length", 60, StopRequest()) as watch:
         watch(Progress(seconds=2, value=100, bound=90))
         console.note("Warning")
     assert "\x1b[2KWarning\n" in terminal.getvalue()

@@ -56,8 +56,12 @@ def test_a_run_without_time_still_saves_and_a_later_one_starts_from_it(tmp_path,
     assert solver.call_args.kwargs["start"] == first
 
 
-def test_csv_and_report_are_saved_beside_the_json(tmp_path):
-    result = run_json("schedule", THREE, "-o", tmp_path / "s.CSV", "--report", tmp_path / "s.html")
+def test_every_file_that_is_named_is_saved(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = "-o", "t.html", "-o", "s.CSV", "-o", "s.json", "--report", "s.html"
+    result = run_json("schedule", THREE, *files)
+    assert json.loads((tmp_path / "s.json").read_text()) == result
+    assert (tmp_path / "t.html").read_bytes() == (tmp_path / "s.html").read_bytes()
     with (tmp_path / "s.CSV").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     assert [r["link"] for r in rows] == [
@@ -70,7 +74,7 @@ def test_csv_and_report_are_saved_beside_the_json(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["-o", "out.txt"], "End it in .json or .csv"),
+        (["-o", "out.txt"], "End it in .json, .csv, .html"),
         (["--report", "out.json"], "End it in .html"),
         (["-o", "missing/out.json"], "does not exist"),
         (["-o", "./network.json"], "one of the input files"),

@@ -37,7 +37,8 @@ def test_the_summary_has_each_points_mean_and_interval(study):
 
 def test_unproved_runs_are_counted(study):
     study.write_text(toml(SMALL | {"links": 40, "time_limit": 0}))
-    done = sweep("-o", "other.csv")
+    done = sweep("-o", "other.csv", "-o", "copy.csv")
+    assert read_rows("copy.csv") == read_rows("other.csv")
     unproved = sum(row.status == "feasible" for row in read_rows("other.csv"))
     assert unproved > 0
     assert f"{unproved} not proved optimal" in done.stdout
@@ -63,7 +64,9 @@ def test_bad_options_end_with_status_2(study, arguments, message):
     assert list(study.parent.iterdir()) == [study]
 
 
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+)
 def test_the_same_command_resumes_after_a_signal(study, stop, status):
     longer = SMALL | {"task": "activate", "seeds": 60}
     study.write_text(toml(longer))
@@ -75,7 +78,7 @@ def test_the_same_command_resumes_after_a_signal(study, stop, status):
         said = process.stderr.read()  # Ends only when the worker, which shares it, has ended too.
     kept = read_rows(output)
     assert (process.returncode, "Traceback" in said) == (status, False)
-    assert ("the same command resumes" in said) == (stop == signal.SIGINT)
+    assert ("the same command resumes" in said) == (stop != signal.SIGKILL)
     assert f"Resuming after {len(kept)} of 120 runs" in sweep().stderr
     assert set(kept) < set(read_rows(output))
     assert untimed(read_rows(output)) == untimed(stdma.sweep(longer))

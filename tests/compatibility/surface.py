@@ -60,7 +60,8 @@ def breaches(old, new):
     def is_old(owner):
         return bool({owner, f"{owner}: function", f"{owner}: class"} & old)
 
-    required = (entry for entry in new - old if "required" in entry)
+    once = {entry.removesuffix(", repeatable") for entry in new}
+    required = (entry for entry in once - old if "required" in entry)
     return sorted(old - new) + [e for e in required if is_old(re.split(r"\(| -| argument", e)[0])]
 
 
@@ -110,7 +111,8 @@ def command_entries(name, command):
             yield f"{name} argument {arguments.index(p) + 1}: {need}{many}"
         else:
             kind = "switch" if p.is_flag else "takes a value"
-            yield from (f"{name} {flag}: {kind}, {need}{many}" for flag in p.opts)
+            # What may be repeated may also be given once.
+            yield from (f"{name} {flag}: {kind}, {need}{m}" for flag in p.opts for m in ("", many))
             yield from (f"{name} {flag}: undoes {p.opts[0]}" for flag in p.secondary_opts)
     for word, subcommand in getattr(command, "commands", {}).items():
         yield from command_entries(f"{name} {word}", subcommand)

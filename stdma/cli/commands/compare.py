@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Annotated
 
 import stdma
-from stdma.cli.destinations import check_destination
+from stdma.cli.destinations import check_destinations, output_option, save
 from stdma.cli.display import console
 from stdma.cli.display.comparison import Comparison, Row
 from stdma.cli.display.progress import announce_compilation
-from stdma.cli.options import OUTPUT, PROBLEM, AsJson, Effort, Fractional, Stages, option
-from stdma.cli.outputs import save
+from stdma.cli.options import PROBLEM, AsJson, Effort, Fractional, Stages, option
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import Job, solving
 from stdma.errors import require_choice
@@ -27,10 +26,7 @@ def compare(
     fractional: Fractional = False,
     effort: Effort,
     as_json: AsJson = False,
-    output: Annotated[
-        Path | None,
-        option(OUTPUT, "FILE", "Save the table as .json, or as .csv.", "--output", "-o"),
-    ] = None,
+    output: Annotated[list[Path] | None, output_option("Save the table as .json or .csv.")] = None,
     source: NetworkSource,
 ) -> None:
     """Compare the length under TDMA, first fit and every scheme.
@@ -40,7 +36,7 @@ def compare(
 
         stdma compare mesh.json --time-limit 10
     """
-    check_destination("--output", output, (".json", ".csv"), source.paths)
+    check_destinations("--output", output, (".json", ".csv"), source.paths)
     with solving(source, effort) as job:
         comparison = Comparison(list(_rows(job, scheme, stages, fractional)), fractional)
         try:
@@ -70,7 +66,7 @@ def _rows(
     yield Row(method="first-fit", scheme=start.scheme, stages=start.stages, length=start.length)
     solved = [start]
     for name, cap in caps.items():
-        if job.ctrl_c.pressed:
+        if job.stop.received:
             return
         result = job.solve(
             stdma.schedule,

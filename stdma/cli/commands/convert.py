@@ -1,7 +1,7 @@
 """`stdma convert`."""
 
 from stdma.cli.interrupts import listening
-from stdma.cli.network_output import NetworkOutput
+from stdma.cli.outputs import NetworkOutput
 from stdma.cli.reading import NetworkSource
 
 
@@ -13,7 +13,7 @@ def convert(output: NetworkOutput, source: NetworkSource) -> None:
         stdma convert links.csv --gains tossim.txt --power-dbm 0 --sinr-db 4 -o lab.json
     """
     output.check(source.paths)
-    with listening() as ctrl_c:
+    with listening() as stop:
         network = source.read()
-        ctrl_c.defer()
+        stop.defer()
         output.deliver(network)

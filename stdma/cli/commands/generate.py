@@ -6,8 +6,8 @@ import typer
 
 import stdma
 from stdma.cli.interrupts import listening
-from stdma.cli.network_output import NetworkOutput
 from stdma.cli.options import option
+from stdma.cli.outputs import NetworkOutput
 from stdma.cli.registration import as_flags
 from stdma.errors import InputError
 
@@ -39,7 +39,7 @@ def generate(
         stdma generate mesh --nodes 20 --flows 5 --sinr-db 3 -o mesh.json
     """
     output.check([])
-    with listening() as ctrl_c:
+    with listening() as stop:
         try:
             network = stdma.generate(
                 dataset,
@@ -53,7 +53,7 @@ def generate(
             )
         except InputError as error:
             raise InputError(as_flags(str(error), r"\b(side_m|sinr_db)\b")) from error
-        ctrl_c.defer()
+        stop.defer()
         output.deliver(network)
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -10,11 +11,11 @@ import typer
 
 import stdma
 from stdma import plotting
-from stdma.cli.destinations import check_destination
+from stdma.cli.destinations import PAGE_SUFFIXES, check_destinations, output_option, save
 from stdma.cli.display import console
 from stdma.cli.display.summary import Result
 from stdma.cli.interrupts import listening
-from stdma.cli.options import OUTPUT, option
+from stdma.cli.options import option
 from stdma.cli.reading import NetworkSource
 from stdma.errors import InputError, VerificationError, require_choice
 from stdma.results import Activation, Routing
@@ -29,7 +30,7 @@ T = TypeVar("T")
 
 _VIEW, _SWEEP = "A network or a result", "A sweep"
 _MAPS, _CHARTS = ("network", "slot", "routes"), ("frame", "progress", "prices")
-_PICTURES, _PAGES = (".png", ".svg", ".pdf"), (".html", ".htm")
+_PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 _SWEEP_HEADER = re.compile(rb'[^{\n]*\bstudy"?,"?format\b')
 _RESULT_FORMAT = re.compile(rb'"format"\s*:\s*"stdma-(schedule|activation)"')
 
@@ -133,10 +134,7 @@ class Curves:
 
 def plot(
     *,
-    output: Annotated[
-        Path,
-        option(OUTPUT, "FILE", "A .png, .svg or .pdf, or a result's .html page.", "--output", "-o"),
-    ],
+    output: Annotated[list[Path], output_option("A .png, .svg or .pdf, or a result's .html page.")],
     view: View,
     curves: Curves,
     source: NetworkSource,
@@ -154,7 +152,9 @@ def plot(
         stdma plot mesh.json schedule.json --slot 2 -o slot.pdf
         stdma plot results.csv --x links --where sinr_db=-6 -o lengths.svg
     """
-    check_destination("--output", output, _PICTURES + _PAGES, [*source.paths, saved])
+    check_destinations(
+        "--output", output, _PICTURE_SUFFIXES + PAGE_SUFFIXES, [*source.paths, saved]
+    )
     if source.network.suffix.lower() == ".toml":
         raise InputError(
             f"{source.network}: a study has no picture. Run it with stdma sweep, and plot the CSV "
@@ -176,19 +176,19 @@ def plot(
 
         if not is_sweep:
             _refuse_unused(curves, "anything but a sweep")
-        if output.suffix.lower() in _PAGES:
-            if network is None or result is None:
-                raise InputError(f"--output {output}: a page needs both NETWORK and RESULT.")
-            _refuse_unused(view, "a page")
-            plotting.write_report(network, result, output)
-        elif is_sweep:
-            _refuse_unused(view, "a sweep")
-            plotting.save_figure(curves.draw(source.network), output)
-        else:
-            plotting.save_figure(view.draw(network, result), output)
-            if network is not None and result is not None:
+        pages = [path for path in output if path.suffix.lower() in PAGE_SUFFIXES]
+        pictures = [path for path in output if path not in pages]
+        if is_sweep or not pictures:
+            _refuse_unused(view, "a sweep" if is_sweep else "a page")
+        if pages and (network is None or result is None):
+            raise InputError(f"--output {pages[0]}: a page needs both NETWORK and RESULT.")
+        if pictures:
+            picture = curves.draw(source.network) if is_sweep else view.draw(network, result)
+            save(pictures, partial(plotting.save_figure, picture))
+        if network is not None and result is not None:
+            save(pages, partial(plotting.write_report, network, result))
+            if not pages:
                 _warn_unless_valid(network, result)
-    console.note(f"Saved {console.printable(output)}")
 
 
 def _opening(path: Path) -> bytes:

@@ -12,11 +12,12 @@ import typer
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Column
 
-from stdma.cli.destinations import check_destination
+from stdma.cli.destinations import check_destinations, output_option, save
 from stdma.cli.display import console
 from stdma.cli.display.progress import LIVE_LINE, announce_compilation
 from stdma.cli.display.tables import table
 from stdma.cli.exit_status import ExitStatus
+from stdma.files import atomic_write
 from stdma.results import OPTIMALITY_TOLERANCE
 from stdma.wording import counted, number
 
@@ -31,8 +32,7 @@ def sweep(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (TOML).")],
     *,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="The results. Default: STUDY as .csv."),
+        list[Path] | None, output_option("The results. Default: STUDY as .csv.")
     ] = None,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Runs at a time. Default: one for each core.")
@@ -57,12 +57,12 @@ def sweep(
     """
     from stdma.studies import runner
 
-    check_destination("--output", output, (".csv",), [study])
-    output = output or runner.default_output(study)
-    with _watching(output, local=cluster is None) as tally:
+    check_destinations("--output", output, (".csv",), [study])
+    results, *copies = output or [runner.default_output(study)]
+    with _copying(results, copies), _watching(results, local=cluster is None) as tally:
         rows = runner.sweep(
             study,
-            output=output,
+            output=results,
             jobs=jobs,
             cluster=cluster,
             retry_failed=retry_failed,
@@ -70,7 +70,7 @@ def sweep(
         )
     _show(rows)
     console.show("", f"{tally}.")
-    console.note(f"The rows are in {output}.")
+    console.note(f"The rows are in {results}.")
     if errors := Counter(row.error for row in rows if row.status == "failed"):
         for error, times in errors.most_common(_ERRORS_SHOWN):
             console.note(f"{counted(times, 'run')} failed: {error}", style="red")
@@ -114,6 +114,22 @@ class _Tally:
 
 
 @contextmanager
+def _copying(results: Path, copies: Sequence[Path]) -> Iterator[None]:
+    """Copy the file that the sweep keeps to each further `-o`, once it has ended or stopped."""
+
+    def copy(path: Path) -> None:
+        with atomic_write(path) as file:
+            file.write(results.read_bytes())
+
+    try:
+        yield
+    except KeyboardInterrupt:
+        save(copies if results.exists() else [], copy)
+        raise
+    save(copies, copy)
+
+
+@contextmanager
 def _watching(output: Path, *, local: bool) -> Iterator[_Tally]:
     screen = console.err()
     tally_column = TextColumn("{task.description}", table_column=Column(no_wrap=False))
@@ -125,7 +141,7 @@ def _watching(output: Path, *, local: bool) -> Iterator[_Tally]:
     except KeyboardInterrupt:
         saved = f" {tally}. They are in {output}, and the same command resumes."
         console.note(f"Interrupted.{saved if tally.total else ''}")
-        raise typer.Exit(ExitStatus.INTERRUPTED) from None
+        raise
     finally:
         if not bar.disable:
             bar.stop()

@@ -13,7 +13,7 @@ from rich.table import Table
 
 from stdma.cli.display import console
 from stdma.cli.display.tables import percent
-from stdma.cli.interrupts import CtrlC
+from stdma.cli.interrupts import StopRequest
 from stdma.results import Progress, ProgressCallback
 from stdma.wording import number
 
@@ -37,8 +37,8 @@ def announce_compilation() -> None:
 
 
 @contextmanager
-def watching(quantity: str, time_limit: float, ctrl_c: CtrlC) -> Iterator[ProgressCallback]:
-    """Yield a callback that shows a run's progress, and stops the run after Ctrl-C.
+def watching(quantity: str, time_limit: float, stop: StopRequest) -> Iterator[ProgressCallback]:
+    """Yield a callback that shows a run's progress, and stops the run on request.
 
     A terminal gets one live line, which is gone afterwards. A log gets a line now and then.
     """
@@ -49,13 +49,13 @@ def watching(quantity: str, time_limit: float, ctrl_c: CtrlC) -> Iterator[Progre
 
     def watch(progress: Progress) -> None:
         nonlocal next_line, stopping
-        ctrl_c.defer()
+        stop.defer()
         if stopping:
             return
-        if ctrl_c.pressed:
+        if stop.received:
             stopping = True
             live.stop()
-            console.note("Stopping with the best result so far. Another Ctrl-C gives it up.")
+            console.note("Stopping with the best result so far. Ctrl-C would discard it.")
             raise KeyboardInterrupt
         if screen.is_interactive and progress.seconds >= _QUIET_S:
             live.start()

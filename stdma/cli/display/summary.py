@@ -22,7 +22,7 @@ _STOPS = {
     StopReason.PROOF: "ended by proof",
     StopReason.GAP: "reached the gap that was asked for, or could prove no more",
     StopReason.TIME_LIMIT: "stopped by the time limit",
-    StopReason.INTERRUPT: "stopped by Ctrl-C",
+    StopReason.INTERRUPT: "interrupted",
 }
 _UTILITIES = {"proportional": "the sum of demand x ln(amount)", "sum": "the sum of the amounts"}
 
