@@ -11,26 +11,26 @@ if TYPE_CHECKING:
     from stdma.plotting.charts import plot_frame as plot_frame
     from stdma.plotting.charts import plot_prices as plot_prices
     from stdma.plotting.charts import plot_progress as plot_progress
-    from stdma.plotting.maps import plot_network as plot_network
-    from stdma.plotting.maps import plot_slot as plot_slot
-    from stdma.plotting.report import write_report as write_report
-    from stdma.plotting.routes import plot_routes as plot_routes
+    from stdma.plotting.maps.links import plot_network as plot_network
+    from stdma.plotting.maps.links import plot_slot as plot_slot
+    from stdma.plotting.maps.routes import plot_routes as plot_routes
+    from stdma.plotting.report.page import write_report as write_report
     from stdma.plotting.saving import save_figure as save_figure
-    from stdma.plotting.sweeps import plot_sweep as plot_sweep
-    from stdma.plotting.sweeps import plot_sweep_panels as plot_sweep_panels
+    from stdma.plotting.sweeps.curves import plot_sweep as plot_sweep
+    from stdma.plotting.sweeps.curves import plot_sweep_panels as plot_sweep_panels
 else:
     # Each name loads on first use, so that a report does not wait for matplotlib.
     _MODULES = {
         "plot_frame": "charts",
-        "plot_network": "maps",
+        "plot_network": "maps.links",
         "plot_prices": "charts",
         "plot_progress": "charts",
-        "plot_routes": "routes",
-        "plot_slot": "maps",
-        "plot_sweep": "sweeps",
-        "plot_sweep_panels": "sweeps",
+        "plot_routes": "maps.routes",
+        "plot_slot": "maps.links",
+        "plot_sweep": "sweeps.curves",
+        "plot_sweep_panels": "sweeps.curves",
         "save_figure": "saving",
-        "write_report": "report",
+        "write_report": "report.page",
     }
     __all__ = list(_MODULES)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from stdma.plotting.canvas import label
-from stdma.plotting.sweep_plan import is_number
+from stdma.plotting.sweeps.plan import is_number
 from stdma.studies import Summary
 from stdma.wording import OBJECTIVE_NAMES, counted, number
 

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from stdma.network import Link, Network
-from stdma.plotting import strokes
 from stdma.plotting.canvas import BLUE, FAINT, INK, VERMILION, Style, legend_below, set_title
 from stdma.plotting.layout import Points
+from stdma.plotting.maps import strokes
 from stdma.plotting.scene import Scene, as_solved, require
 from stdma.results import Activation, Slot, Transmission
 from stdma.wording import counted, number, scheme_name

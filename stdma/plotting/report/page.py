@@ -56,7 +56,7 @@ def write_report(network: Network, result: Schedule | Routing | Activation, path
 
 
 def _asset(name: str) -> str:
-    return files(__package__).joinpath("page", name).read_text(encoding="utf-8")
+    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
 
 
 def _digest(code: str) -> str:

@@ -18,8 +18,8 @@ from stdma.errors import InputError
 from stdma.network.schemes import SCHEMES
 from stdma.plotting import canvas
 from stdma.plotting.canvas import FAINT, INK, LITERAL, LineStyle, Style
-from stdma.plotting.sweep_labels import caption, measure_title, parameter_title, tick
-from stdma.plotting.sweep_plan import Filter, Key, Plan, Results, grouped, is_number
+from stdma.plotting.sweeps.labels import caption, measure_title, parameter_title, tick
+from stdma.plotting.sweeps.plan import Filter, Key, Plan, Results, grouped, is_number
 from stdma.studies import Summary
 
 _WITHOUT_STAGES = {name for name, scheme in SCHEMES.items() if not scheme.successive}

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from stdma.network import Network
-from stdma.plotting import strokes
 from stdma.plotting.canvas import BLUE, INK, label, legend_below, line_style, set_title
-from stdma.plotting.maps import draw_idle, draw_other_nodes, wants_labels
+from stdma.plotting.maps import strokes
+from stdma.plotting.maps.links import draw_idle, draw_other_nodes, wants_labels
 from stdma.plotting.scene import Scene, as_solved, require
 from stdma.results import RoutedFlow, Routing
 from stdma.wording import counted

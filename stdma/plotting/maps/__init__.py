@@ -1,0 +1,1 @@
+"""Pictures from above: the network, one activation set, and routes."""

@@ -1,0 +1,1 @@
+"""The HTML report: the page, and the data that its scripts draw."""

@@ -1,0 +1,1 @@
+"""Pictures of a study: means over seeds against a parameter."""
