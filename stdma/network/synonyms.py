@@ -1,0 +1,254 @@
+"""The names that people give to the fields of a network, as columns or as attributes."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from numbers import Real
+from typing import Any, NamedTuple
+
+from stdma.errors import InputError
+from stdma.network import units
+from stdma.network.faults import shown
+from stdma.network.units import Conversion, Quantity, TrafficUnit, squeezed, traffic_unit
+
+_LONGEST = 100  # A longer cell is prose, not a header.
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_SEPARATORS = " _-./,:*\t\n"
+_QUANTITIES = (units.LENGTH, units.ANGLE, units.POWER, units.ANTENNA_GAIN)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A field's headers, best first, in lower case and without separators."""
+
+    names: Sequence[str]
+    quantity: Quantity | None = None
+    numeric: bool = True
+    traffic: bool = False  # A demand or a rate, whose unit matters only beside the other's.
+
+    def conversion(self, unit: str, title: str, place: str) -> Conversion:
+        """Return the conversion from the `unit` of a header to the field's own."""
+        if self.quantity is None or not unit:
+            return float
+        if conversion := self.quantity.conversion(unit):
+            return conversion
+        degrees = self.quantity is units.LENGTH and units.ANGLE.conversion(unit)
+        raise InputError(
+            f"{place}: the unit of {shown(title)} must be {self.quantity.choices}. "
+            + ("Name columns of degrees lon and lat." if degrees else "Convert the values.")
+        )
+
+
+class Heading(NamedTuple):
+    """What a header names: a field, how good a name for it this is, and the unit as written."""
+
+    field: str
+    rank: int
+    unit: str
+
+    @property
+    def traffic_unit(self) -> TrafficUnit | None:
+        """The unit of a demand or a rate. An unknown one agrees only with itself."""
+        if not self.unit:
+            return None
+        return traffic_unit(self.unit) or TrafficUnit(self.unit, squeezed(self.unit))
+
+
+class Columns(dict[str, Column]):
+    """The columns of one kind of record, by field."""
+
+    @cached_property
+    def _names(self) -> dict[str, tuple[str, int]]:
+        return {n: (f, rank) for f, c in self.items() for rank, n in enumerate(c.names)}
+
+    def heading(self, header: str) -> Heading | None:
+        """Return what a header such as "Tx Power (mW)" or "rate_Mbps" names, if it is known."""
+        for name, rest in _splits(header) if len(header) <= _LONGEST else ():
+            if name not in self._names:
+                continue
+            field, rank = self._names[name]
+            if self[field].traffic and (unit := _leading_traffic_unit(header, rest)):
+                return Heading(field, rank, unit)
+            stated = _stated_unit(rest, numeric=self[field].numeric)
+            if stated is not None:
+                return Heading(field, rank, stated or "%" * ("%" in header))
+        return None
+
+
+@lru_cache(maxsize=4096)  # Each cell near the top of a file is tried for every kind of table.
+def _splits(header: str) -> list[tuple[str, str]]:
+    """Return each way to cut a header into a squeezed name and the rest, the longest name first."""
+    name, splits = "", []
+    for at, character in enumerate(header, start=1):
+        if letters := squeezed(character):
+            name += letters
+            splits.append((name, header[at:]))
+    return splits[::-1]
+
+
+def _stated_unit(rest: str, *, numeric: bool) -> str | None:
+    """Return the unit in what follows a name: "" if there is none, and None if it is other text."""
+    if not squeezed(rest):
+        return "°" * ("°" in rest)
+    if remarks := _BRACKETS.findall(rest):
+        before = _stated_unit(_BRACKETS.sub("", rest), numeric=numeric)
+        if before is None or before:
+            return before
+        words = (_bare(word) for remark in remarks for word in (remark, *remark.split(",")))
+        return next(filter(_is_unit, words), remarks[-1].strip())
+    return _bare(rest) if numeric and _is_unit(_bare(rest)) else None
+
+
+def _bare(unit: str) -> str:
+    unit = unit.strip(_SEPARATORS)
+    return unit if _is_unit(unit) else re.sub(r"^[iI][nN]", "", unit).strip(_SEPARATORS)
+
+
+def _is_unit(text: str) -> bool:
+    known = text.lower() in units.PERCENT or any(q.conversion(text) for q in _QUANTITIES)
+    return known or traffic_unit(text) is not None
+
+
+def _leading_traffic_unit(header: str, rest: str) -> str:
+    """Return the unit that a header such as "packets/s" or "bytes_demand" begins with."""
+    whole = _BRACKETS.sub(r"\1", header).strip()
+    words = [whole] if squeezed(rest) else [whole, *re.split(r"[ _-]", whole)]
+    return next(filter(traffic_unit, words), "")
+
+
+def attributes(data: Mapping[Any, Any], columns: Columns, place: str) -> dict[str, Any]:
+    """Return the values of `data` by field and in the fields' units, and leave out unknown keys.
+
+    A demand is converted to the unit of the rate, where both state one.
+    """
+    headings = {key: heading for key in data if (heading := columns.heading(str(key)))}
+    keys: dict[str, Any] = {}
+    for key in sorted(headings, key=lambda key: headings[key].rank):
+        keys.setdefault(headings[key].field, key)
+    values = {}
+    for field, key in keys.items():
+        value, unit = data[key], headings[key].unit
+        convert = columns[field].conversion(unit, str(key), place)
+        try:
+            values[field] = convert(value) if convert is not float and _is_real(value) else value
+        except ValueError:
+            raise InputError(f"{place}: {key} is {shown(value)}, but cannot be negative.") from None
+    demand, rate = (headings[keys[f]].traffic_unit if f in keys else None for f in _TRAFFIC)
+    if demand and rate and _is_real(values["demand"]):
+        factor = units.traffic_factor(demand, rate, f"{place}: the demand", "the rate")
+        values["demand"] = units.rounded(values["demand"] * factor)
+    return values
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def joined(first: str, second: str) -> list[str]:
+    """Return each word of `first` with each of `second`, in both orders. "-" is no word."""
+    pairs = [(a, b.strip("-")) for b in second.split() for a in first.split()]
+    return list(dict.fromkeys(name for a, b in pairs for name in (a + b, b + a)))
+
+
+def _text(*names: str) -> Column:
+    return Column(names, numeric=False)
+
+
+_TRAFFIC = ("demand", "rate")
+_SENDER = "tx from src source sender transmitter origin"
+_RECEIVER = "rx to dst dest destination target receiver sink"
+_ID = "- id node nodeid name mac addr address"
+_AXES = {
+    "x": ("x easting", units.LENGTH),
+    "y": ("y northing", units.LENGTH),
+    "z": ("z height altitude alt elevation", units.LENGTH),
+    "lat": ("lat latitude", units.ANGLE),
+    "lon": ("lon longitude lng long", units.ANGLE),
+}
+AXES = tuple(_AXES)
+
+SENDER = _text(*joined(_SENDER, _ID))
+RECEIVER = _text(*joined(_RECEIVER, _ID), "receivers", "targets", "destinations")
+LINK = _text(*joined("link", "- id name no number"), "id", "name", "label")
+NODE = _text(
+    "id", *joined("node mote", "id - name no number"), "name", "mac", "label", "address", "site"
+)
+MODE = _text(*joined("mode mcs", "- id name index"), "id", "name", "modulation", "label")
+CHANNEL = Column(["channel", "chan", "ch", *joined("channel", "id no number")])
+_AMOUNTS = "demand demands traffic load packets slots amount volume"
+_COUNTED = "slots packets pkts bits bytes bps kbps mbps"
+DEMAND = Column(
+    [*joined(_AMOUNTS, "- link"), *(c + a for c in _COUNTED.split() for a in _AMOUNTS.split())],
+    traffic=True,
+)
+RATE = Column(["rate", *joined("rate", "link data bit phy tx"), "capacity"], traffic=True)
+POWER = Column([*joined("power pwr", "- tx transmit transmission"), "ptx", "txpow"], units.POWER)
+NOISE = Column(joined("noise", "- floor power level mean"), units.POWER)
+THRESHOLD = Column(
+    [*joined("sinr", "- threshold min target required"), "threshold", "snrthreshold"], units.RATIO
+)
+
+LINK_COLUMNS = Columns(
+    link=LINK,
+    tx=SENDER,
+    rx=RECEIVER,
+    demand=DEMAND,
+    rate=RATE,
+    weight=Column(["weight", "linkweight"]),
+    stages=Column(["stages", "maxstages"]),
+    power_dbm=Column([*POWER.names, *joined("power txpower", "max maximum")], units.POWER),
+    sinr_db=THRESHOLD,
+    margin_db=Column(joined("margin", "- sinr"), units.RATIO),
+    ack_sinr_db=Column(joined("sinr threshold sinrthreshold", "ack"), units.RATIO),
+    min_power_dbm=Column(joined("power txpower", "min minimum"), units.POWER),
+    channel=CHANNEL,
+    allowed_channels=_text("allowedchannels", "channels", "channellist"),
+)
+END_COLUMNS = Columns(
+    (f"{end}_{axis}", Column(joined(words, names), quantity))
+    for end, words in (("tx", f"{_SENDER} 1"), ("rx", f"{_RECEIVER} 2"))
+    for axis, (names, quantity) in _AXES.items()
+)
+"""The positions of a link's own two ends."""
+
+ANTENNA_COLUMNS = Columns(
+    gain_dbi=Column(["gaindbi", *joined("gain", "antenna ant")], units.ANTENNA_GAIN),
+    beamwidth_deg=Column(joined("beamwidth hpbw", "- antenna"), units.ANGLE),
+    sidelobe_dbi=Column(joined("sidelobe sidelobegain", "- antenna"), units.ANTENNA_GAIN),
+    azimuth_deg=Column(joined("azimuth bearing", "- antenna"), units.ANGLE),
+    pattern=_text("pattern", "antennapattern"),
+)
+NODE_COLUMNS = Columns(
+    id=NODE,
+    **{
+        axis: Column(joined(names, "- location loc position pos coordinate coord gps"), quantity)
+        for axis, (names, quantity) in _AXES.items()
+    },
+    noise_dbm=NOISE,
+    power_dbm=POWER,
+    residual_db=Column(joined("residual residue", "- cancellation"), units.RATIO),
+    radios=Column(joined("radios", "- num n number numberof") + joined("radio", "count")),
+    self_interference_db=Column(["selfinterference"], units.RATIO),
+    **ANTENNA_COLUMNS,
+)
+MODE_COLUMNS = Columns(
+    id=MODE,
+    sinr_db=Column([*THRESHOLD.names, *joined("snr", "- min required")], units.RATIO),
+    rate=Column([*RATE.names, "throughput", "speed"], traffic=True),
+    power_dbm=POWER,
+)
+GAIN_COLUMNS = Columns(
+    gain=Column(joined("gain", "- path channel link")),
+    path_loss=Column([*joined("loss", "path propagation"), *joined("attenuation", "- path")]),
+    rssi=Column(
+        [
+            *joined("rssi rss", "- mean avg average median"),
+            *joined("rx received", "power level signal"),
+            *joined("signal", "strength level -"),
+        ],
+        units.POWER,
+    ),
+    snr=Column(joined("snr", "- mean avg average median"), units.RATIO),
+)
+"""What a measurement between two nodes may be, the most direct first."""
