@@ -12,6 +12,7 @@ from stdma.pricing.custom import Pricer
 from stdma.pricing.settings import Settings
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule
 from stdma.routing import OBJECTIVES, ROUTINGS
+from stdma.routing.delay import in_playing_order
 from stdma.routing.graph import FlowGraph
 from stdma.routing.length import route_for_length
 from stdma.scheduling.outcome import earlier_frame
@@ -75,6 +76,7 @@ def route(
         result = route_for_length(
             graph, settings, joint=joint, whole=whole, pricer=pricer, earlier=earlier
         )
+        result = in_playing_order(network, result)
     else:
         from stdma.routing.sharing import route_for_utility  # It imports cvxpy, which is slow.
 
