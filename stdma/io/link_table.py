@@ -10,8 +10,8 @@ from stdma.io.tables.header import find_header
 from stdma.io.tables.table import Table, read_table, row_values
 from stdma.network import Link, Node
 from stdma.network.builders import pair_id
+from stdma.network.builders.matrices import own_ends
 from stdma.network.faults import shown
-from stdma.network.matrices import own_ends
 
 _SETTINGS = ("demand", "rate", "weight", "sinr_db", "power_dbm", "stages")
 

@@ -18,10 +18,9 @@ from stdma.io.tables.columns import NOISE
 from stdma.io.tables.table import read_table
 from stdma.io.traffic_tables import add_demands, add_flows
 from stdma.network import Network, PathLoss
-from stdma.network.checks import links_without
+from stdma.network.builders.matrices import GAIN_UNITS, GainUnit
+from stdma.network.checks import issue_input_warnings, links_without
 from stdma.network.faults import Fault, refuse, warn
-from stdma.network.matrices import GAIN_UNITS, GainUnit
-from stdma.network.slips import warn_of_slips
 from stdma.network.values import RANGES, number_fault
 
 _JSON = re.compile(r"\s*+(?:\{|\[\s*+[{\[\]])")
@@ -102,7 +101,7 @@ def read_network(
         draft.fields["gains_db"] = draft.fields["gains_db"].symmetric()
     network = draft.build(skip_unusable=skip_unusable)
     _warn_of_idle_defaults(network, defaults)
-    return warn_of_slips(network)
+    return issue_input_warnings(network)
 
 
 def _given(**options: object) -> dict[str, Any]:

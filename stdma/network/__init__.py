@@ -1,14 +1,17 @@
 """Nodes, links, modes, flows and propagation. Decibels become linear here."""
 
-from stdma.network.candidates import with_candidate_links
 from stdma.network.gains import LinkGains, MeasuredGains
-from stdma.network.generators import DATASETS, generate
+from stdma.network.generators.datasets import DATASETS, generate
+from stdma.network.generators.links import with_broadcast_links, with_candidate_links
 from stdma.network.geometry import planar_positions
+from stdma.network.link_budgets import ACK, DATA, SINR_TOLERANCE, Receptions
 from stdma.network.model import Network
 from stdma.network.parts import Antenna, Flow, Link, Mode, Node, PathLoss
-from stdma.network.transmissions import MAX_TRANSMISSIONS, SINR_TOLERANCE, Transmissions
+from stdma.network.transmissions import MAX_TRANSMISSIONS, Transmissions
 
 __all__ = [
+    "ACK",
+    "DATA",
     "DATASETS",
     "MAX_TRANSMISSIONS",
     "SINR_TOLERANCE",
@@ -21,8 +24,10 @@ __all__ = [
     "Network",
     "Node",
     "PathLoss",
+    "Receptions",
     "Transmissions",
     "generate",
     "planar_positions",
+    "with_broadcast_links",
     "with_candidate_links",
 ]

@@ -1,17 +1,12 @@
 """Where nodes are, and how far apart."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stdma.arrays import Bools, Floats, Ints
+from stdma.network.description import Description, linked_nodes
 from stdma.network.parts import Node
-
-if TYPE_CHECKING:
-    from stdma.network.model import Network
 
 EARTH_RADIUS_M = 6_371_008.8
 
@@ -28,6 +23,7 @@ class Geometry:
             ]
         first, second, height = np.ascontiguousarray(points.T)
         self.placed: Bools = ~np.isnan(first)
+        self._coordinates = (first, second)
         self._axes = _unit_vectors(first, second) if self._on_globe else (first, second)
         self._height = height if (height[self.placed] != 0).any() else None
 
@@ -42,15 +38,27 @@ class Geometry:
             total += _squared_step(self._height, first, second)
         return total
 
+    def bearing_deg(self, start: Ints, end: Ints) -> Floats:
+        """Return the direction from each `start` to each `end`, clockwise from north, broadcast."""
+        if not self._on_globe:
+            x, y = self._coordinates
+            return np.asarray(np.degrees(np.arctan2(x[end] - x[start], y[end] - y[start])))
+        lat, lon = np.radians(self._coordinates)
+        step = lon[end] - lon[start]
+        east = np.sin(step) * np.cos(lat[end])
+        north = np.sin(lat[end] - lat[start])  # The usual formula, kept exact for near nodes.
+        north += 2 * np.sin(lat[start]) * np.cos(lat[end]) * np.sin(step / 2) ** 2
+        return np.asarray(np.degrees(np.arctan2(east, north)))
 
-def planar_positions(network: Network) -> dict[str, tuple[float, float]] | None:
+
+def planar_positions(network: Description) -> dict[str, tuple[float, float]] | None:
     """Return each node's place on a map in metres, or None unless every linked node has one.
 
     Latitude and longitude become metres east and north of the nodes' centre.
     """
     placed = [node for node in network.nodes if node.x is not None or node.lat is not None]
     ids = [node.id for node in placed]
-    if not placed or not {end for k in network.links for end in (k.tx, k.rx)} <= set(ids):
+    if not placed or not set(linked_nodes(network)) <= set(ids):
         return None
     if placed[0].lat is None:
         x, y = np.array([(node.x, node.y) for node in placed], dtype=float).T

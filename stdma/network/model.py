@@ -8,64 +8,31 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from stdma.errors import InputError
-from stdma.network import builders
-from stdma.network.builders import LinkSpecs, NetworkOptions
-from stdma.network.checks import PARTS, check_description
+from stdma.network.builders import LinkSpecs, NetworkOptions, objects
+from stdma.network.builders.matrices import GainUnit
+from stdma.network.checks import check_description, issue_input_warnings, usable_transmissions
+from stdma.network.description import PARTS, Description, channel_ids
 from stdma.network.faults import Fault, Speller, refuse, shown
-from stdma.network.gains import LinkGains, MeasuredGains
-from stdma.network.matrices import GainUnit
-from stdma.network.parts import Antenna, Flow, Link, Mode, Node, PathLoss, as_antenna, frozen
-from stdma.network.slips import warn_of_slips
-from stdma.network.transmissions import Transmissions
-from stdma.network.usability import usable_transmissions
+from stdma.network.link_budgets import LinkBudgets
+from stdma.network.parts import PathLoss
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Network:
+class Network(Description):
     """Nodes, links and how signals travel between them. Fields mirror the network file.
 
     A network is checked when it is built, and never changes: use `dataclasses.replace` or
-    `with_demands` for a changed copy. `gains_db` is read as `gains_db[tx][rx]`.
+    `with_demands` for a changed copy. `gains_db` is read as `gains_db[tx][rx]`, and
+    `link_gains_db` as `link_gains_db[sending link][receiving link]`.
     """
 
-    links: Sequence[Link] = ()
-    nodes: Sequence[Node] = ()
-    modes: Sequence[Mode] = ()
-    flows: Sequence[Flow] = ()
-    power_dbm: float | None = None
-    noise_dbm: float | None = None
-    sinr_db: float | None = None
-    multi_packet: bool = False
-    path_loss: PathLoss | None = None
-    gains_db: Mapping[str, Mapping[str, float]] | None = None
-    unmeasured_gain_db: float | None = None
-    residual_db: float | None = None
-    margin_db: float | None = None
-    channels: int | Sequence[int] | None = None
-    radios: int | None = None
-    antenna: Antenna | None = None
-    self_interference_db: float | None = None
-    ack_sinr_db: float | None = None
-    min_power_dbm: float | None = None
-    link_gains_db: Mapping[str, Mapping[str, float]] | None = None
-
     def __post_init__(self) -> None:
-        for name, kind in PARTS.items():
-            records = getattr(self, name)
-            if not isinstance(records, Iterable):
-                raise InputError(f"{name} is {shown(records)}, not a list of {kind.__name__}.")
-            object.__setattr__(self, name, tuple(records))
-        if self.gains_db is not None and not isinstance(self.gains_db, MeasuredGains):
-            object.__setattr__(self, "gains_db", MeasuredGains.from_mapping(self.gains_db))
-        if self.link_gains_db is not None and not isinstance(self.link_gains_db, LinkGains):
-            object.__setattr__(self, "link_gains_db", LinkGains.from_mapping(self.link_gains_db))
-        object.__setattr__(self, "channels", frozen(self.channels))
-        object.__setattr__(self, "antenna", as_antenna(self.antenna))
+        super().__post_init__()
         check_description(self)
-        _ = self._transmissions
+        _ = self._usable
 
     @classmethod
     def from_positions(
@@ -88,9 +55,9 @@ class Network:
         path_loss = PathLoss(
             exponent, reference_loss_db=reference_loss_db, reference_distance_m=reference_distance_m
         )
-        nodes = builders.placed_nodes(positions, geographic=geographic)
-        return warn_of_slips(
-            cls(nodes=nodes, links=builders.as_links(links), path_loss=path_loss, **options)
+        nodes = objects.placed_nodes(positions, geographic=geographic)
+        return issue_input_warnings(
+            cls(nodes=nodes, links=objects.as_links(links), path_loss=path_loss, **options)
         )
 
     @classmethod
@@ -112,9 +79,9 @@ class Network:
         gain on the diagonal, and `demands` are in its order. `ids` names the nodes or the links,
         from "0" by default. RSSI was measured at `measured_at_dbm`, or else at `power_dbm`.
         """
-        gain_db = builders.matrix_in_db(matrix, unit, rows, measured_at_dbm, options)
-        found, gains_db = builders.matrix_parts(gain_db, links, ids, demands)
-        return warn_of_slips(cls(links=found, gains_db=gains_db, **options))
+        gain_db = objects.matrix_in_db(matrix, unit, rows, measured_at_dbm, options)
+        found, gains_db = objects.matrix_parts(gain_db, links, ids, demands)
+        return issue_input_warnings(cls(links=found, gains_db=gains_db, **options))
 
     @classmethod
     def from_networkx(
@@ -136,8 +103,8 @@ class Network:
             "reference_distance_m": reference_distance_m,
         }
         path_loss = None if exponent is None else PathLoss(exponent, **loss)
-        nodes, links, gains_db = builders.graph_parts(graph)
-        return warn_of_slips(
+        nodes, links, gains_db = objects.graph_parts(graph)
+        return issue_input_warnings(
             cls(nodes=nodes, links=links, gains_db=gains_db, path_loss=path_loss, **options)
         )
 
@@ -155,7 +122,7 @@ class Network:
         return replace(self, links=[replace(k, demand=wanted.get(k.id, 0)) for k in self.links])
 
     @cached_property
-    def _transmissions(self) -> Transmissions:
+    def _usable(self) -> LinkBudgets:
         return usable_transmissions(self)
 
     def __getstate__(self) -> dict[str, object]:
@@ -163,12 +130,14 @@ class Network:
 
     def __repr__(self) -> str:
         counts = {name: len(getattr(self, name)) for name in PARTS}
-        counts["nodes"] = len(self._transmissions.propagation.ids)
+        counts["nodes"] = len(self._usable.propagation.ids)
         facts = [f"{n:,} {name if n > 1 else name[:-1]}" for name, n in counts.items() if n]
         if self.path_loss:
             facts.append(f"path-loss exponent {self.path_loss.exponent:g}")
-        if self.gains_db:
+        if self.gains_db or self.link_gains_db:
             facts.append("measured gains")
         if self.multi_packet:
             facts.append("multi-packet")
+        if (channels := len(channel_ids(self))) > 1:
+            facts.append(f"{channels:,} channels")
         return f"<Network: {', '.join(facts)}>"

@@ -1,18 +1,14 @@
 """The linear gain between any two nodes of a network."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stdma.arrays import Floats, Ints
+from stdma.network.antennas import Antennas
+from stdma.network.description import Description, linked_nodes, node_values
 from stdma.network.gains import MeasuredGains
 from stdma.network.geometry import Geometry
-
-if TYPE_CHECKING:
-    from stdma.network.model import Network
 
 _TABULATED_NODES = 600  # Up to here all gains are kept, in under 3 MB.
 _CACHED_PAIRS = 50_000  # Blocks that stay in the processor's cache are about twice as quick.
@@ -26,11 +22,11 @@ def linear(decibels: Floats) -> Floats:
 class Propagation:
     """Gains by node index: measured where known, else by path loss, else the floor or zero."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Description) -> None:
         gains, floor_db = network.gains_db, network.unmeasured_gain_db
         self.measured = gains if isinstance(gains, MeasuredGains) else None
         ids = [node.id for node in network.nodes]
-        ids += (end for link in network.links for end in (link.tx, *link.receivers))
+        ids += linked_nodes(network)
         ids += self.measured.ids if self.measured is not None else ()
         self.ids = tuple(dict.fromkeys(ids))
         self.index = {node: i for i, node in enumerate(self.ids)}
@@ -39,9 +35,30 @@ class Propagation:
         self._all_placed = bool(self.geometry.placed.all())
         self._floor = 0.0 if floor_db is None else 10 ** (floor_db / 10)
         self._measured_index = self.measured.positions(self.ids) if self.measured else np.arange(0)
+        self._antennas = None
+        if (own := node_values(network, "antenna")) or network.antenna:
+            antennas = [own.get(node, network.antenna) for node in self.ids]
+            self._antennas = Antennas(antennas, self.geometry)
+
+    def beamed_gain(self, tx: Ints, tx_partner: Ints, rx: Ints, rx_partner: Ints) -> Floats:
+        """Return linear gains with the antennas, each of which serves its node's partner.
+
+        A column `tx` gives a [tx, rx] matrix, and a flat one the gain to each `rx[i]`. The partners
+        broadcast against the result. Antennas count only where the gain comes from path loss.
+        """
+        gain = self.gain(tx[:, 0], rx) if tx.ndim == 2 else self.gain_between(tx, rx)
+        if self._antennas is None:
+            return gain
+        both_dbi = self._antennas.gain_dbi(tx, tx_partner, rx)
+        both_dbi += self._antennas.gain_dbi(rx, rx_partner, tx)
+        modelled = self.geometry.placed[tx] & self.geometry.placed[rx]
+        if self.measured is not None and len(at := self._measured_index):
+            modelled &= np.isnan(self.measured.between(at[tx], at[rx]))
+        gain *= np.where(modelled, linear(both_dbi), 1.0)
+        return gain
 
     def gain(self, tx: Ints, rx: Ints) -> Floats:
-        """Return the linear gains as a new [tx, rx] matrix."""
+        """Return the linear gains without antennas, as a new [tx, rx] matrix."""
         if len(self.ids) <= _TABULATED_NODES:
             return self._table[tx[:, None], rx]
         gain, height = np.empty((len(tx), len(rx))), _CACHED_PAIRS // (len(rx) + 1) + 1
@@ -50,7 +67,7 @@ class Propagation:
         return gain
 
     def gain_between(self, tx: Ints, rx: Ints) -> Floats:
-        """Return the linear gain from each `tx[i]` to `rx[i]`."""
+        """Return the linear gain without antennas from each `tx[i]` to `rx[i]`."""
         gain, at = self._modelled(tx, rx), self._measured_index
         if self.measured is not None and len(at):
             _override(gain, self.measured.between(at[tx], at[rx]))

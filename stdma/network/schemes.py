@@ -8,7 +8,7 @@ import numpy as np
 
 from stdma.arrays import Ints
 from stdma.errors import InputError, require_choice
-from stdma.network import Transmissions
+from stdma.network.transmissions import Transmissions
 
 UNCAPPED = 2**30
 

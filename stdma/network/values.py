@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import fields
 from functools import cache
 from numbers import Real
 from typing import Any
 
 from stdma.network.faults import shown
+from stdma.network.parts import Antenna
 
 MAX_DB = 300
 """Far beyond any radio, and small enough that no product of linear values overflows."""
@@ -63,7 +64,7 @@ def number_fault(name: str, value: Any, low: float, high: float, *, whole: bool 
 
 
 def value_faults(record: object) -> Iterator[str]:
-    """Yield what is wrong with each id and number of a record."""
+    """Yield what is wrong with each value of a record."""
     kind: type = type(record)
     ids, numbers = _checked_fields(kind)
     for name in ids:
@@ -79,6 +80,55 @@ def value_faults(record: object) -> Iterator[str]:
             continue
         if fault := number_fault(name, value, low, high, whole=name in WHOLE_FIELDS):
             yield fault
+    for name, check in _compound_fields(kind):
+        if (value := getattr(record, name)) is not None:
+            yield from check(name, value)
+
+
+def antenna_faults(name: str, antenna: object) -> Iterator[str]:
+    """Yield what is wrong with an antenna."""
+    if not isinstance(antenna, Antenna):
+        yield f"{name} is {shown(antenna)}, but must be a stdma.Antenna or an object of its keys."
+        return
+    if faults := [f"{name}: {text}" for text in value_faults(antenna)]:
+        yield from faults
+    elif antenna.pattern not in ("parabolic", "flat"):
+        yield f"{name}: pattern is {shown(antenna.pattern)}, but must be 'parabolic' or 'flat'."
+    elif (antenna.beamwidth_deg is None) != (antenna.sidelobe_dbi is None):
+        yield f"{name}: a beam needs both beamwidth_deg and sidelobe_dbi. Give both, or neither."
+    elif antenna.sidelobe_dbi is not None and antenna.sidelobe_dbi > antenna.gain_dbi:
+        yield (
+            f"{name}: sidelobe_dbi is {shown(antenna.sidelobe_dbi)}, but must be at most gain_dbi, "
+            f"{shown(antenna.gain_dbi)}. It is a gain, not an attenuation."
+        )
+
+
+def channel_faults(name: str, channels: object) -> Iterator[str]:
+    """Yield what is wrong with `allowed_channels`, or with `channels`, which may be a count."""
+    if not isinstance(channels, tuple):
+        if name != "channels":
+            yield f"{name} is {shown(channels)}, but must be a list of channel ids."
+        elif fault := number_fault(name, channels, 1, MAX_CHANNELS, whole=True):
+            yield f"{fault[:-1]}, or a list of channel ids."
+    elif not 1 <= len(channels) <= MAX_CHANNELS:
+        yield (
+            f"{name} lists {len(channels):,} channels, but must list from 1 to {MAX_CHANNELS:,}. "
+            "Correct the list, or leave it out."
+        )
+    elif wrong := [c for c in channels if number_fault(name, c, 0, MAX_AMOUNT, whole=True)]:
+        yield f"{name} lists {shown(wrong[0])}, but a channel id is a whole number, 0 or more."
+    elif len(set(channels)) < len(channels):
+        yield f"{name} lists {shown(max(channels, key=channels.count))} twice. List it once."
+
+
+@cache
+def _compound_fields(kind: type) -> list[tuple[str, Callable[[str, object], Iterator[str]]]]:
+    checks: dict[str, Callable[[str, object], Iterator[str]]] = {
+        "antenna": antenna_faults,
+        "channels": channel_faults,
+        "allowed_channels": channel_faults,
+    }
+    return [(field.name, checks[field.name]) for field in fields(kind) if field.name in checks]
 
 
 @cache

@@ -18,7 +18,7 @@ from stdma.cli.app import app
 from stdma.cli.exit_status import ExitStatus
 from stdma.network import DATASETS
 from stdma.network.builders import NetworkOptions
-from stdma.network.matrices import GainUnit
+from stdma.network.builders.matrices import GainUnit
 from stdma.network.schemes import SCHEMES
 from stdma.pricing.ilp.registry import FORMULATIONS
 from stdma.pricing.settings import PRICINGS

@@ -7,8 +7,8 @@ from stdma.errors import InputError
 from stdma.io.gains.readings import GainOptions, Readings, mean_gains
 from stdma.io.tables.columns import squeezed
 from stdma.io.tables.table import Table
+from stdma.network.builders.matrices import GAIN_UNITS
 from stdma.network.faults import listing, shown, warn
-from stdma.network.matrices import GAIN_UNITS
 
 
 def read_list(table: Table, options: GainOptions) -> Readings:

@@ -14,8 +14,8 @@ from stdma.io.tables.grid import Row
 from stdma.io.tables.matrix import Matrix
 from stdma.io.tables.numbers import parse_number
 from stdma.network import MeasuredGains
+from stdma.network.builders.matrices import GAIN_UNITS, gains_by_link, square_matrix
 from stdma.network.faults import SCREENFUL, Fault, refuse, shown, warn
-from stdma.network.matrices import GAIN_UNITS, gains_by_link, square_matrix
 
 
 class Values(NamedTuple):

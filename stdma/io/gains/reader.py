@@ -16,7 +16,7 @@ from stdma.io.tables.header import find_header, only_grid
 from stdma.io.tables.matrix import find_matrix
 from stdma.io.tables.numbers import as_ids
 from stdma.io.tables.table import read_table
-from stdma.network.matrices import square_matrix
+from stdma.network.builders.matrices import square_matrix
 
 
 def read_gains(source: Source, options: GainOptions, draft: Draft) -> Readings:

@@ -9,7 +9,7 @@ from stdma.arrays import Floats
 from stdma.errors import InputError
 from stdma.files import FilePath
 from stdma.network import MeasuredGains
-from stdma.network.matrices import in_db, rssi_reference
+from stdma.network.builders.matrices import in_db, rssi_reference
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,8 @@ from stdma.io.tables.columns import RECEIVER, SENDER, squeezed
 from stdma.io.tables.grid import WHITESPACE, Grid, Row
 from stdma.io.tables.numbers import as_ids, parse_number
 from stdma.network.builders import require_distinct
+from stdma.network.builders.matrices import check_matrix_size
 from stdma.network.faults import Fault, listing, refuse, warn
-from stdma.network.matrices import check_matrix_size
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from stdma.arrays import Floats
 from stdma.errors import InputError, require_choice
-from stdma.network import matrices
+from stdma.network.builders import matrices
 from stdma.network.faults import listing, shown
 from stdma.network.gains import MeasuredGains
 from stdma.network.parts import Antenna, Flow, Link, Mode, Node

@@ -7,7 +7,7 @@ from random import Random
 from typing import Any, Literal, TypeAlias
 
 from stdma.errors import InputError, require_choice
-from stdma.network import meshes
+from stdma.network.generators import meshes
 from stdma.network.model import Network
 from stdma.network.parts import Flow, Link, Node, PathLoss
 from stdma.network.values import MAX_AMOUNT, number_fault

@@ -8,9 +8,9 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from stdma.errors import InputError
-from stdma.network import units
+from stdma.network.builders import units
+from stdma.network.builders.units import Conversion, Quantity, TrafficUnit, squeezed, traffic_unit
 from stdma.network.faults import shown
-from stdma.network.units import Conversion, Quantity, TrafficUnit, squeezed, traffic_unit
 
 _LONGEST = 100  # A longer cell is prose, not a header.
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
