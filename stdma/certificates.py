@@ -15,8 +15,8 @@ from stdma.network.schemes import scheme_named
 from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import OPTIMALITY_TOLERANCE, Activation, Optimum, Routing, Schedule, StopReason
 from stdma.routing.utility import UTILITIES
+from stdma.runtime.incumbent import round_up
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.ledger import round_up
 from stdma.verification import verify_result
 
 _ONE = 1 + 1e-12
@@ -84,7 +84,7 @@ def _verify_bound(network: Network, result: Schedule | Routing, time_limit: floa
 def _bound(model: Model, result: Schedule | Routing, prices: Floats) -> float:
     """Return what `prices` prove, if no set is worth more than 1 under them."""
     if isinstance(result, Schedule):
-        bound = Demands.of(model, whole=not result.fractional).worth(prices)
+        bound = Demands.of(model, whole=not result.fractional).dual_objective(prices)
     else:
         from stdma.routing.certificate import routing_bound  # It imports scipy, which is slow.
 

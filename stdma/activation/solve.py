@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import time
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 
-from stdma.activation.heaviest import Contest, find_heaviest
+from stdma.activation.heaviest import WeightProblem, find_heaviest
 from stdma.activation.weights import link_weights
 from stdma.arrays import Floats
 from stdma.model import Model
@@ -19,6 +20,7 @@ from stdma.pricing.protocol import Findings
 from stdma.pricing.settings import Settings
 from stdma.results import Activation, ProgressCallback, Status, StopReason, Transmission
 from stdma.runtime.budget import Budget
+from stdma.runtime.run import run
 from stdma.sets import ActivationSet
 from stdma.verification import describe, is_feasible, verify_result, verify_set
 from stdma.verification.verifier import Weights
@@ -65,29 +67,38 @@ def activate(
     )
     model = settings.compile(network)
     values = link_weights(network, weights)
-    result = heaviest_set(model, _spread(model, values, by_rate), settings)
-    verify_result(network, result, weights=None if by_rate else values)
-    return result
+    verified = partial(verify_result, network, weights=None if by_rate else values)
+    return heaviest_set(model, _spread(model, values, by_rate), settings, verify=verified)
 
 
 def heaviest_set(
-    model: Model, weights: Floats, settings: Settings, floor: float = 0.0
+    model: Model,
+    weights: Floats,
+    settings: Settings,
+    floor: float = 0.0,
+    verify: Callable[[Activation], object] = bool,
 ) -> Activation:
     """Return the heaviest set, or stop early once it is shown that none weighs over `floor`."""
-    contest = Contest(weights, model.link, floor, gap=settings.gap)
+    problem = WeightProblem(model, weights, floor, gap=settings.gap)
 
     def task(budget: Budget) -> None:
-        find_heaviest(contest, SetFinder(model, settings, budget), budget)
+        with budget.limited(until=problem.closed):
+            budget.spend()
+            find_heaviest(problem, SetFinder(model, settings, budget), budget)
 
-    cut_short = settings.run(task, contest, warm_ups=[warm_up])
-    with contest.lock:
-        chosen = _at_speed(model, settings.scheme, contest.chosen)
-        return Activation(
-            **settings.result_fields(contest, cut_short),
-            weight=(weight := math.fsum(contest.weights[list(chosen)])),
-            upper_bound=_tidy_bound(contest.bound, weight),
+    def conclude(cut_short: StopReason | None) -> Activation:
+        best, chosen = problem.best, _at_speed(model, settings.scheme, problem.best.solution)
+        best.finish(math.fsum(weights[list(chosen)]))
+        result = Activation(
+            **settings.result_fields(best, cut_short),
+            weight=best.value,
+            upper_bound=_tidy_bound(best.bound, best.value),
             transmissions=describe(model.transmissions, settings.scheme, [chosen])[0],
         )
+        verify(result)
+        return result
+
+    return run(task, problem.best, conclude, settings, warm_ups=[warm_up])
 
 
 class Activator:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +46,37 @@ class Milp:
     lower: Floats
     upper: Floats
     integer: Bools
+
+    @classmethod
+    def covering(cls, needed: Floats) -> Milp:
+        """Return the problem with a row for each of `needed`, its lower limit, and no columns."""
+        nothing, nowhere = np.zeros(0), np.zeros(0, np.int64)
+        return cls(
+            cost=nothing,
+            rows=SparseRows(np.zeros(len(needed) + 1, np.int64), nowhere, nothing),
+            row_lower=needed,
+            row_upper=np.full(len(needed), np.inf),
+            lower=nothing,
+            upper=nothing,
+            integer=np.zeros(0, np.bool_),
+        )
+
+    def with_columns(self, columns: SparseRows, *, cost: float, integer: bool) -> Milp:
+        """Return it with more columns, each 0 or more, given as the rows of their transpose."""
+        count, rows = len(columns.starts) - 1, self.rows
+        return replace(
+            self,
+            cost=np.append(self.cost, np.full(count, cost)),
+            rows=SparseRows.from_entries(
+                len(self.row_lower),
+                np.append(owners(rows.starts), columns.columns),
+                np.append(rows.columns, len(self.cost) + owners(columns.starts)),
+                np.append(rows.values, columns.values),
+            ),
+            lower=np.append(self.lower, np.zeros(count)),
+            upper=np.append(self.upper, np.full(count, np.inf)),
+            integer=np.append(self.integer, np.full(count, integer)),
+        )
 
     def admits(self, x: Floats) -> bool:
         """Return whether `x` is feasible, to within a solver's tolerances."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -72,10 +71,14 @@ def solve_with_cvxpy(problem: Milp, budget: Budget, solver: str, cost_limit: flo
         from stdma.backends.via_scip import PacedScip
 
         interface = PacedScip(budget)
+    options = _options(solver, budget.remaining)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # About statuses, which are read below.
-            model.solve(solver=interface, **_options(solver, budget.remaining))
+        # `model.solve` would warn of statuses that are handled here, and silencing that would
+        # silence the warnings of every thread.
+        data, chain, inverse = model.get_problem_data(interface, solver_opts=options)
+        answer = chain.invert(chain.solve_via_data(model, data, solver_opts=options), inverse)
+        if answer.status in cp.settings.ERROR:
+            raise cp.SolverError(f"Its status is {answer.status}.")
     except cp.SolverError as error:
         # cvxpy reports a limit that was reached without a solution as a failure.
         if not budget.over:
@@ -83,7 +86,7 @@ def solve_with_cvxpy(problem: Milp, budget: Budget, solver: str, cost_limit: flo
         return MilpOutcome(None, -math.inf, complete=False)
     with suppress(Stopped):
         budget.spend(_WORK_PER_SOLVE + _WORK_PER_ENTRY * len(problem.rows.values))
-    return _outcome(problem, model, x.value, solver)
+    return _outcome(problem, answer, answer.primal_vars.get(x.id), solver)
 
 
 def _model(problem: Milp, cost_limit: float) -> tuple[Any, Any]:
@@ -115,27 +118,27 @@ def _options(solver: str, seconds: float) -> dict[str, object]:
     return {dialect.group: options} if dialect.group else options
 
 
-def _outcome(problem: Milp, model: Any, values: Any, solver: str) -> MilpOutcome:
+def _outcome(problem: Milp, answer: Any, values: Any, solver: str) -> MilpOutcome:
     """Believe a proof only from a clean status, and an optimum only at a gap known to be zero."""
-    if model.status in ("infeasible", "infeasible_or_unbounded"):
+    if answer.status in ("infeasible", "infeasible_or_unbounded"):
         return MilpOutcome(None, math.inf, complete=True)
     solution = None if values is None else np.asarray(values, dtype=float)
     if solution is not None and not problem.admits(solution):
         solution = None  # A solver that was cut short may leave any values.
-    if model.status != "optimal" or solver not in _DIALECTS:
-        return MilpOutcome(solution, _reported_bound(model, solver), complete=False)
+    if answer.status != "optimal" or solver not in _DIALECTS:
+        return MilpOutcome(solution, _reported_bound(problem, answer, solver), complete=False)
     if solution is None:
         raise SolverError(f"{solver} called a MILP solved, but its solution is not feasible.")
     return MilpOutcome(solution, float(problem.cost @ solution), complete=True)
 
 
-def _reported_bound(model: Any, solver: str) -> float:
+def _reported_bound(problem: Milp, answer: Any, solver: str) -> float:
     """Return the dual bound of an unfinished search, for the solvers known to pass it on."""
-    stats = model.solver_stats.extra_stats
+    stats = answer.attr.get("solver_specific_stats")
     if solver == "SCIP" and stats:
         scip = stats["model"]
         bound = float(scip.getDualbound())
         return -math.inf if scip.isInfinity(abs(bound)) else bound
-    if solver == "HIGHS" and stats and stats.valid and model.is_mixed_integer():
+    if solver == "HIGHS" and stats and stats.valid and problem.integer.any():
         return float(stats.mip_dual_bound)
     return -math.inf

@@ -14,6 +14,10 @@ from stdma.sets import ActivationSet
 
 Frame: TypeAlias = dict[ActivationSet, float]
 
+# Seconds to describe and verify a frame: for each transmission, and for each pair in a slot.
+_SECONDS_PER_TRANSMISSION = 1.5e-5
+_SECONDS_PER_PAIR = 3e-8
+
 
 def frame_of(slots: Iterable[tuple[ActivationSet, float]]) -> Frame:
     """Return the frame of these slots, with equal sets merged and empty ones left out."""
@@ -29,6 +33,11 @@ def airtime(frame: Frame, count: int) -> Floats:
     starts, members = flatten(list(frame))
     durations = np.repeat(np.fromiter(frame.values(), float), np.diff(starts))
     return np.bincount(members, durations, count).astype(np.float64)
+
+
+def checking_time(frame: Frame) -> float:
+    """Return roughly how many seconds it takes to make a verified result of `frame`."""
+    return sum(n * (_SECONDS_PER_TRANSMISSION + n * _SECONDS_PER_PAIR) for n in map(len, frame))
 
 
 def project(frame: Frame, members: Ints) -> Frame:

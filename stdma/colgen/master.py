@@ -3,66 +3,68 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints, flatten
-from stdma.backends import SparseRows
+from stdma.arrays import Floats, Ints
+from stdma.backends import Milp, SparseRows
 from stdma.backends.warm_lp import WarmLp
+from stdma.colgen.formulation import Formulation
 from stdma.colgen.frames import Frame
-from stdma.colgen.paths import Bundles
 from stdma.colgen.pool import Pool
-from stdma.colgen.requirement import Requirement
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet, alone
+from stdma.sets import ActivationSet
 
-_SIDE, _BUNDLE = -1, -2
-_IMPROVING = 1 + 1e-8
-_COLUMNS_PER_ROW = 3
-_SPARE_COLUMNS = 200
-_WORK_PER_ENTRY = 3e-9
-_WORK_TO_BUNDLE = 3e-3
+_OWN = -1
+"""Marks a column of the formulation's own, where a set's column has its number in the pool."""
+
+# HiGHS solves to 1e-9. So smaller duals and durations are zero, and a smaller gain is none.
+_LEAST_DUAL, _LEAST_DURATION, _IMPROVING = 1e-11, 1e-10, 1 + 1e-8
+
+# Nominal seconds: to weigh one member of a set in the pool, and to generate paths once.
+_WORK_PER_ENTRY, _WORK_FOR_PATHS = 3e-9, 3e-3
 
 
-class Solution(NamedTuple):
+@dataclass(frozen=True)
+class MasterParams:
+    """How wide the LP may grow before the lighter half of its sets returns to the pool.
+
+    Attributes:
+        sets_per_row: A basis has one; each further one slows every pivot.
+        spare_sets: So that small LPs, which are fast anyway, keep all their sets.
+    """
+
+    sets_per_row: int = 3
+    spare_sets: int = 200
+
+
+class LpSolution(NamedTuple):
     """An optimum over the pool."""
 
     length: float
     frame: Frame
-    side: Floats
-    weights: Floats  # The duals of the airtime rows, for every transmission of the network.
+    values: Floats  # Of the formulation's own columns.
+    weights: Floats  # For every transmission of the network, from the duals.
     heaviest: float  # The largest weight of a set in the pool: 1, but for solver tolerances.
+    provisional: bool  # The formulation has found new columns, which this does not use yet.
 
 
 class RestrictedMaster:
-    """Minimise the sum of durations. Sets that are far from useful wait in the pool.
+    """Minimise the sum of durations. Sets that are far from useful wait in the pool."""
 
-    For `branching`, the LP has the requirement's cuts, and all its side variables from the start.
-    """
-
-    def __init__(self, requirement: Requirement, *, branching: bool = False) -> None:
-        self.requirement, self.pool = requirement, Pool()
-        self.formulation = formulation = requirement.formulation(cuts=branching)
-        bundling = None if branching else requirement.bundling()
-        self._bundles = Bundles(formulation, bundling) if bundling else None
-        formulation = self._bundles.formulation if self._bundles else formulation
-        self._unit = _unit(formulation.row_lower)
-        scaled = {
-            side: getattr(formulation, side) / self._unit for side in ("row_lower", "row_upper")
-        }
-        self._lp = WarmLp(replace(formulation, **scaled))
-        self._row = np.full(len(requirement.model), -1)
-        self._row[requirement.members] = np.arange(len(requirement.members))
-        self._columns: Ints = np.full(
-            len(formulation.cost), _SIDE
-        )  # Or _BUNDLE, or a set's number.
+    def __init__(self, formulation: Formulation, params: MasterParams = MasterParams()) -> None:
+        self.formulation, self.pool, self._params = formulation, Pool(), params
+        self._problem = problem = formulation.problem
+        self._unit = _unit(problem.row_lower)
+        limits = ("row_lower", "row_upper", "lower", "upper")
+        self._lp = WarmLp(replace(problem, **{k: getattr(problem, k) / self._unit for k in limits}))
+        self._columns: Ints = np.full(len(problem.cost), _OWN)
+        self._generated: list[SparseRows] = []
         self._least: Frame = {}
-        self.unsettled = False  # Whether bundles have come in since the last solution.
-        self.add(alone(t) for t in requirement.members.tolist())
-        self._load_bundles(None)
+        self._singles = self.add(formulation.singles())  # These stay, and keep the LP feasible.
 
     def add(self, sets: Iterable[ActivationSet]) -> int:
         """Add sets of members, and return how many were new."""
@@ -73,82 +75,92 @@ class RestrictedMaster:
 
     def fix(self, least: Frame) -> None:
         """Give these sets, which must be in the LP, at least these durations, and others none."""
-        changed = [s for s in {*least, *self._least} if least.get(s) != self._least.get(s)]
-        changed.sort()
+        changed = sorted(s for s in {*least, *self._least} if least.get(s) != self._least.get(s))
         column = np.zeros(len(self.pool.sets), np.int64)
-        column[self._columns[self._columns >= 0]] = np.flatnonzero(self._columns >= 0)
+        column[self._columns[self._columns != _OWN]] = np.flatnonzero(self._columns != _OWN)
         lower = np.array([least.get(s, 0.0) for s in changed]) / self._unit
         columns = column[[self.pool.number[s] for s in changed]]
         self._lp.set_bounds(columns, lower, np.full(len(lower), np.inf))
         self._least = dict(least)
 
     def limit_airtimes(self, lower: Floats, upper: Floats) -> None:
-        """Bound the first side variables."""
-        self._lp.set_bounds(np.arange(len(lower)), lower / self._unit, upper / self._unit)
+        """Bound the airtimes of an `AirtimeFormulation`."""
+        problem, count = self._problem, len(lower)
+        self._lp.set_bounds(np.arange(count), lower / self._unit, upper / self._unit)
+        self._problem = replace(
+            problem,
+            lower=np.append(lower, problem.lower[count:]),
+            upper=np.append(upper, problem.upper[count:]),
+        )
 
-    def solve(self, budget: Budget, *, hasty: bool = False) -> Solution | None:
+    def solve(self, budget: Budget, *, provisional: bool = False) -> LpSolution | None:
         """Return the optimum, or None if the limits on airtimes cannot be met.
 
-        If `hasty`, take in bundles only once, and leave it to the next call to use them.
+        A `provisional` answer may come as soon as the formulation has added columns of its own,
+        so that sets and paths are generated in turns.
         """
-        members = self.requirement.members
         while optimum := self._lp.solve(budget):
-            weights = np.zeros(len(self._row))
-            weights[members] = np.where(optimum.duals > 1e-11, optimum.duals, 0.0)[: len(members)]
-            worth = self.pool.weigh(weights)
-            budget.spend(
-                self.pool.entries * _WORK_PER_ENTRY + bool(self._bundles) * _WORK_TO_BUNDLE
-            )
-            solution = self._solution(optimum.values, weights, float(worth.max()) or 1.0)
-            waiting = self._load_waiting(worth)
-            self.unsettled = self._load_bundles(optimum.duals) > 0
-            if (hasty and self.unsettled) or not (waiting or self.unsettled):
+            duals = np.where(optimum.duals > _LEAST_DUAL, optimum.duals, 0.0)
+            weights = self.formulation.weights(duals)
+            set_weights = self.pool.weigh(weights)
+            budget.spend(self.pool.entries * _WORK_PER_ENTRY)
+            solution = self._solution(optimum.values, weights, float(set_weights.max()) or 1.0)
+            recalled = self._recall(set_weights)
+            generated = self._generate(optimum.duals, budget)
+            if provisional if generated else not recalled:
                 if not self._least:
-                    self._retire(worth)
-                return solution
+                    self._retire(set_weights)
+                return solution._replace(provisional=generated)
         return None
 
-    def _solution(self, values: Floats, weights: Floats, heaviest: float) -> Solution:
-        kind, scaled = self._columns, values * self._unit
-        side = scaled[kind == _SIDE]
-        if self._bundles:
-            side = self._bundles.side(side, scaled[kind == _BUNDLE])
-        used = (kind >= 0) & (values > 1e-10)
-        frame = dict(
-            zip((self.pool.sets[i] for i in kind[used]), scaled[used].tolist(), strict=True)
-        )
-        return Solution(math.fsum(scaled[kind >= 0]), frame, side, weights, heaviest)
+    def integer_program(self, sets: Sequence[ActivationSet]) -> Milp:
+        """Return the problem in whole durations of `sets`, whose columns come last."""
+        problem = self._problem
+        for columns in self._generated:
+            problem = problem.with_columns(columns, cost=0.0, integer=False)
+        return problem.with_columns(self.formulation.columns_of(sets), cost=1.0, integer=True)
+
+    def _solution(self, values: Floats, weights: Floats, heaviest: float) -> LpSolution:
+        is_set, scaled = self._columns != _OWN, values * self._unit
+        used = is_set & (values > _LEAST_DURATION)
+        sets = (self.pool.sets[i] for i in self._columns[used].tolist())
+        frame = dict(zip(sets, scaled[used].tolist(), strict=True))
+        length = math.fsum(scaled[is_set].tolist())
+        return LpSolution(length, frame, scaled[~is_set], weights, heaviest, False)
 
     def _load(self, numbers: Ints) -> None:
-        starts, members = flatten([self.pool.sets[number] for number in numbers])
-        self._lp.add_columns(SparseRows(starts, self._row[members], np.ones(len(members))), 1.0)
+        sets = [self.pool.sets[number] for number in numbers.tolist()]
+        self._lp.add_columns(self.formulation.columns_of(sets), 1.0)
         self._columns = np.concatenate([self._columns, numbers])
 
-    def _load_waiting(self, worth: Floats) -> int:
-        """Bring back the pool's best improving sets, and return how many."""
-        waiting = worth > _IMPROVING
-        waiting[self._columns[self._columns >= 0]] = False
+    def _recall(self, set_weights: Floats) -> bool:
+        """Bring back the pool's best improving sets, and return whether there were any."""
+        waiting = set_weights > _IMPROVING
+        waiting[self._columns[self._columns != _OWN]] = False
         if len(best := np.flatnonzero(waiting)):
-            most = len(self.requirement.members) // 2 + 1
-            self._load(best[np.argsort(-worth[best], kind="stable")[:most]])
-        return len(best)
+            self._load(
+                best[np.argsort(-set_weights[best], kind="stable")[: self._singles // 2 + 1]]
+            )
+        return bool(len(best))
 
-    def _load_bundles(self, duals: Floats | None) -> int:
-        if not self._bundles:
-            return 0
-        columns = self._bundles.take(duals)
+    def _generate(self, duals: Floats, budget: Budget) -> bool:
+        """Add the formulation's own new columns, and return whether there were any."""
+        columns = self.formulation.new_columns(duals)
+        if columns is None:
+            return False
         if count := len(columns.starts) - 1:
             self._lp.add_columns(columns, 0.0)
-            self._columns = np.concatenate([self._columns, np.full(count, _BUNDLE)])
-        return count
+            self._columns = np.append(self._columns, np.full(count, _OWN))
+            self._generated.append(columns)
+        budget.spend(_WORK_FOR_PATHS)
+        return bool(count)
 
-    def _retire(self, worth: Floats) -> None:
+    def _retire(self, set_weights: Floats) -> None:
         """Take the lighter half of the sets out of an LP that has grown too wide."""
-        singles = len(self.requirement.members)  # These stay, and keep the LP feasible.
-        columns = np.flatnonzero(self._columns >= singles)
-        if len(columns) > _COLUMNS_PER_ROW * singles + _SPARE_COLUMNS:
-            worth = worth[self._columns[columns]]
-            light = columns[worth < min(float(np.median(worth)), 1 - 1e-6)]
+        columns = np.flatnonzero(self._columns >= self._singles)
+        if len(columns) > self._params.sets_per_row * self._singles + self._params.spare_sets:
+            weights = set_weights[self._columns[columns]]
+            light = columns[weights < min(float(np.median(weights)), 1 - 1e-6)]  # None is basic.
             self._lp.delete_columns(light)
             self._columns = np.delete(self._columns, light)
 

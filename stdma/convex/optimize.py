@@ -19,7 +19,7 @@ from stdma.pricing.finder import SetFinder, warm_up
 from stdma.pricing.settings import Settings
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget
-from stdma.scheduling.outcome import by_link, checking_time, earlier_frame, frame_fields, slots_of
+from stdma.scheduling.outcome import by_link, earlier_frame, frame_fields, slots_of
 from stdma.verification import verify_result
 
 
@@ -67,7 +67,7 @@ def optimize(
         improve(standing, np.arange(len(compiled)), earlier, finder, budget)
 
     def reserve() -> float:
-        return checking_time(standing.point.shares) if standing.point else 0.0
+        return frames.checking_time(standing.point.shares) if standing.point else 0.0
 
     cut_short = settings.run(task, standing, warm_ups=[warm_up], reserve=reserve)
     with standing.lock:  # A task may still be winding down.

@@ -17,7 +17,7 @@ from stdma.pricing.ilp import FORMULATIONS
 from stdma.results import ProgressCallback, StopReason
 from stdma.runtime.budget import Budget, Task, supervise, usable_cores
 from stdma.runtime.compiled import compiling
-from stdma.runtime.incumbent import Scoreboard
+from stdma.runtime.incumbent import Incumbent, Scoreboard
 
 PRICINGS = ("auto", "ilp", "search")
 
@@ -96,7 +96,9 @@ class Settings:
             return StopReason.INTERRUPT
         return reason
 
-    def result_fields(self, board: Scoreboard, cut_short: StopReason | None) -> dict[str, Any]:
+    def result_fields(
+        self, board: Incumbent[Any, Any] | Scoreboard, cut_short: StopReason | None
+    ) -> dict[str, Any]:
         """Return the fields that every result has."""
         status, stopped_by = board.verdict(cut_short)
         return {

@@ -32,9 +32,9 @@ def routing_bound(network: Network, routing: Routing, prices: Floats) -> float:
         return UTILITIES[routing.objective].bound(graph.demand, graph.costs(prices, fixed))
     whole = not routing.fractional
     if fixed is None:
-        return Flows(graph, graph.demand, whole=whole).worth(prices)
+        return Flows(graph, graph.demand, whole=whole).dual_objective(prices)
     loads = graph.loads(along(fixed, graph.demand))
-    return Demands(graph.model, loads, whole=whole).worth(prices)
+    return Demands(graph.model, loads, whole=whole).dual_objective(prices)
 
 
 def _fixed_routes(graph: FlowGraph, routing: Routing) -> list[Route]:

@@ -10,7 +10,7 @@ from stdma.routing.flow_model import FlowStanding, Sharing
 from stdma.routing.graph import delivered, scaled
 from stdma.routing.ladder import Ladder, rungs_around
 from stdma.runtime.budget import Budget
-from stdma.scheduling.ledger import Ledger
+from stdma.scheduling.problem import LengthProblem
 from stdma.scheduling.strategy import minimise_length
 from stdma.sets import ActivationSet
 
@@ -23,26 +23,26 @@ def climb(
     """Improve the standing, and return the sets that were of use."""
     for gap in _GAPS:
         ledger = _ledger_for(standing, gap)
-        ledger.known = known
+        ledger.known_sets = known
         minimise_length(ledger, finder, budget)
         known = list(dict.fromkeys([*known, *ledger.plan.frame]))
     return known
 
 
-def _ledger_for(standing: FlowStanding, gap: float) -> Ledger:
+def _ledger_for(standing: FlowStanding, gap: float) -> LengthProblem:
     """Return a ledger that passes its frames and prices on to the standing."""
     graph = standing.graph
     frame, routes = standing.in_unit_time(standing.best.shares, standing.best.routes())
     ladder = Ladder(graph, rungs_around(standing.objective, graph.demand, delivered(routes)))
-    ledger = Ledger(ladder, ladder.first_plan(frame, routes), gap=gap)
+    ledger = LengthProblem(ladder, ladder.first_plan(frame, routes), gap=gap)
 
     def pass_on() -> None:
-        (frame, side), length = ledger.plan, ledger.value
+        (frame, side), length = ledger.plan, ledger.length
         shares = {chosen: time / length for chosen, time in frame.items()}
         amounts = ladder.amounts(side) / length
         standing.take(Sharing(amounts, shares, lambda: scaled(ladder.routes(side), 1 / length)))
         standing.prove(graph.model.weights_at(ledger.prices))
 
-    ledger.on_change = pass_on
+    ledger.best.on_change = pass_on
     ledger.certify(graph.model.link_prices(standing.weights))
     return ledger

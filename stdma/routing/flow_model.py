@@ -18,7 +18,6 @@ from stdma.routing.flows import demands_for
 from stdma.routing.graph import FlowGraph, Route, Routes, along, delivered, scaled
 from stdma.routing.paths import decompose
 from stdma.routing.utility import UTILITIES
-from stdma.scheduling.outcome import tidy
 
 _TRACE = 1e-8
 """A share too small to matter to a gap. It keeps the logarithms of faint flows finite."""
@@ -81,7 +80,7 @@ class FlowStanding(Standing):
     def in_unit_time(self, frame: Frame, routes: Routes) -> tuple[Frame, Routes]:
         """Return the frame, made to carry the routes for certain, and both scaled to length 1."""
         in_use = {chosen: time for chosen, time in frame.items() if time > _TRACE / len(frame)}
-        frame = tidy(in_use, demands_for(self.graph, routes, whole=False))
+        frame = demands_for(self.graph, routes, whole=False).fitted(in_use)
         length = math.fsum(frame.values())
         return {chosen: time / length for chosen, time in frame.items()}, scaled(routes, 1 / length)
 

@@ -7,14 +7,14 @@ import math
 import numpy as np
 
 from stdma.arrays import Floats, Ints
-from stdma.backends import Milp
+from stdma.backends import Milp, SparseRows
+from stdma.colgen.formulation import AirtimeFormulation, Cuts, Entries, Formulation
 from stdma.colgen.frames import Frame
-from stdma.colgen.paths import Bundling
-from stdma.colgen.requirement import Entries, with_airtime_columns
+from stdma.routing.bundles import Arcs, Bundles, Bundling
 from stdma.routing.graph import FlowGraph, Route, Routes
 from stdma.routing.paths import decompose
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.ledger import Plan
+from stdma.scheduling.problem import Plan
 
 _SOLVER_ROUNDING = 5e-7
 """An excess of load that the verifier allows, and that so earns no whole slot of its own."""
@@ -26,25 +26,44 @@ SMALLEST_ENTRY = 2e-9
 class Flows:
     """A `Requirement` to deliver an amount for each flow, over any paths.
 
-    Its side variables are the members' airtimes, and then what each commodity has on each link,
+    Its side variables are what each commodity has on each link,
     in slots at the network's highest rate. A faint one counts in shares of its own amount.
     """
 
     def __init__(
-        self, graph: FlowGraph, amounts: Floats, *, whole: bool, members: Ints | None = None
+        self, graph: FlowGraph, amounts: Floats, *, whole: bool, links: Ints | None = None
     ) -> None:
         self.graph, self.amounts, self.whole = graph, amounts, whole
         self.model = graph.model
-        self.members = np.arange(len(self.model)) if members is None else members
+        self.links = np.arange(len(graph.tail)) if links is None else links
         self._unit = float(graph.top_rate.max())
         self._shape = len(graph.origins), len(graph.tail)
         self._units = np.where(graph.faint, np.bincount(graph.commodity, amounts), self._unit)
 
-    def formulation(self, *, cuts: bool = False) -> Milp:
-        """Return a row for each member, the limits on links, and last each node's balance."""
-        graph, airtimes = self.graph, len(self.members)
-        columns = airtimes + np.arange(math.prod(self._shape)).reshape(self._shape)
-        entries, limits = self._limits(columns)
+    def formulation(self) -> Formulation:
+        """Return the model in which paths enter on demand."""
+        return Bundles(self.model, self.links, self.arc_model(), self.bundling())
+
+    def integer_formulation(self) -> Formulation:
+        """Return the model on arcs. However little a faint flow sends, that takes a whole slot."""
+        arcs = Arcs(self.model, self.links, self.arc_model())
+        airtimes = np.arange(len(arcs.members))
+        columns = len(airtimes) + np.arange(math.prod(self._shape)).reshape(self._shape)
+        faint = columns[self.graph.faint][:, self.links]
+        gates = np.arange(faint.size).reshape(faint.shape)
+        entries = [_all(gates[:, arcs.row[arcs.members]], airtimes, 1.0), _all(gates, faint, -1.0)]
+        return AirtimeFormulation(arcs, Cuts(entries, np.zeros(faint.size)))
+
+    def arc_model(self) -> Milp:
+        """Return a row for each link's capacity, and then each node's balance."""
+        graph, limits = self.graph, len(self.links)
+        columns = np.arange(math.prod(self._shape)).reshape(self._shape)
+        load = _all(
+            np.arange(limits),
+            columns[:, self.links],
+            -self._units[:, None] / graph.top_rate[self.links],
+        )
+        entries = [Entries(*(part[load.values < -SMALLEST_ENTRY] for part in load))]
         balance = limits + graph.nodes * np.arange(len(graph.origins))[:, None]
         entries.append(_all(balance + graph.head, columns, 1.0))
         entries.append(_all(balance + graph.tail, columns, -1.0))
@@ -56,27 +75,21 @@ class Flows:
         least[own], most[own] = -np.inf, np.inf  # A source's balance follows from the others.
         lower = np.concatenate([np.zeros(limits), least.ravel()])
         upper = np.concatenate([np.full(limits, np.inf), most.ravel()])
-        return with_airtime_columns(airtimes, columns.size, entries, lower, upper)
-
-    def _limits(self, columns: Ints) -> tuple[list[Entries], int]:
-        """Return the rows in which airtime covers what member links carry, and their count."""
-        links, row = np.unique(self.model.link[self.members], return_inverse=True)
-        airtimes, carried = np.arange(len(self.members)), columns[:, links]
-        load = self._units / self._unit
-        seen, faint = load > SMALLEST_ENTRY, carried[self.graph.faint]
-        # However little a faint flow sends over a link, that takes a whole slot.
-        gates = len(links) + np.arange(faint.size).reshape(faint.shape)
-        return [
-            Entries(row, airtimes, self.model.rate[self.members] / self._unit),
-            _all(np.arange(len(links)), carried[seen], -load[seen, None]),
-            _all(gates[:, row], airtimes, 1.0),
-            _all(gates, faint, -1.0),
-        ], len(links) + faint.size
+        return Milp(
+            cost=np.zeros(columns.size),
+            rows=SparseRows.from_entries(
+                len(lower), *map(np.concatenate, zip(*entries, strict=True))
+            ),
+            row_lower=lower,
+            row_upper=upper,
+            lower=np.zeros(columns.size),
+            upper=np.full(columns.size, np.inf),
+            integer=np.zeros(columns.size, np.bool_),
+        )
 
     def bundling(self) -> Bundling:
         """Return how the variables of the flows form paths."""
-        columns = np.arange(math.prod(self._shape)).reshape(self._shape) + len(self.members)
-        return Bundling(columns.ravel(), len(self.members) + self._limits(columns)[1], self._paths)
+        return Bundling(np.arange(math.prod(self._shape)), len(self.links), self._paths)
 
     def _paths(self, tolls: Floats) -> list[Ints]:
         """Return each flow's cheapest path, as variables of its commodity."""
@@ -90,7 +103,7 @@ class Flows:
             paths.append(commodity * len(graph.tail) + np.array(routes[key][flow]))
         return paths
 
-    def worth(self, prices: Floats) -> float:
+    def dual_objective(self, prices: Floats) -> float:
         """Return the cost of sending each flow along its cheapest path."""
         return math.fsum(self.amounts * self.graph.distances(prices))
 
@@ -98,9 +111,9 @@ class Flows:
         """Return the loads of the links as their demands."""
         return demands_for(self.graph, self.routes(side), whole=self.whole)
 
-    def within(self, members: Ints) -> Flows:
-        """Return the relaxation in which other links than those of `members` need no airtime."""
-        return Flows(self.graph, self.amounts, whole=self.whole, members=members)
+    def within(self, links: Ints) -> Flows:
+        """Return the relaxation in which other links than `links` need no airtime."""
+        return Flows(self.graph, self.amounts, whole=self.whole, links=links)
 
     def routes(self, side: Floats) -> Routes:
         """Return the paths that values of the side variables stand for."""

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stdma.arrays import Floats, Ints, owners
-from stdma.backends import Milp, SparseRows
+from stdma.backends import SparseRows
+from stdma.colgen.formulation import Formulation
 from stdma.colgen.frames import Frame
-from stdma.colgen.paths import Bundling
+from stdma.routing.bundles import Bundles
 from stdma.routing.flows import SMALLEST_ENTRY, Flows, demands_for
 from stdma.routing.graph import FlowGraph, Routes
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.ledger import Plan
+from stdma.scheduling.problem import Plan
 
 _STRIDES = np.concatenate([2.5e-4 * 2.0 ** np.arange(9), np.arange(0.12, 1, 0.1), [1.3, 2, 3, 5]])
 _LOG_STEPS = np.concatenate([-_STRIDES[::-1], [0.0], _STRIDES])
@@ -62,14 +63,14 @@ class Ladder:
 
     whole = False
 
-    def __init__(self, graph: FlowGraph, rungs: Rungs, members: Ints | None = None) -> None:
+    def __init__(self, graph: FlowGraph, rungs: Rungs, links: Ints | None = None) -> None:
         self.graph, self.rungs = graph, rungs
-        self._base = Flows(graph, rungs.base, whole=False, members=members)
-        self.model, self.members = self._base.model, self._base.members
+        self._base = Flows(graph, rungs.base, whole=False, links=links)
+        self.model, self.links = self._base.model, self._base.links
 
-    def formulation(self, *, cuts: bool = False) -> Milp:
+    def formulation(self) -> Formulation:
         """Return the model of the flows, with a column for each rung and a row for the gains."""
-        graph, rungs, base = self.graph, self.rungs, self._base.formulation()
+        graph, rungs, base = self.graph, self.rungs, self._base.arc_model()
         last, count = len(base.row_lower), len(rungs.flow)
         balance = last + (graph.commodity - len(graph.origins)) * graph.nodes + graph.target
         own = len(base.cost) + np.arange(count)
@@ -77,7 +78,7 @@ class Ladder:
         columns = np.concatenate([base.rows.columns, own, own])
         values = np.concatenate([base.rows.values, -rungs.width / graph.top_rate.max(), rungs.gain])
         kept = np.abs(values) > SMALLEST_ENTRY
-        return replace(
+        full = replace(
             base,
             cost=np.append(base.cost, np.zeros(count)),
             rows=SparseRows.from_entries(last + 1, rows[kept], columns[kept], values[kept]),
@@ -87,12 +88,11 @@ class Ladder:
             upper=np.append(base.upper, np.ones(count)),
             integer=np.append(base.integer, np.zeros(count, np.bool_)),
         )
+        return Bundles(self.model, self.links, full, self._base.bundling())
 
-    def bundling(self) -> Bundling:
-        """Return how the variables of the flows form paths."""
-        return self._base.bundling()
+    integer_formulation = formulation
 
-    def worth(self, prices: Floats) -> float:
+    def dual_objective(self, prices: Floats) -> float:
         """Return the cost of the base, and of the rungs that gain most cheaply."""
         rungs, costs = self.rungs, self.graph.distances(prices)
         paid = costs[rungs.flow] * rungs.width
@@ -119,6 +119,6 @@ class Ladder:
         """Return the plan of a frame that carries the amounts around which the rungs were built."""
         return Plan(frame, np.append(self._base.plan(frame, routes).side, self.rungs.taken))
 
-    def within(self, members: Ints) -> Ladder:
-        """Return the relaxation in which other links than those of `members` need no airtime."""
-        return Ladder(self.graph, self.rungs, members)
+    def within(self, links: Ints) -> Ladder:
+        """Return the relaxation in which other links than `links` need no airtime."""
+        return Ladder(self.graph, self.rungs, links)

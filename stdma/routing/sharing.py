@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from stdma.colgen.frames import Frame, project
+from stdma.colgen.frames import Frame, checking_time, project
 from stdma.colgen.master import RestrictedMaster
 from stdma.convex.improvement import improve, polishing_time
 from stdma.convex.supply import NOISE
@@ -22,7 +22,7 @@ from stdma.routing.flows import Flows, demands_for
 from stdma.routing.graph import FlowGraph, Routes, delivered
 from stdma.routing.outcome import BASELINE_SHARE, routed_flows
 from stdma.runtime.budget import Budget, Stopped
-from stdma.scheduling.outcome import by_link, checking_time, frame_fields, slots_of
+from stdma.scheduling.outcome import by_link, frame_fields, slots_of
 from stdma.scheduling.solve import WARM_UPS
 
 _CLIMB_FROM = 30  # Transmissions. With fewer, conic solves are as quick as LPs.
@@ -90,12 +90,13 @@ def _polished(standing: FlowStanding, seconds: float) -> tuple[Frame, Routes]:
     flows, fixed = Flows(graph, best.amounts, whole=False), standing.fixed is not None
     with suppress(Stopped, KeyboardInterrupt):
         budget = Budget(seconds)
-        program = RestrictedMaster(
-            demands_for(graph, best.routes(), whole=False) if fixed else flows
-        )
+        served = demands_for(graph, best.routes(), whole=False) if fixed else flows
+        program = RestrictedMaster(served.formulation())
         in_use = {chosen: time for chosen, time in best.shares.items() if time > NOISE}
-        program.add(project(in_use, program.requirement.members))
+        program.add(project(in_use, program.formulation.members))
         if basic := program.solve(budget):
-            routes = best.routes() if fixed else flows.routes(basic.side)
+            routes = (
+                best.routes() if fixed else flows.routes(program.formulation.traffic(basic.values))
+            )
             return standing.in_unit_time(basic.frame, routes)
     return standing.in_unit_time(best.shares, best.routes())

@@ -12,7 +12,6 @@ from stdma.pricing.custom import Pricer
 from stdma.pricing.settings import Settings
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule
 from stdma.routing import OBJECTIVES, ROUTINGS
-from stdma.routing.delay import in_playing_order
 from stdma.routing.graph import FlowGraph
 from stdma.routing.length import route_for_length
 from stdma.scheduling.outcome import earlier_frame
@@ -73,16 +72,14 @@ def route(
     graph = FlowGraph(settings.compile(network), whole=whole)
     earlier = earlier_frame(start, graph.model, settings.scheme)
     if objective == "length":
-        result = route_for_length(
+        return route_for_length(
             graph, settings, joint=joint, whole=whole, pricer=pricer, earlier=earlier
         )
-        result = in_playing_order(network, result)
-    else:
-        from stdma.routing.sharing import route_for_utility  # It imports cvxpy, which is slow.
+    from stdma.routing.sharing import route_for_utility  # It imports cvxpy, which is slow.
 
-        result = route_for_utility(
-            graph, objective, settings, joint=joint, pricer=pricer, earlier=earlier
-        )
+    result = route_for_utility(
+        graph, objective, settings, joint=joint, pricer=pricer, earlier=earlier
+    )
     verify_result(network, result, flows=network.flows)
     return result
 

@@ -26,7 +26,10 @@ TURN = 0.02
 """The work, in nominal seconds, that a task does before it offers its core to another."""
 
 _WATCH_INTERVAL_S = 0.1
+"""How often the caller's thread looks up: soon enough for a progress line and for Ctrl-C."""
+
 _GRACE_S = 0.15
+"""How long a stopped task gets to hand in its last bound. Kernels return within 10 ms."""
 
 Task = Callable[["Budget"], object]
 
@@ -67,7 +70,7 @@ class _Cores:
 
 
 class Budget:
-    """One task's view of the clock. `Budget(time_limit)` paces work in the calling thread."""
+    """One task's work budget. `Budget(time_limit)` limits work in the calling thread."""
 
     def __init__(self, time_limit: float = math.inf, threads: int = 1) -> None:
         self._cores = _Cores(threads - 1, time.perf_counter() + time_limit)
@@ -200,16 +203,19 @@ def supervise(
         budget._attempt(task)
         ended.set()
 
+    reason = None
     try:
         threading.Thread(target=run, name="stdma").start()
         while budget.remaining and not ended.wait(min(_WATCH_INTERVAL_S, budget.remaining)):
             if watch():
-                return StopReason.TIME_LIMIT
-        if isinstance(cores.failure, BaseException):
-            raise cores.failure
-        return None if budget.remaining else StopReason.TIME_LIMIT
+                break
+        if not (ended.is_set() and budget.remaining):
+            reason = StopReason.TIME_LIMIT
     except KeyboardInterrupt:
-        return StopReason.INTERRUPT
+        reason = StopReason.INTERRUPT
     finally:
         cores.halted = True
         ended.wait(_GRACE_S)
+    if cores.failure is not None:
+        raise cores.failure
+    return reason

@@ -14,8 +14,8 @@ from stdma.results import Schedule
 from stdma.runtime.budget import Budget
 from stdma.scheduling import greedy
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.ledger import Plan
-from stdma.scheduling.solve import first_ledger, run_to_schedule
+from stdma.scheduling.problem import Plan
+from stdma.scheduling.solve import first_problem, run_to_schedule
 
 
 def tdma_length(network: Network, *, fractional: bool = False) -> float:
@@ -34,10 +34,12 @@ def first_fit(
     """Return the schedule in which each link, in turn, takes the first slots where it fits."""
     settings = Settings(scheme=scheme_named(scheme, stages), time_limit=math.inf)
     demands = Demands.of(settings.compile(network), whole=not fractional)
-    ledger = first_ledger(demands, gap=0)
+    problem = first_problem(demands, gap=0)
 
     def task(budget: Budget) -> None:
         finder = SetFinder(demands.model, settings, budget)
-        ledger.offer(Plan(greedy.first_fit(demands, finder, np.zeros(len(demands.amount)), budget)))
+        problem.offer(
+            Plan(greedy.first_fit(demands, finder, np.zeros(len(demands.amount)), budget))
+        )
 
-    return run_to_schedule(task, demands, ledger, settings)
+    return run_to_schedule(task, problem, settings)

@@ -8,14 +8,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
-from stdma.backends import Milp, SparseRows
+from stdma.arrays import Bools, Floats, Ints
+from stdma.backends import Milp
+from stdma.colgen.formulation import AirtimeFormulation, Cuts, Entries, Formulation
 from stdma.colgen.frames import Frame, airtime, frame_of
-from stdma.colgen.requirement import Entries, with_airtime_columns
 from stdma.model import Model
 from stdma.sets import alone
-
-_NO_ENTRIES = Entries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
 def rounding_room(amount: Floats) -> Floats:
@@ -35,9 +33,10 @@ class Demands:
     """
 
     def __init__(self, model: Model, amount: Floats, *, whole: bool) -> None:
-        self.model, self.whole = model, whole
+        self.model, self.whole, self._asked = model, whole, amount
         self.top_rate = model.top_rate
         self.amount = _in_whole_slots(model, amount) if whole else amount
+        self.links = np.flatnonzero(self.amount > 0)
         self.members = np.flatnonzero(self.amount[model.link] > 0)
         self.least_time = self.time_for(self.amount, self.top_rate)
 
@@ -51,39 +50,36 @@ class Demands:
         """Return the durations in which `rate` serves `amount`."""
         return slots_for(amount, rate) if self.whole else amount / rate
 
-    def formulation(self, *, cuts: bool = False) -> Milp:
-        """Return a row for each transmission and, if links have a choice, one for each link."""
-        link, rate = self.model.link[self.members], self.model.rate[self.members]
-        links, row = np.unique(link, return_inverse=True)
-        if len(links) == len(link):
-            return _fixed_airtimes(self.least_time[links])
-        columns, top = np.arange(len(link)), self.top_rate[links]
-        entries, lower = [Entries(row, columns, rate / top[row])], [self.amount[links] / top]
-        if cuts:
-            for t in columns:
-                modes = np.flatnonzero(row == row[t])
-                values, least = _rounding_cut(rate[modes], self.amount[link[t]], rate[t])
-                entries.append(Entries(np.full(len(modes), len(links) + t), modes, values))
-                lower.append(np.array([least]))
-        needed = np.concatenate(lower)
-        return with_airtime_columns(len(link), 0, entries, needed, np.full(len(needed), np.inf))
+    def formulation(self) -> Formulation:
+        """Return a capacity row for each link, and no columns."""
+        needed = np.where(self._has_modes(), self.amount / self.top_rate, self.least_time)
+        return Formulation(self.model, self.links, Milp.covering(needed[self.links]))
 
-    def bundling(self) -> None:
-        """Link demands have few side variables, if any."""
+    def integer_formulation(self) -> Formulation:
+        """Return, if links have a choice of modes, airtimes with a rounding cut for each mode."""
+        model, members = self.model, self.members
+        if len(members) == len(self.links):
+            return self.formulation()
+        link, rate = model.link[members], model.rate[members]
+        entries, lower = [], np.zeros(len(members))
+        for t, k in enumerate(link.tolist()):
+            modes = np.flatnonzero(link == k)
+            values, lower[t] = _rounding_cut(rate[modes], self.amount[k], rate[t])
+            entries.append(Entries(np.full(len(modes), t), modes, values))
+        return AirtimeFormulation(self.formulation(), Cuts(entries, lower))
 
-    def worth(self, prices: Floats) -> float:
+    def dual_objective(self, prices: Floats) -> float:
         """Return the sum of price x demand."""
-        return math.fsum((prices * self.amount)[prices > 0])
+        return math.fsum((prices * self.amount)[prices > 0].tolist())
 
-    def demands(self, side: Floats) -> Demands:
+    def demands(self, traffic: None) -> Demands:
         """Return these very demands."""
         return self
 
-    def within(self, members: Ints) -> Demands:
-        """Return the demands of the links of `members` alone."""
-        links = self.model.link[members]
+    def within(self, links: Ints) -> Demands:
+        """Return the demands of `links` alone."""
         amount = np.zeros(len(self.amount))
-        amount[links] = self.amount[links]
+        amount[links] = self._asked[links]
         return Demands(self.model, amount, whole=self.whole)
 
     def surplus(self, frame: Frame) -> Floats:
@@ -92,6 +88,35 @@ class Demands:
         served: Floats = np.bincount(self.model.link, sent, len(self.amount)) - self.amount
         return served
 
+    def shortfall(self, frame: Frame) -> Floats:
+        """Return how much each link lacks, where that is more than rounding."""
+        missing = -self.surplus(frame)
+        return np.where(missing > rounding_room(self.amount), missing, 0.0)
+
+    def topped_up(self, frame: Frame) -> Frame:
+        """Return `frame` with more time for each link that lacks service."""
+        missing = self.shortfall(frame)
+        if not missing.any():
+            return frame
+        rest = Demands(self.model, missing, whole=self.whole).one_at_a_time()
+        holder = {t: chosen for chosen in frame for t in chosen}
+        extra = ((holder.get(single[0], single), time) for single, time in rest.items())
+        return frame_of([*frame.items(), *extra])
+
+    def fitted(self, frame: Frame) -> Frame:
+        """Return `frame` without the transmissions that no demand needs, and topped up."""
+        link, rate = self.model.link.tolist(), self.model.rate.tolist()
+        spare = (self.surplus(frame) + rounding_room(self.amount)).tolist()
+        slots = []
+        for chosen, duration in sorted(frame.items(), key=lambda slot: slot[1]):
+            kept = []
+            for t in chosen:
+                kept.append(spare[link[t]] < rate[t] * duration)
+                if not kept[-1]:
+                    spare[link[t]] -= rate[t] * duration
+            slots.append((chosen.subset(kept), duration))
+        return self.topped_up(frame_of(slots))
+
     def one_at_a_time(self) -> Frame:
         """Return the TDMA frame: each link alone, at its highest rate."""
         link, rate = self.model.link, self.model.rate
@@ -99,9 +124,12 @@ class Demands:
         _, first = np.unique(link[fastest], return_index=True)
         return frame_of((alone(int(t)), float(self.least_time[link[t]])) for t in fastest[first])
 
+    def _has_modes(self) -> Bools:
+        return np.diff(self.model.first) > 1
+
 
 def _in_whole_slots(model: Model, amount: Floats) -> Floats:
-    link, rate, step = model.link, model.rate, model.top_rate
+    link, rate, step = model.link, model.rate, model.top_rate.copy()
     for k in np.unique(link[(rate < step[link]) & (amount[link] > 0)]).tolist():
         first, end = np.searchsorted(link, (k, k + 1))
         step[k] = _common_divisor(tuple(rate[first:end].tolist()))
@@ -117,19 +145,6 @@ def _common_divisor(rates: tuple[float, ...]) -> float:
         return 0.0
     numerator = math.gcd(*(fraction.numerator for fraction in fractions))
     return numerator / math.lcm(*(fraction.denominator for fraction in fractions))
-
-
-def _fixed_airtimes(needed: Floats) -> Milp:
-    nothing = np.zeros(0)
-    return Milp(
-        cost=nothing,
-        rows=SparseRows.from_entries(len(needed), *_NO_ENTRIES),
-        row_lower=needed,
-        row_upper=np.full(len(needed), np.inf),
-        lower=nothing,
-        upper=nothing,
-        integer=nothing.astype(np.bool_),
-    )
 
 
 def _rounding_cut(rates: Floats, amount: float, divisor: float) -> tuple[Floats, float]:

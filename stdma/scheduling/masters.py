@@ -1,4 +1,8 @@
-"""Masters that minimise the length, and turn exact pricing into lower bounds."""
+"""Masters that minimise the length, and turn exact pricing into lower bounds.
+
+Both use Farley's bound: if no set weighs more than H under the duals, then the duals over H are
+feasible, and the length is at least the dual objective over H.
+"""
 
 from __future__ import annotations
 
@@ -6,72 +10,72 @@ import math
 from collections.abc import Iterable
 
 from stdma.arrays import Ints
-from stdma.colgen.master import RestrictedMaster, Solution
+from stdma.colgen.master import LpSolution, RestrictedMaster
 from stdma.colgen.pricing import CONVERGED, Duals
 from stdma.runtime.budget import Budget
-from stdma.scheduling.ledger import LP_ROUNDING, Ledger, Plan
+from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
 from stdma.sets import ActivationSet
 
-_SMALL = 24  # Up to this many members, converging costs nothing and gives the sharpest prices.
+_SMALL = 24
+"""Up to this many members, converging costs nothing and gives the sharpest prices."""
 
 
 class _LengthMaster:
-    def __init__(self, program: RestrictedMaster, ledger: Ledger) -> None:
-        self.program, self.ledger = program, ledger
-        self.latest: Solution | None = None
+    def __init__(self, lp: RestrictedMaster, problem: LengthProblem) -> None:
+        self.lp, self.problem = lp, problem
+        self.latest: LpSolution | None = None
 
     @property
     def members(self) -> Ints:
         """The transmissions that its sets may hold."""
-        return self.program.requirement.members
+        return self.lp.formulation.members
 
     def add(self, sets: Iterable[ActivationSet]) -> int:
         """Add sets, and return how many were new."""
-        return self.program.add(sets)
+        return self.lp.add(sets)
 
-    def reach(self) -> float:
+    def provable(self) -> float:
         """Return the most that pricing could prove, as the LP stands."""
-        return math.inf if self.latest is None else self.ledger.reach(self.latest.length)
+        return math.inf if self.latest is None else self.problem.provable(self.latest.length)
 
-    def _enough(self, worth: float) -> float:
-        """Return the weight that proves as much as is wanted, or else as much as can be."""
-        if not self.ledger.requirement.whole:
+    def _enough(self, length: float) -> float:
+        """Return the H that proves as much as is wanted, or else as much as can be."""
+        problem = self.problem
+        if not problem.requirement.whole:
             # A relaxation that falls well short of the incumbent need not be solved to the end.
-            shortfall = min(max(self.ledger.value - worth, 0.0), worth)
-            target = min(self.ledger.wanted(), worth - shortfall / 10)
-            return max(worth / target * (1 - 1e-12), CONVERGED)
+            shortfall = min(max(problem.length - length, 0.0), length)
+            target = min(problem.target_bound(), length - shortfall / 10)
+            return max(length / target * (1 - 1e-12), CONVERGED)
         if len(self.members) <= _SMALL:
             return CONVERGED
-        to_exceed = min(self.reach(), self.ledger.wanted()) - 1
-        return max(worth / (to_exceed + min(worth - to_exceed, 1.0) / 4), CONVERGED)
+        # Any bound above the whole number below will be rounded up. Aim a little above it.
+        to_exceed = min(self.provable(), problem.target_bound()) - 1
+        return max(length / (to_exceed + min(length - to_exceed, 1.0) / 4), CONVERGED)
 
 
 class RootMaster(_LengthMaster):
-    """The LP on a requirement or on a relaxation of it. Its prices go to the ledger."""
+    """The LP on the problem's requirement, or on a subnetwork. Its bounds hold for the problem."""
 
     def solve(self, budget: Budget) -> Duals | None:
         """Solve over the sets so far. Return None if the bound cannot be raised from here."""
-        ledger, requirement = self.ledger, self.program.requirement
-        if requirement is ledger.requirement and ledger.relaxation:
-            self.add(ledger.relaxation.sets)  # Another task may have got further.
-        self.latest = solution = self.program.solve(budget, hasty=True)
+        problem, formulation = self.problem, self.lp.formulation
+        is_whole_lp = len(formulation.links) == len(problem.requirement.links)
+        if is_whole_lp and problem.relaxation:
+            self.add(problem.relaxation.sets)  # Another task may have got further.
+        self.latest = solution = self.lp.solve(budget, provisional=True)
         assert solution is not None  # Single transmissions alone meet any requirement.
-        if requirement is ledger.requirement:
-            ledger.relax(solution.length, list(solution.frame), solution.weights)
-            if not requirement.whole:
-                ledger.offer(Plan(solution.frame, solution.side))
-        if self.reach() <= ledger.bound:
+        if is_whole_lp:
+            problem.relax(solution.length, list(solution.frame), solution.weights)
+            if not problem.requirement.whole and solution.length < problem.length:
+                problem.offer(Plan(solution.frame, formulation.traffic(solution.values)))
+        if self.provable() <= problem.bound:
             return None
-        prices = requirement.model.link_prices(solution.weights / solution.heaviest)
-        weights = requirement.model.weights_at(prices)
-        return Duals(
-            weights, list(solution.frame), self._enough(solution.length), self.program.unsettled
-        )
+        weights, enough = solution.weights / solution.heaviest, self._enough(solution.length)
+        return Duals(weights, list(solution.frame), enough, solution.provisional)
 
     def certify(self, duals: Duals, heaviest: float) -> None:
-        """Hand the ledger the prices under which no set is worth more than 1."""
-        model = self.program.requirement.model
-        self.ledger.certify(model.link_prices(duals.weights / heaviest))
+        """Hand the problem the prices under which no set is worth more than 1."""
+        self.problem.certify(self.lp.formulation.model.link_prices(duals.weights / heaviest))
 
 
 class NodeMaster(_LengthMaster):
@@ -80,31 +84,29 @@ class NodeMaster(_LengthMaster):
     Once `converge` is set, pricing goes on even where it cannot raise the rounded bound.
     """
 
-    def __init__(self, program: RestrictedMaster, ledger: Ledger, bound: float) -> None:
-        super().__init__(program, ledger)
+    def __init__(self, lp: RestrictedMaster, problem: LengthProblem, bound: float) -> None:
+        super().__init__(lp, problem)
         self.bound, self.converge = bound, False
 
     def solve(self, budget: Budget) -> Duals | None:
-        """Solve over the sets so far. Return None if the bound is settled."""
-        self.latest = solution = self.program.solve(budget, hasty=True)
+        """Solve over the sets so far. Return None if the bound is final."""
+        self.latest = solution = self.lp.solve(budget, provisional=True)
         if solution is None:
             self.bound = math.inf
             return None
-        if self.bound >= self.ledger.value or (self.reach() <= self.bound and not self.converge):
+        if self.bound >= self.problem.length:
+            return None
+        if self.provable() <= self.bound and not self.converge:
             return None
         enough = CONVERGED if self.converge else self._enough(solution.length)
-        return Duals(
-            solution.weights / solution.heaviest,
-            list(solution.frame),
-            enough,
-            self.program.unsettled,
-        )
+        weights = solution.weights / solution.heaviest
+        return Duals(weights, list(solution.frame), enough, solution.provisional)
 
-    def worth(self) -> float:
-        """Return what the latest duals values the requirement at, on the safe side."""
+    def dual_objective(self) -> float:
+        """Return the objective of the latest duals, less what the LP solver may have erred."""
         assert self.latest is not None
         return (self.latest.length * (1 - 1e-11) - LP_ROUNDING) / self.latest.heaviest
 
     def certify(self, duals: Duals, heaviest: float) -> None:
-        """Take Farley's bound: dividing the duals by `heaviest` makes them feasible."""
-        self.bound = max(self.bound, self.ledger.rounded(self.worth() / heaviest))
+        """Raise this node's bound."""
+        self.bound = max(self.bound, self.problem.best.rounded(self.dual_objective() / heaviest))

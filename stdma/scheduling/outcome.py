@@ -8,70 +8,42 @@ from typing import Any
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.arrays import Floats, Ints
 from stdma.colgen.frames import Frame, frame_of
 from stdma.errors import InputError
 from stdma.model import Model
 from stdma.network.schemes import Scheme
 from stdma.pricing.settings import Settings
-from stdma.results import LinkValues, Optimum, Routing, Schedule, Slot, StopReason
-from stdma.runtime.incumbent import Scoreboard
-from stdma.scheduling.demands import Demands, rounding_room
-from stdma.scheduling.ledger import Ledger
-from stdma.sets import ActivationSet, alone
+from stdma.results import LinkValues, Optimum, PricePart, Routing, Schedule, Slot, StopReason
+from stdma.runtime.incumbent import Incumbent, Scoreboard
+from stdma.scheduling.problem import LengthProblem
+from stdma.sets import ActivationSet
 from stdma.verification import describe, is_feasible
 from stdma.verification.signals import roster_of
 
-# Seconds to describe and verify a frame: for each transmission, and for each pair in a slot.
-_SECONDS_PER_TRANSMISSION = 1.5e-5
-_SECONDS_PER_PAIR = 3e-8
-
-
-def checking_time(frame: Frame) -> float:
-    """Return roughly how many seconds it takes to make a verified result of `frame`."""
-    sizes = [len(chosen) for chosen in frame]
-    return sum(n * (_SECONDS_PER_TRANSMISSION + n * _SECONDS_PER_PAIR) for n in sizes)
-
-
-def tidy(frame: Frame, demands: Demands) -> Frame:
-    """Drop the transmissions that no demand needs, and make up what a solver's rounding lost."""
-    link, rate = demands.model.link.tolist(), demands.model.rate.tolist()
-    spare = (demands.surplus(frame) + rounding_room(demands.amount)).tolist()
-    slots = []
-    for chosen, duration in sorted(frame.items(), key=lambda slot: slot[1]):
-        kept = []
-        for t in chosen:
-            kept.append(spare[link[t]] < rate[t] * duration)
-            if not kept[-1]:
-                spare[link[t]] -= rate[t] * duration
-        slots.append((chosen.subset(kept), duration))
-    frame = frame_of(slots)
-    missing = np.where(np.array(spare) < 0, -demands.surplus(frame), 0.0).clip(0)
-    rest = Demands(demands.model, missing, whole=demands.whole).one_at_a_time()
-    home = {t: chosen for chosen in frame for t in chosen} if rest else {}
-    return frame_of(
-        [*frame.items(), *((home.get(t, alone(t)), time) for (t,), time in rest.items())]
-    )
-
 
 def schedule_fields(
-    ledger: Ledger, demands: Demands, settings: Settings, cut_short: StopReason | None
+    problem: LengthProblem, settings: Settings, cut_short: StopReason | None
 ) -> dict[str, Any]:
-    """Close the ledger, and return the fields that a `Schedule` and a `Routing` share."""
+    """Return the fields that a `Schedule` and a `Routing` share."""
+    best, demands = problem.best, problem.requirement.demands(problem.plan.traffic)
     model, whole = demands.model, demands.whole
-    slots = slots_of(tidy(ledger.plan.frame, demands), model, settings.scheme, whole=whole)
-    length = length_of(slots, whole=whole)
-    lower_bound, price_bound = ledger.close(length)
+    slots = slots_of(demands.fitted(problem.plan.frame), model, settings.scheme, whole=whole)
+    best.finish(length_of(slots, whole=whole))
     return {
-        "lower_bound": lower_bound,
-        "price_bound": price_bound,
-        **frame_fields(ledger, slots, settings, cut_short, whole=whole),
-        "prices": by_link(model, ledger.prices),
+        "lower_bound": best.rounded(best.bound),
+        "price_bound": best.rounded(min(best.certified, best.bound)),
+        **frame_fields(best, slots, settings, cut_short, whole=whole),
+        "prices": by_link(model, problem.prices),
+        "price_parts": tuple(
+            PricePart(share=share, prices=by_link(model, prices, np.flatnonzero(prices)))
+            for share, prices in best.certificate.parts
+        ),
     }
 
 
 def frame_fields(
-    board: Scoreboard,
+    best: Incumbent[Any, Any] | Scoreboard,
     slots: tuple[Slot, ...],
     settings: Settings,
     cut_short: StopReason | None,
@@ -80,11 +52,11 @@ def frame_fields(
 ) -> dict[str, Any]:
     """Return the fields that all results with slots share, but for their prices."""
     return {
-        **settings.result_fields(board, cut_short),
+        **settings.result_fields(best, cut_short),
         "fractional": not whole,
         "length": length_of(slots, whole=whole),
         "slots": slots,
-        "history": tuple(entry for entry in board.history if math.isfinite(entry.value)),
+        "history": tuple(entry for entry in best.history if math.isfinite(entry.value)),
     }
 
 
@@ -103,10 +75,11 @@ def length_of(slots: Iterable[Slot], *, whole: bool) -> float:
     return sum(durations) if whole else math.fsum(durations)
 
 
-def by_link(model: Model, values: Floats) -> LinkValues:
-    """Return one value for each link, under its id."""
-    ids = (link.id for link in model.network.links)
-    return LinkValues(dict(zip(ids, values.tolist(), strict=True)))
+def by_link(model: Model, values: Floats, links: Ints | None = None) -> LinkValues:
+    """Return the value of each link, or of these `links` alone, under its id."""
+    listed, named = values.tolist(), model.network.links
+    wanted = range(len(named)) if links is None else links.tolist()
+    return LinkValues({named[k].id: listed[k] for k in wanted})
 
 
 def earlier_frame(

@@ -2,42 +2,49 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from stdma.arrays import Ints
 from stdma.colgen.frames import Frame, frame_of, overlay
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
-from stdma.scheduling.clique_bound import certify_clique
+from stdma.scheduling.bounds.cliques import bound_by_clique
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.ledger import Ledger, Plan
-from stdma.scheduling.strategy import minimise_length
+from stdma.scheduling.problem import LengthProblem, Plan
+from stdma.scheduling.strategy import StrategyParams, minimise_length
 from stdma.sets import ActivationSet
 
-_FIRST_TURN = 2.0  # Nominal seconds. A part's turns double, since each starts afresh.
+_FIRST_TURN = 2.0
+"""Nominal seconds. A part's turns double, since each starts afresh."""
 
 
 def minimise_parts(
-    demands: Demands, parts: list[Ints], ledger: Ledger, finder: SetFinder, budget: Budget
+    demands: Demands,
+    parts: list[Ints],
+    problem: LengthProblem,
+    finder: SetFinder,
+    budget: Budget,
+    params: StrategyParams,
 ) -> None:
-    """Work on whichever part has the longest frame, until the ledger is closed."""
-    plans = [Plan(frame) for frame in _split(ledger.plan.frame, parts)]
+    """Work on whichever part has the longest frame, until the problem is closed."""
+    plans = [Plan(frame) for frame in _split(problem.plan.frame, parts)]
     lengths, turns = [plan.length for plan in plans], [_FIRST_TURN] * len(parts)
 
     def take_turn(i: int) -> None:
-        own_demands = demands.within(parts[i])
-        own = Ledger(own_demands, plans[i], gap=ledger.gap)
-        own.raise_bound(ledger.bound)  # No part needs to be shorter than the whole can be.
+        own_demands = demands.within(np.unique(demands.model.link[parts[i]]))
+        part = LengthProblem(own_demands, plans[i], gap=problem.best.gap, floor=problem.bound)
 
         def report() -> None:
-            plans[i], lengths[i] = own.plan, own.value
-            ledger.certify(own.prices)
-            ledger.raise_bound(own.bound)
-            if max(lengths) < ledger.value * (1 - 1e-12):
-                ledger.offer(Plan(overlay([plan.frame for plan in plans])))
+            plans[i], lengths[i] = part.plan, part.plan.length
+            problem.certify(*part.best.certificate)
+            problem.best.tighten(part.bound)
+            if max(lengths) < problem.length * (1 - 1e-12):
+                problem.offer(Plan(overlay([plan.frame for plan in plans])))
 
-        own.on_change = report
+        part.best.on_change = report
         with budget.limited(work=turns[i]):
-            certify_clique(own_demands, own, finder, budget)
-            minimise_length(own, finder, budget)
+            bound_by_clique(own_demands, part, finder, budget)
+            minimise_length(part, finder, budget, params)
         turns[i] *= 2
 
     while True:

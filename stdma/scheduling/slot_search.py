@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from stdma.colgen.frames import Frame, frame_of
+from stdma.colgen.frames import Frame, checking_time, frame_of
 from stdma.pricing.finder import SetFinder, sample_finder
 from stdma.pricing.kernels.open_set import activation_set
 from stdma.pricing.packing import stack_of
@@ -16,8 +16,7 @@ from stdma.runtime.compiled import STEP, random_state
 from stdma.scheduling.demands import Demands, rounding_room
 from stdma.scheduling.greedy import first_fit, quantum_for
 from stdma.scheduling.kernels.settling import HEAD, SLOTS, WAITING, Settling, settle
-from stdma.scheduling.ledger import Ledger, Plan
-from stdma.scheduling.outcome import checking_time
+from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.sets import ActivationSet, alone
 
 _MOST_SLOTS = 1000
@@ -25,29 +24,29 @@ _MOST_ENTRIES = 4_000_000
 _FIRST_PATIENCE = 0.3  # Nominal seconds without a shorter frame, after which pressures are reset.
 
 
-def shorten(ledger: Ledger, finder: SetFinder, budget: Budget) -> None:
+def shorten(problem: LengthProblem, finder: SetFinder, budget: Budget) -> None:
     """Keep offering shorter frames. Durations are multiples of a quantum, halved at a stall."""
-    whole = ledger.requirement.whole
-    quantum = quantum_for(ledger.requirement.demands(ledger.plan.side))
+    whole = problem.requirement.whole
+    quantum = quantum_for(problem.requirement.demands(problem.plan.traffic))
     patience = _FIRST_PATIENCE
     frame: Frame = {}
     while True:
-        plan = ledger.plan
-        demands = ledger.requirement.demands(plan.side)
+        plan = problem.plan
+        demands = problem.requirement.demands(plan.traffic)
         if quantum == 1 and whole:
             frame = plan.frame
         else:
             demands = Demands(demands.model, demands.amount / quantum, whole=True)
-            if not frame or len(plan.side):
+            if not frame or plan.traffic is not None:
                 frame = first_fit(demands, finder, demands.least_time, budget)
         attempt = _Attempt(demands, frame, finder, budget)
         while attempt.drop_a_slot(patience, budget):
             frame = attempt.frame()
-            ledger.offer(Plan({s: time * quantum for s, time in frame.items()}, plan.side))
-            if ledger.value < min(plan.length, quantum * sum(frame.values())):
+            problem.offer(Plan({s: time * quantum for s, time in frame.items()}, plan.traffic))
+            if problem.length < min(plan.length, quantum * sum(frame.values())):
                 break  # Another task has got further.
         else:
-            ledger.pressure = attempt.state.pressure
+            problem.link_weights = attempt.state.pressure
             patience *= 1.5
             if (quantum > 1 or not whole) and _has_room_to_split(frame, finder):
                 quantum, frame = quantum / 2, {s: 2 * time for s, time in frame.items()}

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,20 +15,18 @@ from stdma.pricing.finder import SetFinder
 from stdma.pricing.settings import Settings
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget, Task
+from stdma.runtime.run import run
 from stdma.scheduling import slot_search
-from stdma.scheduling.clique_bound import certify_clique
+from stdma.scheduling.bounds.cliques import bound_by_clique, bound_by_nodes
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.greedy import first_fit
-from stdma.scheduling.ledger import Ledger, Plan
-from stdma.scheduling.outcome import checking_time, earlier_frame, schedule_fields, tidy
+from stdma.scheduling.outcome import earlier_frame, schedule_fields
 from stdma.scheduling.parts import minimise_parts
-from stdma.scheduling.strategy import minimise_length
+from stdma.scheduling.problem import LengthProblem, Plan
+from stdma.scheduling.strategy import StrategyParams, minimise_length
 from stdma.verification import verify_result
 
 WARM_UPS = (finding.warm_up, slot_search.warm_up)
-
-_OVERRUN_S = 0.8
-_BRIEF_S = 0.02
 
 
 def schedule(
@@ -81,73 +77,62 @@ def schedule(
         progress=progress,
     )
     demands = Demands.of(settings.compile(network), whole=not fractional)
-    ledger = first_ledger(demands, settings.gap)
-    earlier = start_from(earlier_frame(start, demands.model, settings.scheme), ledger, demands)
+    problem = first_problem(demands, settings.gap)
+    earlier = start_from(earlier_frame(start, demands.model, settings.scheme), problem, demands)
 
     def task(budget: Budget) -> None:
         finder = SetFinder(demands.model, settings, budget, pricer)
-        serve_demands(demands, earlier, ledger, finder, budget)
+        serve_demands(demands, earlier, problem, finder, budget)
 
-    return run_to_schedule(task, demands, ledger, settings)
-
-
-def first_ledger(demands: Demands, gap: float) -> Ledger:
-    """Return a ledger with TDMA's frame, and the bound from the link that needs most time."""
-    ledger = Ledger(demands, Plan(demands.one_at_a_time()), gap=gap)
-    if len(demands.members):
-        slowest = np.arange(len(demands.amount)) == demands.least_time.argmax()
-        ledger.certify(slowest / demands.top_rate)
-    return ledger
+    return run_to_schedule(task, problem, settings)
 
 
-def start_from(earlier: Frame, ledger: Ledger, demands: Demands) -> Frame:
-    """Offer an earlier frame, mended to meet the demands. Return the part of it that applies."""
+def first_problem(demands: Demands, gap: float) -> LengthProblem:
+    """Return the problem with TDMA's frame, and the bound from the busiest node."""
+    problem = LengthProblem(demands, Plan(demands.one_at_a_time()), gap=gap)
+    bound_by_nodes(demands, problem)
+    return problem
+
+
+def start_from(earlier: Frame, problem: LengthProblem, demands: Demands) -> Frame:
+    """Offer an earlier frame, fitted to the demands. Return the part of it that applies."""
     frame = project(earlier, demands.members)
     frame = frame_of((s, math.ceil(t) if demands.whole else t) for s, t in frame.items())
     if frame:
-        ledger.known = list(frame)
-        ledger.offer(Plan(tidy(frame, demands)))
+        problem.known_sets = list(frame)
+        problem.offer(Plan(demands.fitted(frame)))
     return frame
 
 
 def serve_demands(
-    demands: Demands, earlier: Frame, ledger: Ledger, finder: SetFinder, budget: Budget
+    demands: Demands,
+    earlier: Frame,
+    problem: LengthProblem,
+    finder: SetFinder,
+    budget: Budget,
+    params: StrategyParams = StrategyParams(),
 ) -> None:
-    """Improve the ledger until it is closed."""
+    """Improve the problem's plan and bound until it is closed."""
     model = demands.model
     crowded = finder.crowding(demands.least_time[model.link], budget)
     urgency = np.bincount(model.link, crowded) / np.bincount(model.link)
-    ledger.offer(Plan(first_fit(demands, finder, urgency, budget)))
+    problem.offer(Plan(first_fit(demands, finder, urgency, budget)))
     if earlier:
-        ledger.offer(Plan(tidy(first_fit(demands, finder, urgency, budget, earlier), demands)))
+        problem.offer(Plan(demands.fitted(first_fit(demands, finder, urgency, budget, earlier))))
     parts = finder.independent_parts(demands.members, budget)
     if len(parts) > 1:
-        minimise_parts(demands, parts, ledger, finder, budget)
+        minimise_parts(demands, parts, problem, finder, budget, params)
     else:
-        certify_clique(demands, ledger, finder, budget)
-        minimise_length(ledger, finder, budget)
+        bound_by_clique(demands, problem, finder, budget)
+        minimise_length(problem, finder, budget, params)
 
 
-def run_to_schedule(task: Task, demands: Demands, ledger: Ledger, settings: Settings) -> Schedule:
-    """Run a task that improves the ledger, and return the verified result."""
-    latest = settings.time_limit + _OVERRUN_S
-    ledger.affordable = lambda frame: ledger.progress().seconds + checking_time(frame) <= latest
-    cut_short = settings.run(
-        task, ledger, warm_ups=WARM_UPS, reserve=lambda: checking_time(ledger.plan.frame)
-    )
+def run_to_schedule(task: Task, problem: LengthProblem, settings: Settings) -> Schedule:
+    """Run a task that works on the problem, and return the verified result."""
 
-    def finish() -> Schedule:
-        with ledger.lock:  # A task may still be winding down.
-            result = Schedule(**schedule_fields(ledger, demands, settings, cut_short))
-        verify_result(demands.model.network, result)
+    def conclude(cut_short: StopReason | None) -> Schedule:
+        result = Schedule(**schedule_fields(problem, settings, cut_short))
+        verify_result(problem.requirement.model.network, result)
         return result
 
-    if checking_time(ledger.plan.frame) < _BRIEF_S:
-        return finish()
-    # Checking thousands of links takes a while, and a first Ctrl-C must not lose them.
-    with ThreadPoolExecutor(1, "stdma") as aside:
-        finishing = aside.submit(finish)
-        try:
-            return finishing.result()
-        except KeyboardInterrupt:
-            return replace(finishing.result(), stopped_by=StopReason.INTERRUPT)
+    return run(task, problem.best, conclude, settings, warm_ups=WARM_UPS)

@@ -4,129 +4,153 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import dataclass
 from functools import partial
 
 from stdma.colgen.frames import project
 from stdma.colgen.loop import ColumnGeneration
-from stdma.colgen.master import RestrictedMaster
-from stdma.colgen.requirement import Requirement
+from stdma.colgen.master import MasterParams, RestrictedMaster
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget, Task
-from stdma.scheduling.branching import branch_and_price
-from stdma.scheduling.cores import grow_cores
+from stdma.scheduling.bounds.branching import BranchingParams, branch_and_price
+from stdma.scheduling.bounds.subnetworks import SubnetworkParams, bound_by_subnetworks
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.dive import dive
 from stdma.scheduling.greedy import quantum_for
-from stdma.scheduling.integer import shortest_plan
-from stdma.scheduling.ledger import Ledger
+from stdma.scheduling.heuristics.rounding import dive, solve_integer_master
 from stdma.scheduling.masters import RootMaster
+from stdma.scheduling.problem import LengthProblem, Requirement
 from stdma.scheduling.slot_search import shorten
 
-_LARGEST_LP = 600
-_EFFORT = 0.03
-_CARE_TO_GIVE_UP = 3
+
+@dataclass(frozen=True)
+class StrategyParams:
+    """Which methods run, and for how long. Work is in nominal seconds.
+
+    Attributes:
+        quick_work: Pairs of a number of transmissions and the work that column generation alone
+            gets on so few. Most small networks are done by then, with no thread started.
+        largest_lp: Links. Beyond, the ejection search shortens a frame sooner than the LP does.
+        effort: The work of local search in vain after which the LP is rounded. It grows with the
+            square of the number of repeats.
+        fruitless_repeats: How often the LP is priced again when it promises no shorter frame.
+    """
+
+    quick_work: tuple[tuple[int, float], ...] = ((36, 5.0), (64, 0.2))
+    largest_lp: int = 600
+    effort: float = 0.03
+    fruitless_repeats: int = 3
+    master: MasterParams = MasterParams()
+    subnetworks: SubnetworkParams = SubnetworkParams()
+    branching: BranchingParams = BranchingParams()
 
 
-def minimise_length(ledger: Ledger, finder: SetFinder, budget: Budget) -> None:
-    """Improve the ledger's plan and bound until it is closed."""
-    requirement = ledger.requirement
-    with budget.limited(until=ledger.closed):
+def minimise_length(
+    problem: LengthProblem,
+    finder: SetFinder,
+    budget: Budget,
+    params: StrategyParams = StrategyParams(),
+) -> None:
+    """Improve the problem's plan and bound until it is closed."""
+    with budget.limited(until=problem.best.closed):
         budget.spend()
         master, pricing = None, ColumnGeneration(finder)
-        if _suits_lp(requirement):
-            master = _root(ledger)
-            with budget.limited(work=_quick_work(len(requirement.members))):
-                budget.spend()
-                if requirement.whole:
-                    pricing.run(master, budget, effort=_EFFORT / 10)
-                    dive(master.program, ledger, pricing, budget)
-                pricing.run(master, budget)
-            budget.spend()
-        shorten_plans = partial(_shorten, ledger, master, pricing)
-        budget.beside(partial(_bound_by_prices, ledger, finder.fork()), shorten_plans)
-        if requirement.whole:
-            budget.together(partial(_bound_by_branching, ledger, finder.fork()), shorten_plans)
+        if _suits_lp(problem.requirement, params):
+            master = _root(problem, params)
+            _try_quickly(master, pricing, params, budget)
+        shorten_plans = partial(_shorten, problem, master, pricing, params)
+        budget.beside(partial(_bound_by_prices, problem, finder.fork(), params), shorten_plans)
+        if problem.requirement.whole:
+            branch = partial(branch_and_price, problem, finder.fork(), params=params.branching)
+            budget.together(branch, shorten_plans)
 
 
-def _suits_lp(requirement: Requirement) -> bool:
-    """Return whether to solve the whole LP: if it is small, or the slot search cannot stand in."""
+def _suits_lp(requirement: Requirement, params: StrategyParams) -> bool:
+    """Return whether to solve the whole LP: if it is small, or nothing else can stand in."""
     if not isinstance(requirement, Demands):
         return True
-    return len(requirement.members) <= _LARGEST_LP or not quantum_for(requirement)
+    return len(requirement.links) <= params.largest_lp or not quantum_for(requirement)
 
 
-def _quick_work(members: int) -> float:
-    """Return how long one task may try alone. Most small networks are done by then."""
-    return 5.0 if members <= 36 else 0.2 if members <= 64 else 0.0
+def _root(problem: LengthProblem, params: StrategyParams) -> RootMaster:
+    """Return a master on the whole requirement, with the best sets known."""
+    master = RootMaster(RestrictedMaster(problem.requirement.formulation(), params.master), problem)
+    master.add(problem.good_sets(master.members))
+    return master
+
+
+def _try_quickly(
+    master: RootMaster, pricing: ColumnGeneration, params: StrategyParams, budget: Budget
+) -> None:
+    """Solve a small network by column generation and one dive."""
+    work = next((work for most, work in params.quick_work if len(master.members) <= most), 0.0)
+    with budget.limited(work=work):
+        budget.spend()
+        if master.problem.requirement.whole:
+            pricing.run(master, budget, effort=params.effort / 10)
+            dive(master.lp, master.problem, pricing, budget)
+        pricing.run(master, budget)
+    budget.spend()
 
 
 def _shorten(
-    ledger: Ledger, master: RootMaster | None, pricing: ColumnGeneration, budget: Budget
+    problem: LengthProblem,
+    master: RootMaster | None,
+    pricing: ColumnGeneration,
+    params: StrategyParams,
+    budget: Budget,
 ) -> None:
     """Look for shorter plans, for as long as the LP leaves hope of one."""
     tasks: list[Task] = []
     if master is not None:
-        tasks.append(partial(_follow_lp, master, pricing))
-    if quantum_for(ledger.requirement.demands(ledger.plan.side)):
+        tasks.append(partial(_round_lp, master, pricing, params))
+    if quantum_for(problem.requirement.demands(problem.plan.traffic)):
         count = max(budget.threads - 1 - len(tasks), 1)
-        tasks += [partial(shorten, ledger, pricing.finder.fork()) for _ in range(count)]
+        tasks += [partial(shorten, problem, pricing.finder.fork()) for _ in range(count)]
     budget.beside(*tasks)
 
 
-def _root(ledger: Ledger, *, branching: bool = False) -> RootMaster:
-    """Return a master on the whole requirement, with the best sets known."""
-    requirement = ledger.requirement
-    master = RootMaster(RestrictedMaster(requirement, branching=branching), ledger)
-    master.add(project(ledger.plan.frame, requirement.members))
-    master.add(ledger.known)
-    return master
+def _round_lp(
+    master: RootMaster, pricing: ColumnGeneration, params: StrategyParams, budget: Budget
+) -> None:
+    """Solve the LP, without proof, and round it; again and again, with ever more work."""
+    problem = master.problem
 
+    def is_hopeless() -> bool:
+        return master.provable() >= problem.length
 
-def _follow_lp(master: RootMaster, pricing: ColumnGeneration, budget: Budget) -> None:
-    """Solve the LP, without proof, and round it, with ever more care."""
-    ledger = master.ledger
-    for care in itertools.count():
-        master.add(project(ledger.plan.frame, master.members))
-        pricing.run(master, budget, effort=_EFFORT * (1 + care) ** 2)
-        if not ledger.requirement.whole or master.reach() >= ledger.value:
-            if care >= _CARE_TO_GIVE_UP:
+    for repeat in itertools.count():
+        master.add(project(problem.plan.frame, master.members))
+        pricing.run(master, budget, effort=params.effort * (1 + repeat) ** 2)
+        if not problem.requirement.whole or is_hopeless():
+            if repeat >= params.fruitless_repeats:
                 return
             continue
-        with budget.limited(until=lambda: master.reach() >= ledger.value):
-            dive(master.program, ledger, pricing, budget, care=care)
-            if care % 2:
-                _solve_integer_master(master, pricing.finder, care, budget)
+        with budget.limited(until=is_hopeless):
+            dive(master.lp, problem, pricing, budget, repeat=repeat)
+            if repeat % 2:
+                _search_pool(master, pricing.finder.settings.solver, repeat, budget)
 
 
-def _solve_integer_master(master: RootMaster, finder: SetFinder, care: int, budget: Budget) -> None:
-    """Search the best of the pool's sets for a shorter plan."""
+def _search_pool(master: RootMaster, solver: str | None, repeat: int, budget: Budget) -> None:
+    """Solve the integer master over the pool's best sets: more, and for longer, at each repeat."""
     assert master.latest is not None
-    program, ledger = master.program, master.ledger
-    sets = program.pool.heaviest(master.latest.weights, 3 * len(master.members) + 100 * care)
-    solver = finder.settings.solver
-    with budget.limited(work=math.sqrt(1 + care) / 3):
-        plan, _ = shortest_plan(
-            program.formulation, master.members, sets, budget, below=ledger.value, solver=solver
-        )
-        if plan is not None:
-            ledger.offer(plan)
+    lp, problem = master.lp, master.problem
+    sets = lp.pool.heaviest(master.latest.weights, 3 * len(lp.formulation.links) + 100 * repeat)
+    with budget.limited(work=math.sqrt(1 + repeat) / 3):
+        solve_integer_master(lp, sets, problem, budget, below=problem.length, solver=solver)
         budget.spend()
 
 
-def _bound_by_prices(ledger: Ledger, finder: SetFinder, budget: Budget) -> None:
-    """Bound the length by cores, and then by the whole LP."""
+def _bound_by_prices(
+    problem: LengthProblem, finder: SetFinder, params: StrategyParams, budget: Budget
+) -> None:
+    """Bound the length by subnetworks, and then by the whole LP."""
 
-    def exhausted() -> bool:
-        best = ledger.relaxation
-        return best is not None and ledger.reach(best.length) <= ledger.bound
+    def lp_has_no_more() -> bool:
+        best = problem.relaxation
+        return best is not None and problem.provable(best.length) <= problem.bound
 
-    with budget.limited(until=exhausted):
+    with budget.limited(until=lp_has_no_more):
         budget.spend()
-        grow_cores(ledger, finder, budget)
-        ColumnGeneration(finder).run(_root(ledger), budget)
-
-
-def _bound_by_branching(ledger: Ledger, finder: SetFinder, budget: Budget) -> None:
-    program = _root(ledger, branching=True).program
-    program.add(ledger.relaxation.sets if ledger.relaxation else ())
-    branch_and_price(program, ledger, ColumnGeneration(finder), budget)
+        bound_by_subnetworks(problem, finder, budget, params.subnetworks)
+        ColumnGeneration(finder).run(_root(problem, params), budget)

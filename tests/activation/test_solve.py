@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import stdma
+from stdma.model import Model
 from stdma.activation import heaviest
-from stdma.activation.heaviest import Contest, find_heaviest
+from stdma.activation.heaviest import WeightProblem, find_heaviest
 from stdma.errors import InputError
 from stdma.network import Mode, Transmissions
 from tests.pricing.cases import enumerated, finder_for, random_weights, run_for
@@ -44,11 +45,11 @@ def test_blocks_bound_the_weight_at_every_stop(seed, monkeypatch):
     monkeypatch.setattr(heaviest, "_FIRST_BLOCK", 4)
     for truth in enumerated(seed):
         weights = np.random.default_rng(seed).uniform(0.5, 1, len(truth.transmissions))
-        contest = Contest(weights, truth.transmissions.link, 0.0, gap=0)
+        problem = WeightProblem(Model(truth.transmissions, truth.scheme), weights, 0.0, gap=0)
         finder = finder_for(truth.transmissions, truth.scheme)
-        run_for(math.inf, partial(heaviest._bound_by_blocks, contest, finder))
-        assert contest.bound >= truth.heaviest(weights) * (1 - 1e-13)
-        assert contest.bound < contest.history[0].bound or len(truth.sets[-1]) > 3
+        run_for(math.inf, partial(heaviest._bound_by_blocks, problem, finder))
+        assert problem.best.bound >= truth.heaviest(weights) * (1 - 1e-13)
+        assert problem.best.bound < problem.best.history[0].bound or len(truth.sets[-1]) > 3
 
 
 @pytest.mark.parametrize("threads", [1, 2, 8])
@@ -60,17 +61,17 @@ def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads, mo
     monkeypatch.setattr(heaviest, "_FIRST_BLOCK", 8)
     calls.watch(heaviest, "_keep_walking", "_bound_by_blocks")
     transmissions = Transmissions.of(network)
-    contest = Contest(weights, transmissions.link, 0.0, gap=0)
+    problem = WeightProblem(Model(transmissions, SCHEMES[2]), weights, 0.0, gap=0)
 
     def task(budget):
-        with budget.limited(until=contest.closed):
-            find_heaviest(contest, finder_for(transmissions, SCHEMES[2]), budget)
+        with budget.limited(until=problem.closed):
+            find_heaviest(problem, finder_for(transmissions, SCHEMES[2]), budget)
 
     run_for(20, task, threads)
     assert calls["_keep_walking"] and calls["_bound_by_blocks"]
-    assert contest.closed() and contest.value == pytest.approx(best, rel=1e-12)
+    assert problem.closed() and problem.best.value == pytest.approx(best, rel=1e-12)
     assert all(
-        entry.bound >= best * (1 - 1e-12) >= entry.value * (1 - 2e-12) for entry in contest.history
+        entry.bound >= best * (1 - 1e-12) >= entry.value * (1 - 2e-12) for entry in problem.best.history
     )
 
 

@@ -1,4 +1,4 @@
-"""Stopping, sharing cores, and the scoreboard that tasks share."""
+"""Stopping, and sharing cores."""
 
 import math
 import threading
@@ -6,7 +6,6 @@ import threading
 import pytest
 
 from stdma.runtime.budget import TURN, Budget, Stopped, supervise
-from stdma.runtime.incumbent import Scoreboard
 
 
 def forever(budget):
@@ -146,25 +145,3 @@ def test_the_caller_does_not_wait_for_a_task_inside_a_long_call(options, reason)
     finally:
         released.set()
     assert unwound.wait(60)
-
-
-@pytest.mark.parametrize(
-    ("bound", "cut_short", "verdict"),
-    [
-        (10, None, ("optimal", "proof")),
-        (10 - 1e-6, "time_limit", ("optimal", "proof")),
-        (10 - 1e-4, "time_limit", ("feasible", "time_limit")),
-        (9.5, None, ("feasible", "gap")),
-        (9.5, "interrupt", ("feasible", "interrupt")),
-        (10, "interrupt", ("optimal", "interrupt")),
-    ],
-)
-def test_only_a_bound_makes_a_value_optimal(bound, cut_short, verdict):
-    assert Scoreboard(10, bound, gap=0.1).verdict(cut_short) == verdict
-
-
-def test_the_history_merges_small_steps_and_ends_at_the_present():
-    board = Scoreboard(10, 0, gap=0)
-    for step in range(1000):
-        board.post(9, 5 + step * 1e-9)
-    assert len(board.history) == 3 and board.history[-1].bound == board.bound

@@ -2,24 +2,30 @@
 
 import math
 
+from stdma.pricing.finder import SetFinder
 from stdma.pricing.settings import Settings
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.solve import first_ledger, run_to_schedule, serve_demands
-from tests.pricing.cases import finder_for
+from stdma.scheduling.solve import first_problem, run_to_schedule, serve_demands
 
 
-def everything(ledger, finder, budget):
-    serve_demands(ledger.requirement, {}, ledger, finder, budget)
+def everything(params):
+    """Return the method that `schedule` runs, with these parameters."""
+
+    def method(problem, finder, budget):
+        serve_demands(problem.requirement, {}, problem, finder, budget, params)
+
+    return method
 
 
 def run(method, network, scheme, *, fractional=False, work=20.0, threads=1, pricing="search"):
-    """Return the verified schedule that `method(ledger, finder, budget)` makes from TDMA."""
-    demands = Demands.of(settings.compile(network), whole=not fractional)
-    ledger = first_ledger(demands, gap=0)
+    """Return the verified schedule that `method(problem, finder, budget)` makes from TDMA."""
+    settings = Settings(scheme=scheme, time_limit=math.inf, threads=threads, pricing=pricing)
+    model = settings.compile(network)
+    problem = first_problem(Demands.of(model, whole=not fractional), gap=0)
 
     def task(budget):
+        finder = SetFinder(model, settings, budget)
         with budget.limited(work=work):
-            method(ledger, finder_for(demands.transmissions, scheme, pricing), budget)
+            method(problem, finder, budget)
 
-    settings = Settings(scheme=scheme, time_limit=math.inf, threads=threads)
-    return run_to_schedule(task, demands, ledger, settings)
+    return run_to_schedule(task, problem, settings)

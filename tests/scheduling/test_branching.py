@@ -1,7 +1,7 @@
 """Proofs of whole-slot optima above the LP's ceiling."""
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -11,23 +11,21 @@ import stdma
 from stdma.colgen.master import RestrictedMaster
 from stdma.network import Mode
 from stdma.runtime.budget import Budget
-from stdma.scheduling import branching, strategy
+from stdma.scheduling.bounds.branching import BranchingParams, branch_and_price
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.masters import NodeMaster
-from stdma.scheduling.solve import first_ledger
+from stdma.scheduling.solve import first_problem
+from stdma.pricing.settings import Settings
 from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import Enumerated, cycle, graph_network, mycielski
 from tests.scheduling.runs import run
 from tests.strategies import SCHEMES
 
 SUD = SCHEMES[0]
-branch = strategy._bound_by_branching
 
 
-@pytest.fixture
-def no_dives(monkeypatch):
-    """Every schedule shorter than TDMA has to come from enumeration."""
-    monkeypatch.setattr(branching, "dive", lambda *_: None)
+def branch(**params):
+    return partial(branch_and_price, params=BranchingParams(**params))
 
 
 @cache
@@ -69,48 +67,46 @@ def test_a_mycielski_graph_with_demands_above_one(demand):
 
 
 @pytest.mark.parametrize("seed", range(15))
-def test_enumeration_alone_finds_and_proves_the_optimum(seed, no_dives):
+def test_enumeration_alone_finds_and_proves_the_optimum(seed):
     for truth in enumerated(seed)[seed % 2 :: 2]:
-        truth.check_schedule(run(branch, truth.network, truth.scheme))
+        truth.check_schedule(run(branch(dives=False), truth.network, truth.scheme))
 
 
-def test_branching_on_airtimes_proves_the_optimum(no_dives, monkeypatch, calls):
-    monkeypatch.setattr(branching, "_SETS_AT_ROOT", 0)
-    calls.watch(branching, "_solve_node")
+def test_branching_on_airtimes_proves_the_optimum(calls):
+    calls.watch(RestrictedMaster, "limit_airtimes")
     for truth in map(with_modes, range(8)):
-        truth.check_schedule(run(branch, truth.network, SUD))
-    assert calls["_solve_node"] > 2 * 8
+        truth.check_schedule(run(branch(dives=False, sets_at_root=0), truth.network, SUD))
+    assert calls["limit_airtimes"] > 2 * 8
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_bound_holds_wherever_branching_stops(seed, monkeypatch):
-    monkeypatch.setattr(branching, "_SETS_AT_ROOT", 0)
+def test_the_bound_holds_wherever_branching_stops(seed):
+    method = branch(sets_at_root=0)
     truth = with_modes(seed)
-    results = [run(branch, truth.network, SUD, work=work) for work in np.geomspace(1e-4, 0.05, 12)]
+    results = [run(method, truth.network, SUD, work=work) for work in np.geomspace(1e-4, 0.05, 12)]
     for result in results:
         truth.check_schedule(result, proved=False)
     assert results[0].status == "feasible"
 
 
-def test_a_leaf_with_too_many_sets_proves_nothing_more(monkeypatch):
-    monkeypatch.setattr(branching, "_SETS_AT_LEAF", 0)
-    result = run(branch, graph_network(mycielski(5)), SUD)
+def test_a_leaf_with_too_many_sets_proves_nothing_more():
+    result = run(branch(sets_at_leaf=0), graph_network(mycielski(5)), SUD)
     assert (result.lower_bound, result.status) == (4, "feasible")
 
 
 @pytest.mark.parametrize("size", [10**3, 10**7])
 @pytest.mark.parametrize("count", [5, 9])
-def test_enumeration_is_exact_for_large_demands(count, size, no_dives):
+def test_enumeration_is_exact_for_large_demands(count, size):
     demands = np.random.default_rng(count).integers(size, size * 1.05, count)
     best = max(*(demands + np.roll(demands, 1)), -(-demands.sum() // (count // 2)))
-    result = run(branch, graph_network(cycle(count), demand=demands.tolist()), SUD)
+    result = run(branch(dives=False), graph_network(cycle(count), demand=demands.tolist()), SUD)
     assert (result.length, result.lower_bound) == (best, best)
 
 
 def test_limits_on_airtimes_that_cannot_be_met_close_a_node():
-    demands = Demands.of(with_modes(0).transmissions, whole=True)
-    node = NodeMaster(RestrictedMaster(demands, branching=True), first_ledger(demands, gap=0), 0.0)
-    node.program.limit_airtimes(np.zeros(10), np.zeros(10))
+    demands = Demands.of(Settings(scheme=SUD).compile(with_modes(0).network), whole=True)
+    node = NodeMaster(RestrictedMaster(demands.integer_formulation()), first_problem(demands, gap=0), 0.0)
+    node.lp.limit_airtimes(np.zeros(10), np.zeros(10))
     assert node.solve(Budget()) is None and node.bound == math.inf
-    node.program.limit_airtimes(np.zeros(10), np.full(10, np.inf))
-    assert node.program.solve(Budget()) is not None
+    node.lp.limit_airtimes(np.zeros(10), np.full(10, np.inf))
+    assert node.lp.solve(Budget()) is not None

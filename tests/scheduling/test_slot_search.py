@@ -12,12 +12,12 @@ from tests.strategies import SCHEMES
 def shorten_to(target, demands_met):
     """Return a method that searches down to `target`, and notes if each frame is enough."""
 
-    def method(ledger, finder, budget):
-        ledger.on_change = lambda: demands_met.append(
-            ledger.requirement.surplus(ledger.plan.frame).min() > -1e-9
+    def method(problem, finder, budget):
+        problem.best.on_change = lambda: demands_met.append(
+            problem.requirement.surplus(problem.plan.frame).min() > -1e-9
         )
-        with budget.limited(until=lambda: ledger.value <= target):
-            slot_search.shorten(ledger, finder, budget)
+        with budget.limited(until=lambda: problem.length <= target):
+            slot_search.shorten(problem, finder, budget)
 
     return method
 

@@ -2,7 +2,6 @@
 
 import math
 import pickle
-from concurrent.futures import Future
 from dataclasses import replace
 from itertools import pairwise
 
@@ -13,7 +12,7 @@ import stdma
 from stdma.errors import InputError
 from stdma.network import Mode
 from stdma.pricing.ilp import FORMULATIONS
-from stdma.scheduling import first_fit, solve, tdma_length
+from stdma.scheduling import first_fit, tdma_length
 from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import Enumerated, cycle, graph_network
 from tests.strategies import SCHEMES, network_of, random_network
@@ -245,22 +244,11 @@ def test_a_result_pickles():
     assert pickle.loads(pickle.dumps(result)) == result
 
 
-def test_ctrl_c_during_the_last_check_keeps_the_schedule(monkeypatch):
-    waited, wait = [], Future.result
-
-    def interrupted_once(future):
-        if not waited:
-            waited.append(future)
-            raise KeyboardInterrupt
-        return wait(future)
-
-    monkeypatch.setattr(solve, "_BRIEF_S", 0)
-    monkeypatch.setattr(Future, "result", interrupted_once)
-    result = stdma.schedule(stdma.generate("dense-n", links=8))
-    assert (result.status, result.stopped_by) == ("optimal", "interrupt")
-
-
-def test_a_frame_that_could_not_be_checked_in_time_is_not_taken(monkeypatch):
-    network = stdma.generate("dense-n", links=8)
-    monkeypatch.setattr(solve, "checking_time", lambda frame: 99.0 * (max(map(len, frame)) > 1))
-    assert stdma.schedule(network, time_limit=0.2).length == tdma_length(network)
+def test_each_nodes_load_bounds_the_length_from_the_first_instant():
+    """Each link needs a slot of its own, though a quarter of one would do at its highest rate."""
+    positions = [(0, 0), *((np.cos(k), np.sin(k)) for k in range(10))]
+    radio = {"exponent": 4, "power_dbm": 0, "noise_dbm": -90, "sinr_db": 3}
+    star = stdma.Network.from_positions(positions, [(k, 0) for k in range(1, 11)], **radio)
+    star = replace(star, modes=[Mode(f"m{r}", sinr_db=3 * r, rate=r) for r in (1, 2, 3, 4)])
+    assert stdma.schedule(star, time_limit=0).lower_bound == 10
+    assert stdma.schedule(star, time_limit=0, fractional=True).price_bound == pytest.approx(2.5)

@@ -13,6 +13,8 @@ import numpy as np
 
 from stdma.arrays import Floats, Ints
 from stdma.backends import Milp, SparseRows
+from stdma.colgen.formulation import Formulation
+from stdma.model import Model
 
 _SMOOTHING = 0.8
 _IMPROVING = -1e-9
@@ -30,10 +32,18 @@ class Bundling(NamedTuple):
     cheapest: Callable[[Floats], list[Ints]]  # From tolls to bundles, as places in `columns`.
 
 
-class Bundles:
+class Arcs(Formulation):
+    """A model with all its columns."""
+
+    def traffic(self, values: Floats) -> Floats:
+        """Return the values as they are."""
+        return values
+
+
+class Bundles(Formulation):
     """A model without its bundled columns, and the bundles that have taken their place."""
 
-    def __init__(self, full: Milp, bundling: Bundling) -> None:
+    def __init__(self, model: Model, links: Ints, full: Milp, bundling: Bundling) -> None:
         from scipy.sparse import csr_array  # Slow to import, and link demands do not need it.
 
         self._bundling, self._width = bundling, len(full.cost)
@@ -46,7 +56,7 @@ class Bundles:
         rest = rest[needed]
         self._matrix = matrix[needed][:, bundling.columns].tocsc()
         self._tolled = self._matrix[: bundling.toll_rows].T.tocsr()
-        self.formulation = Milp(
+        problem = Milp(
             cost=full.cost[own],
             rows=SparseRows(rest.indptr, rest.indices, rest.data),
             row_lower=full.row_lower[needed],
@@ -57,8 +67,15 @@ class Bundles:
         )
         self._taken: dict[tuple[int, ...], Ints] = {}
         self._centre = np.zeros(len(bundling.columns))
+        super().__init__(
+            model, links, problem.with_columns(self._take(None), cost=0.0, integer=False)
+        )
 
-    def take(self, duals: Floats | None) -> SparseRows:
+    def new_columns(self, duals: Floats) -> SparseRows:
+        """Return the bundles that would lower the LP's cost."""
+        return self._take(duals)
+
+    def _take(self, duals: Floats | None) -> SparseRows:
         """Return, as rows, the columns of new bundles that would lower the LP's cost.
 
         Without duals, return enough for the LP to have a solution.
@@ -82,8 +99,9 @@ class Bundles:
         columns.eliminate_zeros()
         return SparseRows(columns.indptr, columns.indices, columns.data)
 
-    def side(self, own: Floats, bundled: Floats) -> Floats:
-        """Return the full model's variables, given the values of `model`'s and of the bundles."""
+    def traffic(self, values: Floats) -> Floats:
+        """Return the full model's variables, given the values of the columns."""
+        own, bundled = np.split(values, [len(self._own)])
         side, bundles = np.zeros(self._width), list(self._taken.values())
         side[self._own] = own
         for i in np.flatnonzero(bundled > 0):

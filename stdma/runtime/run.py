@@ -1,0 +1,116 @@
+"""One run of a solver: compile, search within the limits, and make a verified result."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from dataclasses import replace
+from typing import Any, Protocol, TypeVar
+
+from stdma.results import Activation, Optimum, ProgressCallback, Routing, Schedule, StopReason
+from stdma.runtime.budget import Budget, Task, supervise, usable_cores, wait_for
+from stdma.runtime.compiled import compiling
+from stdma.runtime.incumbent import Incumbent
+
+_Value = TypeVar("_Value")
+_Result = TypeVar("_Result", Activation, Schedule, Routing, Optimum)
+
+_OVERRUN_S = 0.8
+"""How far past the time limit a last check may end, so that a short limit allows any solution."""
+
+_THREADS_PER_CORE = 4
+"""More threads than this only take memory."""
+
+
+class Limits(Protocol):
+    """The options of a run. See `stdma.schedule` for the meaning of each."""
+
+    @property
+    def time_limit(self) -> float: ...
+    @property
+    def threads(self) -> int | None: ...
+    @property
+    def progress(self) -> ProgressCallback | None: ...
+
+
+def run(
+    task: Task,
+    incumbent: Incumbent[Any, Any],
+    conclude: Callable[[StopReason | None], _Result],
+    limits: Limits,
+    *,
+    warm_ups: Iterable[Callable[[], object]] = (),
+) -> _Result:
+    """Run `task` until the incumbent is closed, and return the result that `conclude` makes.
+
+    `warm_ups` compile the kernels before the clock starts. The task is stopped early enough to
+    leave time for `conclude`, which is told why the task was cut short, if it was, and verifies
+    its result. It holds the incumbent's lock, since a task may still be winding down.
+
+    Both run in threads of their own. So a first Ctrl-C never loses the result, and HiGHS does not
+    fix its number of threads for the caller's.
+    """
+    cut_short = _search(task, incumbent, limits) if compiling(warm_ups) else StopReason.INTERRUPT
+
+    def concluded() -> _Result:
+        with incumbent.lock:
+            return conclude(cut_short)
+
+    outcome = _Aside(concluded)
+    try:
+        return outcome.result()
+    except KeyboardInterrupt:
+        return replace(outcome.result(), stopped_by=StopReason.INTERRUPT)
+
+
+def in_own_thread(function: Callable[[], _Value]) -> _Value:
+    """Return `function()`, called in a new thread, as anything that runs HiGHS must be."""
+    result: _Value = _Aside(function).result()
+    return result
+
+
+def _search(task: Task, incumbent: Incumbent[Any, Any], limits: Limits) -> StopReason | None:
+    """Run the task, and return why it was cut short, if it was."""
+
+    def until_closed(budget: Budget) -> None:
+        with budget.limited(until=incumbent.closed):
+            budget.spend()
+            task(budget)
+
+    def watch() -> bool:
+        if limits.progress is not None:
+            limits.progress(incumbent.progress())
+        return incumbent.seconds() + incumbent.reserve() > limits.time_limit
+
+    incumbent.start_clock(verified_by=limits.time_limit + _OVERRUN_S)
+    threads = min(limits.threads or usable_cores(), _THREADS_PER_CORE * usable_cores())
+    try:
+        reason = supervise(until_closed, time_limit=limits.time_limit, threads=threads, watch=watch)
+        watch()
+    except KeyboardInterrupt:
+        return StopReason.INTERRUPT
+    return reason
+
+
+class _Aside:
+    """A call in a thread of its own, which the first `result` starts and any other awaits."""
+
+    def __init__(self, function: Callable[[], Any]) -> None:
+        self._function, self._started = function, threading.Lock()
+        self._outcome: Future[Any] = Future()
+        self._ended = threading.Event()
+
+    def result(self) -> Any:
+        # Ctrl-C may come just before or just after a thread starts, so each call starts one.
+        threading.Thread(target=self._call_once, name="stdma").start()
+        wait_for(self._ended)
+        return self._outcome.result()
+
+    def _call_once(self) -> None:
+        if self._started.acquire(blocking=False):
+            try:
+                self._outcome.set_result(self._function())
+            except BaseException as failure:  # Raised again in the caller's thread.
+                self._outcome.set_exception(failure)
+            self._ended.set()

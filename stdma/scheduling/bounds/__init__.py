@@ -1,0 +1,1 @@
+"""Lower bounds on the length: from cliques, from subnetworks, and by branching."""

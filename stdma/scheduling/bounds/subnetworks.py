@@ -1,0 +1,233 @@
+"""Lower bounds for large networks, from subnetworks that are small enough to price exactly.
+
+Leaving links out is a relaxation. So a subnetwork's bound holds for the whole network, and its
+prices, zero elsewhere, are the certificate. Several subnetworks are grown from crowded places.
+Local search estimates the LP of each, and only the most promising is priced exactly.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stdma.arrays import Floats, Ints
+from stdma.colgen.frames import Frame, airtime
+from stdma.colgen.loop import ColumnGeneration
+from stdma.colgen.master import RestrictedMaster
+from stdma.pricing.finder import SetFinder
+from stdma.runtime.budget import Budget
+from stdma.scheduling.masters import RootMaster
+from stdma.scheduling.problem import LengthProblem
+
+
+@dataclass(frozen=True)
+class SubnetworkParams:
+    """How subnetworks are seeded, grown and proved. Work is in nominal seconds.
+
+    Attributes:
+        first_size: Links. So many are priced exactly in milliseconds under every scheme.
+        growth: The factor of each step. Exact pricing takes several times as long after it.
+        first_round: The size at which one subnetwork is left. Each later round goes half as far
+            again, with new seeds where the ejection search is stuck.
+        links_per_seed: About the size of the neighbourhood that decides a bound.
+        most_seeds: More would delay the first proofs on thousands of links.
+        later_seeds: Fewer do in later rounds, since the ejection search knows the tight places.
+        effort: The work of local search in vain after which an LP counts as estimated.
+        easy_proof: The work of exact pricing after which a subnetwork is made smaller first.
+        margin: By how much exact pricing may be expected to lower an estimate.
+        refinements: How often to grow and shrink again, to reach the same bound on fewer links.
+    """
+
+    first_size: int = 28
+    growth: float = 1.2
+    first_round: int = 90
+    links_per_seed: int = 100
+    most_seeds: int = 32
+    later_seeds: int = 8
+    effort: float = 0.005
+    easy_proof: float = 0.7
+    margin: float = 0.003
+    refinements: int = 2
+
+
+def bound_by_subnetworks(
+    problem: LengthProblem,
+    finder: SetFinder,
+    budget: Budget,
+    params: SubnetworkParams = SubnetworkParams(),
+) -> None:
+    """Grow and prove subnetworks, until they are nearly the whole network."""
+    requirement, link = problem.requirement, finder.model.link
+    largest = len(requirement.links) / params.growth
+    if largest < params.first_size:
+        return
+    load = requirement.demands(problem.plan.traffic).least_time[link]
+
+    def around(weights: Floats, load: Floats) -> _Subnetwork:
+        return _Subnetwork(problem, finder, weights, load, params)
+
+    def seeded(load: Floats, count: int) -> list[_Subnetwork]:
+        return [around(seed, load) for seed in _seeds(finder, load, count, params, budget)]
+
+    def best_of(rivals: list[_Subnetwork], last_size: float) -> _Subnetwork:
+        """Grow all in steps, and at each prove the best and drop the worst third."""
+        size = max(min(rival.size for rival in rivals) * params.growth, params.first_size)
+        while size < last_size:
+            growing = [rival for rival in rivals if rival.size < size or not rival.estimate]
+            for rival in growing:
+                rival.grow(int(size), budget)
+            if problem.relaxation:
+                growing.append(around(problem.relaxation.weights, load))
+                growing[-1].keep_highest_priced(int(size), budget)
+            ahead = [rival for rival in rivals if rival not in growing]
+            growing.sort(key=lambda rival: -rival.estimate)
+            if growing:
+                growing[0].prove(budget)
+            rivals = ahead + growing[: max(2 * len(growing) // 3, 1)]
+            size *= params.growth
+        return max(rivals, key=lambda rival: rival.estimate)
+
+    count = min(len(requirement.links) // params.links_per_seed + 1, params.most_seeds)
+    rivals = [around(problem.prices[link], load), *seeded(load, count)]
+    last_size = float(params.first_round)
+    while True:
+        rivals = [best_of(rivals, min(last_size, largest))]
+        if last_size >= largest:
+            return
+        last_size *= 1.5
+        if problem.link_weights is not None and not problem.relaxation:
+            rivals += seeded(load * problem.link_weights[link], params.later_seeds)
+
+
+def _seeds(
+    finder: SetFinder, load: Floats, count: int, params: SubnetworkParams, budget: Budget
+) -> list[Floats]:
+    """Return weights that each single out a crowded transmission, apart from the others."""
+    seeds = []
+    crowded = finder.crowding(load, budget) * (load > 0)
+    for _ in range(count):
+        seed = np.zeros(len(load))
+        seed[crowded.argmax()] = 1.0
+        seeds.append(seed)
+        crowded[_highest(finder.crowding(seed, budget), 2 * params.first_size)] *= 0.3
+        crowded[seed > 0] = 0.0
+    return seeds
+
+
+class _Estimate(NamedTuple):
+    """Some links, and their LP as far as local search has solved it."""
+
+    links: Ints
+    weights: Floats
+    frame: Frame
+    length: float = 0.0
+    master: RootMaster | None = None
+    work: float = 0.0
+
+
+class _Subnetwork:
+    """Starts as the links that have `weights`, and grows towards those with a high `load`."""
+
+    def __init__(
+        self,
+        problem: LengthProblem,
+        finder: SetFinder,
+        weights: Floats,
+        load: Floats,
+        params: SubnetworkParams,
+    ) -> None:
+        self._problem, self._finder, self._load, self._params = problem, finder, load, params
+        self._pricing = ColumnGeneration(finder)
+        self._link = finder.model.link
+        links = np.intersect1d(self._link[weights > 0], problem.requirement.links)
+        self._now = _Estimate(links, weights, {})
+
+    @property
+    def estimate(self) -> float:
+        """The length of its LP, as far as local search can tell."""
+        return self._now.length
+
+    @property
+    def size(self) -> int:
+        """The number of its links."""
+        return len(self._now.links)
+
+    def grow(self, size: int, budget: Budget) -> None:
+        """Take in links, up to `size`: those that interfere most with the highly priced ones."""
+        pull = self._finder.crowding(self._now.weights, budget) * np.sqrt(self._load)
+        score = np.maximum.reduceat(pull, self._finder.model.first[:-1])
+        score[self._now.links] = np.inf
+        self._keep(score, max(size, self.size), budget)
+
+    def keep_highest_priced(self, size: int, budget: Budget) -> None:
+        """Keep at most `size` links, those of the highest weight."""
+        self._keep(np.bincount(self._link, self._now.weights), min(size, self.size), budget)
+
+    def prove(self, budget: Budget) -> None:
+        """Price exactly, if that could raise the bound."""
+        params = self._params
+        with budget.limited(work=params.easy_proof * max(1, 8 * self._now.work)) as attempt:
+            self._converge(budget)
+        if attempt.finished:
+            return
+        target = self._target()
+        self._shrink(target, budget)
+        for _ in range(params.refinements if self.estimate >= target else 0):
+            smallest = self._now
+            self.grow(int(self.size * params.growth), budget)
+            self._shrink(target, budget)
+            if self.size > len(smallest.links) or self.estimate < target:
+                self._now = smallest
+        self._converge(budget)
+
+    def _converge(self, budget: Budget) -> None:
+        assert self._now.master is not None
+        self._pricing.run(self._now.master, budget)
+
+    def _target(self) -> float:
+        """Return the least estimate that is about as good as the present one."""
+        problem = self._problem
+        if problem.requirement.whole:
+            wanted = min(problem.provable(self.estimate), problem.target_bound())
+            return (wanted - 1) * (1 + self._params.margin)
+        return self.estimate - (self.estimate - problem.bound) / 10
+
+    def _shrink(self, target: float, budget: Budget) -> None:
+        """Drop the links that add least to the dual objective, while it still promises `target`.
+
+        The time that exact pricing takes is exponential in their number.
+        """
+        step = self.size // 16
+        while step and self.estimate > max(target, self._problem.bound):
+            links, weights, frame, *_ = self._now
+            added = np.bincount(self._link, weights * airtime(frame, len(self._link)))
+            smaller = self._estimate(links[_highest(added[links], len(links) - step)], budget)
+            if smaller.length >= target:
+                self._now = smaller
+            else:
+                step //= 2
+
+    def _keep(self, score: Floats, count: int, budget: Budget) -> None:
+        links = self._problem.requirement.links
+        self._now = self._estimate(links[_highest(score[links], count)], budget)
+
+    def _estimate(self, links: Ints, budget: Budget) -> _Estimate:
+        problem, past, started = self._problem, self._now, budget.work
+        known = [*problem.plan.frame, *past.frame]
+        if past.master:
+            known += past.master.lp.pool.heaviest(past.weights, 3 * len(past.links))
+        if problem.relaxation:
+            known += problem.relaxation.sets
+        formulation = problem.requirement.within(np.sort(links)).formulation()
+        master = RootMaster(RestrictedMaster(formulation), problem)
+        master.add(self._finder.maximal(known, past.weights, master.members, budget))
+        self._pricing.run(master, budget, effort=self._params.effort)
+        solution, work = master.latest, budget.work - started
+        assert solution is not None
+        return _Estimate(links, solution.weights, solution.frame, solution.length, master, work)
+
+
+def _highest(score: Floats, count: int) -> Ints:
+    return np.argsort(-score, kind="stable")[:count]

@@ -1,0 +1,1 @@
+"""Methods that find short frames, and prove nothing."""

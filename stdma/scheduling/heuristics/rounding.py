@@ -1,0 +1,89 @@
+"""From the LP to whole slots: by diving, and by the integer master over given sets."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from stdma.backends import solve_milp
+from stdma.colgen.frames import Frame, frame_of
+from stdma.colgen.loop import ColumnGeneration
+from stdma.colgen.master import LpSolution, RestrictedMaster
+from stdma.runtime.budget import Budget
+from stdma.scheduling.masters import NodeMaster
+from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
+from stdma.sets import ActivationSet
+
+_TRIES = 3
+"""How many sets a step tries to round up before it accepts a longer frame."""
+
+_EFFORT = 0.003
+"""Nominal seconds of pricing in vain after each step. A dive proves nothing, so this is little."""
+
+_NOISE = 0.3
+"""What chance adds to the fractional parts in a repeated dive, so that it takes another way."""
+
+
+def dive(
+    lp: RestrictedMaster,
+    problem: LengthProblem,
+    pricing: ColumnGeneration,
+    budget: Budget,
+    *,
+    repeat: int = 0,
+) -> None:
+    """Round one duration up at a time, and price again, until all are whole or there is no gain.
+
+    Each `repeat` leaves one more slot of every set open, and prices for longer.
+    """
+    master = NodeMaster(lp, problem, 0.0)
+    master.solve(budget)
+    master.bound = max(master.provable(), problem.bound)  # The length aimed at.
+    noise, fixed = _NOISE if repeat else 0.0, Frame()
+    try:
+        while (solution := master.latest) is not None and master.bound < problem.length:
+            parts = _fractional_parts(solution, fixed)
+            if not parts:
+                frame = frame_of((s, float(round(time))) for s, time in solution.frame.items())
+                problem.offer(Plan(frame, lp.formulation.traffic(solution.values)))
+                return
+            floors = {s: math.floor(t + LP_ROUNDING) - repeat for s, t in solution.frame.items()}
+            fixed |= {s: time for s, time in floors.items() if time > fixed.get(s, 0)}
+            merit = {s: part + noise * pricing.finder.rng.random() for s, part in parts.items()}
+            for chosen in sorted(merit, key=merit.__getitem__, reverse=True)[:_TRIES]:
+                attempt = fixed | {chosen: math.ceil(solution.frame[chosen])}
+                lp.fix(attempt)
+                pricing.run(master, budget, effort=_EFFORT * (1 + repeat) ** 2)
+                if master.provable() <= master.bound:
+                    break
+            fixed = attempt
+            master.bound = max(master.bound, master.provable())
+    finally:
+        lp.fix({})
+
+
+def solve_integer_master(
+    lp: RestrictedMaster,
+    sets: Sequence[ActivationSet],
+    problem: LengthProblem,
+    budget: Budget,
+    *,
+    below: float,
+    solver: str | None,
+) -> float:
+    """Offer the best frame of `sets` shorter than `below`. Return a bound on such frames."""
+    program = lp.integer_program(sets)
+    outcome = solve_milp(program, budget, solver=solver, cutoff=below)
+    if outcome.solution is not None:
+        values, durations = np.split(outcome.solution, [len(program.cost) - len(sets)])
+        frame = frame_of(zip(sets, durations.tolist(), strict=True))
+        problem.offer(Plan(frame, lp.formulation.traffic(values)))
+    return outcome.bound
+
+
+def _fractional_parts(solution: LpSolution, fixed: Frame) -> Frame:
+    noise = max(LP_ROUNDING, solution.length * 1e-14)
+    free = {s: time for s, time in solution.frame.items() if time > fixed.get(s, 0)}
+    return {s: time % 1 for s, time in free.items() if abs(time - round(time)) > noise}

@@ -1,0 +1,185 @@
+"""The problem of the least length, and what the tasks of a run know about it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from stdma.arrays import Floats, Ints
+from stdma.colgen.formulation import Formulation
+from stdma.colgen.frames import Frame, checking_time, project
+from stdma.errors import SolverError
+from stdma.model import Model
+from stdma.runtime.incumbent import Incumbent
+from stdma.scheduling.demands import Demands
+from stdma.sets import ActivationSet
+
+LP_ROUNDING = 1e-7
+"""How far a value from the LP solver may lie from a whole number that it stands for."""
+
+_DUAL_SMOOTHING = 0.85
+"""The share of the past in the running mean of the LP's duals, which jump from solve to solve."""
+
+
+class Requirement(Protocol):
+    """What a frame must serve: link demands, or flows that have yet to be routed."""
+
+    @property
+    def model(self) -> Model:
+        """The whole network."""
+
+    @property
+    def links(self) -> Ints:
+        """The links whose airtime counts, in ascending order."""
+
+    @property
+    def whole(self) -> bool:
+        """Whether durations are whole numbers."""
+
+    def formulation(self) -> Formulation:
+        """Return a master problem for the LP. It may generate columns of its own."""
+
+    def integer_formulation(self) -> Formulation:
+        """Return a master problem for branching, with all of its own columns from the start."""
+
+    def dual_objective(self, prices: Floats) -> float:
+        """Return the least sum of price x amount served, over links, that meets the requirement."""
+
+    def demands(self, traffic: Any) -> Demands:
+        """Return the link demands of the traffic that a formulation has chosen."""
+
+    def within(self, links: Ints) -> Requirement:
+        """Return the subnetwork relaxation, in which only `links` need airtime."""
+
+
+class Plan(NamedTuple):
+    """A frame and, where the requirement leaves a choice such as routes, the traffic in it."""
+
+    frame: Frame
+    traffic: Any = None
+
+    @property
+    def length(self) -> float:
+        """The sum of the durations."""
+        return math.fsum(self.frame.values())
+
+
+class DualSolution(NamedTuple):
+    """Link prices under which no activation set is worth more than 1.
+
+    If there are `parts`, each is a share with such prices, and `prices` is their weighted sum.
+    """
+
+    prices: Floats
+    parts: tuple[tuple[float, Floats], ...] = ()
+
+
+class Relaxation(NamedTuple):
+    """The best solution so far of the LP on the whole requirement."""
+
+    length: float
+    sets: list[ActivationSet]
+    weights: Floats  # A running mean of its duals.
+
+
+class LengthProblem:
+    """Minimise the length of a frame that meets `requirement`, starting from `plan`.
+
+    Lengths below `floor` count as `floor`, as for a part of a network that another part outlasts.
+
+    Attributes:
+        best: The shortest plan, and the best bound with its prices.
+        relaxation: What the tasks that solve the LP have found.
+        link_weights: For each link, how hard the ejection search has found it to fit in.
+        known_sets: Activation sets from an earlier result.
+    """
+
+    def __init__(
+        self, requirement: Requirement, plan: Plan, *, gap: float, floor: float = 0.0
+    ) -> None:
+        self.requirement, self._floor = requirement, floor
+        plan = self._topped_up(plan)
+        self.best = Incumbent(
+            plan,
+            max(plan.length, floor),
+            DualSolution(np.zeros(requirement.model.link_count)),
+            0.0,
+            whole=requirement.whole,
+            gap=gap,
+            check=self._check,
+            checking_time=lambda plan: checking_time(plan.frame),
+        )
+        self.best.tighten(floor)
+        self.relaxation: Relaxation | None = None
+        self.link_weights: Floats | None = None
+        self.known_sets: list[ActivationSet] = []
+
+    @property
+    def plan(self) -> Plan:
+        """The shortest plan so far."""
+        return self.best.solution
+
+    @property
+    def length(self) -> float:
+        """The length to beat."""
+        return self.best.value
+
+    @property
+    def bound(self) -> float:
+        """The best lower bound so far."""
+        return self.best.bound
+
+    @property
+    def prices(self) -> Floats:
+        """The link prices that prove the most."""
+        return self.best.certificate.prices
+
+    def offer(self, plan: Plan) -> None:
+        """Keep `plan` if it is the shortest, once it has what a solver's rounding lost."""
+        if plan.length < self.length:
+            plan = self._topped_up(plan)
+            self.best.offer(plan, max(plan.length, self._floor))
+
+    def certify(self, prices: Floats, parts: Iterable[tuple[float, Floats]] = ()) -> None:
+        """Take the bound from link prices under which no activation set is worth more than 1."""
+        bound = self.requirement.dual_objective(prices)
+        self.best.certify(DualSolution(prices, tuple(parts)), bound)
+
+    def relax(self, length: float, sets: list[ActivationSet], weights: Floats) -> None:
+        """Take note of a solution of the LP on the whole requirement."""
+        with self.best.lock:
+            latest = Relaxation(length, sets, weights)
+            past = self.relaxation or latest
+            mean = _DUAL_SMOOTHING * past.weights + (1 - _DUAL_SMOOTHING) * weights
+            self.relaxation = (past if past.length < length else latest)._replace(weights=mean)
+
+    def good_sets(self, members: Ints) -> list[ActivationSet]:
+        """Return the sets of the best plan, an earlier result and the LP, cut down to `members`."""
+        sets = [
+            *self.plan.frame,
+            *self.known_sets,
+            *(self.relaxation.sets if self.relaxation else ()),
+        ]
+        return list(project(dict.fromkeys(sets, 1.0), members))
+
+    def provable(self, length: float) -> float:
+        """Return the most that pricing could prove for an LP that has a solution of `length`."""
+        if self.requirement.whole:
+            return self.best.rounded(length - LP_ROUNDING)
+        return length * (1 - 1e-9)
+
+    def target_bound(self) -> float:
+        """Return the bound that would end the run."""
+        return self.best.rounded(self.length * (1 - self.best.gap))
+
+    def _topped_up(self, plan: Plan) -> Plan:
+        return plan._replace(frame=self.requirement.demands(plan.traffic).topped_up(plan.frame))
+
+    def _check(self, plan: Plan) -> None:
+        short = np.flatnonzero(self.requirement.demands(plan.traffic).shortfall(plan.frame))
+        if len(short):
+            link = self.requirement.model.network.links[short[0]]
+            raise SolverError(f"A frame was offered that does not serve link {link.id!r} in full.")
