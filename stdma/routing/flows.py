@@ -63,7 +63,8 @@ class Flows:
             columns[:, self.links],
             -self._units[:, None] / graph.top_rate[self.links],
         )
-        entries = [Entries(*(part[load.values < -SMALLEST_ENTRY] for part in load))]
+        seen = load.values < -SMALLEST_ENTRY
+        entries = [Entries(load.rows[seen], load.columns[seen], load.values[seen])]
         balance = limits + graph.nodes * np.arange(len(graph.origins))[:, None]
         entries.append(_all(balance + graph.head, columns, 1.0))
         entries.append(_all(balance + graph.tail, columns, -1.0))

@@ -117,7 +117,7 @@ class Ladder:
 
     def first_plan(self, frame: Frame, routes: Routes) -> Plan:
         """Return the plan of a frame that carries the amounts around which the rungs were built."""
-        return Plan(frame, np.append(self._base.plan(frame, routes).side, self.rungs.taken))
+        return Plan(frame, np.append(self._base.plan(frame, routes).traffic, self.rungs.taken))
 
     def within(self, links: Ints) -> Ladder:
         """Return the relaxation in which other links than `links` need no airtime."""

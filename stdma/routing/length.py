@@ -7,10 +7,10 @@ from stdma.pricing.custom import Pricer
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.settings import Settings
 from stdma.results import Routing, StopReason
+from stdma.routing.delay import in_playing_order
 from stdma.routing.flows import Flows
 from stdma.routing.graph import FlowGraph, along
 from stdma.routing.outcome import BASELINE_SHARE, routed_flows
-from stdma.routing.delay import in_playing_order
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.demands import Demands

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from dataclasses import replace
-from typing import Any, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from stdma.results import Activation, Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget, Task, supervise, usable_cores, wait_for
@@ -66,8 +66,7 @@ def run(
 
 def in_own_thread(function: Callable[[], _Value]) -> _Value:
     """Return `function()`, called in a new thread, as anything that runs HiGHS must be."""
-    result: _Value = _Aside(function).result()
-    return result
+    return _Aside(function).result()
 
 
 def _search(task: Task, incumbent: Incumbent[Any, Any], limits: Limits) -> StopReason | None:
@@ -93,15 +92,15 @@ def _search(task: Task, incumbent: Incumbent[Any, Any], limits: Limits) -> StopR
     return reason
 
 
-class _Aside:
+class _Aside(Generic[_Value]):
     """A call in a thread of its own, which the first `result` starts and any other awaits."""
 
-    def __init__(self, function: Callable[[], Any]) -> None:
+    def __init__(self, function: Callable[[], _Value]) -> None:
         self._function, self._started = function, threading.Lock()
-        self._outcome: Future[Any] = Future()
+        self._outcome: Future[_Value] = Future()
         self._ended = threading.Event()
 
-    def result(self) -> Any:
+    def result(self) -> _Value:
         # Ctrl-C may come just before or just after a thread starts, so each call starts one.
         threading.Thread(target=self._call_once, name="stdma").start()
         wait_for(self._ended)

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import stdma
-from stdma.model import Model
 from stdma.activation import heaviest
 from stdma.activation.heaviest import WeightProblem, find_heaviest
 from stdma.errors import InputError
+from stdma.model import Model
 from stdma.network import Mode, Transmissions
 from tests.pricing.cases import enumerated, finder_for, random_weights, run_for
 from tests.strategies import SCHEMES, network_of
@@ -71,7 +71,8 @@ def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads, mo
     assert calls["_keep_walking"] and calls["_bound_by_blocks"]
     assert problem.closed() and problem.best.value == pytest.approx(best, rel=1e-12)
     assert all(
-        entry.bound >= best * (1 - 1e-12) >= entry.value * (1 - 2e-12) for entry in problem.best.history
+        entry.bound >= best * (1 - 1e-12) >= entry.value * (1 - 2e-12)
+        for entry in problem.best.history
     )
 
 

@@ -10,12 +10,12 @@ from scipy.linalg import block_diag
 import stdma
 from stdma.colgen.master import RestrictedMaster
 from stdma.network import Mode
+from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget
 from stdma.scheduling.bounds.branching import BranchingParams, branch_and_price
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.masters import NodeMaster
 from stdma.scheduling.solve import first_problem
-from stdma.pricing.settings import Settings
 from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import Enumerated, cycle, graph_network, mycielski
 from tests.scheduling.runs import run
@@ -105,7 +105,9 @@ def test_enumeration_is_exact_for_large_demands(count, size):
 
 def test_limits_on_airtimes_that_cannot_be_met_close_a_node():
     demands = Demands.of(Settings(scheme=SUD).compile(with_modes(0).network), whole=True)
-    node = NodeMaster(RestrictedMaster(demands.integer_formulation()), first_problem(demands, gap=0), 0.0)
+    node = NodeMaster(
+        RestrictedMaster(demands.integer_formulation()), first_problem(demands, gap=0), 0.0
+    )
     node.lp.limit_airtimes(np.zeros(10), np.zeros(10))
     assert node.solve(Budget()) is None and node.bound == math.inf
     node.lp.limit_airtimes(np.zeros(10), np.full(10, np.inf))

@@ -209,7 +209,7 @@ class _Subnetwork:
             else:
                 step //= 2
 
-    def _keep(self, score: Floats, count: int, budget: Budget) -> None:
+    def _keep(self, score: Floats | Ints, count: int, budget: Budget) -> None:
         links = self._problem.requirement.links
         self._now = self._estimate(links[_highest(score[links], count)], budget)
 
@@ -229,5 +229,5 @@ class _Subnetwork:
         return _Estimate(links, solution.weights, solution.frame, solution.length, master, work)
 
 
-def _highest(score: Floats, count: int) -> Ints:
+def _highest(score: Floats | Ints, count: int) -> Ints:
     return np.argsort(-score, kind="stable")[:count]
