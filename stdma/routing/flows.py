@@ -106,7 +106,8 @@ class Flows:
 
     def dual_objective(self, prices: Floats) -> float:
         """Return the cost of sending each flow along its cheapest path."""
-        return math.fsum(self.amounts * self.graph.distances(prices))
+        excused = _SOLVER_ROUNDING * prices.sum() if self.whole else 0.0
+        return math.fsum(self.amounts * self.graph.distances(prices)) - excused
 
     def demands(self, side: Floats) -> Demands:
         """Return the loads of the links as their demands."""
