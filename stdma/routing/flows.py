@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array, kron, vstack
 
-from stdma.arrays import Floats, Ints
+from stdma.arrays import Floats, Ints, flatten, owners
 from stdma.backends import Milp, SparseRows
 from stdma.colgen.formulation import AirtimeFormulation, Cuts, Entries, Formulation
-from stdma.colgen.frames import Frame
-from stdma.routing.bundles import Arcs, Bundles, Bundling
-from stdma.routing.graph import FlowGraph, Route, Routes
-from stdma.routing.paths import decompose
+from stdma.routing.arcs import ArcFlows
+from stdma.routing.graph import FlowGraph, Path, Routes
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.problem import Plan
 
 _SOLVER_ROUNDING = 5e-7
 """An excess of load that the verifier allows, and that so earns no whole slot of its own."""
@@ -22,113 +24,76 @@ _SOLVER_ROUNDING = 5e-7
 SMALLEST_ENTRY = 2e-9
 """HiGHS takes no smaller entry into a matrix."""
 
+_IMPROVING = 1e-9
+"""HiGHS solves to this tolerance, so a path that gains less gains nothing."""
+
+_FAINT = 1e-3
+"""The share of a slot's worth below which a MILP solver may overlook a flow."""
+
+_SMOOTHING = 0.8
+"""The share of the past in the running mean of the link prices, which jump from solve to solve."""
+
 
 class Flows:
-    """A `Requirement` to deliver an amount for each flow, over any paths.
+    """A `Requirement` to deliver an amount for each flow, over any paths. Its traffic is `Routes`.
 
-    Its side variables are what each commodity has on each link,
-    in slots at the network's highest rate. A faint one counts in shares of its own amount.
+    A subclass may leave a choice of amounts: see `amounts_at`, `with_own_columns`, `amounts_of`.
+
+    Attributes:
+        unit: The amount in which the LP counts paths: a slot at the network's highest rate.
+        known_paths: Paths with which an LP should start, besides the shortest.
     """
 
-    def __init__(
-        self, graph: FlowGraph, amounts: Floats, *, whole: bool, links: Ints | None = None
-    ) -> None:
-        self.graph, self.amounts, self.whole = graph, amounts, whole
-        self.model = graph.model
-        self.links = np.arange(len(graph.tail)) if links is None else links
-        self._unit = float(graph.top_rate.max())
-        self._shape = len(graph.origins), len(graph.tail)
-        self._units = np.where(graph.faint, np.bincount(graph.commodity, amounts), self._unit)
+    def __init__(self, graph: FlowGraph, amounts: Floats, *, whole: bool) -> None:
+        self.graph, self.model, self.amounts, self.whole = graph, graph.model, amounts, whole
+        self.links: Ints = np.flatnonzero(graph.usable)
+        self.unit = float(graph.top_rate.max())
+        self.known_paths: list[Path] = []
 
     def formulation(self) -> Formulation:
         """Return the model in which paths enter on demand."""
-        return Bundles(self.model, self.links, self.arc_model(), self.bundling())
+        shortest = enumerate(self.graph.shortest_routes())
+        return _PathGeneration(self, self.links, [*shortest, *self.known_paths])
+
+    def formulation_on(self, paths: list[Path]) -> Formulation:
+        """Return the model on these paths and their links alone. Each flow needs a path."""
+        return _PathFormulation(self, np.unique(flatten([route for _, route in paths])[1]), paths)
 
     def integer_formulation(self) -> Formulation:
-        """Return the model on arcs. However little a faint flow sends, that takes a whole slot."""
-        arcs = Arcs(self.model, self.links, self.arc_model())
-        airtimes = np.arange(len(arcs.members))
-        columns = len(airtimes) + np.arange(math.prod(self._shape)).reshape(self._shape)
-        faint = columns[self.graph.faint][:, self.links]
-        gates = np.arange(faint.size).reshape(faint.shape)
-        entries = [_all(gates[:, arcs.row[arcs.members]], airtimes, 1.0), _all(gates, faint, -1.0)]
-        return AirtimeFormulation(arcs, Cuts(entries, np.zeros(faint.size)))
-
-    def arc_model(self) -> Milp:
-        """Return a row for each link's capacity, and then each node's balance."""
-        graph, limits = self.graph, len(self.links)
-        columns = np.arange(math.prod(self._shape)).reshape(self._shape)
-        load = _all(
-            np.arange(limits),
-            columns[:, self.links],
-            -self._units[:, None] / graph.top_rate[self.links],
-        )
-        seen = load.values < -SMALLEST_ENTRY
-        entries = [Entries(load.rows[seen], load.columns[seen], load.values[seen])]
-        balance = limits + graph.nodes * np.arange(len(graph.origins))[:, None]
-        entries.append(_all(balance + graph.head, columns, 1.0))
-        entries.append(_all(balance + graph.tail, columns, -1.0))
-        arrives = np.zeros((len(graph.origins), graph.nodes))
-        amounts = self.amounts / self._units[graph.commodity]
-        np.add.at(arrives, (graph.commodity, graph.target), amounts)
-        least, most = arrives.copy(), arrives
-        own = np.arange(len(graph.origins)), graph.origins
-        least[own], most[own] = -np.inf, np.inf  # A source's balance follows from the others.
-        lower = np.concatenate([np.zeros(limits), least.ravel()])
-        upper = np.concatenate([np.full(limits, np.inf), most.ravel()])
-        return Milp(
-            cost=np.zeros(columns.size),
-            rows=SparseRows.from_entries(
-                len(lower), *map(np.concatenate, zip(*entries, strict=True))
-            ),
-            row_lower=lower,
-            row_upper=upper,
-            lower=np.zeros(columns.size),
-            upper=np.full(columns.size, np.inf),
-            integer=np.zeros(columns.size, np.bool_),
-        )
-
-    def bundling(self) -> Bundling:
-        """Return how the variables of the flows form paths."""
-        return Bundling(np.arange(math.prod(self._shape)), len(self.links), self._paths)
-
-    def _paths(self, tolls: Floats) -> list[Ints]:
-        """Return each flow's cheapest path, as variables of its commodity."""
-        graph, table = self.graph, tolls.reshape(self._shape)
-        tie_break = 1e-13 * graph.top_rate.min() / graph.top_rate
-        routes: dict[bytes, list[Route]] = {}  # Most commodities pay the same tolls.
-        paths = []
-        for flow, commodity in enumerate(graph.commodity.tolist()):
-            if (key := table[commodity].tobytes()) not in routes:
-                routes[key] = graph.shortest_routes(table[commodity] + tie_break)
-            paths.append(commodity * len(graph.tail) + np.array(routes[key][flow]))
-        return paths
+        """Return the model on arcs, with a whole variable for each airtime."""
+        arcs = _ArcFormulation(self)
+        return AirtimeFormulation(arcs, arcs.cuts())
 
     def dual_objective(self, prices: Floats) -> float:
         """Return the cost of sending each flow along its cheapest path."""
+        costs = self.graph.distances(prices)
         excused = _SOLVER_ROUNDING * prices.sum() if self.whole else 0.0
-        return math.fsum(self.amounts * self.graph.distances(prices)) - excused
+        return math.fsum((self.amounts_at(costs) * costs).tolist()) - excused
 
-    def demands(self, side: Floats) -> Demands:
+    def demands(self, traffic: Routes) -> Demands:
         """Return the loads of the links as their demands."""
-        return demands_for(self.graph, self.routes(side), whole=self.whole)
+        return demands_for(self.graph, traffic, whole=self.whole)
 
-    def within(self, links: Ints) -> Flows:
+    def within(self, links: Ints) -> Self:
         """Return the relaxation in which other links than `links` need no airtime."""
-        return Flows(self.graph, self.amounts, whole=self.whole, links=links)
+        relaxation = copy.copy(self)
+        relaxation.links = links
+        return relaxation
 
-    def routes(self, side: Floats) -> Routes:
-        """Return the paths that values of the side variables stand for."""
-        carried = side[-math.prod(self._shape) :].reshape(self._shape) * self._units[:, None]
-        return decompose(self.graph, carried, self.amounts)
+    def amounts_at(self, costs: Floats) -> Floats:
+        """Return the allowed amounts that are cheapest, given the cost of each flow's path."""
+        return self.amounts
 
-    def plan(self, frame: Frame, routes: Routes) -> Plan:
-        """Return the plan of a frame that carries these routes."""
-        carried = np.zeros(self._shape)
-        for commodity, paths in zip(self.graph.commodity, routes, strict=True):
-            for route, amount in paths.items():
-                carried[commodity, list(route)] += amount / self._units[commodity]
-        return Plan(frame, carried.ravel())
+    def with_own_columns(self, problem: Milp) -> Milp:
+        """Return the LP, which has no columns yet, with any columns and rows that choose amounts.
+
+        Its last rows say that each flow's paths carry at least its amount / `unit`.
+        """
+        return problem
+
+    def amounts_of(self, values: Floats) -> Floats:
+        """Return the amounts that values of the columns of `with_own_columns` stand for."""
+        return self.amounts
 
 
 def demands_for(graph: FlowGraph, routes: Routes, *, whole: bool) -> Demands:
@@ -139,5 +104,100 @@ def demands_for(graph: FlowGraph, routes: Routes, *, whole: bool) -> Demands:
     return Demands(graph.model, loads, whole=whole)
 
 
-def _all(rows: Ints, columns: Ints, values: Floats | float) -> Entries:
-    return Entries(*(part.ravel() for part in np.broadcast_arrays(rows, columns, values)))
+class _PathFormulation(Formulation):
+    """A row for each link's capacity and each flow's amount, and a column for each path."""
+
+    def __init__(self, flows: Flows, links: Ints, paths: Iterable[Path]) -> None:
+        self._flows, self._paths = flows, dict.fromkeys(paths)
+        self._link_row = np.full(flows.model.link_count, -1)
+        self._link_row[links], self._first_flow = np.arange(len(links)), len(links)
+        needed = np.append(np.zeros(len(links)), flows.amounts / flows.unit)
+        problem = flows.with_own_columns(Milp.covering(needed))
+        self._first_path = len(problem.cost)
+        columns = self._columns(list(self._paths))
+        super().__init__(flows.model, links, problem.with_columns(columns, cost=0.0, integer=False))
+
+    def traffic(self, values: Floats) -> Routes:
+        own, carried = np.split(values, [self._first_path])
+        return self._flows.graph.carrying(list(self._paths), carried, self._flows.amounts_of(own))
+
+    def _columns(self, paths: list[Path]) -> SparseRows:
+        starts, links = flatten([route for _, route in paths])
+        counted = self._link_row[links] >= 0
+        links, flows = links[counted], np.array([flow for flow, _ in paths], np.int64)
+        return SparseRows.from_entries(
+            len(paths),
+            np.append(owners(starts)[counted], np.arange(len(paths))),
+            np.append(self._link_row[links], self._first_flow + flows),
+            np.append(-self._flows.unit / self._flows.model.top_rate[links], np.ones(len(paths))),
+        )
+
+
+class _PathGeneration(_PathFormulation):
+    """Paths enter on demand. That LP is solved a hundred times faster than the one on arcs."""
+
+    def __init__(self, flows: Flows, links: Ints, paths: Iterable[Path]) -> None:
+        super().__init__(flows, links, paths)
+        self._mean_prices = np.zeros(flows.model.link_count)
+
+    def new_columns(self, duals: Floats) -> SparseRows:
+        graph = self._flows.graph
+        airtime, prices = self._flows.unit / graph.top_rate, np.zeros(len(graph.tail))
+        prices[self.links] = np.maximum(duals[: len(self.links)], 0.0) * airtime[self.links]
+        self._mean_prices = mean = _SMOOTHING * self._mean_prices + (1 - _SMOOTHING) * prices
+        limits = duals[self._first_flow :][: len(graph.source)] - _IMPROVING
+        # Among equally cheap paths, earlier prices know the better ones, and then fewer hops do.
+        hops = 1e-13 * airtime / airtime.max()
+        cheapest = graph.routes_below(prices + 1e-10 * mean + hops, limits)
+        if not cheapest:
+            return self._columns([])
+        listed, new = prices.tolist(), {}
+        for flow, route in [*enumerate(graph.shortest_routes(mean + hops)), *cheapest.items()]:
+            if (flow, route) not in self._paths and sum(listed[k] for k in route) < limits[flow]:
+                new[flow, route] = None
+        self._paths |= new
+        return self._columns(list(new))
+
+
+class _ArcFormulation(Formulation):
+    """A row for each link's capacity and each node's balance, and the columns of `ArcFlows`.
+
+    A faint flow is a commodity of its own, and counts in shares of its amount.
+    """
+
+    def __init__(self, flows: Flows) -> None:
+        graph, amounts, links = flows.graph, flows.amounts, flows.links
+        self._amounts, self._faint = amounts, (amounts > 0) & (amounts < _FAINT * flows.unit)
+        self._arcs = arcs = ArcFlows(graph, self._faint)
+        self._units = np.full(arcs.shape[0], flows.unit)
+        self._units[arcs.commodity[self._faint]] = amounts[self._faint]
+        airtime = csr_array(diags_array(1 / graph.top_rate))[links]
+        load = csr_array(kron(self._units[None], airtime, format="csr"))
+        load.data[load.data <= SMALLEST_ENTRY] = 0.0
+        balance, supply = arcs.conservation
+        rows = csr_array(vstack([-load, balance]))
+        rows.eliminate_zeros()
+        supplied = supply @ (amounts / self._units[arcs.commodity])
+        columns = rows.T.tocsr()
+        problem = Milp.covering(np.append(np.zeros(len(links)), supplied)).with_columns(
+            SparseRows(columns.indptr, columns.indices, columns.data), cost=0.0, integer=False
+        )
+        upper = np.append(np.full(len(links), np.inf), supplied)
+        super().__init__(flows.model, links, replace(problem, row_upper=upper))
+
+    def traffic(self, values: Floats) -> Routes:
+        carried = values.reshape(self._arcs.shape) * self._units[:, None]
+        return self._arcs.routes(carried, self._amounts)
+
+    def cuts(self) -> Cuts:
+        """Return rows by which a faint flow takes a whole slot on each link that it uses."""
+        airtimes, links = np.arange(len(self.members)), self._arcs.shape[1]
+        faint = self._arcs.commodity[self._faint, None]
+        rows = np.arange(len(faint) * len(self.links)).reshape(len(faint), len(self.links))
+        served = _entries(rows[:, self.row[self.members]], airtimes, 1.0)
+        sent = _entries(rows, len(airtimes) + faint * links + self.links, -1.0)
+        return Cuts([served, sent], np.zeros(rows.size))
+
+
+def _entries(rows: Ints, columns: Ints, value: float) -> Entries:
+    return Entries(*(part.ravel() for part in np.broadcast_arrays(rows, columns, value)))

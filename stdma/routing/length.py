@@ -15,7 +15,7 @@ from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.outcome import schedule_fields
-from stdma.scheduling.problem import LengthProblem
+from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.scheduling.solve import WARM_UPS, first_problem, serve_demands, start_from
 from stdma.scheduling.strategy import minimise_length
 from stdma.verification import verify_result
@@ -36,11 +36,11 @@ def route_for_length(
     flows = Flows(graph, graph.demand, whole=whole)
     problem = baseline = first_problem(loads, settings.gap)
     if joint:
-        problem = LengthProblem(flows, flows.plan(baseline.plan.frame, shortest), gap=settings.gap)
+        problem = LengthProblem(flows, Plan(baseline.plan.frame, shortest), gap=settings.gap)
         busiest = graph.source[graph.demand.argmax()]
         problem.certify((graph.tail == busiest) / graph.top_rate)  # A node sends once in a slot.
         problem.known_sets = list(earlier)
-        baseline.best.on_change = lambda: problem.offer(flows.plan(baseline.plan.frame, shortest))
+        baseline.best.on_change = lambda: problem.offer(Plan(baseline.plan.frame, shortest))
     applies = start_from(earlier, baseline, loads)
 
     def task(budget: Budget) -> None:
@@ -55,7 +55,7 @@ def route_for_length(
         result = Routing(
             objective="length",
             routing="joint" if joint else "shortest",
-            flows=routed_flows(graph, flows.routes(problem.plan.traffic) if joint else shortest),
+            flows=routed_flows(graph, problem.plan.traffic if joint else shortest),
             **schedule_fields(problem, settings, cut_short),
             shortest_path_value=round(baseline.length) if whole else baseline.length,
         )
