@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from stdma.activation.solve import heaviest_set
-from stdma.arrays import Floats
+from stdma.arrays import Floats, owners
 from stdma.errors import InputError, VerificationError
 from stdma.model import Model
 from stdma.network import Network, with_candidate_links
 from stdma.network.schemes import scheme_named
+from stdma.pricing.finder import SetFinder
 from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import OPTIMALITY_TOLERANCE, Activation, Optimum, Routing, Schedule, StopReason
 from stdma.routing.utility import UTILITIES
+from stdma.runtime.budget import Budget
 from stdma.runtime.incumbent import round_up
 from stdma.scheduling.demands import Demands
 from stdma.verification import verify_result
 
 _ONE = 1 + 1e-12
 """The most that a set may be worth, with room for the rounding of a sum."""
+
+_SUM_ROUNDING = 1e-9
+"""By what share the weighted sum of the price parts may differ when it is worked out again."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +53,8 @@ def verify(
     """Raise `VerificationError`, which lists the faults, unless `result` is valid for `network`.
 
     With `bound`, also search for an activation set that is worth more than 1 at the result's
-    prices, for up to `time_limit` seconds, and work out the bound that they prove.
+    prices, for up to `time_limit` seconds, and work out the bound that they prove. If the
+    result has `price_parts`, each is checked alone.
     """
     transmissions_of(network)
     flows = None
@@ -60,25 +69,102 @@ def verify(
 
 
 def _verify_bound(network: Network, result: Schedule | Routing, time_limit: float) -> Verification:
-    prices = np.array([result.prices.get(link.id, 0.0) for link in network.links])
     settings = Settings(scheme=scheme_named(result.scheme, result.stages), time_limit=time_limit)
     model = settings.compile(network)
-    search = heaviest_set(model, model.weights_at(prices), settings, _ONE)
-    if search.stopped_by == StopReason.INTERRUPT:
-        raise KeyboardInterrupt
-    if search.weight > 1 + OPTIMALITY_TOLERANCE:
-        links = ", ".join(repr(sent.link) for sent in search.transmissions)
-        raise VerificationError(
-            f"The prices prove nothing: {links} can send at once, "
-            f"and are worth {search.weight:.9g}."
-        )
+    prices, shares, parts = _price_parts(network, result)
+    check = _PriceCheck(model, settings)
+    names = [f"The prices of part {i + 1}" for i in range(len(result.price_parts))]
+    found, proved = np.transpose(list(map(check.heaviest, parts, names or ["The prices"])))
     # Prices a trifle too high could still pass for a whole slot more.
-    at_best = prices / search.weight if search.weight > _ONE else prices
+    at_best = prices / (shares @ found) if shares @ found > _ONE else prices
     _refuse_overclaim(result, _bound(model, result, at_best))
-    return Verification(
-        price_bound=_bound(model, result, prices / max(search.upper_bound, 1.0)),
-        complete=search.stopped_by != StopReason.TIME_LIMIT,
-    )
+    price_bound = _bound(model, result, prices / max(float(shares @ proved), 1.0))
+    return Verification(price_bound=price_bound, complete=check.complete)
+
+
+def _price_parts(
+    network: Network, result: Schedule | Routing
+) -> tuple[Floats, Floats, list[Floats]]:
+    """Return the prices, and the shares and prices of their parts. Without any, they are one."""
+    index = {link.id: k for k, link in enumerate(network.links)}
+
+    def vector(prices: Mapping[str, float]) -> Floats:
+        values = np.zeros(len(index))
+        for link, price in prices.items():
+            if link not in index:
+                raise VerificationError(f"Link {link!r} has a price, but is not in the network.")
+            if not 0 <= price < math.inf:
+                raise VerificationError(f"The price {price} of {link!r} is negative or not finite.")
+            values[index[link]] = price
+        return values
+
+    prices = vector(result.prices)
+    if not result.price_parts:
+        return prices, np.ones(1), [prices]
+    shares = np.array([part.share for part in result.price_parts], float)
+    parts = [vector(part.prices) for part in result.price_parts]
+    if not (shares.min() >= 0 and shares.sum() <= 1 + _SUM_ROUNDING):
+        raise VerificationError(
+            f"The shares of the price parts sum to {shares.sum():.9g}, and the least is "
+            f"{shares.min():.9g}. They must be 0 or more, and sum to at most 1."
+        )
+    summed = shares @ np.array(parts)
+    for k in np.flatnonzero(~np.isclose(prices, summed, rtol=_SUM_ROUNDING, atol=0)).tolist():
+        raise VerificationError(
+            f"Link {network.links[k].id!r} has the price {prices[k]:.12g}, "
+            f"but its price parts sum to {summed[k]:.12g}."
+        )
+    return np.minimum(prices, summed), shares, parts
+
+
+class _PriceCheck:
+    """Checks one vector of prices after another, all within one time limit."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self._model, self._settings, self._seconds_left = model, settings, settings.time_limit
+        self.complete = True
+
+    def heaviest(self, prices: Floats, name: str) -> tuple[float, float]:
+        """Return the weight of a heavy set, or 0, and a weight that no set exceeds.
+
+        Raise `VerificationError` if a set is worth more than 1.
+        """
+        if (limit := self._limit_of_clique(prices)) <= _ONE:
+            return 0.0, limit
+        settings = replace(self._settings, time_limit=max(self._seconds_left, 0.0))
+        search = heaviest_set(self._model, self._model.weights_at(prices), settings, _ONE)
+        if search.stopped_by == StopReason.INTERRUPT:
+            raise KeyboardInterrupt
+        if search.weight > 1 + OPTIMALITY_TOLERANCE:
+            links = ", ".join(repr(sent.link) for sent in search.transmissions)
+            raise VerificationError(
+                f"{name} prove nothing: {links} can send at once, "
+                f"and are worth {search.weight:.9g}."
+            )
+        self._seconds_left -= search.seconds
+        self.complete &= search.stopped_by != StopReason.TIME_LIMIT
+        return search.weight, search.upper_bound
+
+    def _limit_of_clique(self, prices: Floats) -> float:
+        """Return the most that a set can weigh if the priced links share a node or are a clique."""
+        links, resources = np.flatnonzero(prices), self._model.resources
+        if not len(links):
+            return 0.0
+        weights = prices[links] * self._model.top_rate[links]
+        starts, members, capacity = resources.node_cliques
+        # A link that is listed twice at a node still counts once.
+        pairs = np.unique((owners(starts) * len(prices) + members)[prices[members] > 0])
+        holds_all = np.bincount(pairs // len(prices), minlength=len(capacity)) == len(links)
+        limit = float(capacity[holds_all].min(initial=np.inf) * weights.max())
+        if limit > _ONE and weights.max() <= _ONE * weights.min():  # As a clique's weights are.
+            conflict = self._finder.link_conflicts(links, Budget())
+            if (conflict | np.eye(len(links), dtype=np.bool_)).all():
+                return float(resources.clique_capacity(links) * weights.max())
+        return limit
+
+    @cached_property
+    def _finder(self) -> SetFinder:
+        return SetFinder(self._model, replace(self._settings, pricing="search"), Budget())
 
 
 def _bound(model: Model, result: Schedule | Routing, prices: Floats) -> float:

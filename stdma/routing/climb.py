@@ -10,7 +10,7 @@ from stdma.routing.flow_model import FlowStanding, Sharing
 from stdma.routing.graph import delivered, scaled
 from stdma.routing.ladder import Ladder, rungs_around
 from stdma.runtime.budget import Budget
-from stdma.scheduling.problem import LengthProblem
+from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.scheduling.strategy import minimise_length
 from stdma.sets import ActivationSet
 
@@ -34,13 +34,13 @@ def _ledger_for(standing: FlowStanding, gap: float) -> LengthProblem:
     graph = standing.graph
     frame, routes = standing.in_unit_time(standing.best.shares, standing.best.routes())
     ladder = Ladder(graph, rungs_around(standing.objective, graph.demand, delivered(routes)))
-    ledger = LengthProblem(ladder, ladder.first_plan(frame, routes), gap=gap)
+    ledger = LengthProblem(ladder, Plan(frame, routes), gap=gap)
 
     def pass_on() -> None:
-        (frame, side), length = ledger.plan, ledger.length
+        (frame, routes), length = ledger.plan, ledger.length
         shares = {chosen: time / length for chosen, time in frame.items()}
-        amounts = ladder.amounts(side) / length
-        standing.take(Sharing(amounts, shares, lambda: scaled(ladder.routes(side), 1 / length)))
+        amounts = delivered(routes) / length
+        standing.take(Sharing(amounts, shares, lambda: scaled(routes, 1 / length)))
         standing.prove(graph.model.weights_at(ledger.prices))
 
     ledger.best.on_change = pass_on

@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from scipy.sparse import coo_array
 
-from stdma.arrays import Floats, Ints
+from stdma.arrays import Floats
 from stdma.colgen.frames import Frame
 from stdma.convex.model import ConvexModel, Point
 from stdma.convex.standing import Standing
+from stdma.routing.arcs import ArcFlows
 from stdma.routing.flows import demands_for
 from stdma.routing.graph import FlowGraph, Route, Routes, along, delivered, scaled
-from stdma.routing.paths import decompose
 from stdma.routing.utility import UTILITIES
 
 _TRACE = 1e-8
@@ -48,8 +47,10 @@ class FlowStanding(Standing):
         super().__init__(ConvexModel(graph.model, self._problem, airtime=False), gap=gap)
         self.best = Sharing(self._by_tdma, {}, lambda: along(shortest, self._by_tdma))
         self.take(self.best)
-        # A node sends once in a slot, and every path leaves its source.
-        senders = np.isin(graph.tail, graph.origins) / graph.top_rate / len(graph.origins)
+        # A node sends once on a channel, and every path leaves its source.
+        sources = np.unique(graph.source)
+        radios = graph.model.resources.channels * len(sources)
+        senders = np.isin(graph.tail, sources) / graph.top_rate / radios
         self._by_senders = graph.model.weights_at(senders)
         self.prove(self._by_senders)
 
@@ -63,7 +64,7 @@ class FlowStanding(Standing):
         if self.utility.value(self.graph.demand, amounts) <= self.value:
             return
         if self.fixed is None:
-            routes = decompose(self.graph, point.variables["carried"] * self._unit, amounts)
+            routes = ArcFlows(self.graph).routes(point.variables["carried"] * self._unit, amounts)
         else:
             routes = along(self.fixed, amounts)
         shares, routes = self.in_unit_time(point.shares, routes)
@@ -123,17 +124,7 @@ class FlowStanding(Standing):
 
 def _multipath(graph: FlowGraph, amounts: Any) -> tuple[Any, list[Any]]:
     """Return the links' loads, and the constraints under which they deliver `amounts`."""
-    carried = cp.Variable((len(graph.origins), len(graph.tail)), nonneg=True, name="carried")
-    links, flows = np.arange(len(graph.tail)), np.arange(len(graph.demand))
-    shape = len(links), graph.nodes
-    inflow = _ones(links, graph.head, shape) - _ones(links, graph.tail, shape)
-    balances = len(graph.origins) * graph.nodes
-    arrives = _ones(graph.commodity * graph.nodes + graph.target, flows, (balances, len(flows)))
-    away = np.ones(balances, np.bool_)  # A source's balance follows from the others.
-    away[np.arange(len(graph.origins)) * graph.nodes + graph.origins] = False
-    balance = cp.vec(carried @ inflow, order="C")[away] == (arrives @ amounts)[away]
-    return cp.sum(carried, axis=0), [balance]
-
-
-def _ones(rows: Ints, columns: Ints, shape: tuple[int, int]) -> Any:
-    return coo_array((np.ones(len(rows)), (rows, columns)), shape=shape).tocsr()
+    arcs = ArcFlows(graph)
+    carried = cp.Variable(arcs.shape, nonneg=True, name="carried")
+    balance, supply = arcs.conservation
+    return cp.sum(carried, axis=0), [balance @ cp.vec(carried, order="C") == supply @ amounts]

@@ -11,15 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints, owners
-from stdma.backends import SparseRows
-from stdma.colgen.formulation import Formulation
-from stdma.colgen.frames import Frame
-from stdma.routing.bundles import Bundles
-from stdma.routing.flows import SMALLEST_ENTRY, Flows, demands_for
-from stdma.routing.graph import FlowGraph, Routes
-from stdma.scheduling.demands import Demands
-from stdma.scheduling.problem import Plan
+from stdma.arrays import Floats, Ints
+from stdma.backends import Milp, SparseRows
+from stdma.routing.flows import SMALLEST_ENTRY, Flows
+from stdma.routing.graph import FlowGraph
 
 _STRIDES = np.concatenate([2.5e-4 * 2.0 ** np.arange(9), np.arange(0.12, 1, 0.1), [1.3, 2, 3, 5]])
 _LOG_STEPS = np.concatenate([-_STRIDES[::-1], [0.0], _STRIDES])
@@ -55,70 +50,32 @@ def rungs_around(objective: str, demand: Floats, amounts: Floats) -> Rungs:
     )
 
 
-class Ladder:
-    """A `Requirement` to deliver amounts whose rungs gain enough.
+class Ladder(Flows):
+    """A `Requirement` to deliver amounts whose rungs gain enough."""
 
-    Its side variables are those of `Flows`, and then the share of each rung that is taken.
-    """
+    def __init__(self, graph: FlowGraph, rungs: Rungs) -> None:
+        super().__init__(graph, rungs.base, whole=False)
+        self.rungs = rungs
 
-    whole = False
+    def with_own_columns(self, problem: Milp) -> Milp:
+        """Return the LP with a column for the share of each rung, and a row for the gains."""
+        rungs, last, count = self.rungs, len(problem.row_lower), len(self.rungs.flow)
+        rows = np.append(last - len(rungs.base) + rungs.flow, np.full(count, last))
+        values = np.append(-rungs.width / self.unit, rungs.gain)
+        kept, own = np.abs(values) > SMALLEST_ENTRY, np.tile(np.arange(count), 2)
+        columns = SparseRows.from_entries(count, own[kept], rows[kept], values[kept])
+        problem = Milp.covering(np.append(problem.row_lower, rungs.needed))
+        return replace(problem.with_columns(columns, cost=0.0, integer=False), upper=np.ones(count))
 
-    def __init__(self, graph: FlowGraph, rungs: Rungs, links: Ints | None = None) -> None:
-        self.graph, self.rungs = graph, rungs
-        self._base = Flows(graph, rungs.base, whole=False, links=links)
-        self.model, self.links = self._base.model, self._base.links
+    def amounts_at(self, costs: Floats) -> Floats:
+        """Return the base, and the rungs that gain most cheaply."""
+        rungs = self.rungs
+        order = np.argsort(costs[rungs.flow] * rungs.width / rungs.gain)
+        gain, taken = rungs.gain[order], np.zeros(len(order))
+        taken[order] = (rungs.needed - np.cumsum(gain) + gain) / gain
+        return self.amounts_of(taken)
 
-    def formulation(self) -> Formulation:
-        """Return the model of the flows, with a column for each rung and a row for the gains."""
-        graph, rungs, base = self.graph, self.rungs, self._base.arc_model()
-        last, count = len(base.row_lower), len(rungs.flow)
-        balance = last + (graph.commodity - len(graph.origins)) * graph.nodes + graph.target
-        own = len(base.cost) + np.arange(count)
-        rows = np.concatenate([owners(base.rows.starts), balance[rungs.flow], np.full(count, last)])
-        columns = np.concatenate([base.rows.columns, own, own])
-        values = np.concatenate([base.rows.values, -rungs.width / graph.top_rate.max(), rungs.gain])
-        kept = np.abs(values) > SMALLEST_ENTRY
-        full = replace(
-            base,
-            cost=np.append(base.cost, np.zeros(count)),
-            rows=SparseRows.from_entries(last + 1, rows[kept], columns[kept], values[kept]),
-            row_lower=np.append(base.row_lower, rungs.needed),
-            row_upper=np.append(base.row_upper, np.inf),
-            lower=np.append(base.lower, np.zeros(count)),
-            upper=np.append(base.upper, np.ones(count)),
-            integer=np.append(base.integer, np.zeros(count, np.bool_)),
-        )
-        return Bundles(self.model, self.links, full, self._base.bundling())
-
-    integer_formulation = formulation
-
-    def dual_objective(self, prices: Floats) -> float:
-        """Return the cost of the base, and of the rungs that gain most cheaply."""
-        rungs, costs = self.rungs, self.graph.distances(prices)
-        paid = costs[rungs.flow] * rungs.width
-        order = np.argsort(paid / rungs.gain)
-        gained, spent = (np.cumsum(np.append(0.0, part[order])) for part in (rungs.gain, paid))
-        return float(costs @ rungs.base + np.interp(rungs.needed, gained, spent))
-
-    def amounts(self, side: Floats) -> Floats:
+    def amounts_of(self, values: Floats) -> Floats:
         """Return what each flow is delivered."""
         rungs = self.rungs
-        taken = rungs.width * side[-len(rungs.flow) :].clip(0)
-        return rungs.base + np.bincount(rungs.flow, taken, len(rungs.base))
-
-    def demands(self, side: Floats) -> Demands:
-        """Return the loads of the links as their demands."""
-        return demands_for(self.graph, self.routes(side), whole=False)
-
-    def routes(self, side: Floats) -> Routes:
-        """Return the paths that values of the side variables stand for."""
-        flows = Flows(self.graph, self.amounts(side), whole=False)
-        return flows.routes(side[: -len(self.rungs.flow)])
-
-    def first_plan(self, frame: Frame, routes: Routes) -> Plan:
-        """Return the plan of a frame that carries the amounts around which the rungs were built."""
-        return Plan(frame, np.append(self._base.plan(frame, routes).traffic, self.rungs.taken))
-
-    def within(self, links: Ints) -> Ladder:
-        """Return the relaxation in which other links than `links` need no airtime."""
-        return Ladder(self.graph, self.rungs, links)
+        return rungs.base + np.bincount(rungs.flow, rungs.width * values.clip(0, 1), len(rungs.base))

@@ -96,7 +96,7 @@ def _polished(standing: FlowStanding, seconds: float) -> tuple[Frame, Routes]:
         program.add(project(in_use, program.formulation.members))
         if basic := program.solve(budget):
             routes = (
-                best.routes() if fixed else flows.routes(program.formulation.traffic(basic.values))
+                best.routes() if fixed else program.formulation.traffic(basic.values)
             )
             return standing.in_unit_time(basic.frame, routes)
     return standing.in_unit_time(best.shares, best.routes())

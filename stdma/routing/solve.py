@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import replace
 
 from stdma.errors import InputError, require_choice
@@ -46,7 +46,7 @@ def route(
 
     Args:
         flows: Each a `Flow`, (source, target) or (source, target, demand). By default the
-            network's.
+            network's. If a target is a list of nodes, any of them will do.
         objective: "length" delivers every demand in the least time. In one unit of time,
             "proportional" maximises the sum of demand x ln(amount), and "sum" that of amount;
             these two are always fractional.
@@ -69,7 +69,7 @@ def route(
     require_choice("routing", routing, ROUTINGS)
     network = _with_flows(settings.compile(network).network, flows)
     joint, whole = routing == "joint", objective == "length" and not fractional
-    graph = FlowGraph(settings.compile(network), whole=whole)
+    graph = FlowGraph(settings.compile(network))
     earlier = earlier_frame(start, graph.model, settings.scheme)
     if objective == "length":
         return route_for_length(
@@ -101,7 +101,15 @@ def _flow(spec: FlowSpec) -> Flow:
         case Flow():
             return spec
         case (source, target):
-            return Flow(str(source), str(target))
+            return Flow(str(source), _target(target))
         case (source, target, demand):
-            return Flow(str(source), str(target), demand)
+            return Flow(str(source), _target(target), demand)
     raise InputError(f"flows: {spec!r} is not a flow. Give (source, target, demand), or a Flow.")
+
+
+def _target(target: object) -> str | tuple[str, ...]:
+    if isinstance(target, Set):
+        return tuple(sorted(map(str, target)))
+    if isinstance(target, Iterable) and not isinstance(target, str):
+        return tuple(map(str, target))
+    return str(target)
