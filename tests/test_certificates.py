@@ -72,7 +72,7 @@ def test_prices_a_trifle_too_high_do_not_earn_a_slot():
 
 def test_a_search_cut_short_proves_less_and_says_so():
     network = stdma.generate("dense-i", links=20)
-    result = stdma.schedule(network, scheme="sud", fractional=True)
+    result = stdma.schedule(network, fractional=True)
     found = stdma.verify(network, result, bound=True, time_limit=0)
     assert not found.complete
     assert 0 < found.price_bound < result.lower_bound

@@ -78,4 +78,6 @@ class Ladder(Flows):
     def amounts_of(self, values: Floats) -> Floats:
         """Return what each flow is delivered."""
         rungs = self.rungs
-        return rungs.base + np.bincount(rungs.flow, rungs.width * values.clip(0, 1), len(rungs.base))
+        return rungs.base + np.bincount(
+            rungs.flow, rungs.width * values.clip(0, 1), len(rungs.base)
+        )

@@ -95,8 +95,6 @@ def _polished(standing: FlowStanding, seconds: float) -> tuple[Frame, Routes]:
         in_use = {chosen: time for chosen, time in best.shares.items() if time > NOISE}
         program.add(project(in_use, program.formulation.members))
         if basic := program.solve(budget):
-            routes = (
-                best.routes() if fixed else program.formulation.traffic(basic.values)
-            )
+            routes = best.routes() if fixed else program.formulation.traffic(basic.values)
             return standing.in_unit_time(basic.frame, routes)
     return standing.in_unit_time(best.shares, best.routes())
