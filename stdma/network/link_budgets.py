@@ -233,6 +233,16 @@ class LinkBudgets:
         power[np.ix_(~self.acknowledged[senders], is_ack)] = 0.0
         return power
 
+    def received_by_row(self, senders: Ints, receptions: Ints) -> Floats:
+        """Return [r, m] like `received`, where each reception has a row of senders of its own."""
+        if not self._has_acks:
+            return self._received(DATA, senders, receptions[:, None])
+        power, is_ack = np.zeros(senders.shape), self.receptions.phase[receptions] == ACK
+        power[~is_ack] = self._received(DATA, senders[~is_ack], receptions[~is_ack, None])
+        acks = self._received(ACK, senders[is_ack], receptions[is_ack, None])
+        power[is_ack] = np.where(self.acknowledged[senders[is_ack]], acks, 0.0)
+        return power
+
     def own_node(self, senders: Ints, receptions: Ints) -> Bools:
         """Return [m, r]: whether m's signal in r's phase comes from the node that hears r."""
         node = self.receptions.node[receptions]
@@ -281,7 +291,7 @@ class LinkBudgets:
         return starts, heard.node[np.where(heard.phase[at] == DATA, at, heard.transmission[at])]
 
     def _received(self, phase: int, senders: Ints, receptions: Ints) -> Floats:
-        """Return power over noise in one phase: in pairs or, for a column of senders, a matrix."""
+        """Return power over noise in one phase. Senders and receptions broadcast."""
         heard = self.receptions
         source = (self.tx if phase == DATA else self.rx)[senders]
         partner = (self._partner if phase == DATA else self.tx)[senders]

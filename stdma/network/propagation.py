@@ -43,10 +43,10 @@ class Propagation:
     def beamed_gain(self, tx: Ints, tx_partner: Ints, rx: Ints, rx_partner: Ints) -> Floats:
         """Return linear gains with the antennas, each of which serves its node's partner.
 
-        A column `tx` gives a [tx, rx] matrix, and a flat one the gain to each `rx[i]`. The partners
-        broadcast against the result. Antennas count only where the gain comes from path loss.
+        All indices broadcast. Antennas count only where the gain comes from path loss.
         """
-        gain = self.gain(tx[:, 0], rx) if tx.ndim == 2 else self.gain_between(tx, rx)
+        is_matrix = tx.shape[1:] == (1,) and rx.ndim == 1  # There is a quicker way for these.
+        gain = self.gain(tx[:, 0], rx) if is_matrix else self.gain_between(tx, rx)
         if self._antennas is None:
             return gain
         both_dbi = self._antennas.gain_dbi(tx, tx_partner, rx)
@@ -67,7 +67,7 @@ class Propagation:
         return gain
 
     def gain_between(self, tx: Ints, rx: Ints) -> Floats:
-        """Return the linear gain without antennas from each `tx[i]` to `rx[i]`."""
+        """Return the linear gain without antennas from each `tx` to each `rx`, broadcast."""
         gain, at = self._modelled(tx, rx), self._measured_index
         if self.measured is not None and len(at):
             _override(gain, self.measured.between(at[tx], at[rx]))

@@ -39,6 +39,11 @@ class Transmissions(LinkBudgets):
         return [self.network.links[k].id for k in self.link.tolist()]
 
     @cached_property
+    def link_index(self) -> dict[str, int]:
+        """The place of each link id in `network.links`."""
+        return {link.id: k for k, link in enumerate(self.network.links)}
+
+    @cached_property
     def index(self) -> dict[tuple[str, str | None], int]:
         """The transmission of each (link id, mode id), where the mode is None without modes."""
         return {name: t for t, name in enumerate(zip(self.link_ids, self.mode, strict=True))}

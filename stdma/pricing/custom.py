@@ -12,7 +12,6 @@ from stdma.network import Transmissions
 from stdma.network.schemes import Scheme
 from stdma.sets import ActivationSet
 from stdma.verification import is_feasible
-from stdma.verification.signals import roster_of
 
 Sender = str | tuple[str, str]
 _Item = TypeVar("_Item")
@@ -40,7 +39,7 @@ class CheckedPricer:
 
     def propose(self, weights: Floats) -> list[ActivationSet]:
         """Return the pricer's sets for these weights of the transmissions."""
-        ids = roster_of(self._transmissions).link_ids
+        ids = self._transmissions.link_ids
         prices = (weights / self._transmissions.rate).tolist()
         with self._lock:
             sets = self._pricer({link: p for link, p in zip(ids, prices, strict=True) if p > 0})
@@ -57,14 +56,13 @@ class CheckedPricer:
         return chosen
 
     def _number(self, sender: Sender) -> int:
-        roster = roster_of(self._transmissions)
         name = sender if isinstance(sender, tuple) else (str(sender), None)
-        if name not in roster.index:
+        if name not in self._transmissions.index:
             raise InputError(
                 f"pricer: {sender!r} cannot send in this network. Give a link id, or (link, mode) "
-                f"where there are modes.{suggestion(str(sender), roster.link_ids)}"
+                f"where there are modes.{suggestion(str(sender), self._transmissions.link_ids)}"
             )
-        return roster.index[name]
+        return self._transmissions.index[name]
 
 
 def _listed(items: Iterable[_Item], wanted: str) -> list[_Item]:

@@ -19,7 +19,6 @@ from stdma.runtime.incumbent import Incumbent, Scoreboard
 from stdma.scheduling.problem import LengthProblem
 from stdma.sets import ActivationSet
 from stdma.verification import describe, is_feasible
-from stdma.verification.signals import roster_of
 
 
 def schedule_fields(
@@ -92,7 +91,7 @@ def earlier_frame(
         raise InputError(
             f"start: the {type(start).__name__} given has no slots. Give a Schedule or a Routing."
         )
-    index = roster_of(model.transmissions).index
+    index = model.transmissions.index
 
     def members(slot: Slot) -> ActivationSet:
         names = {(sent.link, sent.mode) for sent in slot.transmissions}

@@ -7,19 +7,24 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from stdma.network import Transmissions
-from stdma.results import OPTIMALITY_TOLERANCE, Optimum, Routing, Schedule, Status, relative_gap
-from stdma.verification.signals import roster_of
+from stdma.results import (
+    OPTIMALITY_TOLERANCE,
+    Optimum,
+    Routing,
+    Schedule,
+    Slot,
+    Status,
+    relative_gap,
+)
+from stdma.tolerances import least_service
 
 ROUNDING = 1e-9
 """The relative difference that two computations of one sum may show."""
 
 
 def falls_short(amount: float, needed: float) -> bool:
-    """Return whether `amount` misses `needed` by over 1e-6, or by over a millionth of less than 1.
-
-    Beyond 1e8 the tolerance grows with the spacing of floating-point numbers.
-    """
-    return not amount >= needed - max(1e-6 * min(needed, 1.0), 1e-14 * needed)
+    """Return whether `amount` misses `needed` by more than the tolerance for demands."""
+    return not (amount >= needed or amount >= least_service(needed))
 
 
 def total(amounts: Iterable[float]) -> float:
@@ -30,22 +35,20 @@ def total(amounts: Iterable[float]) -> float:
         return math.nan
 
 
-def capacities(
-    transmissions: Transmissions, result: Schedule | Routing | Optimum
-) -> dict[str, float]:
+def capacities(transmissions: Transmissions, slots: Iterable[Slot]) -> dict[str, float]:
     """Return the amount that the slots serve on each link that sends."""
-    index, rate = roster_of(transmissions).index, transmissions.rate.tolist()
+    index, rate = transmissions.index, transmissions.rate.tolist()
     amounts: dict[str, list[float]] = defaultdict(list)
-    for slot in result.slots:
+    for slot in slots:
         for sent in slot.transmissions:
             if (t := index.get((sent.link, sent.mode))) is not None:
                 amounts[sent.link].append(slot.duration * rate[t])
     return {link: total(parts) for link, parts in amounts.items()}
 
 
-def demand_faults(transmissions: Transmissions, schedule: Schedule) -> Iterator[str]:
+def demand_faults(transmissions: Transmissions, slots: Iterable[Slot]) -> Iterator[str]:
     """Yield the links whose demand is not met."""
-    capacity = capacities(transmissions, schedule)
+    capacity = capacities(transmissions, slots)
     for link in transmissions.network.links:
         served = capacity.get(link.id, 0.0)
         if falls_short(served, link.demand):
@@ -54,7 +57,7 @@ def demand_faults(transmissions: Transmissions, schedule: Schedule) -> Iterator[
 
 def capacity_faults(transmissions: Transmissions, optimum: Optimum) -> Iterator[str]:
     """Yield the capacities that the slots do not give within one unit of time."""
-    served = capacities(transmissions, optimum)
+    served = capacities(transmissions, optimum.slots)
     for link, capacity in optimum.capacities.items():
         if falls_short(amount := served.get(link, 0.0), capacity):
             yield f"link {link!r} is served {amount:.15g} of its capacity of {capacity:.15g}"
@@ -111,9 +114,28 @@ def upper_bound_faults(
 
 def price_faults(transmissions: Transmissions, prices: Mapping[str, float]) -> Iterator[str]:
     """Yield prices that are negative, not finite, or set on an unknown link."""
-    known = {link.id for link in transmissions.network.links}
     for link, price in prices.items():
-        if link not in known:
+        if link not in transmissions.link_index:
             yield f"link {link!r} has a price, but is not in the network"
         elif not 0 <= price < math.inf:
             yield f"link {link!r} has the price {price}, which is negative or not finite"
+
+
+def price_part_faults(transmissions: Transmissions, result: Schedule | Routing) -> Iterator[str]:
+    """Yield where `price_parts` are not shares of at most 1 whose weighted sum is `prices`."""
+    if not result.price_parts:
+        return
+    terms: dict[str, list[float]] = defaultdict(list, {link: [] for link in result.prices})
+    for number, part in enumerate(result.price_parts, start=1):
+        if not 0 <= part.share <= 1 + ROUNDING:
+            yield f"price part {number}: the share {part.share} is not from 0 to 1"
+        for fault in price_faults(transmissions, part.prices):
+            yield f"price part {number}: {fault}"
+        for link, price in part.prices.items():
+            terms[link].append(part.share * price)
+    if not (shares := total(part.share for part in result.price_parts)) <= 1 + ROUNDING:
+        yield f"the shares of the price parts sum to {shares:.15g}, which is more than 1"
+    for link, weighted in terms.items():
+        price, from_parts = result.prices.get(link, 0.0), total(weighted)
+        if not math.isclose(price, from_parts, rel_tol=ROUNDING):
+            yield f"link {link!r} has the price {price}, but its parts give {from_parts:.15g}"

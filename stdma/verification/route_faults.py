@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
 
 from stdma.network import Flow, Link, Transmissions
 from stdma.results import OPTIMALITY_TOLERANCE, Path, RoutedFlow, Routing
@@ -24,8 +27,10 @@ def route_faults(transmissions: Transmissions, routing: Routing) -> Iterator[str
     links = {link.id: link for link in transmissions.network.links}
     for number, flow in enumerate(routing.flows, start=1):
         for fault in _flow_faults(links, flow, in_full=routing.objective == "length"):
-            yield f"flow {number} ({flow.source!r} to {flow.target!r}): {fault}"
+            yield f"flow {number} ({_ends(flow)}): {fault}"
     yield from _load_faults(transmissions, routing)
+    if routing.one_frame or any(path.times for flow in routing.flows for path in flow.paths):
+        yield from _one_frame_faults(transmissions, routing)
     if routing.objective == "length":
         yield from lower_bound_faults(routing)
     else:
@@ -38,13 +43,17 @@ def other_flow_faults(routing: Routing, flows: Sequence[Flow]) -> Iterator[str]:
         yield f"the result routes {len(routing.flows)} flows, but {len(flows)} were asked for"
         return
     for number, (routed, asked) in enumerate(zip(routing.flows, flows, strict=True), start=1):
-        same_ends = (routed.source, routed.target) == (asked.source, asked.target)
+        same_ends = routed.source == asked.source and {*routed.targets} == {*asked.targets}
         if not (same_ends and math.isclose(routed.demand, asked.demand, rel_tol=ROUNDING)):
             yield f"flow {number} is {_named(routed)}, but {_named(asked)} was asked for"
 
 
 def _named(flow: Flow | RoutedFlow) -> str:
-    return f"{flow.demand:.15g} from {flow.source!r} to {flow.target!r}"
+    return f"{flow.demand:.15g} from {_ends(flow)}"
+
+
+def _ends(flow: Flow | RoutedFlow) -> str:
+    return f"{flow.source!r} to {' or '.join(map(repr, flow.targets))}"
 
 
 def _flow_faults(links: Mapping[str, Link], flow: RoutedFlow, *, in_full: bool) -> Iterator[str]:
@@ -71,11 +80,14 @@ def _path_faults(links: Mapping[str, Link], flow: RoutedFlow, path: Path) -> Ite
         if links[name].tx != node:
             yield f"is at node {node!r}, but its next link {name!r} leaves {links[name].tx!r}"
             return
+        if links[name].multicast:
+            yield f"uses link {name!r}, which is multicast"
+            return
         node = links[name].receivers[0]
         if node in visited:
             yield f"loops back to node {node!r}"
         visited.add(node)
-    if node != flow.target:
+    if node not in flow.targets:
         yield f"ends at node {node!r}, not at the target"
 
 
@@ -85,11 +97,44 @@ def _load_faults(transmissions: Transmissions, routing: Routing) -> Iterator[str
         for path in flow.paths:
             for link in path.links:
                 carried[link].append(path.amount)
-    capacity = capacities(transmissions, routing)
+    capacity = capacities(transmissions, routing.slots)
     for link, amounts in carried.items():
         load, served = total(amounts), capacity.get(link, 0.0)
         if falls_short(served, load):
             yield f"link {link!r} carries {load:.15g}, but the slots serve only {served:.15g}"
+
+
+def _one_frame_faults(transmissions: Transmissions, routing: Routing) -> Iterator[str]:
+    """Check that whole packets cross their hops in turn, in slots that have room for them."""
+    if routing.fractional or routing.objective != "length":
+        yield "delivery within one frame needs whole slots and the objective length"
+        return
+    ends = list(accumulate(slot.duration for slot in routing.slots))
+    carried: dict[tuple[str, int], float] = defaultdict(float)
+    for number, flow in enumerate(routing.flows, start=1):
+        for path_number, path in enumerate(flow.paths, start=1):
+            if fault := _timing_fault(path, ends[-1] if ends else 0):
+                yield f"flow {number} ({_ends(flow)}): path {path_number} {fault}"
+                continue
+            for hop in zip(path.links, path.times, strict=True):
+                carried[hop] += path.amount
+    room = [capacities(transmissions, [replace(slot, duration=1)]) for slot in routing.slots]
+    for (link, time), load in carried.items():
+        if falls_short(served := room[bisect_right(ends, time)].get(link, 0.0), load):
+            yield f"link {link!r} carries {load:.15g} at time {time}, but serves {served:.15g} then"
+
+
+def _timing_fault(path: Path, length: float) -> str:
+    times = list(path.times)
+    if path.amount % 1:
+        return f"carries {path.amount}, which is not a whole number of packets"
+    if len(times) != len(path.links):
+        return f"has {len(times)} times for {len(path.links)} links"
+    if not all(0 <= time < length and time % 1 == 0 for time in times):
+        return f"has the times {times}, but the frame's slots count from 0 to {length - 1:.15g}"
+    if any(later <= earlier for earlier, later in pairwise(times)):
+        return f"has the times {times}, but each hop must come after the one before"
+    return ""
 
 
 def _utility_faults(routing: Routing) -> Iterator[str]:

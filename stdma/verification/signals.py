@@ -1,115 +1,160 @@
-"""What the receivers of activation sets hear. Powers are in units of the receiver's noise."""
+"""What the receivers of activation sets hear, in batches of bounded memory."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from stdma.arrays import Floats, Ints
-from stdma.network import SINR_TOLERANCE, Transmissions
+from stdma.arrays import Bools, Floats, Ints, flatten, owners
+from stdma.network import ACK, Transmissions
+from stdma.network.propagation import linear
+from stdma.network.schemes import Scheme
+from stdma.sets import ActivationSet
+from stdma.verification.decoding import Receivers, best_order, decode
 
-_TABULATED = 256  # Up to this many transmissions, all powers are computed once and kept.
-_BLOCK = 64  # Beyond it, small sets share a call for the powers among about this many members.
-_BATCH_ENTRIES = 2**18
+_BATCH_ENTRIES = 2**16  # Receptions times signals. Arrays of this size stay in the cache.
+_MANY_SIGNALS = 64  # From here on, a channel's powers come quicker as one matrix than in pairs.
+
+
+class Entries:
+    """The members of several activation sets, in one row. An entry is a place in that row.
+
+    Attributes:
+        starts: [set + 1] Set s has the entries `starts[s]:starts[s + 1]`.
+        position: [entry] Its set.
+        member: [entry] Its transmission.
+        channel: [entry] The place of its channel in the network's list.
+        group: [entry] The same for entries that meet: those of one set on one channel.
+        power_dbm: [entry] The power of its data.
+    """
+
+    def __init__(self, transmissions: Transmissions, sets: Sequence[Sequence[int]]) -> None:
+        self.transmissions = transmissions
+        self.starts, self.member = flatten(sets)
+        self.position = owners(self.starts)
+        first_allowed = transmissions.allowed[self.member].argmax(axis=1)
+        self.channel: Ints = _given_or(sets, "channels", first_allowed)
+        self.group = self.position * len(transmissions.channels) + self.channel
+        self.power_dbm: Floats = _given_or(sets, "powers_dbm", transmissions.power_dbm[self.member])
+
+    def __len__(self) -> int:
+        return len(self.member)
+
+    def batches(self, scheme: Scheme) -> Iterator[Batch]:
+        """Yield every reception of every entry once, beside the signals on its channel."""
+        t = self.transmissions
+        caps = scheme.caps(t)
+        for groups in self._channel_groups():
+            group, column = np.nonzero(groups >= 0)
+            starts, reception = t.receptions_of(self.member[groups[group, column]])
+            group, column = group[owners(starts)], column[owners(starts)]
+            height = _BATCH_ENTRIES // groups.shape[1] + 1
+            for first in range(0, len(reception), height):
+                rows = slice(first, first + height)
+                signals = groups if len(groups) == 1 else groups[group[rows]]
+                yield self._batch(signals, reception[rows], column[rows], scheme, caps)
+
+    def _channel_groups(self) -> Iterator[Ints]:
+        """Yield [group, m]: the entries of some groups. Short rows end in -1."""
+        order = np.argsort(self.group, kind="stable")
+        _, starts, sizes = np.unique(self.group[order], return_index=True, return_counts=True)
+        by_size = np.argsort(-sizes, kind="stable")
+        while len(by_size):
+            width = sizes[by_size[0]]
+            count = 1 if width >= _MANY_SIGNALS else _BATCH_ENTRIES // width**2
+            chosen, by_size = by_size[:count, None], by_size[count:]
+            at = np.minimum(starts[chosen] + np.arange(width), len(order) - 1)
+            yield np.where(np.arange(width) < sizes[chosen], order[at], -1)
+
+    def _batch(
+        self, signals: Ints, reception: Ints, own: Ints, scheme: Scheme, caps: Ints
+    ) -> Batch:
+        """Return a batch. `signals` has a row for each reception, or one row for all."""
+        t, heard = self.transmissions, self.transmissions.receptions
+        member, is_ack = self.member[signals], heard.phase[reception, None] == ACK
+        if len(signals) == 1 and signals.min() >= 0:
+            power = t.received(member[0], reception).T
+        else:
+            power = np.where(signals >= 0, t.received_by_row(member, reception), 0.0)
+        if (backoff_db := self.power_dbm[signals] - t.power_dbm[member]).any():
+            power *= np.where(is_ack, 1.0, linear(backoff_db))
+        thresholds = t.threshold[member]
+        if is_ack.any():
+            thresholds = np.where(is_ack, t.ack_threshold[member], thresholds)
+        if t.full_duplex.any():
+            own_node = _senders(t, member, is_ack) == heard.node[reception, None]
+            thresholds = np.where(own_node, np.inf, thresholds)
+        rows = np.arange(len(reception))
+        wanted = power[rows, own]
+        power[rows, own] = 0.0
+        receivers = Receivers(
+            wanted,
+            heard.threshold[reception],
+            interference=power,
+            thresholds=np.broadcast_to(thresholds, power.shape),
+            residue=heard.residue[reception],
+            cap=caps[heard.transmission[reception]],
+            successive=scheme.successive,
+        )
+        signals = np.broadcast_to(signals, power.shape)
+        return Batch(self, signals[rows, own], reception, signals, own, receivers)
 
 
 class Batch(NamedTuple):
-    """Activation sets of one size, indexed by set s, sender m and receiver k."""
+    """Some receptions r, each with the signals m of its set, channel and phase."""
 
-    positions: list[int]  # [s]: where each set stands in the caller's list.
-    members: Ints  # [s, k]
-    own: Floats  # [s, k]
-    interference: Floats  # [s, m, k], zero where m is k.
+    entries: Entries
+    entry: Ints  # [r] Whose reception it is.
+    reception: Ints  # [r] Its index in `Transmissions.receptions`.
+    signals: Ints  # [r, m] The entry that sends; -1 fills a short row, with no power.
+    own: Ints  # [r] The m of its wanted signal.
+    receivers: Receivers
 
+    def senders(self) -> Ints:
+        """Return [r, m]: the node from which each signal comes."""
+        t = self.entries.transmissions
+        is_ack = t.receptions.phase[self.reception, None] == ACK
+        return _senders(t, self.entries.member[self.signals], is_ack)
 
-class Roster:
-    """Look-up tables over a network's transmissions."""
+    def without_margins(self) -> Receivers:
+        """Return the receivers with the radio's true thresholds, which leave out `margin_db`."""
+        margin = linear(self.entries.transmissions.margin_db[self.entries.member[self.signals]])
+        return self.receivers._replace(
+            threshold=self.receivers.threshold / margin[np.arange(len(self.own)), self.own],
+            thresholds=self.receivers.thresholds / margin,
+        )
 
-    def __init__(self, transmissions: Transmissions) -> None:
-        links = transmissions.network.links
-        self.link_ids = [links[k].id for k in transmissions.link.tolist()]
-        names = zip(self.link_ids, transmissions.mode, strict=True)
-        self.index = {name: t for t, name in enumerate(names)}
-        self.required = transmissions.threshold * (1 - SINR_TOLERANCE)
-        self.power: Floats | None = None
-        if 0 < len(transmissions) <= _TABULATED:
-            everyone = np.arange(len(transmissions))
-            self.power = transmissions.received(everyone, everyone)
-        self._tx: list[int] = transmissions.tx.tolist()
-        self._rx: list[int] = transmissions.rx.tolist()
-        self._multi_packet = transmissions.network.multi_packet
+    def decodes_under(self, fading: Floats) -> Bools:
+        """Return [draw, r]: whether r decodes when `fading[draw, r, m]` multiplies each power.
 
-    def shared_node(self, members: Sequence[int]) -> tuple[int, int, int] | None:
-        """Return a node that two members cannot share, and those members; or None."""
-        senders: dict[int, int] = {}
-        receivers: dict[int, int] = {}
-        for t in members:
-            tx, rx = self._tx[t], self._rx[t]
-            if tx in senders or tx in receivers:
-                return tx, (senders | receivers)[tx], t
-            if rx in senders or (rx in receivers and not self._multi_packet):
-                return rx, (senders | receivers)[rx], t
-            senders[tx] = receivers[rx] = t
-        return None
-
-
-_ROSTERS: WeakKeyDictionary[Transmissions, Roster] = WeakKeyDictionary()
-
-
-def roster_of(transmissions: Transmissions) -> Roster:
-    """Return the tables for `transmissions`, which are built on first use."""
-    roster = _ROSTERS.get(transmissions)
-    if roster is None:
-        roster = _ROSTERS[transmissions] = Roster(transmissions)
-    return roster
+        Receivers do the best that the scheme allows, against the true thresholds.
+        """
+        mean, (draws, rows, width) = self.without_margins(), fading.shape
+        faded = Receivers(
+            wanted=(mean.wanted * fading[:, np.arange(rows), self.own]).ravel(),
+            threshold=np.tile(mean.threshold, draws),
+            interference=(mean.interference * fading).reshape(-1, width),
+            thresholds=np.tile(mean.thresholds, (draws, 1)),
+            residue=np.tile(mean.residue, draws),
+            cap=np.tile(mean.cap, draws),
+            successive=mean.successive,
+        )
+        return decode(faded, best_order(faded)).succeeds().reshape(draws, rows)
 
 
-def batches(transmissions: Transmissions, sets: Sequence[Sequence[int]]) -> Iterator[Batch]:
-    """Yield the sets that are not empty, in batches of bounded memory."""
-    by_size: dict[int, list[int]] = defaultdict(list)
-    for position, members in enumerate(sets):
-        if len(members):
-            by_size[len(members)].append(position)
-    for size, positions in by_size.items():
-        step = max(_BATCH_ENTRIES // size**2, 1)
-        for first in range(0, len(positions), step):
-            chosen = positions[first : first + step]
-            stacked = np.array([sets[position] for position in chosen])
-            power = _powers(transmissions, stacked).reshape(len(chosen), size * size)
-            own = power[:, :: size + 1].copy()
-            power[:, :: size + 1] = 0.0
-            yield Batch(chosen, stacked, own, power.reshape(-1, size, size))
+def _senders(transmissions: Transmissions, member: Ints, is_ack: Bools) -> Ints:
+    return np.where(is_ack, transmissions.rx[member], transmissions.tx[member])
 
 
-def _powers(transmissions: Transmissions, members: Ints) -> Floats:
-    """Return [s, m, k]: the power of member m at member k's receiver, within each set s."""
-    table = roster_of(transmissions).power
-    if table is not None:
-        return table[members[:, :, None], members[:, None, :]]
-    step = max(_BLOCK // members.shape[1], 1)
-    blocks = []
-    for first in range(0, len(members), step):
-        block = members[first : first + step]
-        among = transmissions.received(block.ravel(), block.ravel())
-        blocks.append(np.einsum("smsk->smk", among.reshape(block.shape * 2)))
-    return blocks[0] if len(members) == 1 else np.concatenate(blocks)
-
-
-def sum_before(powers: Floats) -> Floats:
-    """Return, for each entry of each row, the sum of the entries to its left.
-
-    Sums of what remains are built from these: subtracting a strong signal from a total would
-    lose the weak ones.
-    """
-    sums = np.zeros_like(powers)
-    np.cumsum(powers[..., :-1], axis=-1, out=sums[..., 1:])
-    return sums
-
-
-def sum_after(powers: Floats) -> Floats:
-    """Return, for each entry of each row, the sum of the entries to its right."""
-    return sum_before(powers[..., ::-1])[..., ::-1]
+def _given_or(sets: Sequence[Sequence[int]], name: str, default: NDArray[Any]) -> NDArray[Any]:
+    """Return the channels or powers of `ActivationSet`s in one row, with `default` for None."""
+    given = [getattr(s, name) if isinstance(s, ActivationSet) else () for s in sets]
+    if not any(map(len, given)):
+        return default
+    filled = (values or [None] * len(s) for values, s in zip(given, sets, strict=True))
+    pairs = zip(chain.from_iterable(filled), default.tolist(), strict=True)
+    return np.array([other if value is None else value for value, other in pairs], default.dtype)

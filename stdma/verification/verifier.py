@@ -19,11 +19,12 @@ from stdma.verification.claim_faults import (
     duration_faults,
     lower_bound_faults,
     price_faults,
+    price_part_faults,
     total,
     upper_bound_faults,
 )
 from stdma.verification.route_faults import other_flow_faults, route_faults
-from stdma.verification.slot_faults import slot_faults
+from stdma.verification.stated_sets import slot_faults
 
 Weights = Mapping[str, float] | Sequence[float] | Floats
 
@@ -74,7 +75,7 @@ def _frame_faults(
         yield f"slot {position + 1}: {fault}"
     yield from duration_faults(result)
     if isinstance(result, Schedule):
-        yield from demand_faults(transmissions, result)
+        yield from demand_faults(transmissions, result.slots)
         yield from lower_bound_faults(result)
     elif isinstance(result, Optimum):
         yield from capacity_faults(transmissions, result)
@@ -83,6 +84,8 @@ def _frame_faults(
         if flows is not None:
             yield from other_flow_faults(result, flows)
     yield from price_faults(transmissions, result.prices)
+    if not isinstance(result, Optimum):
+        yield from price_part_faults(transmissions, result)
 
 
 def _activation_faults(

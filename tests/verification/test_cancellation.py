@@ -7,7 +7,7 @@ import pytest
 from stdma.errors import VerificationError
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
-from stdma.verification import describe, is_feasible, signals, verify_set
+from stdma.verification import describe, is_feasible, verify_set
 from tests import oracle
 from tests.strategies import SCHEMES, decibels, network_of, random_network
 
@@ -43,15 +43,6 @@ def test_orders_are_valid_and_end_as_soon_as_the_link_decodes(seed):
                     verify_set(transmissions, scheme, cut)
 
 
-def test_large_networks_are_described_as_small_ones_are(monkeypatch):
-    network = random_network(np.random.default_rng(1), 7, shared_nodes=False)
-    sets = oracle.feasible_sets(Transmissions.of(network), SIC)
-    expected = describe(Transmissions.of(network), SIC, sets)
-    for name, limit in (("_TABULATED", 0), ("_BLOCK", 6), ("_BATCH_ENTRIES", 20)):
-        monkeypatch.setattr(signals, name, limit)
-    assert describe(Transmissions.of(replace(network)), SIC, sets) == expected
-
-
 @pytest.mark.parametrize(
     ("power_m", "margin_m", "order"), [(1, 3, ("l1", "l2")), (0.5, 2, ("l2", "l1"))]
 )
@@ -80,5 +71,5 @@ def test_an_infeasible_set_is_refused():
     transmissions = one_receiver([4, 4], [2, 2])
     with pytest.raises(VerificationError, match=r"set 2 is infeasible: 'l0' reaches only -0\.969"):
         describe(transmissions, SIC, [(0,), (0, 1)])
-    with pytest.raises(VerificationError, match="share a node"):
+    with pytest.raises(VerificationError, match="listed twice"):
         describe(transmissions, SIC, [(0, 0)])

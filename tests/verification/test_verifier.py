@@ -100,7 +100,7 @@ def test_a_mode_sets_the_rate_and_the_threshold_for_cancelling():
     for mode, message in [
         ("slow", "'l1' is served 1 of"),
         ("fast", "cannot cancel 'l1'"),
-        ("wild", "closes only in 'slow', 'fast'"),
+        ("wild", "usable only in 'slow', 'fast'"),
         (None, "states no mode"),
     ]:
         with pytest.raises(VerificationError, match=message):

@@ -19,7 +19,6 @@ from stdma.plotting import findings
 from stdma.plotting.scene import Scene, as_solved
 from stdma.results import Activation, Routing, Schedule, Slot
 from stdma.verification import verify_result
-from stdma.verification.signals import roster_of
 from stdma.wording import counted, number
 
 _SCRIPTS = ("shapes.js", "map.js", "report.js")
@@ -69,7 +68,7 @@ def _data(network: Network, scene: Scene, result: Schedule | Routing | Activatio
     node = {name: k for k, name in enumerate(scene.places)}
     link = {name: k for k, name in enumerate(scene.links)}
     transmissions = Transmissions.of(network)
-    index = roster_of(transmissions).index
+    index = transmissions.index
     threshold_db = [10 * math.log10(threshold) for threshold in transmissions.threshold.tolist()]
     if isinstance(result, Activation):
         slots: Sequence[Slot] = [Slot(duration=1, transmissions=result.transmissions)]

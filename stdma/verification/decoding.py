@@ -1,0 +1,112 @@
+"""The decoding rule: equations (4), (6) and (7) of Yuan et al., with a residue.
+
+`decode` is the rule, and every verdict comes from it. `best_order` only proposes what to cancel.
+Arrays are indexed by reception r and signal m, and powers are in units of the receiver's noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stdma.arrays import Bools, Floats, Ints
+from stdma.network import SINR_TOLERANCE
+
+NO_STEP = -1
+"""Fills the rest of a row of cancellations that is shorter than others."""
+
+
+class Receivers(NamedTuple):
+    """What some receivers hear, and what they can do about it."""
+
+    wanted: Floats  # [r] The power of its own signal.
+    threshold: Floats  # [r]
+    interference: Floats  # [r, m] Every other signal.
+    thresholds: Floats  # [r, m] What each takes to decode; infinite if it cannot be cancelled.
+    residue: Floats  # [r] The share of a cancelled signal's power that stays.
+    cap: Ints  # [r] The most signals that it may cancel.
+    successive: bool  # Whether a cancellation already helps the next one.
+
+
+class Decoding(NamedTuple):
+    """The SINR of each step: the cancellations in order, and then the wanted signal."""
+
+    order: Ints  # [r, step] The signal m that is cancelled, or `NO_STEP`.
+    step_sinr: Floats  # [r, step]
+    step_decoded: Bools  # [r, step] True where there is no step.
+    sinr: Floats  # [r]
+    decoded: Bools  # [r] The wanted signal, given that the cancellations succeed.
+
+    def succeeds(self) -> Bools:
+        """Return [r]: whether every step decodes."""
+        return self.decoded & self.step_decoded.all(axis=1)
+
+
+def decode(receivers: Receivers, order: Ints) -> Decoding:
+    """Return what each receiver achieves when it cancels the signals in its row of `order`."""
+    others = receivers.interference
+    cancelled, thresholds = np.zeros((2, *order.shape))
+    if order.size:
+        r, step = np.nonzero(order != NO_STEP)
+        m = order[r, step]
+        cancelled[r, step], thresholds[r, step] = others[r, m], receivers.thresholds[r, m]
+        others = others.copy(order="K")
+        others[r, m] = 0.0
+    uncancelled, residue = others.sum(axis=1), receivers.residue
+    kept = residue[:, None] if receivers.successive else 1.0
+    step_sinr = _sinr_in_turn(cancelled, uncancelled + receivers.wanted, kept)
+    sinr = _sinr(receivers.wanted, uncancelled + residue * cancelled.sum(axis=1))
+    return Decoding(
+        order, step_sinr, _meets(step_sinr, thresholds), sinr, _meets(sinr, receivers.threshold)
+    )
+
+
+def best_order(receivers: Receivers) -> Ints:
+    """Return [r, step]: the strongest decodable signal, step by step, until the wanted one decodes.
+
+    That leaves the least power after any number of steps, so it is best with or without a cap.
+    """
+    wanted, cap = receivers.wanted, receivers.cap
+
+    def needs_more(r: Ints, interference: Floats, steps_taken: int) -> Bools:
+        sinr = _sinr(wanted[r], interference.sum(axis=1))
+        return ~_meets(sinr, receivers.threshold[r]) & (steps_taken < cap[r])
+
+    steps: list[Ints] = []
+    r = np.arange(len(wanted))  # The receivers that are still at work; `left` has their rows.
+    r = r[needs_more(r, receivers.interference, 0)] if cap.any() else r[:0]
+    left, thresholds = receivers.interference[r], receivers.thresholds[r]
+    while len(r):
+        heard = left if receivers.successive else receivers.interference[r]
+        decodable = np.where(_meets(_sinr_in_turn(heard, wanted[r], 1.0), thresholds), left, 0.0)
+        rows, strongest = np.arange(len(r)), decodable.argmax(axis=1)
+        found = decodable[rows, strongest] > 0
+        steps.append(np.full(len(wanted), NO_STEP))
+        steps[-1][r[found]] = strongest[found]
+        left[rows, strongest] *= receivers.residue[r]
+        thresholds[rows, strongest] = np.inf
+        at_work = found & needs_more(r, left, len(steps))
+        r, left, thresholds = r[at_work], left[at_work], thresholds[at_work]
+    return np.array(steps, dtype=np.int64).reshape(len(steps), len(wanted)).T
+
+
+def _sinr(signal: Floats, interference: Floats) -> Floats:
+    return signal / (1.0 + interference)
+
+
+def _meets(sinr: Floats, threshold: Floats) -> Bools:
+    return sinr / (1 - SINR_TOLERANCE) >= threshold
+
+
+def _sinr_in_turn(signals: Floats, rest: Floats, kept: Floats | float) -> Floats:
+    """Return each signal's SINR against `rest`, all later signals, and a share of earlier ones.
+
+    The sums are built up from both ends: subtracting a strong signal from a total would lose the
+    weak ones.
+    """
+    interference, later = np.zeros((2, *signals.shape))
+    np.cumsum(signals[:, :-1], axis=1, out=interference[:, 1:])
+    np.cumsum(signals[:, :0:-1], axis=1, out=later[:, -2::-1])
+    interference *= kept
+    interference += later
+    interference += rest[:, None]
+    return _sinr(signals, interference)
