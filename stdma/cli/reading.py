@@ -13,7 +13,8 @@ from stdma.errors import InputError
 if TYPE_CHECKING:
     from stdma.network import Network
 
-_TABLES, _GAINS, _RADIO = "Tables beside the network", "Measured gains", "Radio defaults"
+_TABLES, _LINKS, _GAINS = "Tables beside the network", "Reading the links", "Measured gains"
+_RADIO, _FEATURES = "Radio defaults", "Channels, antennas and other features of the radio"
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,9 @@ class NetworkSource:
 
     network: Annotated[
         Path,
-        typer.Argument(metavar="NETWORK", help="A network file (JSON), or a table of links."),
+        typer.Argument(
+            metavar="NETWORK", help="A network file (JSON), a table of links, or GraphML."
+        ),
     ]
     demands: Annotated[
         Path | None,
@@ -31,30 +34,53 @@ class NetworkSource:
     flows: Annotated[
         Path | None, option(_TABLES, "FILE", "source,target,demand, or a traffic matrix.")
     ] = None
-    nodes: Annotated[Path | None, option(_TABLES, "FILE", "An id, then x,y,z or lat,lon.")] = None
+    nodes: Annotated[
+        Path | None, option(_TABLES, "FILE", "An id, then x,y,z or lat,lon; or GeoJSON points.")
+    ] = None
+    modes: Annotated[
+        Path | None, option(_TABLES, "FILE", "A mode's id, and any of sinr_db, rate and power_dbm.")
+    ] = None
     noise: Annotated[str | None, option(_TABLES, "FILE[:VAR]", "node,noise_dbm.")] = None
+    both_ways: Annotated[
+        bool, flag(_LINKS, "--both-ways", "Read each row as a link in each direction.")
+    ] = False
+    broadcast: Annotated[
+        bool,
+        flag(
+            _LINKS, "--broadcast", "Make one multicast link from each node to all its neighbours."
+        ),
+    ] = False
+    skip_unusable: Annotated[
+        bool,
+        flag(
+            _LINKS,
+            "--skip-unusable",
+            "Drop, and list, self-loops, repeated rows, links to unknown or unplaced nodes, and "
+            "links that cannot send even alone.",
+        ),
+    ] = False
     gains: Annotated[
         str | None,
         option(
             _GAINS,
             "FILE[:VAR]",
-            "A tx,rx,value list, a TOSSIM topology, a K7 trace, or a matrix in CSV, .npy, .npz "
-            "or .mat.",
+            "A tx,rx,value list, a TOSSIM topology, a K7 trace, an EMANE scenario, or a matrix in "
+            "CSV, .npy, .npz or .mat.",
         ),
     ] = None
     gain_unit: Annotated[
         str | None,
-        option(_GAINS, "UNIT", "gain-db, loss-db, rssi-dbm or linear. A matrix needs it."),
+        option(_GAINS, "UNIT", "gain-db, loss-db, rssi-dbm, snr-db or linear. A matrix needs it."),
     ] = None
     rows: Annotated[
         str | None,
         option(_GAINS, "tx|rx", "Whether a row is a sender or a receiver. A matrix needs it."),
     ] = None
     gain_ids: Annotated[
-        str | None, option(_GAINS, "FILE[:VAR]", "The node ids of a matrix without labels.")
+        str | None, option(_GAINS, "FILE[:VAR]", "The ids of a matrix without labels.")
     ] = None
     measured_at_dbm: Annotated[
-        float | None, option(_GAINS, "DBM", "The power at which RSSI was measured.")
+        float | None, option(_GAINS, "DBM", "The power at which RSSI or SNR was measured.")
     ] = None
     channel: Annotated[int | None, option(_GAINS, "N", "Use only this channel of a K7 trace.")] = (
         None
@@ -75,14 +101,41 @@ class NetworkSource:
     multi_packet: Annotated[
         bool | None, flag(_RADIO, "--multi-packet", "Let a node receive several links at once.")
     ] = None
-    skip_unusable: Annotated[
-        bool, flag(_RADIO, "--skip-unusable", "Drop, and list, links that cannot send even alone.")
-    ] = False
+    channels: Annotated[
+        str | None,
+        option(_FEATURES, "N|LIST", "A count of channels, or their ids: 1,6,11 or 11-26."),
+    ] = None
+    radios: Annotated[
+        int | None, option(_FEATURES, "N", "How many channels a node may use in one slot.")
+    ] = None
+    antenna: Annotated[
+        str | None,
+        option(
+            _FEATURES,
+            "KEY=VALUE,...",
+            "Such as gain_dbi=8,beamwidth_deg=60,sidelobe_dbi=-8. It is steered, unless it has "
+            "azimuth_deg. Add pattern=flat for a flat beam.",
+        ),
+    ] = None
+    residual_db: Annotated[
+        float | None, option(_FEATURES, "DB", "What remains of a cancelled signal, at most 0.")
+    ] = None
+    margin_db: Annotated[float | None, option(_FEATURES, "DB", "Added to every threshold.")] = None
+    self_interference_db: Annotated[
+        float | None,
+        option(_FEATURES, "DB", "Full duplex: the gain from a node to its own receiver."),
+    ] = None
+    ack_sinr_db: Annotated[
+        float | None, option(_FEATURES, "DB", "Acknowledge every link, at this threshold.")
+    ] = None
+    min_power_dbm: Annotated[
+        float | None, option(_FEATURES, "DBM", "Control each power, from this up to --power-dbm.")
+    ] = None
 
     @property
     def paths(self) -> list[Path]:
         """Every file that may be read: FILE:NAME is a file's whole name, or a part of FILE."""
-        tables = (self.network, self.demands, self.flows, self.nodes, self.noise)
+        tables = (self.network, self.demands, self.flows, self.nodes, self.modes, self.noise)
         names = [str(name) for name in (*tables, self.gains, self.gain_ids) if name]
         return [Path(file) for name in names for file in (name, name.rpartition(":")[0]) if file]
 
@@ -93,4 +146,36 @@ class NetworkSource:
         if self.noise and re.fullmatch(r"-[\d.]+", self.noise) and not Path(self.noise).exists():
             raise InputError(f"--noise takes a file. For one level, give --noise-dbm {self.noise}.")
         options = asdict(self)
+        for name, parse in (("channels", _channels), ("antenna", _antenna)):
+            if options[name] is not None:
+                options[name] = parse(options[name])
         return read_network(options.pop("network"), **options)
+
+
+def _channels(text: str) -> int | tuple[int, ...]:
+    """Return a count, or the ids of a list. One id alone is written with a comma, as "36,"."""
+    from stdma.io.tables.numbers import channel_list
+
+    try:
+        return int(text) if text.strip().isdigit() else channel_list(text)
+    except ValueError:
+        raise InputError(
+            f"--channels: {text!r} is not a count such as 16, nor ids such as 1,6,11 or 11-26."
+        ) from None
+
+
+def _antenna(text: str) -> dict[str, object]:
+    """Return the keys of "gain_dbi=8,pattern=flat", of the same in JSON, or of a gain alone."""
+    keys: dict[str, object] = {}
+    for item in re.sub(r"[{}\"'\s]", "", text).split(","):
+        *key, value = re.split("[=:]", item, maxsplit=1)
+        name = key[0].replace("-", "_") if key else "gain_dbi"
+        if name in keys:
+            raise InputError(
+                f"--antenna: {text!r} gives {name} twice. Write each value as KEY=VALUE."
+            )
+        try:
+            keys[name] = float(value)
+        except ValueError:
+            keys[name] = value
+    return keys

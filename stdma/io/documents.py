@@ -22,7 +22,7 @@ _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 def read_document(source: Source, formats: Collection[str]) -> Document:
     """Return a JSON object without its `format` and `version`, once they are checked."""
-    document = _parse(source)
+    document = parse_json(source)
     if not isinstance(document, dict):
         raise InputError(f"{source}: the file holds {shown(document)}, not a JSON object {{...}}.")
     wanted = next(iter(formats))
@@ -72,7 +72,9 @@ def _block(value: Any) -> str:
 _line = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=lambda x: x.item()).encode
 
 
-def _parse(source: Source) -> Any:
+def parse_json(source: Source) -> Any:
+    """Return the value of a JSON file."""
+
     # Of the parsers at hand only the standard one shows repeated keys, which would lose gains.
     def without_repeats(pairs: list[tuple[str, Any]]) -> Document:
         if len(record := dict(pairs)) < len(pairs):

@@ -1,4 +1,4 @@
-"""The bytes of an input file: found, unpacked and within the size limit."""
+"""An input: the bytes of a file, unpacked and within the size limit; or a DataFrame."""
 
 import gzip
 import io
@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, Protocol, TypeAlias
 
 from stdma.errors import InputError, StdmaError, suggestion
 from stdma.files import FilePath
@@ -23,13 +23,23 @@ MAX_BYTES = 300_000_000
 _CHUNK = 1 << 20
 
 
-@dataclass(frozen=True)
+class Frame(Protocol):
+    """A pandas DataFrame or Series."""
+
+    def reset_index(self) -> Any: ...
+
+
+TableInput: TypeAlias = FilePath | Frame
+
+
+@dataclass(frozen=True, eq=False)
 class Source:
-    """An input file, and the variable or sheet that `FILE:VARIABLE` chose in it."""
+    """An input file and the variable or sheet that `FILE:VARIABLE` chose in it, or a DataFrame."""
 
     name: str
     data: bytes
     variable: str | None = None
+    frame: Any = None
 
     def __str__(self) -> str:
         return self.name if self.variable is None else f"{self.name}:{self.variable}"
@@ -64,10 +74,14 @@ class Source:
             ) from error
 
 
-def load(path: FilePath) -> Source:
-    """Read `FILE` or `FILE:VARIABLE`, and unpack it if it is gzipped."""
+def load(path: TableInput, subject: str = "") -> Source:
+    """Read `FILE` or `FILE:VARIABLE`, unpacking gzip. A DataFrame is named for its `subject`."""
+    if hasattr(path, "reset_index"):
+        frame: Any = path
+        frame = frame.to_frame() if frame.ndim == 1 else frame
+        return Source(f"The {subject} DataFrame" if subject else "The DataFrame", b"", frame=frame)
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"{shown(path)} is not a path. Give the name of a file.")
+        raise InputError(f"{shown(path)} is not a path. Give the name of a file, or a DataFrame.")
     name, variable = _split_variable(os.fspath(path))
     try:
         with Path(name).open("rb") as file:

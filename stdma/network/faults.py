@@ -35,7 +35,8 @@ class FaultsError(InputError):
         lines = [fault.text for fault in first]
         if len(self.faults) > len(first):
             lines.append(f"... and {len(self.faults) - len(first):,} more.")
-        return "\n".join([*lines, *dict.fromkeys(f.remedy for f in first if f.remedy)])
+        remedies = (line for fault in first for line in fault.remedy.splitlines())
+        return "\n".join([*lines, *dict.fromkeys(remedies)])
 
 
 class UnusableLinksError(FaultsError):

@@ -21,7 +21,7 @@ from stdma.studies.rows import Run, parameters
 
 FORMAT, VERSION = "stdma-study", 1
 
-_PATH_OPTIONS = ("path", "demands", "flows", "nodes", "gains", "gain_ids", "noise")
+_PATH_OPTIONS = ("path", "demands", "flows", "nodes", "modes", "gains", "gain_ids", "noise")
 
 
 @dataclass(frozen=True)

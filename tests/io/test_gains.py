@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from stdma.io import matlab_file
+from stdma.io.formats import matlab_file
 from tests.io.support import gains_of, notes, read, read_noting, refusal, saved
 
 PAIR = "tx,rx\n1,2\n"

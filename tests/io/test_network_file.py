@@ -83,7 +83,7 @@ def test_ordinary_ways_of_saving_read_alike(content):
         ("-60", "9" * 5000, "thousands of digits"),
         ("-60", "[" * 100_000, "deeper than 32"),
         ("}]}", "},]}", "line 2, column"),
-        (SMALL, "[]", "not a JSON object"),
+        (SMALL, "[]", "no rows of links"),
     ],
     ids=lambda value: value[:20],
 )

@@ -46,7 +46,7 @@ def test_node_headers(header):
     ("nodes", "message"),
     [
         (NODES + "a,5,5\n", "nodes, row 5: node 'a' is listed more than once"),
-        (NODES.replace("x,y", "x (km),y (km)"), "must be in m"),
+        (NODES.replace("x,y", "x (px),y (px)"), "must be m, km"),
         (NODES.replace("10,0", ","), "nodes, row 3: node 'b' has no position"),
         ("id,lat,lon\na,95,0\n", "row 2: lat is 95"),
     ],

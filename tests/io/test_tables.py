@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from stdma import Node
-from stdma.io.tables import delimited
+from stdma.io.formats import delimited
 from stdma.io.tables.numbers import DoubtfulNumberError, parse_number
 from tests.io.support import LINKS, notes, read, read_noting, refusal, triples
 
@@ -183,7 +183,7 @@ def test_what_is_not_read_is_named(text, warning):
     ("text", "message"),
     [
         ("tx,rx,demand,Demand\na,b,1,2\n", "'demand' appears twice"),
-        ("tx,rx,Power (mW)\na,b,1\n", "must be in dBm"),
+        ("tx,rx,Power (%)\na,b,1\n", "must be dBm"),
         ("tx,rx,demand\na,b,2,5\n", "row 2: 4 cells, where 3 are expected"),
         ("tx rx demand\na b 2\nb 3\n", "row 3: 2 cells"),
         ('tx,rx,demand\na,b,2\n"b,c,3\nc,a,1\n', 'row 3: a cell opens with "'),

@@ -1,28 +1,153 @@
-"""Gains as a table of tx, rx and value."""
+"""Gains as a table of tx, rx and a measurement: gain, path loss, RSSI or SNR."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from stdma.arrays import Floats
 from stdma.errors import InputError
-from stdma.io.gains.readings import GainOptions, Readings, mean_gains
-from stdma.io.tables.columns import squeezed
-from stdma.io.tables.table import Table
-from stdma.network.builders.matrices import GAIN_UNITS
+from stdma.io.formats.grid import Grid
+from stdma.io.gains.readings import GainOptions, Readings, mean_gains, warn_of_zeros
+from stdma.io.tables.header import Layout, find_header
+from stdma.io.tables.schemas import Schema
+from stdma.io.tables.table import Table, read_table
+from stdma.network.builders import units
+from stdma.network.builders.matrices import GAIN_UNITS, look_linear
+from stdma.network.builders.synonyms import (
+    CHANNEL,
+    GAIN_COLUMNS,
+    NOISE,
+    POWER,
+    RECEIVER,
+    SENDER,
+    Column,
+    Heading,
+    joined,
+)
 from stdma.network.faults import listing, shown, warn
+
+# Powers become dBm; ratios stay as they are, since --gain-unit may say what they mean.
+_LEVEL = units.Quantity(
+    "dB",
+    {**units.POWER.conversions, **dict.fromkeys(("db", *units.LINEAR), float)},
+    "dB, dBm, W, mW or linear",
+)
+_MEASUREMENTS = {
+    **{name: Column(GAIN_COLUMNS[name].names, _LEVEL) for name in ("gain", "path_loss", "rssi")},
+    "snr": GAIN_COLUMNS["snr"],
+    "loss": Column(["loss"], _LEVEL),  # Of power, or of packets.
+    "value": Column(["value"], _LEVEL),
+}
+_DELIVERY = Column(
+    [
+        *("per", "prr", "pdr", "plr", "psr", "ber", "fer", "etx", "lqi", "lq", "nlq", "lost"),
+        *joined("loss losses error delivery reception success", "packet pkt frame rate ratio"),
+        *(f"packet{what}" for what in joined("loss error delivery reception", "rate ratio")),
+        *joined("quality", "- link signal"),
+    ]
+)
+GAINS = Schema(
+    "gains",
+    {
+        "tx": SENDER,
+        "rx": RECEIVER,
+        **_MEASUREMENTS,
+        "delivery": _DELIVERY,
+        "power_dbm": POWER,
+        "noise_dbm": NOISE,
+        "channel": CHANNEL,
+    },
+    forms=[("tx", "rx", name) for name in (*_MEASUREMENTS, "delivery")],
+    without_header=[("tx", "rx", "value")],
+    unused=("datetime", "pdr", "txcount", "transactionid"),  # The rest of a K7 trace.
+    named_forms=4,
+)
+_UNIT_OF = {"path_loss": "loss-db", "loss": "loss-db", "rssi": "rssi-dbm", "snr": "snr-db"}
+_LEAST_PATH_LOSS_DB = 10  # Two antennas that touch lose more.
+
+
+def measurements(grids: Sequence[Grid], found: Layout | None = None) -> Table:
+    """Return a list of gains, with only its most direct measurement and what that needs."""
+    layout = found or find_header(grids, GAINS)
+    if layout is None:
+        return read_table(grids, GAINS)
+    present = [name for name in (*_MEASUREMENTS, "delivery") if name in layout.columns]
+    usable = [name for name in present if not counts_packets(layout.headings[name])]
+    if not usable:
+        raise no_gain_in(layout.title(present[0]), layout.grid.place(layout.start))
+    if "loss" in usable and layout.unit("loss") and usable[0] in ("rssi", "snr"):
+        usable.insert(0, "loss")
+    unused = {*present} - {usable[0]}
+    if usable[0] != "snr":
+        unused.add("noise_dbm")
+    if usable[0] in ("path_loss", "loss"):
+        unused.add("power_dbm")
+    return read_table(grids, GAINS, layout.without(unused))
+
+
+def counts_packets(heading: Heading) -> bool:
+    """Return whether a header names a share or a count of packets, and not a power."""
+    counted = units.traffic_unit(heading.unit) or heading.unit.lower() in units.PERCENT
+    return heading.field == "delivery" or bool(counted)
+
+
+def no_gain_in(title: str, place: str) -> InputError:
+    """Return the error for measurements of delivery."""
+    return InputError(
+        f"{place}: {shown(title)} is a percentage or a measure of packet loss, from which no gain "
+        "follows. Give path loss in dB, RSSI in dBm or SNR in dB."
+    )
 
 
 def read_list(table: Table, options: GainOptions) -> Readings:
     """Return the gains of a list, in the unit that the options or else its header give."""
-    name = table.layout.grid.name
+    name, field = table.layout.grid.name, _measured_field(table)
     tx, rx = table.ids("tx"), table.ids("rx")
+    own = {key: np.array(table.numbers(key), dtype=float) for key in ("power_dbm", "noise_dbm")}
     values = channel_values(table, options.channel)
-    unit = chosen_unit(options.gain_unit, _stated_unit(table), values, name)
-    return averaged(tx, rx, options.in_db(values, unit, name), name)
+    heading = table.layout.headings.get(field)
+    if heading and heading.unit and field in ("rssi", "snr") and options.gain_unit == "linear":
+        raise InputError(f"{name}: the header states the unit, so leave --gain-unit linear out.")
+    unit = chosen_unit(options.gain_unit, heading and stated_unit(heading, name), values, name)
+    if heading and not heading.unit and not options.gain_unit:
+        _check_unit_is_decibels(table.layout.title(field), field, values, name)
+    if "power_dbm" in table and unit not in ("rssi-dbm", "snr-db"):
+        warn(f"{name}: {shown(table.layout.title('power_dbm'))} is ignored beside gains.")
+    if heading:  # Without a header it may be TOSSIM's, where 0 is a perfect link.
+        warn_of_zeros(values, unit, name)
+    return averaged(tx, rx, options.in_db(values, unit, name, rx, **own), name)
+
+
+def _measured_field(table: Table) -> str:
+    return next(name for name in _MEASUREMENTS if name in table)
+
+
+def _check_unit_is_decibels(title: str, field: str, values: Floats, name: str) -> None:
+    """Refuse the values of a header without a unit, if they are unlikely to be in dB."""
+    given = values[np.isfinite(values)]
+    if (
+        field == "loss"
+        and ((given >= 0) & (given < _LEAST_PATH_LOSS_DB)).any()
+        and given.max() <= 100
+    ):
+        raise InputError(
+            f"{name}: the values under {shown(title)} are too small for path loss in dB, and may "
+            "be packet loss or linear gains. Packet loss gives no gain; otherwise say which they "
+            "are with --gain-unit loss-db or linear."
+        )
+    if look_linear(values):
+        raise InputError(
+            f"{name}: the values under {shown(title)} look linear, and not like dB. State their "
+            "unit in the header, as in 'gain (linear)', 'rssi (mW)' or 'path loss (dB)'."
+        )
+    if field == "loss":
+        warn(f"{name}: {shown(title)} is read as path loss in dB, and not as packet loss.")
 
 
 def channel_values(table: Table, channel: int | None) -> Floats:
     """Return the values of a table, with NaN on every channel but `channel`."""
-    name, values = table.layout.grid.name, np.array(table.numbers("value"), dtype=float)
+    name = table.layout.grid.name
+    values = np.array(table.numbers(_measured_field(table)), dtype=float)
     channels = table.numbers("channel") if channel is not None else []
     table.check()
     if channel is None:
@@ -57,14 +182,14 @@ def averaged(tx: list[str], rx: list[str], gain_db: Floats, name: str) -> Readin
     return Readings(gains)
 
 
-def _stated_unit(table: Table) -> str | None:
-    title, unit = squeezed(table.layout.title("value")), table.layout.units.get("value", "")
-    if "loss" in title or "attenuation" in title:
-        if unit.startswith("lin"):
-            raise InputError(f"{table.layout.grid.name}: give loss in dB, or linear gain.")
-        return "loss-db"
-    if unit.startswith("lin"):
+def stated_unit(heading: Heading, name: str) -> str | None:
+    """Return the --gain-unit that a header implies, if it implies one."""
+    if heading.field != "snr" and units.squeezed(heading.unit) in units.LINEAR:
+        if heading.field in ("path_loss", "loss"):
+            raise InputError(f"{name}: give loss in dB, or linear gain.")
         return "linear"
-    if unit == "dbm" or "rss" in title or "power" in title:
+    if heading.field in _UNIT_OF:
+        return _UNIT_OF[heading.field]
+    if units.POWER.conversion(heading.unit):
         return "rssi-dbm"
-    return "gain-db" if unit == "db" and "gain" in title else None
+    return "gain-db" if heading.field == "gain" and heading.unit else None

@@ -1,6 +1,6 @@
 """Gains as a matrix, node by node or link by link."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +8,16 @@ import numpy as np
 from stdma.arrays import Floats
 from stdma.errors import InputError
 from stdma.io.draft import Draft
+from stdma.io.formats.grid import Row
+from stdma.io.formats.workbook import NOT_COMPUTED, NOT_COMPUTED_REMEDY
+from stdma.io.gains.listed import GAINS, counts_packets, no_gain_in, stated_unit
 from stdma.io.gains.matrix_ids import link_order, node_ids
-from stdma.io.gains.readings import GainOptions, Readings
-from stdma.io.tables.grid import Row
+from stdma.io.gains.readings import GainOptions, Readings, refuse_channel, warn_of_zeros
 from stdma.io.tables.matrix import Matrix
 from stdma.io.tables.numbers import parse_number
-from stdma.network import MeasuredGains
+from stdma.network import Link, LinkGains, MeasuredGains
 from stdma.network.builders.matrices import GAIN_UNITS, gains_by_link, square_matrix
+from stdma.network.builders.units import squeezed
 from stdma.network.faults import SCREENFUL, Fault, refuse, shown, warn
 
 
@@ -26,10 +29,11 @@ class Values(NamedTuple):
     row_labels: Sequence[str] = ()
     column_labels: Sequence[str] = ()
     stated_rows: str | None = None
+    corner: str = ""
 
 
-def matrix_values(matrix: Matrix) -> Values:
-    """Return the numbers of a matrix in a text file or a sheet."""
+def matrix_values(matrix: Matrix, known: Collection[str]) -> Values:
+    """Return the numbers of a matrix in a text file or a sheet, without any totals."""
     array, name = np.empty(matrix.shape), matrix.grid.name
     faults: list[Fault] = []
     for at, row in enumerate(matrix.rows()):
@@ -42,7 +46,13 @@ def matrix_values(matrix: Matrix) -> Values:
     refuse(faults)
     if not matrix.row_labels:
         return Values(square_matrix(array, name), name)
-    return Values(array, name, matrix.row_labels, matrix.column_labels, matrix.stated_rows)
+    totals, sides = matrix.totals(known), (matrix.row_labels, matrix.column_labels)
+    if totals:
+        array = array[np.ix_(*([label not in totals for label in side] for side in sides))]
+    down, across = ([label for label in side if label not in totals] for side in sides)
+    if not array.size:
+        raise InputError(f"{name}: the matrix holds nothing but totals.")
+    return Values(array, name, down, across, matrix.stated_rows, matrix.corner)
 
 
 def _spelled_numbers(matrix: Matrix, row: Row, faults: list[Fault]) -> Floats:
@@ -53,18 +63,21 @@ def _spelled_numbers(matrix: Matrix, row: Row, faults: list[Fault]) -> Floats:
         except ValueError:
             place = f"{matrix.grid.place(row.number)}, column {matrix.span.start + at + 1}"
             remedy = "Give a number, or NaN for an unmeasured pair."
+            if cell == NOT_COMPUTED:
+                remedy = NOT_COMPUTED_REMEDY
             faults.append(Fault(f"{place}: {shown(cell)} is not a number.", remedy))
     return numbers
 
 
 def read_matrix(values: Values, unit: str, options: GainOptions, draft: Draft) -> Readings:
-    """Return the gains of a matrix: by link if the links name no nodes, and else by node."""
+    """Return the gains of a matrix: by link or by node, as the links and its labels show."""
     name = values.name
     if values.stated_rows not in (None, options.rows):
         warn(
             f"{name}: the corner cell suggests --rows {values.stated_rows}, but the matrix is "
             f"read as --rows {options.rows} says."
         )
+    _check_corner(values.corner, unit, name)
     array, senders, receivers = values.array, values.row_labels, values.column_labels
     if options.rows == "rx":
         array, senders, receivers = array.T, receivers, senders
@@ -72,22 +85,67 @@ def read_matrix(values: Values, unit: str, options: GainOptions, draft: Draft) -
         raise InputError(f"{name}: the matrix has labels of its own, so leave --gain-ids out.")
     if not senders:
         senders = receivers = node_ids(len(array), name, options.gain_ids, draft)
-    if draft.by_link:
-        links = draft.records("links")
+    links = draft.records("links")
+    if draft.by_link or _is_between_links(array, senders, receivers, draft, name):
         order = np.ix_(link_order(senders, links, name), link_order(receivers, links, name))
-        return Readings(gains_by_link(_in_db(array[order], unit, name, options), links))
+        gain_db = _in_db(array[order], unit, name, options, [str(k.receivers[0]) for k in links])
+        return Readings(_link_gains(gain_db, links, named_ends=not draft.by_link))
     index = {node: at for at, node in enumerate(dict.fromkeys([*senders, *receivers]))}
     tx, rx = np.broadcast_arrays(
         np.array([[index[node]] for node in senders]), np.array([index[n] for n in receivers])
     )
     array = np.where(tx == rx, np.nan, array)  # Whatever fills the diagonal deserves no warning.
-    return Readings(MeasuredGains(list(index), tx, rx, _in_db(array, unit, name, options)))
+    gain_db = _in_db(array, unit, name, options, receivers)
+    return Readings(MeasuredGains(list(index), tx, rx, gain_db))
+
+
+def _link_gains(gain_db: Floats, links: Sequence[Link], *, named_ends: bool) -> MeasuredGains:
+    if not named_ends:
+        return gains_by_link(gain_db, links)
+    first = list({link.id: row for row, link in reversed([*enumerate(links)])}.values())[::-1]
+    return LinkGains.from_matrix(gain_db[np.ix_(first, first)], [links[row].id for row in first])
+
+
+def _is_between_links(
+    array: Floats, senders: Sequence[str], receivers: Sequence[str], draft: Draft, name: str
+) -> bool:
+    """Return whether the labels are the ids of links that name their nodes."""
+    labels, nodes = {*senders, *receivers}, draft.node_ids()
+    links = {link.id for link in draft.records("links")}
+    if labels.isdisjoint(nodes):
+        return not labels.isdisjoint(links)
+    if not links == {*senders} == {*receivers}:
+        return False
+    column = {label: at for at, label in enumerate(receivers)}
+    own = array[np.arange(len(senders)), [column[label] for label in senders]]
+    if not (np.isfinite(own) & (own != 0)).all():  # Each link would have a gain of its own.
+        return False
+    if nodes <= labels:
+        raise InputError(
+            f"{name}: the labels are the ids of both the links and the nodes. For gains between "
+            "nodes, clear the diagonal; for gains between links, give the links other ids."
+        )
+    warn(f"{name} is read as gains between links, since its labels are the ids of the links.")
+    return True
+
+
+def _check_corner(corner: str, unit: str, name: str) -> None:
+    """Compare a corner cell such as "RSSI (dBm)" with the unit that the options give."""
+    if (heading := GAINS.heading(corner)) is None or not GAINS.columns[heading.field].numeric:
+        return
+    if counts_packets(heading):
+        raise no_gain_in(corner, name)
+    if (stated := stated_unit(heading, name)) not in (None, unit):
+        warn(f"{name}: the corner cell suggests {stated}, but --gain-unit says {unit}.")
+    elif heading.unit and squeezed(heading.unit) not in ("db", "dbm") and unit != "linear":
+        raise InputError(
+            f"{name}: the corner cell says {shown(corner)}. Give the values in dB or dBm."
+        )
 
 
 def matrix_unit(name: str, options: GainOptions) -> str:
     """Return the unit of a matrix, once the options give both it and the direction."""
-    if options.channel is not None:
-        raise InputError(f"{name}: a matrix has no channels, so leave --channel out.")
+    refuse_channel(options, name, "a matrix")
     if options.gain_unit and options.rows:
         return options.gain_unit
     needed = []
@@ -101,7 +159,8 @@ def matrix_unit(name: str, options: GainOptions) -> str:
     )
 
 
-def _in_db(array: Floats, unit: str, name: str, options: GainOptions) -> Floats:
-    if unit != "linear" and (zeros := np.count_nonzero(array == 0)):
-        warn(f"{name}: {zeros:,} entries are 0, and count as measured. For unmeasured, give NaN.")
-    return options.in_db(array, unit, name)
+def _in_db(
+    array: Floats, unit: str, name: str, options: GainOptions, receivers: Sequence[str]
+) -> Floats:
+    warn_of_zeros(array, unit, name)
+    return options.in_db(array, unit, name, receivers)

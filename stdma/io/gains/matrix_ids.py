@@ -3,21 +3,20 @@
 from collections.abc import Sequence
 
 from stdma.errors import InputError
-from stdma.files import FilePath
 from stdma.io.draft import Draft
 from stdma.io.formats import read_grids
-from stdma.io.source import load
-from stdma.io.tables.columns import IDS
-from stdma.io.tables.grid import WHITESPACE
+from stdma.io.formats.grid import WHITESPACE
+from stdma.io.source import TableInput, load
 from stdma.io.tables.header import find_header, only_grid
 from stdma.io.tables.numbers import as_ids
+from stdma.io.tables.schemas import IDS
 from stdma.io.tables.table import Table
 from stdma.network import Link
 from stdma.network.builders import require_distinct
 from stdma.network.faults import listing, warn
 
 
-def node_ids(size: int, name: str, path: FilePath | None, draft: Draft) -> list[str]:
+def node_ids(size: int, name: str, path: TableInput | None, draft: Draft) -> list[str]:
     """Return the ids of an unlabelled matrix: from `path`, or where only one reading fits."""
     if path is not None:
         return _listed_ids(path, size)
@@ -38,7 +37,7 @@ def node_ids(size: int, name: str, path: FilePath | None, draft: Draft) -> list[
         raise InputError(
             f"{name}: the matrix has no labels, so its {size} rows cannot be matched to nodes. "
             "List their ids, in order, with --gain-ids FILE. For a link-by-link matrix, give the "
-            "links as 'link,demand'."
+            "links as 'link,demand', or list their ids with --gain-ids."
         )
     warn(f"{name} has no labels, so its rows are taken to be the nodes {listing(fitting[0], 3)}.")
     return fitting[0]
@@ -55,8 +54,8 @@ def link_order(labels: Sequence[str], links: Sequence[Link], name: str) -> list[
     return [position[link.id] for link in links]
 
 
-def _listed_ids(path: FilePath, size: int) -> list[str]:
-    source = load(path)
+def _listed_ids(path: TableInput, size: int) -> list[str]:
+    source = load(path, "gain_ids")
     grids = read_grids(source)
     rows = list(only_grid(grids, "ids").data()) if not (layout := find_header(grids, IDS)) else []
     if layout:

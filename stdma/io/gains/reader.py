@@ -1,31 +1,52 @@
 """Tell a list of gains from a trace and from a matrix, and read it."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from stdma.errors import InputError
-from stdma.io.arrays import array_grid
 from stdma.io.draft import Draft
-from stdma.io.formats import TRACES, is_text, read_array, read_grids
-from stdma.io.gains.listed import read_list
+from stdma.io.formats import read_array, read_grids, text_format
+from stdma.io.formats.arrays import array_grid
+from stdma.io.formats.grid import Grid
+from stdma.io.gains.emane import read_emane
+from stdma.io.gains.k7 import read_k7
+from stdma.io.gains.listed import GAINS, measurements, read_list
 from stdma.io.gains.matrix import Values, matrix_unit, matrix_values, read_matrix
 from stdma.io.gains.readings import GainOptions, Readings
+from stdma.io.gains.tossim import read_tossim
 from stdma.io.source import Source
-from stdma.io.tables.columns import GAINS
-from stdma.io.tables.grid import Grid
 from stdma.io.tables.header import find_header, only_grid
 from stdma.io.tables.matrix import find_matrix
 from stdma.io.tables.numbers import as_ids
-from stdma.io.tables.table import read_table
+from stdma.network import LinkGains
 from stdma.network.builders.matrices import square_matrix
+from stdma.network.faults import warn
+
+_TRACES: dict[str | None, Callable[[Source, GainOptions], Readings]] = {
+    "k7": read_k7,
+    "tossim": read_tossim,
+    "emane": read_emane,
+}
 
 
-def read_gains(source: Source, options: GainOptions, draft: Draft) -> Readings:
-    """Return the gains in a file of any format."""
+def add_gains(draft: Draft, source: Source, options: GainOptions) -> Mapping[str, float]:
+    """Replace the draft's gains by those of a file, and return any noise that the file gives."""
+    readings = _read_gains(source, options, draft)
+    if not readings.gains:
+        raise InputError(f"{source}: no pair has a measured gain. Check the file and --gain-unit.")
+    earlier = [draft.fields.pop(name, None) for name in ("gains_db", "link_gains_db")]
+    if any(earlier):
+        warn(f"The gains in {source} replace those in {draft.name}.")
+    name = "link_gains_db" if isinstance(readings.gains, LinkGains) else "gains_db"
+    draft.fields[name] = readings.gains
+    return readings.noise_dbm
+
+
+def _read_gains(source: Source, options: GainOptions, draft: Draft) -> Readings:
     name = str(source)
-    for claims, read in TRACES if is_text(source) else ():
-        if claims(source):
-            _refuse_matrix_options(name, options, draft)
-            return read(source, options)
+    if read := _TRACES.get(text_format(source)):
+        _refuse_matrix_options(name, options, draft)
+        return read(source, options)
     if (array := read_array(source)) is None:
         grids = read_grids(source)
     elif array.dtype.names or (array.shape[1:] == (3,) and array.shape[0] != 3):
@@ -35,11 +56,19 @@ def read_gains(source: Source, options: GainOptions, draft: Draft) -> Readings:
         return read_matrix(values, matrix_unit(name, options), options, draft)
     header = find_header(grids, GAINS)
     if header is None and not _is_list(grid := only_grid(grids, "gains"), options, draft):
-        known = {link.id for link in draft.records("links")} if draft.by_link else draft.node_ids()
         unit = matrix_unit(name, options)
-        return read_matrix(matrix_values(find_matrix(grid, known)), unit, options, draft)
+        return read_matrix(_grid_values(grid, draft), unit, options, draft)
     _refuse_matrix_options(name, options, draft)
-    return read_list(read_table(grids, GAINS, header), options)
+    return read_list(measurements(grids, header), options)
+
+
+def _grid_values(grid: Grid, draft: Draft) -> Values:
+    links = {link.id for link in draft.records("links")}
+    known = links if draft.by_link else draft.node_ids()
+    matrix = find_matrix(grid, known)
+    if not matrix.row_labels and matrix.height == len(links) + 1:  # Its labels may be link ids.
+        matrix = find_matrix(grid, links)
+    return matrix_values(matrix, known | links)
 
 
 def _full(array: Any, options: GainOptions, name: str) -> Any:

@@ -7,35 +7,86 @@ import numpy as np
 
 from stdma.arrays import Floats
 from stdma.errors import InputError
-from stdma.files import FilePath
+from stdma.io.source import TableInput
 from stdma.network import MeasuredGains
 from stdma.network.builders.matrices import in_db, rssi_reference
+from stdma.network.faults import warn
+from stdma.network.values import MAX_DB, number_fault
+
+_NO_SIGNAL_DB = -250  # A gain below this is a code for "not heard", such as a loss of 999 dB.
 
 
 @dataclass(frozen=True, kw_only=True)
 class GainOptions:
-    """The options of `read_network` that concern gains, and the network's power."""
+    """The options of `read_network` that concern gains, and the network's power and noise."""
 
     gain_unit: str | None = None
     rows: str | None = None
-    gain_ids: FilePath | None = None
+    gain_ids: TableInput | None = None
     channel: int | None = None
     measured_at_dbm: float | None = None
     power_dbm: float | None
+    noise_dbm: float | None
+    node_noise: Mapping[str, float]
 
     def in_db(
-        self, values: Floats, unit: str, place: str, stated_dbm: float | None = None
+        self,
+        values: Floats,
+        unit: str,
+        place: str,
+        receivers: Sequence[str],
+        *,
+        power_dbm: float | Floats = np.nan,
+        noise_dbm: float | Floats = np.nan,
     ) -> Floats:
-        """Return `values` as gains in dB. `stated_dbm` is the power that the file itself gives."""
-        if unit == "rssi-dbm":
-            measured_at = stated_dbm if self.measured_at_dbm is None else self.measured_at_dbm
-            return in_db(values, unit, place, rssi_reference(measured_at, self.power_dbm, place))
-        if self.measured_at_dbm is not None:
-            raise InputError(
-                f"{place}: --measured-at-dbm is for RSSI, but the values are read as {unit}. "
-                "Leave it out, or pass --gain-unit rssi-dbm."
-            )
-        return in_db(values, unit, place)
+        """Return `values` as gains in dB: RSSI - power, or SNR + noise - power.
+
+        `receivers` are along the last axis. `power_dbm` and `noise_dbm` are what the file itself
+        gives for each value, and NaN where the options are to give it.
+        """
+        if unit not in ("rssi-dbm", "snr-db"):
+            if self.measured_at_dbm is not None:
+                raise InputError(
+                    f"{place}: --measured-at-dbm is for RSSI or SNR, but the values are read as "
+                    f"{unit}. Leave it out, or pass --gain-unit rssi-dbm."
+                )
+            return in_db(values, unit, place)
+        reference = np.asarray(power_dbm, dtype=float)
+        if (np.isnan(reference) & np.isfinite(values)).any():
+            common = rssi_reference(self.measured_at_dbm, self.power_dbm, place)
+            reference = np.where(np.isnan(reference), common, reference)
+        elif self.measured_at_dbm is not None:
+            warn(f"--measured-at-dbm has no effect, because each row of {place} has its own power.")
+        if unit == "snr-db":
+            noise = np.where(np.isnan(noise_dbm), self._noise_at(receivers, place), noise_dbm)
+            if np.isnan(noise).all():
+                raise InputError(
+                    f"{place}: an SNR becomes gain only with the receiver's noise. Give it as "
+                    "--noise-dbm or --noise."
+                )
+            reference = reference - noise
+        return in_db(values, unit, place, reference)
+
+    def _noise_at(self, receivers: Sequence[str], place: str) -> Floats:
+        for level in (self.noise_dbm, *self.node_noise.values()):
+            if level is not None and (fault := number_fault("noise_dbm", level, -MAX_DB, MAX_DB)):
+                raise InputError(f"{place}: {fault}")
+        return np.array([self.node_noise.get(rx, self.noise_dbm) for rx in receivers], dtype=float)
+
+
+def refuse_channel(options: GainOptions, place: str, kind: str) -> None:
+    """Refuse --channel for a `kind` of file that has no channels."""
+    if options.channel is not None:
+        raise InputError(f"{place}: {kind} has no channels, so leave --channel out.")
+
+
+def warn_of_zeros(values: Floats, unit: str, place: str) -> None:
+    """Warn of values of exactly 0 dB, which are valid but often stand for "not heard"."""
+    if unit not in ("linear", "rssi-dbm") and (zeros := np.count_nonzero(values == 0)):
+        warn(
+            f"{place}: {zeros:,} entries are 0, and count as measured, at 0 dB. For a pair that "
+            "was not heard, give NaN or an empty cell."
+        )
 
 
 @dataclass(frozen=True)
@@ -52,6 +103,9 @@ def mean_gains(tx: Sequence[str], rx: Sequence[str], gain_db: Floats) -> tuple[M
     senders, receivers = (np.array([index[node] for node in end], np.int64) for end in (tx, rx))
     finite = np.isfinite(gain_db)
     keys, values = (senders * len(index) + receivers)[finite], gain_db[finite]
+    faint = values < _NO_SIGNAL_DB
+    kept = ~faint | ~np.isin(keys, keys[~faint]) if faint.any() else ~faint
+    keys, values = keys[kept], values[kept]
     pairs, first, pair = np.unique(keys, return_index=True, return_inverse=True)
     mean = np.bincount(pair, values) / np.bincount(pair)
     varied = len(np.unique(pair[values != values[first][pair]]))

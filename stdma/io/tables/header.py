@@ -1,16 +1,20 @@
 """Find what a table's columns hold: from its header, or from its width where it has none."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 
 from stdma.errors import InputError
-from stdma.io.tables.columns import Heading, Schema, squeezed
-from stdma.io.tables.grid import WHITESPACE, Grid, Row
-from stdma.io.tables.numbers import is_missing, is_number
+from stdma.io.formats.grid import WHITESPACE, Grid, Row
+from stdma.io.tables.numbers import are_counting, is_missing, is_number
+from stdma.io.tables.schemas import Schema
+from stdma.network.builders.synonyms import Heading, is_unit
+from stdma.network.builders.units import squeezed
 from stdma.network.faults import Speller, listing, shown, warn
 
 _WIDEST = 500  # A wider row is a matrix's.
+_OFTEN_LINEAR = ("power_dbm", "min_power_dbm", "sinr_db", "ack_sinr_db", "margin_db", "residual_db")
 
 
 @dataclass(frozen=True)
@@ -23,11 +27,24 @@ class Layout:
     width: int
     columns: dict[str, int]
     header: Sequence[str] = ()
-    units: dict[str, str] = field(default_factory=dict)
+    headings: dict[str, Heading] = field(default_factory=dict)
+    remark: str = ""  # What was assumed about the header.
 
     def title(self, name: str) -> str:
         """Return the header of a field as the file spells it, or else the field's name."""
         return (self.header[self.columns[name]] if self.header else "") or name
+
+    def unit(self, name: str) -> str:
+        """Return the unit that the header of a field states, or nothing."""
+        return self.headings[name].unit if name in self.headings else ""
+
+    def without(self, names: Collection[str]) -> "Layout":
+        """Return this layout with some fields left unread."""
+        return replace(
+            self,
+            columns={name: at for name, at in self.columns.items() if name not in names},
+            headings={name: h for name, h in self.headings.items() if name not in names},
+        )
 
 
 def find_header(grids: Sequence[Grid], *schemas: Schema) -> Layout | None:
@@ -62,56 +79,89 @@ def _candidates(grid: Grid, schema: Schema) -> Iterator[tuple[tuple[int, ...], L
     for at, row in enumerate(head):
         if len(row.cells) > _WIDEST or (layout := _as_header(grid, schema, row)) is None:
             continue
-        widths = {len(other.cells) for other in head[at + 1 :] if not other.comment}
+        below = [other for other in head[at + 1 :] if not other.comment]
+        widths = {len(other.cells) for other in below}
+        one_short = widths == {layout.width + 1} and not row.comment and bool(grid.separator)
+        if one_short and _has_row_names(below):
+            layout = _as_header(grid, schema, row._replace(cells=["", *row.cells])) or layout
+            layout = replace(
+                layout, remark="the first column is read as row names, as R writes them"
+            )
+        elif below and (header := _with_units(layout, below[0])):
+            layout = _as_header(grid, schema, header) or layout
         if row.comment or grid.separator == WHITESPACE:
-            fits = layout.width in widths
+            all_named = len(layout.headings) == layout.width
+            fits = layout.width in widths or (one_short and all_named)
         else:
             fits = max(widths, default=0) > min(layout.columns.values())
         is_first = all(other.comment for other in head[:at])
         if (fits or not widths) and (is_first or not row.comment):
-            named = len(layout.units)
+            named = len(layout.headings)
             yield (not row.comment, named, named - len(row.filled)), layout
 
 
+def _has_row_names(rows: Sequence[Row]) -> bool:
+    """Return whether the cell that each row has beyond its header must be the first one."""
+    names = [row.cells[0] for row in rows]
+    if len(set(names)) < len(names) or not any(row.cells[-1] for row in rows):
+        return False
+    before_words = not any(is_number(row.cells[1]) for row in rows)
+    return all(row.quoted for row in rows) or (are_counting(names) and before_words)
+
+
+def _with_units(layout: Layout, row: Row) -> Row | None:
+    """Return the header joined with the row below, if that holds only units."""
+    pairs = list(zip_longest(layout.header, row.cells, fillvalue=""))
+    stated = {
+        at: cell.strip("()[]") for at, (top, cell) in enumerate(pairs) if cell not in ("", top)
+    }
+    ids = {at for name, at in layout.columns.items() if not layout.schema.columns[name].numeric}
+    if not stated or ids & stated.keys() or not all(map(is_unit, stated.values())):
+        return None
+    cells = [f"{top} ({stated[at]})" if at in stated else top for at, (top, _) in enumerate(pairs)]
+    return Row(row.number, cells)
+
+
 def _as_header(grid: Grid, schema: Schema, row: Row) -> Layout | None:
-    headings: dict[int, Heading] = {
+    found: dict[int, Heading] = {
         column: heading
         for column, cell in enumerate(row.cells)
         if not is_number(cell) and (heading := schema.heading(cell))
     }
     columns: dict[str, int] = {}
-    for column in sorted(headings, key=lambda column: headings[column].rank):
-        columns.setdefault(headings[column].field, column)
-    units = {name: headings[column].unit for name, column in columns.items()}
-    if columns and schema.first_column and (before := min(columns.values())):
-        columns.setdefault(schema.first_column, min(row.filled[0], before - 1))
-    if not any(columns.keys() >= set(form) for form in schema.forms):
+    for column in sorted(found, key=lambda column: found[column].rank):
+        columns.setdefault(found[column].field, column)
+    headings = {name: found[column] for name, column in columns.items()}
+    if columns and schema.first_column and not schema.is_complete(columns):
+        before = min(columns.values())
+        columns |= {schema.first_column: min(row.filled[0], before - 1)} if before else {}
+    if not schema.is_complete(columns):
         return None
     if len(columns) < 3 and any(map(is_number, row.cells)):  # Nodes named "source" and "sink".
         return None
-    return Layout(grid, schema, row.number, len(row.cells), columns, row.cells, units)
+    return Layout(grid, schema, row.number, len(row.cells), columns, row.cells, headings)
 
 
 def review_header(layout: Layout) -> None:
     """Refuse a header with a repeated column or a wrong unit, and warn of what is left unread."""
     schema, place = layout.schema, layout.grid.place(layout.start)
-    headings = [schema.heading(cell) for cell in layout.header]
-    for name, unit in layout.units.items():
-        title, units = shown(layout.title(name)), schema.columns[name].units
-        if headings.count(headings[layout.columns[name]]) > 1:
-            raise InputError(f"{place}: the column {title} appears twice. Keep one.")
-        if units and unit and unit not in units:
-            raise InputError(
-                f"{place}: the column {title} must be in {units[0].replace('db', 'dB')}. Convert "
-                f"it, and name it {name}."
-            )
-        if not unit and name in ("power_dbm", "sinr_db"):  # These are often linear.
-            warn(f"{place}: the column {title} names no unit, and is read as {name}.")
+    if layout.remark:
+        warn(f"{place}: {layout.remark}.")
+    every = [schema.heading(cell) for cell in layout.header]
+    for name, heading in layout.headings.items():
+        title, column = layout.title(name), schema.columns[name]
+        if every.count(heading) > 1:
+            raise InputError(f"{place}: the column {shown(title)} appears twice. Keep one.")
+        column.conversion(heading.unit, title, place)
+        if not heading.unit and name in _OFTEN_LINEAR:
+            warn(f"{place}: the column {shown(title)} names no unit, and is read as {name}.")
     used = set(layout.columns.values())
     unread = [cell for column, cell in enumerate(layout.header) if cell and column not in used]
     if ignored := [cell for cell in unread if squeezed(cell) not in schema.unused]:
         nearest = Speller([name for name in schema.columns if name not in layout.columns])
-        hints = "".join(nearest(cell.lower()) for cell in ignored if len(cell) > 4)
+        hints = "".join(
+            nearest(cell.lower()) for cell in ignored if len(cell) > 4 and not schema.heading(cell)
+        )
         warn(f"{place}: these columns are ignored: {listing(ignored, most=40)}.{hints}")
     above = [row for row in layout.grid.head if row.number < layout.start and not row.comment]
     _warn_of_skipped(
@@ -130,6 +180,17 @@ def assume_layout(grid: Grid, schema: Schema) -> Layout:
     form = next((form for form in schema.without_header if len(form) == width - first), ())
     columns = {name: first + offset for offset, name in enumerate(form)}
     layout = Layout(grid, schema, start.number - 1, width, columns)
+    numeric = [
+        row
+        for row in rows
+        if row.number < start.number and all(map(is_number, filter(None, row.cells)))
+    ]
+    if len(numeric) > 1:  # One such line may count the rows.
+        raise InputError(
+            f"{grid.name}: rows {numeric[0].number} to {start.number} are blocks of numbers of "
+            f"different widths, not one table. A table of {schema.subject} needs a header with "
+            f"{schema.expected}."
+        )
     if not form or not _fits(start, layout) or any(map(schema.heading, start.cells[2:])):
         raise InputError(
             f"{grid.place(start.number)}: cannot tell what the columns hold from "
@@ -137,8 +198,7 @@ def assume_layout(grid: Grid, schema: Schema) -> Layout:
             f"{schema.expected}."
         )
     _warn_of_skipped(grid, [r for r in rows if r.number < start.number and len(r.filled) > 1])
-    if len(form) > 2:
-        warn(f"{grid.name} has no header, and is read as {','.join(form)}.")
+    warn(f"{grid.name} has no header, and is read as {','.join(form)}.")
     return layout
 
 

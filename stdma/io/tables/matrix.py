@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stdma.errors import InputError
-from stdma.io.tables.columns import RECEIVER, SENDER, squeezed
-from stdma.io.tables.grid import WHITESPACE, Grid, Row
-from stdma.io.tables.numbers import as_ids, parse_number
+from stdma.io.formats.grid import WHITESPACE, Grid, Row
+from stdma.io.tables.numbers import are_counting, as_ids, parse_number
+from stdma.io.tables.totals import is_total
 from stdma.network.builders import require_distinct
 from stdma.network.builders.matrices import check_matrix_size
+from stdma.network.builders.synonyms import RECEIVER, SENDER
+from stdma.network.builders.units import squeezed
 from stdma.network.faults import Fault, listing, refuse, warn
 
 
@@ -45,6 +47,14 @@ class Matrix:
         word = squeezed(re.split(r"[\\/]", self.corner)[0])
         return "tx" if word in SENDER.names else "rx" if word in RECEIVER.names else None
 
+    def totals(self, known: Collection[str]) -> set[str]:
+        """Return the labels of the rows and columns that sum up the others, with a warning."""
+        labels = dict.fromkeys([*self.row_labels, *self.column_labels])
+        found = [label for label in labels if label not in known and is_total(label)]
+        if found:
+            warn(f"{self.grid.name}: skipped as totals: {listing(found)}.")
+        return set(found)
+
 
 class _Extent(NamedTuple):
     """What is kept of each row while the outline of a matrix is found."""
@@ -72,8 +82,10 @@ def find_matrix(grid: Grid, known: Collection[str]) -> Matrix:
         matrix = Matrix(grid, rows[1].number, inner, height - 1, side[1:], across[1:], across[0])
     elif height == width + 1 and _are_labels(across, known) and not _are_labels(side[1:], known):
         matrix = Matrix(grid, rows[1].number, whole, width, across, across)
+        warn(f"{grid.name}: the first row is read as the labels of both the rows and the columns.")
     elif width == height + 1 and _are_labels(side, known):
         matrix = Matrix(grid, top.number, inner, height, side, side)
+        warn(f"{grid.name}: the first column is read as the labels of both rows and columns.")
     else:
         matrix = Matrix(grid, top.number, whole, height)
     _check_labels(matrix)
@@ -110,7 +122,7 @@ def _check_labels(matrix: Matrix) -> None:
     name, labels = matrix.grid.name, (matrix.row_labels, matrix.column_labels)
     for side in labels:
         require_distinct(side, name)
-    first, second = map(set, labels)
+    first, second = ({label for label in side if not is_total(label)} for side in labels)
     if first & second and first != second:
         warn(f"{name}: only a row or only a column is named {listing(sorted(first ^ second))}.")
 
@@ -145,6 +157,5 @@ def _are_labels(cells: Sequence[str], known: Collection[str]) -> bool:
         return True
     if len(set(cells)) < len(cells):
         return False
-    counting = [[str(first + k) for k in range(len(cells))] for first in (0, 1)]
     shared = sum(cell in known for cell in cells)
-    return (len(cells) > 1 and list(cells) in counting) or 2 * shared > min(len(cells), len(known))
+    return (len(cells) > 1 and are_counting(cells)) or 2 * shared > min(len(cells), len(known))

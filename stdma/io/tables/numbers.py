@@ -1,10 +1,11 @@
-"""Numbers as people and spreadsheets spell them."""
+"""Numbers, ids and lists of them, as people and spreadsheets spell them in a cell."""
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
-from stdma.io.tables.grid import Numeral
+from stdma.io.formats.grid import Numeral
+from stdma.network.values import MAX_CHANNELS
 
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u221e": "inf"})
@@ -17,7 +18,10 @@ _SPELLING = re.compile(
 _DOUBTFUL = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(rf"[1-9]\d{{0,2}}([{_GAPS}.,])(?:\d{{2,3}}\1)*\d{{3}}")
 _FLOAT = re.compile(r"\d{1,15}\.\d+(?:[eE][-+]\d\d)?")
+_WITH_UNIT = re.compile(r"(.*\d[.,]?) ?([^\d\s.,()#-][^\d#]{0,20})")
 _LONGEST = 400
+_LIST_SEPARATORS = (";", "|", ",", "+", None)  # A space comes last, since an id may hold one.
+_RANGE = re.compile(r"(\d{1,15})(?:\.0)?(?:(?:-|\.\.|:)(\d{1,15}))?")
 
 
 class DoubtfulNumberError(ValueError):
@@ -35,6 +39,45 @@ def is_number(cell: str) -> bool:
         return math.isfinite(parse_number(cell, ".,"))
     except ValueError:
         return False
+
+
+def are_counting(cells: Sequence[str]) -> bool:
+    """Return whether the cells are 0, 1, 2 and so on, or 1, 2, 3 and so on."""
+    return any(list(cells) == [str(first + k) for k in range(len(cells))] for first in (0, 1))
+
+
+def listed_ids(cell: str, known: Collection[str]) -> tuple[str, ...]:
+    """Return the ids in a cell such as "b;c" or "['b', 'c']", and none if it is no such list."""
+    if cell in known:
+        return ()
+    bare = cell.strip("[](){}")
+    for separator in _LIST_SEPARATORS:
+        ids = tuple(filter(None, (part.strip(" '\"") for part in bare.split(separator))))
+        found = [node in known for node in ids]
+        # Only a mark such as ";" shows a list even where one of its ids is unknown.
+        if any(found) and (all(found) or (len(ids) > 1 and separator in (";", "|"))):
+            return ids
+    return ()
+
+
+def channel_list(text: str) -> tuple[int, ...]:
+    """Return the ids in a list such as "11; 15; 20-26", or raise `ValueError`."""
+    ids: list[int] = []
+    plain = re.sub(" ?- ?", "-", text.translate(_SIGNS).strip("[](){}'"))
+    for item in filter(None, re.split(r"[\s,;|/+]", plain)):
+        if (ends := _RANGE.fullmatch(item)) is None:
+            raise ValueError(text)
+        span = range(int(ends[1]), int(ends[2] or ends[1]) + 1)
+        if not span or len(ids) + len(span) > MAX_CHANNELS:
+            raise ValueError(text)
+        ids += span
+    return tuple(ids)
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """Return the number and the unit of a cell such as "2 Mbps". The unit may be empty."""
+    parts = _WITH_UNIT.fullmatch(cell) if len(cell) < _LONGEST else None
+    return (parts[1], parts[2]) if parts else (cell, "")
 
 
 def as_ids(cells: Sequence[str]) -> list[str]:

@@ -2,21 +2,36 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
-from itertools import chain
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cached_property, partial
+from itertools import chain, islice
 from typing import Any
 
 from stdma.errors import InputError
-from stdma.io.tables.columns import Schema
-from stdma.io.tables.grid import WHITESPACE, Grid, Numeral, Row
+from stdma.io.formats import read_grids
+from stdma.io.formats.grid import WHITESPACE, Grid, Numeral, Row
+from stdma.io.formats.workbook import NOT_COMPUTED, NOT_COMPUTED_REMEDY
+from stdma.io.source import TableInput, load
 from stdma.io.tables.header import Layout, assume_layout, find_header, only_grid, review_header
-from stdma.io.tables.numbers import DoubtfulNumberError, as_ids, decimal_marks, parse_number
+from stdma.io.tables.numbers import (
+    DoubtfulNumberError,
+    as_ids,
+    decimal_marks,
+    is_missing,
+    is_number,
+    parse_number,
+    split_unit,
+)
+from stdma.io.tables.schemas import Schema
+from stdma.io.tables.totals import is_total, total_rows
+from stdma.network.builders.synonyms import Column
+from stdma.network.builders.units import Conversion, TrafficUnit, rounded, traffic_unit
 from stdma.network.faults import Fault, listing, refuse, shown, warn
-from stdma.network.values import RANGES, number_fault
+from stdma.network.values import RANGES, WHOLE_FIELDS, number_fault
 
 _SPOILT = re.compile(r"#(?:N/A|(?:[A-Z/0]+|DATE .*)[!?])")
-_SPOILT_REMEDY = "Format ids as text, and save the workbook from a spreadsheet to store its values."
+_EMPTY_REMEDY = "Fill in the row, remove it, or begin it with #."
+_SPOILT_REMEDY = "Format ids as text, and mend any formula that gives an error."
 
 
 class Table:
@@ -26,8 +41,10 @@ class Table:
         self.layout = layout
         self.faults: list[tuple[int, Fault]] = []
         self._numbers: list[int] = []
+        self._labels: dict[int, None] = {}  # The records that a word such as "Total" begins.
         self._cells: dict[str, list[str]] = {name: [] for name in layout.columns}
         self._gather(row for row in layout.grid.rows() if row.number > layout.start)
+        self._skip_totals()
         if not self._numbers:
             self.check()
             raise InputError(f"{layout.grid.name}: there are no rows of {layout.schema.subject}.")
@@ -59,53 +76,82 @@ class Table:
         """Raise the faults found so far, if there are any."""
         refuse(self.sorted_faults())
 
-    def ids(self, name: str, *, required: bool = True) -> list[str]:
+    def texts(self, name: str) -> list[str]:
+        """Return the cells of a column as they are written, and "" where a value is missing."""
+        cells = self._cells.get(name, [""] * len(self))
+        return ["" if is_missing(cell) else str(cell) for cell in cells]
+
+    def drop(self, rows: Collection[int]) -> None:
+        """Forget the records at the indices `rows`."""
+        if rows:
+            kept = [row for row in range(len(self)) if row not in rows]
+            self._numbers = [self._numbers[row] for row in kept]
+            self._cells = {name: [v[row] for row in kept] for name, v in self._cells.items()}
+
+    def traffic_unit(self, name: str) -> TrafficUnit | None:
+        """Return the unit of a demand or a rate: its header's, or one that each cell has."""
+        if name in self.layout.headings and self.layout.unit(name):
+            return self.layout.headings[name].traffic_unit
+        units = (traffic_unit(split_unit(cell)[1]) for cell in self.texts(name) if cell)
+        first = next(units, None)
+        return first if first and all(units) else None
+
+    def ids(self, name: str, *, required: bool = True, remedy: str = _EMPTY_REMEDY) -> list[str]:
         """Return a column as text."""
         title, cells = self.layout.title(name), self._cells[name]
         for row, cell in enumerate(cells):
             if required and not cell:
-                self._empty(row, title)
+                self.fault(row, f"{title} is empty.", remedy)
             elif cell[:1] == "#" and _SPOILT.fullmatch(cell):
-                self.fault(row, f"{title} is {shown(cell)}, not an id.", _SPOILT_REMEDY)
+                self.fault(row, f"{title} is {shown(cell)}, not an id.", _remedy(cell))
         return list(map(str, cells)) if self.layout.header else as_ids(cells)
 
     def numbers(self, name: str, *, required: bool = False) -> list[float | None]:
-        """Return a column as numbers, whole ones as `int`; None where it is missing or bad."""
+        """Return a column in the unit of its field; None where a value is missing or bad.
+
+        Whole numbers are `int`.
+        """
         if name not in self:
             return [None] * len(self)
+        layout, column = self.layout, self.layout.schema.columns[name]
         limits = RANGES.get(name.removeprefix("tx_").removeprefix("rx_"))
-        # Only a field that reaches 1,000 can have a mark between thousands.
-        decimal = self._decimal(name) if limits and limits[1] >= 1000 else ".,"
-        return [
-            self._number(row, name, decimal, limits, required=required) for row in range(len(self))
-        ]
+        convert = column.conversion(layout.unit(name), layout.title(name), layout.grid.name)
+        # Only a value that may reach 1,000 can have a mark between thousands.
+        large = limits and (limits[1] >= 1000 or convert(1000) <= limits[1])
+        decimal = self._decimal(name) if large else ".,"
+        unit = self.traffic_unit(name) if column.traffic else None
+        parse = partial(_value, decimal=decimal, column=column, convert=convert, unit=unit)
+        return [self._number(row, name, parse, limits, required) for row in range(len(self))]
 
     def _number(
-        self, row: int, name: str, decimal: str, limits: tuple[float, float] | None, required: bool
+        self,
+        row: int,
+        name: str,
+        parse: Callable[[str], float],
+        limits: tuple[float, float] | None,
+        required: bool,
     ) -> float | None:
         cell, title = self._cells[name][row], self.layout.title
         try:
-            value = parse_number(cell, decimal, self.layout.schema.columns[name].units)
+            value = parse(cell)
         except DoubtfulNumberError:
             text = f"{title(name)} is {shown(cell)}, whose mark may be decimal or for thousands."
             self.fault(row, text, "Write thousands without a mark, or add a 0 to a decimal.")
             return None
         except ValueError:
-            remedy = _SPOILT_REMEDY if _SPOILT.fullmatch(cell) else "Give a plain number."
-            self.fault(row, f"{title(name)} is {shown(cell)}, which is not a number.", remedy)
+            problem = "cannot be negative" if is_number(cell) else "is not a number"
+            self.fault(row, f"{title(name)} is {shown(cell)}, which {problem}.", _remedy(cell))
             return None
         if math.isnan(value) and not required:
             return None
         if not cell:
-            self._empty(row, title(name))
+            self.fault(row, f"{title(name)} is empty.", _EMPTY_REMEDY)
             return None
-        if limits and (fault := number_fault(title(name), value, *limits, whole=name == "stages")):
+        whole = name in WHOLE_FIELDS
+        if limits and (fault := number_fault(title(name), value, *limits, whole=whole)):
             self.fault(row, fault)
             return None
         return int(value) if value.is_integer() and abs(value) < 2**53 else value
-
-    def _empty(self, row: int, title: str) -> None:
-        self.fault(row, f"{title} is empty.", "Fill in the row, remove it, or begin it with #.")
 
     def _decimal(self, name: str) -> str:
         """Return the decimal mark: the column's own, the table's or the usual one; or nothing."""
@@ -131,24 +177,68 @@ class Table:
         while layout.header and not layout.header[width - 1]:
             width -= 1
         targets = [(self._cells[name], column) for name, column in layout.columns.items()]
-        for number, cells, comment in rows:
+        for number, cells, comment, _ in rows:
             if comment:
                 if len(cells) == layout.width and all(cells[column] for _, column in targets):
                     disabled.append(number)
+            elif aligned and len(cells) < width and is_total(cells[0]):
+                warn(f"{layout.grid.name}: skipped as totals: row {number}.")
             elif any(cells[width:]) or (aligned and len(cells) < width):
                 self._misshapen(number, cells, width)
             elif cells != layout.header:  # Joined files repeat it.
+                if any(map(is_total, islice(filter(None, cells), 2))):  # After an index, too.
+                    self._labels[len(self._numbers)] = None
                 self._numbers.append(number)
                 for target, column in targets:
                     target.append(cells[column] if column < len(cells) else "")
         if disabled:  # They could be data, with an id such as #3.
             warn(f"{layout.grid.name}: skipped as comments: row {listing(disabled)}.")
 
+    def _skip_totals(self) -> None:
+        totals, doubtful = total_rows(self.layout, self._cells, self._labels)
+        for row in doubtful:
+            text = "this may be a total of the other rows, and not one of them."
+            self.fault(row, text, "Remove a row of totals, or begin it with #. Rename any other.")
+        if totals:
+            numbers = [self._numbers[row] for row in totals]
+            warn(f"{self.layout.grid.name}: skipped as totals: row {listing(numbers)}.")
+            self.drop(set(totals))
+
     def _misshapen(self, number: int, cells: list[str], width: int) -> None:
         place = self.layout.grid.place(number)
         text = f"{place}: {len(cells)} cells, where {width} are expected: {listing(cells)}."
-        remedy = "Give each column a header, and put a value that holds the separator in quotes."
+        remedy = (
+            "Give each column a header, row names too, and put a value that holds the separator "
+            "in quotes."
+        )
         self.faults.append((number, Fault(text, remedy)))
+
+
+def _value(
+    cell: str, decimal: str, column: Column, convert: Conversion, unit: TrafficUnit | None
+) -> float:
+    """Return a cell's value by its header's `convert` or `unit`, or by a unit of its own."""
+    try:
+        return convert(parse_number(cell, decimal))
+    except ValueError:
+        number, own = split_unit(cell)
+        if column.quantity and own and (own_conversion := column.quantity.conversion(own)):
+            return own_conversion(parse_number(number, decimal))
+        stated = traffic_unit(own)
+        if unit and stated and (stated.base, stated.per_second) == (unit.base, unit.per_second):
+            return rounded(parse_number(number, decimal) * stated.size / unit.size)
+        raise
+
+
+def _remedy(cell: str) -> str:
+    if cell == NOT_COMPUTED:
+        return NOT_COMPUTED_REMEDY
+    return _SPOILT_REMEDY if _SPOILT.fullmatch(cell) else "Give a plain number."
+
+
+def open_table(given: TableInput, schema: Schema) -> Table:
+    """Return the table of `schema` in a file of any format, or in a DataFrame."""
+    return read_table(read_grids(load(given, schema.subject)), schema)
 
 
 def read_table(grids: Sequence[Grid], schema: Schema, found: Layout | None = None) -> Table:
@@ -160,6 +250,6 @@ def read_table(grids: Sequence[Grid], schema: Schema, found: Layout | None = Non
     return Table(layout)
 
 
-def row_values(columns: Mapping[str, Sequence[float | None]], row: int) -> dict[str, Any]:
-    """Return the numbers that a row gives, by field."""
+def row_values(columns: Mapping[str, Sequence[object]], row: int) -> dict[str, Any]:
+    """Return the values that a row gives, by field."""
     return {name: column[row] for name, column in columns.items() if column[row] is not None}

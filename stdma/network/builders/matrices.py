@@ -7,15 +7,20 @@ import numpy as np
 
 from stdma.arrays import Floats
 from stdma.errors import InputError, require_choice
-from stdma.network.faults import warn
+from stdma.network.faults import listing, warn
 from stdma.network.gains import MeasuredGains
 from stdma.network.parts import Link
 from stdma.network.values import MAX_DB, number_fault
 
-GainUnit = Literal["gain-db", "loss-db", "rssi-dbm", "linear"]
+GainUnit = Literal["gain-db", "loss-db", "rssi-dbm", "snr-db", "linear"]
 GAIN_UNITS: tuple[str, ...] = get_args(GainUnit)
 
 MAX_MATRIX_SIDE = 6_000
+
+# What radios and loggers write where they heard nothing: the ends of integer types, and nines.
+_PLACEHOLDERS = (0, -1, 99, 127, 255, 999, 9999, 32767, 65535, 99999, -999, -9999, -32768)
+_STRONGEST = {"rssi-dbm": -2, "snr-db": 98, "gain-db": 0, "loss-db": 0}  # That a survey can show.
+_RSSI_FLOORS, _WEAKEST_USUAL_DBM = (-127, -128), -110  # LoRa really hears that far down.
 
 
 def check_matrix_size(shape: Sequence[int], place: str) -> None:
@@ -56,7 +61,7 @@ def rssi_reference(measured_at_dbm: float | None, power_dbm: float | None, place
     reference = power_dbm if measured_at_dbm is None else measured_at_dbm
     if reference is None:
         raise InputError(
-            f"{place}: RSSI becomes gain only with the transmit power of the measurement. "
+            f"{place}: RSSI or SNR becomes gain only with the transmit power of the measurement. "
             "Give it as --measured-at-dbm."
         )
     name = "power_dbm" if measured_at_dbm is None else "the power of the measurement"
@@ -64,16 +69,26 @@ def rssi_reference(measured_at_dbm: float | None, power_dbm: float | None, place
         raise InputError(f"{place}: {fault}")
     if measured_at_dbm is None:
         warn(
-            f"{place}: RSSI is taken as measured at the network's power, {reference:g} dBm. "
+            f"{place}: RSSI or SNR is taken as measured at the network's power, {reference:g} dBm. "
             "If it was measured at another, give that as --measured-at-dbm."
         )
     return reference
 
 
-def in_db(values: Floats, unit: str, place: str, reference_dbm: float = 0) -> Floats:
-    """Return `values` as gains in dB, with a warning if their signs belie `unit`."""
+def in_db(values: Floats, unit: str, place: str, reference_dbm: float | Floats = 0) -> Floats:
+    """Return `values` as gains in dB, with a warning if their signs or sizes belie `unit`.
+
+    `reference_dbm` is the measuring power for RSSI, and that less the receiver's noise for SNR.
+    """
     require_choice("--gain-unit", unit, GAIN_UNITS)
+    if unit != "linear":
+        values = _without_placeholders(values, unit, place)
     finite = np.isfinite(values)
+    if unit in ("gain-db", "loss-db") and look_linear(values):
+        warn(
+            f"{place}: the values are read as {unit}, but look like linear ratios. For linear "
+            "gains, pass --gain-unit linear."
+        )
     if unit == "linear":
         if negative := np.count_nonzero(finite & (values < 0)):
             warn(
@@ -92,6 +107,33 @@ def in_db(values: Floats, unit: str, place: str, reference_dbm: float = 0) -> Fl
             f"{likely} meant?"
         )
     return gain_db
+
+
+def look_linear(values: Floats) -> bool:
+    """Return whether values lie all within 0 to 1 or all above `MAX_DB`, as none in dB would."""
+    given = values[np.isfinite(values) & (values != 0)]
+    fractions = bool(((given > 0) & (given <= 1)).all() and (given < 1).any())
+    return fractions or bool(given.size and (given > MAX_DB).all())
+
+
+def _without_placeholders(values: Floats, unit: str, place: str) -> Floats:
+    """Return `values` with NaN for the codes that would read as signals of impossible strength."""
+    limit = _STRONGEST[unit]
+    unheard = values < limit if unit == "loss-db" else values > limit
+    if unit == "rssi-dbm":
+        weak = np.isfinite(values) & (values < _WEAKEST_USUAL_DBM)
+        unheard |= weak & np.isin(values[weak], _RSSI_FLOORS).all()
+    unheard[unheard] = np.isin(values[unheard], (*_PLACEHOLDERS, *_RSSI_FLOORS))
+    if not unheard.any():
+        return values
+    usual = values[np.isfinite(values) & ~unheard]
+    if usual.size and ((usual < limit) if unit == "loss-db" else (usual > limit)).mean() > 0.5:
+        return values  # The unit is wrong, which has its own warning.
+    off_diagonal = np.eye(len(values), values.shape[1]) == 0 if values.ndim == 2 else True
+    if count := np.count_nonzero(unheard & off_diagonal):
+        codes = listing(np.unique(values[unheard]).tolist())
+        warn(f"{place}: {count:,} values are {codes}, and are read as not heard, so unmeasured.")
+    return np.where(unheard, np.nan, values)
 
 
 def gains_by_node(gain_db: Floats, ids: Sequence[str]) -> MeasuredGains:

@@ -92,8 +92,12 @@ def matrix_in_db(
     require_choice("unit", unit, matrices.GAIN_UNITS)
     require_choice("rows", rows, ("tx", "rx"))
     values, reference = matrices.square_matrix(matrix, "matrix"), 0.0
-    if unit == "rssi-dbm":
+    if unit in ("rssi-dbm", "snr-db"):
         reference = matrices.rssi_reference(measured_at_dbm, options.get("power_dbm"), "matrix")
+    if unit == "snr-db":
+        if not isinstance(noise_dbm := options.get("noise_dbm"), Real):
+            raise InputError("matrix: an SNR becomes gain only with the noise. Give noise_dbm.")
+        reference -= float(noise_dbm)
     return matrices.in_db(values if rows == "tx" else values.T, unit, "matrix", reference)
 
 

@@ -96,16 +96,17 @@ def _stated_unit(rest: str, *, numeric: bool) -> str | None:
         if before is None or before:
             return before
         words = (_bare(word) for remark in remarks for word in (remark, *remark.split(",")))
-        return next(filter(_is_unit, words), remarks[-1].strip())
-    return _bare(rest) if numeric and _is_unit(_bare(rest)) else None
+        return next(filter(is_unit, words), remarks[-1].strip())
+    return _bare(rest) if numeric and is_unit(_bare(rest)) else None
 
 
 def _bare(unit: str) -> str:
     unit = unit.strip(_SEPARATORS)
-    return unit if _is_unit(unit) else re.sub(r"^[iI][nN]", "", unit).strip(_SEPARATORS)
+    return unit if is_unit(unit) else re.sub(r"^[iI][nN]", "", unit).strip(_SEPARATORS)
 
 
-def _is_unit(text: str) -> bool:
+def is_unit(text: str) -> bool:
+    """Return whether `text` is a unit of any quantity."""
     known = text.lower() in units.PERCENT or any(q.conversion(text) for q in _QUANTITIES)
     return known or traffic_unit(text) is not None
 

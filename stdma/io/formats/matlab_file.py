@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from stdma.errors import InputError
-from stdma.io.arrays import choose_variable
+from stdma.io.formats.arrays import choose_variable
 from stdma.io.source import MAX_BYTES, Source, check_size
 from stdma.network.builders.matrices import check_matrix_size
-from stdma.network.faults import shown
+from stdma.network.faults import listing, shown
 
 _RESAVE = "Save it again in MATLAB or Octave with save('gains.mat', 'G', '-v7')."
 _HEADER_BYTES = 128
@@ -29,17 +29,16 @@ def is_matlab(source: Source) -> bool:
 
 def read_matlab(source: Source) -> Any:
     """Return the chosen variable: a full or sparse matrix, text, or a cell array of those."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
     if source.data.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise InputError(f"{source}: version 7.3 (HDF5) cannot be read. {_RESAVE}")
     if source.data.startswith((b"#", b"Octave")):
         raise InputError(f"{source}: Octave's own format cannot be read. {_RESAVE}")
-    file: Any = io.BytesIO(source.data)  # scipy's stubs know only of paths.
     with source.parsing("a .mat file"):
-        variables = [v for v in whosmat(file) if not v[0].startswith("__")]
-        name = choose_variable(source, {name: shape for name, shape, _ in variables})
-        at, (_, shape, kind) = next((at, v) for at, v in enumerate(variables) if v[0] == name)
+        variables = _variables(source)
+        name = choose_variable(source, {name: shape for name, (shape, _, _) in variables.items()})
+        shape, kind, file = variables[name]
         if kind in ("struct", "object", "opaque", "function", "unknown"):
             raise InputError(
                 f"{source}: {shown(name)} is a MATLAB {kind}. Save the matrix in it as a variable "
@@ -47,17 +46,41 @@ def read_matlab(source: Source) -> Any:
             )
         check_matrix_size(shape, str(source))
         if source.data.startswith(b"MATLAB"):
-            _check_variable(source, at)
+            _check_variable(file.getvalue(), str(source))
         return loadmat(file, variable_names=[name])[name]
 
 
-def _check_variable(source: Source, at: int) -> None:
+def _variables(source: Source) -> dict[str, tuple[tuple[int, ...], str, Any]]:
+    """Return the shape and the class of each variable, and a file that holds it."""
+    from scipy.io import whosmat
+    from scipy.io.matlab import varmats_from_mat
+
+    whole: Any = io.BytesIO(source.data)  # scipy's stubs know only of paths.
+    files: Any = varmats_from_mat(whole) if source.data.startswith(b"MATLAB") else [("", whole)]
+    variables: dict[str, tuple[tuple[int, ...], str, Any]] = {}
+    objects = 0
+    for _, file in files:
+        try:
+            variables |= {name: (shape, kind, file) for name, shape, kind in whosmat(file)}
+        except TypeError:  # A string, a table or another object, which has no shape.
+            objects += 1
+    variables = {name: v for name, v in variables.items() if not name.startswith("__")}
+    if objects and (not variables or source.variable not in (None, *variables)):
+        raise InputError(
+            f"{source}: a MATLAB string, table or object cannot be read, and the other variables "
+            f"are: {listing(list(variables)) or 'none'}. Save text as cellstr, and numbers as a "
+            "matrix."
+        )
+    return variables
+
+
+def _check_variable(data: bytes, name: str) -> None:
     """Bound a variable's unpacked size and check its tags: scipy trusts them, and can crash."""
-    order = "<" if source.data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
-    kind, body = list(_elements(memoryview(source.data)[_HEADER_BYTES:], order))[at]
+    order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
+    kind, body = next(_elements(memoryview(data)[_HEADER_BYTES:], order))
     if kind == _COMPRESSED:
         unpacked = zlib.decompressobj().decompress(body, MAX_BYTES + 1)
-        check_size(len(unpacked), str(source))
+        check_size(len(unpacked), name)
         kind, body = next(_elements(memoryview(unpacked), order))
     _check_matrix(body, order, nested=False)
 

@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from stdma.errors import InputError
-from stdma.io.arrays import choose_variable
+from stdma.io.formats.arrays import choose_variable
 from stdma.io.source import Source, check_size
 from stdma.network.builders.matrices import check_matrix_size
 

@@ -7,6 +7,8 @@ from itertools import islice
 from typing import NamedTuple
 from unicodedata import normalize
 
+import numpy as np
+
 from stdma.errors import InputError
 from stdma.network.builders import as_id
 
@@ -30,6 +32,7 @@ class Row(NamedTuple):
     number: int
     cells: list[str]
     comment: bool = False
+    quoted: bool = False  # Whether a text file has the first cell in quotes.
 
     @property
     def filled(self) -> list[int]:
@@ -56,13 +59,20 @@ class Grid:
 
     def place(self, number: int) -> str:
         """Return how a message names a row."""
-        return f"{self.name}, row {number}"
+        return f"{self.name}, row {number}" if number else self.name
 
 
 def cell_text(value: object) -> str:
-    """Return a typed cell as text. Whole numbers lose their ".0", since they may be ids."""
+    """Return a typed cell as text. Whole numbers lose their ".0", since they may be ids.
+
+    The items of a list are joined by semicolons.
+    """
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Numeral(as_id(value))
+    if isinstance(value, np.ndarray):
+        value = value.ravel().tolist()
+    if isinstance(value, list | tuple):
+        return ";".join(map(cell_text, value))
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     return "" if value is None else tidy(str(value)).strip()

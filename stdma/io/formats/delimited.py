@@ -8,8 +8,8 @@ from functools import partial
 from itertools import islice, takewhile
 
 from stdma.errors import InputError
+from stdma.io.formats.grid import HEAD_ROWS, MAX_ROWS, WHITESPACE, Grid, Row, check_count, tidy
 from stdma.io.source import Source
-from stdma.io.tables.grid import HEAD_ROWS, MAX_ROWS, WHITESPACE, Grid, Row, check_count, tidy
 
 MAX_LINE = 1_000_000
 WHOLE_LINE = "\n"
@@ -71,7 +71,7 @@ def _rows(name: str, lines: list[str], separator: str) -> Iterator[Row]:
         else:
             cells = line.split()
         if any(cells):
-            yield Row(number, cells, bool(mark))
+            yield Row(number, cells, bool(mark), line.startswith('"'))
 
 
 def _quoted_cells(

@@ -1,0 +1,58 @@
+"""File formats: each turns the bytes of a file into grids of cells, or into an array.
+
+A format is known by a file's content, not its name. What none claims is read as a text table.
+To add one, write its module and list it here; a text format also has a line in `signatures`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from stdma.io.formats import matlab_file, numpy_file, records, workbook
+from stdma.io.formats.arrays import array_grid
+from stdma.io.formats.delimited import text_grids
+from stdma.io.formats.grid import Grid
+from stdma.io.formats.signatures import misplaced, refuse_other_binaries, text_signature
+from stdma.io.source import Source
+
+_Test = Callable[[Source], bool]
+
+_ARRAYS: list[tuple[_Test, Callable[[Source], Any]]] = [
+    (numpy_file.is_npy, numpy_file.read_npy),
+    (numpy_file.is_npz, numpy_file.read_npz),
+    (matlab_file.is_matlab, matlab_file.read_matlab),
+]
+_SHEETS: list[tuple[_Test, Callable[[Source], list[Grid]]]] = [
+    (records.is_frame, records.frame_grids),
+    (workbook.is_workbook, workbook.sheet_grids),
+]
+_TEXTS: dict[str, Callable[[Source], list[Grid]]] = {
+    "table": text_grids,
+    "json": records.json_grids,
+    "json-list": records.json_grids,
+    "json-lines": records.json_lines_grids,
+    "geojson": records.geojson_grids,
+}
+
+
+def text_format(source: Source) -> str | None:
+    """Return the name of a text file's format, and None for a binary file."""
+    if any(claims(source) for claims, _ in (*_ARRAYS, *_SHEETS)):
+        return None
+    refuse_other_binaries(source)
+    return text_signature(source.text)
+
+
+def read_array(source: Source) -> Any | None:
+    """Return the chosen array, if the file holds arrays."""
+    return next((read(source) for claims, read in _ARRAYS if claims(source)), None)
+
+
+def read_grids(source: Source) -> list[Grid]:
+    """Return the grids that a file may be read as, the likeliest first."""
+    if (name := text_format(source)) is not None:
+        if name not in _TEXTS:
+            raise misplaced(source, name)
+        return _TEXTS[name](source)
+    if (array := read_array(source)) is not None:
+        return [array_grid(array, str(source))]
+    return next(read(source) for claims, read in _SHEETS if claims(source))

@@ -1,0 +1,50 @@
+"""GraphML, which networkx reads."""
+
+import warnings
+from typing import Any, NoReturn
+from xml.parsers import expat
+
+from stdma.errors import InputError, missing_extra
+from stdma.io.source import Source
+
+
+def read_graph(source: Source) -> Any:
+    """Return the graph of a GraphML file, with the default of each key filled in."""
+    try:
+        import networkx
+    except ImportError:
+        raise missing_extra(f"Reading {source.name}", "networkx", "networkx") from None
+
+    text = source.text.lstrip()
+    with source.parsing("GraphML"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They are about ports, and keys without a type.
+        _check_xml(text, source.name)
+        graph = networkx.parse_graphml(text)
+    records = {
+        "node_default": [data for _, data in graph.nodes(data=True)],
+        "edge_default": [data for *_, data in graph.edges(data=True)],
+    }
+    for kind, attributes in records.items():
+        if isinstance(defaults := graph.graph.get(kind), dict):
+            for data in attributes:
+                data.update(defaults | data)
+    return graph
+
+
+def _check_xml(text: str, name: str) -> None:
+    """Refuse entities, which can expand without bound or name other files; and a second graph."""
+    graphs = 0
+
+    def entity(*_: object) -> NoReturn:
+        raise InputError(f"{name}: the XML declares entities, which are never read. Remove them.")
+
+    def element(tag: str, _: object) -> None:
+        nonlocal graphs
+        graphs += tag.rpartition(":")[2] == "graph"
+        if graphs > 1:
+            raise InputError(f"{name}: there are several graphs, or nested ones. Keep one.")
+
+    parser = expat.ParserCreate()
+    parser.EntityDeclHandler = entity
+    parser.StartElementHandler = element
+    parser.Parse(text, True)

@@ -1,0 +1,56 @@
+"""The table of modes, and the one unit that all demands and rates are brought to."""
+
+from dataclasses import replace
+from typing import Any
+
+from stdma.io.draft import Draft, StatedUnit
+from stdma.io.tables.table import Table, row_values
+from stdma.network import Mode
+from stdma.network.builders.units import rounded, traffic_factor
+from stdma.network.faults import shown, warn
+
+_RATES = (("links", "rate"), ("modes", "rate"))
+
+
+def add_modes(draft: Draft, table: Table) -> None:
+    """Replace the network's modes by those of a table. Without ids they are numbered from 1."""
+    ids = table.ids("id") if "id" in table else [str(row + 1) for row in range(len(table))]
+    columns = {name: table.numbers(name) for name in ("sinr_db", "rate", "power_dbm")}
+    table.check()
+    modes = [Mode(mode, **row_values(columns, row)) for row, mode in enumerate(ids)]
+    draft.put("modes", [(table.place(row), mode) for row, mode in enumerate(modes)])
+    note_unit(draft, "modes", "rate", table)
+
+
+def note_unit(draft: Draft, part: str, name: str, table: Table) -> None:
+    """Remember the unit of a table's demands or rates, if it has that column."""
+    if name in table:
+        place = f"{shown(table.layout.title(name))} in {table.layout.grid.name}"
+        draft.units[part, name] = StatedUnit(place, table.traffic_unit(name))
+
+
+def reconcile_units(draft: Draft) -> None:
+    """Convert demands to the unit of the rates, so that demand / rate is a time in slots."""
+    rates = (draft.units[key] for key in _RATES if key in draft.units)
+    rate_place, wanted = next((stated for stated in rates if stated.unit), ("", None))
+    for (part, name), (place, unit) in draft.units.items():
+        if wanted and unit:
+            _scale(
+                draft, part, name, traffic_factor(unit, wanted, f"The column {place}", rate_place)
+            )
+        elif wanted:
+            warn(f"The column {place} names no unit, and is read as {shown(wanted.text)}.")
+        elif unit and (unit.per_second or unit.base not in ("packets", "slots")):
+            warn(
+                f"The column {place} is in {shown(unit.text)}, but no rate names its unit. Rates "
+                f"are read in that unit too, and a link without a rate carries 1 {unit.text}."
+            )
+
+
+def _scale(draft: Draft, part: str, name: str, factor: float) -> None:
+    def scaled(record: Any) -> Any:
+        value = getattr(record, name)
+        return record if value is None else replace(record, **{name: rounded(value * factor)})
+
+    if factor != 1:
+        draft.change(part, scaled)

@@ -1,0 +1,151 @@
+"""Tables of traffic, as lists or labelled matrices: the demands of links, and flows."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from stdma.errors import InputError
+from stdma.io.draft import SKIP_REMEDY, Draft
+from stdma.io.formats.grid import Grid, Row, tidy
+from stdma.io.parts.rates import note_unit
+from stdma.io.tables.header import Layout, find_header, only_grid
+from stdma.io.tables.matrix import Matrix, find_matrix
+from stdma.io.tables.numbers import is_missing, is_number, listed_ids, parse_number
+from stdma.io.tables.schemas import DEMANDS, FLOWS, Schema
+from stdma.io.tables.table import Table, read_table
+from stdma.io.tables.totals import is_total
+from stdma.network import Flow, Link
+from stdma.network.builders import pair_id
+from stdma.network.builders.synonyms import Heading
+from stdma.network.builders.units import traffic_unit
+from stdma.network.faults import Speller, listing, refuse, shown, warn
+
+_UNKNOWN_REMEDY = "Correct the row, or add the link to the network."
+
+
+def add_flows(draft: Draft, grids: Sequence[Grid]) -> None:
+    """Replace the draft's flows by those of a table."""
+    table = _traffic(grids, FLOWS, ("source", "target", "demand"), draft)
+    ends = zip(table.ids("source"), table.ids("target"), strict=True)
+    demands = table.numbers("demand", required=True) if "demand" in table else [1] * len(table)
+    table.check()
+    flows = [Flow(*pair, demand or 0) for pair, demand in zip(ends, demands, strict=True)]
+    draft.put("flows", [(table.place(row), flow) for row, flow in enumerate(flows)])
+    note_unit(draft, "flows", "demand", table)
+
+
+def add_demands(draft: Draft, grids: Sequence[Grid]) -> None:
+    """Replace every link's demand by the table's, or by 0. Without links, its pairs are links."""
+    table = _traffic(grids, DEMANDS, ("tx", "rx", "demand"), draft)
+    paired = "tx" in table and "rx" in table
+    pairs = list(zip(table.ids("tx"), table.ids("rx"), strict=True)) if paired else []
+    ids = table.ids("link") if "link" in table else []
+    demands = table.numbers("demand", required=True)
+    if pairs and not draft.records("links"):
+        links = (Link(ids[row] if ids else pair_id(*p), *p) for row, p in enumerate(pairs))
+        draft.put("links", [(table.place(row), link) for row, link in enumerate(links)])
+    wanted: dict[str, float] = {}
+    skipped = []
+    for row, link in enumerate(_named_links(table, draft, ids, pairs)):
+        demand = demands[row] or 0
+        if isinstance(link, Link) and link.id not in wanted:
+            wanted[link.id] = demand
+        elif isinstance(link, Link) and wanted[link.id] != demand:
+            text = f"link {shown(link.id)} is listed more than once."
+            table.fault(row, text, "Give each link one row, with its whole demand.")
+        elif draft.skip_unusable:
+            skipped.append(ids[row] if ids else pair_id(*pairs[row]))
+        elif isinstance(link, Link):
+            text = f"link {shown(link.id)} is listed more than once."
+            table.fault(row, text, f"Give each link one row, with its whole demand.\n{SKIP_REMEDY}")
+        elif link:
+            table.fault(row, link, f"{_UNKNOWN_REMEDY}\n{SKIP_REMEDY}")
+    if table.faults:  # A link that was dropped for a fault of its own looks unknown here.
+        refuse([*draft.faults, *table.sorted_faults()])
+    if not wanted:
+        raise InputError(f"{table.layout.grid.name}: no row names a link. {_UNKNOWN_REMEDY}")
+    if skipped:
+        warn(
+            f"Skipped {len(skipped):,} of {len(table):,} demands, which repeat an earlier row or "
+            f"name no link: {listing(skipped, most=len(skipped))}."
+        )
+    draft.change("links", lambda link: replace(link, demand=wanted.get(link.id, 0)))
+    draft.weights_only = False
+    note_unit(draft, "links", "demand", table)
+
+
+def _named_links(
+    table: Table, draft: Draft, ids: list[str], pairs: list[tuple[str, str]]
+) -> Iterator[Link | str]:
+    """Yield for each row the link that it names, or else a sentence on why it names none."""
+    by_id = {tidy(link.id): link for link in draft.records("links")}
+    by_pair: dict[tuple[str, ...], list[Link]] = defaultdict(list)
+    for link in by_id.values():
+        by_pair[tidy(link.tx), *sorted(tidy(str(node)) for node in link.receivers)].append(link)
+    nearest, nodes = Speller(by_id), draft.node_ids()
+    for row in range(len(table)):
+        tx, rx = pairs[row] if pairs else ("", "")
+        found = by_pair[tx, *sorted(listed_ids(rx, nodes) or [rx])]
+        named = by_id.get(ids[row]) if ids else None
+        between = f"from {shown(tx)} to {shown(rx)}"
+        if named and pairs and named not in found:
+            table.fault(row, f"link {shown(named.id)} does not run {between}.", _UNKNOWN_REMEDY)
+            yield ""
+        elif named or len(found) == 1:
+            yield named or found[0]
+        elif found:
+            table.fault(row, f"several links run {between}.", "Name links by id: 'link,demand'.")
+            yield ""
+        elif pairs:
+            hint = " One runs the other way: --both-ways adds it." if by_pair[rx, tx] else ""
+            yield f"no link runs {between}.{hint}" if tx and rx else ""
+        else:
+            yield ids[row] and f"the link {shown(ids[row])} is unknown.{nearest(ids[row])}"
+
+
+def _traffic(grids: Sequence[Grid], schema: Schema, fields: Sequence[str], draft: Draft) -> Table:
+    """Return a list of traffic as it is, or a matrix as the list of its entries."""
+    header = find_header(grids, schema)
+    known = draft.node_ids()
+    if header is None and _is_matrix(grid := only_grid(grids, schema.subject), known):
+        matrix = find_matrix(grid, known)
+        if matrix.row_labels:
+            entries = Grid(grid.name, list(_entries(matrix, known)).__iter__, grid.separator)
+            columns = {name: at for at, name in enumerate(fields)}
+            headings = {"demand": Heading("demand", 0, _matrix_unit(matrix))}
+            return Table(Layout(entries, schema, 0, 3, columns, headings=headings))
+    return read_table(grids, schema, header)
+
+
+def _is_matrix(grid: Grid, known: set[str]) -> bool:
+    """Return whether a table is too wide for a list, or has a corner cell and then nodes."""
+    rows = [row for row in grid.head if not row.comment]
+    left = min((row.filled[0] for row in rows), default=0)
+    if len(rows) < 2:
+        return False
+    if len(rows[-1].cells) > left + 3 and any(row.filled[-1] > left + 2 for row in rows):
+        return True
+    tops = (row.cells[left:] for row in rows[:-2] if len(row.filled) > 1)
+    corner, *labels = next(tops, [""])
+    labels = [label for label in labels if label in known or not is_total(label)]
+    return len(labels) > 1 and corner not in known and known.issuperset(labels)
+
+
+def _matrix_unit(matrix: Matrix) -> str:
+    """Return the unit that the corner cell or a title states, as in "Traffic (Mbit/s)"."""
+    above = [" ".join(row.cells) for row in matrix.grid.head if row.number < matrix.start][:-1]
+    words = (word for text in (matrix.corner, *above) for word in re.split(r"[\s()\[\],;:_]", text))
+    return next((w for w in words if len(w) > 1 and traffic_unit(w)), "")
+
+
+def _entries(matrix: Matrix, known: set[str]) -> Iterator[Row]:
+    totals = matrix.totals(known)
+    flipped = matrix.stated_rows == "rx"
+    if flipped:
+        warn(f"{matrix.grid.name}: each row is read as a target, as {shown(matrix.corner)} says.")
+    for label, row in zip(matrix.row_labels, matrix.rows(), strict=True):
+        for other, cell in zip(matrix.column_labels, row.cells, strict=True):
+            empty = is_missing(cell) or (is_number(cell) and parse_number(cell, ".,") == 0)
+            if not empty and label not in totals and other not in totals:
+                yield Row(row.number, [other, label, cell] if flipped else [label, other, cell])
