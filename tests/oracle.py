@@ -1,29 +1,30 @@
-"""Brute force from the definitions: every subset, and every order of cancellation.
+"""Brute force from the definitions: every subset, channel and order of cancellation.
 
-Nothing here uses an ordering rule, or the product's decoding. Good for up to about 10
-transmissions. A scheme is a `Scheme`, from `scheme_named`.
+Everything is worked out from the network's own fields, one number at a time. Nothing here uses an
+ordering rule, or the product's gains or decoding. It is good for about 10 transmissions; 6 on
+several channels; and 4 under power control with cancellation. A scheme comes from `scheme_named`.
 """
 
 import math
-from itertools import combinations
+from collections import Counter
+from functools import cache
+from itertools import combinations, permutations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+
+from stdma.sets import ActivationSet
 
 TOLERANCE = 1e-9
 
 
 def feasible_sets(transmissions, scheme):
-    """Return every activation set, the empty one included, as ascending tuples of indices."""
-    everyone = np.arange(len(transmissions))
-    power = transmissions.received(everyone, everyone).tolist()
-    return [
-        members
-        for size in range(len(transmissions) + 1)
-        for members in combinations(range(len(transmissions)), size)
-        if _nodes_suffice(transmissions, members)
-        and all(_can_decode(transmissions, scheme, power, members, k) for k in members)
-    ]
+    """Return every activation set, the empty one included, by size and then in ascending order.
+
+    Each is an `ActivationSet`, with one choice of channels and powers at which it is feasible.
+    """
+    return Oracle.of(transmissions, scheme).feasible_sets()
 
 
 def heaviest_weight(sets, weights):
@@ -36,7 +37,7 @@ def service_matrix(transmissions, sets):
     service = np.zeros((len(transmissions.network.links), len(sets)))
     for column, members in enumerate(sets):
         for t in members:
-            service[transmissions.link[t], column] = transmissions.rate[t]
+            service[transmissions.link[t], column] += transmissions.rate[t]
     return service
 
 
@@ -59,39 +60,313 @@ def shortest_length(transmissions, sets, *, fractional):
     return float(result.fun) if fractional else round(result.fun)
 
 
-def _nodes_suffice(transmissions, members):
-    senders = [transmissions.tx[t] for t in members]
-    receivers = [transmissions.rx[t] for t in members]
-    if transmissions.network.multi_packet:
-        receivers = list(set(receivers))
-    return len({*senders, *receivers}) == len(senders) + len(receivers)
+def _given(*values):
+    return next((value for value in values if value is not None), None)
 
 
-def _cap(transmissions, scheme, k):
-    if scheme.name != "sic":
-        return {"sud": 0, "slic": 1, "pic": math.inf}[scheme.name]
-    if transmissions.stages[k] >= 0:
-        return transmissions.stages[k]
-    return math.inf if scheme.stages is None else scheme.stages
+def _linear(decibels):
+    return 10 ** (decibels / 10)
 
 
-def _can_decode(transmissions, scheme, power, members, k):
-    """Return whether some sequence of cancellations lets receiver k decode its own signal."""
+class Signal(NamedTuple):
+    """What a transmission sends in one phase, at full power."""
 
-    def decodes(m, present):
-        against = math.fsum([1.0, *(power[n][k] for n in present if n != m)])
-        return power[m][k] / against >= transmissions.threshold[m] * (1 - TOLERANCE)
+    member: int
+    link: object
+    is_ack: bool
+    sender: str
+    receivers: tuple
+    power_dbm: float
+    threshold: float
 
-    active, cap = frozenset(members), _cap(transmissions, scheme, k)
-    reachable, stage = {active}, 0  # What can be left after this many cancellations, in any order.
-    while reachable and stage <= cap:
-        if any(decodes(k, left) for left in reachable):
-            return True
-        reachable = {
-            left - {m}
-            for left in reachable
-            for m in left - {k}
-            if decodes(m, left if scheme.name == "sic" else active)
+
+class Oracle:
+    """The rules of a network under a scheme. A member is an index in `names`: (link, mode) ids."""
+
+    def __init__(self, network, scheme, names):
+        self.network, self.scheme = network, scheme
+        self._nodes = {node.id: node for node in network.nodes}
+        links = {link.id: link for link in network.links}
+        self.links = [links[link] for link, _ in names]
+        self.data, self.acks = zip(
+            *(self._signals(t, links[link], mode) for t, (link, mode) in enumerate(names)),
+            strict=True,
+        )
+        channels = _given(network.channels, 1)
+        self.channels = list(range(channels) if isinstance(channels, int) else channels)
+        self.heard = cache(self._heard)
+        self.powers_for = cache(self._powers_for)
+
+    @classmethod
+    def of(cls, transmissions, scheme):
+        """Return the oracle whose members are numbered as the product's transmissions are."""
+        names = list(zip(transmissions.link_ids, transmissions.mode, strict=True))
+        return cls(transmissions.network, scheme, names)
+
+    def is_feasible(self, members, channels=(), powers_dbm=()):
+        """Return whether `members` can send on these channel places and at these powers.
+
+        None, or no entries at all, is the first allowed channel and full power.
+        """
+        by_channel = {}
+        for i, t in enumerate(members):
+            channel = _given(channels[i] if channels else None, self.allowed(t)[0])
+            full = self.data[t].power_dbm
+            power = _given(powers_dbm[i] if powers_dbm else None, full)
+            in_range = self.least_dbm(t) - TOLERANCE <= power <= full + TOLERANCE
+            if not in_range or channel not in self.allowed(t):
+                return False
+            by_channel.setdefault(channel, []).append((t, power))
+        groups = [[t for t, _ in sent] for sent in by_channel.values()]
+        return (
+            self._radios_suffice(sum(map(self._nodes_of, groups), Counter()))
+            and all(map(self.nodes_suffice, groups))
+            and all(self._all_decode(dict(sent)) for sent in by_channel.values())
+        )
+
+    def feasible_sets(self):
+        """Return every set that is feasible on some channels and at some powers."""
+        alone = self._sets_on_one_channel()
+        found = {((), frozenset()): ()}  # From members and nodes' use to (member, channel, power).
+        for channel in range(len(self.channels)):
+            here = [s for s in alone if all(channel in self.allowed(t) for t in s)]
+            grown = {}
+            for (members, use), sent in found.items():
+                for more in here:
+                    total = Counter(dict(use)) + self._nodes_of(more)
+                    if self._radios_suffice(total):
+                        added = tuple((t, channel, p) for t, p in self.powers_for(more).items())
+                        key = tuple(sorted(members + more)), frozenset(total.items())
+                        grown.setdefault(key, sent + added)
+            found = grown
+        sets = {members: sent for (members, _), sent in found.items()}
+        return [self._as_set(sets[s]) for s in sorted(sets, key=lambda s: (len(s), s))]
+
+    def allowed(self, t):
+        """Return the places of the channels that a member may use."""
+        ids = _given(self.links[t].allowed_channels, self.channels)
+        return [place for place, channel in enumerate(self.channels) if channel in ids]
+
+    def least_dbm(self, t):
+        """Return a member's least power."""
+        own, full = self.links[t].min_power_dbm, self.data[t].power_dbm
+        return _given(own, self.network.min_power_dbm, full)
+
+    def _as_set(self, sent):
+        members, channels, powers = ([entry[i] for entry in sent] for i in range(3))
+        backs_off = any(power != self.data[t].power_dbm for t, _, power in sent)
+        several = len(self.channels) > 1
+        return ActivationSet.of(members, channels if several else (), powers if backs_off else ())
+
+    def _sets_on_one_channel(self):
+        sets, newest = [], [()]
+        while newest:  # Every subset of a feasible set is feasible.
+            sets += newest
+            known = set(newest)
+            larger = (
+                (*s, t) for s in newest for t in range(max(s, default=-1) + 1, len(self.data))
+            )
+            newest = [
+                s
+                for s in larger
+                if known.issuperset(combinations(s, len(s) - 1)) and self.powers_for(s) is not None
+            ]
+        return sets
+
+    def _at(self, node, name):
+        return _given(getattr(self._nodes.get(node), name, None), getattr(self.network, name))
+
+    def _signals(self, t, link, mode_id):
+        """Return a member's data, and its acknowledgement or None."""
+        network = self.network
+        mode = next((m for m in link.modes or network.modes if m.id == mode_id), None)
+        margin = _given(link.margin_db, network.margin_db, 0)
+        full = _given(mode and mode.power_dbm, link.power_dbm, self._at(link.tx, "power_dbm"))
+        threshold = _linear(_given(mode and mode.sinr_db, link.sinr_db, network.sinr_db) + margin)
+        multicast = not isinstance(link.rx, str)
+        data = Signal(
+            t, link, False, link.tx, link.rx if multicast else (link.rx,), full, threshold
+        )
+        ack_db = _given(link.ack_sinr_db, network.ack_sinr_db)
+        if multicast or ack_db is None:
+            return data, None
+        power = _given(getattr(self._nodes.get(link.rx), "power_dbm", None), full)
+        return data, Signal(t, link, True, link.rx, (link.tx,), power, _linear(ack_db + margin))
+
+    def _phases(self, members):
+        return [self.data[t] for t in members], [self.acks[t] for t in members if self.acks[t]]
+
+    def _nodes_of(self, members):
+        data = [self.data[t] for t in members]
+        return Counter({node for signal in data for node in (signal.sender, *signal.receivers)})
+
+    def _radios_suffice(self, channels_at):
+        return all(n <= _given(self._at(node, "radios"), 1) for node, n in channels_at.items())
+
+    def nodes_suffice(self, members):
+        """Return whether the rules for nodes let `members` share one channel."""
+        for signals in self._phases(members):
+            senders = [signal.sender for signal in signals]
+            receivers = [node for signal in signals for node in signal.receivers]
+            if (
+                len(set(senders)) < len(senders)
+                or (len(set(receivers)) < len(receivers) and not self.network.multi_packet)
+                or any(
+                    self._at(n, "self_interference_db") is None for n in {*senders} & {*receivers}
+                )
+            ):
+                return False
+        return True
+
+    def _heard(self, m, k, is_ack, node):
+        """Return m's full power over the noise at `node`, while that listens to k."""
+        signal, wanted = ((self.acks if is_ack else self.data)[t] for t in (m, k))
+        gain_db = self._gain_db(signal, wanted, node)
+        return _linear(signal.power_dbm + gain_db - self._at(node, "noise_dbm"))
+
+    def _gain_db(self, signal, wanted, node):
+        network = self.network
+        if signal.sender == node:
+            return self._at(node, "self_interference_db")
+        there, back = signal.link.id, wanted.link.id
+        row, column = (back, there) if signal.is_ack else (there, back)
+        measured = _given(
+            (network.link_gains_db or {}).get(row, {}).get(column),
+            (network.gains_db or {}).get(signal.sender, {}).get(node),
+        )
+        ends = self._place(signal.sender), self._place(node)
+        if measured is not None or network.path_loss is None or None in ends:
+            return _given(measured, network.unmeasured_gain_db, -math.inf)
+        loss = network.path_loss
+        distance = max(math.dist(*ends) / loss.reference_distance_m, 1)
+        return (
+            self._antenna_dbi(signal.sender, signal.receivers, node)
+            + self._antenna_dbi(node, (wanted.sender,), signal.sender)
+            - (loss.reference_loss_db + 10 * loss.exponent * math.log10(distance))
+        )
+
+    def _place(self, node):
+        at = self._nodes.get(node)
+        assert at is None or at.lat is None, "The oracle's world is flat."
+        return None if at is None or at.x is None else (at.x, at.y, at.z or 0)
+
+    def _antenna_dbi(self, node, partners, toward):
+        def bearing(other):
+            (x, y, _), (far_x, far_y, _) = self._place(node), self._place(other)
+            return 90 - math.degrees(math.atan2(far_y - y, far_x - x))
+
+        antenna = self._at(node, "antenna")
+        if antenna is None or antenna.beamwidth_deg is None:
+            return antenna.gain_dbi if antenna else 0
+        if antenna.azimuth_deg is None and len(partners) > 1:
+            return 0
+        axis = _given(antenna.azimuth_deg, bearing(partners[0]))
+        angle = abs(math.remainder(bearing(toward) - axis, 360))
+        if antenna.pattern == "flat":
+            return antenna.gain_dbi if 2 * angle <= antenna.beamwidth_deg else antenna.sidelobe_dbi
+        return max(
+            antenna.gain_dbi - 12 * (angle / antenna.beamwidth_deg) ** 2, antenna.sidelobe_dbi
+        )
+
+    def _cap(self, link):
+        if self.scheme.name != "sic":
+            return {"sud": 0, "slic": 1, "pic": math.inf}[self.scheme.name]
+        return _given(link.stages, self.scheme.stages, math.inf)
+
+    def _step(self, signals, wanted, node, decoded, cancelled):
+        """Return, by member, the full powers in one step: of `decoded`, and of all against it."""
+        helps = self.scheme.name == "sic" or decoded is wanted
+        residue = _linear(_given(self._at(node, "residual_db"), -math.inf))
+        against = {
+            m: self.heard(m, wanted.member, wanted.is_ack, node)
+            * (residue if helps and m in cancelled else 1)
+            for m in (signal.member for signal in signals)
         }
-        stage += 1
-    return False
+        return against.pop(decoded.member), against
+
+    def _all_decode(self, powers_dbm):
+        scale = {t: _linear(p - self.data[t].power_dbm) for t, p in powers_dbm.items()}
+        data, acks = self._phases(powers_dbm)
+        return self._phase_decodes(data, scale) and self._phase_decodes(acks, {})
+
+    def _phase_decodes(self, signals, scale):
+        return all(self._can_decode(signals, scale, s, n) for s in signals for n in s.receivers)
+
+    def _can_decode(self, signals, scale, wanted, node):
+        """Return whether some sequence of cancellations lets `node` decode `wanted`."""
+
+        def decodes(signal, cancelled):
+            power, against = self._step(signals, wanted, node, signal, cancelled)
+            total = math.fsum([1.0, *(p * scale.get(m, 1) for m, p in against.items())])
+            return power * scale.get(signal.member, 1) / total >= signal.threshold * (1 - TOLERANCE)
+
+        others = [s for s in signals if s is not wanted and s.sender != node]
+        reachable, stage = {frozenset()}, 0  # What this many cancellations can take, in any order.
+        while reachable and stage <= self._cap(wanted.link):
+            if any(decodes(wanted, cancelled) for cancelled in reachable):
+                return True
+            reachable = {
+                cancelled | {signal.member}
+                for cancelled in reachable
+                for signal in others
+                if signal.member not in cancelled and decodes(signal, cancelled)
+            }
+            stage += 1
+        return False
+
+    def _powers_for(self, members):
+        """Return powers in dBm, by member, at which `members` can share one channel; or None."""
+        if not self.nodes_suffice(members):
+            return None
+        full = {t: self.data[t].power_dbm for t in members}
+        if self._all_decode(full):
+            return full
+        least = np.array([_linear(self.least_dbm(t) - full[t]) for t in members])
+        data, acks = self._phases(members)
+        if (least == 1).all() or not self._phase_decodes(acks, {}):
+            return None
+        choices = [self._orders_as_rows(data, least, s, n) for s in data for n in s.receivers]
+        for shares in _solutions(sorted(choices, key=len), [], least):
+            powers = {t: full[t] + 10 * math.log10(x) for t, x in zip(members, shares, strict=True)}
+            if self._all_decode(powers):
+                return powers
+        return None
+
+    def _orders_as_rows(self, signals, least, wanted, node):
+        """Return, for each order that is not hopeless, rows: row . (shares of power, 1) >= 0."""
+
+        def row(signal, cancelled):
+            power, against = self._step(signals, wanted, node, signal, cancelled)
+            terms = [-against.get(s.member, -power / signal.threshold) for s in signals]
+            return np.array([*terms, -1.0]) * signal.threshold / max(power, 1e-100)
+
+        others = [s for s in signals if s is not wanted and s.sender != node]
+        arrange = permutations if self.scheme.name == "sic" else combinations
+        choices = []
+        for count in range(min(len(others), self._cap(wanted.link)) + 1):
+            for order in arrange(others, count):
+                steps = enumerate([*order, wanted])
+                rows = [row(signal, {s.member for s in order[:i]}) for i, signal in steps]
+                if all(r[:-1] @ np.where(r[:-1] > 0, 1, least) + r[-1] >= 0 for r in rows):
+                    choices.append(rows)
+        return choices
+
+
+def _solutions(choices, rows, least):
+    """Yield shares of full power that meet `rows`, and the rows of one choice from each list."""
+    for chosen in choices[0]:
+        matrix = np.array([*rows, *chosen])
+        slack = linprog(  # The greatest s with row . (shares, 1) >= s in every row.
+            [*np.zeros(len(least)), -1],
+            A_ub=np.column_stack([-matrix[:, :-1], np.ones(len(matrix))]),
+            b_ub=matrix[:, -1],
+            bounds=[*((low, 1) for low in least), (None, 1)],
+            options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+        )
+        assert slack.success, slack.message
+        if slack.x[-1] < -TOLERANCE:
+            continue
+        if len(choices) > 1:
+            yield from _solutions(choices[1:], list(matrix), least)
+        else:
+            yield np.clip(slack.x[:-1], least, 1)

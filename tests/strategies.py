@@ -1,10 +1,12 @@
 """Seeded random networks, small enough to enumerate and as awkward as the model allows."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from stdma.network import Link, Mode, Network, Node
+from stdma.network import Antenna, Link, Mode, Network, Node, PathLoss
+from stdma.network.faults import UnusableLinksError
 from stdma.network.schemes import scheme_named
 
 SCHEMES = (
@@ -132,3 +134,122 @@ def _modes(rng, threshold_db, mixed):
         power_dbm=decibels(rng.choice((1, 2, 4))),
     )
     return Mode("slow", rate=1), faster
+
+
+RADIO_KEYS = (
+    "residual_db",
+    "margin_db",
+    "channels",
+    "allowed_channels",
+    "radios",
+    "power_dbm",
+    "antenna",
+    "self_interference_db",
+    "ack_sinr_db",
+    "multicast",
+    "min_power_dbm",
+    "link_gains_db",
+    "multi_packet",
+    "modes",
+    "stages",
+)
+
+
+def radio_network(rng, links=5, *, keys=None, always=(), never=()):
+    """Return placed nodes and usable links that use the `RADIO_KEYS` in `keys`.
+
+    Without `keys`, a random mix is drawn that has those in `always` and none in `never`. Each key
+    is set on the network, on some of its nodes or links, or on both. "power_dbm" is that of nodes,
+    "modes" gives two links a second mode, and there are at most three channels.
+    """
+    if keys is None:
+        keys = {key for key in RADIO_KEYS if rng.random() < 0.3} - {*never} | {*always}
+    keys = set(keys)
+    assert keys <= {*RADIO_KEYS}
+    if keys & {"allowed_channels", "radios"} and "channels" not in never:
+        keys.add("channels")
+    while True:
+        try:
+            return _radio_network(rng, links, keys)
+        except UnusableLinksError:
+            continue
+
+
+def _radio_network(rng, count, keys):
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    shared = keys & {"radios", "self_interference_db", "multi_packet"} or rng.random() < 0.4
+    ends = _ends(rng, count, shared)
+    names = sorted({name for pair in ends for name in pair})
+    side = pick(60, 200, 500)
+    nodes = [Node(name, x=rng.uniform(0, side), y=rng.uniform(0, side)) for name in names]
+    thresholds = rng.choice(_THRESHOLDS_DB, pick(1, count)) * np.ones(count)
+    links = [
+        Link(
+            f"l{k}",
+            tx,
+            rx,
+            demand=pick(*_DEMANDS),
+            weight=round(rng.uniform(0.5, 2), 3),
+            sinr_db=float(thresholds[k]),
+        )
+        for k, (tx, rx) in enumerate(ends)
+    ]
+    channels = pick(2, 3, (11, 26), (5, 0, 2)) if "channels" in keys else 1
+    ids = range(channels) if isinstance(channels, int) else channels
+    at_nodes = {
+        "residual_db": lambda: pick(-30, -15, -8, -3),
+        "radios": lambda: pick(1, 2, 2, 3),
+        "power_dbm": lambda: pick(20, 26, 33),
+        "antenna": lambda: _antenna(rng, pick),
+        "self_interference_db": lambda: pick(-70, -90, -110),
+    }
+    at_links = {
+        "margin_db": lambda: pick(1, 2.5, 6),
+        "ack_sinr_db": lambda: pick(-9, -3, 0, 3),
+        "min_power_dbm": lambda: pick(0, 10, 20),
+        "allowed_channels": lambda: rng.permutation(ids)[: pick(1, 1, 2)].tolist(),
+        "stages": lambda: pick(0, 1, 2),
+    }
+    common = {"power_dbm": 30, "channels": channels if "channels" in keys else None}
+    for records, draws in ((nodes, at_nodes), (links, at_links)):
+        for key, draw in ((key, draw) for key, draw in draws.items() if key in keys):
+            local = key in ("power_dbm", "allowed_channels", "stages")
+            where = "parts" if local else pick("network", "parts", "both")
+            if where != "parts":
+                common[key] = draw()
+            for i in range(len(records)) if where != "network" else ():
+                if i == 0 or rng.random() < 0.5:
+                    records[i] = replace(records[i], **{key: draw()})
+    for k in rng.permutation(count)[:2] if "modes" in keys else ():
+        fast = Mode("fast", sinr_db=float(thresholds[k] + pick(3, 8)), rate=pick(1.5, 2, 3))
+        links[k] = replace(links[k], modes=(Mode("slow", power_dbm=pick(None, 20)), fast))
+    for k in rng.permutation(count)[: pick(1, 2, count)] if "multicast" in keys else ():
+        others = [name for name in names if name not in ends[k]]
+        receivers = [ends[k][1], *rng.permutation(others)[: pick(0, 1, 1, 2)].tolist()]
+        links[k] = replace(links[k], rx=receivers, ack_sinr_db=None)
+    if "link_gains_db" in keys and "multicast" not in keys:
+        common["link_gains_db"] = {
+            m.id: {k.id: rng.uniform(-110, -70) for k in links if rng.random() < 0.7} for m in links
+        }
+    return Network(
+        nodes=nodes,
+        links=links,
+        noise_dbm=NOISE_DBM,
+        path_loss=PathLoss(4),
+        multi_packet="multi_packet" in keys,
+        **common,
+    )
+
+
+def _antenna(rng, pick):
+    if rng.random() < 0.15:
+        return Antenna(pick(-2, 3))
+    return Antenna(
+        pick(3, 8),
+        beamwidth_deg=pick(40, 90, 150),
+        sidelobe_dbi=pick(-8, -2),
+        azimuth_deg=pick(None, rng.uniform(0, 360)),
+        pattern=pick("parabolic", "flat"),
+    )

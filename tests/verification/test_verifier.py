@@ -35,7 +35,7 @@ FAULTS = {
     "'l0' does not decode: .* below the threshold of 3.0103 dB": with_first(sent("l0", 2, "l1")),
     "'l0' cannot cancel 'l2' at step 2": schedule(scheme="pic"),
     "over its cap of 0": schedule(scheme="sud"),
-    "2 cancellations, over its cap of 1": schedule(scheme="slic"),
+    "cancels 2 links, over its cap of 1": schedule(scheme="slic"),
     "over its cap of 1": schedule(stages=1),
     "cancels itself": with_first(sent("l0", 2, "l0")),
     "cancels a link twice": with_first(sent("l0", 2, "l1", "l1")),
