@@ -1,0 +1,110 @@
+"""Routing packets one at a time, each on the path that adds least to the cost of whole slots.
+
+A link's airtime a is that of the whole slots that its load needs. It costs
+toll x a + max(0, q + r a)^2 / 2r: the link's term in the augmented Lagrangian.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stdma.arrays import Bools, Floats, Ints
+from stdma.runtime.compiled import inlined, kernel, merged
+
+_ROUNDING = 1e-9
+"""The share of a slot by which a sum of amounts may be too high."""
+
+_TIE_BREAK = 1e-3
+"""The share of its toll that a packet pays where it fits into a slot that is needed anyway."""
+
+
+class Links(NamedTuple):
+    """The graph, and what each link carries and costs."""
+
+    first_out: Ints  # Node n sends on the links leaving[first_out[n]:first_out[n + 1]].
+    leaving: Ints
+    tail: Ints
+    head: Ints
+    load: Floats
+    per_slot: Floats  # The amount that one slot serves.
+    airtime: Floats  # What one slot counts for.
+    toll: Floats
+    q: Floats  # With no load.
+
+
+class Packets(NamedTuple):
+    """Amounts that each take one path."""
+
+    flow: Ints
+    amount: Floats
+    hops: Ints  # The length of its path; 0 if it has none yet.
+    path: Ints  # [packet, hop]: links, from the target backwards.
+    source: Ints  # For each flow.
+    is_target: Bools  # [flow, node]
+
+
+class Labels(NamedTuple):
+    """Scratch space for Dijkstra's algorithm, with an entry for each node."""
+
+    distance: Floats
+    via: Ints
+    frontier: Ints
+
+
+@kernel
+def reroute(links: Links, packets: Packets, order: Ints, r: float, labels: Labels) -> int:
+    """Give each packet in `order` its cheapest path. Return the number of links looked at."""
+    steps = 0
+    for i in order:
+        flow, amount = packets.flow[i], packets.amount[i]
+        for k in packets.path[i, : packets.hops[i]]:
+            links.load[k] -= amount
+        source = packets.source[flow]
+        node, looked_at = _search(links, source, packets.is_target[flow], amount, r, labels)
+        steps, hops = steps + looked_at, 0
+        while node != source:
+            k = labels.via[node]
+            links.load[k] += amount
+            packets.path[i, hops], node, hops = k, links.tail[k], hops + 1
+        packets.hops[i] = hops
+    return steps
+
+
+@merged
+def _search(
+    links: Links, source: int, is_target: Bools, amount: float, r: float, labels: Labels
+) -> tuple[int, int]:
+    """Return the nearest target, and the work. A mesh's frontier is too short to need a heap."""
+    distance, frontier = labels.distance, labels.frontier
+    for node in range(len(distance)):
+        distance[node] = np.inf
+    distance[source], frontier[0], size, steps = 0.0, source, 1, 0
+    while True:
+        nearest = 0
+        for place in range(1, size):
+            if distance[frontier[place]] < distance[frontier[nearest]]:
+                nearest = place
+        node, size = frontier[nearest], size - 1
+        if is_target[node]:
+            return node, steps
+        frontier[nearest] = frontier[size]
+        for k in links.leaving[links.first_out[node] : links.first_out[node + 1]]:
+            onward, steps = links.head[k], steps + 1
+            if distance[onward] > distance[node]:
+                reached = distance[node] + _added_cost(links, k, amount, r)
+                if reached < distance[onward]:
+                    if distance[onward] == np.inf:
+                        frontier[size], size = onward, size + 1
+                    distance[onward], labels.via[onward] = reached, k
+
+
+@inlined
+def _added_cost(links: Links, k: int, amount: float, r: float) -> float:
+    slots, added = links.load[k] / links.per_slot[k], amount / links.per_slot[k]
+    before = np.ceil(slots - _ROUNDING) * links.airtime[k]
+    after = max(np.ceil(slots + added - _ROUNDING), 1.0) * links.airtime[k]
+    low, high = max(links.q[k] + r * before, 0.0), max(links.q[k] + r * after, 0.0)
+    toll = links.toll[k] * (after - before + _TIE_BREAK * added * links.airtime[k])
+    return float(toll + (high - low) * (high + low) / (2 * r))

@@ -1,0 +1,1 @@
+"""Joint routing on networks that are too large for the simplex master."""

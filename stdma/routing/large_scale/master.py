@@ -1,0 +1,304 @@
+"""The joint master problem, solved approximately by the method of multipliers.
+
+The simplex method prices every unused link at 0. New paths then wander through those links, and
+on a large network column generation stalls. Here each price moves only a step from its last
+value, so an unused link stays about as dear as the activation sets allow. A round costs
+milliseconds, and is far from a full solve: sets, paths and prices all converge together.
+
+With a the airtime that the paths need of each link, in slots at its highest rate, the LP is
+
+    minimise T, where  a[k] <= the service of the sets   for each link k of the subnetwork,
+                       the sets' durations sum to <= T,
+                       w . a <= T                         for each valid inequality w.
+
+Weights w are *valid* if one slot never serves more than 1 of w . a, as with those of a clique.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, hstack, vstack
+
+from stdma.arrays import Bools, Floats, Ints, flatten
+from stdma.colgen.frames import Frame
+from stdma.pricing.finder import SetFinder
+from stdma.routing.flows import Flows
+from stdma.routing.graph import Path, Routes, delivered, paths_of
+from stdma.routing.kernels.descent import Columns, descend
+from stdma.runtime.budget import Budget
+from stdma.sets import ActivationSet, alone
+
+# Nominal seconds: for the array operations of one step, and for an entry in a pass of descent.
+_WORK_PER_STEP, _WORK_PER_ENTRY = 7e-4, 2.5e-9
+
+
+@dataclass(frozen=True)
+class MasterParams:
+    """How the proximal master moves, and how it finds columns.
+
+    Attributes:
+        penalty: By how much a price rises if its row is violated by the whole length. A higher
+            one meets the rows sooner, and a lower one gives steadier prices.
+        step: How far the centre moves toward the prices after each descent. The descent is not
+            run to its end, and full steps would follow its errors.
+        passes: Of coordinate descent in a round. More would take longer than finding columns.
+        walks: Of local search in a round, each for one sweep. Many short rounds beat few long ones.
+        sampled: The share of the links that a round's walks may take in, drawn by price.
+        most_sampled: Caps their number, since the walks' set-up grows with its square.
+        halved: The share of the walks that start from half of a set in use. Near the optimum most
+            sets weigh about 1, and heavier ones are far from those in use.
+        near: Columns are kept or added if their cost is within this share of the best.
+        idle_sets: How many sets of no duration are kept, besides one for each set in use.
+        amount_step: How far the amounts move toward the cheapest ones, where they are a choice.
+    """
+
+    penalty: float = 1.0
+    step: float = 0.6
+    passes: int = 15
+    walks: int = 24
+    sampled: float = 0.2
+    most_sampled: int = 300
+    halved: float = 0.4
+    near: float = 0.02
+    idle_sets: int = 150
+    amount_step: float = 0.05
+
+
+class ProximalMaster:
+    """Paths, sets, inequalities and prices, starting from `routes` and a guess of the length.
+
+    Attributes:
+        inside: [link] Whether it is in the subnetwork. At first none is.
+        inequalities: [inequality, link] Valid weights.
+        toll: [link] A small cost of airtime, which keeps paths short where prices are 0.
+        length: T.
+        penalty: The factor r of the augmented Lagrangian.
+    """
+
+    def __init__(
+        self, flows: Flows, routes: Routes, length: float, toll: Floats, params: MasterParams
+    ) -> None:
+        self.flows, self.params, self.toll = flows, params, toll
+        self._links = links = flows.model.link_count
+        self.inside, self.inequalities = np.zeros(links, np.bool_), csr_array((0, links))
+        self.length = self._scale = self._least_scale = length
+        # The rows are those of the links, that of the durations, and the inequalities.
+        self._centre, self._duals = np.zeros(links + 1), np.zeros(links + 1)
+        self._rows_of_links = self._link_matrix()
+
+        self.amounts, self.paths = delivered(routes), paths_of(routes)
+        self.carried = np.array([routes[flow][route] for flow, route in self.paths])
+        self._path_airtimes = self._airtimes_of(self.paths)
+        self.sets: list[ActivationSet] = []
+        self.durations, self._service = np.zeros(0), csr_array((0, links))
+
+    def fork(self) -> Self:
+        """Return a copy that goes its own way. No method changes an array in place."""
+        return copy.copy(self)
+
+    @property
+    def penalty(self) -> float:
+        return self.params.penalty / (self._scale * self.flows.model.resources.channels)
+
+    @property
+    def weights(self) -> Floats:
+        """[link] The duals of the subnetwork's rows. A set should weigh at most `set_share`."""
+        return self._duals[: self._links]
+
+    @property
+    def set_share(self) -> float:
+        """The dual of the row of the durations. With `shares` it sums to about 1."""
+        return float(self._duals[self._links])
+
+    @property
+    def shares(self) -> Floats:
+        """The duals of the inequalities."""
+        return self._duals[self._links + 1 :]
+
+    def airtime(self) -> Floats:
+        """Return the airtime that the paths need of each link."""
+        return self.carried @ self._path_airtimes
+
+    def unloaded_prices(self) -> Floats:
+        """Return centre - penalty x service: a link's price is this + penalty x its airtime."""
+        return self._centre[: self._links] - self.penalty * (self.durations @ self._service)
+
+    def routes(self) -> Routes:
+        """Return the paths in use. The frame serves them only approximately."""
+        return self.flows.graph.carrying(self.paths, self.carried, self.amounts)
+
+    def frame(self) -> Frame:
+        """Return the sets in use."""
+        return {s: time for s, time in zip(self.sets, self.durations.tolist(), strict=True) if time}
+
+    def set_subnetwork(self, inside: Bools, weights: Floats, share: float) -> None:
+        """Ask the sets to serve the links `inside`, and start from these duals."""
+        self.inside = inside
+        self._centre = self._duals = np.concatenate([weights * inside, [share], self.shares])
+        self._rows_of_links = self._link_matrix()
+
+    def set_inequalities(self, inequalities: csr_array, shares: Floats) -> None:
+        """Replace the inequalities, and start from these duals."""
+        self.inequalities, fixed = inequalities, slice(self._links + 1)
+        self._centre = np.append(self._centre[fixed], shares)
+        self._duals = np.append(self._duals[fixed], shares)
+        self._rows_of_links = self._link_matrix()
+
+    def add_sets(self, sets: Iterable[ActivationSet], durations: Floats | None = None) -> None:
+        """Add the sets that are new. Only distinct new ones can be given `durations`."""
+        known, model = set(self.sets), self.flows.model
+        if new := [chosen for chosen in dict.fromkeys(sets) if chosen and chosen not in known]:
+            starts, members = flatten(new)
+            links = model.link[members]
+            entries = model.rate[members] / model.top_rate[links], links, starts
+            service = csr_array(entries, shape=(len(new), self._links))
+            service.sum_duplicates()  # With several radios, a set may hold a link more than once.
+            self.sets, self._service = self.sets + new, _stacked(self._service, service)
+            added = np.zeros(len(new)) if durations is None else durations
+            self.durations = np.append(self.durations, added)
+
+    def iterate(self, finder: SetFinder, budget: Budget) -> None:
+        """Do one round: find sets and paths, and descend."""
+        self.price_sets(self.airtime(), finder, budget)
+        self.price_paths(budget)
+        self.descend(budget)
+
+    def price_sets(self, airtime: Floats, finder: SetFinder, budget: Budget) -> None:
+        """Add sets that local search finds heavy, and drop the lightest idle ones."""
+        params, model, rng = self.params, self.flows.model, finder.rng
+        # A link that has airtime and no price is still worth a place that is free.
+        weights = self.weights + 1e-5 * ((airtime > 0) & self.inside)
+        if not weights.any():
+            return
+        self._drop_idle_sets()
+        starts = self._starts(weights, rng)
+        count = min(max(params.sampled * self.inside.sum(), 100), params.most_sampled)
+        sampled = rng.random(self._links) * weights.sum() < count * weights
+        sampled[model.link[flatten(starts)[1]]] = True
+        all_weights = model.weights_at(weights / model.top_rate)
+        support = finder.support(all_weights * sampled[model.link])
+        budget.spend(_WORK_PER_STEP + 2e-9 * len(support.members) ** 2)
+        found = finder.heavy_sets(support, starts, 1, budget)
+        if finder.custom:
+            found += finder.custom.propose(all_weights / (self.set_share or 1.0))
+        listed, floor = all_weights.tolist(), (1 - params.near) * self.set_share
+        self.add_sets(chosen for chosen in found if sum(listed[t] for t in chosen) > floor)
+
+    def price_paths(self, budget: Budget) -> None:
+        """Add each flow's cheapest path, and drop the idle ones that are far from that."""
+        graph = self.flows.graph
+        prices = self._rows_of_links @ self._duals + self.toll
+        costs, owner = self._path_airtimes @ prices, self._owners()
+        lowest = np.full(len(self.amounts), np.inf)
+        np.minimum.at(lowest, owner, costs)
+        new = list(graph.routes_below(prices / graph.top_rate, lowest * (1 - 1e-6)).items())
+        kept = np.flatnonzero((self.carried > 0) | (costs <= lowest[owner] * (1 + self.params.near)))
+        paths, airtimes = self.paths + new, _stacked(self._path_airtimes, self._airtimes_of(new))
+        kept = np.append(kept, len(self.paths) + np.arange(len(new)))
+        kept = kept[np.argsort([paths[j][0] for j in kept.tolist()], kind="stable")]
+        self.carried = np.append(self.carried, np.zeros(len(new)))[kept]
+        self.paths, self._path_airtimes = [paths[j] for j in kept.tolist()], airtimes[kept]
+        self._move_amounts(self._path_airtimes @ prices)
+        budget.spend(_WORK_PER_STEP + graph.search_work + 1e-6 * len(paths))
+
+    def descend(self, budget: Budget, airtime: Floats | None = None) -> None:
+        """Improve durations, paths and prices. Given an `airtime`, serve that and not the paths."""
+        r, rows, fixed = self.penalty, len(self._centre), airtime is not None
+        sets, values = self._free_columns(), np.append(self.length, self.durations)
+        needed = self.airtime() if airtime is None else airtime
+        q = self._centre + r * (needed @ self._rows_of_links + values @ sets)
+        moving = self._path_airtimes[:0] if fixed else self._path_airtimes
+        paths, carried = moving @ self._rows_of_links, self.carried.copy()
+        flows = np.searchsorted(self._owners(), np.arange(0 if fixed else len(self.amounts) + 1))
+        descend(
+            _columns(sets, np.append(1.0, np.zeros(len(self.sets))), values),
+            _columns(paths, moving @ self.toll, carried),
+            flows,
+            q,
+            r,
+            np.zeros(rows),
+            self.params.passes,
+        )
+        self.length, self.durations, self.carried = float(values[0]), values[1:], carried
+        self._duals = np.maximum(q, 0.0)
+        self._centre = self._centre + self.params.step * (self._duals - self._centre)
+        self._scale = max(0.8 * self._scale + 0.2 * self.length, self._least_scale)
+        entries = self.params.passes * (sets.nnz + paths.nnz)
+        budget.spend(_WORK_PER_STEP + entries * _WORK_PER_ENTRY)
+
+    def _free_columns(self) -> csr_array:
+        """Return the columns of T and of the sets, as the rows of their transpose."""
+        service, count, rows = self._service, len(self.sets), len(self._centre)
+        limits = np.arange(self._links + (not count), rows)  # The rows that T must cover.
+        ends = service.indptr[1:]
+        entries = np.insert(-service.data * self.inside[service.indices], ends, 1.0)
+        indices = np.insert(service.indices, ends, self._links)
+        starts = np.append(0, len(limits) + service.indptr + np.arange(count + 1))
+        return csr_array(
+            (np.append(-np.ones(len(limits)), entries), np.append(limits, indices), starts),
+            shape=(count + 1, rows),
+        )
+
+    def _link_matrix(self) -> csr_array:
+        """Return [link, row]: what the link's airtime adds to each row."""
+        own = diags_array(self.inside.astype(float), shape=(self._links, self._links + 1))
+        matrix = csr_array(hstack([own, self.inequalities.T], format="csr"))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _airtimes_of(self, paths: Sequence[Path]) -> csr_array:
+        """Return [path, link]: the airtime that one unit on the path needs."""
+        starts, links = flatten([route for _, route in paths])
+        entries = 1 / self.flows.model.top_rate[links], links, starts
+        return csr_array(entries, shape=(len(paths), self._links))
+
+    def _owners(self) -> Ints:
+        return np.array([flow for flow, _ in self.paths], np.int64)
+
+    def _move_amounts(self, costs: Floats) -> None:
+        """Step toward the cheapest amounts. What a flow gains goes on its cheapest path."""
+        owner = self._owners()
+        cheapest = np.lexsort((costs, owner))[np.searchsorted(owner, np.arange(len(self.amounts)))]
+        change = self.params.amount_step * (self.flows.amounts_at(costs[cheapest]) - self.amounts)
+        lost = np.divide(change, self.amounts, out=np.zeros(len(change)), where=change < 0)
+        self.amounts, self.carried = self.amounts + change, self.carried * (1 + lost[owner])
+        self.carried[cheapest] += np.maximum(change, 0.0)
+
+    def _starts(self, weights: Floats, rng: np.random.Generator) -> list[ActivationSet]:
+        """Return sets in use, some of them halved; or dear links alone, if few are in use."""
+        params, in_use = self.params, np.flatnonzero(self.durations)
+        picked = rng.permutation(in_use)[: params.walks - 2].tolist()
+        halved = int(params.halved * len(picked))
+        starts = [self.sets[i] for i in picked]
+        starts[:halved] = [s.subset((rng.random(len(s)) < 0.5).tolist()) for s in starts[:halved]]
+        links = rng.choice(self._links, params.walks - len(starts), p=weights / weights.sum())
+        return starts + [alone(t) for t in self.flows.model.first[links].tolist()]
+
+    def _drop_idle_sets(self) -> None:
+        room = 2 * np.count_nonzero(self.durations) + self.params.idle_sets
+        if len(self.sets) > 1.2 * room:  # Not every round is worth the copying.
+            merit = np.where(self.durations > 0, np.inf, self._service @ self.weights)
+            kept = merit >= np.sort(merit)[-room]
+            self.sets, self.durations = list(compress(self.sets, kept)), self.durations[kept]
+            self._service = self._service[kept]
+
+
+def _stacked(upper: csr_array, lower: csr_array) -> csr_array:
+    return csr_array(vstack([upper, lower], format="csr"))
+
+
+def _columns(matrix: csr_array, cost: Floats, values: Floats) -> Columns:
+    starts, rows = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
+    return Columns(starts, rows, matrix.data, cost, values)
+
+
+def warm_up() -> None:
+    """Run the kernel once."""
+    nothing = _columns(csr_array((0, 1)), np.zeros(0), np.zeros(0))
+    descend(nothing, nothing, np.zeros(0, np.int64), np.zeros(1), 1.0, np.zeros(1), 1)
