@@ -71,7 +71,7 @@ def test_prices_a_trifle_too_high_do_not_earn_a_slot():
 
 
 def test_a_search_cut_short_proves_less_and_says_so():
-    network = stdma.generate("dense-i", links=20, sinr_db=-6)
+    network = stdma.generate("dense-n", links=20, sinr_db=3)
     result = stdma.schedule(network, fractional=True)
     assert len(set(result.prices.values())) > 2  # So they are not a clique's.
     found = stdma.verify(network, result, bound=True, time_limit=0)
