@@ -198,7 +198,9 @@ class ProximalMaster:
         lowest = np.full(len(self.amounts), np.inf)
         np.minimum.at(lowest, owner, costs)
         new = list(graph.routes_below(prices / graph.top_rate, lowest * (1 - 1e-6)).items())
-        kept = np.flatnonzero((self.carried > 0) | (costs <= lowest[owner] * (1 + self.params.near)))
+        kept = np.flatnonzero(
+            (self.carried > 0) | (costs <= lowest[owner] * (1 + self.params.near))
+        )
         paths, airtimes = self.paths + new, _stacked(self._path_airtimes, self._airtimes_of(new))
         kept = np.append(kept, len(self.paths) + np.arange(len(new)))
         kept = kept[np.argsort([paths[j][0] for j in kept.tolist()], kind="stable")]

@@ -93,7 +93,9 @@ def _packets_of(
     if not paths:
         return []
     full = np.floor(amount / size + 1e-9)
-    ends = np.minimum(np.floor(np.cumsum(list(paths.values())) / amount * full + rng.random()), full)
+    ends = np.minimum(
+        np.floor(np.cumsum(list(paths.values())) / amount * full + rng.random()), full
+    )
     ends[-1] = full
     packets: list[tuple[float, Route]] = []
     for route, count in zip(paths, np.diff(ends, prepend=0.0).tolist(), strict=True):
