@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
+import warnings
 
 import numpy as np
 
 from stdma.colgen import frames
-from stdma.convex.improvement import improve, polishing_time
-from stdma.convex.model import Builder, ConvexModel
-from stdma.convex.standing import Standing
-from stdma.errors import InputError, SolverError
-from stdma.model import Model
+from stdma.convex.master import generate_columns
+from stdma.convex.user_problem import LAST_LP_S, Builder, UserProblem
+from stdma.errors import InputError, SolverError, StdmaWarning
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
@@ -19,6 +18,7 @@ from stdma.pricing.finder import SetFinder, warm_up
 from stdma.pricing.settings import Settings
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget
+from stdma.runtime.run import run
 from stdma.scheduling.outcome import by_link, earlier_frame, frame_fields, slots_of
 from stdma.verification import verify_result
 
@@ -59,47 +59,48 @@ def optimize(
     compiled = settings.compile(network)
     if not network.links:
         raise InputError("network: it has no links, so there are no capacities. List the links.")
-    standing = Standing(ConvexModel(compiled, model, airtime=airtime), gap=gap)
+    problem = UserProblem(compiled, model, airtime=airtime, gap=gap)
     earlier = earlier_frame(start, compiled, settings.scheme)
 
     def task(budget: Budget) -> None:
         finder = SetFinder(compiled, settings, budget, pricer)
-        improve(standing, np.arange(len(compiled)), earlier, finder, budget)
+        generate_columns(problem, earlier, finder, budget)
 
-    def reserve() -> float:
-        return frames.checking_time(standing.point.shares) if standing.point else 0.0
+    def conclude(cut_short: StopReason | None) -> Optimum:
+        result = _optimum(problem, settings, cut_short)
+        verify_result(network, result)
+        return result
 
-    cut_short = settings.run(task, standing, warm_ups=[warm_up], reserve=reserve)
-    with standing.lock:  # A task may still be winding down.
-        result = _optimum(standing, compiled, settings, cut_short)
-        standing.warn_if_stalled(cut_short)
-    verify_result(network, result)
+    result = run(task, problem.best, conclude, settings, warm_ups=[warm_up])
+    if result.stopped_by == StopReason.GAP and not problem.best.closed():
+        message = (
+            f"Clarabel's accuracy ran out at a value of {result.value:.9g} and a bound of "
+            f"{result.bound:.9g}. Leave the model's constraints some room, and keep the terms of "
+            "its objective within a few orders of magnitude of each other."
+        )
+        warnings.warn(message, StdmaWarning, stacklevel=2)
     return result
 
 
-def _optimum(
-    standing: Standing,
-    model: Model,
-    settings: Settings,
-    cut_short: StopReason | None,
-) -> Optimum:
-    convex, point = standing.convex, standing.point
+def _optimum(problem: UserProblem, settings: Settings, cut_short: StopReason | None) -> Optimum:
+    best, model, point = problem.best, problem.model, problem.best.solution
     if point is None:
         raise _no_point(cut_short)
-    convex.restore(point)
-    seconds = polishing_time(standing, settings, cut_short)
-    frame = convex.supply.frame_for(point.variables[convex.usage.name()], point.shares, seconds)
+    problem.restore(point)
+    best.finish(point.value)
+    seconds = max(0.0 if cut_short else settings.time_limit - best.seconds(), LAST_LP_S)
+    frame = problem.rows.frame_for(point.variables[problem.usage.name()], point.shares, seconds)
     stretch = max(math.fsum(frame.values()), 1.0)  # Above 1 by a solver's tolerance at most.
     frame = {chosen: time / stretch for chosen, time in frame.items()}
     sent = frames.airtime(frame, len(model)) * model.rate
     slots = slots_of(frame, model, settings.scheme, whole=False)
     return Optimum(
-        **frame_fields(standing, slots, settings, cut_short),
-        prices=by_link(model, model.link_prices(standing.weights)),
+        **frame_fields(best, slots, settings, cut_short),
+        prices=by_link(model, model.link_prices(best.certificate.weights)),
         value=point.value,
-        bound=standing.bound,
+        bound=best.bound,
         capacities=by_link(model, np.bincount(model.link, sent).astype(float)),
-        variables={name: point.variables[name] for name in convex.names},
+        variables={name: point.variables[name] for name in problem.names},
     )
 
 
@@ -109,6 +110,6 @@ def _no_point(cut_short: StopReason | None) -> BaseException:
     if cut_short == StopReason.TIME_LIMIT:
         return SolverError("No schedule met the model's constraints in time. Raise time_limit.")
     return SolverError(
-        "Clarabel could not solve the model. Bring its numbers near 1, as by dividing the "
-        "capacities by a typical rate, and leave its constraints some room."
+        "Clarabel could not solve the model. Leave its constraints some room, and remove any "
+        "limits that are far beyond what the variables can reach."
     )

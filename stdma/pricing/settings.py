@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -15,9 +14,7 @@ from stdma.network import Network, Transmissions
 from stdma.network.schemes import Scheme
 from stdma.pricing.ilp import FORMULATIONS
 from stdma.results import ProgressCallback, StopReason
-from stdma.runtime.budget import Budget, Task, supervise, usable_cores
-from stdma.runtime.compiled import compiling
-from stdma.runtime.incumbent import Incumbent, Scoreboard
+from stdma.runtime.incumbent import Incumbent
 
 PRICINGS = ("auto", "ilp", "search")
 
@@ -60,44 +57,8 @@ class Settings:
         """Return the model of `network` under this scheme."""
         return Model(transmissions_of(network), self.scheme)
 
-    def run(
-        self,
-        task: Task,
-        board: Scoreboard,
-        *,
-        warm_ups: Iterable[Callable[[], object]],
-        reserve: Callable[[], float] = float,
-    ) -> StopReason | None:
-        """Run `task` until `board` is closed; return why it was cut short, if it was.
-
-        `warm_ups` compile the kernels before the clock starts. `reserve` tells how many seconds
-        to leave for checking the result.
-        """
-
-        def paced(budget: Budget) -> None:
-            with budget.limited(until=board.closed):
-                budget.spend()
-                task(budget)
-
-        def watch() -> bool:
-            progress = board.progress()
-            if self.progress is not None:
-                self.progress(progress)
-            return progress.seconds + reserve() > self.time_limit
-
-        if not compiling(warm_ups):
-            return StopReason.INTERRUPT
-        board.start_clock()
-        threads = min(self.threads or usable_cores(), 4 * usable_cores())
-        reason = supervise(paced, time_limit=self.time_limit, threads=threads, watch=watch)
-        try:
-            watch()
-        except KeyboardInterrupt:
-            return StopReason.INTERRUPT
-        return reason
-
     def result_fields(
-        self, board: Incumbent[Any, Any] | Scoreboard, cut_short: StopReason | None
+        self, board: Incumbent[Any, Any], cut_short: StopReason | None
     ) -> dict[str, Any]:
         """Return the fields that every result has."""
         status, stopped_by = board.verdict(cut_short)

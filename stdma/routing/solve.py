@@ -14,8 +14,8 @@ from stdma.results import Optimum, ProgressCallback, Routing, Schedule
 from stdma.routing import OBJECTIVES, ROUTINGS
 from stdma.routing.graph import FlowGraph
 from stdma.routing.length import route_for_length
+from stdma.routing.utility.solve import route_for_utility
 from stdma.scheduling.outcome import earlier_frame
-from stdma.verification import verify_result
 
 FlowSpec = Flow | tuple[object, object] | tuple[object, object, float]
 
@@ -75,13 +75,9 @@ def route(
         return route_for_length(
             graph, settings, joint=joint, whole=whole, pricer=pricer, earlier=earlier
         )
-    from stdma.routing.sharing import route_for_utility  # It imports cvxpy, which is slow.
-
-    result = route_for_utility(
+    return route_for_utility(
         graph, objective, settings, joint=joint, pricer=pricer, earlier=earlier
     )
-    verify_result(network, result, flows=network.flows)
-    return result
 
 
 def _with_flows(network: Network, flows: Iterable[FlowSpec] | None) -> Network:

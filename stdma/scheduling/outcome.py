@@ -15,8 +15,8 @@ from stdma.model import Model
 from stdma.network.schemes import Scheme
 from stdma.pricing.settings import Settings
 from stdma.results import LinkValues, Optimum, PricePart, Routing, Schedule, Slot, StopReason
-from stdma.runtime.incumbent import Incumbent, Scoreboard
-from stdma.scheduling.problem import LengthProblem
+from stdma.runtime.incumbent import Incumbent
+from stdma.scheduling.problem import DualSolution, LengthProblem
 from stdma.sets import ActivationSet
 from stdma.verification import describe, is_feasible
 
@@ -33,16 +33,23 @@ def schedule_fields(
         "lower_bound": best.rounded(best.bound),
         "price_bound": best.rounded(min(best.certified, best.bound)),
         **frame_fields(best, slots, settings, cut_short, whole=whole),
-        "prices": by_link(model, problem.prices),
+        **price_fields(model, best.certificate),
+    }
+
+
+def price_fields(model: Model, duals: DualSolution) -> dict[str, Any]:
+    """Return the fields that hold a bound's certificate."""
+    return {
+        "prices": by_link(model, duals.prices),
         "price_parts": tuple(
             PricePart(share=share, prices=by_link(model, prices, np.flatnonzero(prices)))
-            for share, prices in best.certificate.parts
+            for share, prices in duals.parts
         ),
     }
 
 
 def frame_fields(
-    best: Incumbent[Any, Any] | Scoreboard,
+    best: Incumbent[Any, Any],
     slots: tuple[Slot, ...],
     settings: Settings,
     cut_short: StopReason | None,

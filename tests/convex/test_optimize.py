@@ -1,16 +1,25 @@
 import pickle
+import warnings
 from dataclasses import replace
 from types import SimpleNamespace
 
+import clarabel
 import cvxpy as cp
 import numpy as np
 import pytest
-from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 
 import stdma
 from stdma import InputError, SolverError, StdmaWarning
+from stdma.colgen.frames import airtime
+from stdma.convex.capacity import CapacityRows
+from stdma.convex.master import generate_columns
+from stdma.convex.user_problem import Prices, UserProblem
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.settings import Settings
+from stdma.runtime.budget import Budget
+from stdma.sets import ActivationSet
 from tests.oracle import feasible_sets
 from tests.routing.enumerated import (
     best_value,
@@ -130,10 +139,11 @@ def test_energy_by_mode_and_slots_that_spend_no_more():
     assert {"slow", "fast"} <= {mode for mode, _ in spent}
 
 
-def test_slots_need_no_time_for_a_last_lp(monkeypatch):
-    monkeypatch.setattr("stdma.convex.optimize.polishing_time", lambda *_: 0.0)
-    result = stdma.optimize(NETWORK, log_utility)
-    assert COSTS @ np.log(capacities_of(result)) == pytest.approx(result.value)
+def test_slots_need_no_time_for_a_last_lp():
+    rows = CapacityRows.of_links(Settings(scheme=SIC).compile(NETWORK))
+    shares = {ActivationSet((0, 1)): 0.5, ActivationSet((1, 2)): 0.5}
+    usage = np.array([0.2, 0.7, 0.5, 0, 0, 0, 0, 0])
+    assert airtime(rows.frame_for(usage, shares, seconds=0.0), 8) == pytest.approx(usage)
 
 
 def test_links_that_the_optimum_leaves_out_get_no_slivers():
@@ -155,20 +165,58 @@ def test_the_size_of_the_objective_does_not_matter(name, factor):
     assert_brackets(result, best, sense_of(model))
 
 
-@pytest.mark.filterwarnings("ignore:Clarabel's accuracy ran out")
-@pytest.mark.parametrize("unit", [54e6, 1e-9])
-@pytest.mark.parametrize(("name", "degree"), [("max-min", 1), ("sessions", 0.5)])
-def test_numbers_far_from_one_never_give_a_false_claim(name, degree, unit):
-    def model(capacity):
-        return MODELS[name](capacity, 0)
+# Each with the power of the unit in its value. Between them they have every kind of cone.
+HOMOGENEOUS = {
+    "max-min": (max_min, 1),
+    "sessions": (two_sessions, 0.5),
+    "alpha 2": (lambda c: maximise(-COSTS @ cp.inv_pos(c)), -1),
+    "alpha 6": (lambda c: maximise(cp.sum(cp.power(c, -5)) / -5), -5),
+    "geometric mean": (lambda c: maximise(cp.geo_mean(c[:4], [1, 2, 2, 3])), 1),
+    "norm": (lambda c: maximise(cp.sum(c) - 1.5 * cp.norm(c)), 1),
+    "entropy": (lambda c: maximise(-cp.sum(cp.rel_entr(c, cp.sum(c)))), 1),
+    "eigenvalue": (lambda c: maximise(cp.lambda_min(cp.bmat([[c[0], c[1]], [c[1], c[2]]]))), 1),
+    "power cone": (lambda c: maximise(t := cp.Variable(), cp.PowCone3D(c[0], c[3], t, 0.3)), 1),
+}
 
-    try:
-        result = stdma.optimize(in_other_units(NETWORK, unit), model)
-    except SolverError as error:
-        assert unit < 1
-        assert "dividing the capacities" in str(error)
-    else:
-        assert_brackets(result, best_value(NETWORK, SIC, model) * unit**degree)
+
+@pytest.mark.parametrize("unit", [54e6, 1e-9])
+@pytest.mark.parametrize("name", HOMOGENEOUS)
+def test_the_unit_of_rates_does_not_matter(name, unit):
+    model, degree = HOMOGENEOUS[name]
+    result = stdma.optimize(in_other_units(NETWORK, unit), model)
+    assert result.status == "optimal"
+    assert_brackets(result, best_value(NETWORK, SIC, model) * unit**degree)
+
+
+@pytest.mark.parametrize("unit", [54e6, 1e-9])
+def test_logarithms_and_constants_in_other_units(unit):
+    def model(capacity, unit=unit):
+        return maximise(COSTS @ cp.log(capacity), capacity >= 0.2 * unit, capacity[0] <= 1e9 * unit)
+
+    best = best_value(NETWORK, SIC, lambda c: maximise(COSTS @ cp.log(c), c >= 0.2))
+    result = stdma.optimize(in_other_units(NETWORK, unit), model)
+    assert result.status == "optimal"
+    assert_brackets(result, best + COSTS.sum() * np.log(unit))
+
+
+def test_the_callers_warnings_are_left_alone():
+    calls = []
+
+    def progress(_):
+        calls.append(list(warnings.filters))
+
+    stdma.optimize(stdma.generate("dense-i", links=24), max_min, progress=progress)
+    assert calls == [warnings.filters] * len(calls)
+
+
+def test_ctrl_c_returns_the_best_so_far():
+    def interrupt(progress):
+        if np.isfinite(progress.value):
+            raise KeyboardInterrupt
+
+    result = stdma.optimize(stdma.generate("dense-i", links=80), max_min, progress=interrupt)
+    assert result.stopped_by == "interrupt"
+    assert capacities_of(result).min() == pytest.approx(result.value)
 
 
 def test_an_optimum_of_zero():
@@ -240,18 +288,24 @@ def test_a_network_without_links_is_refused():
 def tamper(monkeypatch):
     """Return a function that makes Clarabel's answers, from its n-th on, differ in some fields."""
 
+    solver = clarabel.DefaultSolver
+
     def install(first, **changes):
-        solve, calls = CLARABEL.solve_via_data, []
+        calls = []
 
-        def tampered(*arguments, **options):
-            raw = solve(*arguments, **options)
-            calls.append(raw)
-            fields = {name: getattr(raw, name) for name in dir(raw) if name[0] != "_"}
-            if len(calls) >= first:
-                fields |= {name: change(fields[name]) for name, change in changes.items()}
-            return SimpleNamespace(**fields)
+        class Tampered:
+            def __init__(self, *arguments):
+                self._solver = solver(*arguments)
+                self.set_termination_callback = self._solver.set_termination_callback
 
-        monkeypatch.setattr(CLARABEL, "solve_via_data", tampered)
+            def solve(self):
+                calls.append(raw := self._solver.solve())
+                fields = {name: getattr(raw, name) for name in dir(raw) if name[0] != "_"}
+                if len(calls) >= first:
+                    fields |= {name: change(fields[name]) for name, change in changes.items()}
+                return SimpleNamespace(**fields)
+
+        monkeypatch.setattr(clarabel, "DefaultSolver", Tampered)
 
     return install
 
@@ -278,20 +332,16 @@ def test_a_doubtful_solver_proves_nothing_and_loses_nothing(tamper, first, chang
 
 
 def test_a_solver_that_always_fails(tamper):
-    tamper(1, status=lambda _: "InsufficientProgress")
+    tamper(1, status=lambda _: "NumericalError")
     with pytest.raises(SolverError, match="Clarabel could not solve"):
         stdma.optimize(NETWORK, log_utility)
-    mesh = random_mesh(np.random.default_rng(1))
-    assert stdma.route(mesh, objective="proportional").status == "optimal"  # By LPs.
-    with pytest.warns(StdmaWarning, match="accuracy ran out"):
-        result = stdma.route(mesh, objective="proportional", routing="shortest", scheme="pic")
-    assert result.status == "feasible"
-    stdma.verify(mesh, result, bound=True)
 
 
-def test_routing_needs_no_accurate_status(tamper):
-    tamper(1, status=lambda _: "AlmostSolved")
-    mesh = random_mesh(np.random.default_rng(1))
-    result = stdma.route(mesh, objective="proportional", routing="shortest")
-    assert result.status == "optimal"
-    stdma.verify(mesh, result, bound=True)
+def test_a_bound_that_a_solution_refutes_is_an_error():
+    settings = Settings(scheme=SIC)
+    model = settings.compile(NETWORK)
+    problem = UserProblem(model, log_utility, airtime=False, gap=0)
+    too_low = best_value(NETWORK, SIC, log_utility) - 0.01
+    problem.certify(Prices(np.zeros(8), 1.0), least_cost=-too_low)
+    with pytest.raises(SolverError, match="A bound of"):
+        generate_columns(problem, [], SetFinder(model, settings, Budget()), Budget())

@@ -9,7 +9,6 @@ import stdma
 from stdma import Flow, InputError, Network
 from stdma.network import with_candidate_links
 from stdma.network.schemes import scheme_named
-from stdma.routing import sharing
 from tests.routing.enumerated import (
     all_paths,
     best_utility,
@@ -269,22 +268,3 @@ def test_results_survive_pickles_and_files(goal, tmp_path):
 def test_bad_input(flows, options, message):
     with pytest.raises(InputError, match=message):
         stdma.route(stdma.generate("dense-n", links=2), flows, **options)
-
-
-@pytest.mark.parametrize("goal", ["proportional", "sum"])
-@pytest.mark.parametrize("demands", [(1, 2, 3), (0, 2, 3), (1e-9, 2, 3)])
-def test_linear_programs_alone_reach_a_utility_on_larger_networks(goal, demands, monkeypatch):
-    monkeypatch.setattr(sharing, "_CLIMB_FROM", 0)
-    monkeypatch.setattr(sharing, "improve", lambda *_: None)
-    network = with_demands(mesh(3), *demands)
-    best = optimum(with_demands(network, *np.round(demands)), SIC, goal)
-    assert_optimal(network, stdma.route(network, **GOALS[goal]), best)
-
-
-@pytest.mark.parametrize("routing", ["joint", "shortest"])
-def test_a_utility_needs_no_time_for_a_last_lp(routing, monkeypatch):
-    network = mesh(3)
-    polished = stdma.route(network, objective="proportional", routing=routing)
-    monkeypatch.setattr(sharing, "polishing_time", lambda *_: 0.0)
-    rough = stdma.route(network, objective="proportional", routing=routing)
-    assert_optimal(network, rough, polished.value)

@@ -1,0 +1,125 @@
+"""A utility as a requirement of the least length, so that the methods for lengths work on it.
+
+Both utilities rank amounts alike at every scale. So to maximise one in a unit of time is to reach
+a given level of it in the least time, and then to scale the schedule. For the sum, that is linear.
+For proportional fairness an LP sees a piecewise-linear logarithm, which lies below the true one.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stdma.arrays import Floats, Ints
+from stdma.backends import Milp, SparseRows
+from stdma.routing.flows import SMALLEST_ENTRY, Flows
+from stdma.routing.graph import FlowGraph
+
+TRACE = 1e-10
+"""A share of prices too small to matter to a gap. It keeps every flow's path from being free."""
+
+# The logarithms of the breakpoints, over the amount at the centre. A segment of width s is at most
+# s^2 / 8 below the logarithm: 1e-8 at the centre, and 1e-3 within a factor of e.
+_ABOVE = np.concatenate([2.5e-4 * 2.0 ** np.arange(9), np.arange(0.12, 1, 0.1), [1.3, 2, 3, 5]])
+_BREAKPOINTS = np.concatenate([-_ABOVE[::-1], [0.0], _ABOVE])
+
+
+class UtilityLevel(Flows):
+    """A `Requirement` to deliver any amounts that have the utility of `centre`.
+
+    Args:
+        base_costs: A positive cost of each flow's path, under some valid prices.
+    """
+
+    def __init__(self, graph: FlowGraph, centre: Floats, base_costs: Floats) -> None:
+        super().__init__(graph, centre, whole=False)
+        self.centre, self._least_costs = centre, TRACE * base_costs
+
+    def approximation_error(self, amounts: Floats) -> float:
+        """Return the share of the length that the LP may be off by, near these amounts."""
+        return 0.0
+
+    def _with_segments(
+        self, problem: Milp, flow: Ints, width: Floats, gain: Floats, needed: float
+    ) -> Milp:
+        """Return the LP with a column from 0 to 1 for each segment, and a row for their gains.
+
+        All of segment i adds `width[i]` to the amount of `flow[i]`, for `gain[i]`.
+        """
+        last, count = len(problem.row_lower), len(flow)
+        rows = np.append(last - len(self.centre) + flow, np.full(count, last))
+        values = np.append(-width / self.unit, gain)
+        kept, own = np.abs(values) > SMALLEST_ENTRY, np.tile(np.arange(count), 2)
+        columns = SparseRows.from_entries(count, own[kept], rows[kept], values[kept])
+        problem = Milp.covering(np.append(problem.row_lower, needed))
+        return replace(problem.with_columns(columns, cost=0.0, integer=False), upper=np.ones(count))
+
+
+class SumLevel(UtilityLevel):
+    """The amounts must have the sum of `centre`."""
+
+    def __init__(self, graph: FlowGraph, centre: Floats, base_costs: Floats) -> None:
+        super().__init__(graph, centre, base_costs)
+        self.amounts, self._total = np.zeros(len(centre)), float(centre.sum())
+
+    def amounts_at(self, costs: Floats) -> Floats:
+        """Return the whole sum for the cheapest flow."""
+        return np.where(np.arange(len(costs)) == costs.argmin(), self._total, 0.0)
+
+    def with_own_columns(self, problem: Milp) -> Milp:
+        """Return the LP with a column for each flow's share of the sum."""
+        each = np.full(len(self.centre), self._total)
+        flows = np.arange(len(each))
+        return self._with_segments(problem, flows, each, each / self.unit, self._total / self.unit)
+
+    def amounts_of(self, values: Floats) -> Floats:
+        """Return the amounts of these shares."""
+        amounts: Floats = self._total * values.clip(0)
+        return amounts
+
+
+class FairLevel(UtilityLevel):
+    """The amounts must have the geometric mean of `centre`, weighted by the flows' demands."""
+
+    def __init__(self, graph: FlowGraph, centre: Floats, base_costs: Floats) -> None:
+        super().__init__(graph, centre, base_costs)
+        self.amounts = centre * np.exp(_BREAKPOINTS[0])
+        self._flows = np.flatnonzero(graph.demand)
+        self._weight = graph.demand[self._flows] / graph.demand.sum()
+        self._widths = np.outer(centre[self._flows], np.diff(np.exp(_BREAKPOINTS)))
+
+    def amounts_at(self, costs: Floats) -> Floats:
+        """Return the cheapest amounts: those that spend on each flow in the ratio of its weight."""
+        flows = self._flows
+        amounts: Floats = np.zeros(len(costs))
+        amounts[flows] = self._weight / np.maximum(costs, self._least_costs)[flows]
+        return amounts * math.exp(self._weight @ np.log(self.centre[flows] / amounts[flows]))
+
+    def dual_objective(self, prices: Floats) -> float:
+        """Return the least cost of the level, if a `TRACE` of the base prices is mixed in."""
+        costs = np.maximum(self.graph.distances(prices), self._least_costs)
+        return (1 - TRACE) * math.fsum((self.amounts_at(costs) * costs).tolist())
+
+    def with_own_columns(self, problem: Milp) -> Milp:
+        """Return the LP in which each amount starts at its lowest breakpoint."""
+        count, widths = len(self._flows), self._widths.ravel()
+        flows = np.repeat(self._flows, self._widths.shape[1])
+        gains = np.outer(count * self._weight, np.diff(_BREAKPOINTS)).ravel()
+        return self._with_segments(problem, flows, widths, gains, -count * _BREAKPOINTS[0])
+
+    def amounts_of(self, values: Floats) -> Floats:
+        """Return the amounts that these shares of the segments add up to."""
+        amounts = self.amounts.copy()
+        amounts[self._flows] += (self._widths * values.reshape(self._widths.shape).clip(0)).sum(1)
+        return amounts
+
+    def approximation_error(self, amounts: Floats) -> float:
+        """Return the mean error of the segments in which these amounts lie."""
+        offsets = np.abs(np.log(amounts[self._flows] / self.centre[self._flows]))
+        segment = np.searchsorted(_ABOVE[:-1], offsets)
+        return float(self._weight @ np.diff(_ABOVE, prepend=0.0)[segment] ** 2 / 8)
+
+
+LEVELS: dict[str, type[UtilityLevel]] = {"proportional": FairLevel, "sum": SumLevel}

@@ -1,0 +1,207 @@
+"""Routing for the greatest utility in one unit of time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stdma.arrays import Floats
+from stdma.colgen.frames import Frame, checking_time
+from stdma.errors import InputError
+from stdma.pricing.custom import Pricer
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.settings import Settings
+from stdma.results import OPTIMALITY_TOLERANCE, Routing, StopReason
+from stdma.routing.fixed import FixedRoutes
+from stdma.routing.flows import demands_for
+from stdma.routing.graph import FlowGraph, Routes, along, delivered, paths_of, scaled
+from stdma.routing.outcome import BASELINE_SHARE, routed_flows
+from stdma.routing.utility.approximation import LEVELS, TRACE, UtilityLevel
+from stdma.routing.utility.functions import UTILITIES
+from stdma.runtime.budget import Budget
+from stdma.runtime.incumbent import Incumbent
+from stdma.runtime.run import run
+from stdma.scheduling.outcome import frame_fields, price_fields, slots_of
+from stdma.scheduling.problem import DualSolution, LengthProblem, Plan
+from stdma.scheduling.solve import WARM_UPS
+from stdma.scheduling.strategy import minimise_length
+from stdma.sets import ActivationSet
+from stdma.verification import verify_result
+
+_LEAST_GAP = OPTIMALITY_TOLERANCE / 10  # Ten times the error of the narrowest segments.
+# The segments are laid anew around the best amounts once their error there passes this share of
+# the gap, or this share of the length. Each time, the LP starts from nothing.
+_ERROR_PER_GAP, _MOST_ERROR = 0.1, 3e-3
+
+
+def route_for_utility(
+    graph: FlowGraph,
+    objective: str,
+    settings: Settings,
+    *,
+    joint: bool,
+    pricer: Pricer | None,
+    earlier: Frame,
+) -> Routing:
+    """Share the time on the shortest paths and, if `joint`, go on from there over all paths."""
+    if objective == "proportional" and not graph.demand.any():
+        raise InputError("flows: every demand is 0, so there is nothing to share. Give weights.")
+    problem = baseline = UtilityProblem(FixedRoutes(graph), objective, gap=settings.gap)
+    if joint:
+        problem = UtilityProblem(graph, objective, gap=settings.gap)
+        baseline.best.on_change = lambda: problem.offer(baseline.best.solution)
+
+    def task(budget: Budget) -> None:
+        finder = SetFinder(graph.model, settings, budget, pricer)
+        share = settings.time_limit * BASELINE_SHARE if joint else math.inf
+        with budget.limited(until=baseline.best.closed, work=share):
+            baseline.maximise(list(earlier), finder, budget)
+        if joint:
+            problem.maximise(list(earlier), finder, budget)
+
+    def conclude(cut_short: StopReason | None) -> Routing:
+        best, model = problem.best, graph.model
+        frame, routes = best.solution
+        frame = demands_for(graph, routes, whole=False).fitted(frame)
+        frame, routes = _in_time(Plan(frame, routes), 1.0)
+        best.finish(problem.value_of(routes))
+        slots = slots_of(frame, model, settings.scheme, whole=False)
+        result = Routing(
+            **frame_fields(best, slots, settings, cut_short),
+            **price_fields(model, best.certificate),
+            objective=objective,
+            routing="joint" if joint else "shortest",
+            flows=routed_flows(graph, routes),
+            value=best.value,
+            upper_bound=best.bound,
+            shortest_path_value=min(baseline.best.value, best.value),
+        )
+        verify_result(model.network, result, flows=model.network.flows)
+        return result
+
+    return run(task, problem.best, conclude, settings, warm_ups=WARM_UPS)
+
+
+class UtilityProblem:
+    """Maximise a utility over the paths that `graph` offers, starting from TDMA.
+
+    No LP is trusted: values come from the amounts that a plan delivers, and bounds from prices.
+
+    Attributes:
+        best: The best plan, of any length, and the best bound with its prices.
+    """
+
+    def __init__(self, graph: FlowGraph, objective: str, *, gap: float) -> None:
+        self._graph, self._objective, self._utility = graph, objective, UTILITIES[objective]
+        amounts = self._utility.best_amounts(graph.demand, graph.distances(1 / graph.top_rate))
+        routes = along(graph.shortest_routes(), amounts)
+        tdma = Plan(demands_for(graph, routes, whole=False).one_at_a_time(), routes)
+        self._at_sources = _prices_at_sources(graph, objective)
+        self.best: Incumbent[Plan, DualSolution] = Incumbent(
+            tdma,
+            self.value_of(_in_time(tdma, 1.0).traffic),
+            self._at_sources,
+            self._bound(self._at_sources.prices),
+            maximise=True,
+            gap=max(gap, _LEAST_GAP),
+            checking_time=lambda plan: checking_time(plan.frame),
+            scale=lambda: self._utility.scale(graph.demand, self.best.value),
+        )
+
+    def value_of(self, routes: Routes) -> float:
+        """Return the utility of what these routes deliver."""
+        return self._utility.value(self._graph.demand, delivered(routes))
+
+    def offer(self, plan: Plan) -> None:
+        """Keep a plan, whose frame carries its routes, if it is the best in a unit of time."""
+        amounts = delivered(plan.traffic) / plan.length
+        self.best.offer(plan, self._utility.value(self._graph.demand, amounts))
+
+    def certify(self, duals: DualSolution) -> None:
+        """Take the bound from prices under which no set is worth more than 1."""
+        if (bound := self._bound(duals.prices)) == math.inf:  # Some flow has a free path.
+            duals = _mixed(duals, self._at_sources, TRACE)
+            bound = self._bound(duals.prices)
+        self.best.certify(duals, bound)
+
+    def maximise(self, known: list[ActivationSet], finder: SetFinder, budget: Budget) -> None:
+        """Solve one problem of least length after another, each around the best amounts so far."""
+        before = math.inf
+        while self.best.distance() < before:
+            before, stage = self.best.distance(), self._around_best()
+            stage.known_sets = known
+            with budget.limited(until=_needs_new_segments(stage)):
+                minimise_length(stage, finder, budget)
+            known = stage.good_sets(np.arange(len(finder.model)))
+
+    def _around_best(self) -> LengthProblem:
+        """Return the problem of reaching the best plan's utility sooner. It reports back here."""
+        graph, plan = self._graph, self.best.solution
+        amounts = delivered(plan.traffic)
+        # LPs are most accurate if a flow has about a slot's worth.
+        plan = _in_time(plan, plan.length * graph.top_rate.max() / amounts[amounts > 0].mean())
+        base_costs = graph.distances(self._at_sources.prices)
+        level = LEVELS[self._objective](graph, delivered(plan.traffic), base_costs)
+        level.known_paths = paths_of(plan.traffic)
+        stage = LengthProblem(level, plan, gap=self.best.gap / 2)
+        stage.certify(*self.best.certificate)
+        seen = [stage.plan, stage.best.certificate]
+
+        def report() -> None:
+            if stage.plan is not seen[0]:
+                self.offer(stage.plan)
+            if stage.best.certificate is not seen[1]:
+                self.certify(stage.best.certificate)
+            seen[:] = stage.plan, stage.best.certificate
+
+        stage.best.on_change = report
+        return stage
+
+    def _bound(self, prices: Floats) -> float:
+        return self._utility.bound(self._graph.demand, self._graph.distances(prices))
+
+
+def _needs_new_segments(stage: LengthProblem) -> Callable[[], bool]:
+    """Return a test of whether the segments hold the stage back. It is cheap to ask often."""
+    level, errors = stage.requirement, {}
+    assert isinstance(level, UtilityLevel)
+
+    def test() -> bool:
+        if (length := stage.length) not in errors:
+            errors[length] = level.approximation_error(delivered(stage.plan.traffic))
+        allowed = min(_ERROR_PER_GAP * stage.best.distance(), _MOST_ERROR)
+        return errors[length] > max(allowed, _LEAST_GAP / 2)
+
+    return test
+
+
+def _in_time(plan: Plan, length: float) -> Plan:
+    """Return the plan with its durations and amounts scaled to this length."""
+    factor = length / plan.length
+    frame = {chosen: duration * factor for chosen, duration in plan.frame.items()}
+    return Plan(frame, scaled(plan.traffic, factor))
+
+
+def _prices_at_sources(graph: FlowGraph, objective: str) -> DualSolution:
+    """Return prices under which every path costs something: a part for each source's links.
+
+    A source's share is that of its flows in the demands or, for the sum, the same for all.
+    """
+    sources, source = np.unique(graph.source, return_inverse=True)
+    parts = []
+    for node in sources:
+        leaving = (graph.tail == node) & graph.usable
+        capacity = graph.model.resources.clique_capacity(np.flatnonzero(leaving))
+        parts.append(leaving / (graph.top_rate * capacity))
+    weights = np.bincount(source, graph.demand) if objective != "sum" else np.ones(len(sources))
+    shares = weights / weights.sum()
+    return DualSolution(shares @ np.array(parts), tuple(zip(shares.tolist(), parts, strict=True)))
+
+
+def _mixed(duals: DualSolution, other: DualSolution, share: float) -> DualSolution:
+    """Return the weighted mean of two valid price vectors, with `share` for the `other`."""
+    own = [((1 - share) * part, prices) for part, prices in duals.parts or [(1.0, duals.prices)]]
+    parts = (*own, *((share * part, prices) for part, prices in other.parts))
+    return DualSolution((1 - share) * duals.prices + share * other.prices, parts)
