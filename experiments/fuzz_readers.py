@@ -9,6 +9,7 @@ import argparse
 import faulthandler
 import gzip
 import io
+import json
 import re
 import sys
 import tempfile
@@ -23,6 +24,7 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
+import networkx
 import numpy as np
 import openpyxl
 import scipy.io
@@ -37,6 +39,7 @@ LOSS = np.array([[np.nan, 60, 70], [61, np.nan, 72.5], [71, 73, np.nan]])
 TOKENS = [
     *(bytes([byte]) for byte in b'\0\t\n\r "#%,-.:;[\\]{|}\xe9\xff'),
     *b"0 -1 1,234 1e308 -1e308 1e999 1e-320 nan inf null true [] {} [[1]] tx rx id x lat".split(),
+    *b"Total kbps (mW) (%) km 1;2 1-9 nem:1 pathloss < > & channel power snr =A1".split(),
     *(b'""', b'"a"', b'{"a": 1}', b"9" * 400, b"\xef\xbb\xbf", b"\\ud800", b"\xff\xff\xff\x7f"),
 ]
 WORD = re.compile(rb'"[^"\n]*"|[\w.+-]+|\[[^\[\]]*\]|\{[^{}]*\}')
@@ -49,11 +52,34 @@ def written(write: Callable[..., object], *args: Any, **options: Any) -> bytes:
     return buffer.getvalue()
 
 
-def workbook(rows: list[list[Any]]) -> bytes:
+def workbook(rows: list[list[Any]], *merged: str) -> bytes:
     book = openpyxl.Workbook()
     for row in rows:
         book.worksheets[0].append(row)
+    for cells in merged:
+        book.worksheets[0].merge_cells(cells)
     return written(book.save)
+
+
+def geojson() -> bytes:
+    features = [
+        {
+            "type": "Feature",
+            "id": node,
+            "properties": {"power_dbm": 3, "antenna": {"gain_dbi": 2}},
+            "geometry": {"type": "Point", "coordinates": [8 + node / 1e4, 60, 5]},
+        }
+        for node in (1, 2, 3)
+    ]
+    crs = {"type": "name", "properties": {"name": "EPSG:4326"}}
+    return json.dumps({"type": "FeatureCollection", "crs": crs, "features": features}).encode()
+
+
+def graphml() -> bytes:
+    graph: Any = networkx.Graph()
+    graph.add_nodes_from((node, {"x": 9.0 * node, "y": 0}) for node in (1, 2, 3))
+    graph.add_edges_from([(1, 2, {"demand": 2, "channel": 11}), (2, 3, {"gain_db": -50.0})])
+    return "\n".join(networkx.generate_graphml(graph)).encode()
 
 
 def samples(folder: Path) -> list[tuple[bytes, Reader]]:
@@ -107,6 +133,28 @@ def samples(folder: Path) -> list[tuple[bytes, Reader]]:
         (written(scipy.io.savemat, sparse), role("gains", gain_unit="linear", rows="rx")),
         (written(scipy.io.savemat, cells), matrix("gain_ids", gains=loss)),
         (b"id\n3\n2\n1\n", matrix("gain_ids", gains=loss)),
+        (geojson(), placed("nodes")),
+        (graphml(), role("path", exponent=3, skip_unusable=True)),
+        (
+            b'[{"tx": 1, "rx": [2, 3], "demand": 2}, {"tx": 2, "rx": 3, "demand": 1}]',
+            placed("path"),
+        ),
+        (b'{"from": 1, "to": 3}\n{"from": 2, "to": [1, 3]}\n', placed("flows")),
+        (b"0.0 nem:1 pathloss nem:2,60 nem:3,70,71\n0 nem:2 pathloss nem:3,65\n", role("gains")),
+        (b"tx,rx,loss (%),snr,tx power (mW)\n1,2,3,30,1\n2,3,9,25,2\n", role("gains")),
+        (b"mode,sinr_db,rate (Mbps),power (W)\nslow,2,6,0.001\nfast,9,54,\n", placed("modes")),
+        (
+            b"tx,rx,demand,rate,channel\n,,kbps,Mbps,\n1,2,500,2,11\n2,1;3,9,1,1-3\nTotal,,509,3,\n",
+            placed("path", both_ways=True, skip_unusable=True),
+        ),
+        (b'"tx" "rx"\n"1" 1 2\n"2" 1 3\n', placed("path", broadcast=True)),
+        (
+            b"id,x (ft),y (ft),gain_dbi,beamwidth,sidelobe,azimuth,radios\n1,0,0,8,60,-8,90,2\n2,30,0,,,,,\n3,0,60,2,,,,\n",
+            placed("nodes"),
+        ),
+        (b",1->2,2->3\n1->2,50,80\n2->3,82,51\n", matrix("gains")),
+        (workbook([["tx", "rx", "rate"], [1, 2, 4], [None, 3]], "A2:A3", "C2:C3"), placed("path")),
+        (network_json(network).encode(), role("path", both_ways=True, skip_unusable=True)),
     ]
 
 

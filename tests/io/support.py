@@ -12,12 +12,12 @@ import stdma
 RADIO = {"power_dbm": 0, "noise_dbm": -100, "sinr_db": 3}
 NODES = "id,x,y\na,0,0\nb,10,0\nc,0,20\n"
 LINKS = "tx,rx,demand\na,b,2\nb,c,3\n"
-_FILES = ("nodes", "demands", "flows", "gains", "gain_ids", "noise")
+_FILES = ("nodes", "demands", "flows", "gains", "gain_ids", "noise", "modes")
 
 
 def saved(name, content):
-    """Write text, bytes or an array, and return the name. A path is returned as it is."""
-    if isinstance(content, Path):
+    """Write text, bytes or an array, and return the name. A path or a DataFrame is returned."""
+    if not isinstance(content, str | bytes | np.ndarray):
         return content
     if isinstance(content, np.ndarray):
         np.save(buffer := io.BytesIO(), content)

@@ -1,5 +1,7 @@
 import datetime
+import re
 import sys
+import zipfile
 from pathlib import Path
 
 import openpyxl
@@ -62,3 +64,33 @@ def test_without_openpyxl_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(MissingExtraError, match="pip install"):
         read(book)
+
+
+def test_a_merged_cell_holds_in_all_its_rows():
+    rows = [
+        ["Plan"],
+        ["tx", "rx", "demand", "rate"],
+        ["a", "b", 8, 4],
+        [None, "c", 6],
+        ["b", "c", 2],
+    ]
+    book = openpyxl.load_workbook(workbook(Links=rows))
+    for cells in ("A1:D1", "A3:A4", "D3:D4", "C5:D5"):
+        book["Links"].merge_cells(cells)
+    book.save("book.xlsx")
+    network = read(Path("book.xlsx"))
+    assert triples(network) == [("a", "b", 8), ("a", "c", 6), ("b", "c", 2)]
+    assert [link.rate for link in network.links] == [4, 4, 2]
+
+
+@pytest.mark.parametrize("computed", [True, False])
+def test_a_formulas_zero_counts_only_if_it_was_computed(computed):
+    book = workbook(Links=[["tx", "rx", "demand"], ["a", "b", "=1-1"]])
+    with zipfile.ZipFile(book) as old, zipfile.ZipFile("new.xlsx", "w") as new:
+        for name in old.namelist():
+            text = re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", old.read(name))
+            new.writestr(name, text.replace(b' fullCalcOnLoad="1"', b"") if computed else text)
+    if computed:
+        assert triples(read(Path("new.xlsx"))) == [("a", "b", 0)]
+    else:
+        assert "never computed" in refusal(Path("new.xlsx"))

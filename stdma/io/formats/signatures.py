@@ -58,7 +58,7 @@ _SIGNATURES: dict[str, Callable[[str], object]] = {
     "gexf": _is_xml("<gexf"),
     "kml": _is_xml("<(?:kml|gpx)"),
     "xml": _opens_with(r"\A\s*+<(?:\?xml|!DOCTYPE|html)"),
-    "gml": _opens_with(r"^graph\s*+\[\s*+$"),
+    "gml": _opens_with(r"^graph\s*+\[ *+$"),
     "dimacs": _opens_with(r"^p (?:edges?|col) +\d+ +\d+\s*+^[enc] "),
     "emane": _opens_with(r'(?i)^[ \t"]*+\S*?\d[ \t",;]++nem:\d++[ \t",;]++[a-z]'),
     "tossim": _is_tossim,

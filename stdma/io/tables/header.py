@@ -15,6 +15,7 @@ from stdma.network.faults import Speller, listing, shown, warn
 
 _WIDEST = 500  # A wider row is a matrix's.
 _OFTEN_LINEAR = ("power_dbm", "min_power_dbm", "sinr_db", "ack_sinr_db", "margin_db", "residual_db")
+_EVERYDAY_WORDS = ("power", "radios", "capacity", "bearing", "margin")
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,18 @@ def _as_header(grid: Grid, schema: Schema, row: Row) -> Layout | None:
     if len(columns) < 3 and any(map(is_number, row.cells)):  # Nodes named "source" and "sink".
         return None
     return Layout(grid, schema, row.number, len(row.cells), columns, row.cells, headings)
+
+
+def without_prose(layout: Layout) -> Layout:
+    """Leave unread a column such as "power" if it holds only words, such as "solar" and "mains"."""
+    rows = [row for row in layout.grid.head if row.number > layout.start and not row.comment]
+
+    def is_prose(column: int) -> bool:
+        cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell]
+        return bool(cells) and all(c[0].isalpha() and not _is_void(c) for c in cells)
+
+    bare = (name for name in layout.headings if squeezed(layout.title(name)) in _EVERYDAY_WORDS)
+    return layout.without([name for name in bare if is_prose(layout.columns[name])])
 
 
 def review_header(layout: Layout) -> None:

@@ -12,7 +12,14 @@ from stdma.io.formats import read_grids
 from stdma.io.formats.grid import WHITESPACE, Grid, Numeral, Row
 from stdma.io.formats.workbook import NOT_COMPUTED, NOT_COMPUTED_REMEDY
 from stdma.io.source import TableInput, load
-from stdma.io.tables.header import Layout, assume_layout, find_header, only_grid, review_header
+from stdma.io.tables.header import (
+    Layout,
+    assume_layout,
+    find_header,
+    only_grid,
+    review_header,
+    without_prose,
+)
 from stdma.io.tables.numbers import (
     DoubtfulNumberError,
     as_ids,
@@ -246,6 +253,7 @@ def read_table(grids: Sequence[Grid], schema: Schema, found: Layout | None = Non
     layout = found or find_header(grids, schema)
     if layout is None:
         return Table(assume_layout(only_grid(grids, schema.subject), schema))
+    layout = without_prose(layout)
     review_header(layout)
     return Table(layout)
 
