@@ -149,7 +149,8 @@ def samples(folder: Path) -> list[tuple[bytes, Reader]]:
         ),
         (b'"tx" "rx"\n"1" 1 2\n"2" 1 3\n', placed("path", broadcast=True)),
         (
-            b"id,x (ft),y (ft),gain_dbi,beamwidth,sidelobe,azimuth,radios\n1,0,0,8,60,-8,90,2\n2,30,0,,,,,\n3,0,60,2,,,,\n",
+            b"id,x (ft),y (ft),gain_dbi,beamwidth,sidelobe,azimuth,radios\n"
+            b"1,0,0,8,60,-8,90,2\n2,30,0,,,,,\n3,0,60,2,,,,\n",
             placed("nodes"),
         ),
         (b",1->2,2->3\n1->2,50,80\n2->3,82,51\n", matrix("gains")),

@@ -50,7 +50,7 @@ def total_rows(
             totals.append(row)
         elif row == last > 0 and "demand" in cells:
             doubtful.append(row)
-    is_wide = not ends and len(numeric) >= _UNLABELLED_COLUMNS
+    is_wide = count > 2 and not ends and len(numeric) >= _UNLABELLED_COLUMNS
     if is_wide and last not in labels and all(_sums_up(c, last, range(last)) for c in numeric):
         doubtful.append(last)
     return totals, doubtful
