@@ -1,10 +1,6 @@
-"""Numbers and names as the pictures, the report and the command line write them."""
+"""Numbers and lists as the terminal, the pictures and the report write them."""
 
 from collections.abc import Sequence
-
-from stdma.results import Activation, Optimum, Routing, Schedule
-
-OBJECTIVE_NAMES = {"length": "Length (slots)", "sum": "Total throughput", "proportional": "Utility"}
 
 
 def number(value: float) -> str:
@@ -19,19 +15,28 @@ def counted(count: float, noun: str) -> str:
     return f"{number(count)} {noun}{'' if count == 1 else 's'}"
 
 
+def percent(share: float) -> str:
+    """Return a share to three digits, so that a small gap never reads as none."""
+    return f"{100 * share:.3g}%"
+
+
+def decibels(value: float) -> str:
+    """Return two decimals. What rounds to zero has no sign."""
+    return f"{value:z,.2f}"
+
+
 def listed(words: Sequence[str], conjunction: str = "and") -> str:
     """Return, for example, 'a, b and c'."""
     *first, last = words
     return f"{', '.join(first)} {conjunction} {last}" if first else last
 
 
-def scheme_name(result: Schedule | Routing | Optimum | Activation) -> str:
-    """Return, for example, 'PIC' or 'SIC with 2 stages'."""
-    cap = "" if result.stages is None else f" with {counted(result.stages, 'stage')}"
-    return result.scheme.upper() + cap
-
-
-def objective_name(result: Schedule | Routing | Optimum) -> str:
-    """Return the name of what the solver optimised."""
-    objective = "length" if isinstance(result, Schedule) else getattr(result, "objective", "")
-    return OBJECTIVE_NAMES.get(objective, "Objective value")
+def abridged(items: Sequence[str], room: int) -> str:
+    """Return as many items as fit in `room` characters, at least one, and how many are left."""
+    shown: list[str] = []
+    for item in items:
+        room -= len(item) + len(", ")
+        if shown and room < 0:
+            return f"{', '.join(shown)} and {len(items) - len(shown):,} more"
+        shown.append(item)
+    return ", ".join(shown)

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-PROBLEM, SEARCH, OUTPUT = "Problem", "Search", "Output"
+# The panels of `--help`. Few runs need an option of the last, so it is shown after all others.
+PROBLEM, STOPPING, OUTPUT, METHOD = "Problem", "When to stop", "Output", "Method"
 
 
 def option(panel: str, metavar: str, text: str, *names: str) -> Any:
@@ -25,7 +26,7 @@ Fractional = Annotated[
 Stages = Annotated[
     int | None, option(PROBLEM, "N", "Under sic, the most signals that a receiver may cancel.")
 ]
-Start = Annotated[Path | None, option(SEARCH, "FILE", "Begin from an earlier result (JSON).")]
+Start = Annotated[Path | None, option(PROBLEM, "FILE", "Begin from an earlier result (JSON).")]
 AsJson = Annotated[bool, flag(OUTPUT, "--json", "Print the result alone, as JSON.")]
 
 
@@ -34,18 +35,20 @@ class Effort:
     """How long to search, and with what."""
 
     time_limit: Annotated[
-        float, option(SEARCH, "SECONDS", "Stop then, with the best result so far.")
+        float, option(STOPPING, "SECONDS", "Stop then, with the best result so far.")
     ] = 60
-    gap: Annotated[float, option(SEARCH, "SHARE", "Stop this close to the bound: 0.05 is 5%.")] = 0
-    seed: Annotated[int, option(SEARCH, "N", "The seed of the random choices.")] = 0
+    gap: Annotated[
+        float, option(STOPPING, "SHARE", "Stop this close to the bound: 0.05 is 5%.")
+    ] = 0
+    seed: Annotated[int, option(METHOD, "N", "The seed of the random choices.")] = 0
     threads: Annotated[
-        int | None, option(SEARCH, "N", "Cores to use; all by default. With 1, runs repeat.")
+        int | None, option(METHOD, "N", "Cores to use; all by default. With 1, runs repeat.")
     ] = None
     pricing: Annotated[
-        str, option(SEARCH, "METHOD", "How activation sets are found: auto, ilp or search.")
+        str, option(METHOD, "METHOD", "How activation sets are found: auto, ilp or search.")
     ] = "auto"
     solver: Annotated[
-        str | None, option(SEARCH, "NAME", "Send integer programs to this cvxpy solver, as SCIP.")
+        str | None, option(METHOD, "NAME", "Send integer programs to this cvxpy solver, as SCIP.")
     ] = None
 
 
@@ -65,5 +68,7 @@ class Receivers:
     stages: Stages = None
     formulation: Annotated[
         str | None,
-        option(SEARCH, "NAME", "The ILP, by the paper's equations: 5, 11, 11+12, 13, 14, ordered."),
+        option(
+            METHOD, "NAME", "The integer program: the paper's 5, 11, 11+12, 13 or 14; or ordered."
+        ),
     ] = None

@@ -1,16 +1,14 @@
 """Where a result or a network goes: the terminal, and files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from stdma.cli.destinations import PAGE_SUFFIXES, check_destinations, output_option, save
 from stdma.cli.display import console
-from stdma.cli.display.listings import listings
-from stdma.cli.display.summary import Fact, Result, result_facts
-from stdma.cli.display.tables import facts
-from stdma.cli.options import OUTPUT, AsJson, option
+from stdma.cli.options import OUTPUT, AsJson, flag, option
+from stdma.findings import Fact, Result
 
 if TYPE_CHECKING:
     from stdma.network import Network
@@ -20,6 +18,9 @@ if TYPE_CHECKING:
 class Outputs:
     """The options that say what to do with a result."""
 
+    details: Annotated[
+        bool, flag(OUTPUT, "--details", "Also list every transmission, path and price.")
+    ] = False
     as_json: AsJson = False
     output: Annotated[
         list[Path] | None, output_option("Save the result as .json, .csv or .html.")
@@ -33,7 +34,7 @@ class Outputs:
         check_destinations("--output", self.output, (".json", ".csv", *PAGE_SUFFIXES), inputs)
         check_destinations("--report", self.report, PAGE_SUFFIXES, inputs)
 
-    def deliver(self, network: "Network", result: Result, remarks: Iterable[Fact] = ()) -> None:
+    def deliver(self, network: "Network", result: Result, remarks: Sequence[Fact] = ()) -> None:
         """Save and print `result`. A failure of one does not prevent the other."""
         from stdma import plotting
         from stdma.io import result_json, write_result
@@ -52,7 +53,17 @@ class Outputs:
             if self.as_json:
                 console.emit(result_json(result))
             else:
-                console.show(facts([*result_facts(result), *remarks]), *listings(network, result))
+                self._show(network, result, remarks)
+
+    def _show(self, network: "Network", result: Result, remarks: Sequence[Fact]) -> None:
+        from stdma.analysis import Analysis
+        from stdma.cli.display.details import details
+        from stdma.cli.display.summary import summary
+
+        analysis = Analysis(network, result)
+        console.show(*summary(analysis, remarks, hint=not self.details))
+        if self.details:
+            console.show(*details(analysis))
 
 
 @dataclass(frozen=True)

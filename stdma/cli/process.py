@@ -10,9 +10,13 @@ from typing import Any, TextIO
 
 from stdma.cli.exit_status import ExitStatus
 
+# At Python's default of 700, a twelfth of a short run goes to scanning the libraries as they load.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
 
 def run() -> None:
     """Run the command that the arguments name."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     sys.stdout, sys.stderr = _tolerant(sys.stdout), _tolerant(sys.stderr)
     from stdma.cli.app import app
 

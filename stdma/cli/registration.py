@@ -19,6 +19,7 @@ from typer.models import OptionInfo
 from stdma.cli.display import console
 from stdma.cli.exit_status import ExitStatus
 from stdma.cli.interrupts import raising
+from stdma.cli.options import METHOD
 from stdma.errors import InputError, SolverError, StdmaError, StdmaWarning, VerificationError
 
 
@@ -41,7 +42,7 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
     members = {name: signature(group).parameters for name, group in groups.items()}
 
     def run(context: typer.Context, **values: Any) -> None:
-        keywords = [p.name for p in spread if _is_option(p)]
+        keywords = [p.name for p in spread if _option_notes(p)]
         with _reporting(keywords):
             _refuse_strays(context.args, keywords)
             for name, group in groups.items():
@@ -53,13 +54,14 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
         for name in own
         for parameter in members.get(name, {name: own[name]}).values()
     ]
+    spread.sort(key=lambda p: any(note.rich_help_panel == METHOD for note in _option_notes(p)))
     context = signature(run).parameters["context"]
     run.__signature__ = Signature([context, *spread])  # type: ignore[attr-defined]
     return run
 
 
 def _refuse_strays(arguments: Sequence[str], keywords: Collection[str]) -> None:
-    """A file given without its option is a common slip, for which the parser has no remedy."""
+    """A file given without its option is a common mistake, for which the parser has no remedy."""
     if arguments:
         likely = "--demands" if "demands" in keywords else "--output"
         raise InputError(
@@ -73,8 +75,9 @@ def as_flags(message: str, keywords: str) -> str:
     return re.sub(keywords, lambda found: f"--{found[0].replace('_', '-')}", message)
 
 
-def _is_option(parameter: Parameter) -> bool:
-    return any(isinstance(note, OptionInfo) for note in get_args(parameter.annotation))
+def _option_notes(parameter: Parameter) -> list[OptionInfo]:
+    """Return the declaration of an option, or nothing for an argument."""
+    return [note for note in get_args(parameter.annotation) if isinstance(note, OptionInfo)]
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from stdma.plotting.charts import plot_channels as plot_channels
     from stdma.plotting.charts import plot_frame as plot_frame
     from stdma.plotting.charts import plot_prices as plot_prices
     from stdma.plotting.charts import plot_progress as plot_progress
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 else:
     # Each name loads on first use, so that a report does not wait for matplotlib.
     _MODULES = {
+        "plot_channels": "charts",
         "plot_frame": "charts",
         "plot_network": "maps.links",
         "plot_prices": "charts",

@@ -6,10 +6,12 @@ import io
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
+from matplotlib.typing import ColorType
 
 # Okabe and Ito's colours. None carries a meaning alone: dashes, shapes or lightness repeat it.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
@@ -38,6 +40,17 @@ def line_style(index: int) -> LineStyle:
     """Return a style. The cycles' lengths are coprime, so 315 lines all differ."""
     color, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
     return LineStyle(color, marker, _DASHES[index % len(_DASHES)])
+
+
+_CHANNEL_COLOURS = (BLUE, GREEN, PURPLE, INK, ORANGE)  # Vermilion is kept for cancellations.
+
+
+def channel_styles(channels: Sequence[int]) -> dict[int, tuple[ColorType, str]]:
+    """Return each channel's colour and marker. Many channels run from dark to light."""
+    colours: Sequence[ColorType] = _CHANNEL_COLOURS
+    if (count := len(channels)) > len(colours):
+        colours = [colormaps["viridis"](0.9 * k / (count - 1)) for k in range(count)]
+    return {c: (colours[k], _MARKERS[k % len(_MARKERS)]) for k, c in enumerate(channels)}
 
 
 class Picture(Figure):

@@ -2,35 +2,72 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from types import UnionType
+from typing import NamedTuple
 
 import numpy as np
 
 from stdma.errors import InputError
-from stdma.network import Link, Network, planar_positions, with_candidate_links
+from stdma.network import Antenna, Link, Network, planar_positions, with_candidate_links
 from stdma.plotting.layout import Points, lay_out
+from stdma.results import Transmission
+
+
+class Beam(NamedTuple):
+    """The main lobe of a node's antenna. Its axis is counterclockwise from +x."""
+
+    node: str
+    axis_deg: float
+    width_deg: float
+
+
+class Cancellation(NamedTuple):
+    """A receiver removes a sender's signal, in this step of its decoding, counted from 1."""
+
+    sender: str
+    receiver: str
+    step: int
+    steps: int
 
 
 @dataclass(frozen=True)
 class Scene:
-    """Nodes at their places, x + iy, and links by id. `axes` is None if places are made up."""
+    """Nodes at their places, x + iy, and links by id. `axes` is None if places are made up.
+
+    `antennas` has the directional ones, by node, and `acknowledged` the ids of those links.
+    """
 
     places: dict[str, complex]
     links: dict[str, Link]
     axes: tuple[str, str] | None
+    antennas: dict[str, Antenna]
+    acknowledged: set[str]
 
     @classmethod
     def of(cls, network: Network) -> Scene:
         """Return the network from above, in metres, or laid out if it has no positions."""
         require(network, Network, "A map needs a network")
         links = {link.id: link for link in network.links}
+        acknowledged = {
+            link.id
+            for link in network.links
+            if not link.multicast and (link.ack_sinr_db, network.ack_sinr_db) != (None, None)
+        }
         if (positions := planar_positions(network)) is None:
-            return cls(lay_out(network), links, None)
+            return cls(lay_out(network), links, None, {}, acknowledged)
         on_globe = any(node.lat is not None for node in network.nodes)
         places = {node: complex(*position) for node, position in positions.items()}
-        return cls(places, links, ("East", "North") if on_globe else ("x", "y"))
+        antennas = {
+            node.id: antenna
+            for node in network.nodes
+            if (antenna := node.antenna or network.antenna) and antenna.beamwidth_deg
+        }
+        axes = ("East", "North") if on_globe else ("x", "y")
+        return cls(places, links, axes, antennas, acknowledged)
 
     def named(self, ids: Iterable[str]) -> list[Link]:
         """Return the links that a result names."""
@@ -46,9 +83,53 @@ class Scene:
         """Return the places of `nodes`."""
         return np.array([self.places[node] for node in nodes], dtype=complex)
 
-    def ends(self, links: list[Link]) -> tuple[Points, Points]:
-        """Return the places of the transmitters, and of the receivers."""
-        return self.at(link.tx for link in links), self.at(link.receivers[0] for link in links)
+    def ends(self, links: Iterable[Link]) -> tuple[Points, Points]:
+        """Return where arrows start and end: one for each receiver of each link."""
+        pairs = [(link.tx, receiver) for link in links for receiver in link.receivers]
+        return self.at(tx for tx, _ in pairs), self.at(rx for _, rx in pairs)
+
+    def beams(self, links: Iterable[Link]) -> list[Beam]:
+        """Return the beams that the ends of `links` use, each once."""
+        beams = []
+        for link in links:
+            only = link.receivers[0] if len(link.receivers) == 1 else None
+            beams.append(self._beam(link.tx, only))
+            beams += [self._beam(receiver, link.tx) for receiver in link.receivers]
+        return list(dict.fromkeys(filter(None, beams)))
+
+    def cancellations(self, transmissions: Iterable[Transmission]) -> list[Cancellation]:
+        """Return the cancelled signals: data at each receiver, and acknowledgements at senders."""
+        orders = []
+        for sent in transmissions:
+            (link,) = self.named([sent.link])
+            data = [(r.node, r.cancels) for r in sent.receptions]
+            for node, cancels in data or [(link.receivers[0], sent.cancels)]:
+                orders.append((node, [other.tx for other in self.named(cancels)]))
+            if sent.ack:
+                others = self.named(sent.ack.cancels)
+                orders.append((link.tx, [other.receivers[0] for other in others]))
+        return [
+            Cancellation(sender, receiver, step, len(senders))
+            for receiver, senders in orders
+            for step, sender in enumerate(senders, start=1)
+        ]
+
+    def _beam(self, node: str, peer: str | None) -> Beam | None:
+        """Return a node's beam. A steered antenna points at `peer`, and has no beam without one."""
+        antenna = self.antennas.get(node)
+        if antenna is None or antenna.beamwidth_deg is None:
+            return None
+        if antenna.azimuth_deg is not None:
+            return Beam(node, 90 - antenna.azimuth_deg, antenna.beamwidth_deg)
+        if peer is None:
+            return None
+        axis_deg = math.degrees(cmath.phase(self.places[peer] - self.places[node]))
+        return Beam(node, axis_deg, antenna.beamwidth_deg)
+
+
+def nodes_of(links: Iterable[Link]) -> list[str]:
+    """Return the senders and receivers of `links`, each once."""
+    return list(dict.fromkeys(node for link in links for node in (link.tx, *link.receivers)))
 
 
 def as_solved(network: Network) -> Network:

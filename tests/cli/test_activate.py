@@ -22,4 +22,4 @@ def test_by_rate_counts_each_link_at_the_rate_of_its_mode():
 
     plain, rated = run_json("activate", MODES), run_json("activate", MODES, "--by-rate")
     assert rated["weight"] == throughput(rated) > throughput(plain)
-    assert "Weight Rate SINR" in prose(run("activate", MODES, "--by-rate").stdout)
+    assert "Weight Rate Mode Margin" in prose(run("activate", MODES, "--by-rate").stdout)

@@ -6,7 +6,7 @@ from stdma.io import write_network, write_result
 from stdma.studies.results_csv import HEADER, line
 from tests.cli.running import run
 from tests.plotting.drawn import svg_texts
-from tests.plotting.samples import activation_of, diamond, nested, schedule_of, study
+from tests.plotting.samples import activation_of, diamond, nested, real_radios, schedule_of, study
 
 
 @pytest.fixture(autouse=True)
@@ -18,6 +18,9 @@ def files(tmp_path, monkeypatch):
     write_network(mesh, "mesh.json")
     write_result(schedule_of(network), "schedule.json")
     write_result(activation_of(network), "set.json")
+    radios, cells = real_radios()
+    write_network(radios, "radios.json")
+    write_result(cells, "cells.json")
     write_result(routing, "routes.json")
     Path("sweep.csv").write_bytes(HEADER + b"".join(line(row, "0") for row in study()))
 
@@ -32,9 +35,12 @@ def plot(arguments, status=0):
     [
         ("net.json", "3 links, 6 nodes"),
         ("net.json schedule.json", "SIC: length 4 in 3 activation sets"),
-        ("net.json schedule.json --slot 2", "Slot 2, duration 1: 2 of 3 links, 0 cancellations"),
+        ("net.json schedule.json --slot 2", "Activation set 2 of 3 (slot 3)"),
         ("net.json schedule.json --kind prices", "SIC: 1 link with a positive price"),
-        ("schedule.json --kind progress", "SIC: proved optimal"),
+        ("radios.json cells.json --kind channels", "SIC: length 1 on 2 channels"),
+        ("radios.json cells.json --slot 1", "up (ch 15, -6.0 dBm)"),
+        ("radios.json", "antenna beam"),
+        ("schedule.json --kind progress", "SIC: optimal"),
         ("net.json set.json --no-labels", "SIC: 3 of 3 links, 2 cancellations"),
         ("mesh.json routes.json", "1 flow on 2 paths"),
         ("mesh.json routes.json --flow 1", "s → t: 3"),
@@ -48,8 +54,9 @@ def test_each_kind_of_picture(arguments, shown):
     assert shown in svg_texts("out.svg")
 
 
-def test_a_saved_result_becomes_a_page():
-    plot("net.json schedule.json -o page.html")
+def test_a_saved_result_becomes_a_page_and_pictures_at_once():
+    plot("net.json schedule.json -o page.html -o a.svg -o b.svg")
+    assert svg_texts("a.svg") == svg_texts("b.svg") != []
     assert "<h1>Schedule of length 4 under SIC</h1>" in Path("page.html").read_text("utf-8")
 
 

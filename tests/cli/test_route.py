@@ -23,7 +23,7 @@ def detour(tmp_path):
 
 
 def test_the_summary_shows_the_paths_and_their_loads(detour):
-    text = prose(run("route", detour).stdout)
+    text = prose(run("route", detour, "--details").stdout)
     assert "Length 4 slots, optimal" in text
     assert "s t 8 up, down" in text
     assert "up 0.25 8" in text
@@ -35,7 +35,7 @@ def test_the_shortest_path_result_stands_beside_the_joint_one():
     shortest = run_json("route", MESH, *options, "--routing", "shortest")
     assert shortest["routing"] == "shortest"
     joint = prose(run("route", MESH, *options).stdout)
-    assert f"Baseline {shortest['length']:.7g} slots found with each flow on one" in joint
+    assert f"Baseline {shortest['length']:.7g} slots found on shortest paths" in joint
 
 
 def test_a_bound_for_fixed_paths_says_so(detour):

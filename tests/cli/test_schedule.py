@@ -20,10 +20,9 @@ def test_the_summary_of_the_network_that_is_worked_by_hand():
     done = run("schedule", THREE)
     text = prose(done.stdout)
     assert "Length 3 slots, optimal" in text
-    assert "no schedule is shorter than 3; the prices alone prove it" in text
+    assert "no schedule is shorter than 3 Proof the bound is from the LP dual" in text
     assert "6 slots with one link at a time, 2.00 times as long" in text
-    assert "a (b), b" in text
-    assert text.endswith("Link Price Demand b 1 3")
+    assert "Dual price Demand b ████████████ 1 3" in text
     assert not any(line.endswith(" ") for line in done.stdout.splitlines())
 
 
@@ -137,14 +136,7 @@ def test_ids_and_file_names_stay_text(tmp_path):
     for link, name in zip(network["links"], ["[bold]a", "\x1b[2Jb\n", ":smile:[/]"], strict=True):
         link["id"] = name
     (tmp_path / "network.json").write_text(json.dumps(network))
-    done = run("schedule", tmp_path / "network.json", "-o", tmp_path / "[red]s.json")
+    done = run("schedule", tmp_path / "network.json", "--details", "-o", tmp_path / "[red]s.json")
     assert all(name in done.stdout for name in ["[bold]a", r"\x1b[2Jb\n", ":smile:[/]"])
     assert "[red]s.json" in done.stderr
     assert "\x1b" not in done.output + run("schedule", "\x1b[2J[/].json", status=2).output
-
-
-def test_a_large_schedule_is_abridged(tmp_path):
-    stdma.write_network(stdma.generate("dense-i", links=100, sinr_db=6), tmp_path / "n.json")
-    done = run("schedule", tmp_path / "n.json", "--scheme", "sud", "--time-limit", 0)
-    assert "Slots (the first 15 of" in done.stdout
-    assert len(done.stdout.splitlines()) < 60

@@ -1,6 +1,6 @@
 """Small networks with valid results, built without a solver."""
 
-from stdma.network import Flow, Link, Network, Transmissions
+from stdma.network import Antenna, Flow, Link, Network, Node, PathLoss, Transmissions
 from stdma.network.schemes import scheme_named
 from stdma.results import (
     Activation,
@@ -14,6 +14,7 @@ from stdma.results import (
     Status,
     StopReason,
 )
+from stdma.sets import ActivationSet
 from stdma.studies import Row
 from stdma.verification import describe
 
@@ -60,6 +61,30 @@ def schedule_of(network, durations=None, **changes):
         "history": (Progress(seconds=0.5, value=9, bound=0), Progress(seconds=1, value=4, bound=4)),
     }
     return Schedule(slots=slots_of(network, durations), **(RUN | claims | changes))
+
+
+def real_radios():
+    """A multicast and two acknowledged links in one slot, with channels, powers and a beam.
+
+    The receiver b of the multicast cancels the link loud, and up has a channel of its own.
+    """
+    places = {"s": 0, "a": 10j, "b": 100, "l": 110, "m": 111, "u": 50 + 50j, "v": 80 + 50j}
+    east = Antenna(8, beamwidth_deg=60, sidelobe_dbi=-8, azimuth_deg=90)
+    network = Network(
+        nodes=[
+            Node(node, x=z.real, y=z.imag, antenna=east if node == "u" else None)
+            for node, z in places.items()
+        ],
+        links=[Link("all", "s", ["a", "b"]), Link("loud", "l", "m"), Link("up", "u", "v")],
+        path_loss=PathLoss(exponent=2),
+        power_dbm=0,
+        min_power_dbm=-10,
+        noise_dbm=-100,
+        sinr_db=3,
+        ack_sinr_db=3,
+        channels=[11, 15, 20],
+    )
+    return network, schedule_of(network, {ActivationSet.of([0, 1, 2], [0, 0, 1], [0, 0, -6]): 1})
 
 
 def activation_of(network):

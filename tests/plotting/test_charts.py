@@ -5,9 +5,17 @@ import numpy as np
 import pytest
 
 from stdma import InputError, Progress
-from stdma.plotting import plot_frame, plot_prices, plot_progress, save_figure
+from stdma.plotting import plot_channels, plot_frame, plot_prices, plot_progress, save_figure
 from tests.plotting.drawn import legend, texts
-from tests.plotting.samples import UNPROVED, activation_of, diamond, nested, optimum_of, schedule_of
+from tests.plotting.samples import (
+    UNPROVED,
+    activation_of,
+    diamond,
+    nested,
+    optimum_of,
+    real_radios,
+    schedule_of,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -23,7 +31,7 @@ def bars(ax, name):
 
 def test_the_frame_shows_when_each_link_sends_and_cancels():
     ax = plot_frame(schedule_of(nested()))
-    assert bars(ax, "sends and cancels") == {("far", 0, 2)}
+    assert bars(ax, "receiver cancels") == {("far", 0, 2)}
     assert bars(ax, "sends") == {
         ("mid", 0, 2),
         ("mid", 2, 3),
@@ -32,6 +40,18 @@ def test_the_frame_shows_when_each_link_sends_and_cancels():
         ("near", 3, 4),
     }
     assert "lower bound" not in legend(ax)
+
+
+def test_a_frame_shows_channels_powers_and_the_cancellations_of_any_receiver():
+    ax = plot_frame(real_radios()[1])
+    assert bars(ax, "receiver cancels") == {("all", 0, 1)}
+    assert texts(ax) == ["ch 11, 0.0 dBm", "ch 11, 0.0 dBm", "ch 15, -6.0 dBm"]
+
+
+def test_each_cell_of_time_and_channel_names_its_links():
+    ax = plot_channels(real_radios()[1])
+    assert bars(ax, "cells") == {("11", 0, 1), ("15", 0, 1)}
+    assert texts(ax) == ["all\nloud", "up"]
 
 
 def test_an_unproved_frame_shows_its_bound():
@@ -45,7 +65,7 @@ def test_progress_holds_each_value_until_the_run_ends():
     value, bound = (line.get_xydata().tolist() for line in ax.lines)
     assert value == [[0.5, 9], [1, 4], [2, 4]]
     assert bound == [[0.5, 0], [1, 4], [2, 4]]
-    assert ax.get_title() == "SIC: proved optimal"
+    assert ax.get_title() == "SIC: optimal"
 
 
 def test_a_trivial_start_does_not_flatten_the_search():
@@ -62,7 +82,7 @@ def test_a_bound_that_starts_infinite_is_left_blank_until_it_is_known():
     ax = plot_progress(replace(diamond()[1], history=history, **utility))
     assert np.isnan(ax.lines[1].get_ydata()).tolist() == [True, False, False]
     assert legend(ax) == ["best found: 2", "upper bound: 4"]
-    assert ax.get_title() == "SIC: gap 50%"
+    assert ax.get_title() == "SIC: not proved optimal (gap 50%)"
 
 
 def test_prices_are_sorted_and_zeros_left_out():
@@ -79,7 +99,11 @@ def test_many_prices_are_drawn_by_rank_with_the_highest_named():
 
 def test_an_empty_schedule_is_drawn(tmp_path):
     empty = schedule_of(nested(), {}, prices={})
-    for plot, title in ((plot_frame, "length 0"), (plot_prices, "0 links")):
+    for plot, title in (
+        (plot_frame, "length 0"),
+        (plot_channels, "length 0"),
+        (plot_prices, "0 links"),
+    ):
         save_figure(ax := plot(empty), tmp_path / "empty.svg")
         assert title in ax.get_title()
 
@@ -88,7 +112,7 @@ def test_an_optimum_is_drawn_in_one_unit_of_time():
     best = optimum_of(nested())
     frame, progress = plot_frame(best), plot_progress(best)
     assert (frame.get_xlabel(), frame.get_xlim()) == ("Time", (0, 1))
-    assert bars(frame, "sends and cancels") == {("far", 0, 0.75)}
+    assert bars(frame, "receiver cancels") == {("far", 0, 0.75)}
     assert progress.get_ylabel() == "Objective value"
     assert legend(progress) == ["best found: -2.5", "proven bound: -2.5"]
     assert rows(plot_prices(best)) == ["near"]

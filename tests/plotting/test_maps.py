@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from stdma import InputError, Network, generate
+from stdma import Antenna, InputError, Network, generate
 from stdma.plotting import plot_network, plot_routes, plot_slot, save_figure
 from tests.plotting.drawn import arrows, legend, texts
-from tests.plotting.samples import RADIO, activation_of, diamond, nested, schedule_of
+from tests.plotting.samples import RADIO, activation_of, diamond, nested, real_radios, schedule_of
 
 
 def test_links_point_from_transmitter_to_receiver():
@@ -60,6 +60,37 @@ def test_a_slot_sets_idle_links_apart():
     assert arrows(ax, "active") == [((-10, 0), (-11, 0))]
     assert len(arrows(ax, "idle")) == 2
     assert legend(ax) == ["active link", "idle link"]
+
+
+def test_a_slot_shows_channels_multicast_and_acknowledgements():
+    network, result = real_radios()
+    ax = plot_slot(network, result.slots[0])
+    assert arrows(ax, "active")[:2] == [((0, 0), (0, 10)), ((0, 0), (100, 0))]
+    assert arrows(ax, "acks") == [((111, 0), (110, 0)), ((80, 50), (50, 50))]
+    assert arrows(ax, "cancelled") == [((110, 0), (100, 0))]
+    assert {"channel 11", "channel 15", "multicast", "acknowledgement"} < set(legend(ax))
+
+
+def test_a_cancelled_acknowledgement_leads_from_a_receiver_to_a_sender():
+    places = {"a": (0, 0), "b": (100, 0), "c": (-11, 0), "d": (-10, 0)}
+    network = replace(
+        Network.from_positions(places, [("a", "b"), ("c", "d")], **RADIO), sinr_db=-30
+    )
+    network = replace(network, ack_sinr_db=3)
+    ax = plot_slot(network, schedule_of(network, {(0, 1): 1}).slots[0])
+    assert arrows(ax, "cancelled") == [((-10, 0), (0, 0))]
+
+
+@pytest.mark.parametrize(("azimuth_deg", "axes_deg"), [(0, [90, 90]), (None, [45, -135])])
+def test_a_beam_points_along_its_azimuth_or_else_at_the_other_end(azimuth_deg, axes_deg):
+    network = Network.from_positions({"a": (0, 0), "b": (10, 10)}, [("a", "b")], **RADIO)
+    antenna = Antenna(8, beamwidth_deg=60, sidelobe_dbi=0, azimuth_deg=azimuth_deg)
+    ax = plot_network(replace(network, antenna=antenna))
+    (sectors,) = [c.get_paths() for c in ax.collections if c.get_gid() == "beams"]
+    for sector, axis_deg in zip(sectors, axes_deg, strict=True):
+        node, first, *_, last, _ = sector.vertices @ [1, 1j]
+        edges_deg = np.angle([first - node, last - node], deg=True)
+        assert edges_deg == pytest.approx([axis_deg - 30, axis_deg + 30])
 
 
 def test_a_result_on_candidate_links_is_drawn_on_the_bare_nodes():

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from stdma import InputError, VerificationError, write_result
+from stdma import InputError, VerificationError
 from stdma.plotting import write_report
 from tests.plotting.samples import nested, optimum_of, schedule_of
 
@@ -15,13 +15,14 @@ def test_a_result_that_does_not_fit_the_network_gets_no_page(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_an_optimum_is_refused_with_the_way_to_write_it(tmp_path):
-    network, remedy = nested(), r"with_demands\(result\.capacities\)"
-    with pytest.raises(InputError, match=remedy):
-        write_report(network, optimum_of(network), tmp_path / "a.html")
-    with pytest.raises(InputError, match=remedy):
-        write_result(optimum_of(network), tmp_path / "a.json")
-    assert not list(tmp_path.iterdir())
+def test_an_optimum_gets_a_page(tmp_path):
+    write_report(nested(), optimum_of(nested()), tmp_path / "a.html")
+    assert "no schedule has a better value than -2.5" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_what_is_no_result_is_named(tmp_path):
+    with pytest.raises(InputError, match="but was given: str"):
+        write_report(nested(), "schedule.json", tmp_path / "a.html")
 
 
 def test_another_process_writes_the_same_page_without_matplotlib(tmp_path, pytestconfig):

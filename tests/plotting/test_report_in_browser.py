@@ -6,7 +6,14 @@ import pytest
 
 from stdma import Mode, Network, generate
 from stdma.plotting import write_report
-from tests.plotting.samples import UNPROVED, activation_of, diamond, nested, schedule_of
+from tests.plotting.samples import (
+    UNPROVED,
+    activation_of,
+    diamond,
+    nested,
+    real_radios,
+    schedule_of,
+)
 
 MARKUP = ["</script><img src=x onerror=alert(1)>", "<!--<script>$title", "\"'&lt;<b>\u2028東"]
 
@@ -39,6 +46,7 @@ def report(browser, tmp_path):
     """Open a result's page offline. It must ask for nothing but itself, and log no error."""
     path, requests, complaints = tmp_path / "report.html", [], []
     page = browser.new_page(offline=True, viewport={"width": 1100, "height": 900})
+    page.set_default_timeout(10_000)
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))  # Policy violations too.
     page.on("pageerror", complaints.append)
@@ -67,14 +75,15 @@ def on_map(page, selector):
 def test_choosing_a_slot_shows_its_links_cancellations_and_margins(report):
     page = report(nested(), schedule_of(nested()))
     assert page.title() == "Schedule of length 4 under SIC"
-    assert page.inner_text("#proof").startswith("Proved optimal")
+    assert page.inner_text("#facts dd") == "4 slots, optimal"
     # At 100 m the signal is -40 dBm, and only the noise of -100 dBm is left.
-    assert table(page)[-1] == ["far", "57.00", "60.00", "3.00", "near, mid"]
-    assert "far +57.00 dB" in on_map(page, ".margin")
+    # But near's signal, which is cancelled first, is only 9.17 dB above the rest, and needs 3 dB.
+    assert table(page)[0] == ["far", "6.17", "60.00", "near, mid"]
+    assert "far +6.17 dB" in on_map(page, ".margin")
     assert on_map(page, ".stage") == ["1", "2"]
 
-    page.get_by_role("option", name="Slot 2 of 3").click()
-    assert page.inner_text("#slot-title") == "Slot 2 of 3, time 2 to 3: 2 links, 0 cancellations"
+    page.get_by_role("option", name="Activation set 2 of 3").click()
+    assert page.inner_text("#slot-title").endswith("2 of 3 (slot 3): 2 links, 0 cancellations")
     assert {cells[0] for cells in table(page)} == {"mid", "near"}
     assert (len(on_map(page, ".active")), len(on_map(page, ".cancelled"))) == (2, 0)
 
@@ -85,12 +94,13 @@ def test_the_keyboard_steps_through_the_slots(report):
     steps = [("ArrowRight", 2), ("End", 3), ("ArrowRight", 3), ("ArrowLeft", 2), ("Home", 1)]
     for key, slot in steps:
         page.keyboard.press(key)
-        assert page.inner_text("#slot-title").startswith(f"Slot {slot} of 3")
+        assert page.inner_text("#slot-title").startswith(f"Activation set {slot} of 3")
         assert page.inner_text("#timeline [aria-selected=true]:focus") == str(slot)
 
 
 def test_a_click_on_the_map_singles_out_a_link(report):
     page = report(nested(), schedule_of(nested()))
+    page.locator("#map").scroll_into_view_if_needed()
     box = page.locator("#map [data-link='0'] .shaft").bounding_box()
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     assert page.inner_text("#sent [aria-pressed=true]") == "far"
@@ -120,25 +130,68 @@ def test_the_map_zooms_and_moves(report):
 def test_ids_with_markup_stay_text(report):
     network = replace(nested(MARKUP), modes=[Mode("<i>fast</i>", sinr_db=6)])
     page = report(network, schedule_of(network, prices=dict.fromkeys(MARKUP, 0.3)))
-    assert table(page)[-1] == [
+    assert table(page)[0] == [
         f"{MARKUP[0]} (<i>fast</i>)",
-        "54.00",
+        "3.17",
         "60.00",
-        "6.00",
         f"{MARKUP[2]}, {MARKUP[1]}",
     ]
-    assert [cells[0] for cells in table(page, "prices")] == MARKUP
+    assert [cells[0] for cells in table(page, "links")] == MARKUP[::-1]
     page.fill("#find", MARKUP[0])
-    assert page.text_content("#found").startswith(f"{MARKUP[0]} sends in 1 slot")
+    assert page.text_content("#link-title").startswith(f"Link {MARKUP[0]}: ")
     assert page.locator("img, b, i").count() == 0
     assert page.locator("script").count() == 2
 
 
+def test_a_links_view_gives_its_slots_worst_margin_and_interferers(report):
+    page = report(nested(), schedule_of(nested()))
+    page.click("#links tbody button:text-is('mid')")
+    # Mid's signal is 100 dB above the noise; near's, from 32.6 m, 69.74 dB; far's 59.60 dB.
+    assert page.locator("#link-facts dd").all_inner_texts() == [
+        "3; it sends in 3 slots",
+        "0",
+        "26.86 dB, slots 1 to 2",
+        "near (69.74 dB)",
+    ]
+    assert table(page, "receptions")[1] == ["slot 3", "", "27.26", "near (69.74 dB)"]
+    assert len(on_map(page, ".interference")) == 1
+    page.click("#receptions button:text-is('slot 3')")
+    assert page.inner_text("#slot-title").startswith("Activation set 2 of 3")
+    page.click("#link-facts button")
+    assert page.inner_text("#link-title") == "Link near: near tx → near rx"
+
+
+def test_the_links_sort_by_price_and_by_margin(report):
+    page = report(nested(), schedule_of(nested()))
+    assert table(page, "links")[0][0] == "near"
+    page.click("#links button[value=margin]")
+    assert table(page, "links")[0] == ["far", "far tx → far rx", "2", "2", "0", "6.17", ""]
+
+
 def test_a_routing_lists_its_paths_and_shows_them(report):
-    page = report(*diamond(MARKUP[0]))
-    assert table(page, "flows") == [[f"{MARKUP[0]} → t", "3", "3", "2 over su, ut\n1 over sv, vt"]]
-    page.select_option("#route", label=f"Route {MARKUP[0]} → t")
-    assert page.get_attribute("#map .route", "d").count("M") == 4
+    page = report(*diamond(source := MARKUP[0]))
+    paths = f"2 over {source} → u → t\n1 over {source} → v → t"
+    assert table(page, "flows") == [[f"{source} → t", "3", "3", paths]]
+    page.click("#flows button")
+    assert len(on_map(page, ".route")) == 4
+    page.select_option("#route", label="No routes")
+    assert on_map(page, ".route") == []
+
+
+def test_channels_powers_acknowledgements_multicast_and_beams_are_shown(report):
+    page = report(*real_radios())
+    cancels = {cells[0]: cells[-1] for cells in table(page)}
+    assert cancels["all (ch 11, 0.0 dBm)"] == "at b: loud"
+    assert page.get_attribute("#map [data-link='0'] .shaft", "d").count("M") == 2
+    assert page.get_attribute("#map .ack .shaft", "d").count("M") == 2
+    assert page.get_attribute("#map .beams", "d").count("M") == 1
+    page.select_option("#channel", label="Channel 15")
+    assert [cells[0] for cells in table(page)] == ["up (ch 15, -6.0 dBm)"]
+    page.fill("#find", "loud")
+    assert [cells[1] for cells in table(page, "receptions")] == [
+        "ch 11, 0.0 dBm",
+        "ack",
+    ]
 
 
 def test_an_activation_without_positions_has_a_map_but_no_timeline(report):
@@ -166,7 +219,7 @@ def test_a_thousand_links_fit_a_phone_and_one_can_be_found(report):
     page.click("#zoom-reset")
     (whole,) = on_map(page, "#ruler")
     page.fill("#find", "l777")
-    assert page.inner_text("#slot-title").startswith("Slot 778 of 1000")
+    assert page.inner_text("#slot-title").startswith("Activation set 778 of 1,000")
     assert on_map(page, ".margin")[0].startswith("l777 +")
     assert on_map(page, "#ruler") != [whole]
     assert 0 < page.locator("#timeline [aria-selected=true]").bounding_box()["x"] < 340

@@ -13,11 +13,11 @@ import stdma
 from stdma import plotting
 from stdma.cli.destinations import PAGE_SUFFIXES, check_destinations, output_option, save
 from stdma.cli.display import console
-from stdma.cli.display.summary import Result
 from stdma.cli.interrupts import listening
 from stdma.cli.options import option
 from stdma.cli.reading import NetworkSource
 from stdma.errors import InputError, VerificationError, require_choice
+from stdma.findings import Result, set_names
 from stdma.results import Activation, Routing
 
 if TYPE_CHECKING:
@@ -29,10 +29,10 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _VIEW, _SWEEP = "A network or a result", "A sweep"
-_MAPS, _CHARTS = ("network", "slot", "routes"), ("frame", "progress", "prices")
+_MAPS, _CHARTS = ("network", "slot", "routes"), ("frame", "channels", "progress", "prices")
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 _SWEEP_HEADER = re.compile(rb'[^{\n]*\bstudy"?,"?format\b')
-_RESULT_FORMAT = re.compile(rb'"format"\s*:\s*"stdma-(schedule|activation)"')
+_RESULT_FORMAT = re.compile(rb'"format"\s*:\s*"stdma-(schedule|activation|optimum)"')
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,9 @@ class View:
         str | None,
         option(_VIEW, "NAME", f"{', '.join(_MAPS + _CHARTS)}. Default: what suits the files."),
     ] = None
-    slot: Annotated[int | None, option(_VIEW, "N", "Draw this slot, counted from 1.")] = None
+    slot: Annotated[int | None, option(_VIEW, "N", "Draw this activation set, counted from 1.")] = (
+        None
+    )
     flow: Annotated[
         list[int] | None, option(_VIEW, "N", "Draw this flow's routes, counted from 1. Repeatable.")
     ] = None
@@ -70,7 +72,8 @@ class View:
         number = 1 if self.slot is None else self.slot
         slot = _numbered("slot", number, result.slots)
         ax = plotting.plot_slot(network, slot, labels=self.labels)
-        ax.title.set_text(f"Slot {number}, {ax.get_title().lower()}")
+        content = ax.get_title().partition(": ")[2]
+        ax.title.set_text(f"{set_names(result)[number - 1]}\n{content}")
         return ax
 
     def _kind(self, result: Result | None) -> str:
@@ -140,7 +143,7 @@ def plot(
     source: NetworkSource,
     saved: Annotated[
         Path | None,
-        typer.Argument(metavar="RESULT", help="A saved schedule, activation or routing."),
+        typer.Argument(metavar="RESULT", help="A saved result (JSON)."),
     ] = None,
 ) -> None:
     """Draw a network, a saved result or a sweep.

@@ -4,7 +4,6 @@ from dataclasses import asdict
 from typing import Annotated
 
 import stdma
-from stdma.cli.display.summary import shortest_path_fact
 from stdma.cli.options import PROBLEM, Effort, Fractional, Receivers, Start, option
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
@@ -46,6 +45,4 @@ def route(
             start=stdma.read_result(start) if start else None,
             **asdict(receivers),
         )
-        shortest = result.shortest_path_value if routing == "joint" else None
-        baselines = [] if shortest is None else [shortest_path_fact(result, shortest)]
-        outputs.deliver(job.network, result, baselines)
+        outputs.deliver(job.network, result)

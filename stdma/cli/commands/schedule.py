@@ -3,11 +3,11 @@
 from dataclasses import asdict
 
 import stdma
-from stdma.cli.display.summary import tdma_fact
 from stdma.cli.options import Effort, Fractional, Receivers, Start
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
+from stdma.findings import tdma_fact
 
 
 def schedule(

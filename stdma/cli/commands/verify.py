@@ -1,6 +1,7 @@
 """`stdma verify`."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,22 +11,22 @@ import typer
 import stdma
 from stdma.cli.display import console
 from stdma.cli.display.progress import announce_compilation
-from stdma.cli.display.rates import rates_of
-from stdma.cli.display.summary import (
-    Fact,
-    Result,
-    bound_claim,
-    checks,
-    exceeds,
-    scheme_of,
-    value_fact,
-)
 from stdma.cli.display.tables import facts
 from stdma.cli.interrupts import listening
 from stdma.cli.options import flag, option
 from stdma.cli.reading import NetworkSource
 from stdma.errors import InputError, VerificationError
-from stdma.results import Activation, Routing
+from stdma.findings import (
+    Fact,
+    Result,
+    beyond_the_dual,
+    bound_claim,
+    checks,
+    exceeds,
+    scheme_name,
+    value_fact,
+)
+from stdma.results import Activation, Optimum, Routing
 from stdma.wording import number
 
 if TYPE_CHECKING:
@@ -37,16 +38,14 @@ _PANEL = "Checks"
 def verify(
     *,
     bound: Annotated[
-        bool, flag(_PANEL, "--bound", "Also check the prices, by an exact search.")
+        bool, flag(_PANEL, "--bound", "Also check the dual prices, by an exact search.")
     ] = False,
     time_limit: Annotated[float, option(_PANEL, "SECONDS", "The time for that search.")] = 60,
     by_rate: Annotated[
         bool, flag(_PANEL, "--by-rate", "The activation counts weight x rate.")
     ] = False,
     source: NetworkSource,
-    saved: Annotated[
-        Path, typer.Argument(metavar="RESULT", help="A saved schedule, activation or routing.")
-    ],
+    saved: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved result (JSON).")],
 ) -> None:
     """Check a saved result against a network.
 
@@ -66,7 +65,7 @@ def verify(
             _verify_weight(network, result, by_rate)
         label, claim = value_fact(result)
         report = [
-            ("Valid", f"under {scheme_of(result)}, {checks(result)}"),
+            ("Valid", f"under {scheme_name(result)}, {checks(result)}"),
             ("Claimed", f"{label.lower()} {claim}"),
             *_bound_facts(result, found),
         ]
@@ -77,16 +76,21 @@ def verify(
 
 def _verify_weight(network: "Network", result: Activation, by_rate: bool) -> None:
     """Check the weight against the network's. The file does not say whether rates count."""
+    from statistics import fmean
+
+    from stdma.analysis import Analysis
     from stdma.verification import verify_result
 
-    rates = rates_of(network, result)
-    plain = {link.id: link.weight for link in network.links if link.id in rates}
-    rated = {link: weight * rates[link] for link, weight in plain.items()}
+    analysis, rates = Analysis(network, result), defaultdict(list)
+    for sent in result.transmissions:  # A link may send on several channels, in several modes.
+        rates[sent.link].append(analysis.rate(sent))
+    plain = {link: analysis.links[link].weight for link in rates}
+    rated = {link: plain[link] * fmean(rates[link]) for link in rates}
     weights, others = (rated, plain) if by_rate else (plain, rated)
     try:
         verify_result(network, result, weights=weights)
     except VerificationError as error:
-        if math.isclose(sum(others.values()), result.weight):
+        if math.isclose(sum(others[sent.link] for sent in result.transmissions), result.weight):
             fitting = "without" if by_rate else "with"
             raise VerificationError(f"{error}\nThe weight fits {fitting} --by-rate.") from error
         raise
@@ -97,8 +101,11 @@ def _bound_facts(result: Result, found: "Verification") -> Iterator[Fact]:
     if isinstance(result, Activation):
         yield "Unchecked", "the upper bound, for which an activation has no certificate"
         return
+    if isinstance(result, Optimum):
+        yield "Unchecked", "the value and the bound, which need the convex model"
+        return
     if (proved := found.price_bound) is None:
-        yield "Unchecked", "the bound, and so how good the result is; --bound checks its prices"
+        yield "Unchecked", "the bound, and so how good the result is; --bound checks it"
         return
     if isinstance(result, Routing) and result.value is not None:
         claimed = priced = proved
@@ -108,9 +115,9 @@ def _bound_facts(result: Result, found: "Verification") -> Iterator[Fact]:
         priced = claimed if result.fractional else max(result.price_bound or 0, proved)
         optimal = not exceeds(result.length, proved)
     conclusion = ", so this one is optimal" if optimal else ""
-    yield "Proved", f"by the prices, {bound_claim(result, proved)}{conclusion}"
+    yield "Proved", f"by the LP dual, {bound_claim(result, proved)}{conclusion}"
     if not found.complete:
-        yield "Unchecked", "what more the prices prove: time ran out. Raise --time-limit"
+        yield "Unchecked", "what more the dual proves: time ran out. Raise --time-limit"
     if exceeds(claimed, priced):
         step = f"from {number(priced)} to {number(claimed)}"
-        yield "Unchecked", f"the bound's step {step}, which relies on branching, not on prices"
+        yield "Unchecked", f"the bound's step {step}, which relies on {beyond_the_dual(result)}"

@@ -10,11 +10,11 @@ from typing import Self
 
 from rich.console import RenderableType
 
-from stdma.cli.display.summary import exceeds
-from stdma.cli.display.tables import facts, fixed, percent, table
+from stdma.cli.display.tables import facts, fixed, table
 from stdma.files import atomic_write
+from stdma.findings import exceeds
 from stdma.results import Schedule, Status, StopReason, relative_gap
-from stdma.wording import counted
+from stdma.wording import counted, percent
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -34,6 +34,21 @@ def printable(text: object) -> str:
     return line.encode(out().encoding, "backslashreplace").decode(out().encoding)
 
 
+def can_show(characters: str) -> bool:
+    """Return whether the encoding of standard output has these characters."""
+    return printable(characters) == characters
+
+
+def text_width() -> int:
+    """Return the width for a picture: that of the terminal, but no more than reads well."""
+    return min(out().width, _WIDEST)
+
+
+def height(part: RenderableType) -> int:
+    """Return how many lines `part` takes."""
+    return len(out().render_lines(part, pad=False))
+
+
 def show(*parts: RenderableType) -> None:
     """Print to standard output. Users' text in `parts` must have passed through `printable`."""
     for part in parts:

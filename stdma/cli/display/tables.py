@@ -1,6 +1,7 @@
-"""Numbers and tables as people read them."""
+"""Facts and tables, laid out for the terminal."""
 
 from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 from rich.console import RenderableType
 from rich.table import Column, Table
@@ -12,29 +13,21 @@ from stdma.wording import number
 _WORD = 12  # Only a longer word is split to fit its column.
 
 
+Cell: TypeAlias = str | float | None
+
+
 class _Figure(str):
     """A number that is already written out."""
 
 
+def figure(text: str) -> str:
+    """Return `text`, marked so that a table aligns it as a number."""
+    return _Figure(text)
+
+
 def fixed(value: float) -> str:
     """Return two decimals, which a table aligns as a number."""
-    return _Figure(f"{value:,.2f}")
-
-
-def percent(share: float) -> str:
-    """Return a share to three digits, so that a small gap never reads as none."""
-    return f"{100 * share:.3g}%"
-
-
-def abridged(items: Sequence[str], room: int, separator: str = ", ") -> str:
-    """Return as many items as fit in `room` characters, at least one, and how many are left."""
-    shown: list[str] = []
-    for item in items:
-        room -= len(item) + len(separator)
-        if shown and room < 0:
-            return f"{separator.join(shown)} and {len(items) - len(shown):,} more"
-        shown.append(item)
-    return separator.join(shown)
+    return figure(f"{value:,.2f}")
 
 
 def facts(rows: Iterable[tuple[str, str]]) -> Table:
@@ -48,15 +41,15 @@ def facts(rows: Iterable[tuple[str, str]]) -> Table:
 
 
 def table(
-    title: str, headings: Sequence[str], rows: Iterable[Sequence[str | float | None]]
+    title: str, headings: Sequence[str], rows: Iterable[Sequence[Cell]]
 ) -> list[RenderableType]:
     """Return a titled table, or nothing if it has no rows. Numbers are set to the right."""
     if not (rows := list(rows)):
         return []
     grid = Table(box=None, pad_edge=False, header_style="underline")
     cells = [list(map(_cell, row)) for row in rows]
-    for heading, sample, *column in zip(headings, rows[-1], *cells, strict=True):
-        if isinstance(sample, str) and not isinstance(sample, _Figure):
+    for k, (heading, *column) in enumerate(zip(headings, *cells, strict=True)):
+        if any(isinstance(row[k], str) and not isinstance(row[k], _Figure) for row in rows):
             words = " ".join(map(str, [heading, *column])).split()
             grid.add_column(heading, overflow="fold", min_width=min(max(map(len, words)), _WORD))
         else:
@@ -66,7 +59,7 @@ def table(
     return [Text(f"\n{title}", style="bold"), grid]
 
 
-def _cell(value: str | float | None) -> Text:
+def _cell(value: Cell) -> Text:
     if value is None:
         return Text()
     return Text(printable(value) if isinstance(value, str) else number(value))

@@ -10,11 +10,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from stdma.findings import targets_name
 from stdma.network import Network
 from stdma.plotting.canvas import BLUE, INK, label, legend_below, line_style, set_title
 from stdma.plotting.maps import strokes
 from stdma.plotting.maps.links import draw_idle, draw_other_nodes, wants_labels
-from stdma.plotting.scene import Scene, as_solved, require
+from stdma.plotting.scene import Scene, as_solved, nodes_of, require
 from stdma.results import RoutedFlow, Routing
 from stdma.wording import counted
 
@@ -41,7 +42,7 @@ def plot_routes(
     scene = Scene.of(as_solved(network))
     ax = strokes.map_axes(ax, scene)
     used = scene.named(_loads(flows))
-    nodes = list(dict.fromkeys(end for link in used for end in (link.tx, *link.receivers)))
+    nodes = nodes_of(used)
     weight = strokes.weight_for(max(len(used), len(scene.links) // 4))
     draw_idle(ax, scene, {link.id for link in used})
     draw_other_nodes(ax, scene, set(nodes))
@@ -57,13 +58,14 @@ def plot_routes(
         style = {"color": color, "width": width, "dashes": dashes, "bend": 0.05 + 0.045 * k}
         strokes.draw_arrows(ax, *scene.ends(scene.named(loads)), name="routes", zorder=3, **style)
         if apart:
-            ends = f"{label(flows[k].source, 12)} → {label(' or '.join(flows[k].targets), 12)}"
+            ends = f"{label(flows[k].source, 12)} → {label(targets_name(flows[k]), 18)}"
             keys.append((Line2D([], [], color=color, ls=dashes), f"{ends}: {flows[k].amount:.3g}"))
         else:
             keys.append((Line2D([], [], color=BLUE, lw=2.6 * weight**0.5), f"load {most:.3g}"))
     keys += _draw_terminals(ax, scene, flows, set(nodes), weight)
     if wants_labels(labels, len(nodes)):
-        strokes.name_nodes(ax, nodes, scene.at(nodes), strokes.traces(*scene.ends(used), 0.1))
+        marks = strokes.traces(*scene.ends(used), 0.1)
+        strokes.name_nodes(ax, [*map(label, nodes)], scene.at(nodes), marks)
     legend_below(ax, keys)
     paths = counted(sum(len(flow.paths) for flow in flows), "path")
     set_title(ax, f"{counted(len(flows), 'flow')} on {paths}")
@@ -84,7 +86,7 @@ def _draw_terminals(
 ) -> list[tuple[Artist, str]]:
     """Mark where the flows start and end, so that a node that does both shows both."""
     sources = scene.at(flow.source for flow in flows if flow.source in on_paths)
-    targets = scene.at(flow.target for flow in flows if flow.target in on_paths)
+    targets = scene.at(dict.fromkeys(t for flow in flows for t in flow.targets if t in on_paths))
     size = weight**0.5
     ring = {"markerfacecolor": "none", "markeredgewidth": size}
     return [

@@ -1,4 +1,4 @@
-"""The marks that maps are made of: arrows, dots and labels."""
+"""The marks that maps are made of: arrows, dots, beams and labels."""
 
 from __future__ import annotations
 
@@ -7,19 +7,21 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
+from matplotlib.typing import ColorType
 
 from stdma.arrays import Floats, Ints
-from stdma.plotting.canvas import INK, LITERAL, Picture, label
+from stdma.plotting.canvas import INK, LITERAL, Picture
 from stdma.plotting.layout import Points
-from stdma.plotting.scene import Scene
+from stdma.plotting.scene import Beam, Scene
 
 _HEAD = np.array([0, -1 + 0.36j, -0.8, -1 - 0.36j, 0])
 _CURVE = [Path.MOVETO, Path.CURVE3, Path.CURVE3]
 _MAP_POINTS = 300  # About the width of a map on a page.
+_BEAM_RADIUS = 0.07  # As a share of the width of the map.
 _LABEL_STEPS = (0.5, 0.35, 0.65, 0.2, 0.8)
 
 
@@ -64,7 +66,7 @@ def draw_arrows(
     end: Points,
     *,
     name: str,
-    color: str,
+    color: ColorType,
     width: float | Floats,
     bend: float = 0.0,
     dashes: Any = "solid",
@@ -98,11 +100,22 @@ def draw_arrows(
     ax.add_collection(heads, autolim=False)
 
 
-def draw_dots(ax: Axes, places: Points, size: float, color: str, **style: Any) -> Line2D:
+def draw_dots(ax: Axes, places: Points, size: float, color: ColorType, **style: Any) -> Line2D:
     """Draw nodes `size` points wide, and return a handle for a legend."""
     (dots,) = ax.plot(places.real, places.imag, "o", color=color, ms=size, mew=size / 5, zorder=4)
     dots.set(**style)
     return dots
+
+
+def draw_beams(ax: Axes, scene: Scene, beams: Sequence[Beam], color: str) -> None:
+    """Draw each beam as a sector as wide as it is. The radius says nothing of its range."""
+    radius = _BEAM_RADIUS * _span(ax) * weight_for(len(beams)) ** 1.5
+    sectors = []
+    for node, axis_deg, width_deg in beams:
+        arc = radius * np.exp(1j * np.radians(axis_deg + width_deg * np.linspace(-0.5, 0.5, 25)))
+        sectors.append(_xy(scene.places[node] + np.append(0, arc)))
+    style: dict[str, Any] = {"alpha": 0.35, "linewidths": 0, "zorder": 1.5, "gid": "beams"}
+    ax.add_collection(PolyCollection(sectors, facecolors=color, **style), autolim=False)
 
 
 def name_links(ax: Axes, names: Sequence[str], start: Points, end: Points, marks: Points) -> None:
@@ -144,7 +157,7 @@ def _name(
 ) -> None:
     """Write each name at the least crowded of its `spots`, pushed towards that spot's side."""
     (left, right), reach = ax.get_xlim(), 0.028 * _span(ax)
-    for name, choices, outwards in zip(map(label, names), spots, sides, strict=True):
+    for name, choices, outwards in zip(names, spots, sides, strict=True):
         half = max(0.3 * len(name) - 0.5, 0) * reach
         centres = choices + reach * outwards + half * np.round(1.3 * outwards.real)
         covered = centres[:, None] + np.array([-half, 0, half])  # [choice, part of the name]

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from stdma.findings import OBJECTIVE_NAMES
 from stdma.plotting.canvas import label
 from stdma.plotting.sweeps.plan import is_number
 from stdma.studies import Summary
-from stdma.wording import OBJECTIVE_NAMES, counted, number
+from stdma.wording import counted, number
 
 _AXES = {
     "links": "Links in the network",

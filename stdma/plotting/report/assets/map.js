@@ -1,6 +1,8 @@
 // The map. It is drawn afresh in pixels for each view, so marks keep their size under zoom.
 
 const BEND = 0.16;
+const ACK_BEND = 0.1;
+const BEAM_RADIUS = 42; // Pixels. It says nothing of the range.
 const MOST_ZOOM = 4096;
 const MOST_LABELS = 150;
 const MOST_NUMBERED = 30;
@@ -17,13 +19,18 @@ function boundsOf(nodes) {
   };
 }
 
+/** Return the links that a reception cancels, and the one that interferes most with it. */
+const heardAt = ({ cancels, interferer }) => (interferer ? [...cancels, interferer] : cancels);
+
 class NetworkMap {
   /** `choose` is called with the link that is clicked, or with null for the background. */
-  constructor(svg, { nodes, links, toScale }, choose) {
-    Object.assign(this, { svg, nodes, links, toScale, bounds: boundsOf(nodes) });
-    this.extent = links.reduce((sum, { tx, rx }) => sum + Math.hypot(tx.x - rx.x, tx.y - rx.y), 0);
+  constructor(svg, { nodes, links, toScale, channels }, choose) {
+    Object.assign(this, { svg, nodes, links, toScale, channels, bounds: boundsOf(nodes) });
+    this.extent = links
+      .flatMap(({ tx, receivers }) => receivers.map((rx) => Math.hypot(tx.x - rx.x, tx.y - rx.y)))
+      .reduce((sum, length) => sum + length, 0);
     this.view = { x: this.bounds.x, y: this.bounds.y, zoom: 1 };
-    this.content = { sent: [], chosen: null, route: [] };
+    this.content = { sent: [], chosen: null, flows: [] };
     this.listen(choose);
     new ResizeObserver(() => this.draw()).observe(svg);
   }
@@ -31,6 +38,14 @@ class NetworkMap {
   show(content) {
     this.content = content;
     this.draw();
+  }
+
+  /** Return a hue from green over blue to pink. Orange is kept for cancellations. */
+  colourOf(channel) {
+    const { channels } = this;
+    if (channels.length < 2) return "var(--active)";
+    const k = channels.indexOf(channel);
+    return `oklch(${k % 2 ? 0.68 : 0.55} 0.16 ${140 + (210 * k) / (channels.length - 1)})`;
   }
 
   /** Return pixels per metre when `bounds` fill the map. */
@@ -125,74 +140,124 @@ class NetworkMap {
     });
   }
 
-  draw() {
-    const {
-      svg,
-      view,
-      scale,
-      content: { sent, chosen, route },
-    } = this;
-    const [width, height] = [svg.clientWidth, svg.clientHeight];
-    const at = (node) => ({
+  /** Return a node's place in pixels. */
+  locator() {
+    const { view, scale } = this;
+    const { clientWidth: width, clientHeight: height } = this.svg;
+    return (node) => ({
       x: width / 2 + (node.x - view.x) * scale,
       y: height / 2 - (node.y - view.y) * scale,
     });
+  }
+
+  draw() {
+    const { svg, view } = this;
+    const { sent, chosen } = this.content;
+    const [width, height, at] = [svg.clientWidth, svg.clientHeight, this.locator()];
     const crowd =
       (Math.max(sent.length, this.links.length / 12) / view.zoom ** 2) * (600 / width) ** 2;
     const weight = clamp((40 / crowd) ** 0.3, 0.35, 1);
-    const straight = (link, size) => arrow(at(link.tx), at(link.rx), 0, size);
-    const focus = sent.find((t) => t.link === chosen);
-    const involved = focus
-      ? sent.filter((t) => t === focus || focus.cancels.includes(t.link))
-      : sent;
-    const cancelling = (focus ? [focus] : sent).filter((t) => t.cancels.length);
-    const bright = new Set(involved);
+    const arrows = (link, size) => link.receivers.map((rx) => arrow(at(link.tx), at(rx), 0, size));
 
-    const active = sent.map((t) =>
+    // With a link chosen, only it and those that it hears most stay bright.
+    const focus = sent.filter((t) => t.link === chosen);
+    const receptions = (focus.length ? focus : sent).flatMap((t) => t.receptions);
+    const heard = new Set(focus.length ? receptions.flatMap(heardAt) : []);
+    const bright = focus.length ? [...focus, ...sent.filter((t) => heard.has(t.link))] : sent;
+    const isBright = new Set(bright);
+    const towards = (className, reception, others) =>
       shape(
         "g",
-        { class: bright.has(t) ? "active" : "active dim", "data-link": t.link.index },
-        shape(
-          "title",
-          {},
-          `${t.link.id}: ${t.link.tx.id} → ${t.link.rx.id}, margin ${t.margin} dB`,
+        { class: className },
+        ...arrowShapes(
+          others.map((m) =>
+            arrow(at(senderOf(m, reception)), at(reception.node), BEND, 0.8 * weight),
+          ),
         ),
-        ...arrowShapes([straight(t.link, weight)]),
-        shape("path", { class: "target", d: straight(t.link, weight).shaft }),
-      ),
-    );
-    const cancelled = cancelling.map((t) =>
-      shape(
-        "g",
-        { class: "cancelled" },
-        ...arrowShapes(t.cancels.map((m) => arrow(at(m.tx), at(t.link.rx), BEND, 0.8 * weight))),
-      ),
-    );
-    const backdrop = arrowShapes(this.links.map((link) => straight(link, 0.7 * weight)));
-    const ink = (this.extent * scale) / view.zoom ** 2 / (width * height); // Pixels of line per pixel.
+      );
+    const cancelling = receptions.filter((r) => r.cancels.length);
+    const disturbed = focus.length ? receptions.filter((r) => r.interferer) : [];
+    const beams = bright
+      .flatMap((t) => t.link.beams)
+      .map((beam) => sector(at(beam.node), BEAM_RADIUS * weight ** 1.5, beam.axis, beam.width));
+    const acks = bright
+      .filter((t) => t.receptions.some(({ ack }) => ack))
+      .map(({ link }) => arrow(at(link.receivers[0]), at(link.tx), ACK_BEND, 0.6 * weight));
+    const senders = (group) => group.map((t) => at(t.link.tx));
+
+    const ink = (this.extent * this.scale) / view.zoom ** 2 / (width * height); // Line per pixel.
     svg.style.setProperty("--backdrop", clamp(0.1 / ink, 0.25, 1));
     svg.style.setProperty("--weight", weight);
     svg.classList.toggle("zoomed", view.zoom > 1);
     svg.replaceChildren(
-      shape("path", { class: "route", d: route.map((link) => straight(link, 1).shaft).join("") }),
-      shape("g", { class: "idle" }, ...backdrop, dots("senders", this.nodes.map(at), 2 * weight)),
-      shape("g", {}, ...cancelled, ...active),
-      dots(
-        "senders",
-        involved.map((t) => at(t.link.tx)),
-        3.2 * weight,
+      shape("path", { class: "beams", d: beams.join("") }),
+      shape(
+        "g",
+        { class: "idle" },
+        ...arrowShapes(this.links.flatMap((link) => arrows(link, 0.7 * weight))),
+        dots("senders", this.nodes.map(at), 2 * weight),
       ),
+      this.routes(at, weight),
+      shape("g", { class: "ack" }, ...arrowShapes(acks)),
+      shape("g", {}, ...cancelling.map((r) => towards("cancelled", r, r.cancels))),
+      shape("g", {}, ...disturbed.map((r) => towards("interference", r, [r.interferer]))),
+      ...(chosen && !focus.length
+        ? [shape("g", { class: "chosen" }, ...arrowShapes(arrows(chosen, 1)))]
+        : []),
+      shape("g", {}, ...sent.map((t) => this.active(t, arrows(t.link, weight), isBright.has(t)))),
+      dots("senders", senders(bright), 3.2 * weight),
+      dots("multicast", senders(bright.filter((t) => t.link.receivers.length > 1)), 7 * weight),
       dots(
         "receivers",
-        involved.map((t) => at(t.link.rx)),
+        bright.flatMap((t) => t.link.receivers.map(at)),
         3 * weight,
       ),
-      ...this.labels(
-        focus ? [focus, ...involved.filter((t) => t !== focus)] : sent,
-        cancelling,
-        at,
-      ),
+      ...this.labels(bright, cancelling, at),
       ...(this.toScale ? [this.ruler(height)] : []),
+    );
+  }
+
+  /** Return a transmission's arrows, with a wide invisible line that takes clicks. */
+  active({ link, channel, margin }, arrows, bright) {
+    const group = shape(
+      "g",
+      { class: bright ? "active" : "active dim", "data-link": link.index },
+      shape("title", {}, `${link.id}: ${endsOf(link)}, margin ${decibels(margin)} dB`),
+      ...arrowShapes(arrows),
+      shape("path", { class: "target", d: arrows.map(({ shaft }) => shaft).join("") }),
+    );
+    group.style.setProperty("--line", this.colourOf(channel));
+    return group;
+  }
+
+  /** Return the chosen flows' links, wider where they carry more, and their sources and targets. */
+  routes(at, weight) {
+    const { flows } = this.content;
+    const loads = loadsOf(flows);
+    const most = Math.max(...loads.values());
+    const band = ([link, load]) => {
+      const made = shape("path", {
+        class: "route",
+        d: `M${xy(at(link.tx))}L${xy(at(link.receivers[0]))}`,
+      });
+      made.style.strokeWidth = `${(3 + (11 * load) / most) * weight}px`;
+      return made;
+    };
+    const ends = (nodesOf) => [...new Set(flows.flatMap(nodesOf))].map(at);
+    return shape(
+      "g",
+      { id: "routes" },
+      ...[...loads].map(band),
+      dots(
+        "sources",
+        ends((flow) => flow.source),
+        6 * weight,
+      ),
+      dots(
+        "targets",
+        ends((flow) => flow.targets),
+        11,
+      ),
     );
   }
 
@@ -220,17 +285,17 @@ class NetworkMap {
     };
 
     // In a crowd only the tightest margins, which come first, are worth the space.
-    const visible = sent.filter((t) => inView(at(t.link.tx)) || inView(at(t.link.rx)));
+    const visible = sent.filter((t) => [t.link.tx, ...t.link.receivers].map(at).some(inView));
     const room = Math.min(MOST_LABELS, (width * height) / 6000);
     for (const { link, margin } of visible.length > room ? visible.slice(0, room / 4) : visible) {
       const id = [...link.id].length > 14 ? `${[...link.id].slice(0, 13).join("")}…` : link.id;
-      place("margin", `${id} +${margin} dB`, at(link.tx), at(link.rx), 0);
+      place("margin", `${id} +${decibels(margin)} dB`, at(link.tx), at(link.receivers[0]), 0);
     }
-    const ordered = cancelling.filter((t) => t.cancels.length > 1 && inView(at(t.link.rx)));
-    if (cancelling.length === 1 || ordered.flatMap((t) => t.cancels).length <= MOST_NUMBERED) {
-      for (const { link, cancels } of ordered) {
-        cancels.forEach((m, k) =>
-          place("stage cancelled", `${k + 1}`, at(m.tx), at(link.rx), BEND),
+    const ordered = cancelling.filter((r) => r.cancels.length > 1 && inView(at(r.node)));
+    if (cancelling.length === 1 || ordered.flatMap((r) => r.cancels).length <= MOST_NUMBERED) {
+      for (const r of ordered) {
+        r.cancels.forEach((m, k) =>
+          place("stage cancelled", `${k + 1}`, at(senderOf(m, r)), at(r.node), BEND),
         );
       }
     }

@@ -1,52 +1,18 @@
-// The timeline, the table of a slot, and what ties them to the map.
+// What is chosen, the timeline, and what ties them to the map and the tables.
 
-const byId = (id) => document.getElementById(id);
-const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
-const decibels = (value) =>
-  value
-    .toFixed(2)
-    .replace(/^-(?=0\.00)/, "")
-    .replace("-", "−");
+const TIMELINE_HEIGHT = 72; // Pixels.
 
-function element(name, properties, ...children) {
-  const made = Object.assign(document.createElement(name), properties);
-  made.append(...children); // Strings become text, never markup.
-  return made;
-}
+const state = { slot: 0, link: null, flows: [], channel: null };
+const map = new NetworkMap(byId("map"), { nodes, links, ...data.map }, chooseLink);
+const onChannel = ({ channel }) => state.channel === null || channel === state.channel;
+const sending = () => slots[state.slot]?.sent.filter(onChannel) ?? [];
 
-const data = JSON.parse(byId("data").textContent);
-const nodes = data.nodes.map(([id, x, y]) => ({ id, x, y }));
-const links = data.links.map(([id, tx, rx], index) => ({
-  id,
-  tx: nodes[tx],
-  rx: nodes[rx],
-  index,
-}));
-const slots = data.slots.map((slot) => ({
-  ...slot,
-  sent: slot.sent
-    .map(([link, mode, sinr, threshold, cancels]) => ({
-      link: links[link],
-      mode,
-      sinr,
-      threshold,
-      margin: decibels(sinr - threshold),
-      cancels: cancels.map((k) => links[k]),
-    }))
-    .sort((a, b) => a.sinr - a.threshold - (b.sinr - b.threshold)),
-}));
-
-const state = { slot: 0, chosen: null, route: [] };
-const sending = () => slots[state.slot]?.sent ?? [];
-const holds = (slot, link) => slot.sent.some((t) => t.link === link);
-const map = new NetworkMap(byId("map"), { nodes, links, toScale: data.toScale }, chooseLink);
-
-function describe(k) {
-  if (!slots.length) return "No slot is needed";
-  const { sent, when } = slots[k];
-  const cancellations = sent.reduce((sum, t) => sum + t.cancels.length, 0);
-  const content = `${counted(sent.length, "link")}, ${counted(cancellations, "cancellation")}`;
-  return data.timed ? `Slot ${k + 1} of ${slots.length}, ${when}: ${content}` : content;
+function describe(slot) {
+  if (!slot) return "No slot is needed";
+  const cancellations = slot.sent.reduce((sum, sent) => sum + sent.cancels.length, 0);
+  const active = new Set(slot.sent.map((sent) => sent.link)).size;
+  const content = `${counted(active, "link")}, ${counted(cancellations, "cancellation")}`;
+  return data.timed ? `${slot.name}: ${content}` : content;
 }
 
 function buildTimeline() {
@@ -54,21 +20,22 @@ function buildTimeline() {
   const length = slots.reduce((sum, slot) => sum + slot.duration, 0);
   const block = (className, count) => {
     const made = element("div", { className });
-    made.style.height = `${(72 * count) / most}px`;
+    made.style.height = `${(TIMELINE_HEIGHT * count) / most}px`;
     return made;
   };
-  slots.forEach(({ sent, duration }, k) => {
-    const cancelling = sent.filter((t) => t.cancels.length).length;
+  for (const slot of slots) {
+    const cancelling = slot.sent.filter((sent) => sent.cancels.length).length;
+    const title = describe(slot);
     const option = element(
       "div",
-      { role: "option", title: describe(k), ariaLabel: describe(k), onclick: () => chooseSlot(k) },
+      { role: "option", title, ariaLabel: title, onclick: () => chooseSlot(slot.index) },
       block("cancelling", cancelling),
-      block("plain", sent.length - cancelling),
-      element("span", { className: "number" }, `${k + 1}`),
+      block("plain", slot.sent.length - cancelling),
+      element("span", { className: "number" }, `${slot.index + 1}`),
     );
-    option.style.flexGrow = (1e4 * duration) / length;
+    option.style.flexGrow = (1e4 * slot.duration) / length;
     byId("timeline").append(option);
-  });
+  }
 }
 
 function stepByKey(event) {
@@ -80,20 +47,6 @@ function stepByKey(event) {
   byId("timeline").children[state.slot].focus();
 }
 
-function tableRow({ link, mode, margin, sinr, threshold, cancels }) {
-  const name = element("button", { type: "button", value: link.index }, link.id);
-  const cells = [margin, decibels(sinr), decibels(threshold), cancels.map((m) => m.id).join(", ")];
-  return element(
-    "tr",
-    {
-      title: `${link.tx.id} → ${link.rx.id}`,
-      onclick: () => (link === state.chosen ? chooseLink(null) : visit(link)),
-    },
-    element("td", {}, name, mode === null ? "" : ` (${mode})`),
-    ...cells.map((cell) => element("td", {}, cell)),
-  );
-}
-
 function chooseSlot(k) {
   state.slot = k;
   const timeline = byId("timeline");
@@ -103,63 +56,101 @@ function chooseSlot(k) {
   if (slots.length) reveal(timeline.children[k], timeline);
   byId("previous").disabled = k === 0;
   byId("next").disabled = k >= slots.length - 1;
-  byId("slot-title").textContent = describe(k);
-  byId("sent").tBodies[0].replaceChildren(...sending().map(tableRow));
-  chooseLink(state.chosen);
+  byId("slot-title").textContent = describe(slots[k]);
+  showTransmissions(sending());
+  chooseLink(state.link);
 }
 
 function chooseLink(link) {
-  state.chosen = link;
-  const turns = slots.map((slot) => holds(slot, link));
-  [...byId("timeline").children].forEach((option, k) => option.classList.toggle("holds", turns[k]));
-  for (const button of byId("sent").querySelectorAll("button")) {
-    button.ariaPressed = links[button.value] === link;
-    if (links[button.value] === link) reveal(button, button.closest(".scroll"));
+  state.link = link;
+  [...byId("timeline").children].forEach((option, k) =>
+    option.classList.toggle("holds", Boolean(link?.slots.has(slots[k]))),
+  );
+  showLink(link);
+  for (const row of byId("sent").tBodies[0].rows) {
+    row.querySelector("button").ariaPressed = row.classList.toggle("chosen", row.link === link);
+    if (row.link === link) reveal(row, row.closest(".scroll"));
   }
-  const count = turns.filter(Boolean).length;
-  const sends = data.timed ? `sends in ${counted(count, "slot")}, underlined above` : "is active";
-  byId("found").textContent = link ? `${link.id} ${count ? sends : "does not send"}` : "";
-  map.show({ sent: sending(), chosen: link, route: state.route });
+  byId("found").textContent = "";
+  map.show({ sent: sending(), chosen: link, flows: state.flows });
 }
 
-/** Choose a link, in a slot where it sends, and move the map to it and the signals it cancels. */
-function visit(link) {
-  const first = slots.findIndex((slot) => holds(slot, link));
-  if (first >= 0 && !holds(slots[state.slot], link)) chooseSlot(first);
+function chooseChannel(channel) {
+  state.channel = channel;
+  byId("channel").selectedIndex = data.map.channels.indexOf(channel) + 1;
+  chooseSlot(state.slot);
+}
+
+function chooseFlows(chosen) {
+  state.flows = chosen;
+  byId("route-key").hidden = !chosen.length;
+  chooseLink(state.link);
+}
+
+/** Choose a link, in a set where it sends, and move the map to it and those that it hears most. */
+function visitLink(link) {
+  if (link.tightest && !sending().some((sent) => sent.link === link)) {
+    state.slot = link.tightest.slot.index;
+    chooseChannel(onChannel(link.tightest) ? state.channel : null);
+  }
   chooseLink(link);
-  const cancels = sending().find((t) => t.link === link)?.cancels ?? [];
-  map.frame([link.tx, link.rx, ...cancels.map((m) => m.tx)]);
+  const receptions = sending().flatMap((sent) => (sent.link === link ? sent.receptions : []));
+  const heard = receptions.flatMap((r) => heardAt(r).map((other) => senderOf(other, r)));
+  map.frame([link.tx, ...link.receivers, ...heard]);
+  if (document.activeElement !== byId("find")) byId("map").scrollIntoView({ block: "nearest" });
 }
 
-/** Scroll `box` to `child` if that is out of sight. `scrollIntoView` would move the page too. */
-function reveal(child, box) {
-  const [inner, outer] = [child.getBoundingClientRect(), box.getBoundingClientRect()];
-  if (inner.left < outer.left || inner.right > outer.right + 1) {
-    box.scrollLeft += inner.left - outer.left - (outer.width - inner.width) / 2;
-  }
-  if (inner.top < outer.top || inner.bottom > outer.bottom) {
-    box.scrollTop += inner.top - outer.top - outer.height / 2;
-  }
+function visitFlow(flow) {
+  byId("route").value = flows.indexOf(flow);
+  chooseFlows([flow]);
+  map.frame([flow.source, ...[...loadsOf([flow]).keys()].map((link) => link.receivers[0])]);
+  byId("map").scrollIntoView({ block: "nearest" });
 }
 
 function findLink({ target: { value } }) {
   const link = links.find(({ id }) => id === value);
-  if (link) return visit(link);
+  if (link) return visitLink(link);
   chooseLink(null);
   byId("found").textContent = value ? "No link has that id" : "";
 }
 
-function chooseRoute({ target: { selectedIndex } }) {
-  state.route = (data.flows[selectedIndex - 1]?.[1] ?? []).map((k) => links[k]);
-  chooseLink(state.chosen);
+function chooseRoute({ target: { value } }) {
+  if (value in flows) visitFlow(flows[value]);
+  else chooseFlows(value === "all" ? flows : []);
 }
 
-byId("frame").hidden = byId("stepper").hidden = !data.timed || !slots.length;
-byId("slot").hidden = false;
-byId("route").hidden = !data.flows.length;
-byId("unscaled").hidden = data.toScale;
-byId("route").append(...data.flows.map(([name]) => element("option", {}, `Route ${name}`)));
-byId("link-ids").append(...links.map(({ id }) => element("option", { value: id })));
+function revealWhatApplies() {
+  const receptions = slots.flatMap((slot) => slot.sent).flatMap((sent) => sent.receptions);
+  const applies = {
+    slot: true,
+    frame: data.timed && slots.length,
+    stepper: data.timed && slots.length,
+    "all-links": data.timed && slots.length,
+    "all-flows": flows.length,
+    route: flows.length,
+    channel: data.map.channels.length > 1,
+    unscaled: !data.map.toScale,
+    "cancelled-key": receptions.some(({ cancels }) => cancels.length),
+    "cancelling-key": receptions.some(({ cancels }) => cancels.length),
+    "ack-key": receptions.some(({ ack }) => ack),
+    "beam-key": links.some(({ beams }) => beams.length),
+    "multicast-key": links.some(({ receivers }) => receivers.length > 1),
+  };
+  for (const [id, shown] of Object.entries(applies)) byId(id).hidden = !shown;
+}
+
+function addChannel(channel) {
+  const key = element("span", { className: "key" }, `channel ${channel}`);
+  key.style.setProperty("--line", map.colourOf(channel));
+  byId("keys").append(key);
+  byId("channel").append(element("option", {}, `Channel ${channel}`));
+}
+
+revealWhatApplies();
+if (data.map.channels.length > 1) data.map.channels.forEach(addChannel);
+byId("load-name").textContent = data.loadName;
+flows.forEach(({ name }, value) => byId("route").append(element("option", { value }, name)));
+links.forEach(({ id }) => byId("link-ids").append(element("option", { value: id })));
 byId("timeline").onkeydown = stepByKey;
 byId("previous").onclick = () => chooseSlot(state.slot - 1);
 byId("next").onclick = () => chooseSlot(state.slot + 1);
@@ -168,6 +159,11 @@ byId("zoom-out").onclick = () => map.zoom(0.5);
 byId("zoom-reset").onclick = () => map.look(0, 0, 1);
 byId("find").oninput = findLink;
 byId("route").onchange = chooseRoute;
+byId("channel").onchange = ({ target }) =>
+  chooseChannel(data.map.channels[target.selectedIndex - 1] ?? null);
+byId("close-link").onclick = () => chooseLink(null);
 document.onkeydown = ({ key }) => void (key === "Escape" && chooseLink(null));
 buildTimeline();
+showLinks("price");
+showFlows();
 chooseSlot(0);

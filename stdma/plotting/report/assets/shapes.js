@@ -39,3 +39,13 @@ function dots(name, points, r) {
   const circle = (point) => `M${xy(point)}m${-r} 0a${r} ${r} 0 1 0 0-.01Z`;
   return shape("path", { class: name, d: points.map(circle).join("") });
 }
+
+/** Return a sector about `axis`, in degrees counterclockwise from the right. */
+function sector(centre, radius, axis, width) {
+  const rim = (share) => {
+    const angle = ((axis + share * width) * Math.PI) / 180;
+    return xy({ x: centre.x + radius * Math.cos(angle), y: centre.y - radius * Math.sin(angle) });
+  };
+  const arcTo = (share) => `A${radius} ${radius} 0 0 0 ${rim(share)}`;
+  return `M${xy(centre)}L${rim(-0.5)}${arcTo(0)}${arcTo(0.5)}Z`;
+}

@@ -1,0 +1,115 @@
+"""What follows from a result and its network together: loads, margins, bottlenecks and delay."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from stdma import findings
+from stdma.findings import Fact, Result
+from stdma.network import Network, Transmissions, with_candidate_links
+from stdma.network.schemes import Scheme, scheme_named
+from stdma.results import Activation, Optimum, Routing, Transmission
+from stdma.verification import Margin, least_margins_db, reception_margins
+from stdma.wording import counted, decibels
+
+
+class Analysis:
+    """A result that has passed the verifier on `network`."""
+
+    def __init__(self, network: Network, result: Result) -> None:
+        self.network = with_candidate_links(network) if isinstance(result, Routing) else network
+        self.result = result
+        self.links = {link.id: link for link in self.network.links}
+
+    @property
+    def load_name(self) -> str:
+        """What `loads` holds, as a heading."""
+        if isinstance(self.result, Optimum):
+            return "Capacity"
+        return "Load" if isinstance(self.result, Routing) else "Demand"
+
+    @cached_property
+    def loads(self) -> dict[str, float]:
+        """The amount that each link must carry: its demand, its routed load or its capacity."""
+        if isinstance(self.result, Optimum):
+            return {link: self.result.capacities.get(link, 0.0) for link in self.links}
+        if not isinstance(self.result, Routing):
+            return {name: link.demand for name, link in self.links.items()}
+        loads = dict.fromkeys(self.links, 0.0)
+        for path in (path for flow in self.result.flows for path in flow.paths):
+            for link in path.links:
+                loads[link] += path.amount
+        return loads
+
+    @cached_property
+    def margins_db(self) -> list[list[float]]:
+        """[activation set][transmission] The least margin over its receptions and their steps."""
+        return least_margins_db(*self._stated_sets())
+
+    def reception_margins(self) -> list[list[list[Margin]]]:
+        """Return [activation set][transmission][reception]: its margin and its worst interferer."""
+        return reception_margins(*self._stated_sets())
+
+    def rate(self, sent: Transmission) -> float:
+        """Return the rate of a link in its mode."""
+        transmissions = Transmissions.of(self.network)
+        return float(transmissions.rate[transmissions.index[sent.link, sent.mode]])
+
+    def bottlenecks(self) -> dict[str, float]:
+        """Return the positive dual prices of links with a load, to four digits, highest first.
+
+        Of links with the same price, the one with the higher load comes first.
+        """
+        if isinstance(result := self.result, Activation):
+            return {}
+        priced = (link for link in findings.bottlenecks(result) if self.loads[link])
+        prices = [(link, float(f"{result.prices[link]:.4g}")) for link in priced]
+        return dict(sorted(prices, key=lambda entry: (-entry[1], -self.loads[entry[0]])))
+
+    def facts(self, remarks: Sequence[Fact] = ()) -> Iterator[Fact]:
+        """Yield the whole summary of the result, with the caller's `remarks` in it."""
+        own = [("Verified", findings.checks(self.result))]
+        if radio := "; ".join(self._radio()):
+            own.append(("Radio", radio))
+        if isinstance(self.result, Routing):
+            own += self._routes(self.result)
+        return findings.facts(self.result, [*own, *remarks])
+
+    def _stated_sets(self) -> tuple[Transmissions, Scheme, list[tuple[Transmission, ...]]]:
+        scheme = scheme_named(self.result.scheme, self.result.stages)
+        sets = [slot.transmissions for slot in findings.slots_of(self.result)]
+        return Transmissions.of(self.network), scheme, sets
+
+    def _routes(self, routing: Routing) -> Iterator[Fact]:
+        from stdma.routing.delay import worst_delay
+
+        yield from findings.route_facts(routing)
+        if routing.flows and (delay := worst_delay(self.network, routing)) is not None:
+            repeats = ", as the frame repeats" if delay > routing.length else ""
+            yield "Delay", f"at worst {counted(delay, 'slot')} from the start of a frame{repeats}"
+
+    def _radio(self) -> Iterator[str]:
+        """Yield the least margin, and each feature of the radio that the result uses."""
+        sent = [one for slot in findings.slots_of(self.result) for one in slot.transmissions]
+        if not sent:
+            return
+        links = [self.links[link] for link in {one.link for one in sent}]
+        least = min(margin for slot in self.margins_db for margin in slot)
+        yield f"least margin {decibels(least)} dB"
+        if channels := {one.channel for one in sent if one.channel is not None}:
+            offered = len(Transmissions.of(self.network).channels)
+            part = f"{len(channels):,} of " if len(channels) < offered else ""
+            yield part + counted(offered, "channel")
+        if modes := {one.mode for one in sent if one.mode is not None}:
+            yield counted(len(modes), "mode")
+        if powers := [one.power_dbm for one in sent if one.power_dbm is not None]:
+            extremes = dict.fromkeys(f"{power:z.1f}" for power in (min(powers), max(powers)))
+            yield f"power {' to '.join(extremes)} dBm"
+        used = {node for link in links for node in (link.tx, *link.receivers)}
+        antennas = (n.antenna or self.network.antenna for n in self.network.nodes if n.id in used)
+        for count, noun in (
+            (sum(bool(a and a.beamwidth_deg) for a in antennas), "directional antenna"),
+            (len({one.link for one in sent if one.ack}), "acknowledged link"),
+            (sum(link.multicast for link in links), "multicast link"),
+        ):
+            if count:
+                yield counted(count, noun)
