@@ -17,9 +17,7 @@ from stdma.colgen.formulation import AirtimeFormulation, Cuts, Entries, Formulat
 from stdma.routing.arcs import ArcFlows
 from stdma.routing.graph import FlowGraph, Path, Routes
 from stdma.scheduling.demands import Demands
-
-_SOLVER_ROUNDING = 5e-7
-"""An excess of load that the verifier allows, and that so earns no whole slot of its own."""
+from stdma.tolerances import DEMAND_TOLERANCE
 
 SMALLEST_ENTRY = 2e-9
 """HiGHS takes no smaller entry into a matrix."""
@@ -67,7 +65,7 @@ class Flows:
     def dual_objective(self, prices: Floats) -> float:
         """Return the cost of sending each flow along its cheapest path."""
         costs = self.graph.distances(prices)
-        excused = _SOLVER_ROUNDING * prices.sum() if self.whole else 0.0
+        excused = DEMAND_TOLERANCE * prices.sum() if self.whole else 0.0
         return math.fsum((self.amounts_at(costs) * costs).tolist()) - excused
 
     def demands(self, traffic: Routes) -> Demands:
@@ -98,10 +96,7 @@ class Flows:
 
 def demands_for(graph: FlowGraph, routes: Routes, *, whole: bool) -> Demands:
     """Return the link demands that carry these routes."""
-    loads = graph.loads(routes)
-    if whole:
-        loads -= _SOLVER_ROUNDING * np.minimum(loads, 1.0)
-    return Demands(graph.model, loads, whole=whole)
+    return Demands(graph.model, graph.loads(routes), whole=whole)
 
 
 class _PathFormulation(Formulation):

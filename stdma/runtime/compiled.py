@@ -11,6 +11,7 @@ import hashlib
 import math
 import os
 import pickle
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterable
@@ -19,6 +20,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
@@ -36,35 +38,101 @@ BURST = 1_500_000
 
 RandomState = NDArray[np.uint64]
 
+_PACKAGE = Path(__file__).parents[1]
+_KERNEL_IMPORT = re.compile(rb"^from stdma\.([\w.]*kernels[\w.]*) import", re.MULTILINE)
+
 _warmed_up: set[Callable[[], object]] = set()
 
 
-@functools.cache
-def cache_folder() -> Path | None:
-    """Return a writable folder for machine code, or None if there is none.
+class CodeCache:
+    """Where the machine code of a package's kernels is kept.
 
-    numba misses edits to a callee in another file, so the name is a digest of every kernel file.
+    numba misses edits to a callee in another file. So the code of each kernel file has a folder
+    named by a digest of all that it can call: the kernel files that it imports, directly or not,
+    and those that implement a generic function.
+
+    Attributes:
+        root: The first of the given folders that can be written to, or None.
     """
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(f"{package} {sys.version} {numba.__version__}".encode())
-    for source in (Path(__file__), *sorted(package.glob("*/kernels/*.py"))):
-        digest.update(source.read_bytes())
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    for root in filter(None, (numba.config.CACHE_DIR, home, package / "__pycache__")):
+
+    def __init__(self, package: Path, candidates: Iterable[str | Path | None]) -> None:
+        self._package = package
+        self._sources = {file: file.read_bytes() for file in package.glob("**/kernels/*.py")}
+        self._salt = f"{package} {sys.version} {numba.__version__}".encode()
+        self._salt += Path(__file__).read_bytes()
+        self.root = next(filter(None, map(_writable, filter(None, candidates))), None)
+
+    def folder(self, file: Path) -> Path | None:
+        """Return the folder for the kernels in `file`."""
+        called = [file, *(f for f, source in self._sources.items() if b"@implements" in source)]
+        for caller in called:  # The list grows as imports are found.
+            for module in _KERNEL_IMPORT.findall(self._sources.get(caller, b"")):
+                path = self._package.joinpath(*module.decode().split("."))
+                imported = path.glob("*.py") if path.is_dir() else [path.with_suffix(".py")]
+                called += [f for f in imported if f not in called]
+        sources = (self._sources.get(f, b"") for f in sorted(set(called)))
+        digest = hashlib.sha256(b"".join([self._salt, *sources])).hexdigest()
+        return self.root and self.root / digest[:16]
+
+    def is_empty(self) -> bool:
+        """Return whether no kernel has been compiled as it stands."""
+        folders = filter(None, map(self.folder, self._sources))
+        return not any(any(folder.rglob("*.nbc")) for folder in folders)
+
+    def compile(self, function: _Function) -> _Function:
+        """Return `function` as a kernel that is compiled on its first call, or loaded from here."""
+        folder, users_folder = (
+            self.folder(Path(function.__code__.co_filename)),
+            numba.config.CACHE_DIR,
+        )
+        numba.config.CACHE_DIR = str(folder or "")
         try:
-            folder = Path(root).expanduser() / "stdma" / digest.hexdigest()[:16]
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except (OSError, RuntimeError):
-            continue
-        return folder
-    return None
+            return cast(_Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
+        finally:
+            numba.config.CACHE_DIR = users_folder
+
+
+def _writable(candidate: str | Path) -> Path | None:
+    try:
+        folder = Path(candidate).expanduser() / "stdma"
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return None
+    return folder
+
+
+@functools.cache
+def _own_cache() -> CodeCache:
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    return CodeCache(_PACKAGE, (numba.config.CACHE_DIR, home, _PACKAGE / "__pycache__"))
+
+
+def cache_folder() -> Path | None:
+    """Return a writable folder for machine code, or None if there is none."""
+    return _own_cache().root
 
 
 def needs_compiling() -> bool:
-    """Return whether the next solver call will first have to compile kernels."""
-    folder = cache_folder()
-    return not _warmed_up and not (folder and any(folder.rglob("*.nbc")))
+    """Return whether this is a first run, which will have to compile whatever it uses."""
+    return not _warmed_up and _own_cache().is_empty()
+
+
+def on_compilation(notice: Callable[[], object]) -> None:
+    """Call `notice` once, when a kernel is next compiled and not just loaded."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        told = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.told and started.data["dispatcher"].py_func.__module__.startswith("stdma."):
+                self.told = True
+                notice()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
 
 
 def compiling(warm_ups: Iterable[Callable[[], object]]) -> bool:
@@ -87,12 +155,7 @@ def compiling(warm_ups: Iterable[Callable[[], object]]) -> bool:
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls."""
-    folder, users_folder = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
-    try:
-        return cast(_Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    return _own_cache().compile(function)
 
 
 def routine(function: _Function) -> _Function:

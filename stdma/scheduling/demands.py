@@ -14,11 +14,15 @@ from stdma.colgen.formulation import AirtimeFormulation, Cuts, Entries, Formulat
 from stdma.colgen.frames import Frame, airtime, frame_of
 from stdma.model import Model
 from stdma.sets import alone
+from stdma.tolerances import least_service
 
 
 def rounding_room(amount: Floats) -> Floats:
-    """Return by how much service may miss `amount`, so that 3 slots at rate 0.1 serve 0.3."""
-    return np.maximum(np.minimum(amount * 1e-9, 1e-7), amount * 2e-15)
+    """Return by how much a sum of floating-point numbers may miss the `amount` that it stands for.
+
+    This is far less than the model's tolerance, which `Demands` has taken off already.
+    """
+    return np.maximum(np.minimum(amount * 1e-12, 1e-7), amount * 2e-15)
 
 
 def slots_for(amount: Floats, rate: Floats) -> Floats:
@@ -29,7 +33,8 @@ def slots_for(amount: Floats, rate: Floats) -> Floats:
 class Demands:
     """A `Requirement` of one amount for each link.
 
-    In whole slots, each amount is rounded up to a multiple of what divides all of its link's rates.
+    In whole slots, each amount is the least that the verifier accepts, rounded up to a multiple of
+    what divides all of its link's rates. So the solvers and the verifier agree on every count.
     """
 
     def __init__(self, model: Model, amount: Floats, *, whole: bool) -> None:
@@ -98,7 +103,7 @@ class Demands:
         missing = self.shortfall(frame)
         if not missing.any():
             return frame
-        rest = Demands(self.model, missing, whole=self.whole).one_at_a_time()
+        rest = self._alone(self.time_for(missing, self.top_rate))
         holder = {t: chosen for chosen in frame for t in chosen}
         extra = ((holder.get(single[0], single), time) for single, time in rest.items())
         return frame_of([*frame.items(), *extra])
@@ -119,10 +124,13 @@ class Demands:
 
     def one_at_a_time(self) -> Frame:
         """Return the TDMA frame: each link alone, at its highest rate."""
+        return self._alone(self.least_time)
+
+    def _alone(self, times: Floats) -> Frame:
         link, rate = self.model.link, self.model.rate
-        fastest = self.members[rate[self.members] == self.top_rate[link[self.members]]]
-        _, first = np.unique(link[fastest], return_index=True)
-        return frame_of((alone(int(t)), float(self.least_time[link[t]])) for t in fastest[first])
+        fastest = np.flatnonzero((rate == self.top_rate[link]) & (times[link] > 0))
+        links, first = np.unique(link[fastest], return_index=True)
+        return dict(zip(map(alone, fastest[first].tolist()), times[links].tolist(), strict=True))
 
     def _has_modes(self) -> Bools:
         return np.diff(self.model.first) > 1
@@ -133,8 +141,9 @@ def _in_whole_slots(model: Model, amount: Floats) -> Floats:
     for k in np.unique(link[(rate < step[link]) & (amount[link] > 0)]).tolist():
         first, end = np.searchsorted(link, (k, k + 1))
         step[k] = _common_divisor(tuple(rate[first:end].tolist()))
-    rounded = slots_for(amount, np.where(step > 0, step, 1.0)) * step
-    return np.where(step > 0, rounded, amount - rounding_room(amount))
+    least = least_service(amount)
+    rounded = np.ceil(least / np.where(step > 0, step, 1.0)) * step
+    return np.where(step > 0, rounded, least + rounding_room(least))
 
 
 @lru_cache

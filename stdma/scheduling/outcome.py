@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from stdma.runtime.incumbent import Incumbent
 from stdma.scheduling.problem import DualSolution, LengthProblem
 from stdma.sets import ActivationSet
 from stdma.verification import describe, is_feasible
+
+_Value = TypeVar("_Value")
 
 
 def schedule_fields(
@@ -91,18 +93,35 @@ def by_link(model: Model, values: Floats, links: Ints | None = None) -> LinkValu
 def earlier_frame(
     start: Schedule | Routing | Optimum | None, model: Model, scheme: Scheme
 ) -> Frame:
-    """Return those slots of an earlier result that work here, less the links that are gone."""
+    """Return those slots of an earlier result that work here, less the links that are gone.
+
+    They keep their channels and powers, where this network has such a choice.
+    """
     if start is None:
         return {}
     if not isinstance(start, Schedule | Routing | Optimum):
         raise InputError(
             f"start: the {type(start).__name__} given has no slots. Give a Schedule or a Routing."
         )
-    index = model.transmissions.index
+    transmissions = model.transmissions
+    channel_place = {channel: place for place, channel in enumerate(transmissions.channels)}
+    lowest, full = transmissions.min_power_dbm.tolist(), transmissions.power_dbm.tolist()
 
-    def members(slot: Slot) -> ActivationSet:
-        names = {(sent.link, sent.mode) for sent in slot.transmissions}
-        return ActivationSet(sorted(index[name] for name in names if name in index))
+    def as_set(slot: Slot) -> ActivationSet:
+        members, channels, powers_dbm = [], [], []
+        for sent in slot.transmissions:
+            t = transmissions.index.get((sent.link, sent.mode))
+            place = None if sent.channel is None else channel_place.get(sent.channel, -1)
+            if t is not None and place != -1:
+                members.append(t)
+                channels.append(place)
+                in_range = sent.power_dbm is not None and lowest[t] <= sent.power_dbm < full[t]
+                powers_dbm.append(sent.power_dbm if in_range else None)
+        return ActivationSet.of(members, _if_any(channels), _if_any(powers_dbm))
 
-    frame = frame_of((members(slot), slot.duration) for slot in start.slots)
-    return {s: time for s, time in frame.items() if is_feasible(model.transmissions, scheme, s)}
+    slots = ((as_set(slot), slot.duration) for slot in start.slots)
+    return frame_of(slot for slot in slots if is_feasible(transmissions, scheme, slot[0]))
+
+
+def _if_any(values: list[_Value | None]) -> list[_Value | None]:
+    return values if any(value is not None for value in values) else []

@@ -1,7 +1,7 @@
 """The cache of machine code, and compiling before the clock starts."""
 
 import importlib.util
-import tempfile
+import re
 from pathlib import Path
 
 import numba
@@ -11,90 +11,85 @@ import pytest
 import stdma
 from stdma.pricing.kernels import coupling, doll_search, local_search, open_set
 from stdma.runtime import compiled
+from stdma.runtime.compiled import CodeCache
 from stdma.scheduling.kernels import settling
 
 
 @pytest.fixture
-def package(tmp_path, monkeypatch):
-    """A package with one kernel, in a process that has compiled nothing."""
+def package(tmp_path):
+    """A package in which one kernel file imports a second, and a third stands apart."""
     kernels = tmp_path / "package" / "part" / "kernels"
     kernels.mkdir(parents=True)
-    (kernels / "one.py").write_text("def double(x):\n    return 2 * x\n")
-    (tmp_path / "package" / "runtime").mkdir()
-    (tmp_path / "package" / "runtime" / "compiled.py").touch()
-    monkeypatch.setattr(compiled, "__file__", str(tmp_path / "package" / "runtime" / "compiled.py"))
-    monkeypatch.setattr(compiled, "cache_folder", compiled.cache_folder.__wrapped__)
-    monkeypatch.setattr(compiled, "_warmed_up", set())
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "not" / "yet" / "there"))
+    imports = '"""\nfrom stdma.part.kernels.callee import LIMIT\n"""\n'
+    (kernels / "one.py").write_text(f"{imports}def double(x):\n    return 2 * x\n")
+    (kernels / "callee.py").write_text("from stdma.part.kernels.deep import LIMIT\n")
+    for name in ("deep", "apart"):
+        (kernels / f"{name}.py").write_text("LIMIT = 1\n")
     return tmp_path / "package"
 
 
-def new_kernel(package):
+def new_kernel(cache, package):
     spec = importlib.util.spec_from_file_location("builtins", package / "part/kernels/one.py")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    return compiled.kernel(module.double)
-
-
-def make_read_only(monkeypatch, root):
-    """File modes would not do, since they do not bind the superuser."""
-    create = tempfile.TemporaryFile
-
-    def refuse(dir):
-        if Path(dir).is_relative_to(root):
-            raise PermissionError(dir)
-        return create(dir=dir)
-
-    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    return cache.compile(module.double)
 
 
 def test_a_missing_cache_folder_is_made_and_spares_the_next_compilation(package, tmp_path):
-    assert compiled.needs_compiling()
-    assert new_kernel(package)(2) == 4
-    assert list((tmp_path / "not").rglob("*.nbc")) and not compiled.needs_compiling()
-    again = new_kernel(package)
+    cache, users_folder = CodeCache(package, [tmp_path / "not" / "yet"]), numba.config.CACHE_DIR
+    assert cache.is_empty()
+    assert new_kernel(cache, package)(2) == 4
+    assert list((tmp_path / "not").rglob("*.nbc")) and not cache.is_empty()
+    again = new_kernel(cache, package)
     assert again(3) == 6 and again.stats.cache_hits and not again.stats.cache_misses
-    assert numba.config.CACHE_DIR == ""
+    assert users_folder == numba.config.CACHE_DIR
 
 
-def test_an_edit_to_any_kernel_file_changes_the_folder(package):
-    before = compiled.cache_folder()
-    (package / "part" / "kernels" / "callee.py").write_text("LIMIT = 1\n")
-    assert compiled.cache_folder() != before
+@pytest.mark.parametrize(
+    ("edited", "text", "is_stale"),
+    [("deep", "LIMIT = 2", True), ("apart", "LIMIT = 2", False), ("apart", "@implements", True)],
+)
+def test_an_edit_to_what_a_kernel_can_call_changes_its_folder(package, edited, text, is_stale):
+    def folder():
+        return CodeCache(package, [package]).folder(package / "part/kernels/one.py")
+
+    before = folder()
+    (package / f"part/kernels/{edited}.py").write_text(text)
+    assert (folder() != before) == is_stale
 
 
-def test_numbas_own_setting_comes_first(package, tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "chosen"))
-    assert compiled.cache_folder().is_relative_to(tmp_path / "chosen")
+def test_kernel_files_import_each_other_only_in_the_way_that_the_cache_follows():
+    for file in Path(stdma.__file__).parent.glob("**/kernels/*.py"):
+        assert not re.search(r"^(import stdma|from \.| +from stdma)", file.read_text(), re.M), file
 
 
-def test_a_read_only_cache_folder_gives_way_to_the_package(package, tmp_path, monkeypatch):
-    make_read_only(monkeypatch, tmp_path / "not")
-    assert compiled.cache_folder().is_relative_to(package / "__pycache__")
+def test_a_folder_that_cannot_be_written_gives_way_to_the_next(package, tmp_path):
+    (tmp_path / "file").touch()
+    assert CodeCache(package, ["", tmp_path / "file", package]).root.is_relative_to(package)
 
 
-def test_kernels_work_where_nothing_can_be_written(package, tmp_path, monkeypatch):
-    make_read_only(monkeypatch, tmp_path)
-    assert compiled.cache_folder() is None
-    assert new_kernel(package)(2) == 4
-    assert compiled.needs_compiling() and not list(tmp_path.rglob("*.nbc"))
+def test_kernels_work_where_nothing_can_be_written(package, tmp_path):
+    (tmp_path / "file").touch()
+    cache = CodeCache(package, [tmp_path / "file"])
+    assert cache.root is None and new_kernel(cache, package)(2) == 4
+    assert cache.is_empty() and not list(tmp_path.rglob("*.nbc"))
 
 
-def test_each_warm_up_runs_once(package):
+def test_compiling_is_noticed_once_and_loading_is_not(package):
+    cache, notices = CodeCache(package, [package]), []
+    new_kernel(cache, package)(2)
+    compiled.on_compilation(lambda: notices.append("compiling"))
+    loaded = new_kernel(cache, package)
+    loaded.py_func.__module__ = "stdma.part"
+    assert loaded(2) == 4 and not notices
+    assert loaded(0.5) == 1 and loaded(1j) == 2j and notices == ["compiling"]
+
+
+def test_each_warm_up_runs_once():
     runs = []
     warm_ups = [lambda: runs.append("a"), lambda: runs.append("b")]
     assert compiled.compiling(warm_ups[:1]) and compiled.compiling(warm_ups)
     assert runs == ["a", "b"] and not compiled.needs_compiling()
-
-
-def test_ctrl_c_during_compilation_gives_the_first_schedule(monkeypatch):
-    monkeypatch.setattr(compiled, "_warmed_up", set())
-    monkeypatch.setattr(compiled, "supervise", lambda *_, **__: stdma.StopReason.INTERRUPT)
-    network = stdma.generate("dense-i", links=5)
-    result = stdma.schedule(network)
-    assert result.stopped_by == "interrupt"
-    assert result.length == sum(link.demand for link in network.links)
 
 
 def test_no_kernel_is_compiled_again_while_the_clock_runs():

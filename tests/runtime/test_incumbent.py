@@ -92,7 +92,7 @@ def test_the_history_merges_small_steps_and_ends_at_the_present():
     assert len(best.history) == 3 and best.history[-1].bound == best.bound
 
 
-def run_with(task, best, *, last_check=bool):
+def run_with(task, best, *, last_check=bool, warm_ups=()):
     def conclude(cut_short):
         last_check()
         status, stopped_by = best.verdict(cut_short)
@@ -100,7 +100,8 @@ def run_with(task, best, *, last_check=bool):
         ended = {"status": status, "stopped_by": stopped_by, "seconds": best.seconds()}
         return Activation(scheme="sud", stages=None, **found, **ended)
 
-    return run(task, best, conclude, SimpleNamespace(time_limit=1e4, threads=1, progress=None))
+    limits = SimpleNamespace(time_limit=1e4, threads=1, progress=None)
+    return run(task, best, conclude, limits, warm_ups=warm_ups)
 
 
 def forever(budget):
@@ -113,23 +114,33 @@ def test_a_run_stops_in_time_to_verify_its_solution():
     assert run_with(forever, best).stopped_by == "time_limit"
 
 
-def test_ctrl_c_during_the_last_check_keeps_the_result():
-    best, pressed = incumbent(10, 0), threading.Event()
+@pytest.fixture
+def ctrl_c():
+    """A function that presses Ctrl-C from any thread, and waits until that has been noticed."""
+    noticed = threading.Event()
 
-    def press(*_):
-        pressed.set()
+    def notice(*_):
+        noticed.set()
         raise KeyboardInterrupt
 
-    def last_check():
+    def press():
         signal.raise_signal(signal.SIGINT)
-        assert pressed.wait(60)
+        assert noticed.wait(60)
 
-    before = signal.signal(signal.SIGINT, press)
-    try:
-        result = run_with(lambda _: best.tighten(10), best, last_check=last_check)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    before = signal.signal(signal.SIGINT, notice)
+    yield press
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_during_the_last_check_keeps_the_result(ctrl_c):
+    best = incumbent(10, 0)
+    result = run_with(lambda _: best.tighten(10), best, last_check=ctrl_c)
     assert (result.weight, result.status, result.stopped_by) == (10, "optimal", "interrupt")
+
+
+def test_ctrl_c_during_compilation_gives_the_first_solution(ctrl_c):
+    result = run_with(forever, incumbent(10, 0), warm_ups=[ctrl_c])
+    assert (result.weight, result.stopped_by) == (10, "interrupt")
 
 
 def test_a_call_in_its_own_thread_returns_or_raises_in_the_callers():

@@ -133,11 +133,21 @@ def test_the_unit_of_rates_and_demands_does_not_matter(seed, unit, fractional):
     assert result.status == "optimal" and result.length == pytest.approx(truth.shortest(fractional))
 
 
-@pytest.mark.parametrize("rates", [(1,), (1, 1), (0.5, 1)])
-def test_a_demand_within_rounding_of_whole_slots_takes_no_more(rates):
+@pytest.mark.parametrize("rates", [(1,), (1, 1), (0.5, 1), (0.7**0.5, 1)])
+@pytest.mark.parametrize("excess", [1e-10, 2e-7, 9.9e-7, 1e-6, 1.01e-6, 1e-5])
+def test_the_bound_allows_whatever_the_verifier_accepts(rates, excess):
     modes = [Mode(f"m{i}", rate=rate) for i, rate in enumerate(rates)]
-    result = stdma.schedule(graph_network(cycle(3), demand=[3 + 1e-10] * 3, modes=[modes] * 3))
-    assert (result.length, result.lower_bound) == (9, 9)
+    exact, over = (
+        graph_network(cycle(3), demand=[demand] * 3, modes=[modes] * 3)
+        for demand in (3, 3 + excess)
+    )
+    try:
+        stdma.verify(over, stdma.schedule(exact))
+        shortest = 9
+    except stdma.VerificationError:
+        shortest = 12
+    result = stdma.schedule(over)
+    assert (result.length, result.lower_bound) == (shortest, shortest)
 
 
 @both_kinds

@@ -25,14 +25,19 @@ _LOG_INTERVAL_S = 10.0
 
 @cache
 def announce_compilation() -> None:
-    """Say why a first run is slow to start, once."""
-    from stdma.runtime.compiled import cache_folder, needs_compiling
+    """Say why a run is slow to start, once: now on a first run, or else when it compiles more."""
+    from stdma.runtime.compiled import cache_folder, needs_compiling, on_compilation
 
-    if needs_compiling():
+    def announce() -> None:
         again = "This happens once."
         if cache_folder() is None:
             again = "This happens on every run, until NUMBA_CACHE_DIR names a writable folder."
         console.note(f"Compiling the search, which does not count towards the time limit. {again}")
+
+    if needs_compiling():
+        announce()
+    else:
+        on_compilation(announce)
 
 
 @contextmanager
