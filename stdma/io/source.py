@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ MAX_BYTES = 300_000_000
 """Before and after unpacking. The largest matrix takes 288 MB as 8-byte floats."""
 
 _CHUNK = 1 << 20
+_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # It comes with text copied from a page.
 
 
 class Frame(Protocol):
@@ -49,7 +51,8 @@ class Source:
         """The file as text, with "\\n" for every line end."""
         if self.variable is not None:
             raise InputError(f"{self}: a text file has no variables. Give it as {self.name}.")
-        return decoded(self.data, self.name).replace("\r\n", "\n").replace("\r", "\n")
+        text = decoded(self.data, self.name).replace("\r\n", "\n").replace("\r", "\n")
+        return _CODE_FENCE.sub("", text) if "```" in text else text
 
     @cached_property
     def members(self) -> list[str]:

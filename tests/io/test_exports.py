@@ -181,6 +181,7 @@ def test_a_table_of_modes():
         Mode("7", sinr_db=20, rate=65),
     )
     assert read(modes="sinr_db,rate\n2,6\n").modes == (Mode("1", sinr_db=2, rate=6),)
+    assert "sets nothing" in refusal(modes="mode,rate\nm,1\nFrom the data sheet\n")
     assert "modes, row 3: mode 'm' is listed" in refusal(modes="mode,rate\nm,1\nm,2\n")
 
 

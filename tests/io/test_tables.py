@@ -23,6 +23,7 @@ CLEAN = [("a", "b", 2), ("b", "c", 3)]
         LINKS.replace("\n", "\r"),
         LINKS.replace("\n", ",,\n"),
         LINKS.rstrip(),
+        f"```csv\n{LINKS}```\n",
         LINKS + "\x1a",
         LINKS + ",,\n\n# the end\n",
         "tx\trx demand\na b\t2\n  b\t\tc 3  # a remark\n",

@@ -23,6 +23,8 @@ def slots(network):
         ("Demand (GB/h),Rate (Mbit/s)", "0.45,1", 1),
         ("packets/min,rate (pps)", "120,2", 1),
         ("packets,rate (packets/slot)", "6,2", 3),
+        ("demand\uff08kbps\uff09,rate\uff08Mbps\uff09", "500,2", 0.25),
+        ("demand (kbps),rate\n-,-,kbps,[Mbps]", "500,2", 0.25),
         ("demand,rate", "500 kbps,2 Mbit/s", 0.25),
         ("demand (kbps),rate (kbps)", "1 Mbps,250", 4),
         ("demand,rate\n,,kbps,Mbps", "500,2", 0.25),

@@ -13,7 +13,7 @@ K7_HEADER = re.compile(r'^"?\{ *(?=["}])(?=.*\}).*(?=\n[\s,;]*+[^{}\[\]:\n]++$)'
 _TOSSIM_LINE = re.compile(
     r'^[ \t"]*+(?:gain|noise)[ \t",;]++[^\s",;]++[ \t",;]++[^\s\d]*+\d', re.MULTILINE | re.I
 )
-_JSON = re.compile(r"\s*+(?:\{|\[\s*+[{\[\]])")
+_JSON = re.compile(r"\s*+(?://.*+\s*+)*+(?:\{|\[\s*+[{\[\]])")
 
 
 def _opens_with(pattern: str) -> Callable[[str], object]:
@@ -40,7 +40,7 @@ def _is_tossim(text: str) -> bool:
 
 
 def _is_json_lines(text: str) -> bool:
-    lines = [line.strip() for line in text[:_OPENING].strip().split("\n", 2)[:2]]
+    lines = [*filter(None, map(str.strip, text[:_OPENING].split("\n")))][:2]
     return len(lines) == 2 and lines[0][:1] == lines[1][:1] == "{" and lines[0][-1] == "}"
 
 

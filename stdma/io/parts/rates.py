@@ -16,6 +16,11 @@ def add_modes(draft: Draft, table: Table) -> None:
     """Replace the network's modes by those of a table. Without ids they are numbered from 1."""
     ids = table.ids("id") if "id" in table else [str(row + 1) for row in range(len(table))]
     columns = {name: table.numbers(name) for name in ("sinr_db", "rate", "power_dbm")}
+    for row in set(range(len(table))) - table.bad_rows():
+        if not row_values(columns, row):
+            table.fault(
+                row, f"the mode {shown(ids[row])} sets nothing.", "Fill in the row, or remove it."
+            )
     table.check()
     modes = [Mode(mode, **row_values(columns, row)) for row, mode in enumerate(ids)]
     draft.put("modes", [(table.place(row), mode) for row, mode in enumerate(modes)])

@@ -112,15 +112,22 @@ def _has_row_names(rows: Sequence[Row]) -> bool:
 
 def _with_units(layout: Layout, row: Row) -> Row | None:
     """Return the header joined with the row below, if that holds only units."""
-    pairs = list(zip_longest(layout.header, row.cells, fillvalue=""))
-    stated = {
-        at: cell.strip("()[]") for at, (top, cell) in enumerate(pairs) if cell not in ("", top)
-    }
+    cells = list(layout.header)
     ids = {at for name, at in layout.columns.items() if not layout.schema.columns[name].numeric}
-    if not stated or ids & stated.keys() or not all(map(is_unit, stated.values())):
-        return None
-    cells = [f"{top} ({stated[at]})" if at in stated else top for at, (top, _) in enumerate(pairs)]
-    return Row(row.number, cells)
+    has_units = "-" in row.cells  # The unit of a plain number.
+    for at, (top, cell) in enumerate(zip_longest(layout.header, row.cells, fillvalue="")):
+        if cell == top or is_missing(unit := cell.strip("()[]")):  # A merged header repeats.
+            continue
+        heading = layout.schema.heading(top)
+        if (
+            at in ids
+            or not top
+            or not is_unit(unit)
+            or (heading and squeezed(heading.unit) not in ("", squeezed(unit)))
+        ):
+            return None
+        cells[at], has_units = top if heading and heading.unit else f"{top} ({unit})", True
+    return Row(row.number, cells) if has_units else None
 
 
 def _as_header(grid: Grid, schema: Schema, row: Row) -> Layout | None:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property, partial
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 from stdma.errors import InputError
@@ -48,7 +48,7 @@ class Table:
         self.layout = layout
         self.faults: list[tuple[int, Fault]] = []
         self._numbers: list[int] = []
-        self._labels: dict[int, None] = {}  # The records that a word such as "Total" begins.
+        self._labels: dict[int, None] = {}  # The records with a label such as "Total".
         self._cells: dict[str, list[str]] = {name: [] for name in layout.columns}
         self._gather(row for row in layout.grid.rows() if row.number > layout.start)
         self._skip_totals()
@@ -184,6 +184,8 @@ class Table:
         while layout.header and not layout.header[width - 1]:
             width -= 1
         targets = [(self._cells[name], column) for name, column in layout.columns.items()]
+        columns = layout.schema.columns
+        labelling = {0, 1, *(at for n, at in layout.columns.items() if not columns[n].numeric)}
         for number, cells, comment, _ in rows:
             if comment:
                 if len(cells) == layout.width and all(cells[column] for _, column in targets):
@@ -193,7 +195,7 @@ class Table:
             elif any(cells[width:]) or (aligned and len(cells) < width):
                 self._misshapen(number, cells, width)
             elif cells != layout.header:  # Joined files repeat it.
-                if any(map(is_total, islice(filter(None, cells), 2))):  # After an index, too.
+                if any(is_total(cells[at]) for at in labelling if at < len(cells)):
                     self._labels[len(self._numbers)] = None
                 self._numbers.append(number)
                 for target, column in targets:

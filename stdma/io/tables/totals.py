@@ -30,7 +30,7 @@ def total_rows(
 ) -> tuple[list[int], list[int]]:
     """Return the indices of the rows that are totals, and of those that may be.
 
-    `labels` holds the rows that begin with a word for a total. A node or a link may have such a
+    `labels` holds the rows that are labelled with a word for a total. A node or a link may have such a
     name, so the row must also name no pair of nodes, and hold a sum where the table has no pairs.
     """
     columns = layout.schema.columns

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from stdma.errors import InputError
 from stdma.network.builders import units
@@ -64,7 +65,10 @@ class Columns(dict[str, Column]):
 
     def heading(self, header: str) -> Heading | None:
         """Return what a header such as "Tx Power (mW)" or "rate_Mbps" names, if it is known."""
-        for name, rest in _splits(header) if len(header) <= _LONGEST else ():
+        if len(header) > _LONGEST:
+            return None
+        header = normalize("NFKC", header)  # East Asian keyboards type full-width brackets.
+        for name, rest in _splits(header):
             if name not in self._names:
                 continue
             field, rank = self._names[name]
@@ -180,7 +184,11 @@ CHANNEL = Column(["channel", "chan", "ch", *joined("channel", "id no number")])
 _AMOUNTS = "demand demands traffic load packets slots amount volume"
 _COUNTED = "slots packets pkts bits bytes bps kbps mbps"
 DEMAND = Column(
-    [*joined(_AMOUNTS, "- link"), *(c + a for c in _COUNTED.split() for a in _AMOUNTS.split())],
+    [
+        *joined(_AMOUNTS, "- link"),
+        *joined("load traffic", "offered demand"),
+        *(c + a for c in _COUNTED.split() for a in _AMOUNTS.split()),
+    ],
     traffic=True,
 )
 RATE = Column(["rate", *joined("rate", "link data bit phy tx"), "capacity"], traffic=True)
