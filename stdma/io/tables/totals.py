@@ -30,8 +30,8 @@ def total_rows(
 ) -> tuple[list[int], list[int]]:
     """Return the indices of the rows that are totals, and of those that may be.
 
-    `labels` holds the rows that are labelled with a word for a total. A node or a link may have such a
-    name, so the row must also name no pair of nodes, and hold a sum where the table has no pairs.
+    `labels` holds the rows that are labelled with a word for a total. A node or a link may be
+    named so. The row must therefore name no pair of nodes or, in a table without pairs, hold a sum.
     """
     columns = layout.schema.columns
     numeric = [column for name, column in cells.items() if columns[name].numeric]
