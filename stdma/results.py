@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
+from stdma.errors import require_choice
+from stdma.notebooks import Table, data_frame, summary_html, table_of
 from stdma.records import loads_shorter_pickles
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from stdma.arrays import Floats
+else:
+    Floats = Any  # Reading a file evaluates the annotations, and numpy is slow to import.
 
 OPTIMALITY_TOLERANCE = 1e-6
 """The relative gap within which a bound proves a fractional result optimal."""
@@ -144,6 +151,19 @@ class _Result:
     stopped_by: StopReason
     seconds: float
 
+    def to_pandas(self, table: Literal["slots", "links", "paths"] = "slots") -> DataFrame:
+        """Return a DataFrame with a row for each transmission in a slot, link, or routed path."""
+        tables = {"slots": slot_table, "links": _link_table}
+        if isinstance(self, Routing):
+            tables["paths"] = _path_table
+        require_choice("table", table, tables)
+        return data_frame(tables[table](self))
+
+    def _repr_html_(self) -> str:
+        shown = ((field, getattr(self, field.name)) for field in fields(self) if field.repr)
+        facts = {field.name: v for field, v in shown if v is not None and v is not False}
+        return summary_html(type(self).__name__, facts, "slots", slot_table(self))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Activation(_Result):
@@ -262,3 +282,75 @@ class Optimum(_Frame):
     def gap(self) -> float:
         """The relative distance between `value` and `bound`."""
         return relative_gap(self.value, self.bound)
+
+
+def slots_of(result: _Result) -> tuple[Slot, ...]:
+    """Return a result's slots. An activation is a single slot of duration 1."""
+    if isinstance(result, Activation):
+        return (Slot(duration=1, transmissions=result.transmissions),)
+    assert isinstance(result, _Frame)
+    return result.slots
+
+
+def slot_table(result: _Result) -> Table:
+    """Return a row for each transmission in each of the slots, which are numbered from 1."""
+    rows: list[dict[str, Any]] = []
+    start: float = 0
+    for number, slot in enumerate(slots_of(result), start=1):
+        when = {"slot": number, "start": start, "duration": slot.duration}
+        rows += (when | _transmission_row(sent) for sent in slot.transmissions)
+        start += slot.duration
+    return table_of(rows, ("slot", "start", "duration", "link", "mode", "cancels", "sinr_db"))
+
+
+def _transmission_row(sent: Transmission) -> dict[str, Any]:
+    receptions = (
+        f"{heard.node}: {heard.sinr_db:.2f} dB"
+        + (f" after cancelling {', '.join(heard.cancels)}" if heard.cancels else "")
+        for heard in sent.receptions
+    )
+    return {
+        "link": sent.link,
+        "mode": sent.mode,
+        "cancels": sent.cancels,
+        "sinr_db": sent.sinr_db,
+        "channel": sent.channel,
+        "power_dbm": sent.power_dbm,
+        "ack_cancels": sent.ack and sent.ack.cancels,
+        "ack_sinr_db": sent.ack and sent.ack.sinr_db,
+        "receptions": tuple(receptions) or None,
+    }
+
+
+def _link_table(result: _Result) -> Table:
+    """Return a row for each link that sends or has a price. Airtime counts each channel."""
+    airtime: dict[str, float] = defaultdict(int)
+    least_sinr_db: dict[str, float] = {}
+    for slot in slots_of(result):
+        for sent in slot.transmissions:
+            airtime[sent.link] += slot.duration
+            least_sinr_db[sent.link] = min(sent.sinr_db, least_sinr_db.get(sent.link, sent.sinr_db))
+    by_link: dict[str, Mapping[str, float]] = {"airtime": airtime}
+    if isinstance(result, _Frame):
+        by_link["price"] = result.prices
+    if isinstance(result, Optimum):
+        by_link["capacity"] = result.capacities
+    if isinstance(result, Routing):
+        by_link["load"] = load = defaultdict(float)
+        for path in (path for flow in result.flows for path in flow.paths):
+            for link in path.links:
+                load[link] += path.amount
+    links = list(dict.fromkeys([*by_link.get("price", ()), *airtime]))
+    amounts = {name: [values.get(link, 0) for link in links] for name, values in by_link.items()}
+    return {"link": links, **amounts, "least_sinr_db": [least_sinr_db.get(k) for k in links]}
+
+
+def _path_table(result: _Result) -> Table:
+    assert isinstance(result, Routing)
+    rows = (
+        {"flow": number, "source": flow.source, "target": flow.target, "amount": path.amount}
+        | {"hops": len(path.links), "links": path.links, "times": path.times or None}
+        for number, flow in enumerate(result.flows, start=1)
+        for path in flow.paths
+    )
+    return table_of(rows, ("flow", "source", "target", "amount", "hops", "links"))

@@ -13,7 +13,9 @@ from stdma.network.faults import Speller, listing, shown
 
 Document: TypeAlias = dict[str, Any]
 
-VERSION = 1
+VERSIONS = (1, 2)
+"""Version 2 adds keys, and is written only where one is used: older releases read the rest."""
+
 MAX_NESTING = 32
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
@@ -26,20 +28,20 @@ def read_document(source: Source, formats: Collection[str]) -> Document:
     if not isinstance(document, dict):
         raise InputError(f"{source}: the file holds {shown(document)}, not a JSON object {{...}}.")
     wanted = next(iter(formats))
-    name, version = document.pop("format", wanted), document.pop("version", VERSION)
+    name, version = document.pop("format", wanted), document.pop("version", VERSIONS[0])
     if not isinstance(name, str) or name not in formats:
         raise InputError(
             f"{source}: the format is {shown(name)}, but {wanted!r} is needed here. Check the "
             "order of the files."
         )
-    if version in (VERSION, str(VERSION)):
+    if version in (*VERSIONS, *map(str, VERSIONS)):
         return document
-    if isinstance(version, int | float) and version > VERSION:
+    if isinstance(version, int | float) and version > VERSIONS[-1]:
         raise InputError(
             f"{source}: the file is {name} version {shown(version)}, and this release reads up to "
-            f"version {VERSION}. Upgrade stdma."
+            f"version {VERSIONS[-1]}. Upgrade stdma."
         )
-    raise InputError(f"{source}: the version is {shown(version)}, but must be {VERSION}.")
+    raise InputError(f"{source}: the version is {shown(version)}, but must be 1 or 2.")
 
 
 def unknown_keys(record: Document, known: Collection[str], nearest: Speller) -> Iterator[str]:
@@ -50,18 +52,20 @@ def unknown_keys(record: Document, known: Collection[str], nearest: Speller) -> 
             yield f"the key {shown(key)} is unknown.{hint}"
 
 
-def document_text(name: str, document: Mapping[str, Any], *, last: Sequence[str]) -> str:
+def document_text(
+    name: str, version: int, document: Mapping[str, Any], *, last: Sequence[str]
+) -> str:
     """Return a file of the format `name`, with a line for each record of a list or a table.
 
     The keys in `last` go to the end, in that order.
     """
-    entries = {"format": name, "version": VERSION, **document}
+    entries = {"format": name, "version": version, **document}
     entries |= {key: entries.pop(key) for key in last if key in entries}
     return "{\n" + ",\n".join(f'  "{key}": {_block(v)}' for key, v in entries.items()) + "\n}\n"
 
 
 def _block(value: Any) -> str:
-    if isinstance(value, list) and value:
+    if isinstance(value, list) and value and isinstance(value[0], dict):
         return "[\n" + ",\n".join(f"    {_line(record)}" for record in value) + "\n  ]"
     if isinstance(value, dict) and any(isinstance(row, dict) for row in value.values()):
         return "{\n" + ",\n".join(f"    {_line(k)}: {_line(v)}" for k, v in value.items()) + "\n  }"
@@ -90,7 +94,7 @@ def parse_json(source: Source) -> Any:
     if _depth(source.text) > MAX_NESTING:
         raise InputError(
             f"{source}: the JSON nests deeper than {MAX_NESTING} levels, which is the limit. "
-            "No stdma file needs more than 6."
+            "No stdma file needs more than 8."
         )
     try:
         parsed = json.loads(source.text, object_pairs_hook=without_repeats, parse_constant=constant)

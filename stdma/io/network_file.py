@@ -12,19 +12,28 @@ from stdma.files import FilePath, write_text
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
 from stdma.io.draft import Draft
 from stdma.io.source import MAX_BYTES, Source
-from stdma.network import Link, MeasuredGains, Mode, Network, PathLoss
-from stdma.network.builders import as_id, pair_id
+from stdma.network import Antenna, Link, LinkGains, MeasuredGains, Mode, Network, Node, PathLoss
+from stdma.network.builders.ids import as_id, as_ids, pair_id
 from stdma.network.checks import PARTS
 from stdma.network.faults import Fault, Speller, refuse, shown
-from stdma.network.values import ID_FIELDS, RANGES
+from stdma.network.values import ID_FIELDS, ID_LIST_FIELDS, RANGES
 
 FORMAT = "stdma-network"
 
 _DEFAULTS = {
     kind: {field.name: field.default for field in fields(kind)}
-    for kind in (Network, PathLoss, *PARTS.values())
+    for kind in (Network, PathLoss, Antenna, *PARTS.values())
 }
-_BULKY_LAST = ("path_loss", "modes", "nodes", "links", "flows", "gains_db")
+_CHANNEL_KEYS = ("channels", "allowed_channels")
+_BULKY_LAST = ("path_loss", "modes", "nodes", "links", "flows", "gains_db", "link_gains_db")
+_VERSION_2_KEYS: dict[type, tuple[str, ...]] = {
+    Network: (
+        *("residual_db", "margin_db", "channels", "radios", "antenna", "self_interference_db"),
+        *("ack_sinr_db", "min_power_dbm", "link_gains_db"),
+    ),
+    Node: ("power_dbm", "residual_db", "radios", "antenna", "self_interference_db"),
+    Link: ("margin_db", "allowed_channels", "ack_sinr_db", "min_power_dbm"),
+}
 
 
 def read_draft(source: Source) -> Draft:
@@ -37,10 +46,10 @@ def read_draft(source: Source) -> Draft:
         loss = reader.record(PathLoss, draft.fields["path_loss"], f"{name}, path_loss")
         draft.fields["path_loss"] = loss
     refuse(reader.faults)
-    if "gains_db" in draft.fields:
+    for key, table in (("gains_db", MeasuredGains), ("link_gains_db", LinkGains)):
         try:
-            gains = _unquoted(draft.fields["gains_db"])
-            draft.fields["gains_db"] = MeasuredGains.from_mapping(gains)
+            if key in draft.fields:
+                draft.fields[key] = table.from_mapping(_unquoted(draft.fields[key]))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return draft
@@ -57,11 +66,14 @@ class _Reader:
         defaults = _DEFAULTS[kind]
         for text in unknown_keys(given, defaults, self._spellers[kind]):
             self.faults.append(Fault(f"{place}: {text}"))
-        return {
+        values = {
             key: _coerced(key, value)
             for key, value in given.items()
             if key in defaults and (value is not None or defaults[key] not in (None, ()))
         }
+        if "antenna" in values:
+            values["antenna"] = self.record(Antenna, values["antenna"], f"{place}, antenna")
+        return values
 
     def records(self, kind: type, given: object, place: str) -> list[tuple[str, Any]]:
         if not isinstance(given, list):
@@ -76,22 +88,32 @@ class _Reader:
             return None
         values = self.values(kind, given, place)
         if kind is Link and "id" not in values:
-            values["id"] = pair_id(values.get("tx", ""), values.get("rx", ""))
+            values["id"] = pair_id(values.get("tx", ""), as_ids(values.get("rx", "")))
         if "modes" in values:
             values["modes"] = [m for _, m in self.records(Mode, values["modes"], f"{place}.modes")]
         missing = [k for k, v in _DEFAULTS[kind].items() if v is MISSING and k not in values]
         self.faults += (Fault(f"{place}: the key {key!r} is missing. Add it.") for key in missing)
-        odd = [key for key in ID_FIELDS if not isinstance(values.get(key, ""), str)]
+        odd = [key for key in ID_FIELDS if not _is_id(key, values.get(key, ""))]
         self.faults += (
             Fault(f"{place}: {k} is {shown(values[k])}, but must be text.") for k in odd
         )
         return None if missing else kind(**values)
 
 
+def _is_id(key: str, value: object) -> bool:
+    if key in ID_LIST_FIELDS and isinstance(value, list):
+        return all(isinstance(node, str) for node in value)
+    return isinstance(value, str)
+
+
 def _coerced(key: str, value: Any) -> Any:
     """Return a number given as an id as text, and a number given in quotes as a number."""
     if key in ID_FIELDS and type(value) in (int, float):
         return as_id(value)
+    if key in (*ID_LIST_FIELDS, *_CHANNEL_KEYS) and isinstance(value, list):
+        return [_coerced(key, item) for item in value]
+    if key in _CHANNEL_KEYS and isinstance(value, str) and value.isdecimal() and len(value) < 20:
+        return int(value)
     return _number(value) if key in RANGES else value
 
 
@@ -124,7 +146,18 @@ def network_json(network: Network) -> str:
 
 def canonical_json(network: Network) -> str:
     """Return `network` as JSON of any size. Values at their defaults are left out."""
-    return document_text(FORMAT, _plain(network), last=_BULKY_LAST)
+    return document_text(FORMAT, _version(network), _plain(network), last=_BULKY_LAST)
+
+
+def _version(network: Network) -> int:
+    has_new_key = any(
+        getattr(record, key) is not None
+        for kind, records in ((Network, [network]), (Node, network.nodes), (Link, network.links))
+        for key in _VERSION_2_KEYS[kind]
+        for record in records
+    )
+    ends = [*(link.rx for link in network.links), *(flow.target for flow in network.flows)]
+    return 2 if has_new_key or tuple in map(type, ends) else 1
 
 
 def write_network(network: Network, path: FilePath) -> None:

@@ -2,18 +2,17 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from typing import Any
 
-from stdma.results import Activation, Routing, Schedule, Slot
-
-COLUMNS = ("slot", "start", "duration", "link", "mode", "cancels", "sinr_db")
+from stdma.results import Activation, Optimum, Routing, Schedule, slot_table
 
 
-def result_csv(result: Schedule | Activation | Routing) -> str:
-    """Return the slots of `result`. An activation is a single slot of duration 1."""
-    out = io.StringIO()
-    csv.writer(out).writerow(COLUMNS)
-    csv.writer(out, quoting=csv.QUOTE_NONNUMERIC).writerows(_rows(result))
+def result_csv(result: Schedule | Activation | Routing | Optimum) -> str:
+    """Return the slots of `result`. Powers keep every digit, so that they stay feasible."""
+    table, out = slot_table(result), io.StringIO()
+    csv.writer(out).writerow(table)
+    columns = ([_cell(name, value) for value in column] for name, column in table.items())
+    csv.writer(out, quoting=csv.QUOTE_NONNUMERIC).writerows(zip(*columns, strict=True))
     text = out.getvalue()
     return text if text.isascii() else f"\ufeff{text}"  # Without the mark Excel garbles accents.
 
@@ -24,14 +23,12 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if risky else text
 
 
-def _rows(result: Schedule | Activation | Routing) -> Iterator[tuple[float | str, ...]]:
-    if isinstance(result, Activation):
-        slots: tuple[Slot, ...] = (Slot(duration=1, transmissions=result.transmissions),)
-    else:
-        slots = result.slots
-    start: float = 0
-    for number, slot in enumerate(slots, start=1):
-        for sent in slot.transmissions:
-            texts = map(spreadsheet_text, (sent.link, sent.mode or "", " | ".join(sent.cancels)))
-            yield number, start, slot.duration, *texts, round(sent.sinr_db, 6)
-        start += slot.duration
+def _cell(column: str, value: Any) -> float | str:
+    if value is None:
+        return ""
+    if isinstance(value, tuple):
+        value = " | ".join(map(str, value))
+    if isinstance(value, str):
+        return spreadsheet_text(value)
+    number: float = round(value, 6) if column.endswith("sinr_db") else value
+    return number

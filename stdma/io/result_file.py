@@ -1,11 +1,15 @@
-"""Result files: JSON whose keys are the fields of `Schedule`, `Activation` or `Routing`."""
+"""Result files: JSON whose keys are the fields of the result's class."""
 
 import json
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import Field, fields, is_dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from stdma.errors import InputError
 from stdma.files import FilePath, write_text
@@ -13,20 +17,60 @@ from stdma.io.documents import Document, document_text, read_document, unknown_k
 from stdma.io.result_csv import result_csv
 from stdma.io.source import load
 from stdma.network.faults import Fault, Speller, refuse, shown
-from stdma.results import Activation, LinkValues, Optimum, Routing, Schedule, Status, StopReason
+from stdma.results import (
+    Activation,
+    LinkValues,
+    Optimum,
+    Routing,
+    Schedule,
+    Status,
+    StopReason,
+    slots_of,
+)
 
-Result: TypeAlias = Schedule | Activation | Routing
+Result: TypeAlias = Schedule | Activation | Routing | Optimum
 
-SCHEDULE_FORMAT, ACTIVATION_FORMAT = "stdma-schedule", "stdma-activation"
-
-_VERSION_2_KEYS = ("receptions", "times", "price_parts", "one_frame")
-_BULKY_LAST = ("flows", "slots", "transmissions", "prices", "history")
+_FORMATS: dict[type[Result], str] = {
+    Schedule: "stdma-schedule",
+    Routing: "stdma-schedule",
+    Activation: "stdma-activation",
+    Optimum: "stdma-optimum",
+}
+_KEY_OF_KIND: dict[str, type[Result]] = {
+    "transmissions": Activation,
+    "flows": Routing,
+    "capacities": Optimum,
+}
+_VERSION_2_KEYS = {  # With the value at which each is left out.
+    **dict.fromkeys(("channel", "power_dbm", "ack")),
+    **dict.fromkeys(("receptions", "times", "price_parts"), ()),
+    "one_frame": False,
+}
+_BULKY_LAST = (
+    *("flows", "slots", "transmissions", "capacities", "variables"),
+    *("prices", "price_parts", "history"),
+)
 
 
 def result_json(result: Result) -> str:
     """Return the text of a result file, in standard JSON."""
-    name = ACTIVATION_FORMAT if isinstance(result, Activation) else SCHEDULE_FORMAT
-    return document_text(name, _plain(result), last=_BULKY_LAST)
+    name = _FORMATS[type(result)]
+    return document_text(name, _version(result), _plain(result), last=_BULKY_LAST)
+
+
+def _version(result: Result) -> int:
+    flows = result.flows if isinstance(result, Routing) else ()
+    records = chain(
+        [result],
+        (sent for slot in slots_of(result) for sent in slot.transmissions),
+        (path for flow in flows for path in flow.paths),
+    )
+    has_new_key = any(
+        getattr(record, key, unused) != unused
+        for record in records
+        for key, unused in _VERSION_2_KEYS.items()
+    )
+    return 2 if has_new_key or any(isinstance(flow.target, tuple) for flow in flows) else 1
 
 
 _WRITERS: dict[str, Callable[[Result], str]] = {
@@ -36,21 +80,12 @@ _WRITERS: dict[str, Callable[[Result], str]] = {
 }
 
 
-def require_writable(result: object) -> None:
-    """Raise `InputError` unless `result` is of a kind that a file or a report can hold."""
-    if isinstance(result, Optimum):
-        raise InputError(
-            "result: an Optimum cannot be written, because its model cannot. Pickle it, or write "
-            "the schedule of its capacities: stdma.schedule(network.with_demands("
-            "result.capacities), fractional=True, start=result)."
-        )
-    if not isinstance(result, Result):
-        raise InputError(f"result: {shown(result)} is not a Schedule, Activation or Routing.")
-
-
 def write_result(result: Result, path: FilePath) -> None:
     """Write `result` as .json, which keeps all of it, or its slots as .csv."""
-    require_writable(result)
+    if not isinstance(result, Result):
+        raise InputError(
+            f"result: {shown(result)} is not a Schedule, Activation, Routing or Optimum."
+        )
     if Path(path).suffix.lower() not in _WRITERS:
         raise InputError(f"{path}: give a name that ends in .json or .csv.")
     write_text(path, _WRITERS[Path(path).suffix.lower()](result))
@@ -63,10 +98,8 @@ def read_result(path: FilePath) -> Result:
     source = load(path)
     if source.text.startswith("slot,"):
         raise InputError(f"{source}: CSV holds only part of a result. Save the result as .json.")
-    document = read_document(source, [SCHEDULE_FORMAT, ACTIVATION_FORMAT])
-    kind: type[Result] = Schedule
-    if "transmissions" in document or "flows" in document:
-        kind = Activation if "transmissions" in document else Routing
+    document = read_document(source, list(_FORMATS.values()))
+    kind = next((kind for key, kind in _KEY_OF_KIND.items() if key in document), Schedule)
     known = [field.name for field in fields(kind)]
     refuse(Fault(f"{source}: {text}") for text in unknown_keys(document, known, Speller(known)))
     try:
@@ -75,11 +108,24 @@ def read_result(path: FilePath) -> Result:
         raise InputError(f"{source}: not a valid result: {error}. Mend or remove it.") from None
     if isinstance(result, Activation):
         return result
+    result = replace(result, prices=LinkValues(result.prices))
+    if isinstance(result, Optimum):
+        arrays = {name: _array(v, f"{source}, {name}") for name, v in result.variables.items()}
+        return replace(result, capacities=LinkValues(result.capacities), variables=arrays)
     if "fractional" not in document:
         shares = isinstance(result, Routing) and result.objective != "length"
         result = replace(result, fractional=shares or any(s.duration % 1 for s in result.slots))
-    result = replace(result, prices=LinkValues(result.prices))
+    parts = tuple(replace(part, prices=LinkValues(part.prices)) for part in result.price_parts)
+    result = replace(result, price_parts=parts)
     return result if result.fractional else _in_whole_slots(result)
+
+
+def _array(values: Any, place: str) -> Any:
+    """Return a variable's value. Complex entries are text, as JSON has no such numbers."""
+    for kind in (float, complex):
+        with suppress(TypeError, ValueError, OverflowError):
+            return np.array(values, dtype=kind)
+    raise InputError(f"{place}: {shown(values)} is not an array of numbers. Mend or remove it.")
 
 
 def _completed(document: Document) -> Document:
@@ -91,7 +137,8 @@ def _completed(document: Document) -> Document:
         "status": Status.FEASIBLE,
         "stopped_by": StopReason.PROOF if proved else StopReason.TIME_LIMIT,
         "seconds": 0,
-        "fractional": False,
+        "fractional": "capacities" in document,
+        "variables": {},
         "prices": {},
         "objective": "length",
         "routing": "joint",
@@ -117,6 +164,10 @@ def _in_whole_slots(result: Schedule | Routing) -> Schedule | Routing:
 def _plain(value: Any) -> Any:
     if isinstance(value, float):  # JSON has no infinity, and null would lose its sign.
         return value if math.isfinite(value) else json.dumps(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, complex):
+        return str(value)
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     if isinstance(value, Mapping):

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
-from stdma.errors import InputError
+from stdma.errors import InputError, require_choice
 from stdma.network.builders import LinkSpecs, NetworkOptions, objects
+from stdma.network.builders.data_frames import demands_by_link, fields_from_frames
+from stdma.network.builders.graphs import graph_parts
 from stdma.network.builders.matrices import GainUnit
+from stdma.network.builders.records import named_channels
 from stdma.network.checks import check_description, issue_input_warnings, usable_transmissions
 from stdma.network.description import PARTS, Description, channel_ids
 from stdma.network.faults import Fault, Speller, refuse, shown
 from stdma.network.link_budgets import LinkBudgets
 from stdma.network.parts import PathLoss
+from stdma.notebooks import Table, data_frame, summary_html, table_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -26,10 +31,13 @@ class Network(Description):
 
     A network is checked when it is built, and never changes: use `dataclasses.replace` or
     `with_demands` for a changed copy. `gains_db` is read as `gains_db[tx][rx]`, and
-    `link_gains_db` as `link_gains_db[sending link][receiving link]`.
+    `link_gains_db` as `link_gains_db[sending link][receiving link]`. Nodes, links, modes and
+    flows may each be a pandas DataFrame, with the columns of a table in a file.
     """
 
     def __post_init__(self) -> None:
+        for name, value in fields_from_frames(vars(self)).items():
+            object.__setattr__(self, name, value)
         super().__post_init__()
         check_description(self)
         _ = self._usable
@@ -49,8 +57,9 @@ class Network(Description):
         """Return a network of placed nodes.
 
         `positions` maps each id to (x, y[, z]) in metres, or to (lat, lon[, z]) if `geographic`;
-        an array has a row for each node, named from "0". Each of `links` is a `Link`, (tx, rx) or
-        (tx, rx, demand). `options` are further fields of the network, such as `power_dbm`.
+        an array has a row for each node, named from "0"; and a DataFrame is read by its labels.
+        Each of `links` is a `Link`, (tx, rx) or (tx, rx, demand), or they are a DataFrame.
+        `options` are further fields of the network, such as `power_dbm`.
         """
         path_loss = PathLoss(
             exponent, reference_loss_db=reference_loss_db, reference_distance_m=reference_distance_m
@@ -75,13 +84,16 @@ class Network(Description):
     ) -> Network:
         """Return a network of measured gains; `rows` says whether a row is a sender or a receiver.
 
-        With `links`, the matrix is node by node. Without, it is link by link, with each link's own
-        gain on the diagonal, and `demands` are in its order. `ids` names the nodes or the links,
-        from "0" by default. RSSI was measured at `measured_at_dbm`, or else at `power_dbm`.
+        With `links`, the matrix is node by node, unless its ids are the links'. Without, it is link
+        by link, with each link's own gain on the diagonal, and `demands` are in its order. `ids`
+        names the nodes or the links: by default a DataFrame's labels do, or numbers from "0". RSSI
+        was measured at `measured_at_dbm`, or else at `power_dbm`.
         """
+        matrix, names = objects.matrix_and_ids(matrix, ids, by_link=links is None)
         gain_db = objects.matrix_in_db(matrix, unit, rows, measured_at_dbm, options)
-        found, gains_db = objects.matrix_parts(gain_db, links, ids, demands)
-        return issue_input_warnings(cls(links=found, gains_db=gains_db, **options))
+        names = [str(row) for row in range(len(gain_db))] if names is None else names
+        found = objects.matrix_fields(gain_db, links, names, demands)
+        return issue_input_warnings(cls(**found, **options))
 
     @classmethod
     def from_networkx(
@@ -96,14 +108,16 @@ class Network(Description):
         """Return a network with a link for each edge; an undirected edge gives one each way.
 
         Node attributes are `pos` and the fields of `Node`. Edge attributes are `gain_db` and the
-        fields of `Link`. Positions count once `exponent` is given.
+        fields of `Link`. Each may go by any name that it has as a column. Positions count once `exponent` is given.
         """
         loss = {
             "reference_loss_db": reference_loss_db,
             "reference_distance_m": reference_distance_m,
         }
         path_loss = None if exponent is None else PathLoss(exponent, **loss)
-        nodes, links, gains_db = objects.graph_parts(graph)
+        nodes, links, gains_db = graph_parts(graph, options)
+        if channels := named_channels(links):
+            options.setdefault("channels", channels)
         return issue_input_warnings(
             cls(nodes=nodes, links=links, gains_db=gains_db, path_loss=path_loss, **options)
         )
@@ -112,7 +126,7 @@ class Network(Description):
         """Return a copy with these demands by link id. Links that are not named get 0."""
         if not hasattr(demands, "items"):
             raise InputError(f"demands is {shown(demands)}, not a mapping from link id to demand.")
-        wanted, known = dict(demands.items()), {link.id for link in self.links}
+        wanted, known = demands_by_link(demands), {link.id for link in self.links}
         nearest = Speller(known)
         refuse(
             Fault(f"demands: the link {shown(link)} is unknown.{nearest(link)}")
@@ -120,6 +134,22 @@ class Network(Description):
             if link not in known
         )
         return replace(self, links=[replace(k, demand=wanted.get(k.id, 0)) for k in self.links])
+
+    def to_pandas(self, table: Literal["links", "nodes", "modes", "flows"] = "links") -> DataFrame:
+        """Return one kind of record as a DataFrame, without the fields that none of them sets."""
+        require_choice("table", table, PARTS)
+        return data_frame(self._table(table))
+
+    def _table(self, part: str) -> Table:
+        names = [field.name for field in fields(PARTS[part])]
+        rows = (_row(record, names) for record in getattr(self, part))
+        return table_of(rows, always=[f.name for f in fields(PARTS[part]) if not f.kw_only])
+
+    def _repr_html_(self) -> str:
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        radio = {f.name: v for f, v in values if f.name not in PARTS and v is not f.default}
+        part = "links" if self.links else "nodes"
+        return summary_html(repr(self)[1:-1], radio, part, self._table(part))
 
     @cached_property
     def _usable(self) -> LinkBudgets:
@@ -141,3 +171,13 @@ class Network(Description):
         if (channels := len(channel_ids(self))) > 1:
             facts.append(f"{channels:,} channels")
         return f"<Network: {', '.join(facts)}>"
+
+
+def _row(record: object, names: list[str]) -> dict[str, Any]:
+    """Return a record's cells, such that the DataFrame reads back: an antenna has a column a key."""
+    row = {name: getattr(record, name) for name in names}
+    if antenna := row.pop("antenna", None):
+        row |= asdict(antenna)
+    if "modes" in row:
+        row["modes"] = row["modes"] or None
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in row.items()}

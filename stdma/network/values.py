@@ -50,6 +50,7 @@ RANGES: dict[str, tuple[float, float]] = {
 }
 WHOLE_FIELDS = ("stages", "radios")
 ID_FIELDS = ("id", "tx", "rx", "source", "target")
+ID_LIST_FIELDS = ("rx", "target")
 
 
 def number_fault(name: str, value: Any, low: float, high: float, *, whole: bool = False) -> str:
@@ -69,7 +70,7 @@ def value_faults(record: object) -> Iterator[str]:
     ids, numbers = _checked_fields(kind)
     for name in ids:
         value = getattr(record, name)
-        if name in ("rx", "target") and isinstance(value, tuple):
+        if name in ID_LIST_FIELDS and isinstance(value, tuple):
             if not value or not all(isinstance(node, str) and node for node in value):
                 yield f"{name} is {shown(list(value))}, but must list one or more ids, as text."
         elif not isinstance(value, str) or not value:

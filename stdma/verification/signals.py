@@ -17,6 +17,7 @@ from stdma.sets import ActivationSet
 from stdma.verification.decoding import Receivers, best_order, decode
 
 _BATCH_ENTRIES = 2**16  # Receptions times signals. Arrays of this size stay in the cache.
+_LARGEST_BATCH = 2**23  # One large group is cut only to bound the memory: long rows are quicker.
 _MANY_SIGNALS = 64  # From here on, a channel's powers come quicker as one matrix than in pairs.
 
 
@@ -52,7 +53,7 @@ class Entries:
             group, column = np.nonzero(groups >= 0)
             starts, reception = t.receptions_of(self.member[groups[group, column]])
             group, column = group[owners(starts)], column[owners(starts)]
-            height = _BATCH_ENTRIES // groups.shape[1] + 1
+            height = _LARGEST_BATCH // groups.shape[1] + 1
             for first in range(0, len(reception), height):
                 rows = slice(first, first + height)
                 signals = groups if len(groups) == 1 else groups[group[rows]]
@@ -122,10 +123,12 @@ class Batch(NamedTuple):
 
     def without_margins(self) -> Receivers:
         """Return the receivers with the radio's true thresholds, which leave out `margin_db`."""
-        margin = linear(self.entries.transmissions.margin_db[self.entries.member[self.signals]])
+        margin = linear(self.entries.transmissions.margin_db[self.entries.member])
+        if (margin == 1).all():
+            return self.receivers
         return self.receivers._replace(
-            threshold=self.receivers.threshold / margin[np.arange(len(self.own)), self.own],
-            thresholds=self.receivers.thresholds / margin,
+            threshold=self.receivers.threshold / margin[self.entry],
+            thresholds=self.receivers.thresholds / margin[self.signals],
         )
 
     def decodes_under(self, fading: Floats) -> Bools:

@@ -17,8 +17,8 @@ from stdma.io.tables.schemas import LINKS, POSITIONS
 from stdma.io.tables.table import Table, read_table, row_values
 from stdma.network import Link, MeasuredGains, Node
 from stdma.network.builders import pair_id
+from stdma.network.builders.graphs import graph_parts
 from stdma.network.builders.matrices import own_ends
-from stdma.network.builders.objects import graph_parts
 from stdma.network.builders.synonyms import AXES, GAIN_COLUMNS
 from stdma.network.faults import listing, shown, warn
 
@@ -73,7 +73,7 @@ def add_graph(draft: Draft, source: Source) -> None:
     """Add the nodes, links and gains of a GraphML file, as `Network.from_networkx` reads them."""
     graph = read_graph(source)
     try:
-        nodes, links, gains_db = graph_parts(graph)
+        nodes, links, gains_db = graph_parts(graph, draft.fields)
         if gains_db:
             draft.fields["gains_db"] = MeasuredGains.from_mapping(gains_db)
     except InputError as error:

@@ -1,8 +1,6 @@
-"""The parts of a network, from the arrays and graphs of a Python program."""
+"""The parts of a network, from the lists, mappings and arrays of a Python program."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
 from numbers import Real
 from typing import Any, TypeAlias, TypedDict
 
@@ -11,8 +9,17 @@ import numpy as np
 from stdma.arrays import Floats
 from stdma.errors import InputError, require_choice
 from stdma.network.builders import matrices
+from stdma.network.builders.data_frames import (
+    demands_by_link,
+    is_counting,
+    is_data_frame,
+    labelled_matrix,
+    links_of,
+    positioned,
+)
+from stdma.network.builders.ids import as_id, as_ids, pair_id, require_distinct
 from stdma.network.faults import listing, shown
-from stdma.network.gains import MeasuredGains
+from stdma.network.gains import LinkGains
 from stdma.network.parts import Antenna, Flow, Link, Mode, Node
 
 LinkSpecs: TypeAlias = Iterable[Link | Sequence[Any]]
@@ -38,48 +45,35 @@ class NetworkOptions(TypedDict, total=False):
     min_power_dbm: float
 
 
-def as_id(value: Any) -> str:
-    """Return a name or a number as an id: 7.0 is "7"."""
-    if isinstance(value, Real) and not isinstance(value, int) and float(value).is_integer():
-        return str(int(float(value)))
-    return str(value)
-
-
-def pair_id(tx: str, rx: str) -> str:
-    """Return the id of a link that was given none."""
-    return f"{tx}->{rx}"
-
-
-def require_distinct(ids: Sequence[str], place: str) -> None:
-    """Raise `InputError` if an id repeats."""
-    if repeated := [name for name, count in Counter(ids).items() if count > 1]:
-        raise InputError(f"{place}: ids must be distinct, but these repeat: {listing(repeated)}.")
-
-
-def as_links(links: LinkSpecs) -> list[Link]:
-    """Return links given as `Link`, (tx, rx) or (tx, rx, demand)."""
+def as_links(links: LinkSpecs) -> Any:
+    """Return links given as `Link`, (tx, rx) or (tx, rx, demand). A DataFrame stays as it is."""
+    if is_data_frame(links):
+        return links
     return [link if isinstance(link, Link) else _pair_link(link) for link in links]
 
 
 def _pair_link(spec: Sequence[Any]) -> Link:
     if isinstance(spec, str) or not hasattr(spec, "__len__") or len(spec) not in (2, 3):
         raise InputError(f"links: {shown(spec)} is not a Link, (tx, rx) or (tx, rx, demand).")
-    tx, rx = as_id(spec[0]), as_id(spec[1])
+    tx, rx = as_id(spec[0]), as_ids(spec[1])
     return Link(pair_id(tx, rx), tx, rx, demand=spec[2] if len(spec) == 3 else 1)
 
 
-def placed_nodes(positions: Any, *, geographic: bool) -> list[Node]:
-    """Return the nodes of a mapping from id to coordinates, or of an array of rows."""
+def placed_nodes(positions: Any, *, geographic: bool) -> Any:
+    """Return the nodes of a mapping from id to coordinates, of an array of rows, or a DataFrame."""
+    if is_data_frame(positions):
+        return positioned(positions, geographic=geographic)
     axes = ("lat", "lon", "z") if geographic else ("x", "y", "z")
-    rows = positions.items() if isinstance(positions, Mapping) else enumerate(_rows(positions))
-    return [Node(as_id(name), **_coordinates(name, point, axes)) for name, point in rows]
+    rows = positions.items() if hasattr(positions, "items") else enumerate(_rows(positions))
+    return [Node(as_id(name), **coordinates(name, point, axes)) for name, point in rows]
 
 
 def _rows(positions: Any) -> Any:
     return np.atleast_1d(np.asarray(positions, dtype=object))
 
 
-def _coordinates(node: object, point: Any, axes: Sequence[str]) -> dict[str, Any]:
+def coordinates(node: object, point: Any, axes: Sequence[str]) -> dict[str, Any]:
+    """Return two or three numbers by the names of their axes."""
     if not hasattr(point, "__len__") or len(point) not in (2, 3):
         raise InputError(f"node {shown(node)}: {shown(point)} is not two or three coordinates.")
     return dict(zip(axes, point, strict=False))
@@ -101,51 +95,49 @@ def matrix_in_db(
     return matrices.in_db(values if rows == "tx" else values.T, unit, "matrix", reference)
 
 
-def matrix_parts(
-    gain_db: Floats,
-    links: LinkSpecs | None,
-    ids: Iterable[object] | None,
-    demands: Iterable[float] | None,
-) -> tuple[list[Link], MeasuredGains]:
-    """Return the links and gains of a matrix by node if `links` are given, else by link."""
+def matrix_fields(
+    gain_db: Floats, links: LinkSpecs | None, ids: Sequence[str], demands: Any
+) -> dict[str, Any]:
+    """Return a network's links and gains, from a matrix over the nodes or the links `ids`."""
     size = len(gain_db)
-    names = [as_id(name) for name in (range(size) if ids is None else ids)]
+    if hasattr(demands, "items") and {*ids} == (by_id := demands_by_link(demands)).keys():
+        demands = [by_id[name] for name in ids]
+    elif isinstance(demands, Mapping) or (
+        hasattr(demands, "items") and not is_counting(demands.index)
+    ):
+        raise InputError(f"demands: their labels must be those of the matrix, {listing(ids)}.")
     amounts = [1.0] * size if demands is None else list(demands)
-    for option, count in (("ids", len(names)), ("demands", len(amounts))):
+    for option, count in (("ids", len(ids)), ("demands", len(amounts))):
         if count != size:
             raise InputError(f"{option}: there are {count}, but the matrix has {size} rows.")
-    require_distinct(names, "ids")
+    require_distinct(ids, "ids")
     if links is None:
-        pairs = zip(names, amounts, strict=True)
+        pairs = zip(ids, amounts, strict=True)
         found = [Link(name, *matrices.own_ends(name), demand=demand) for name, demand in pairs]
-        return found, matrices.gains_by_link(gain_db, found)
+        return {"links": found, "gains_db": matrices.gains_by_link(gain_db, found)}
     if demands is not None:
         raise InputError("demands: with links, give each demand there, as (tx, rx, demand).")
-    return as_links(links), matrices.gains_by_node(gain_db, names)
+    given = as_links(links)
+    listed = links_of(given) if is_data_frame(given) else given
+    names, ends = {k.id for k in listed}, {n for k in listed for n in (k.tx, *k.receivers)}
+    if names and names <= {*ids} and not ends <= {*ids}:
+        return {"links": given, "link_gains_db": LinkGains.from_matrix(gain_db, ids)}
+    return {"links": given, "gains_db": matrices.gains_by_node(gain_db, ids)}
 
 
-def graph_parts(graph: Any) -> tuple[list[Node], list[Link], dict[str, dict[str, float]] | None]:
-    """Return the nodes, links and measured gains of a networkx graph."""
-    if not hasattr(graph, "is_directed"):
-        raise InputError(f"graph is {shown(graph)}, not a networkx graph.")
-    nodes = []
-    for name, data in graph.nodes(data=True):
-        position = _coordinates(name, data["pos"], "xyz") if "pos" in data else {}
-        nodes.append(Node(as_id(name), **position | _attributes(data, Node)))
-    links = []
-    gains_db: dict[str, dict[str, float]] = {}
-    seen: Counter[str] = Counter()
-    for start, end, data in graph.to_directed(as_view=True).edges(data=True):
-        tx, rx = as_id(start), as_id(end)
-        name = as_id(data["id"]) if "id" in data and graph.is_directed() else pair_id(tx, rx)
-        seen[name] += 1
-        if seen[name] > 1 and "id" not in data:  # Parallel edges of a multigraph.
-            name += f"#{seen[name]}"
-        links.append(Link(name, tx, rx, **_attributes(data, Link)))
-        if "gain_db" in data:
-            gains_db.setdefault(tx, {})[rx] = data["gain_db"]
-    return nodes, links, gains_db or None
-
-
-def _attributes(data: Mapping[str, Any], kind: type) -> dict[str, Any]:
-    return {f.name: data[f.name] for f in fields(kind) if f.kw_only and f.name in data}
+def matrix_and_ids(
+    matrix: Any, ids: Iterable[object] | None, *, by_link: bool
+) -> tuple[Any, list[str] | None]:
+    """Return a matrix and the ids of its rows and columns: `ids`, or else a DataFrame's labels."""
+    names = None if ids is None else list(map(as_id, ids))
+    if not is_data_frame(matrix):
+        return matrix, names
+    rows, columns = ({*map(as_id, axis)} for axis in matrix.axes)
+    if names is not None and rows != columns and {*names} != rows | columns:
+        return matrix, names  # The labels say nothing about `ids`, so those go by position.
+    matrix, labels = labelled_matrix(matrix, square=by_link)
+    if names is None or labels is None or sorted(names) != sorted(labels):
+        return matrix, names or labels
+    place = {label: i for i, label in enumerate(labels)}
+    order = [place[name] for name in names]
+    return np.asarray(matrix)[np.ix_(order, order)], names

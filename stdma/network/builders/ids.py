@@ -1,0 +1,33 @@
+"""The ids of nodes and links, which are text whatever they were given as."""
+
+from collections import Counter
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+from stdma.errors import InputError
+from stdma.network.faults import listing
+from stdma.network.parts import OneOrMoreNodes, as_tuple
+
+
+def as_id(value: Any) -> str:
+    """Return a name or a number as an id: 7.0 is "7"."""
+    if isinstance(value, Real) and not isinstance(value, int) and float(value).is_integer():
+        return str(int(float(value)))
+    return str(value)
+
+
+def as_ids(value: Any) -> OneOrMoreNodes:
+    """Return a list as several ids, and anything else as one. A tuple names a node of a grid."""
+    return tuple(map(as_id, value)) if isinstance(value, list) else as_id(value)
+
+
+def pair_id(tx: str, rx: OneOrMoreNodes) -> str:
+    """Return the id of a link that was given none."""
+    return f"{tx}->{';'.join(as_tuple(rx))}"
+
+
+def require_distinct(ids: Sequence[str], place: str) -> None:
+    """Raise `InputError` if an id repeats."""
+    if repeated := [name for name, count in Counter(ids).items() if count > 1]:
+        raise InputError(f"{place}: ids must be distinct, but these repeat: {listing(repeated)}.")
