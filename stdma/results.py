@@ -336,7 +336,8 @@ def _link_table(result: _Result) -> Table:
     if isinstance(result, Optimum):
         by_link["capacity"] = result.capacities
     if isinstance(result, Routing):
-        by_link["load"] = load = defaultdict(float)
+        load: dict[str, float] = defaultdict(float)
+        by_link["load"] = load
         for path in (path for flow in result.flows for path in flow.paths):
             for link in path.links:
                 load[link] += path.amount

@@ -54,7 +54,7 @@ _BULKY_LAST = (
 
 def result_json(result: Result) -> str:
     """Return the text of a result file, in standard JSON."""
-    name = _FORMATS[type(result)]
+    name = next(name for kind, name in _FORMATS.items() if isinstance(result, kind))
     return document_text(name, _version(result), _plain(result), last=_BULKY_LAST)
 
 

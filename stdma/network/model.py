@@ -108,7 +108,8 @@ class Network(Description):
         """Return a network with a link for each edge; an undirected edge gives one each way.
 
         Node attributes are `pos` and the fields of `Node`. Edge attributes are `gain_db` and the
-        fields of `Link`. Each may go by any name that it has as a column. Positions count once `exponent` is given.
+        fields of `Link`. Each may go by any name that it has as a column. Positions count once
+        `exponent` is given.
         """
         loss = {
             "reference_loss_db": reference_loss_db,
@@ -174,7 +175,7 @@ class Network(Description):
 
 
 def _row(record: object, names: list[str]) -> dict[str, Any]:
-    """Return a record's cells, such that the DataFrame reads back: an antenna has a column a key."""
+    """Return a record's cells, in a form that reads back: an antenna's keys are columns."""
     row = {name: getattr(record, name) for name in names}
     if antenna := row.pop("antenna", None):
         row |= asdict(antenna)

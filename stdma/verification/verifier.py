@@ -103,13 +103,15 @@ def _activation_faults(
 def _weight(transmissions: Transmissions, result: Activation, weights: Weights) -> float:
     """Return the sum of the weights of the active links."""
     links = transmissions.network.links
-    if not isinstance(weights, Mapping):
-        if len(weights) != len(links):
-            raise InputError(
-                f"weights: {len(weights)} values for {len(links)} links. Give one for each link."
-            )
-        weights = {link.id: float(weight) for link, weight in zip(links, weights, strict=True)}
-    return total(weights.get(sent.link, 0.0) for sent in result.transmissions)
+    if hasattr(weights, "items"):
+        by_id = dict(weights.items())
+    elif len(weights) == len(links):
+        by_id = {link.id: float(weight) for link, weight in zip(links, weights, strict=True)}
+    else:
+        raise InputError(
+            f"weights: {len(weights)} values for {len(links)} links. Give one for each link."
+        )
+    return total(by_id.get(sent.link, 0.0) for sent in result.transmissions)
 
 
 def _refuse(subject: str, faults: Iterator[str]) -> None:

@@ -5,7 +5,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stdma import Flow, InputError, Link, Mode, Network, Node, PathLoss, read_network, write_network
+from stdma import (
+    Antenna,
+    Flow,
+    InputError,
+    Link,
+    Mode,
+    Network,
+    Node,
+    PathLoss,
+    read_network,
+    write_network,
+)
 from tests.io.support import saved
 
 pytestmark = pytest.mark.filterwarnings("ignore::stdma.StdmaWarning")
@@ -41,6 +52,51 @@ def test_round_trip(network):
     assert (document["format"], document["version"]) == ("stdma-network", 1)
 
 
+def with_part(part, **values):
+    first, *rest = getattr(EVERYTHING, part)
+    return {part: [replace(first, **values), *rest]}
+
+
+BEAM = Antenna(8, beamwidth_deg=60, sidelobe_dbi=-8, azimuth_deg=0, pattern="flat")
+AT_NODES = {"residual_db": -20, "radios": 1, "antenna": BEAM, "self_interference_db": -90}
+AT_LINKS = {"margin_db": 0, "ack_sinr_db": 0, "min_power_dbm": -1 - 1 / 3}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        *({key: value} for key, value in (AT_NODES | AT_LINKS).items()),
+        *(with_part("nodes", **{key: v}) for key, v in (AT_NODES | {"power_dbm": 0}).items()),
+        *(with_part("links", **{key: v}) for key, v in AT_LINKS.items()),
+        {"channels": 1},
+        {"channels": np.array([26, 11])},
+        {"link_gains_db": {"down": {"down": -60.5, '"up"': -70}}},
+        with_part("links", allowed_channels=[0]),
+        with_part("links", rx=["007"]),
+        with_part("flows", target=["007", "never heard"]),
+    ],
+)
+def test_each_key_of_the_radio_makes_version_2_and_reads_back(change):
+    network = replace(EVERYTHING, **change)
+    write_network(network, "network.json")
+    assert read_network("network.json") == network
+    assert json.loads(Path("network.json").read_bytes())["version"] == 2
+
+
+def test_numbers_in_a_list_of_nodes_are_ids_and_quoted_channels_are_numbers():
+    text = SMALL.replace('"id": "l", ', "").replace(
+        '"rx": "2"', '"rx": [2], "allowed_channels": ["1"]'
+    )
+    network = read_network(saved("n.json", text.replace('"version": 1', '"channels": "2"')))
+    assert network.links == (Link("1->2", "1", ["2"], allowed_channels=[1]),)
+
+
+def test_a_fault_in_an_antenna_names_its_place():
+    text = SMALL.replace('"version": 1', '"nodes": [{"id": 1, "antenna": {"gain_db": 3}}]')
+    with pytest.raises(InputError, match=r"nodes\[0\], antenna: the key 'gain_db' is unknown"):
+        read_network(saved("n.json", text))
+
+
 def test_a_network_is_written_only_as_json():
     with pytest.raises(InputError, match=r"ends in \.json"):
         write_network(EVERYTHING, "network.csv")
@@ -65,7 +121,7 @@ def test_ordinary_ways_of_saving_read_alike(content):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2, "new": 0', "stdma-network version 2"),
+        ('"version": 1', '"version": 3, "new": 0', "stdma-network version 3"),
         ('"version": 1', '"version": 0', "must be 1"),
         ("stdma-network", "stdma-schedule", "the format is 'stdma-schedule'"),
         ('"sinr_db"', '"sinr"', "key 'sinr' is unknown. Did you mean 'sinr_db'?"),

@@ -10,9 +10,13 @@ import pytest
 
 import stdma
 from stdma import (
+    Acknowledgement,
     Activation,
     InputError,
+    Optimum,
+    PricePart,
     Progress,
+    Reception,
     RoutedFlow,
     Routing,
     Schedule,
@@ -124,3 +128,83 @@ def test_an_unknown_suffix_writes_nothing():
     with pytest.raises(InputError, match=r"\.json or \.csv"):
         write_result(SCHEDULE, "result.xlsx")
     assert not list(Path().iterdir())
+
+
+def with_sent(**fields):
+    sent = (replace(SENT[1], **fields), SENT[1])
+    return replace(SCHEDULE, slots=(Slot(duration=5, transmissions=sent),))
+
+
+def with_flow(**fields):
+    return replace(RESULTS[3], flows=(replace(RESULTS[3].flows[0], **fields),))
+
+
+POWER_DBM = 12.345678901234567
+VERSION_2 = [
+    with_sent(channel=0),
+    with_sent(power_dbm=POWER_DBM),
+    with_sent(ack=Acknowledgement(cancels=("007",), sinr_db=1.5)),
+    with_sent(receptions=(Reception(node="b", sinr_db=-3), Reception(node="c", sinr_db=2))),
+    with_flow(target=("b", "c")),
+    with_flow(paths=(replace(PATHS[0], times=(0,)),)),
+    replace(RESULTS[3], one_frame=True),
+    replace(SCHEDULE, price_parts=(PricePart(share=0.5, prices=LinkValues({"Süd": 2 / 3})),)),
+]
+
+
+@pytest.mark.parametrize(
+    ("result", "version"), [*((r, 1) for r in RESULTS), *((r, 2) for r in VERSION_2)]
+)
+def test_version_2_is_written_only_where_one_of_its_keys_is_used(result, version):
+    write_result(result, "r.json")
+    assert json.loads(Path("r.json").read_text("utf-8"))["version"] == version
+    assert hash(read_result("r.json")) == hash(result)
+    assert read_result("r.json") == result
+
+
+def test_csv_gains_the_columns_that_are_used_and_keeps_every_digit_of_a_power():
+    ack = Acknowledgement(cancels=("=x", "y"), sinr_db=1 / 3)
+    write_result(with_sent(channel=11, power_dbm=POWER_DBM, ack=ack), "r.csv")
+    header, first, second = csv.reader(Path("r.csv").read_text("utf-8-sig").splitlines())
+    assert header[7:] == ["channel", "power_dbm", "ack_cancels", "ack_sinr_db"]
+    assert (first[7:], second[7:]) == (["11", repr(POWER_DBM), "'=x | y", "0.333333"], [""] * 4)
+
+
+def test_an_optimum_is_saved_with_its_variables():
+    variables = {"x": np.array([[1.5, np.inf]]), "t": np.array(2.0), "z": np.array([1 + 2j])}
+    fields = {"value": 1.0, "bound": 1.5, "capacities": LinkValues({"Süd": 0.5})}
+    optimum = Optimum(**FRAME | {"fractional": True}, **fields, variables=variables)
+    write_result(optimum, "optimum.json")
+    again = read_result("optimum.json")
+    assert again == optimum
+    np.testing.assert_equal(again.variables, variables)
+    assert again.variables["t"].shape == ()
+    assert again.to_pandas("links").set_index("link")["capacity"].to_dict() == {
+        "Süd": 0.5,
+        "=A1": 0,
+    }
+
+
+def test_a_result_gives_its_slots_links_and_paths_to_pandas():
+    routing = RESULTS[3]
+    assert routing.to_pandas()[["slot", "start", "link", "cancels"]].values.tolist() == [
+        [1, 0, "=A1", ("Süd", "007")],
+        [1, 0, "Süd", ()],
+        [2, 3, "Süd", ()],
+    ]
+    assert routing.to_pandas("links").to_dict("records")[0] == {
+        "link": "Süd",
+        "airtime": 5,
+        "price": 1 / 3,
+        "load": 0.5,
+        "least_sinr_db": -3,
+    }
+    assert routing.to_pandas("paths").values.tolist() == [[1, "a", "b", 0.5, 1, ("Süd",)]]
+    with pytest.raises(InputError, match="Choose from slots, links"):
+        SCHEDULE.to_pandas("paths")
+
+
+def test_a_notebook_shows_ids_as_text():
+    page = with_sent(link="<script>")._repr_html_()
+    assert "<td>&lt;script&gt;</td>" in page
+    assert "length: <b>5</b>" in page

@@ -3,7 +3,7 @@ import pickle
 
 import pytest
 
-from stdma import Flow, InputError, Link, Mode, Network, Node, PathLoss
+from stdma import Antenna, Flow, InputError, Link, Mode, Network, Node, PathLoss
 from stdma.network import Transmissions, transmissions
 
 A, B = Node("alpha", x=0, y=0), Node("beta", x=10, y=0)
@@ -28,6 +28,35 @@ def link(**values):
         (link(demand=-1), "link 'l': demand is -1"),
         (link(demand=math.nan), "demand is nan"),
         (link(demand=True), "demand is True"),
+        ({"residual_db": 20}, "residual_db is 20, but must be a number from -300 to 0"),
+        ({"radios": 0}, "radios is 0, but must be a whole number from 1"),
+        ({"nodes": [A, Node("beta", x=1, y=1, radios=1.5)]}, "node 'beta': radios is 1.5"),
+        ({"channels": 0}, "channels is 0"),
+        ({"channels": []}, "channels lists 0 channels"),
+        ({"channels": [11, 11]}, "channels lists 11 twice"),
+        ({"channels": [1, "six"]}, "channels lists 'six', but a channel id is a whole number"),
+        (link(allowed_channels=[]), "link 'l': allowed_channels lists 0 channels"),
+        (link(allowed_channels=3), "allowed_channels is 3, but must be a list"),
+        (link(allowed_channels=[2]) | {"channels": 2}, "channel 2, but the network has 0, 1"),
+        ({"antenna": Antenna(8, beamwidth_deg=400, sidelobe_dbi=0)}, "beamwidth_deg is 400"),
+        ({"antenna": Antenna(8, beamwidth_deg=60)}, "needs both beamwidth_deg and sidelobe_dbi"),
+        ({"antenna": Antenna(8, beamwidth_deg=60, sidelobe_dbi=20)}, "at most gain_dbi, 8"),
+        ({"antenna": Antenna(8, pattern="cone")}, "pattern is 'cone'"),
+        ({"antenna": {"gain_db": 8}}, "'gain_db' is unknown. Did you mean 'gain_dbi'?"),
+        ({"antenna": 8}, "must be a stdma.Antenna"),
+        (
+            {"antenna": Antenna(3), "path_loss": None, "gains_db": {"alpha": {"beta": -60}}},
+            "has an antenna, but only measured gains",
+        ),
+        ({"links": [Link("l", "alpha", ["beta", "beta"])]}, "lists the receiver 'beta' twice"),
+        ({"links": [Link("l", "alpha", [])]}, "must list one or more ids"),
+        ({"links": [Link("l", "alpha", ["beta"], ack_sinr_db=0)]}, "cannot be acknowledged"),
+        ({"flows": [Flow("alpha", ["beta", "alpha"])]}, "starts and ends at node 'alpha'"),
+        (link(ack_sinr_db=71), "SNR of 70 dB for its acknowledgement at 'alpha', below its"),
+        (link(margin_db=68), "threshold of 71 dB (with a margin of 68 dB)"),
+        (link(min_power_dbm=1), "has a min_power_dbm of 1, above its power_dbm of 0"),
+        (link(min_power_dbm=-9, modes=[Mode("m", power_dbm=-10)]), "'m', below its min_power_dbm"),
+        (link(min_power_dbm=-9, modes=[Mode("m", power_dbm=1)]), "'m', above its power_dbm of 0"),
         (link(rate=0), "rate is 0"),
         (link(stages=1.5), "whole number"),
         (link(demand=1e15, rate=0.1), "needs 1e+16 slots"),

@@ -86,3 +86,14 @@ def test_a_mesh_is_connected_and_its_flows_are_distinct():
 def test_bad_options(dataset, options, message):
     with pytest.raises(InputError, match=message):
         generate(dataset, **options)
+
+
+@pytest.mark.parametrize(("flows", "expected"), [(0, 26), (7, 7)])
+def test_every_flow_may_end_at_any_gateway(flows, expected):
+    network = generate("mesh", nodes=30, gateways=4, flows=flows, seed=2)
+    [gateways] = {flow.target for flow in network.flows}
+    sources = {flow.source for flow in network.flows}
+    assert (len(set(gateways)), len(network.flows), len(sources)) == (4, expected, expected)
+    assert network.links == generate("mesh", nodes=30, seed=2).links
+    with pytest.raises(InputError, match="fewer gateways or flows"):
+        generate("grid", nodes=4, gateways=4)

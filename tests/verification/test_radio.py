@@ -160,10 +160,6 @@ LINE = Network(
 )
 
 
-def changed(record, **fields):
-    return {name: value(record) if callable(value) else value for name, value in fields.items()}
-
-
 @pytest.mark.parametrize(
     ("members", "at", "change", "message"),
     [
@@ -187,7 +183,8 @@ def test_each_false_claim_is_named(members, at, change, message):
     t = Transmissions.of(LINE)
     [[*sent]] = describe(t, SIC, [members])
     verify_set(t, SIC, sent)
-    sent[at] = replace(sent[at], **changed(sent[at], **change))
+    values = {name: new(sent[at]) if callable(new) else new for name, new in change.items()}
+    sent[at] = replace(sent[at], **values)
     with pytest.raises(VerificationError, match=message):
         verify_set(t, SIC, sent)
 

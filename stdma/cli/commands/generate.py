@@ -27,6 +27,9 @@ def generate(
     side_m: Annotated[float | None, option(_ANY, "METRES", "The side of the square.")] = None,
     nodes: Annotated[int | None, option(_MESH, "N", "How many nodes.")] = None,
     flows: Annotated[int, option(_MESH, "N", "How many end-to-end flows to add.")] = 0,
+    gateways: Annotated[
+        int, option(_MESH, "N", "How many nodes are gateways. The others send to any of them.")
+    ] = 0,
     output: NetworkOutput,
 ) -> None:
     """Make a random network from a seed.
@@ -50,6 +53,7 @@ def generate(
                 side_m=side_m,
                 nodes=nodes,
                 flows=flows,
+                gateways=gateways,
             )
         except InputError as error:
             raise InputError(as_flags(str(error), r"\b(side_m|sinr_db)\b")) from error

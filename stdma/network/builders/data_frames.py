@@ -120,11 +120,8 @@ def labelled_matrix(frame: Any, *, square: bool) -> tuple[Any, list[str] | None]
 
 def _numbers(frame: Any) -> Any:
     """Return a DataFrame's values, with NaN for each of pandas' ways to miss one."""
-    return (
-        frame
-        if all(isinstance(t, np.dtype) for t in frame.dtypes)
-        else frame.to_numpy(object, na_value=np.nan)
-    )
+    is_plain = all(isinstance(kind, np.dtype) for kind in frame.dtypes)
+    return frame if is_plain else frame.to_numpy(object, na_value=np.nan)
 
 
 def is_counting(labels: Iterable[object]) -> bool:

@@ -27,7 +27,7 @@ def field_values(data: Mapping[Any, Any], columns: Columns, place: str) -> dict[
 
 
 def node_from(name: object, values: Mapping[str, Any], common: Antenna | None) -> Node:
-    """Return a node. Antenna values without a gain change the `common` antenna, as by an azimuth."""
+    """Return a node. Antenna values without a gain, such as an azimuth, change `common`."""
     own = {field: value for field, value in values.items() if field not in ANTENNA_COLUMNS}
     own.pop("id", None)
     if "x" in own and "y" in own:

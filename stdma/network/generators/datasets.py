@@ -35,12 +35,15 @@ def generate(
     side_m: float | None = None,
     nodes: int | None = None,
     flows: int = 0,
+    gateways: int = 0,
 ) -> Network:
     """Return a random network with the paper's radio: 30 dBm, noise -100 dBm and exponent 4.
 
     "sparse-i", "dense-i", "sparse-n" and "dense-n" scatter `links` (30 by default) separate links
     over a square of 1,000 m or 500 m; in "-n" they are 3 to 200 m long. "grid" and "mesh" link the
-    nearest of `nodes` shared nodes, both ways, and add `flows` that each have a route.
+    nearest of `nodes` shared nodes, both ways, and add `flows` that each have a route. With
+    `gateways`, that many random nodes are the target of every flow, and any of them will do; each
+    other node then sends one flow, unless `flows` asks for fewer.
 
     `sinr_db="mixed"` draws each threshold from -6, -3 and 3 dB, and weights each link by
     log2(1 + threshold). Demands are uniform from 1 to `max_demand`. A link's demand and place do
@@ -50,6 +53,7 @@ def generate(
     _require("links", links, 1, 100_000)
     _require("nodes", nodes, 2, 20_000)
     _require("flows", flows, 0, 100_000)
+    _require("gateways", gateways, 0, 20_000)
     _require("seed", seed, -(2**64), 2**64)
     _require("max_demand", max_demand, 1, MAX_AMOUNT)
     _require("side_m", side_m, 10, 1e7, whole=False)
@@ -59,9 +63,11 @@ def generate(
     links, nodes = (None if count is None else int(count) for count in (links, nodes))
     if dataset not in _PAPER:
         parts = _shared_nodes(draws, meshes.layout(dataset, draws.stream, nodes, links, side_m))
-        parts["flows"] = _flows(draws, parts["links"], int(flows))
-    elif nodes is not None or flows:
-        raise InputError(f"{dataset} has separate links. nodes and flows are for grid and mesh.")
+        parts["flows"] = _flows(draws, parts["links"], int(flows), int(gateways))
+    elif nodes is not None or flows or gateways:
+        raise InputError(
+            f"{dataset} has separate links. gateways, nodes and flows are for grid and mesh."
+        )
     else:
         side, shortest, longest = _PAPER[dataset]
         parts = _separate_links(draws, links or 30, side_m or side, shortest, longest)
@@ -150,7 +156,12 @@ def _shared_nodes(draws: _Draws, layout: meshes.Layout) -> dict[str, Any]:
     return {"nodes": nodes, "links": links}
 
 
-def _flows(draws: _Draws, links: list[Link], count: int) -> list[Flow]:
+def _flows(draws: _Draws, links: list[Link], count: int, gateways: int) -> list[Flow]:
     uniform = draws.stream("flows")
-    ends = meshes.connected_pairs([(link.tx, link.receivers[0]) for link in links], count, uniform)
+    pairs = [(link.tx, link.receivers[0]) for link in links]
+    if gateways:
+        sources, targets = meshes.gateway_traffic(pairs, gateways, count, draws.stream("gateways"))
+        target = targets if gateways > 1 else targets[0]
+        return [Flow(source, target, draws.demand(uniform)) for source in sources]
+    ends = meshes.connected_pairs(pairs, count, uniform)
     return [Flow(source, target, draws.demand(uniform)) for source, target in ends]

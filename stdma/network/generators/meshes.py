@@ -51,11 +51,7 @@ def connected_pairs(
     links: Sequence[tuple[T, T]], count: int, uniform: Callable[[], float]
 ) -> list[tuple[T, T]]:
     """Return `count` distinct random (source, target) pairs that two-way links connect."""
-    forest, present = _Forest[T](), set(links)
-    for tx, rx in links:
-        if (rx, tx) in present:
-            forest.join(tx, rx)
-    groups = forest.groups()
+    groups = _components(links)
     ends = list(accumulate((len(group) * (len(group) - 1) for group in groups), initial=0))
     if count > ends[-1]:
         raise InputError(f"The links connect only {ends[-1]} pairs, too few for {count} flows.")
@@ -68,6 +64,33 @@ def connected_pairs(
         source, other = divmod(number - ends[at], len(group) - 1)
         pairs.append((group[source], group[other + (other >= source)]))
     return pairs
+
+
+def gateway_traffic(
+    links: Sequence[tuple[T, T]], gateways: int, count: int, uniform: Callable[[], float]
+) -> tuple[list[T], list[T]]:
+    """Return `count` random sources, or all for 0, and random gateways that they can reach."""
+    nodes = list(dict.fromkeys(node for link in links for node in link))
+    shuffled = sorted(nodes, key=lambda _: uniform())
+    targets = set(shuffled[:gateways])
+    reached = {node for group in _components(links) if targets & {*group} for node in group}
+    sources = [node for node in shuffled[gateways:] if node in reached]
+    if len(sources) < max(count, 1):
+        raise InputError(
+            f"Beside {gateways} gateways, the links connect only {len(sources)} nodes to one. Ask "
+            "for more nodes or links, or for fewer gateways or flows."
+        )
+    chosen = set(sources[: count or None])
+    return [n for n in nodes if n in chosen], [n for n in nodes if n in targets]
+
+
+def _components(links: Sequence[tuple[T, T]]) -> list[list[T]]:
+    """Return the groups of nodes that two-way links connect."""
+    forest, present = _Forest[T](), set(links)
+    for tx, rx in links:
+        if (rx, tx) in present:
+            forest.join(tx, rx)
+    return forest.groups()
 
 
 def _nearest_edges(points: list[tuple[float, float]], count: int) -> list[tuple[int, int]]:
