@@ -13,6 +13,9 @@ from stdma._version import __version__ as __version__
 _EXPORTS = {
     "stdma.pricing.custom": ("Pricer",),
     "stdma.activation.solve": ("Activator", "activate"),
+    "stdma.deployment.exporting": ("export",),
+    "stdma.deployment.simulation": ("Simulation", "simulate"),
+    "stdma.evaluation.judging": ("Evaluation", "Shortfall", "evaluate"),
     "stdma.errors": (
         "InputError",
         "MissingExtraError",
@@ -54,12 +57,18 @@ if TYPE_CHECKING:
     from stdma.certificates import Verification as Verification
     from stdma.certificates import verify as verify
     from stdma.convex.optimize import optimize as optimize
+    from stdma.deployment.exporting import export as export
+    from stdma.deployment.simulation import Simulation as Simulation
+    from stdma.deployment.simulation import simulate as simulate
     from stdma.errors import InputError as InputError
     from stdma.errors import MissingExtraError as MissingExtraError
     from stdma.errors import SolverError as SolverError
     from stdma.errors import StdmaError as StdmaError
     from stdma.errors import StdmaWarning as StdmaWarning
     from stdma.errors import VerificationError as VerificationError
+    from stdma.evaluation.judging import Evaluation as Evaluation
+    from stdma.evaluation.judging import Shortfall as Shortfall
+    from stdma.evaluation.judging import evaluate as evaluate
     from stdma.io import read_network as read_network
     from stdma.io import read_result as read_result
     from stdma.io import write_network as write_network

@@ -1,7 +1,8 @@
 """What standard error shows while a solver runs."""
 
 import math
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -21,6 +22,7 @@ LIVE_LINE: dict[str, Any] = {"transient": True, "redirect_stdout": False, "redir
 
 _QUIET_S = 1.0  # Shorter runs show nothing.
 _LOG_INTERVAL_S = 10.0
+_REFRESH_S = 0.1
 
 
 @cache
@@ -86,3 +88,35 @@ def _with_bar(quantity: str, progress: Progress, time_limit: float) -> Renderabl
     bar = ProgressBar(total=1, completed=progress.seconds / max(time_limit, _QUIET_S), width=12)
     row.add_row(bar, _line(quantity, progress))
     return row
+
+
+@contextmanager
+def share_done(activity: str, stop: StopRequest) -> Iterator[Callable[[float], None]]:
+    """Like `watching`, for work that tells what share of it is done."""
+    screen = console.err()
+    live = Live(console=screen, auto_refresh=False, **LIVE_LINE)
+    started = time.monotonic()
+    next_update = _QUIET_S if screen.is_interactive else _LOG_INTERVAL_S
+
+    def watch(share: float) -> None:
+        nonlocal next_update
+        stop.defer()
+        if stop.received:
+            raise KeyboardInterrupt
+        if (seconds := time.monotonic() - started) < next_update:
+            return
+        line = f"{activity}: {share:.0%} done, about {seconds * (1 - share) / share:.0f} s left"
+        if screen.is_interactive:
+            next_update = seconds + _REFRESH_S
+            row = Table.grid(padding=(0, 1))
+            row.add_row(ProgressBar(total=1, completed=share, width=12), line)
+            live.start()
+            live.update(row, refresh=True)
+        else:
+            next_update = seconds + _LOG_INTERVAL_S
+            console.note(line)
+
+    try:
+        yield watch
+    finally:
+        live.stop()

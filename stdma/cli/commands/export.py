@@ -1,0 +1,83 @@
+"""`stdma export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import stdma
+from stdma.cli.destinations import check_destinations, output_option
+from stdma.cli.display import console
+from stdma.cli.options import OUTPUT, option
+from stdma.cli.reading import NetworkSource
+from stdma.errors import InputError
+
+_EMANE = "EMANE"
+
+
+def export(
+    *,
+    to: Annotated[
+        str | None,
+        option(
+            OUTPUT,
+            "FORMAT",
+            "timetable (each node's cells), emane (its TDMA schedule) or csv (the activation "
+            "sets). Default: emane for a name in .xml, else timetable.",
+        ),
+    ] = None,
+    output: Annotated[list[Path] | None, output_option("The file to write.")] = None,
+    slot_us: Annotated[int, option(_EMANE, "N", "The slot, in microseconds.")] = 10_000,
+    overhead_us: Annotated[int, option(_EMANE, "N", "The part of it without data.")] = 0,
+    datarate_bps: Annotated[
+        float, option(_EMANE, "BPS", "The data rate of the slowest link or mode. Others scale.")
+    ] = 1_000_000,
+    bandwidth_hz: Annotated[float, option(_EMANE, "HZ", "The width of a channel.")] = 1_000_000,
+    frequencies_hz: Annotated[
+        str | None,
+        option(
+            _EMANE, "LIST", "Each channel's centre, as in 2.41e9,2.42e9. Default: from 2.405e9."
+        ),
+    ] = None,
+    source: NetworkSource,
+    saved: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved whole-slot result.")],
+) -> None:
+    """Write a saved schedule for a testbed or a simulator.
+
+    The result is verified first, so give the same tables and radio options as when solving.
+    For example:
+
+        stdma export mesh.json schedule.json --to timetable -o cells.csv
+    """
+    from stdma.deployment.exporting import SUFFIXES, format_for
+
+    if not output:
+        raise InputError("There is no file to write. Name one, as in -o cells.csv.")
+    for path in output:
+        suffix = SUFFIXES[format_for(path, to)]
+        check_destinations("--output", [path], [suffix], [*source.paths, saved])
+    network, result = source.read(), stdma.read_result(saved)
+    for path in dict.fromkeys(output):
+        first, *others = stdma.export(
+            network,
+            result,
+            path,
+            to=to,
+            slot_us=slot_us,
+            overhead_us=overhead_us,
+            datarate_bps=datarate_bps,
+            bandwidth_hz=bandwidth_hz,
+            frequencies_hz=_frequencies(frequencies_hz),
+        )
+        console.note(f"Saved {first}")
+        for other in others:
+            console.note(f"Saved {other}, which gives each node's NEM number")
+
+
+def _frequencies(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"frequencies_hz: {text!r} is not a list of numbers. Give one such as 2.41e9,2.42e9."
+        ) from None

@@ -1,0 +1,71 @@
+"""A verified result as the slots that a network plays."""
+
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+from stdma.certificates import verify
+from stdma.network import Link, Network, Transmissions, with_candidate_links
+from stdma.results import Activation, Optimum, Routing, Schedule, Slot, Transmission
+
+Result: TypeAlias = Schedule | Activation | Routing | Optimum
+
+
+@dataclass(frozen=True)
+class PlayedFrame:
+    """Slots in playing order, and the transmissions of the network that they name."""
+
+    transmissions: Transmissions
+    slots: tuple[Slot, ...]
+
+    @classmethod
+    def of(cls, network: Network, result: Result) -> Self:
+        """Return the frame of `result`, or raise `VerificationError`. An activation is one slot."""
+        verify(network, result)
+        if isinstance(result, Routing):
+            network = with_candidate_links(network)
+        if isinstance(result, Activation):
+            slots: tuple[Slot, ...] = (Slot(duration=1, transmissions=result.transmissions),)
+        else:
+            slots = result.slots
+        return cls(Transmissions.of(network), slots)
+
+    @property
+    def length(self) -> float:
+        """The sum of the durations."""
+        return sum(slot.duration for slot in self.slots)
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """The ids of all nodes, in the network's order."""
+        return self.transmissions.propagation.ids
+
+    def numbered_slots(self) -> list[tuple[range, Slot]]:
+        """Return each activation set of a whole-slot frame with its slots, counted from 0."""
+        numbered, start = [], 0
+        for slot in self.slots:
+            numbered.append((range(start, start + int(slot.duration)), slot))
+            start += int(slot.duration)
+        return numbered
+
+    def index(self, sent: Transmission) -> int:
+        """Return the place of `sent` in the arrays of `transmissions`."""
+        return self.transmissions.index[sent.link, sent.mode]
+
+    def link(self, sent: Transmission) -> Link:
+        """Return the link that sends."""
+        return self.transmissions.network.links[int(self.transmissions.link[self.index(sent)])]
+
+    def channel(self, sent: Transmission) -> int:
+        """Return the id of its channel, which is 0 in a network that names none."""
+        return self.transmissions.channels[0] if sent.channel is None else sent.channel
+
+    def power_dbm(self, sent: Transmission) -> float:
+        """Return the power at which it sends."""
+        full = self.transmissions.power_dbm[self.index(sent)]
+        return float(full if sent.power_dbm is None else sent.power_dbm)
+
+
+def cancels_any(sent: Transmission) -> bool:
+    """Return whether some receiver of a transmission, or of its acknowledgement, cancels."""
+    in_ack = sent.ack and sent.ack.cancels
+    return bool(sent.cancels or in_ack or any(heard.cancels for heard in sent.receptions))

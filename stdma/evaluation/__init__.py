@@ -1,0 +1,1 @@
+"""Judging the schedules and activation sets that users make themselves."""

@@ -1,0 +1,205 @@
+"""`evaluate`: anyone's slots, judged by the verifier and set against stdma's bound."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from stdma.errors import SolverError, VerificationError
+from stdma.evaluation.slots import Lookup, read_slots
+from stdma.network import Network, Transmissions
+from stdma.network.schemes import Scheme, scheme_named
+from stdma.pricing.settings import Settings, transmissions_of
+from stdma.results import (
+    OPTIMALITY_TOLERANCE,
+    LinkValues,
+    ProgressCallback,
+    Schedule,
+    Slot,
+    Status,
+    StopReason,
+    relative_gap,
+)
+from stdma.scheduling.solve import schedule
+from stdma.verification import Failure, examine, verify_result
+from stdma.verification.claim_faults import capacities, demand_faults, falls_short
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Shortfall:
+    """A receiver that misses its threshold by `shortfall_db`, even after the best cancellations.
+
+    With `ack`, `node` is the link's sender, and what it misses is the acknowledgement.
+    """
+
+    slot: int | str
+    link: str
+    node: str
+    channel: int
+    ack: bool
+    sinr_db: float
+    shortfall_db: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation:
+    """The verdict on a user's slots.
+
+    `faults` says in words all that is wrong. Of that, `shortfalls` has the receivers that fail,
+    and `unmet` the amount that each link lacks. Only valid slots have a `schedule`, which holds
+    them with their cancellations and the bound, and a `best`, which is stdma's own schedule.
+    """
+
+    valid: bool
+    length: float
+    lower_bound: float | None = None
+    gap: float | None = None
+    faults: tuple[str, ...] = ()
+    shortfalls: tuple[Shortfall, ...] = field(default=(), repr=False)
+    unmet: Mapping[str, float] = field(default=LinkValues(), repr=False)
+    schedule: Schedule | None = field(default=None, repr=False)
+    best: Schedule | None = field(default=None, repr=False)
+
+
+def evaluate(
+    network: Network,
+    slots: object,
+    *,
+    scheme: str = "sic",
+    stages: int | None = None,
+    fractional: bool = False,
+    time_limit: float = 60,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+) -> Evaluation:
+    """Judge a schedule from any source and, if it is valid, find how far from optimal it is.
+
+    Each receiver makes the best cancellations that the scheme allows. Faults of the schedule are
+    returned, not raised. The options are those of `schedule`, which computes the bound.
+
+    Args:
+        slots: A list of slots, each a list of link ids; or a file or DataFrame with the columns
+            slot and link, or slot, tx and rx. A slot may also be {"links": ..., "duration": ...},
+            and a link (tx, rx) or {"link": ..., "mode": ..., "channel": ..., "power_dbm": ...}.
+        fractional: Compare with the best fractional schedule. A duration that is not whole does
+            so too.
+    """
+    receivers = scheme_named(scheme, stages)
+    Settings(scheme=receivers, time_limit=time_limit, seed=seed, threads=threads, progress=progress)
+    verdict, described = _judge(transmissions_of(network), receivers, slots)
+    if not verdict.valid:
+        return verdict
+    best = schedule(
+        network,
+        scheme=scheme,
+        stages=stages,
+        fractional=fractional or any(slot.duration % 1 for slot in described),
+        time_limit=time_limit,
+        seed=seed,
+        threads=threads,
+        progress=progress,
+    )
+    theirs = _with_bound(described, verdict.length, best)
+    verify_result(network, theirs)
+    return replace(
+        verdict, lower_bound=theirs.lower_bound, gap=theirs.gap, schedule=theirs, best=best
+    )
+
+
+def verified_length(
+    network: Network, slots: object, *, scheme: str, stages: int | None, fractional: bool
+) -> float:
+    """Return the length of slots as `evaluate` takes them, or raise `VerificationError`."""
+    verdict, described = _judge(transmissions_of(network), scheme_named(scheme, stages), slots)
+    faults = list(verdict.faults)
+    if not fractional and any(slot.duration % 1 for slot in described):
+        faults.insert(0, "some durations are not whole slots, and the study is not fractional")
+    if faults:
+        raise VerificationError(f"The schedule is not valid: {'; '.join(faults)}")
+    return float(verdict.length)
+
+
+def failure_text(failure: Failure, transmissions: Transmissions) -> str:
+    """Return a sentence that names a failing receiver, and by how much it fails."""
+    signal = f"{'the acknowledgement of ' if failure.is_ack else ''}link {failure.link!r}"
+    channel = f" on channel {failure.channel}" if len(transmissions.channels) > 1 else ""
+    threshold_db = round(failure.sinr_db + failure.shortfall_db, 6) + 0
+    return (
+        f"node {failure.node!r} misses {signal}{channel} by {_decibels(failure.shortfall_db)} dB: "
+        f"its SINR is {failure.sinr_db:.2f} dB, and it needs {threshold_db:g} dB"
+    )
+
+
+def _decibels(amount: float) -> str:
+    """Return two decimals, or more if those would read as nothing."""
+    return f"{amount:.2f}" if amount >= 0.01 else f"{amount:.2g}"
+
+
+def _judge(
+    transmissions: Transmissions, scheme: Scheme, slots: object
+) -> tuple[Evaluation, list[Slot]]:
+    """Return the verdict without a bound, and the slots with their best cancellations."""
+    given = [slot for slot in read_slots(slots) if slot.duration]
+    lookup = Lookup(transmissions)
+    named = [lookup.activation_set(slot.members) for slot in given]
+    examined = examine(transmissions, scheme, [chosen for chosen, _ in named])
+    faults, shortfalls, described = [], [], []
+    for slot, (_, unknown), found in zip(given, named, examined, strict=True):
+        # Where two links need one node, the SINRs at that node mean nothing.
+        failures = [] if found.faults else found.failures
+        texts = [*unknown, *found.faults, *(failure_text(f, transmissions) for f in failures)]
+        faults += [f"slot {slot.name}: {text}" for text in texts]
+        shortfalls += [_shortfall(slot.name, failure) for failure in failures]
+        described.append(Slot(duration=slot.duration, transmissions=found.transmissions))
+    faults += demand_faults(transmissions, described)
+    length = math.fsum(slot.duration for slot in given)
+    verdict = Evaluation(
+        valid=not faults,
+        length=length if length % 1 else int(length),
+        faults=tuple(faults),
+        shortfalls=tuple(shortfalls),
+        unmet=_unmet(transmissions, described),
+    )
+    return verdict, described
+
+
+def _shortfall(slot: int | str, failure: Failure) -> Shortfall:
+    return Shortfall(
+        slot=slot,
+        link=failure.link,
+        node=failure.node,
+        channel=failure.channel,
+        ack=failure.is_ack,
+        sinr_db=failure.sinr_db,
+        shortfall_db=failure.shortfall_db,
+    )
+
+
+def _unmet(transmissions: Transmissions, slots: Sequence[Slot]) -> LinkValues:
+    capacity = capacities(transmissions, slots)
+    served = ((link, capacity.get(link.id, 0.0)) for link in transmissions.network.links)
+    return LinkValues({k.id: k.demand - got for k, got in served if falls_short(got, k.demand)})
+
+
+def _with_bound(slots: Sequence[Slot], length: float, best: Schedule) -> Schedule:
+    """Return the user's slots as a result that carries the bound and the prices of `best`."""
+    # Service may fall short of a demand by a tolerance, and a fractional length with it.
+    tolerance = OPTIMALITY_TOLERANCE if best.fractional else 0.0
+    if best.lower_bound * (1 - 2 * tolerance) > length:
+        raise SolverError(
+            f"These valid slots have the length {length}, which refutes stdma's own bound of "
+            f"{best.lower_bound}. That is a fault in stdma; please report it."
+        )
+    bound = min(best.lower_bound, length)
+    optimal = relative_gap(length, bound) <= tolerance
+    unproved = StopReason.GAP if best.stopped_by == StopReason.PROOF else best.stopped_by
+    return replace(
+        best,
+        slots=tuple(slots),
+        length=length,
+        lower_bound=bound,
+        price_bound=min(best.price_bound, length),
+        status=Status.OPTIMAL if optimal else Status.FEASIBLE,
+        stopped_by=StopReason.PROOF if optimal else unproved,
+        history=(),
+    )

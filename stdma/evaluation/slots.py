@@ -1,0 +1,278 @@
+"""Users' slots, from tables or Python objects, and the transmissions that they name."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stdma.errors import InputError, suggestion
+from stdma.io import read_result
+from stdma.io.tables import CHANNEL, LINK, MODE, POWER, RECEIVER, SENDER, Column, Schema, open_table
+from stdma.io.tables.table import Table
+from stdma.network import Link, Transmissions
+from stdma.network.faults import listing, shown, warn
+from stdma.network.values import MAX_AMOUNT, RANGES, number_fault
+from stdma.results import Optimum, Routing, Schedule, Slot, Transmission
+from stdma.sets import ActivationSet
+
+SLOTS = Schema(
+    "slots",
+    {
+        "slot": Column(["slot", "timeslot", "slotoffset", "slotid", "slotnumber", "time", "t"]),
+        "link": LINK,
+        "tx": SENDER,
+        "rx": RECEIVER,
+        "duration": Column(["duration"]),
+        "mode": MODE,
+        "channel": CHANNEL,
+        "power_dbm": POWER,
+        "action": Column(["action"], numeric=False),
+    },
+    forms=[("slot", "link"), ("slot", "tx", "rx")],
+    without_header=[("slot", "link"), ("slot", "tx", "rx")],
+    # The other columns of stdma's own tables.
+    unused=["start", "cancels", "sinrdb", "margindb", "node", "peer", "ackcancels", "acksinrdb"],
+)
+
+
+class Member(NamedTuple):
+    """A transmission as a user names it: by its link or by its ends, with any further choices."""
+
+    link: str | None = None
+    tx: str | None = None
+    rx: str | None = None
+    mode: str | None = None
+    channel: int | None = None
+    power_dbm: float | None = None
+
+
+@dataclass
+class GivenSlot:
+    """A slot under the user's own name for it."""
+
+    name: int | str
+    duration: float = 1
+    members: list[Member] = field(default_factory=list)
+
+
+def read_slots(given: Any) -> list[GivenSlot]:
+    """Return the slots in a file, a DataFrame, a result, a list, or a mapping from their names."""
+    if isinstance(given, str | os.PathLike) and _is_result_file(Path(given)):
+        given = read_result(given)
+    if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
+        return _from_table(open_table(given, SLOTS))
+    if isinstance(given, Schedule | Routing | Optimum):
+        given = given.slots
+    if isinstance(given, Mapping):
+        return [_slot(_slot_name(str(name)), slot) for name, slot in given.items()]
+    if not isinstance(given, Iterable):
+        raise InputError(
+            f"slots: {shown(given)} is not a schedule. Give a table, or a list of slots that each "
+            'list link ids, such as [["a", "b"], ["c"]].'
+        )
+    return [_slot(place, slot) for place, slot in enumerate(given)]
+
+
+def members_of(links: object, place: str) -> list[Member]:
+    """Return the members of one activation set that is given in Python."""
+    if isinstance(links, str | bytes | Mapping) or not isinstance(links, Iterable):
+        raise InputError(f'{place} is {shown(links)}, but must list links, such as ["a", "b"].')
+    return [_member(link, place) for link in links]
+
+
+def _is_result_file(path: Path) -> bool:
+    try:
+        return path.suffix.lower() == ".json" and b'"scheme"' in path.read_bytes()
+    except OSError:
+        return False  # The reader of tables says what is wrong.
+
+
+def _slot(name: int | str, given: Any) -> GivenSlot:
+    place, duration = f"slots: slot {name}", 1
+    if isinstance(given, Slot):
+        given = {"links": given.transmissions, "duration": given.duration}
+    if isinstance(given, Mapping):
+        _require_keys(given, ("links", "duration"), place)
+        given, duration = given.get("links"), given.get("duration", 1)
+    if fault := number_fault("duration", duration, 0, MAX_AMOUNT):
+        raise InputError(f"{place}: {fault}")
+    return GivenSlot(name, _whole_as_int(duration), members_of(given, place))
+
+
+def _member(given: object, place: str) -> Member:
+    if isinstance(given, Link):
+        return Member(given.id)
+    if isinstance(given, Transmission):
+        return Member(given.link, None, None, given.mode, given.channel, given.power_dbm)
+    if isinstance(given, tuple | list) and len(given) == 2:
+        given = {"tx": given[0], "rx": given[1]}
+    values: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"link": given}
+    _require_keys(values, Member._fields, place)
+    values = {name: value for name, value in values.items() if value is not None}
+    if "link" not in values and not {"tx", "rx"} <= values.keys():
+        raise InputError(f"{place}: {shown(given)} names no link. Give link, or tx and rx.")
+    for name in values.keys() & {"link", "tx", "rx", "mode"}:
+        if isinstance(values[name], bool) or not isinstance(values[name], str | Integral):
+            raise InputError(f"{place}: {shown(values[name])} is not an id. Give the {name}'s id.")
+        values[name] = str(values[name])
+    for name, limits in (
+        ("channel", (-MAX_AMOUNT, MAX_AMOUNT)),
+        ("power_dbm", RANGES["power_dbm"]),
+    ):
+        whole = name == "channel"
+        if name in values and (fault := number_fault(name, values[name], *limits, whole=whole)):
+            raise InputError(f"{place}: {fault}")
+    return Member(**values)
+
+
+def _require_keys(given: Mapping[Any, object], known: Sequence[str], place: str) -> None:
+    for key in given:
+        if key not in known:
+            raise InputError(f"{place}: the key {key!r} is unknown. Use {', '.join(known)}.")
+
+
+def _from_table(table: Table) -> list[GivenSlot]:
+    def ids(name: str, *, required: bool = False) -> Sequence[str | None]:
+        cells = table.ids(name, required=required) if name in table else [""] * len(table)
+        return [cell or None for cell in cells]
+
+    by_ends = "tx" in table and "rx" in table
+    columns: list[Sequence[Any]] = [
+        ids("link", required=not by_ends),
+        ids("tx", required="link" not in table),
+        ids("rx", required="link" not in table),
+        ids("mode"),
+        table.numbers("channel"),
+        table.numbers("power_dbm"),
+    ]
+    slots: dict[int | str, GivenSlot] = {}
+    stated: dict[int | str, float] = {}
+    rows = zip(table.ids("slot"), table.numbers("duration"), ids("action"), *columns, strict=True)
+    for row, (label, duration, action, *member) in enumerate(rows):
+        slot = slots.setdefault(name := _slot_name(label), GivenSlot(name))
+        if isinstance(name, str) and not table.layout.header:
+            remedy = f"Begin the table with the header {SLOTS.expected}."
+            table.fault(
+                row, f"{shown(label)} is neither a known header nor a slot's number.", remedy
+            )
+        if action != "rx":  # A timetable lists each transmission at both of its ends.
+            slot.members.append(Member(*member))
+        if duration is None:
+            continue
+        if fault := number_fault("duration", duration, 0, MAX_AMOUNT):
+            table.fault(row, fault)
+        elif stated.setdefault(name, duration) != duration:
+            text = f"slot {name} lasts {duration:g} here, but {stated[name]:g} in an earlier row."
+            table.fault(row, text, "Give all the rows of a slot the same duration.")
+        slot.duration = duration
+    table.check()
+    numbers = sorted(name for name in slots if isinstance(name, int))
+    if len(numbers) < len(slots):
+        return list(slots.values())
+    if not stated and (idle := numbers[-1] - numbers[0] + 1 - len(numbers)):
+        warn(
+            f"The slots are numbered from {numbers[0]} to {numbers[-1]}, but {idle:,} of these "
+            "numbers have no row. Such idle slots do not count in the length."
+        )
+    return [slots[number] for number in numbers]
+
+
+def _slot_name(label: str) -> int | str:
+    try:
+        return int(label.removesuffix(".0"))
+    except ValueError:
+        return label
+
+
+def _whole_as_int(duration: float) -> float:
+    return float(duration) if duration % 1 else int(duration)
+
+
+class Lookup:
+    """Finds the transmissions of a network by the names that users give them."""
+
+    def __init__(self, transmissions: Transmissions) -> None:
+        self._transmissions = transmissions
+        self._links = {link.id: link for link in transmissions.network.links}
+        self.modes: dict[str, dict[str | None, int]] = {link: {} for link in self._links}
+        """By link and then by mode, each usable transmission."""
+        for (link, mode), t in transmissions.index.items():
+            self.modes[link][mode] = t
+
+    def activation_set(self, members: Iterable[Member]) -> tuple[ActivationSet, list[str]]:
+        """Return the set of the members that the network has, and what is wrong with the others."""
+        found: list[tuple[int, int | None, float | None]] = []
+        faults = []
+        for member in members:
+            try:
+                link = self._link(member)
+                found.append(
+                    (self._mode(link, member), self._channel(link, member), member.power_dbm)
+                )
+            except InputError as error:
+                faults.append(str(error))
+        return ActivationSet.of(*zip(*found, strict=True)) if found else ActivationSet(), faults
+
+    def _link(self, member: Member) -> str:
+        if member.link is None:
+            joining = self._by_ends.get((self._node(member.tx), self._node(member.rx)), [])
+            if len(joining) == 1:
+                return joining[0]
+            ends = f"from {shown(member.tx)} to {shown(member.rx)}"
+            if joining:
+                raise InputError(f"the links {listing(joining)} all go {ends}. Name one by its id")
+            raise InputError(f"the network has no link {ends}")
+        link = _unescaped(member.link, self._links)
+        if link not in self._links:
+            hint = suggestion(link, self._links)
+            raise InputError(f"the network has no link {shown(link)}{'.' if hint else ''}{hint}")
+        tx, receivers = self._links[link].tx, self._links[link].receivers
+        if self._node(member.tx) not in (None, tx) or self._node(member.rx) not in (
+            None,
+            *receivers,
+        ):
+            raise InputError(
+                f"link {shown(link)} goes from {shown(tx)} to {listing(receivers)}, not from "
+                f"{shown(member.tx or tx)} to {shown(member.rx or receivers[0])}"
+            )
+        return link
+
+    def _node(self, name: str | None) -> str | None:
+        return name and _unescaped(name, self._transmissions.propagation.index)
+
+    def _mode(self, link: str, member: Member) -> int:
+        modes = self.modes[link]
+        if member.mode is None and len(modes) == 1:
+            return next(iter(modes.values()))
+        if member.mode is not None and (mode := _unescaped(member.mode, modes)) in modes:
+            return modes[mode]
+        stated = "no mode" if member.mode is None else f"the mode {shown(member.mode)}"
+        usable = (
+            "has no modes" if None in modes else f"is usable in {listing(list(modes), most=20)}"
+        )
+        raise InputError(f"link {shown(link)} is given {stated}, but it {usable}")
+
+    def _channel(self, link: str, member: Member) -> int | None:
+        channels = self._transmissions.channels
+        if member.channel is not None and member.channel not in channels:
+            raise InputError(
+                f"link {shown(link)} is on channel {member.channel:g}, but the network has only "
+                f"{listing(channels)}"
+            )
+        return None if member.channel is None else channels.index(member.channel)
+
+    @cached_property
+    def _by_ends(self) -> dict[tuple[str | None, str | None], list[str]]:
+        joining: dict[tuple[str | None, str | None], list[str]] = {}
+        for link in self._links.values():
+            if len(link.receivers) == 1:
+                joining.setdefault((link.tx, link.receivers[0]), []).append(link.id)
+        return joining
+
+
+def _unescaped(name: str, known: Mapping[Any, object]) -> str:
+    """Return an id without the apostrophe that stdma's tables put before a would-be formula."""
+    return name[1:] if name not in known and name[:1] == "'" and name[1:] in known else name
