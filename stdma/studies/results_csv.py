@@ -6,31 +6,90 @@ The last cell of a line names the format, so a line that was cut short is never 
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import msgspec
 
 from stdma.errors import InputError
 from stdma.files import FilePath
 from stdma.io.result_csv import spreadsheet_text
-from stdma.studies.rows import Row, parameters
+from stdma.studies.rows import OwnParameters, Row, Run, Scalar, field_values
+from stdma.studies.study import Inputs
 
-FORMAT = "stdma-sweep/1"
-COLUMNS = (*(field.name for field in fields(Row)), "study", "format")
-HEADER = f"\ufeff{','.join(COLUMNS)}\n".encode()  # Excel reads UTF-8 only after a BOM.
+FORMATS = ("stdma-sweep/1", "stdma-sweep/2")
 
+_FIRST_COLUMNS = (  # Those of version 1, which every file has.
+    *("task", "dataset", "links", "nodes", "flows", "side_m", "max_demand", "sinr_db", "scheme"),
+    *("stages", "objective", "routing", "fractional", "pricing", "formulation", "solver"),
+    *("time_limit", "gap", "seed", "status", "stopped_by", "value", "bound", "length"),
+    *("tdma_length", "seconds", "error", "version", "study", "format"),
+)
+_DIGEST_COLUMNS = ("network_digest", "scheduler_digest")
+_OWN = "parameters."  # Starts the column of each of the user's own parameters.
+_FIELDS = [field.name for field in fields(Row)]
 _TEXT = {field.name for field in fields(Row) if field.type in (str, str | None)}
-_USERS_TEXT = ("dataset", "error")
+_USERS_TEXT = ("dataset", "scheduler", "error")
 _NUMBER_OR_DATE = re.compile(r"[\d\s.,:/%eE+-]+")
 _TRUTH = {"true": True, "false": False}
 
 
+class Record(NamedTuple):
+    """A line of the file: a row, its study's fingerprint and, in version 2, its inputs' digests."""
+
+    row: Row
+    study: str
+    inputs: Inputs | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of a results file. The default is version 1."""
+
+    columns: Sequence[str] = _FIRST_COLUMNS
+
+    @classmethod
+    def for_runs(cls, runs: Sequence[Run], *, from_functions: bool = False) -> Self:
+        """Return version 1 if it can hold the runs, and else version 2 with the columns in use."""
+        own = dict.fromkeys(_OWN + name for run in runs for name in run.parameters)
+        columns: list[str] = []
+        for name in _FIELDS:
+            if name == "parameters":
+                columns += own
+            elif name in _FIRST_COLUMNS or any(getattr(run, name) is not None for run in runs):
+                columns.append(name)
+        if not from_functions and set(columns) <= set(_FIRST_COLUMNS):
+            return cls()
+        return cls((*columns, *_DIGEST_COLUMNS, "study", "format"))
+
+    @property
+    def has_digests(self) -> bool:
+        """Whether this is version 2."""
+        return _DIGEST_COLUMNS[0] in self.columns
+
+    @property
+    def header(self) -> bytes:
+        """The first line. Excel reads UTF-8 only after a byte-order mark."""
+        return f"\ufeff{','.join(self.columns)}\n".encode()
+
+    def line(self, record: Record) -> bytes:
+        """Return the line of a record."""
+        values = field_values(record.row, Row)
+        values |= {_OWN + name: value for name, value in record.row.parameters.items()}
+        values |= dict(zip(_DIGEST_COLUMNS, record.inputs or Inputs(), strict=True))
+        values |= {"study": record.study, "format": FORMATS[self.has_digests]}
+        text = io.StringIO()
+        cells = [_cell(name, values.get(name)) for name in self.columns]
+        csv.writer(text, lineterminator="\n").writerow(cells)
+        return text.getvalue().encode(errors="replace")
+
+
 def read_rows(path: FilePath) -> list[Row]:
     """Return the rows of a results file, even of one that a sweep is still writing."""
-    return [row for row, _ in parse(content_of(path), path)]
+    return [record.row for record in parse(content_of(path), path)]
 
 
 def content_of(path: FilePath) -> bytes:
@@ -41,32 +100,29 @@ def content_of(path: FilePath) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
 
 
-def line(row: Row, study: str) -> bytes:
-    """Return the line for a row of the study with this fingerprint."""
-    cells = [_cell(name, value) for name, value in parameters(row, Row).items()]
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow([*cells, study, FORMAT])
-    return text.getvalue().encode(errors="replace")
-
-
-def parse(content: bytes, path: FilePath) -> list[tuple[Row, str]]:
-    """Return each whole row, with the fingerprint of its study."""
-    if HEADER.startswith(content):
+def parse(content: bytes, path: FilePath) -> list[Record]:
+    """Return the record on each whole line."""
+    if Layout().header.startswith(content):
         return []
-    names, lines = columns(content), content.splitlines(keepends=True)[1:]
+    names, lines = _columns(content), content.splitlines(keepends=True)[1:]
     if not {"study", "format"} <= set(names):
         raise InputError(f"{path}: is not a results file of stdma sweep. Give another path.")
     found = []
     for number, text in enumerate(lines, start=2):
         cells = dict(zip(names, _cells(text), strict=False))
-        cut_short = not text.endswith((b"\n", b"\r")) and cells.get("format") != FORMAT
+        cut_short = not text.endswith((b"\n", b"\r")) and cells.get("format") not in FORMATS
         if any(cells.values()) and not cut_short:
-            found.append((_row(cells, f"{path}, row {number}"), cells.get("study", "")))
+            found.append(_record(cells, f"{path}, row {number}"))
     return found
 
 
-def columns(content: bytes) -> list[str]:
-    """Return the names in the header."""
+def foreign_columns(content: bytes) -> list[str]:
+    """Return the names in the header that no sweep writes."""
+    known = {*_FIELDS, *_FIRST_COLUMNS, *_DIGEST_COLUMNS} - {"parameters"}
+    return [name for name in _columns(content) if name not in known and not name.startswith(_OWN)]
+
+
+def _columns(content: bytes) -> list[str]:
     return _cells(re.split(b"[\r\n]", content, maxsplit=1)[0])
 
 
@@ -77,27 +133,36 @@ def _cells(line: bytes) -> list[str]:
     return [text]
 
 
-def _row(cells: dict[str, str], place: str) -> Row:
+def _record(cells: dict[str, str], place: str) -> Record:
     named = cells.get("format", "")
-    if named != FORMAT and re.fullmatch(r"stdma-sweep/\d+", named):
-        raise InputError(f"{place}: the format {named} is newer than {FORMAT}. Upgrade stdma.")
+    if named not in FORMATS and re.fullmatch(r"stdma-sweep/\d+", named):
+        raise InputError(f"{place}: the format {named} is newer than {FORMATS[-1]}. Upgrade stdma.")
     try:
-        if named != FORMAT:
-            raise msgspec.ValidationError(f"its format is not {FORMAT}")
-        return msgspec.convert(dict(_values(cells)), Row)
+        if named not in FORMATS:
+            raise msgspec.ValidationError(f"its format is not {' or '.join(FORMATS)}")
+        values = dict(_values(cells))
+        row = msgspec.convert(values, Row)
     except msgspec.ValidationError as error:
         raise InputError(
             f"{place}: is damaged: {error}. Delete that row, and the sweep will run it again."
         ) from error
+    own = {name.removeprefix(_OWN): v for name, v in values.items() if name.startswith(_OWN)}
+    inputs = Inputs(*(cells.get(name, "") for name in _DIGEST_COLUMNS))
+    return Record(
+        replace(row, parameters=OwnParameters(own)) if own else row,
+        cells.get("study", ""),
+        None if named == FORMATS[0] else inputs,
+    )
 
 
-def _values(cells: dict[str, str]) -> Iterable[tuple[str, object]]:
+def _values(cells: dict[str, str]) -> Iterable[tuple[str, Scalar]]:
     for name, cell in cells.items():
-        if cell:
-            yield name, cell.removeprefix("'") if name in _TEXT else _number(cell)
+        if cell and name != "parameters":
+            text = name in _TEXT or cell.startswith("'")
+            yield name, cell.removeprefix("'") if text else _parsed(cell)
 
 
-def _number(cell: str) -> object:
+def _parsed(cell: str) -> Scalar:
     for kind in (int, float):
         with suppress(ValueError):
             return kind(cell)
@@ -109,6 +174,9 @@ def _cell(name: str, value: object) -> object:
         return str(value).lower()
     if isinstance(value, float) and value.is_integer():
         return int(value)
-    if name in _USERS_TEXT and isinstance(value, str):
-        return f"'{value}" if _NUMBER_OR_DATE.fullmatch(value) else spreadsheet_text(value)
+    if isinstance(value, str) and (name in _USERS_TEXT or name.startswith(_OWN)):
+        mistakable = _NUMBER_OR_DATE.fullmatch(value) or (
+            name.startswith(_OWN) and _parsed(value) != value
+        )
+        return f"'{value}" if mistakable else spreadsheet_text(value)
     return value

@@ -1,15 +1,41 @@
 """What a study is made of: points of a grid, runs at each point, and a row for each run."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+Scalar: TypeAlias = bool | int | float | str
+
+
+class OwnParameters(Mapping[str, Scalar]):
+    """The values that a study gives to the user's own functions. Read-only and hashable."""
+
+    def __init__(self, values: Mapping[str, Scalar] | None = None) -> None:
+        self._values = dict(values or {})
+
+    def __getitem__(self, name: str) -> Scalar:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._values.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._values)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
     """Every parameter but the seed. One that is None was not given, or does not apply.
 
-    `dataset` is the name of a generated dataset, or of a file.
+    `dataset` is the name of a generated dataset, a file or a function, and `scheduler` that of
+    the user's own scheduler. `parameters` holds what else their functions were given; each of
+    those is an attribute too.
     """
 
     task: str
@@ -17,11 +43,27 @@ class Point:
     links: int | None = None
     nodes: int | None = None
     flows: int | None = None
+    gateways: int | None = None
     side_m: float | None = None
     max_demand: int | None = None
     sinr_db: float | Literal["mixed"] | None = None
+    power_dbm: float | None = None
+    min_power_dbm: float | None = None
+    margin_db: float | None = None
+    residual_db: float | None = None
+    self_interference_db: float | None = None
+    ack_sinr_db: float | None = None
+    channels: int | None = None
+    radios: int | None = None
+    broadcast: bool | None = None
+    gain_dbi: float | None = None
+    beamwidth_deg: float | None = None
+    sidelobe_dbi: float | None = None
+    azimuth_deg: float | None = None
+    pattern: str | None = None
     scheme: str
     stages: int | None = None
+    scheduler: str | None = None
     objective: str | None = None
     routing: str | None = None
     fractional: bool | None = None
@@ -30,6 +72,14 @@ class Point:
     solver: str | None = None
     time_limit: float | None = None
     gap: float | None = None
+    parameters: Mapping[str, Scalar] = OwnParameters()
+
+    if not TYPE_CHECKING:  # Or a misspelt field would pass the type checker.
+
+        def __getattr__(self, name: str) -> Scalar:
+            if name not in self.parameters:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return self.parameters[name]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,13 +108,36 @@ class Row(Run):
     version: str
 
 
-def parameters(point: Point, kind: type[Point] = Point) -> dict[str, Any]:
+def field_values(point: Point, kind: type[Point] = Point) -> dict[str, Any]:
     """Return the fields that `point` has as a `kind`."""
     return {field.name: getattr(point, field.name) for field in fields(kind)}
+
+
+def flat_values(point: Point, kind: type[Point] = Point) -> dict[str, Any]:
+    """Return `field_values`, with the user's own parameters in place of `parameters`."""
+    values = field_values(point, kind)
+    own = values.pop("parameters")
+    return values | dict(sorted(own.items()))
+
+
+def run_of(row: Row) -> Run:
+    """Return the run that made a row."""
+    return Run(**field_values(row, Run))
+
+
+def parameter_names(points: Iterable[Point]) -> list[str]:
+    """Return the names of all parameters but the seed, ending with the user's own."""
+    own = dict.fromkeys(name for point in points for name in point.parameters)
+    return [*(field.name for field in fields(Point) if field.name != "parameters"), *own]
+
+
+def value_of(point: Point, name: str) -> Any:
+    """Return a parameter's value, or None if it does not apply to `point`."""
+    return getattr(point, name, None)
 
 
 def varying(points: Iterable[Point]) -> list[str]:
     """Return the names of the parameters that differ among `points`, leaving out the seed."""
     points = list(points)
-    names = [field.name for field in fields(Point)]
-    return [name for name in names if len({getattr(point, name) for point in points}) > 1]
+    names = parameter_names(points)
+    return [name for name in names if len({value_of(point, name) for point in points}) > 1]

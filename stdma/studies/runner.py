@@ -1,7 +1,7 @@
 """`sweep`, which wires a study to its workers and its results file."""
 
 import warnings
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -9,16 +9,14 @@ import stdma
 from stdma.errors import InputError, StdmaWarning
 from stdma.files import FilePath
 from stdma.network.values import number_fault
-from stdma.runtime import compiled
 from stdma.runtime.budget import usable_cores
-from stdma.studies.cluster import run_on_cluster
-from stdma.studies.job import Job
-from stdma.studies.ledger import open_ledger
-from stdma.studies.local import run_locally
-from stdma.studies.rows import Row, Run
+from stdma.studies.results_file import open_results
+from stdma.studies.rows import Row
 from stdma.studies.study import load_study
+from stdma.studies.workers.cluster import run_on_cluster
+from stdma.studies.workers.local import run_locally
 
-_MAX_JOBS = 1024
+_MAX_JOBS = 1024  # More processes than any one machine has cores for.
 
 
 def sweep(
@@ -34,7 +32,11 @@ def sweep(
 
     Each row goes to the CSV file `output` as its run ends: by default the study file's name with
     .csv, and for a mapping nowhere. Runs that the file already holds are not repeated, unless they
-    failed and `retry_failed` is set. Ctrl-C stops the workers and raises `KeyboardInterrupt`.
+    failed and `retry_failed` is set; so a study can resume, and can grow by seeds and values.
+    Ctrl-C stops the workers and raises `KeyboardInterrupt`.
+
+    A mapping may have `networks`, functions from a seed to a `Network`, and `schedulers`, functions
+    from a network to slots as `evaluate` takes them. Each is also given the keys that it names.
 
     Runs share `jobs` local processes, by default one for each core, or else go to the Dask
     scheduler at the address `cluster`. `progress(rows, total)` is given the finished rows, at the
@@ -45,23 +47,28 @@ def sweep(
     if output is None and not isinstance(study, Mapping):
         output = default_output(study)
     report = progress or (lambda rows, total: None)
-    with open_ledger(plan, output) as ledger:
+    with open_results(plan, output) as results:
         if retry_failed:
-            ledger.forget_failures()
-        finished = ledger.rows
+            results.forget_failures()
+        finished = results.rows
         # Seed by seed, so that a sweep cut short has given every point the same instances.
-        pending = sorted((j for j in plan.jobs if j.run not in ledger), key=lambda j: j.run.seed)
-        report(finished, len(plan.jobs))
+        pending = sorted((run for run in plan.runs if run not in results), key=lambda run: run.seed)
+        report(finished, len(plan.runs))
         if pending:
             _warn_of_versions(finished, output)
-            ledger.rewrite()
-            with closing(_rows(pending, jobs, cluster)) as rows:
+            results.rewrite()
+            waiting = map(plan.job, pending)
+            if cluster:
+                rows = run_on_cluster(waiting, cluster)
+            else:
+                rows = run_locally(waiting, jobs or usable_cores())
+            with closing(rows):
                 for row in rows:
-                    ledger.add(row)
+                    results.add(row)
                     finished.append(row)
-                    report(finished, len(plan.jobs))
-        ledger.rewrite()
-        return ledger.rows
+                    report(finished, len(plan.runs))
+        results.rewrite()
+        return results.rows
 
 
 def default_output(study: FilePath) -> Path:
@@ -82,20 +89,3 @@ def _warn_of_versions(rows: Sequence[Row], output: FilePath | None) -> None:
     if others := sorted({row.version for row in rows} - {stdma.__version__}):
         message = f"{output} has rows from stdma {', '.join(others)}; this is {stdma.__version__}."
         warnings.warn(message, StdmaWarning, stacklevel=3)
-
-
-def _rows(pending: list[Job], jobs: int | None, cluster: str | None) -> Generator[Row, None, None]:
-    if cluster:
-        return run_on_cluster(pending, cluster)
-    _compile()
-    return run_locally(pending, jobs or usable_cores())
-
-
-def _compile() -> None:
-    """Fill the cache of machine code now, or every worker would compile for itself.
-
-    A worker does it, because a process that is compiling is deaf to Ctrl-C.
-    """
-    if compiled.needs_compiling() and compiled.cache_folder():
-        tiny = Run(task="schedule", dataset="dense-i", links=5, scheme="sic", seed=0)
-        list(run_locally([Job(tiny)], 1))

@@ -1,35 +1,138 @@
-"""A study file, read into the jobs that it asks for."""
+"""A study: the runs that it asks for, and the job and the fingerprints of each."""
 
-import hashlib
-import inspect
-import os
 import tomllib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from stdma.errors import InputError, suggestion
+from stdma.errors import InputError, StdmaError
 from stdma.files import FilePath
-from stdma.io import read_network
 from stdma.io.network_file import canonical_json
 from stdma.io.source import load
 from stdma.network import DATASETS, Network
-from stdma.studies import grid
-from stdma.studies.job import Job
-from stdma.studies.rows import Run, parameters
+from stdma.studies import grid, networks
+from stdma.studies.functions import OwnFunction, digest, own_functions
+from stdma.studies.job import Job, pack_scheduler
+from stdma.studies.rows import Run, flat_values
 
-FORMAT, VERSION = "stdma-study", 1
-
-_PATH_OPTIONS = ("path", "demands", "flows", "nodes", "modes", "gains", "gain_ids", "noise")
+FORMAT, VERSIONS = "stdma-study", (1, 2)
 
 
-@dataclass(frozen=True)
+class Inputs(NamedTuple):
+    """Digests of what decides a run's result beside its parameters. Empty where nothing does."""
+
+    network: str = ""
+    scheduler: str = ""
+
+
 class Study:
-    """Jobs in the order of the grid, and a fingerprint of all that decides their results."""
+    """The runs of a study in the order of its grid, and all that they need.
 
-    jobs: Sequence[Job]
-    fingerprint: str
+    Files are read at once. A function is called in this process, once for all the runs that share
+    a network, so every scheme sees the same network whatever the function's source of randomness.
+    """
+
+    def __init__(self, settings: Mapping[str, Any], folder: Path) -> None:
+        settings = dict(settings)
+        _check_format(settings.pop("format", FORMAT), settings.pop("version", VERSIONS[0]))
+        self._files = networks.file_entries(settings.pop("files", []), folder)
+        self._functions = own_functions("networks", settings.pop("networks", []), "the seed")
+        schedulers = own_functions("schedulers", settings.pop("schedulers", []), "the network")
+        self._check_names(settings, [*self._functions.values(), *schedulers.values()])
+        self._schedulers = schedulers
+        self._packed = {name: pack_scheduler(function) for name, function in schedulers.items()}
+        self._read: dict[Hashable, Network] = {}
+        self._made: dict[Hashable, Network | StdmaError] = {}  # For one seed at a time.
+        self._made_for: int | None = None
+        self._digests: dict[Hashable, str] = {}
+        self.calls_functions = bool(self._functions or schedulers)
+        runs = grid.expand(settings, list(self._files), self._functions, schedulers)
+        self.runs = [self._sized(run) if run.dataset in self._files else run for run in runs]
+
+    def job(self, run: Run) -> Job:
+        """Return the job of one of `runs`. In the order of seeds, each network is made once."""
+        network = self._network(run)
+        if isinstance(network, StdmaError):
+            return Job(run, error=str(network))
+        return Job(run, network, self._packed.get(run.scheduler or ""))
+
+    def inputs(self, run: Run) -> Inputs:
+        """Return the digests of the network and the scheduler of one of `runs`."""
+        scheduler = self._schedulers[run.scheduler].digest if run.scheduler else ""
+        if run.dataset in DATASETS:
+            return Inputs("", scheduler)
+        if (key := self._network_key(run)) not in self._digests:
+            self._network(run)
+        return Inputs(self._digests[key], scheduler)
+
+    def reads_a_file(self, run: Run) -> bool:
+        """Return whether the network of `run` comes from a file."""
+        return run.dataset in self._files
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the runs, and of the networks in their files."""
+        return self.fingerprint_of(self.runs)
+
+    def fingerprint_of(self, runs: Iterable[Run]) -> str:
+        """Return the fingerprint of a study of just these runs.
+
+        It digests what is asked, not how it is spelt. Unset parameters stay out, so that adding
+        parameters to the format changes no fingerprint.
+        """
+        facts, keys = [], set()
+        for run in runs:
+            values = flat_values(run, Run).items()
+            facts.append(repr([(name, value) for name, value in values if value is not None]))
+            if self.reads_a_file(run):
+                keys.add(self._network_key(run))
+        facts += [f"{key} {canonical_json(self._read[key])}" for key in keys]
+        return digest("\n".join(sorted(facts)))
+
+    def _check_names(self, settings: Mapping[str, object], functions: list[OwnFunction]) -> None:
+        named = [name for function in functions for name in function.keywords]
+        networks.require_known_keys(settings, [*grid.KEYS, "files", "networks", *named])
+        if taken := self._functions.keys() & {*self._files, *DATASETS}:
+            raise InputError(
+                f"networks: the name {min(taken)!r} is that of a dataset or a file. "
+                'Give another, as in "networks": {"mine": function}.'
+            )
+
+    def _sized(self, run: Run) -> Run:
+        if (key := self._network_key(run)) not in self._read:
+            self._read[key] = networks.file_network(self._files[run.dataset], run)
+        return replace(run, links=len(self._read[key].links) or None)
+
+    def _network_key(self, run: Run) -> Hashable:
+        """Return what tells the network of `run` from the others."""
+        key = (run.dataset, run.sinr_db, *networks.radio_of(run).items())
+        if function := self._functions.get(run.dataset):
+            return (*key, run.seed, *function.arguments(run).items())
+        return key
+
+    def _network(self, run: Run) -> Network | StdmaError | None:
+        """Return the run's network, or why there is none. A worker generates a dataset's."""
+        if run.dataset in DATASETS:
+            return None
+        key = self._network_key(run)
+        network = self._read[key] if self.reads_a_file(run) else self._make(run, key)
+        if key not in self._digests:
+            self._digests[key] = (
+                digest(canonical_json(network)) if isinstance(network, Network) else ""
+            )
+        return network
+
+    def _make(self, run: Run, key: Hashable) -> Network | StdmaError:
+        if run.seed != self._made_for:
+            self._made, self._made_for = {}, run.seed
+        if key not in self._made:
+            try:
+                self._made[key] = networks.function_network(self._functions[run.dataset], run)
+            except StdmaError as error:
+                self._made[key] = error
+        return self._made[key]
 
 
 def load_study(source: FilePath | Mapping[str, object]) -> Study:
@@ -39,7 +142,7 @@ def load_study(source: FilePath | Mapping[str, object]) -> Study:
     else:
         settings, place, folder = _toml(source), str(source), Path(source).parent
     try:
-        return _study(settings, folder)
+        return Study(settings, folder)
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
 
@@ -54,59 +157,8 @@ def _toml(path: FilePath) -> dict[str, Any]:
         ) from error
 
 
-def _study(settings: dict[str, Any], folder: Path) -> Study:
-    if (named := settings.pop("format", FORMAT)) != FORMAT:
-        raise InputError(f"the format is {named!r}, not {FORMAT!r}. Give a study file.")
-    if (version := settings.pop("version", VERSION)) != VERSION:
-        raise InputError(f"{FORMAT} version {version!r} is not {VERSION}. Upgrade stdma.")
-    _require_known(settings, [*grid.KEYS, "files"])
-    files = _files(settings.pop("files", []), folder)
-    networks: dict[tuple[str, object], Network] = {}
-    jobs = []
-    for run in grid.expand(settings, list(files)):
-        if run.dataset not in files:
-            jobs.append(Job(run))
-            continue
-        if (key := (run.dataset, run.sinr_db)) not in networks:
-            threshold: dict[str, Any] = {} if run.sinr_db is None else {"sinr_db": run.sinr_db}
-            networks[key] = read_network(**files[run.dataset] | threshold)
-        jobs.append(Job(replace(run, links=len(networks[key].links) or None), networks[key]))
-    return Study(jobs, _fingerprint([job.run for job in jobs], networks))
-
-
-def _require_known(table: Mapping[str, object], known: Sequence[str], place: str = "") -> None:
-    for key in table:
-        if key not in known:
-            advice = suggestion(str(key), known) or f" The keys are {', '.join(known)}."
-            raise InputError(f"{place}the key {key!r} is unknown.{advice}")
-
-
-def _files(entries: object, folder: Path) -> dict[str, dict[str, Any]]:
-    """Return the arguments of `read_network` for each file, by the name that its rows carry."""
-    known = ["name", *inspect.signature(read_network).parameters]
-    files = {}
-    for entry in entries if isinstance(entries, list | tuple) else [entries]:
-        options: dict[str, Any] = dict(entry) if isinstance(entry, Mapping) else {"path": entry}
-        _require_known(options, known, "files: ")
-        name = str(options.pop("name", options.setdefault("path", None)))
-        for key in options.keys() & _PATH_OPTIONS:
-            if not isinstance(options[key], str | os.PathLike):
-                raise InputError(f"files: {key} is {options[key]!r}, but must name a file.")
-            options[key] = str(folder / options[key])
-        if name in files or name in DATASETS or not name or not name.isprintable():
-            raise InputError(
-                f"files: the name {name!r} is taken, or cannot be printed. Give that entry "
-                'another, as in { path = "links.csv", name = "busy" }.'
-            )
-        files[name] = options
-    return files
-
-
-def _fingerprint(runs: Sequence[Run], networks: Mapping[Any, Network]) -> str:
-    """Digest what is asked, not how it is spelt. Unset parameters stay out, so more can come."""
-    facts = [
-        repr([item for item in parameters(run, Run).items() if item[1] is not None]) for run in runs
-    ]
-    facts += [f"{key} {canonical_json(network)}" for key, network in networks.items()]
-    digest = hashlib.sha256("\n".join(sorted(facts)).encode()).hexdigest()
-    return f"s{digest[:15]}"  # The letter keeps a spreadsheet from reading a number.
+def _check_format(name: object, version: object) -> None:
+    if name != FORMAT:
+        raise InputError(f"the format is {name!r}, not {FORMAT!r}. Give a study file.")
+    if version not in VERSIONS:
+        raise InputError(f"{FORMAT} version {version!r} is not 1 or 2. Upgrade stdma.")

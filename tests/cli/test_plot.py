@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from stdma.io import write_network, write_result
-from stdma.studies.results_csv import HEADER, line
+from stdma.studies.results_csv import Layout, Record
 from tests.cli.running import run
 from tests.plotting.drawn import svg_texts
 from tests.plotting.samples import activation_of, diamond, nested, real_radios, schedule_of, study
@@ -22,7 +22,8 @@ def files(tmp_path, monkeypatch):
     write_network(radios, "radios.json")
     write_result(cells, "cells.json")
     write_result(routing, "routes.json")
-    Path("sweep.csv").write_bytes(HEADER + b"".join(line(row, "0") for row in study()))
+    lines = (Layout().line(Record(row, "0")) for row in study())
+    Path("sweep.csv").write_bytes(Layout().header + b"".join(lines))
 
 
 def plot(arguments, status=0):

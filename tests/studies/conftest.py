@@ -14,5 +14,4 @@ def solved(monkeypatch):
             yield job.solve()
 
     monkeypatch.setattr(runner, "run_locally", run_here)
-    monkeypatch.setattr(runner, "_compile", lambda: None)
     return runs

@@ -1,6 +1,8 @@
 """Small studies, and jobs that stand in for a solver that misbehaves."""
 
 import os
+import signal
+import sys
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -48,6 +50,20 @@ class Quick(Job):
     def solve(self):
         print("Noise from a solver.", flush=True)
         return row(**vars(self.run), value=os.getpid())
+
+
+class Prompting(Job):
+    """Answers with the length of its standard input."""
+
+    def solve(self):
+        return row(**vars(self.run), value=len(sys.stdin.read()))
+
+
+class Signalled(Quick):
+    def solve(self):
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.raise_signal(number)
+        return super().solve()
 
 
 class Fatal(Job):

@@ -11,8 +11,8 @@ import pytest
 from distributed import LocalCluster
 
 import stdma
-from stdma.studies import cluster, read_rows
-from stdma.studies.cluster import run_on_cluster
+from stdma.studies import read_rows
+from stdma.studies.workers.cluster import run_on_cluster
 from tests.studies.samples import SMALL, Fatal, Quick, eventually, run, untimed
 
 LOOPBACK = {
@@ -65,8 +65,7 @@ def test_a_run_that_kills_its_workers_fails_alone():
     )
 
 
-def test_a_sweep_waits_for_workers_and_stops_if_the_scheduler_is_lost(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_S", 2)
+def test_a_sweep_waits_for_workers_and_stops_if_the_scheduler_is_lost():
     with LocalCluster(n_workers=0, **LOOPBACK) as empty, ThreadPoolExecutor() as background:
 
         def close_once_asked():
@@ -78,16 +77,15 @@ def test_a_sweep_waits_for_workers_and_stops_if_the_scheduler_is_lost(monkeypatc
             pytest.warns(stdma.StdmaWarning, match="no workers yet"),
             pytest.raises(stdma.SolverError, match="scheduler was lost"),
         ):
-            list(run_on_cluster([Quick(run())], empty.scheduler_address))
+            list(run_on_cluster([Quick(run())], empty.scheduler_address, connect_s=2))
 
 
 def test_an_address_without_a_scheduler_is_named(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_S", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(stdma.InputError, match=f"{address}: no Dask scheduler answers"):
-            stdma.sweep(SMALL, cluster=address)
+            list(run_on_cluster([], address, connect_s=0.2))
         with pytest.raises(stdma.InputError, match="only one"):
             stdma.sweep(SMALL, cluster=address, jobs=2)
         monkeypatch.setitem(sys.modules, "distributed", None)

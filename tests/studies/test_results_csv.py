@@ -6,7 +6,8 @@ import pytest
 
 from stdma import InputError
 from stdma.studies import read_rows
-from stdma.studies.results_csv import HEADER, line, parse
+from stdma.studies.results_csv import Layout, Record, parse
+from stdma.studies.rows import OwnParameters
 from tests.studies.samples import row
 
 ROWS = [
@@ -17,11 +18,12 @@ ROWS = [
 
 
 def content(rows):
-    return HEADER + b"".join(line(one, "s1") for one in rows)
+    layout = Layout.for_runs(rows)
+    return layout.header + b"".join(layout.line(Record(one, "s1")) for one in rows)
 
 
 def parsed(data):
-    return [one for one, _ in parse(data, "results.csv")]
+    return [record.row for record in parse(data, "results.csv")]
 
 
 def test_a_file_cut_at_any_byte_gives_just_its_whole_rows():
@@ -39,6 +41,12 @@ def test_users_text_stays_text(text):
     assert parsed(content(rows)) == rows
 
 
+@pytest.mark.parametrize("value", [3, -0.5, True, "true", "12", "nan", "=A1", "'", "ring"])
+def test_an_own_parameter_keeps_its_type(value):
+    [read] = parsed(content([row(parameters=OwnParameters({"shape": value}))]))
+    assert (read.shape, type(read.shape)) == (value, type(value))
+
+
 def test_a_file_that_a_spreadsheet_saved_still_opens():
     saved = content(ROWS)[3:].replace(b"\n", b"\r\n").replace(b"true", b"TRUE") + b",,,\r\n"
     assert parsed(saved) == ROWS
@@ -47,7 +55,7 @@ def test_a_file_that_a_spreadsheet_saved_still_opens():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b"sweep/1", b"sweep/2", "row 2: the format stdma-sweep/2 is newer"),
+        (b"sweep/1", b"sweep/3", "row 2: the format stdma-sweep/3 is newer"),
         (b"mixed", b"muddled", "row 3: is damaged.*sinr_db"),
         (b",s1,stdma-sweep/1", b"", "row 2: is damaged"),
         (b"format", b"demand", "not a results file"),

@@ -65,7 +65,11 @@ def test_resuming_loses_and_doubles_nothing(output, solved, cut, repeated):
 @pytest.mark.parametrize(
     ("study", "edit", "message"),
     [
-        (SMALL | {"time_limit": 5}, lambda text: text, "another study"),
+        (
+            SMALL | {"time_limit": 5},
+            lambda text: text,
+            "another study.*no run with time_limit = 60",
+        ),
         (SMALL, lambda text: text.replace(b"dense-i", b"renamed"), "edited"),
         (SMALL, lambda text: text.replace(b"format", b"format,notes"), "edited"),
         (SMALL, lambda text: b"tx,rx\na,b\n", "not a results file"),

@@ -7,7 +7,7 @@ from tests.studies.samples import SMALL, toml
 
 
 def runs(study):
-    return [job.run for job in load_study(study).jobs]
+    return load_study(study).runs
 
 
 def test_a_parameter_multiplies_only_the_runs_to_which_it_applies():
@@ -26,6 +26,17 @@ def test_a_value_given_twice_runs_once():
 def test_a_formulation_may_be_a_number():
     study = SMALL | {"schemes": "sic", "formulation": [13, "14", "ordered"], "seeds": 1}
     assert [run.formulation for run in runs(study)] == ["13", "14", "ordered"]
+
+
+def test_an_antenna_is_a_table_of_lists_or_a_list_of_tables():
+    beams = {"gain_dbi": 8, "beamwidth_deg": [30, 60], "sidelobe_dbi": -8}
+    found = runs(SMALL | {"antenna": ["default", beams, stdma.Antenna(3)], "seeds": 1})
+    assert [(r.gain_dbi, r.beamwidth_deg) for r in found if r.scheme == "sud"] == [
+        (None, None),
+        (8, 30),
+        (8, 60),
+        (3, None),
+    ]
 
 
 def test_ranges_and_arrays_are_lists():
@@ -50,10 +61,11 @@ def test_files_are_found_beside_the_study_and_count_in_the_fingerprint(tmp_path)
         'sinr_db = [0, 3]\nschemes = "sic"\n'
     )
     study = load_study(path)
-    assert [(j.run.dataset, j.run.links, j.network.sinr_db) for j in study.jobs] == [
+    jobs = [study.job(run) for run in study.runs]
+    assert [(j.run.dataset, j.run.links, j.network.sinr_db) for j in jobs] == [
         (name, 3, sinr_db) for name in ("net.json", "busy") for sinr_db in (0, 3)
     ]
-    assert [link.demand for link in study.jobs[-1].network.links] == [4, 0, 0]
+    assert [link.demand for link in jobs[-1].network.links] == [4, 0, 0]
     (tmp_path / "busy.csv").write_text("link,demand\nl0,5\n")
     assert load_study(path).fingerprint != study.fingerprint
 
@@ -83,7 +95,21 @@ def test_files_are_found_beside_the_study_and_count_in_the_fingerprint(tmp_path)
         ({"files": [{"name": "a"}]}, "path is None"),
         ({"files": [{"path": "a.json", "demand": "b"}]}, "Did you mean 'demands'"),
         ({"files": "a.json", "sinr_db": "mixed"}, "for generated datasets"),
-        ({"version": 2}, "version 2.*Upgrade"),
+        ({"residual_db": 3}, "residual_db is 3.*to 0, or 'default'"),
+        ({"channels": [[11, 12]]}, "channels is"),
+        ({"gateways": 2}, "only to the datasets grid and mesh"),
+        ({"antenna": 8}, "must be 'default' or a table"),
+        ({"antenna": {"gain_dbi": 8, "beamwidth": 60}}, "Did you mean 'beamwidth_deg'"),
+        ({"antenna": {"gain_dbi": 8, "beamwidth_deg": [60, 0]}}, "antenna: beamwidth_deg is 0"),
+        ({"networks": "rings.py"}, "not a function of the seed"),
+        ({"networks": lambda seed: None}, "needs a name"),
+        ({"networks": {"mesh": lambda seed: None}}, "that of a dataset"),
+        ({"networks": {"ring": lambda seed, size: None}}, "ring needs a value for 'size'"),
+        ({"networks": {"ring": lambda seed, size: None}, "sise": 3}, "Did you mean 'size'"),
+        ({"networks": {"ring": lambda seed, size: None}, "size": [[3]]}, "must be a number"),
+        ({"networks": {"ring": lambda seed, length: None}, "length": 3}, "Rename"),
+        ({"schedulers": len, "task": "activate"}, "only to the task schedule"),
+        ({"version": 3}, "version 3.*Upgrade"),
         ({"format": "stdma-network"}, "Give a study file"),
     ],
 )

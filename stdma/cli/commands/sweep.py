@@ -148,7 +148,7 @@ def _watching(output: Path, *, local: bool) -> Iterator[_Tally]:
 
 
 def _show(rows: Sequence["Row"]) -> None:
-    from stdma.studies.rows import varying
+    from stdma.studies.rows import value_of, varying
     from stdma.studies.summary import summarise
 
     points = summarise(rows)
@@ -159,7 +159,7 @@ def _show(rows: Sequence["Row"]) -> None:
             f"Mean {' or '.join(measures)} over seeds, with 95% confidence intervals",
             [*names, "runs", "unproved", "failed", "mean"],
             (
-                [*(_cell(getattr(p, n)) for n in names), p.runs, p.unproved, p.failed, _mean(p)]
+                [*(_cell(value_of(p, n)) for n in names), p.runs, p.unproved, p.failed, _mean(p)]
                 for p in points
             ),
         )

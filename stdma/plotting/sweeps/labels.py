@@ -14,6 +14,17 @@ _AXES = {
     "side_m": "Side of the area (m)",
     "max_demand": "Greatest demand",
     "sinr_db": "SINR threshold (dB)",
+    "power_dbm": "Transmit power (dBm)",
+    "min_power_dbm": "Least transmit power (dBm)",
+    "margin_db": "Margin (dB)",
+    "residual_db": "Residue after cancellation (dB)",
+    "self_interference_db": "Self-interference (dB)",
+    "ack_sinr_db": "Acknowledgement threshold (dB)",
+    "radios": "Radios at each node",
+    "gain_dbi": "Antenna gain (dBi)",
+    "beamwidth_deg": "Beamwidth (degrees)",
+    "sidelobe_dbi": "Sidelobe gain (dBi)",
+    "azimuth_deg": "Azimuth (degrees)",
     "stages": "Cancellation stages",
     "time_limit": "Time limit (s)",
     "gap": "Allowed gap",
@@ -24,7 +35,19 @@ _MEASURES = {
     "tdma_length": "TDMA length (slots)",
     "seconds": "Time (s)",
 }
-_UNITS = {"sinr_db": "{} dB", "side_m": "side {} m", "time_limit": "limit {} s"}
+_UNITS = {
+    "sinr_db": "{} dB",
+    "side_m": "side {} m",
+    "power_dbm": "{} dBm",
+    "min_power_dbm": "down to {} dBm",
+    "margin_db": "margin {} dB",
+    "residual_db": "residue {} dB",
+    "self_interference_db": "self-interference {} dB",
+    "ack_sinr_db": "acknowledged at {} dB",
+    "gain_dbi": "{} dBi",
+    "beamwidth_deg": "{}\N{DEGREE SIGN} beams",
+    "time_limit": "limit {} s",
+}
 
 
 def parameter_title(name: str) -> str:
@@ -46,7 +69,7 @@ def measure_title(measure: str, points: Sequence[Summary]) -> str:
 def tick(name: str, value: Any) -> str:
     """Return a parameter's value alone."""
     if value is None:
-        return "no cap" if name == "stages" else "default"
+        return {"stages": "no cap", "scheduler": "stdma"}.get(name, "default")
     if is_number(value):
         return number(value).replace("-", "\N{MINUS SIGN}")
     return value.upper() if name == "scheme" else label(str(value), 32)
@@ -60,11 +83,11 @@ def caption(names: Sequence[str], values: Sequence[Any]) -> str:
 
 
 def _phrase(name: str, value: Any) -> str:
-    if name in ("links", "nodes", "flows", "stages"):
+    if name in ("links", "nodes", "flows", "gateways", "channels", "radios", "stages"):
         return counted(value, name.removesuffix("s"))
     if name == "fractional":
         return "fractional" if value else "whole slots"
-    if name in ("task", "dataset", "scheme"):
+    if name in ("task", "dataset", "scheme", "scheduler"):
         return tick(name, value)
     if value == "mixed":
         return "mixed thresholds"

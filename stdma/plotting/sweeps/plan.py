@@ -5,22 +5,23 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from stdma.errors import InputError, require_choice
 from stdma.files import FilePath
 from stdma.plotting.scene import require
 from stdma.studies import Row, Summary, read_rows, summarise
-from stdma.studies.rows import Point, varying
+from stdma.studies.rows import parameter_names, value_of, varying
 from stdma.studies.summary import MEASURES
 
 Results: TypeAlias = Iterable[Row] | FilePath
 Filter: TypeAlias = Mapping[str, object]
 Key: TypeAlias = tuple[Any, ...]
 
-_PARAMETERS = [field.name for field in fields(Point)]
 _BEST_FOR_X = ("links", "nodes", "sinr_db", "flows", "side_m", "max_demand", "time_limit", "gap")
+_ANTENNA = ("gain_dbi", "beamwidth_deg", "sidelobe_dbi")
+_METHODS = ("scheme", "stages", "scheduler")
 _CHANGE_THE_UNIT = ("task", "objective")
 
 
@@ -53,19 +54,21 @@ class Plan:
             )
         chosen = [lines] if isinstance(lines, str) else list(dict.fromkeys(lines or ()))
         for name in chosen:
-            require_choice("lines", name, _PARAMETERS)
+            require_choice("lines", name, parameter_names(points))
         free = [name for name in varying(points) if name not in chosen]
         x = _default_x(points, free) if x is None else x
-        require_choice("x", x, _PARAMETERS)
+        require_choice("x", x, parameter_names(points))
         if x in chosen:
             raise InputError(f"lines: {x} is already along the x axis. Choose another parameter.")
         free = [name for name in free if name != x]
         if lines is None:
             comparable = [name for name in free if name not in _CHANGE_THE_UNIT]
-            chosen = [name for name in free if name in ("scheme", "stages")] or comparable[-1:]
+            chosen = [name for name in free if name in _METHODS] or comparable[-1:]
         panels: list[str] = []
         for name in free:  # One that follows from the others, such as a file's size, needs none.
             known = chosen + panels
+            if name in _ANTENNA and x in _ANTENNA:  # A beam's gain may follow from its width.
+                known = [*known, x]
             splits = len(grouped(points, [*known, name])) > len(grouped(points, known))
             if splits or (name in _CHANGE_THE_UNIT and name not in known and not panels):
                 panels.append(name)
@@ -76,7 +79,7 @@ def grouped(points: Iterable[Summary], names: Sequence[str]) -> dict[Key, list[S
     """Return the points by their values of `names`: numbers ascending, words as they came."""
     groups: dict[Key, list[Summary]] = {}
     for point in points:
-        groups.setdefault(tuple(getattr(point, name) for name in names), []).append(point)
+        groups.setdefault(tuple(value_of(point, name) for name in names), []).append(point)
     seen = [list(dict.fromkeys(column)) for column in zip(*groups, strict=True)]
 
     def order(key: Key) -> list[tuple[bool, float]]:
@@ -108,13 +111,13 @@ def _rows(results: Results) -> list[Row]:
 
 def _selected(rows: list[Row], where: Filter) -> list[Row]:
     for name, wanted in where.items():
-        require_choice("where", name, [*_PARAMETERS, "seed"])
+        require_choice("where", name, [*parameter_names(rows), "seed"])
         each = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted
         values = [_spelling(value) for value in each]
-        present = dict.fromkeys(_spelling(getattr(row, name)) for row in rows)
+        present = dict.fromkeys(_spelling(value_of(row, name)) for row in rows)
         for value in values or [""]:
             require_choice(f"where {name}", value, present)
-        rows = [row for row in rows if _spelling(getattr(row, name)) in values]
+        rows = [row for row in rows if _spelling(value_of(row, name)) in values]
     return rows
 
 
@@ -130,9 +133,10 @@ def _spelling(value: Any) -> str:
 def _default_x(points: list[Summary], free: list[str]) -> str:
     """Return the numeric parameter with most values in a dataset, or else another that varies."""
     datasets = grouped(points, ["dataset"]).values()
+    numeric = [n for n in free if n != "stages" and any(is_number(value_of(p, n)) for p in points)]
     values = {
         name: max(len(grouped(dataset, [name])) for dataset in datasets)
-        for name in _BEST_FOR_X
+        for name in dict.fromkeys([*_BEST_FOR_X, *numeric])
         if name in free
     }
     if max(values.values(), default=0) > 1:

@@ -9,40 +9,57 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable
 from contextlib import suppress
-from queue import SimpleQueue
+from itertools import chain, islice
+from queue import Empty, SimpleQueue
 from typing import IO, TypeAlias, cast
 
 from stdma.errors import SolverError
+from stdma.runtime import compiled
 from stdma.studies.job import Job
 from stdma.studies.rows import Row, Run
-from stdma.studies.worker import GREETING
+from stdma.studies.workers.child import GREETING
 
+_SERVE = "from stdma.studies.workers.child import serve; serve()"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_WAKE_S = 0.5  # On Windows, a wait without a timeout ignores Ctrl-C.
 
 _Answers: TypeAlias = "SimpleQueue[tuple[_Worker, Row | None]]"
 
 
-def run_locally(jobs: Sequence[Job], count: int) -> Generator[Row, None, None]:
-    """Yield each job's row as it ends. A job whose worker dies gets one more try."""
-    waiting, answers = deque(jobs), cast(_Answers, SimpleQueue())
+def run_locally(jobs: Iterable[Job], count: int) -> Generator[Row, None, None]:
+    """Yield each job's row as it ends. A job is taken from `jobs` only when a worker is free."""
+    if compiled.needs_compiling() and compiled.cache_folder():
+        # Fill the cache of machine code first, or every worker would compile for itself.
+        # A worker does it, because a process that is compiling is deaf to Ctrl-C.
+        tiny = Run(task="schedule", dataset="dense-i", links=5, scheme="sic", seed=0)
+        list(run_in_children([Job(tiny)], 1))
+    yield from run_in_children(jobs, count)
+
+
+def run_in_children(jobs: Iterable[Job], count: int) -> Generator[Row, None, None]:
+    """Yield the rows that `count` child processes make. A job whose child dies gets another try."""
+    waiting, answers = iter(jobs), cast(_Answers, SimpleQueue())
     busy: dict[_Worker, Job] = {}
     tried: set[Run] = set()
     try:
-        while waiting or busy:
-            while waiting and len(busy) < count:
-                worker = _Worker(answers)
-                busy[worker] = waiting.popleft()
-                worker.send(busy[worker])
-            worker, row = answers.get()
+        while True:
+            for job in islice(waiting, count - len(busy)):
+                busy[worker := _Worker(answers)] = job
+                worker.send(job)
+            if not busy:
+                return
+            try:
+                worker, row = answers.get(timeout=_WAKE_S)
+            except Empty:
+                continue
             if worker not in busy:
                 continue
             job = busy[worker]
-            if row and waiting:
-                busy[worker] = waiting.popleft()
-                worker.send(busy[worker])
+            if row and (following := next(waiting, None)):
+                busy[worker] = following
+                worker.send(following)
             else:
                 worker.stop()
                 del busy[worker]
@@ -50,7 +67,7 @@ def run_locally(jobs: Sequence[Job], count: int) -> Generator[Row, None, None]:
                 yield row or job.failed(worker.cause_of_death())
             else:
                 tried.add(job.run)
-                waiting.append(job)
+                waiting = chain([job], waiting)
     finally:
         for worker in busy:
             worker.stop()
@@ -64,7 +81,7 @@ class _Worker:
         path = os.pathsep.join(map(str, sys.path))
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", "from stdma.studies.worker import serve; serve()"],
+                [sys.executable, "-P", "-c", _SERVE],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | _ONE_THREAD | {"PYTHONPATH": path},

@@ -1,9 +1,9 @@
 """Runs jobs on a Dask cluster. Its workers need stdma, but none of the study's files."""
 
 import warnings
-from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
+from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -12,14 +12,16 @@ from stdma.errors import InputError, SolverError, StdmaWarning, missing_extra
 from stdma.studies.job import Job
 from stdma.studies.rows import Row
 
-_CONNECT_S = 10
-_RECOUNT_S = 1
+_CONNECT_S = 10  # A scheduler that is up answers well within this.
+_RECOUNT_S = 1  # How soon workers that join are given jobs.
 _JOBS_PER_THREAD = 2  # One running and one on its way, so that no worker waits for the network.
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Row, None, None]:
+def run_on_cluster(
+    jobs: Iterable[Job], address: str, *, connect_s: float = _CONNECT_S
+) -> Generator[Row, None, None]:
     """Yield each job's row as it ends. Dask itself moves the jobs of a worker that dies."""
-    with _connect(address) as client:
+    with _connect(address, connect_s) as client:
         try:
             _check_workers(client, address)
             # Dask blames a death on every job that the worker held, even on those not begun.
@@ -42,13 +44,13 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[Row, None, No
             ) from error
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str, connect_s: float) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
         raise missing_extra("A cluster", "dask[distributed]", "cluster") from error
     try:
-        return Client(address, timeout=_CONNECT_S, set_as_default=False)
+        return Client(address, timeout=connect_s, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"cluster {address}: no Dask scheduler answers: {error}. "
@@ -69,18 +71,20 @@ def _check_workers(client: Any, address: str) -> None:
         )
 
 
-def _outcomes(client: Any, jobs: Sequence[Job], *, alone: bool) -> Iterator[tuple[Job, Row | None]]:
+def _outcomes(client: Any, jobs: Iterable[Job], *, alone: bool) -> Iterator[tuple[Job, Row | None]]:
     """Yield each job with its row, or with None if Dask gave it up for killing workers."""
     from distributed import KilledWorker
 
-    waiting, ended = deque(jobs), SimpleQueue[Any]()
+    waiting, ended = iter(jobs), SimpleQueue[Any]()
     running: dict[Any, Job] = {}
-    while waiting or running:
+    while True:
         room = 1 if alone else _JOBS_PER_THREAD * max(sum(client.nthreads().values()), 1)
-        while waiting and len(running) < room:
-            future = client.submit(_solve, waiting[0], stdma.__version__, pure=False)
-            running[future] = waiting.popleft()
+        for job in islice(waiting, max(room - len(running), 0)):
+            future = client.submit(_solve, job, stdma.__version__, pure=False)
+            running[future] = job
             future.add_done_callback(ended.put)
+        if not running:
+            return
         try:
             future = ended.get(timeout=_RECOUNT_S)
         except Empty:
