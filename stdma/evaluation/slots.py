@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
@@ -62,8 +62,10 @@ def read_slots(given: Any) -> list[GivenSlot]:
     """Return the slots in a file, a DataFrame, a result, a list, or a mapping from their names."""
     if isinstance(given, str | os.PathLike) and _is_result_file(Path(given)):
         given = read_result(given)
-    if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
+    if isinstance(given, str | os.PathLike):
         return _from_table(open_table(given, SLOTS))
+    if hasattr(given, "columns"):  # A DataFrame always has a header, so no layout is guessed.
+        return _from_table(open_table(given, replace(SLOTS, without_header=())))
     if isinstance(given, Schedule | Routing | Optimum):
         given = given.slots
     if isinstance(given, Mapping):
@@ -153,11 +155,6 @@ def _from_table(table: Table) -> list[GivenSlot]:
     rows = zip(table.ids("slot"), table.numbers("duration"), ids("action"), *columns, strict=True)
     for row, (label, duration, action, *member) in enumerate(rows):
         slot = slots.setdefault(name := _slot_name(label), GivenSlot(name))
-        if isinstance(name, str) and not table.layout.header:
-            remedy = f"Begin the table with the header {SLOTS.expected}."
-            table.fault(
-                row, f"{shown(label)} is neither a known header nor a slot's number.", remedy
-            )
         if action != "rx":  # A timetable lists each transmission at both of its ends.
             slot.members.append(Member(*member))
         if duration is None:

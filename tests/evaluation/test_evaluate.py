@@ -131,7 +131,6 @@ def test_a_mode_is_never_guessed():
         (pd.DataFrame({"link": ["ab"], "demand": [1]}), "slot,link"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::stdma.StdmaWarning")
 def test_what_is_no_schedule_is_bad_input(slots, message):
     with pytest.raises(stdma.InputError, match=message):
         stdma.evaluate(NETWORK, slots)
