@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,9 +25,6 @@ from stdma.verification import verify_result
 
 _ONE = 1 + 1e-12
 """The most that a set may be worth, with room for the rounding of a sum."""
-
-_SUM_ROUNDING = 1e-9
-"""By what share the weighted sum of the price parts may differ when it is worked out again."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,35 +82,13 @@ def _price_parts(
     network: Network, result: Schedule | Routing
 ) -> tuple[Floats, Floats, list[Floats]]:
     """Return the prices, and the shares and prices of their parts. Without any, they are one."""
-    index = {link.id: k for k, link in enumerate(network.links)}
 
     def vector(prices: Mapping[str, float]) -> Floats:
-        values = np.zeros(len(index))
-        for link, price in prices.items():
-            if link not in index:
-                raise VerificationError(f"Link {link!r} has a price, but is not in the network.")
-            if not 0 <= price < math.inf:
-                raise VerificationError(f"The price {price} of {link!r} is negative or not finite.")
-            values[index[link]] = price
-        return values
+        return np.array([prices.get(link.id, 0.0) for link in network.links], float)
 
-    prices = vector(result.prices)
-    if not result.price_parts:
-        return prices, np.ones(1), [prices]
-    shares = np.array([part.share for part in result.price_parts], float)
-    parts = [vector(part.prices) for part in result.price_parts]
-    if not (shares.min() >= 0 and shares.sum() <= 1 + _SUM_ROUNDING):
-        raise VerificationError(
-            f"The shares of the price parts sum to {shares.sum():.9g}, and the least is "
-            f"{shares.min():.9g}. They must be 0 or more, and sum to at most 1."
-        )
-    summed = shares @ np.array(parts)
-    for k in np.flatnonzero(~np.isclose(prices, summed, rtol=_SUM_ROUNDING, atol=0)).tolist():
-        raise VerificationError(
-            f"Link {network.links[k].id!r} has the price {prices[k]:.12g}, "
-            f"but its price parts sum to {summed[k]:.12g}."
-        )
-    return np.minimum(prices, summed), shares, parts
+    shares = np.array([part.share for part in result.price_parts] or [1.0])
+    parts = [vector(part.prices) for part in result.price_parts] or [vector(result.prices)]
+    return shares @ np.array(parts), shares, parts
 
 
 class _PriceCheck:

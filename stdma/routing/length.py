@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from functools import partial
+
+import numpy as np
+
 from stdma.colgen.frames import Frame
 from stdma.pricing.custom import Pricer
 from stdma.pricing.finder import SetFinder
@@ -9,16 +14,24 @@ from stdma.pricing.settings import Settings
 from stdma.results import Routing, StopReason
 from stdma.routing.delay import in_playing_order
 from stdma.routing.flows import Flows
-from stdma.routing.graph import FlowGraph, along
+from stdma.routing.graph import FlowGraph, Routes, along
+from stdma.routing.large_scale.strategy import is_large, route_jointly, warm_ups
 from stdma.routing.outcome import BASELINE_SHARE, routed_flows
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
+from stdma.scheduling.bounds.inequalities import node_inequalities
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.outcome import schedule_fields
 from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.scheduling.solve import WARM_UPS, first_problem, serve_demands, start_from
 from stdma.scheduling.strategy import minimise_length
 from stdma.verification import verify_result
+
+_MOST_BASELINE_WORK = 1.5
+"""Nominal seconds for the shortest paths of a large network, whose schedule then hardly shrinks."""
+
+_BUSIEST_NODES = 2
+"""How many are tried for the first bound. Each takes a search for all flows' shortest paths."""
 
 
 def route_for_length(
@@ -37,18 +50,26 @@ def route_for_length(
     problem = baseline = first_problem(loads, settings.gap)
     if joint:
         problem = LengthProblem(flows, Plan(baseline.plan.frame, shortest), gap=settings.gap)
-        busiest = graph.source[graph.demand.argmax()]
-        problem.certify((graph.tail == busiest) / graph.top_rate)  # A node sends once in a slot.
+        _bound_by_nodes(problem, graph, shortest)
         problem.known_sets = list(earlier)
         baseline.best.on_change = lambda: problem.offer(Plan(baseline.plan.frame, shortest))
+    large = joint and is_large(graph, settings)
     applies = start_from(earlier, baseline, loads)
 
     def task(budget: Budget) -> None:
         finder = SetFinder(graph.model, settings, budget, pricer)
-        share = settings.time_limit * BASELINE_SHARE if joint else float("inf")
-        with budget.limited(until=baseline.best.closed, work=share):
-            serve_demands(loads, applies, baseline, finder, budget)
-        minimise_length(problem, finder, budget)
+        share = settings.time_limit * BASELINE_SHARE if joint else math.inf
+
+        def schedule_shortest(budget: Budget) -> None:
+            with budget.limited(until=baseline.best.closed, work=share):
+                serve_demands(loads, applies, baseline, finder, budget)
+
+        if large:
+            share = min(share, _MOST_BASELINE_WORK)
+            budget.together(schedule_shortest, partial(route_jointly, problem, finder.fork()))
+        else:
+            schedule_shortest(budget)
+            minimise_length(problem, finder, budget)
 
     def conclude(cut_short: StopReason | None) -> Routing:
         network = graph.model.network
@@ -63,4 +84,18 @@ def route_for_length(
         verify_result(network, result, flows=network.flows)
         return result
 
-    return run(task, problem.best, conclude, settings, warm_ups=WARM_UPS)
+    return run(
+        task, problem.best, conclude, settings, warm_ups=[*WARM_UPS, *warm_ups(whole=whole) * large]
+    )
+
+
+def _bound_by_nodes(problem: LengthProblem, graph: FlowGraph, shortest: Routes) -> None:
+    """Take the bound from the load that a busy node has however the flows are routed."""
+    nodes, ends = node_inequalities(graph.model), np.zeros(len(graph.tail))
+    for paths in shortest:
+        for route, amount in paths.items():
+            ends[[route[0], route[-1]]] += amount
+    # A relay may be busier than any source or target, but the flows may have a way round it.
+    for loads in (ends, graph.loads(shortest)):
+        for node in np.argsort(-(nodes @ (loads / graph.top_rate)))[:_BUSIEST_NODES]:
+            problem.certify(nodes[[node]].toarray()[0] / graph.top_rate)

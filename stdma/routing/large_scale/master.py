@@ -143,6 +143,11 @@ class ProximalMaster:
         self._centre = self._duals = np.concatenate([weights * inside, [share], self.shares])
         self._rows_of_links = self._link_matrix()
 
+    def clear_subnetwork(self) -> None:
+        """Drop the subnetwork and its sets, which leaves the inequalities alone."""
+        self.sets, self.durations, self._service = [], np.zeros(0), self._service[:0]
+        self.set_subnetwork(np.zeros(self._links, np.bool_), np.zeros(self._links), 0.0)
+
     def set_inequalities(self, inequalities: csr_array, shares: Floats) -> None:
         """Replace the inequalities, and start from these duals."""
         self.inequalities, fixed = inequalities, slice(self._links + 1)

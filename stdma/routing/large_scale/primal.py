@@ -1,0 +1,164 @@
+"""Ever shorter plans, from the proximal master on the whole network."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stdma.arrays import Floats
+from stdma.colgen.formulation import Formulation
+from stdma.colgen.frames import Frame, frame_of, project
+from stdma.colgen.master import RestrictedMaster
+from stdma.pricing.finder import SetFinder
+from stdma.routing.flows import Flows
+from stdma.routing.graph import Routes, paths_of
+from stdma.routing.large_scale.master import MasterParams, ProximalMaster
+from stdma.routing.large_scale.packets import PacketRouting
+from stdma.runtime.budget import Budget
+from stdma.scheduling.greedy import first_fit
+from stdma.scheduling.problem import LengthProblem, Plan
+from stdma.scheduling.slot_search import shorten
+from stdma.sets import EMPTY, ActivationSet
+
+
+@dataclass(frozen=True)
+class PrimalParams:
+    """How the master's solutions become plans. Work is in nominal seconds.
+
+    Attributes:
+        first_work: What the master gets before the first plan is made. Some dozens of rounds
+            already beat the shortest paths.
+        growth: Each stage gets this many times the work of the last, up to `most_work`.
+        toll: As a share of the first prices. It halves at each stage, down to `least_toll`.
+        final_penalty: The factor by which the penalty rises in the last third of a stage, so that
+            the sets serve the paths closely. Before that, steady prices matter more.
+        price_memory: The share of the past in the mean prices.
+        reroutings: Passes over the packets, with `rounds_between` of the master after each.
+        slot_work: The work of the slot search, as a multiple of the stage's.
+    """
+
+    first_work: float = 0.2
+    growth: float = 1.4
+    most_work: float = 1.5
+    toll: float = 0.04
+    least_toll: float = 0.004
+    final_penalty: float = 3.0
+    price_memory: float = 0.9
+    reroutings: int = 6
+    rounds_between: int = 4
+    slot_work: float = 1.5
+    master: MasterParams = MasterParams()
+
+
+class Estimate(NamedTuple):
+    """What the master on the whole network has found, without proof."""
+
+    weights: Floats  # For each link, the mean of its recent prices.
+    frame: Frame
+    length: float
+
+
+class PrimalSearch:
+    """Improves the master in stages, and offers the problem a plan after each.
+
+    Attributes:
+        estimate: Other tasks may read it at any time.
+    """
+
+    def __init__(
+        self,
+        problem: LengthProblem,
+        flows: Flows,
+        finder: SetFinder,
+        params: PrimalParams,
+        budget: Budget,
+    ) -> None:
+        self._problem, self._flows, self._finder, self._params = problem, flows, finder, params
+        routes: Routes = problem.plan.traffic
+        airtime = flows.graph.loads(routes) / flows.graph.top_rate
+        self._first_weights = weights = _crowding_weights(airtime, flows, finder, budget)
+        length = float(weights @ airtime)
+        self._master = ProximalMaster(flows, routes, length, params.toll * weights, params.master)
+        self._master.set_subnetwork(flows.graph.usable, weights, 1.0)
+        self._master.add_sets(problem.known_sets)
+        self.estimate = Estimate(weights, {}, length)
+
+    def run(self, budget: Budget) -> None:
+        """Go on until stopped."""
+        params, master = self._params, self._master
+        work, toll = params.first_work, params.toll
+        while True:
+            master.toll = toll * self._first_weights
+            self._iterate(2 / 3 * work, 1.0, budget)
+            self._iterate(1 / 3 * work, params.final_penalty, budget)
+            if self._flows.whole:
+                self._offer_whole_slots(params.slot_work * work, budget)
+            else:
+                self._offer_vertex(budget)
+            work = min(work * params.growth, params.most_work)
+            toll = max(toll / 2, params.least_toll)
+
+    def _iterate(self, work: float, penalty: float, budget: Budget) -> None:
+        master, params, end = self._master, self._params, budget.work + work
+        master.params = replace(params.master, penalty=params.master.penalty * penalty)
+        while budget.work < end:
+            master.iterate(self._finder, budget)
+            if penalty == 1:
+                past = params.price_memory * self.estimate.weights
+                mean = past + (1 - params.price_memory) * master.weights
+                self.estimate = Estimate(mean, master.frame(), master.length)
+
+    def _offer_vertex(self, budget: Budget) -> None:
+        """Solve the LP on the master's columns by the simplex method, which meets every row."""
+        paths = paths_of(self._master.routes())
+        self._problem.offer(_lp_plan(self._flows.formulation_on(paths), self._master.sets, budget))
+
+    def _offer_whole_slots(self, work: float, budget: Budget) -> None:
+        """Route packets, round the sets that serve them, and shorten that frame for `work`."""
+        problem, finder, params = self._problem, self._finder, self._params
+        master = self._master.fork()
+        master.params = params.master
+        packets = PacketRouting(master, finder.rng)
+        for _ in range(params.reroutings):
+            packets.reroute(master, budget)
+            airtime = packets.airtime()
+            for _ in range(params.rounds_between):
+                master.price_sets(airtime, finder, budget)
+                master.descend(budget, airtime)
+        routes = packets.routes()
+        demands, frame = self._flows.demands(routes), master.frame()
+        if master.length > 2 * len(demands.links):  # Rounding loses less than the master's errors.
+            frame = _lp_plan(demands.formulation(), master.sets, budget).frame
+        frame = _rounded(project(frame, demands.members))
+        frame = demands.fitted(first_fit(demands, finder, master.weights, budget, frame))
+        fixed = LengthProblem(demands, Plan(frame), gap=0)
+        fixed.best.on_change = lambda: problem.offer(Plan(fixed.plan.frame, routes))
+        fixed.best.on_change()
+        with budget.limited(work=work):
+            shorten(fixed, finder, budget)
+
+
+def _crowding_weights(airtime: Floats, flows: Flows, finder: SetFinder, budget: Budget) -> Floats:
+    """Return first prices: a link's closeness to the airtime, so that a heavy set weighs 1."""
+    model = flows.model
+    crowding = finder.crowding((airtime / np.diff(model.first))[model.link], budget)
+    weights = np.minimum.reduceat(crowding, model.first[:-1]) + airtime
+    in_use = model.weights_at(weights * (airtime > 0) / model.top_rate)
+    heavy = finder.heavy_sets(finder.support(in_use), [EMPTY], 1, budget)[0]
+    return weights / math.fsum(in_use[list(heavy)])
+
+
+def _lp_plan(formulation: Formulation, sets: list[ActivationSet], budget: Budget) -> Plan:
+    lp = RestrictedMaster(formulation)
+    lp.add(project(dict.fromkeys(sets, 1.0), formulation.members))
+    solution = lp.solve(budget)
+    assert solution is not None  # Single transmissions alone meet any requirement.
+    return Plan(solution.frame, formulation.traffic(solution.values))
+
+
+def _rounded(frame: Frame) -> Frame:
+    """Round durations down, unless they nearly reach a whole slot. First-fit makes up the rest."""
+    return frame_of((chosen, float(math.floor(time + 0.3))) for chosen, time in frame.items())

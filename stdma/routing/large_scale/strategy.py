@@ -1,0 +1,69 @@
+"""Which method solves a joint routing, and how its tasks share the time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.settings import Settings
+from stdma.routing.flows import Flows
+from stdma.routing.graph import FlowGraph, paths_of
+from stdma.routing.large_scale import master, packets
+from stdma.routing.large_scale.dual import DualParams, DualSearch
+from stdma.routing.large_scale.primal import PrimalParams, PrimalSearch
+from stdma.runtime.budget import Budget
+from stdma.scheduling.problem import LengthProblem
+from stdma.scheduling.strategy import minimise_length
+
+
+@dataclass(frozen=True)
+class RoutingParams:
+    """The methods of a joint routing.
+
+    Attributes:
+        most_small: Links. Up to so many, column generation by the simplex method is the faster.
+    """
+
+    most_small: int = 100
+    primal: PrimalParams = PrimalParams()
+    dual: DualParams = DualParams()
+
+
+def is_large(graph: FlowGraph, settings: Settings, params: RoutingParams = RoutingParams()) -> bool:
+    """Return whether to route by the proximal master. It needs local search."""
+    return bool(np.count_nonzero(graph.usable) > params.most_small and settings.pricing != "ilp")
+
+
+def warm_ups(*, whole: bool) -> list[Callable[[], None]]:
+    """Return what compiles the kernels that a large network needs."""
+    return [master.warm_up, *[packets.warm_up] * whole]
+
+
+def route_jointly(
+    problem: LengthProblem,
+    finder: SetFinder,
+    budget: Budget,
+    params: RoutingParams = RoutingParams(),
+) -> None:
+    """Improve the plan and the bound of a problem on `Flows` until it is closed."""
+    flows = problem.requirement
+    assert isinstance(flows, Flows)
+    if not is_large(flows.graph, finder.settings, params):
+        minimise_length(problem, finder, budget)
+        return
+    with budget.limited(until=problem.best.closed):
+        budget.spend()
+        primal = PrimalSearch(problem, flows, finder.fork(), params.primal, budget)
+
+        def prove(budget: Budget) -> None:
+            DualSearch(problem, flows, finder, params.dual, budget).run(
+                lambda: primal.estimate, budget
+            )
+            # Exact search can price the whole network, so a proof is within reach.
+            flows.known_paths = paths_of(problem.plan.traffic)
+            minimise_length(problem, finder, budget)
+
+        budget.together(prove, primal.run)
