@@ -42,12 +42,12 @@ def line_style(index: int) -> LineStyle:
     return LineStyle(color, marker, _DASHES[index % len(_DASHES)])
 
 
-_CHANNEL_COLOURS = (BLUE, GREEN, PURPLE, INK, ORANGE)  # Vermilion is kept for cancellations.
+CHANNEL_COLOURS = (BLUE, GREEN, PURPLE, INK, ORANGE)  # Vermilion is kept for cancellations.
 
 
 def channel_styles(channels: Sequence[int]) -> dict[int, tuple[ColorType, str]]:
     """Return each channel's colour and marker. Many channels run from dark to light."""
-    colours: Sequence[ColorType] = _CHANNEL_COLOURS
+    colours: Sequence[ColorType] = CHANNEL_COLOURS
     if (count := len(channels)) > len(colours):
         colours = [colormaps["viridis"](0.9 * k / (count - 1)) for k in range(count)]
     return {c: (colours[k], _MARKERS[k % len(_MARKERS)]) for k, c in enumerate(channels)}
@@ -97,11 +97,12 @@ def add_legend(parent: Any, entries: Sequence[tuple[Artist, str]], **place: Any)
         text.set(text=words, **LITERAL)
 
 
-def legend_below(ax: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 3) -> None:
+def legend_below(ax: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 0) -> None:
     """Put a legend under the axes and their labels, where it hides nothing."""
     if not entries:
         return
     drop_in = 0.48 if len(ax.get_xticks()) else 0.25
     below = ax.transAxes + ScaledTranslation(0, -drop_in, ax.figure.dpi_scale_trans)
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    columns = columns or (3 if len(entries) <= 9 else 4)
     add_legend(ax, entries, ncols=columns, borderaxespad=0, **place)

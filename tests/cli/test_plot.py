@@ -39,7 +39,7 @@ def plot(arguments, status=0):
         ("net.json schedule.json --slot 2", "Activation set 2 of 3 (slot 3)"),
         ("net.json schedule.json --kind prices", "SIC: 1 link with a positive price"),
         ("radios.json cells.json --kind channels", "SIC: length 1 on 2 channels"),
-        ("radios.json cells.json --slot 1", "up (ch 15, -6.0 dBm)"),
+        ("radios.json cells.json --slot 1", "up (-6.0 dBm)"),
         ("radios.json", "antenna beam"),
         ("schedule.json --kind progress", "SIC: optimal"),
         ("net.json set.json --no-labels", "SIC: 3 of 3 links, 2 cancellations"),

@@ -31,7 +31,7 @@ def details(analysis: Analysis) -> Iterator[RenderableType]:
         yield from _listing("Paths", paths, len(paths))
     total = sum(len(slot.transmissions) for slot in result.slots)
     yield from _listing("Transmissions", _transmissions(analysis, result), total)
-    prices = [
+    prices: list[_Row] = [
         {"Link": link, "Price": price, analysis.load_name: analysis.loads[link]}
         for link, price in analysis.bottlenecks().items()
     ]

@@ -31,15 +31,19 @@ def announce_compilation() -> None:
     from stdma.runtime.compiled import cache_folder, needs_compiling, on_compilation
 
     def announce() -> None:
-        again = "This happens once."
-        if cache_folder() is None:
-            again = "This happens on every run, until NUMBA_CACHE_DIR names a writable folder."
-        console.note(f"Compiling the search, which does not count towards the time limit. {again}")
+        console.note(compilation_notice(cached=cache_folder() is not None))
 
     if needs_compiling():
         announce()
     else:
         on_compilation(announce)
+
+
+def compilation_notice(*, cached: bool) -> str:
+    """Return why the run is slow to start, and whether later runs will be."""
+    when = "once" if cached else "on every run, until NUMBA_CACHE_DIR names a writable folder"
+    reason = "Compiling the search, which does not count towards the time limit."
+    return f"{reason} This happens {when}."
 
 
 @contextmanager

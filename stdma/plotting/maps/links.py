@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ from stdma.findings import radio_settings, scheme_name
 from stdma.network import Link, Network
 from stdma.plotting.canvas import (
     BLUE,
+    CHANNEL_COLOURS,
     FAINT,
     GREY,
     INK,
@@ -29,7 +31,7 @@ from stdma.plotting.canvas import (
 from stdma.plotting.layout import Points
 from stdma.plotting.maps import strokes
 from stdma.plotting.scene import Cancellation, Scene, as_solved, nodes_of, require
-from stdma.results import Activation, Slot
+from stdma.results import Activation, Slot, Transmission
 from stdma.wording import counted, number
 
 _Keys: TypeAlias = list[tuple[Artist, str]]
@@ -68,7 +70,7 @@ def plot_network(network: Network, *, labels: bool | None = None, ax: Axes | Non
             _name_links(ax, scene, links, [label(link.id) for link in links], marks)
         else:
             strokes.name_nodes(ax, [*map(label, scene.places)], scene.at(scene.places), marks)
-    legend_below(ax, keys, 3 if len(keys) <= 9 else 4)
+    legend_below(ax, keys)
     set_title(ax, f"{counted(len(links), 'link')}, {counted(len(scene.places), 'node')}")
     return ax
 
@@ -79,8 +81,8 @@ def plot_slot(
     """Draw the links that send together, their channels and beams, and who cancels whom.
 
     A dashed arrow leads from a transmitter to each receiver that cancels it, numbered in decoding
-    order. `labels` writes those numbers, and each link's id, mode, channel and power; by default,
-    up to 40 of each.
+    order. `labels` writes those numbers, and each link's id, mode and power; by default, up to 40
+    of each.
     """
     require(slot, (Slot, Activation), "A slot picture needs an Activation or one of result.slots")
     scene = Scene.of(as_solved(network))
@@ -105,10 +107,10 @@ def plot_slot(
         key = Line2D([], [], color=VERMILION, linewidth=1, linestyle=_CANCEL_DASHES)
         keys.append((key, "cancelled signal"))
     if wants_labels(labels, len(active)):
-        settings = [", ".join(map(label, radio_settings(one))) for one in sent]
-        names = [label(k.id) + f" ({s})" * bool(s) for k, s in zip(active, settings, strict=True)]
+        with_channel = len(set(channels)) > len(CHANNEL_COLOURS)  # Else its colour is enough.
+        names = [_name(one if with_channel else replace(one, channel=None)) for one in sent]
         _name_links(ax, scene, active, names, np.append(strokes.traces(start, end), marks))
-    legend_below(ax, keys, 3 if len(keys) <= 9 else 4)
+    legend_below(ax, keys)
     what = (
         scheme_name(slot) if isinstance(slot, Activation) else f"Duration {number(slot.duration)}"
     )
@@ -187,11 +189,11 @@ def _draw_radios(
     keys: _Keys = []
     if answered := [link for link in links if link.id in acknowledged]:
         sender, receiver = scene.ends(answered)
-        style: Style = {"color": GREY, "width": 0.7 * weight, "alpha": alpha, "zorder": 2}
+        style: Style = {"color": INK, "width": 0.7 * weight, "alpha": alpha, "zorder": 2}
         strokes.draw_arrows(
             ax, receiver, sender, name="acks", bend=_ACK_BEND, dashes=_ACK_DASHES, **style
         )
-        keys.append((Line2D([], [], color=GREY, lw=1, ls=_ACK_DASHES), "acknowledgement"))
+        keys.append((Line2D([], [], color=INK, lw=0.8, ls=_ACK_DASHES), "acknowledgement"))
     if senders := [link.tx for link in links if link.multicast]:
         ring: Style = {"markerfacecolor": "none", "markeredgewidth": 0.8 * weight}
         keys.append(
@@ -216,6 +218,11 @@ def _draw_ends(
         (Line2D([], [], color=INK, marker="o", markersize=4.5, linestyle="", mfc=face), name)
         for face, name in ((INK, "transmitter"), ("white", "receiver"))
     ]
+
+
+def _name(sent: Transmission) -> str:
+    settings = ", ".join(map(label, radio_settings(sent)))
+    return f"{label(sent.link)} ({settings})" if settings else label(sent.link)
 
 
 def _name_links(
