@@ -7,7 +7,7 @@ from stdma import findings
 from stdma.findings import Fact, Result
 from stdma.network import Network, Transmissions, with_candidate_links
 from stdma.network.schemes import Scheme, scheme_named
-from stdma.results import Activation, Optimum, Routing, Transmission
+from stdma.results import Activation, Optimum, Routing, Transmission, slots_of
 from stdma.verification import Margin, least_margins_db, reception_margins
 from stdma.wording import counted, decibels
 
@@ -76,7 +76,7 @@ class Analysis:
 
     def _stated_sets(self) -> tuple[Transmissions, Scheme, list[tuple[Transmission, ...]]]:
         scheme = scheme_named(self.result.scheme, self.result.stages)
-        sets = [slot.transmissions for slot in findings.slots_of(self.result)]
+        sets = [slot.transmissions for slot in slots_of(self.result)]
         return Transmissions.of(self.network), scheme, sets
 
     def _routes(self, routing: Routing) -> Iterator[Fact]:
@@ -89,7 +89,7 @@ class Analysis:
 
     def _radio(self) -> Iterator[str]:
         """Yield the least margin, and each feature of the radio that the result uses."""
-        sent = [one for slot in findings.slots_of(self.result) for one in slot.transmissions]
+        sent = [one for slot in slots_of(self.result) for one in slot.transmissions]
         if not sent:
             return
         links = [self.links[link] for link in {one.link for one in sent}]

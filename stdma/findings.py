@@ -15,11 +15,11 @@ from stdma.results import (
     RoutedFlow,
     Routing,
     Schedule,
-    Slot,
     Status,
     StopReason,
     Transmission,
     relative_gap,
+    slots_of,
 )
 from stdma.wording import counted, listed, number, percent
 
@@ -171,13 +171,6 @@ def bottlenecks(result: Framed) -> list[str]:
     noise = OPTIMALITY_TOLERANCE * max(result.prices.values(), default=0)
     priced = (link for link, price in result.prices.items() if price > noise)
     return sorted(priced, key=lambda link: -result.prices[link])
-
-
-def slots_of(result: Result) -> Sequence[Slot]:
-    """Return the result's activation sets. An activation is one, of duration 1."""
-    if isinstance(result, Activation):
-        return [Slot(duration=1, transmissions=result.transmissions)]
-    return result.slots
 
 
 def times(result: Result) -> list[str]:

@@ -1,6 +1,7 @@
-"""The `stdma` command. A new subcommand is one module in `commands`, and one line here."""
+"""The `stdma` command. A subcommand is one module in `commands`, and one word here."""
 
 import shutil
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -8,14 +9,27 @@ import typer
 from stdma import __version__
 from stdma.cli.registration import register
 
+_COMMANDS_BY_PANEL = {
+    "Solve": ("schedule", "activate", "route", "compare", "sweep"),
+    "Check and use a schedule": ("verify", "evaluate", "simulate", "export", "plot"),
+    "Make a network": ("generate", "convert"),
+}
 _PANEL_COLUMNS = 70  # In a narrower terminal, panels would cut the options' names short.
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode="rich" if shutil.get_terminal_size().columns >= _PANEL_COLUMNS else None,
-)
+
+def application(arguments: Sequence[str] = ()) -> typer.Typer:
+    """Return the command. If `arguments` open with a subcommand, only that one is loaded."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="rich" if shutil.get_terminal_size().columns >= _PANEL_COLUMNS else None,
+    )
+    app.callback(context_settings={"help_option_names": ["--help", "-h"]})(_stdma)
+    panels = {name: panel for panel, names in _COMMANDS_BY_PANEL.items() for name in names}
+    for name in [word for word in arguments[:1] if word in panels] or panels:
+        register(app, name, panels[name])
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -24,7 +38,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(context_settings={"help_option_names": ["--help", "-h"]})
 def _stdma(
     version: Annotated[
         bool,
@@ -39,17 +52,3 @@ def _stdma(
 
     stdma generate -o network.json && stdma schedule network.json
     """
-
-
-register(app, "schedule")
-register(app, "activate")
-register(app, "compare")
-register(app, "route")
-register(app, "verify")
-register(app, "evaluate")
-register(app, "simulate")
-register(app, "export")
-register(app, "generate")
-register(app, "convert")
-register(app, "sweep")
-register(app, "plot")

@@ -53,7 +53,7 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Receivers:
+class SchemeOptions:
     """What receivers may cancel, and the ILP that says so."""
 
     scheme: Annotated[

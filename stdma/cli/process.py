@@ -18,10 +18,10 @@ def run() -> None:
     """Run the command that the arguments name."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     sys.stdout, sys.stderr = _tolerant(sys.stdout), _tolerant(sys.stderr)
-    from stdma.cli.app import app
+    from stdma.cli.app import application
 
     try:
-        app(prog_name="stdma")
+        application(sys.argv[1:])(prog_name="stdma")
     except OSError as error:  # Such as help sent to a full disk.
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(ExitStatus.BAD_INPUT)

@@ -23,7 +23,7 @@ from stdma.cli.options import METHOD
 from stdma.errors import InputError, SolverError, StdmaError, StdmaWarning, VerificationError
 
 
-def register(app: typer.Typer, name: str) -> None:
+def register(app: typer.Typer, name: str, panel: str) -> None:
     """Add the function `name` of `stdma.cli.commands.name` to `app`. Its docstring is its help.
 
     The prose is wrapped to the terminal, and indented examples keep their lines.
@@ -32,7 +32,9 @@ def register(app: typer.Typer, name: str) -> None:
     text = re.sub(r"(?<=\S)\n(?=\S)", " ", getdoc(function) or "")
     if app.rich_markup_mode is None:
         text = text.replace("\n\n ", "\n\n\b\n ")
-    app.command(name, help=text, context_settings={"allow_extra_args": True})(_command(function))
+    settings = {"allow_extra_args": True}  # They get a better message from `_refuse_strays`.
+    add = app.command(name, help=text, rich_help_panel=panel, context_settings=settings)
+    add(_command(function))
 
 
 def _command(function: Callable[..., None]) -> Callable[..., None]:

@@ -17,8 +17,8 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Job:
-    """A network that is ready to be solved."""
+class SolverJob:
+    """A network that has been read, with the options and the stop request for solving it."""
 
     network: "Network"
     effort: Effort
@@ -34,7 +34,7 @@ class Job:
 
 
 @contextmanager
-def solving(source: NetworkSource, effort: Effort) -> Iterator[Job]:
+def solving(source: NetworkSource, effort: Effort) -> Iterator[SolverJob]:
     """Read the network, and handle stop signals until the block ends."""
     with listening() as stop:
-        yield Job(source.read(), effort, stop)
+        yield SolverJob(source.read(), effort, stop)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
-from stdma.cli.app import app
+from stdma.cli.app import application
 
 INSTANCES = Path(__file__).parents[2] / "instances"
 THREE = INSTANCES / "three-links.json"
@@ -17,7 +17,8 @@ MODES = INSTANCES / "modes.json"
 
 
 def run(*arguments, status=0):
-    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    words = list(map(str, arguments))
+    done = CliRunner().invoke(application(words), words, catch_exceptions=False)
     assert done.exit_code == status, done.output
     return done
 

@@ -8,11 +8,11 @@ import pytest
 import typer
 
 import stdma
-from stdma.cli.app import app
+from stdma.cli.app import application
 from stdma.cli.reading import NetworkSource
 from tests.cli.running import run
 
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = typer.main.get_command(application()).commands
 OWN_PAGES = ("sweep", "plot")
 DOCS = Path(__file__).parents[2] / "docs"
 MANUAL = "".join((DOCS / page).read_text(encoding="utf-8") for page in ("commands.md", "input.md"))

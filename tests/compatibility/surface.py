@@ -14,7 +14,7 @@ from typing import get_args
 
 from typer.main import get_command
 
-from stdma.cli.app import app
+from stdma.cli.app import application
 from stdma.cli.exit_status import ExitStatus
 from stdma.network import DATASETS
 from stdma.network.builders import NetworkOptions
@@ -45,7 +45,7 @@ def promised():
 
 
 def offered():
-    entries = set(command_entries("$ stdma", get_command(app)))
+    entries = set(command_entries("$ stdma", get_command(application())))
     entries |= {f"exit status {status.value}" for status in ExitStatus}
     entries |= {f"{kind}: {word}" for kind, words in WORDS.items() for word in words}
     for module in map(import_module, MODULES):

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Annotated
 
 import stdma
-from stdma.cli.options import PROBLEM, Effort, Receivers, flag
+from stdma.cli.options import PROBLEM, Effort, SchemeOptions, flag
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
@@ -12,7 +12,7 @@ from stdma.cli.solving import solving
 
 def activate(
     *,
-    receivers: Receivers,
+    scheme_options: SchemeOptions,
     by_rate: Annotated[
         bool, flag(PROBLEM, "--by-rate", "Count each link's weight x its rate.")
     ] = False,
@@ -29,6 +29,6 @@ def activate(
     """
     outputs.check(source.paths)
     with solving(source, effort) as job:
-        result = job.solve(stdma.activate, "weight", by_rate=by_rate, **asdict(receivers))
+        result = job.solve(stdma.activate, "weight", by_rate=by_rate, **asdict(scheme_options))
         counting = [("Counted", "each link's weight x its rate")] if by_rate else []
         outputs.deliver(job.network, result, counting)

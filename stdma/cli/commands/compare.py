@@ -7,11 +7,11 @@ from typing import Annotated
 import stdma
 from stdma.cli.destinations import check_destinations, output_option, save
 from stdma.cli.display import console
-from stdma.cli.display.comparison import Comparison, Row
+from stdma.cli.display.comparison import Comparison, MethodRow
 from stdma.cli.display.progress import announce_compilation
 from stdma.cli.options import PROBLEM, AsJson, Effort, Fractional, Stages, option
 from stdma.cli.reading import NetworkSource
-from stdma.cli.solving import Job, solving
+from stdma.cli.solving import SolverJob, solving
 from stdma.errors import require_choice
 from stdma.results import Schedule
 
@@ -49,8 +49,8 @@ def compare(
 
 
 def _rows(
-    job: Job, wanted: Sequence[str] | None, stages: int | None, fractional: bool
-) -> Iterator[Row]:
+    job: SolverJob, wanted: Sequence[str] | None, stages: int | None, fractional: bool
+) -> Iterator[MethodRow]:
     from stdma.network.schemes import SCHEMES, scheme_named
     from stdma.scheduling import first_fit, tdma_length
 
@@ -60,10 +60,12 @@ def _rows(
     scheme_named(names[-1], stages)  # Refuse a bad cap before the first scheme takes its time.
     caps = {name: stages if SCHEMES[name].successive else None for name in names}
 
-    yield Row(method="tdma", length=tdma_length(job.network, fractional=fractional))
+    yield MethodRow(method="tdma", length=tdma_length(job.network, fractional=fractional))
     announce_compilation()
     start = first_fit(job.network, scheme=names[0], stages=caps[names[0]], fractional=fractional)
-    yield Row(method="first-fit", scheme=start.scheme, stages=start.stages, length=start.length)
+    yield MethodRow(
+        method="first-fit", scheme=start.scheme, stages=start.stages, length=start.length
+    )
     solved = [start]
     for name, cap in caps.items():
         if job.stop.received:
@@ -77,7 +79,7 @@ def _rows(
             start=_best_start(solved, cap),
         )
         solved.append(result)
-        yield Row.of(result)
+        yield MethodRow.of(result)
 
 
 def _best_start(weaker: Sequence[Schedule], cap: int | None) -> Schedule:

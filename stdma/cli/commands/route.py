@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Annotated
 
 import stdma
-from stdma.cli.options import PROBLEM, Effort, Fractional, Receivers, Start, option
+from stdma.cli.options import PROBLEM, Effort, Fractional, SchemeOptions, Start, option
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
@@ -20,7 +20,7 @@ def route(
     *,
     objective: Annotated[str, option(PROBLEM, "NAME", _OBJECTIVES)] = "length",
     routing: Annotated[str, option(PROBLEM, "NAME", _ROUTINGS)] = "joint",
-    receivers: Receivers,
+    scheme_options: SchemeOptions,
     fractional: Fractional = False,
     effort: Effort,
     start: Start = None,
@@ -43,6 +43,6 @@ def route(
             routing=routing,
             fractional=fractional,
             start=stdma.read_result(start) if start else None,
-            **asdict(receivers),
+            **asdict(scheme_options),
         )
         outputs.deliver(job.network, result)

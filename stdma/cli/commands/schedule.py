@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 import stdma
-from stdma.cli.options import Effort, Fractional, Receivers, Start
+from stdma.cli.options import Effort, Fractional, SchemeOptions, Start
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
@@ -12,7 +12,7 @@ from stdma.findings import tdma_fact
 
 def schedule(
     *,
-    receivers: Receivers,
+    scheme_options: SchemeOptions,
     fractional: Fractional = False,
     effort: Effort,
     start: Start = None,
@@ -35,7 +35,7 @@ def schedule(
             "length",
             fractional=fractional,
             start=stdma.read_result(start) if start else None,
-            **asdict(receivers),
+            **asdict(scheme_options),
         )
         tdma = tdma_length(job.network, fractional=fractional)
         outputs.deliver(job.network, result, [tdma_fact(result.length, tdma)])

@@ -18,7 +18,7 @@ from stdma.wording import counted, percent
 
 
 @dataclass(frozen=True, kw_only=True)
-class Row:
+class MethodRow:
     """One method's length. The baselines prove nothing, so they have no bound and no status."""
 
     method: str
@@ -60,7 +60,7 @@ class Row:
 class Comparison:
     """Rows for one network. The first is TDMA, against which gains are measured."""
 
-    rows: Sequence[Row]
+    rows: Sequence[MethodRow]
     fractional: bool
 
     def shown(self) -> list[RenderableType]:
@@ -100,5 +100,5 @@ class Comparison:
 
     def _as_csv(self) -> str:
         text = io.StringIO()
-        csv.writer(text).writerows([[f.name for f in fields(Row)], *map(astuple, self.rows)])
+        csv.writer(text).writerows([[f.name for f in fields(MethodRow)], *map(astuple, self.rows)])
         return text.getvalue()

@@ -10,7 +10,7 @@ from stdma import findings
 from stdma.analysis import Analysis
 from stdma.cli.display.tables import Cell, figure, table
 from stdma.findings import Framed
-from stdma.results import Activation, Path, Routing, Transmission
+from stdma.results import Activation, Path, Routing, Transmission, slots_of
 from stdma.wording import abridged, counted, decibels
 
 _MOST_ROWS = 1000  # A longer table takes seconds to lay out, and belongs in a file.
@@ -40,7 +40,7 @@ def details(analysis: Analysis) -> Iterator[RenderableType]:
 
 def active_links(analysis: Analysis, most: int, *, list_cancelled: bool) -> list[RenderableType]:
     """Return the first `most` links of an activation, with what each cancels or how many."""
-    (slot,), (margins,) = findings.slots_of(analysis.result), analysis.margins_db
+    (slot,), (margins,) = slots_of(analysis.result), analysis.margins_db
     rates = [analysis.rate(sent) for sent in slot.transmissions]
     rated = any(rate != 1 for rate in rates)
 

@@ -9,7 +9,15 @@ from stdma import findings
 from stdma.analysis import Analysis
 from stdma.findings import Objective
 from stdma.plotting.scene import Scene
-from stdma.results import Acknowledgement, Activation, Reception, RoutedFlow, Routing, Transmission
+from stdma.results import (
+    Acknowledgement,
+    Activation,
+    Reception,
+    RoutedFlow,
+    Routing,
+    Transmission,
+    slots_of,
+)
 from stdma.verification import Margin
 
 _Outcome: TypeAlias = Transmission | Reception | Acknowledgement
@@ -28,7 +36,7 @@ class PageData:
     def whole(self) -> dict[str, Any]:
         """Return everything that the page needs."""
         result, scene = self._analysis.result, self._scene
-        sent = (one for slot in findings.slots_of(result) for one in slot.transmissions)
+        sent = (one for slot in slots_of(result) for one in slot.transmissions)
         channels = sorted({one.channel for one in sent if one.channel is not None})
         return {
             "timed": not isinstance(result, Activation),
@@ -60,7 +68,7 @@ class PageData:
         result = self._analysis.result
         names = [""] if isinstance(result, Activation) else findings.set_names(result)
         by_slot = self._analysis.reception_margins()
-        columns = findings.slots_of(result), names, findings.times(result), by_slot
+        columns = slots_of(result), names, findings.times(result), by_slot
         return [
             {
                 "duration": float(slot.duration),

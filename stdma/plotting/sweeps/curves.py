@@ -19,7 +19,7 @@ from stdma.network.schemes import SCHEMES
 from stdma.plotting import canvas
 from stdma.plotting.canvas import FAINT, INK, LITERAL, LineStyle, Style
 from stdma.plotting.sweeps.labels import caption, measure_title, parameter_title, tick
-from stdma.plotting.sweeps.plan import Filter, Key, Plan, Results, grouped, is_number
+from stdma.plotting.sweeps.plan import Filter, Key, PanelPlan, Results, grouped, is_number
 from stdma.studies import Summary
 
 _WITHOUT_STAGES = {name for name, scheme in SCHEMES.items() if not scheme.successive}
@@ -46,7 +46,7 @@ def plot_sweep(
     keeps the runs with a given value, or one of several. Only seeds are ever averaged over.
     A hollow marker includes runs that were not proved optimal.
     """
-    plan = Plan.of(results, x, y, lines, where)
+    plan = PanelPlan.of(results, x, y, lines, where)
     if plan.panels and lines is not None:
         raise InputError(
             f"lines: the runs also differ in {', '.join(plan.panels)}. Add that to lines, choose "
@@ -71,7 +71,7 @@ def plot_sweep_panels(
 
     By default the lines are the schemes and stage caps.
     """
-    plan = Plan.of(results, x, y, lines, where)
+    plan = PanelPlan.of(results, x, y, lines, where)
     panels = grouped(plan.points, plan.panels)
     if len(panels) > _MOST_PANELS:
         raise InputError(
@@ -99,7 +99,7 @@ def plot_sweep_panels(
     return figure
 
 
-def _styles(plan: Plan) -> dict[Key, LineStyle]:
+def _styles(plan: PanelPlan) -> dict[Key, LineStyle]:
     """Return each line's style. A scheme keeps its own from one figure to the next."""
     keys = list(grouped(plan.points, plan.lines))
     if plan.lines == ["scheme"]:
@@ -107,7 +107,7 @@ def _styles(plan: Plan) -> dict[Key, LineStyle]:
     return {key: canvas.line_style(k) for k, key in enumerate(keys)}
 
 
-def _draw_panel(ax: Axes, plan: Plan, points: list[Summary]) -> None:
+def _draw_panel(ax: Axes, plan: PanelPlan, points: list[Summary]) -> None:
     lines = grouped(points, plan.lines)
     # A scheme without stages does not depend on a stage cap: it is a level to compare with.
     levels = [p for p in points if plan.x == "stages" and p.scheme in _WITHOUT_STAGES]
@@ -173,7 +173,7 @@ def _draw_line(ax: Axes, at: Any, points: list[Summary], style: LineStyle, name:
         ax.plot(at[every], np.zeros(every.sum()), transform=on_axis, clip_on=False, **_FAILED)
 
 
-def _legend(plan: Plan) -> list[tuple[Artist, str]]:
+def _legend(plan: PanelPlan) -> list[tuple[Artist, str]]:
     styles = _styles(plan)
     keys: list[tuple[Artist, str]] = []
     for key in grouped(plan.points, plan.lines) if plan.lines else ():

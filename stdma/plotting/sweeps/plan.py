@@ -26,7 +26,7 @@ _CHANGE_THE_UNIT = ("task", "objective")
 
 
 @dataclass(frozen=True)
-class Plan:
+class PanelPlan:
     """Means of `y`, and the parameters that place each. No two of them share a place."""
 
     points: list[Summary]
@@ -43,7 +43,7 @@ class Plan:
         y: str,
         lines: str | Sequence[str] | None,
         where: Filter | None,
-    ) -> Plan:
+    ) -> PanelPlan:
         """Return the caller's choices, with the rest filled in from what varies."""
         require_choice("y", y, MEASURES)
         rows = _selected(_rows(results), where or {})
