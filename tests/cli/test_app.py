@@ -13,9 +13,8 @@ from stdma.cli.reading import NetworkSource
 from tests.cli.running import run
 
 COMMANDS = typer.main.get_command(application()).commands
-OWN_PAGES = ("sweep", "plot")
 DOCS = Path(__file__).parents[2] / "docs"
-MANUAL = "".join((DOCS / page).read_text(encoding="utf-8") for page in ("commands.md", "input.md"))
+MANUAL = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
 
 
 def test_version():
@@ -29,12 +28,12 @@ def test_help_lists_every_option_and_its_examples_parse(name):
         assert parameter.help
         assert all(option in shown for option in parameter.opts if option.startswith("-"))
     examples = re.findall(rf"^ +stdma {name} (.*)", command.help, re.MULTILINE)
-    assert examples or name in OWN_PAGES
+    assert examples or name == "sweep"
     for example in examples:
         assert command.make_context(name, shlex.split(example)).args == []
 
 
-@pytest.mark.parametrize("name", [name for name in COMMANDS if name not in OWN_PAGES])
+@pytest.mark.parametrize("name", COMMANDS)
 def test_the_manual_names_every_option(name):
     options = {one for parameter in COMMANDS[name].params for one in parameter.opts if "--" in one}
     assert options - set(re.findall(r"--[a-z-]+", MANUAL)) == set()

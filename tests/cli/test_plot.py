@@ -6,7 +6,15 @@ from stdma.io import write_network, write_result
 from stdma.studies.results_csv import Layout, Record
 from tests.cli.running import run
 from tests.plotting.drawn import svg_texts
-from tests.plotting.samples import activation_of, diamond, nested, real_radios, schedule_of, study
+from tests.plotting.samples import (
+    activation_of,
+    diamond,
+    nested,
+    optimum_of,
+    real_radios,
+    schedule_of,
+    study,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -21,6 +29,7 @@ def files(tmp_path, monkeypatch):
     radios, cells = real_radios()
     write_network(radios, "radios.json")
     write_result(cells, "cells.json")
+    write_result(optimum_of(network), "optimum.json")
     write_result(routing, "routes.json")
     lines = (Layout().line(Record(row, "0")) for row in study())
     Path("sweep.csv").write_bytes(Layout().header + b"".join(lines))
@@ -40,6 +49,8 @@ def plot(arguments, status=0):
         ("net.json schedule.json --kind prices", "SIC: 1 link with a positive price"),
         ("radios.json cells.json --kind channels", "SIC: length 1 on 2 channels"),
         ("radios.json cells.json --slot 1", "up (-6.0 dBm)"),
+        ("optimum.json", "SIC: length 1 in 2 activation sets"),
+        ("net.json optimum.json --slot 2", "Activation set 2 of 2 (time 0.75 to 1)"),
         ("radios.json", "antenna beam"),
         ("schedule.json --kind progress", "SIC: optimal"),
         ("net.json set.json --no-labels", "SIC: 3 of 3 links, 2 cancellations"),

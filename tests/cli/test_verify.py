@@ -5,6 +5,7 @@ import pytest
 
 import stdma
 from tests.cli.running import INSTANCES, MESH, MODES, THREE, prose, run
+from tests.plotting.samples import nested, optimum_of, real_radios
 
 
 @pytest.fixture
@@ -95,3 +96,21 @@ def test_an_activation_is_weighed_as_it_was_found(saved, right, wrong, hint):
 def test_by_rate_is_refused_for_a_schedule(saved):
     done = run("verify", THREE, saved("schedule", THREE), "--by-rate", status=2)
     assert "--by-rate is for an activation" in done.stderr
+
+
+def test_a_saved_optimum_is_verified_but_for_its_bound(tmp_path):
+    stdma.write_network(nested(), tmp_path / "n.json")
+    stdma.write_result(optimum_of(nested()), tmp_path / "o.json")
+    text = prose(run("verify", tmp_path / "n.json", tmp_path / "o.json").stdout)
+    assert "every link has its capacity Claimed value -2.5, optimal" in text
+    assert "Unchecked the value and the bound" in text
+
+
+def test_a_schedule_for_real_radios_is_verified_on_its_converted_network(tmp_path):
+    network, result = real_radios()
+    stdma.write_network(network, tmp_path / "n.json")
+    stdma.write_result(result, tmp_path / "s.json")
+    run("convert", tmp_path / "n.json", "-o", tmp_path / "a.json", "-o", tmp_path / "b.json")
+    assert stdma.read_network(tmp_path / "a.json") == network
+    assert "every demand is met" in run("verify", tmp_path / "b.json", tmp_path / "s.json").stdout
+    run("verify", tmp_path / "b.json", tmp_path / "s.json", "--channels", "11,20", status=1)
