@@ -191,6 +191,8 @@ class LinkBudgets:
 
     def receptions_of(self, members: Ints) -> tuple[Ints, Ints]:
         """Return where each member's receptions start, with the end, and all of them in a row."""
+        if not (self.has_acks or self.has_multicast):
+            return np.arange(len(members) + 1), members
         extra_start = self.receptions.extra_start
         starts = np.zeros(len(members) + 1, dtype=np.int64)
         np.cumsum(1 + extra_start[members + 1] - extra_start[members], out=starts[1:])
@@ -224,7 +226,7 @@ class LinkBudgets:
 
         It is the power of the signal that m has in r's phase, and 0 if m is silent then.
         """
-        if not self._has_acks:
+        if not self.has_acks:
             return self._received(DATA, senders[:, None], receptions)
         power = np.zeros((len(senders), len(receptions)))
         is_ack = self.receptions.phase[receptions] == ACK
@@ -235,7 +237,7 @@ class LinkBudgets:
 
     def received_by_row(self, senders: Ints, receptions: Ints) -> Floats:
         """Return [r, m] like `received`, where each reception has a row of senders of its own."""
-        if not self._has_acks:
+        if not self.has_acks:
             return self._received(DATA, senders, receptions[:, None])
         power, is_ack = np.zeros(senders.shape), self.receptions.phase[receptions] == ACK
         power[~is_ack] = self._received(DATA, senders[~is_ack], receptions[~is_ack, None])
@@ -247,7 +249,7 @@ class LinkBudgets:
         """Return [m, r]: whether m's signal in r's phase comes from the node that hears r."""
         node = self.receptions.node[receptions]
         own: Bools = self.tx[senders, None] == node
-        if self._has_acks:
+        if self.has_acks:
             acks = (self.rx[senders, None] == node) & self.acknowledged[senders, None]
             own = np.where(self.receptions.phase[receptions] == ACK, acks, own)
         return own
@@ -260,14 +262,14 @@ class LinkBudgets:
         """
         tx, rx = self.tx[first, None], self.rx[first, None]
         clash: Bools = tx == self.tx[second]
-        if self._has_multicast:
+        if self.has_multicast:
             clash |= self._receiver_clashes(first, second)
         else:
             clash |= np.where(self.full_duplex[tx], -1, tx) == self.rx[second]
             clash |= np.where(self.full_duplex[rx], -1, rx) == self.tx[second]
             if not self.network.multi_packet:
                 clash |= rx == self.rx[second]
-        if self._has_acks and self.network.multi_packet:
+        if self.has_acks and self.network.multi_packet:
             both = self.acknowledged[first, None] & self.acknowledged[second]
             clash |= both & (rx == self.rx[second])
         return clash
@@ -302,7 +304,7 @@ class LinkBudgets:
             # Acknowledgement m reaches k's sender on the path by which k's data reach m's receiver.
             gain_db = gains.between(m, k) if phase == DATA else gains.between(k, m)
             gain = np.where(np.isnan(gain_db), gain, linear(gain_db))
-        if self._has_full_duplex:
+        if self.has_full_duplex:
             own = (source == node) & self.full_duplex[node]
             gain = np.where(own, self._self_interference[node], gain)
         gain *= (self.power_mw if phase == DATA else self.ack_power_mw)[senders]
@@ -333,13 +335,16 @@ class LinkBudgets:
         return gains.positions([link.id for link in self.network.links])[self.link]
 
     @cached_property
-    def _has_acks(self) -> bool:
+    def has_acks(self) -> bool:
+        """Whether any transmission is acknowledged."""
         return bool(self.acknowledged.any())
 
     @cached_property
-    def _has_multicast(self) -> bool:
+    def has_multicast(self) -> bool:
+        """Whether any transmission is multicast."""
         return bool(self.multicast.any())
 
     @cached_property
-    def _has_full_duplex(self) -> bool:
+    def has_full_duplex(self) -> bool:
+        """Whether any node is full duplex."""
         return bool(self.full_duplex.any())

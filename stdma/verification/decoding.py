@@ -43,18 +43,21 @@ class Decoding(NamedTuple):
 
 def decode(receivers: Receivers, order: Ints) -> Decoding:
     """Return what each receiver achieves when it cancels the signals in its row of `order`."""
-    others = receivers.interference
-    cancelled, thresholds = np.zeros((2, *order.shape))
+    uncancelled, residue = receivers.interference.sum(axis=1), receivers.residue
+    left, step_sinr, thresholds = uncancelled, np.zeros(order.shape), np.zeros(order.shape)
     if order.size:
-        r, step = np.nonzero(order != NO_STEP)
-        m = order[r, step]
-        cancelled[r, step], thresholds[r, step] = others[r, m], receivers.thresholds[r, m]
-        others = others.copy(order="K")
-        others[r, m] = 0.0
-    uncancelled, residue = others.sum(axis=1), receivers.residue
-    kept = residue[:, None] if receivers.successive else 1.0
-    step_sinr = _sinr_in_turn(cancelled, uncancelled + receivers.wanted, kept)
-    sinr = _sinr(receivers.wanted, uncancelled + residue * cancelled.sum(axis=1))
+        r, step = (order != NO_STEP).nonzero()
+        m, cancelled = order[r, step], np.zeros(order.shape)
+        cancelled[r, step] = receivers.interference[r, m]
+        thresholds[r, step] = receivers.thresholds[r, m]
+        cancelling = r[step == 0]
+        others = receivers.interference[cancelling]
+        others[cancelling.searchsorted(r), m] = 0.0
+        uncancelled[cancelling] = others.sum(axis=1)
+        kept = residue[:, None] if receivers.successive else 1.0
+        step_sinr = _sinr_in_turn(cancelled, uncancelled + receivers.wanted, kept)
+        left = uncancelled + residue * cancelled.sum(axis=1)
+    sinr = _sinr(receivers.wanted, left)
     return Decoding(
         order, step_sinr, _meets(step_sinr, thresholds), sinr, _meets(sinr, receivers.threshold)
     )
@@ -67,13 +70,13 @@ def best_order(receivers: Receivers) -> Ints:
     """
     wanted, cap = receivers.wanted, receivers.cap
 
-    def needs_more(r: Ints, interference: Floats, steps_taken: int) -> Bools:
+    def needs_more(r: Ints | slice, interference: Floats, steps_taken: int) -> Bools:
         sinr = _sinr(wanted[r], interference.sum(axis=1))
         return ~_meets(sinr, receivers.threshold[r]) & (steps_taken < cap[r])
 
     steps: list[Ints] = []
-    r = np.arange(len(wanted))  # The receivers that are still at work; `left` has their rows.
-    r = r[needs_more(r, receivers.interference, 0)] if cap.any() else r[:0]
+    # The receivers that are still at work. `left` and `thresholds` have their rows.
+    r = needs_more(slice(None), receivers.interference, 0).nonzero()[0]
     left, thresholds = receivers.interference[r], receivers.thresholds[r]
     while len(r):
         heard = left if receivers.successive else receivers.interference[r]
@@ -104,8 +107,8 @@ def _sinr_in_turn(signals: Floats, rest: Floats, kept: Floats | float) -> Floats
     weak ones.
     """
     interference, later = np.zeros((2, *signals.shape))
-    np.cumsum(signals[:, :-1], axis=1, out=interference[:, 1:])
-    np.cumsum(signals[:, :0:-1], axis=1, out=later[:, -2::-1])
+    signals[:, :-1].cumsum(axis=1, out=interference[:, 1:])
+    signals[:, :0:-1].cumsum(axis=1, out=later[:, -2::-1])
     interference *= kept
     interference += later
     interference += rest[:, None]

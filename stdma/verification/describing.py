@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from stdma.results import Acknowledgement, Reception, Transmission
 from stdma.verification.decoding import NO_STEP, Decoding, best_order, decode
 from stdma.verification.resource_faults import resource_faults
 from stdma.verification.signals import Batch, Entries
+
+_Outcome: TypeAlias = tuple[tuple[str, ...], float]  # What a reception cancels, and its SINR in dB.
 
 
 class Failure(NamedTuple):
@@ -93,7 +95,7 @@ def decibels(ratio: Floats) -> Floats:
 
 def _failures(batch: Batch, decoding: Decoding) -> Iterator[tuple[int, Failure]]:
     entries, t = batch.entries, batch.entries.transmissions
-    for r in np.flatnonzero(~decoding.succeeds()):
+    for r in (~decoding.succeeds()).nonzero()[0]:
         entry, reception, sinr = batch.entry[r], batch.reception[r], decoding.sinr[r]
         failure = Failure(
             link=t.link_ids[entries.member[entry]],
@@ -112,57 +114,56 @@ class _Outcomes:
     def __init__(self, entries: Entries) -> None:
         self._entries = entries
         self._links = [entries.transmissions.link_ids[t] for t in entries.member.tolist()]
-        self._sinr_db = np.zeros(len(entries))  # This and `_cancels` are of the first reception.
-        self._cancels: list[tuple[str, ...]] = [()] * len(entries)
-        self._further: dict[int, list[tuple[tuple[str, ...], float]]] = defaultdict(list)
+        self._first: dict[int, _Outcome] = {}  # Of each entry's first reception.
+        self._further: dict[int, list[_Outcome]] = defaultdict(list)
 
     def add(self, batch: Batch, decoding: Decoding) -> None:
         """Note the receptions of a batch."""
         cancels: list[tuple[str, ...]] = [()] * len(batch.entry)
-        r, step = np.nonzero(decoding.order != NO_STEP)
+        r, step = (decoding.order != NO_STEP).nonzero()
         cancelled = batch.signals[r, decoding.order[r, step]]
         for row, signal in zip(r.tolist(), cancelled.tolist(), strict=True):
             cancels[row] += (self._links[signal],)
-        sinr_db, entry = decibels(decoding.sinr), batch.entry.tolist()
-        is_first = batch.reception < len(self._entries.transmissions)
-        self._sinr_db[batch.entry[is_first]] = sinr_db[is_first]
-        for row in np.unique(r[is_first[r]]).tolist():
-            self._cancels[entry[row]] = cancels[row]
-        for row in np.flatnonzero(~is_first).tolist():
-            self._further[entry[row]].append((cancels[row], float(sinr_db[row])))
+        outcomes = zip(cancels, decibels(decoding.sinr).tolist(), strict=True)
+        for entry, outcome in zip(batch.entry.tolist(), outcomes, strict=True):
+            if entry in self._first:
+                self._further[entry].append(outcome)
+            else:
+                self._first[entry] = outcome
 
     def transmissions(self) -> list[Transmission]:
         """Return every entry, once all batches have been added."""
         entries, t = self._entries, self._entries.transmissions
         channel_ids = (None,) if t.channels == (0,) else t.channels
-        powers = entries.power_dbm.astype(object)
-        powers[~t.power_controlled[entries.member]] = None
-        columns = entries.member, self._sinr_db, entries.channel, powers
+        members, channels = entries.member.tolist(), entries.channel.tolist()
+        powers_dbm, controlled = (
+            entries.power_dbm.tolist(),
+            t.power_controlled[entries.member].tolist(),
+        )
         described = [
             Transmission(
                 link=link,
-                mode=t.mode[member],
-                cancels=cancels,
-                sinr_db=sinr_db,
-                channel=channel_ids[channel],
-                power_dbm=power_dbm,
+                mode=t.mode[members[e]],
+                cancels=self._first[e][0],
+                sinr_db=self._first[e][1],
+                channel=channel_ids[channels[e]],
+                power_dbm=powers_dbm[e] if controlled[e] else None,
             )
-            for link, cancels, member, sinr_db, channel, power_dbm in zip(
-                self._links, self._cancels, *(column.tolist() for column in columns), strict=True
-            )
+            for e, link in enumerate(self._links)
         ]
-        for e in np.flatnonzero(t.acknowledged[entries.member]).tolist():
-            [(cancels, sinr_db)] = self._further[e]
-            ack = Acknowledgement(cancels=cancels, sinr_db=sinr_db)
-            described[e] = replace(described[e], ack=ack)
-        for e in np.flatnonzero(t.multicast[entries.member]).tolist():
-            nodes = t.network.links[t.link[entries.member[e]]].receivers
-            described[e] = _with_receptions(described[e], nodes, self._further[e])
+        for e, member in enumerate(members) if t.has_acks or t.has_multicast else ():
+            if t.acknowledged[member]:
+                [(cancels, sinr_db)] = self._further[e]
+                ack = Acknowledgement(cancels=cancels, sinr_db=sinr_db)
+                described[e] = replace(described[e], ack=ack)
+            elif t.multicast[member]:
+                nodes = t.network.links[t.link[member]].receivers
+                described[e] = _with_receptions(described[e], nodes, self._further[e])
         return described
 
 
 def _with_receptions(
-    sent: Transmission, nodes: Sequence[str], further: list[tuple[tuple[str, ...], float]]
+    sent: Transmission, nodes: Sequence[str], further: list[_Outcome]
 ) -> Transmission:
     outcomes = zip(nodes, [(sent.cancels, sent.sinr_db), *further], strict=True)
     receptions = tuple(Reception(node=n, cancels=c, sinr_db=db) for n, (c, db) in outcomes)

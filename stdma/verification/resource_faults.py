@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -19,21 +20,33 @@ POWER_DB_TOLERANCE = 1e-9
 
 def resource_faults(entries: Entries) -> Iterator[SetFault]:
     """Yield forbidden channels, powers out of range, and nodes that must do too much."""
+    if entries.has_channels:
+        yield from _channel_faults(entries)
+    if entries.has_powers:
+        yield from _power_faults(entries)
+    for position in _sets_with_shared_nodes(entries):
+        span = slice(entries.starts[position], entries.starts[position + 1])
+        members, channels = entries.member[span].tolist(), entries.channel[span].tolist()
+        for fault in _node_faults(entries.transmissions, members, channels):
+            yield position, fault
+
+
+def _channel_faults(entries: Entries) -> Iterator[SetFault]:
     t, member = entries.transmissions, entries.member
     for e in np.flatnonzero(~t.allowed[member, entries.channel]):
         allowed = [c for c, may in zip(t.channels, t.allowed[member[e]], strict=True) if may]
         use = f"channel {t.channels[entries.channel[e]]}, but may use only {listing(allowed)}"
         yield int(entries.position[e]), f"link {t.link_ids[member[e]]!r} is on {use}"
+
+
+def _power_faults(entries: Entries) -> Iterator[SetFault]:
+    t, member = entries.transmissions, entries.member
     least, full, power = t.min_power_dbm[member], t.power_dbm[member], entries.power_dbm
     in_range = (least - POWER_DB_TOLERANCE <= power) & (power <= full + POWER_DB_TOLERANCE)
     for e in np.flatnonzero(~in_range):
         may = f"{least[e]:.12g} to {full[e]:.12g}" if least[e] < full[e] else f"{full[e]:.12g}"
         sends = f"sends at {power[e]:.12g} dBm, but its power is {may} dBm"
         yield int(entries.position[e]), f"link {t.link_ids[member[e]]!r} {sends}"
-    for position in _sets_with_shared_nodes(entries):
-        span = slice(entries.starts[position], entries.starts[position + 1])
-        for fault in _node_faults(t, member[span].tolist(), entries.channel[span].tolist()):
-            yield position, fault
 
 
 def on_channel(transmissions: Transmissions, channel: int) -> str:
@@ -45,10 +58,12 @@ def on_channel(transmissions: Transmissions, channel: int) -> str:
 def _sets_with_shared_nodes(entries: Entries) -> list[int]:
     """Return the sets that may break a rule for nodes. Most use each node only once."""
     t, member = entries.transmissions, entries.member
-    first_key = entries.position * len(t.propagation.ids)
-    keys = np.sort(np.concatenate([first_key + t.tx[member], first_key + t.rx[member]]))
-    repeated = keys[1:][keys[1:] == keys[:-1]] // len(t.propagation.ids)
-    return sorted({*repeated.tolist(), *entries.position[t.multicast[member]].tolist()})
+    tx, rx, multicast = (values[member].tolist() for values in (t.tx, t.rx, t.multicast))
+    return [
+        position
+        for position, (start, end) in enumerate(pairwise(entries.starts.tolist()))
+        if len({*tx[start:end], *rx[start:end]}) < 2 * (end - start) or any(multicast[start:end])
+    ]
 
 
 def _node_faults(t: Transmissions, members: list[int], channels: list[int]) -> Iterator[str]:

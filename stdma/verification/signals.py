@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +14,14 @@ from stdma.arrays import Bools, Floats, Ints, flatten, owners
 from stdma.network import ACK, Transmissions
 from stdma.network.propagation import linear
 from stdma.network.schemes import Scheme
-from stdma.sets import ActivationSet
 from stdma.verification.decoding import Receivers, best_order, decode
 
 _BATCH_ENTRIES = 2**16  # Receptions times signals. Arrays of this size stay in the cache.
 _LARGEST_BATCH = 2**23  # One large group is cut only to bound the memory: long rows are quicker.
 _MANY_SIGNALS = 64  # From here on, a channel's powers come quicker as one matrix than in pairs.
+
+_TABLES: WeakKeyDictionary[Transmissions, Floats] = WeakKeyDictionary()
+"""All received powers of the networks that are small enough for one batch."""
 
 
 class Entries:
@@ -31,16 +34,23 @@ class Entries:
         channel: [entry] The place of its channel in the network's list.
         group: [entry] The same for entries that meet: those of one set on one channel.
         power_dbm: [entry] The power of its data.
+        has_channels, has_powers: Whether any `ActivationSet` chooses its own.
     """
 
     def __init__(self, transmissions: Transmissions, sets: Sequence[Sequence[int]]) -> None:
-        self.transmissions = transmissions
+        self.transmissions = t = transmissions
         self.starts, self.member = flatten(sets)
-        self.position = owners(self.starts)
-        first_allowed = transmissions.allowed[self.member].argmax(axis=1)
-        self.channel: Ints = _given_or(sets, "channels", first_allowed)
-        self.group = self.position * len(transmissions.channels) + self.channel
-        self.power_dbm: Floats = _given_or(sets, "powers_dbm", transmissions.power_dbm[self.member])
+        self.position = np.arange(len(sets)).repeat(self.starts[1:] - self.starts[:-1])
+        channels = [getattr(s, "channels", ()) for s in sets]
+        powers_dbm = [getattr(s, "powers_dbm", ()) for s in sets]
+        self.has_channels, self.has_powers = any(map(len, channels)), any(map(len, powers_dbm))
+        self.channel: Ints = t.allowed[self.member].argmax(axis=1)
+        self.power_dbm: Floats = t.power_dbm[self.member]
+        if self.has_channels:
+            self.channel = _given_or(sets, channels, self.channel)
+        if self.has_powers:
+            self.power_dbm = _given_or(sets, powers_dbm, self.power_dbm)
+        self.group = self.position * len(t.channels) + self.channel
 
     def __len__(self) -> int:
         return len(self.member)
@@ -48,20 +58,23 @@ class Entries:
     def batches(self, scheme: Scheme) -> Iterator[Batch]:
         """Yield every reception of every entry once, beside the signals on its channel."""
         t = self.transmissions
-        caps = scheme.caps(t)
         for groups in self._channel_groups():
-            group, column = np.nonzero(groups >= 0)
+            group, column = (groups >= 0).nonzero()
             starts, reception = t.receptions_of(self.member[groups[group, column]])
-            group, column = group[owners(starts)], column[owners(starts)]
+            if len(reception) > len(group):
+                group, column = group[owners(starts)], column[owners(starts)]
             height = _LARGEST_BATCH // groups.shape[1] + 1
             for first in range(0, len(reception), height):
                 rows = slice(first, first + height)
                 signals = groups if len(groups) == 1 else groups[group[rows]]
-                yield self._batch(signals, reception[rows], column[rows], scheme, caps)
+                yield self._batch(signals, reception[rows], column[rows], scheme)
 
     def _channel_groups(self) -> Iterator[Ints]:
         """Yield [group, m]: the entries of some groups. Short rows end in -1."""
-        order = np.argsort(self.group, kind="stable")
+        order = self.group.argsort(kind="stable")
+        if len(order) and self.group[order[0]] == self.group[order[-1]]:
+            yield order[None]
+            return
         _, starts, sizes = np.unique(self.group[order], return_index=True, return_counts=True)
         by_size = np.argsort(-sizes, kind="stable")
         while len(by_size):
@@ -71,22 +84,19 @@ class Entries:
             at = np.minimum(starts[chosen] + np.arange(width), len(order) - 1)
             yield np.where(np.arange(width) < sizes[chosen], order[at], -1)
 
-    def _batch(
-        self, signals: Ints, reception: Ints, own: Ints, scheme: Scheme, caps: Ints
-    ) -> Batch:
+    def _batch(self, signals: Ints, reception: Ints, own: Ints, scheme: Scheme) -> Batch:
         """Return a batch. `signals` has a row for each reception, or one row for all."""
         t, heard = self.transmissions, self.transmissions.receptions
         member, is_ack = self.member[signals], heard.phase[reception, None] == ACK
-        if len(signals) == 1 and signals.min() >= 0:
-            power = t.received(member[0], reception).T
-        else:
-            power = np.where(signals >= 0, t.received_by_row(member, reception), 0.0)
-        if (backoff_db := self.power_dbm[signals] - t.power_dbm[member]).any():
-            power *= np.where(is_ack, 1.0, linear(backoff_db))
+        power = _full_powers(t, member, reception)
+        if signals.min() < 0:
+            power *= signals >= 0
+        if self.has_powers:
+            power *= np.where(is_ack, 1.0, linear(self.power_dbm[signals] - t.power_dbm[member]))
         thresholds = t.threshold[member]
-        if is_ack.any():
+        if t.has_acks:
             thresholds = np.where(is_ack, t.ack_threshold[member], thresholds)
-        if t.full_duplex.any():
+        if t.has_full_duplex:
             own_node = _senders(t, member, is_ack) == heard.node[reception, None]
             thresholds = np.where(own_node, np.inf, thresholds)
         rows = np.arange(len(reception))
@@ -96,12 +106,12 @@ class Entries:
             wanted,
             heard.threshold[reception],
             interference=power,
-            thresholds=np.broadcast_to(thresholds, power.shape),
+            thresholds=_for_each_row(thresholds, power),
             residue=heard.residue[reception],
-            cap=caps[heard.transmission[reception]],
+            cap=scheme.caps(t)[heard.transmission[reception]],
             successive=scheme.successive,
         )
-        signals = np.broadcast_to(signals, power.shape)
+        signals = _for_each_row(signals, power)
         return Batch(self, signals[rows, own], reception, signals, own, receivers)
 
 
@@ -153,11 +163,32 @@ def _senders(transmissions: Transmissions, member: Ints, is_ack: Bools) -> Ints:
     return np.where(is_ack, transmissions.rx[member], transmissions.tx[member])
 
 
-def _given_or(sets: Sequence[Sequence[int]], name: str, default: NDArray[Any]) -> NDArray[Any]:
-    """Return the channels or powers of `ActivationSet`s in one row, with `default` for None."""
-    given = [getattr(s, name) if isinstance(s, ActivationSet) else () for s in sets]
-    if not any(map(len, given)):
-        return default
-    filled = (values or [None] * len(s) for values, s in zip(given, sets, strict=True))
+def _full_powers(transmissions: Transmissions, member: Ints, reception: Ints) -> Floats:
+    """Return [r, m] as a new array, in the quickest way for its size."""
+    count = len(transmissions.receptions.node)
+    if count * len(transmissions) <= _BATCH_ENTRIES:
+        if (table := _TABLES.get(transmissions)) is None:
+            table = transmissions.received(np.arange(len(transmissions)), np.arange(count))
+            _TABLES[transmissions] = table
+        return table[member, reception[:, None]]
+    if len(member) == 1:
+        return transmissions.received(member[0], reception).T
+    return transmissions.received_by_row(member, reception)
+
+
+def _for_each_row(values: NDArray[Any], power: Floats) -> NDArray[Any]:
+    """Return `values` in the shape of `power`. A small copy is quicker to make than a view."""
+    if power.size > _BATCH_ENTRIES:
+        return np.broadcast_to(values, power.shape)
+    return values.repeat(len(power) // len(values), axis=0)
+
+
+def _given_or(
+    sets: Sequence[Sequence[int]], given: list[Sequence[Any]], default: NDArray[Any]
+) -> NDArray[Any]:
+    """Return the sets' channels or powers in one row, with `default` where they give none."""
+    filled = (
+        values if len(values) else [None] * len(s) for values, s in zip(given, sets, strict=True)
+    )
     pairs = zip(chain.from_iterable(filled), default.tolist(), strict=True)
     return np.array([other if value is None else value for value, other in pairs], default.dtype)

@@ -200,7 +200,7 @@ def _replay_faults(replay: Replay) -> Iterator[SetFault]:
     entries, receivers = batch.entries, batch.receivers
     sinr_db = decibels(decoding.sinr)
     as_stated = np.abs([claim.sinr_db for claim in claims] - sinr_db) <= SINR_DB_TOLERANCE
-    for r in np.flatnonzero(~(decoding.succeeds() & as_stated)).tolist():
+    for r in (~(decoding.succeeds() & as_stated)).nonzero()[0].tolist():
         entry, claim = batch.entry[r], claims[r]
         faults = []
         for step in np.flatnonzero(~decoding.step_decoded[r]).tolist():

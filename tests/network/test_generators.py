@@ -80,7 +80,7 @@ def test_a_mesh_is_connected_and_its_flows_are_distinct():
         ("dense-n", {"flows": 2}, "for grid and mesh"),
         ("mesh", {"nodes": 3, "links": 7}, "only 6 links"),
         ("mesh", {"nodes": 3, "flows": 7}, "too few"),
-        ("grid", {"side_m": 1e6}, "close only up to"),
+        ("grid", {"side_m": 1e6}, "usable only up to"),
     ],
 )
 def test_bad_options(dataset, options, message):

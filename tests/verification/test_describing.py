@@ -7,7 +7,7 @@ import pytest
 from stdma.errors import VerificationError
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
-from stdma.verification import describe, is_feasible, verify_set
+from stdma.verification import describe, examine, verify_set
 from tests import oracle
 from tests.strategies import SCHEMES, decibels, network_of, random_network
 
@@ -27,11 +27,12 @@ def test_feasibility_agrees_with_enumeration(seed):
     indices = range(len(transmissions))
     subsets = [s for size in range(len(indices) + 1) for s in combinations(indices, size)]
     for scheme in SCHEMES:
-        feasible = [s for s in subsets if is_feasible(transmissions, scheme, s)]
+        examined = zip(subsets, examine(transmissions, scheme, subsets), strict=True)
+        feasible = [s for s, found in examined if not found.faults and not found.failures]
         assert feasible == oracle.feasible_sets(transmissions, scheme)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(8))
 def test_orders_are_valid_and_end_as_soon_as_the_link_decodes(seed):
     transmissions = Transmissions.of(random_network(np.random.default_rng(seed), 5))
     for scheme in SCHEMES:

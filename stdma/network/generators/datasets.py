@@ -47,7 +47,7 @@ def generate(
 
     `sinr_db="mixed"` draws each threshold from -6, -3 and 3 dB, and weights each link by
     log2(1 + threshold). Demands are uniform from 1 to `max_demand`. A link's demand and place do
-    not depend on the threshold, unless it must be drawn again in order to close.
+    not depend on the threshold, unless it must be drawn again in order to be usable.
     """
     require_choice("dataset", dataset, DATASETS)
     _require("links", links, 1, 100_000)
@@ -96,7 +96,7 @@ class _Draws:
         return 1 + int(uniform() * self.max_demand)
 
     def link(self, k: int, tx: str, rx: str) -> tuple[Link, float]:
-        """Return link k, and the greatest length at which it closes."""
+        """Return link k, and the greatest length at which it meets its threshold."""
         uniform = self.stream(f"link {k}")
         demand = self.demand(uniform)
         if self.sinr_db == "mixed":
@@ -148,7 +148,7 @@ def _shared_nodes(draws: _Draws, layout: meshes.Layout) -> dict[str, Any]:
         link, reach = draws.link(k, f"n{tx}", f"n{rx}")
         if (length := math.dist(layout.points[tx], layout.points[rx])) > reach:
             raise InputError(
-                f"The network needs a link of {length:,.0f} m, but links close only up to "
+                f"The network needs a link of {length:,.0f} m, but links are usable only up to "
                 f"{reach:,.0f} m. Lower side_m or sinr_db, or ask for fewer links."
             )
         links.append(link)
