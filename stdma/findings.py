@@ -36,7 +36,7 @@ _STOPS = {
     StopReason.TIME_LIMIT: "stopped by the time limit",
     StopReason.INTERRUPT: "interrupted",
 }
-_TARGETS_NAMED = 4
+_NODES_NAMED = 4  # More would not fit a legend or a cell.
 
 
 class Objective(NamedTuple):
@@ -200,8 +200,8 @@ def scheme_name(result: Result) -> str:
 
 def node_list(nodes: Sequence[str], conjunction: str) -> str:
     """Return 'a, b or c', say. Of many nodes, the first few are named and the rest counted."""
-    if len(nodes) > _TARGETS_NAMED:
-        nodes = [*nodes[: _TARGETS_NAMED - 1], f"{len(nodes) - _TARGETS_NAMED + 1:,} others"]
+    if len(nodes) > _NODES_NAMED:
+        nodes = [*nodes[: _NODES_NAMED - 1], f"{len(nodes) - _NODES_NAMED + 1:,} others"]
     return listed(nodes, conjunction)
 
 

@@ -18,9 +18,9 @@ Points: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 """Places on a map as x + iy, which makes turning and bending one-liners."""
 
 _NEIGHBOURS = 8  # Weak gains say little about distance, and a full matrix has millions.
-_PIVOTS = 150
-_ROUNDS = 80
-_DB_PER_DECADE = 40
+_PIVOTS = 150  # Each round costs nodes x pivots, in place of the square of the nodes.
+_ROUNDS = 80  # Of stress majorisation. A fixed number keeps the layout the same every time.
+_DB_PER_DECADE = 40  # Turns gain into distance as a path-loss exponent of 4 would.
 _CONTRAST = 3  # No edge is drawn more than this many times longer or shorter than the median.
 
 

@@ -45,7 +45,7 @@ class MethodRow:
         return ", ".join(filter(None, (self.method, scheme, cap)))
 
     @property
-    def verdict(self) -> str:
+    def proved(self) -> str:
         """What is proved about the length."""
         if self.lower_bound is None:
             return "baseline"
@@ -81,7 +81,7 @@ class Comparison:
                     row.lower_bound,
                     fixed(tdma / row.length if row.length else 1),
                     None if row.seconds is None else fixed(row.seconds),
-                    row.verdict,
+                    row.proved,
                 )
                 for row in self.rows
             ),

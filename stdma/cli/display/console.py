@@ -10,7 +10,7 @@ from rich.text import Text
 
 # Control characters, lone surrogates, and the marks that reorder or break a line.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_WIDEST = 80
+_WIDEST = 80  # The usual terminal.
 
 
 @cache

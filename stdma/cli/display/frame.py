@@ -14,8 +14,8 @@ from stdma.results import Slot, Transmission
 from stdma.wording import counted, number
 
 _WIDEST_SLOT = 4  # Characters. A short frame stays a short picture.
-_NARROWEST = 10
-_LONGEST_NAME = 14
+_NARROWEST = 10  # Columns of time. A narrower terminal wraps the rows.
+_LONGEST_NAME = 14  # Leaves most of 80 columns to the picture.
 
 
 class _Marks(NamedTuple):
@@ -79,7 +79,8 @@ class FramePicture:
     def heading(self, name: str, note: str) -> Text:
         """Return the axis of time, between the headings of the names and the notes."""
         length = self._result.length
-        end = counted(length, "slot") if Objective.of(self._result).is_length else "time 1"
+        in_slots = Objective.of(self._result).is_length
+        end = counted(length, "slot") if in_slots else f"time {length:.4g}"
         room = len(self._columns) - len(end)
         axis = f"0 {'-' * (room - 3)} {end}" if room > 3 else " " * len(self._columns)
         return Text(f"{self._fitted(name)} {axis} {note}", style="dim")

@@ -21,8 +21,8 @@ LIVE_LINE: dict[str, Any] = {"transient": True, "redirect_stdout": False, "redir
 """A redirected stream would get a console of its own, whose notes would land on the live line."""
 
 _QUIET_S = 1.0  # Shorter runs show nothing.
-_LOG_INTERVAL_S = 10.0
-_REFRESH_S = 0.1
+_LOG_INTERVAL_S = 10.0  # Keeps the log of an hour to a few hundred lines.
+_REFRESH_S = 0.1  # As often as the solvers report.
 
 
 @cache

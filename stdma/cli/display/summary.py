@@ -15,7 +15,7 @@ from stdma.results import Activation
 from stdma.wording import number
 
 _SCREEN_LINES = 23  # A terminal of 24 lines keeps one for the prompt.
-_CHART_LINES = 4
+_CHART_LINES = 4  # With fewer, the links that cancel have no line of their own.
 _LINK_LINES = (3, 5)  # Bottlenecks get at least, and at most, so many.
 _FEW_LINKS = 10  # Up to here each link gets a row, which says more than a bar chart.
 _MORE = "--details lists everything; --report FILE.html makes a page to explore."

@@ -22,7 +22,7 @@ _HEAD = np.array([0, -1 + 0.36j, -0.8, -1 - 0.36j, 0])
 _CURVE = [Path.MOVETO, Path.CURVE3, Path.CURVE3]
 _MAP_POINTS = 300  # About the width of a map on a page.
 _BEAM_RADIUS = 0.07  # As a share of the width of the map.
-_LABEL_STEPS = (0.5, 0.35, 0.65, 0.2, 0.8)
+_LABEL_STEPS = (0.5, 0.35, 0.65, 0.2, 0.8)  # Places along an arrow, the best first.
 
 
 def map_axes(ax: Axes | None, scene: Scene) -> Axes:

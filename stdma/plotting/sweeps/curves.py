@@ -23,8 +23,8 @@ from stdma.plotting.sweeps.plan import Filter, Key, PanelPlan, Results, grouped,
 from stdma.studies import Summary
 
 _WITHOUT_STAGES = {name for name, scheme in SCHEMES.items() if not scheme.successive}
-_MOST_PANELS = 48
-_LOG_RATIO = 50
+_MOST_PANELS = 48  # More do not fit a page.
+_LOG_RATIO = 50  # Values further apart than this get a logarithmic axis.
 _PANEL_IN = (3.2, 2.5)
 _POINT: Style = {"markersize": 4.5, "linewidth": 1.3}
 _UNPROVED: Style = {"markersize": 6, "markerfacecolor": "white", "linestyle": ""}

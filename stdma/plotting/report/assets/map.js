@@ -3,9 +3,9 @@
 const BEND = 0.16;
 const ACK_BEND = 0.1;
 const BEAM_RADIUS = 42; // Pixels. It says nothing of the range.
-const MOST_ZOOM = 4096;
-const MOST_LABELS = 150;
-const MOST_NUMBERED = 30;
+const MOST_ZOOM = 4096; // Parts nodes a metre apart on a map of 100 km.
+const MOST_LABELS = 150; // Placing them takes time with the square of their number.
+const MOST_NUMBERED = 30; // More decoding steps than this hide the arrows.
 
 function boundsOf(nodes) {
   const [xs, ys] = [nodes.map((node) => node.x), nodes.map((node) => node.y)];
