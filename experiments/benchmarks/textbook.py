@@ -29,7 +29,9 @@ def textbook_length(network, scheme_name):
         Budget(TIME_LIMIT),
         RestrictedMaster(Demands.of(Model(transmissions, scheme), whole=False)),
     )
-    ilp = IlpMethod(transmissions, scheme, formulation=paper_formulation(transmissions, scheme))
+    ilp = IlpMethod(
+        Model(transmissions, scheme), formulation=paper_formulation(transmissions, scheme)
+    )
     try:
         while True:
             solution, findings = master.solve(budget), Findings()

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.arrays import Floats, Ints, owners
 from stdma.colgen.frames import checking_time
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
@@ -17,11 +18,32 @@ from stdma.runtime.budget import Budget
 from stdma.runtime.incumbent import Incumbent
 from stdma.sets import EMPTY, alone
 
-_QUICK_WORK = 0.1
-_SMALL, _HANDICAP = 48, 10  # So few are likely to be proved, and the other tasks stand back.
-_WALKS = 4
-_FIRST_BLOCK = 24
-_BLOCK_GROWTH = 1.3
+
+@dataclass(frozen=True)
+class ActivationParams:
+    """How local search, exact search and the bound by blocks share the time.
+
+    Attributes:
+        first_walks: Walks that give the exact search a good set to beat,
+        first_sweeps: and their length.
+        quick_work: Nominal seconds. Most exact searches end within it, with no thread started.
+        few: So few links are likely to be proved, so the other tasks stand back:
+        handicap: each gets this many times less time.
+        long_sweeps: Later walks double in length from here,
+        longest_walk: up to this work, since a walk's set reaches the incumbent only at its end.
+        first_block: A block of so many transmissions is solved in milliseconds.
+        block_growth: At this rate, each partition takes longer than all before it together.
+    """
+
+    first_walks: int = 4
+    first_sweeps: int = 10
+    quick_work: float = 0.1
+    few: int = 48
+    handicap: int = 10
+    long_sweeps: int = 100
+    longest_walk: float = 0.3
+    first_block: int = 24
+    block_growth: float = 1.3
 
 
 class WeightProblem:
@@ -29,15 +51,11 @@ class WeightProblem:
 
     def __init__(self, model: Model, weights: Floats, floor: float, *, gap: float) -> None:
         self.weights, self.floor = weights, floor
-        starts, links, capacity = model.resources.node_cliques
-        most_at_once = np.full(model.link_count, np.inf)
-        np.minimum.at(most_at_once, links, np.repeat(capacity, np.diff(starts)))
-        bound = math.fsum(np.maximum.reduceat(weights, model.first[:-1]) * most_at_once)
         self.best = Incumbent(
             EMPTY,
             0.0,
             None,
-            bound,
+            _bound_by_nodes(model, weights),
             maximise=True,
             gap=gap,
             checking_time=lambda chosen: checking_time({chosen: 1}),
@@ -56,26 +74,48 @@ class WeightProblem:
         self.best.tighten(findings.upper_bound)
 
 
-def find_heaviest(problem: WeightProblem, finder: SetFinder, budget: Budget) -> None:
+def _bound_by_nodes(model: Model, weights: Floats) -> float:
+    """Return a first bound, from the nodes' radios alone.
+
+    Each link is counted at the one of its nodes that has most links. There, only the heaviest
+    count, as many as the node has room for.
+    """
+    starts, links, capacity = model.resources.node_cliques
+    group = owners(starts)
+    largest_last = np.argsort(np.diff(starts)[group], kind="stable")
+    home = np.zeros(model.link_count, np.int64)
+    home[links[largest_last]] = group[largest_last]
+    heaviest = np.zeros(len(capacity))
+    np.maximum.at(heaviest, home[model.link], weights)
+    return math.fsum(heaviest * capacity)
+
+
+def find_heaviest(
+    problem: WeightProblem,
+    finder: SetFinder,
+    budget: Budget,
+    params: ActivationParams = ActivationParams(),
+) -> None:
     """Improve the problem's set and bound until it is closed."""
     if finder.settings.pricing == "ilp":
         _prove(problem, finder, budget)
         return
-    _walk(problem, finder, 10, budget)
-    with budget.limited(work=_QUICK_WORK):
+    starts = [problem.best.solution, *[EMPTY] * (params.first_walks - 1)]
+    support = finder.support(problem.weights)
+    problem.take(Findings(finder.heavy_sets(support, starts, params.first_sweeps, budget)))
+    with budget.limited(work=params.quick_work):
         _prove(problem, finder, budget)
     budget.spend()
-    small = np.count_nonzero(problem.weights) <= _SMALL
+    few = len(np.unique(finder.model.link[problem.weights > 0])) <= params.few
 
-    def paced(
-        task: Callable[[WeightProblem, SetFinder, Budget], None], own: SetFinder, budget: Budget
-    ) -> None:
-        budget.handicap = _HANDICAP if small and task is not _prove else 1
-        task(problem, own, budget)
+    def in_background(task: Callable[..., None], own: SetFinder, budget: Budget) -> None:
+        budget.handicap = params.handicap if few else 1
+        task(problem, own, budget, params)
 
-    budget.together(
-        *(partial(paced, t, finder.fork()) for t in (_prove, _keep_walking, _bound_by_blocks))
+    others = (
+        partial(in_background, task, finder.fork()) for task in (_keep_walking, bound_by_blocks)
     )
+    budget.together(partial(_prove, problem, finder), *others)
 
 
 def _prove(problem: WeightProblem, finder: SetFinder, budget: Budget) -> None:
@@ -86,6 +126,7 @@ def _prove(problem: WeightProblem, finder: SetFinder, budget: Budget) -> None:
             problem.take(findings)
         return False
 
+    # Only a set that leaves the gap open is of interest, and a tie by rounding is none.
     floor = problem.best.value * max(1 / (1 - problem.best.gap * (1 - 1e-6)), 1 + 1e-14)
     try:
         with budget.limited(until=share_bound):
@@ -94,25 +135,22 @@ def _prove(problem: WeightProblem, finder: SetFinder, budget: Budget) -> None:
         problem.take(findings)
 
 
-def _walk(problem: WeightProblem, finder: SetFinder, sweeps: int, budget: Budget) -> None:
-    starts = [problem.best.solution, *[EMPTY] * (_WALKS - 1)]
-    problem.take(
-        Findings(finder.heavy_sets(finder.support(problem.weights), starts, sweeps, budget))
-    )
-
-
-def _keep_walking(problem: WeightProblem, finder: SetFinder, budget: Budget) -> None:
-    support, sweeps = finder.support(problem.weights), 100
+def _keep_walking(
+    problem: WeightProblem, finder: SetFinder, budget: Budget, params: ActivationParams
+) -> None:
+    support, sweeps = finder.support(problem.weights), params.long_sweeps
     while True:
         started = budget.work
         problem.take(Findings(finder.heavy_sets(support, [problem.best.solution], sweeps, budget)))
-        sweeps *= 2 if budget.work - started < 0.3 else 1
+        sweeps *= 2 if budget.work - started < params.longest_walk else 1
 
 
-def _bound_by_blocks(problem: WeightProblem, finder: SetFinder, budget: Budget) -> None:
+def bound_by_blocks(
+    problem: WeightProblem, finder: SetFinder, budget: Budget, params: ActivationParams
+) -> None:
     """No set outweighs the sum of the heaviest sets of the blocks of a partition."""
-    weights, size = problem.weights, float(_FIRST_BLOCK)
-    while size < np.count_nonzero(weights) / _BLOCK_GROWTH:
+    weights, size = problem.weights, float(params.first_block)
+    while size < np.count_nonzero(weights) / params.block_growth:
         total = 0.0
         for block in _blocks(finder, weights, int(size), budget):
             findings, inside = Findings(), np.zeros(len(weights))
@@ -120,7 +158,7 @@ def _bound_by_blocks(problem: WeightProblem, finder: SetFinder, budget: Budget) 
             finder.exact.heaviest(inside, 0.0, findings, budget)
             total += findings.upper_bound
         problem.take(Findings(upper_bound=total))
-        size *= _BLOCK_GROWTH
+        size *= params.block_growth
 
 
 def _blocks(finder: SetFinder, weights: Floats, size: int, budget: Budget) -> Iterator[Ints]:

@@ -14,10 +14,11 @@ from stdma.activation.weights import link_weights
 from stdma.arrays import Floats
 from stdma.model import Model
 from stdma.network import Network
-from stdma.network.schemes import Scheme, scheme_named
-from stdma.pricing.finder import SetFinder, warm_up
+from stdma.network.schemes import scheme_named
+from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
 from stdma.pricing.settings import Settings
+from stdma.pricing.warm_up import warm_ups
 from stdma.results import Activation, ProgressCallback, Status, StopReason, Transmission
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
@@ -25,7 +26,7 @@ from stdma.sets import ActivationSet
 from stdma.verification import describe, is_feasible, verify_result, verify_set
 from stdma.verification.verifier import Weights
 
-_REMEMBERED_SETS = 4096
+_REMEMBERED_SETS = 4096  # A simulation meets the same few sets again, and verifying one is slow.
 _LARGEST_SPEED_UP = 100  # Members. Each trial of a faster mode checks the whole set.
 
 
@@ -68,7 +69,9 @@ def activate(
     model = settings.compile(network)
     values = link_weights(network, weights)
     verified = partial(verify_result, network, weights=None if by_rate else values)
-    return heaviest_set(model, _spread(model, values, by_rate), settings, verify=verified)
+    return heaviest_set(
+        model, _transmission_weights(model, values, by_rate), settings, verify=verified
+    )
 
 
 def heaviest_set(
@@ -87,18 +90,18 @@ def heaviest_set(
             find_heaviest(problem, SetFinder(model, settings, budget), budget)
 
     def conclude(cut_short: StopReason | None) -> Activation:
-        best, chosen = problem.best, _at_speed(model, settings.scheme, problem.best.solution)
+        best, chosen = problem.best, _in_fastest_modes(model, problem.best.solution)
         best.finish(math.fsum(weights[list(chosen)]))
         result = Activation(
             **settings.result_fields(best, cut_short),
             weight=best.value,
-            upper_bound=_tidy_bound(best.bound, best.value),
+            upper_bound=_snapped(best.bound, best.value),
             transmissions=describe(model.transmissions, settings.scheme, [chosen])[0],
         )
         verify(result)
         return result
 
-    return run(task, problem.best, conclude, settings, warm_ups=[warm_up])
+    return run(task, problem.best, conclude, settings, warm_ups=warm_ups(model))
 
 
 class Activator:
@@ -124,7 +127,7 @@ class Activator:
         """Return a verified activation set of the greatest weight."""
         started, findings = time.perf_counter(), Findings()
         model, scheme = self._finder.model, self._finder.settings.scheme
-        spread = _spread(model, link_weights(model.network, weights), self._by_rate)
+        spread = _transmission_weights(model, link_weights(model.network, weights), self._by_rate)
         self._finder.exact.heaviest(spread, 0.0, findings, Budget())
         chosen = findings.sets[-1] if findings.sets else ()
         weight = math.fsum(spread[list(chosen)])
@@ -134,37 +137,38 @@ class Activator:
             status=Status.OPTIMAL,
             stopped_by=StopReason.PROOF,
             weight=weight,
-            upper_bound=_tidy_bound(findings.upper_bound, weight),
+            upper_bound=_snapped(findings.upper_bound, weight),
             transmissions=self._described(chosen),
             seconds=time.perf_counter() - started,
         )
 
     def _describe(self, chosen: ActivationSet) -> tuple[Transmission, ...]:
         model, scheme = self._finder.model, self._finder.settings.scheme
-        (described,) = describe(model.transmissions, scheme, [_at_speed(model, scheme, chosen)])
+        (described,) = describe(model.transmissions, scheme, [_in_fastest_modes(model, chosen)])
         verify_set(model.transmissions, scheme, described)
         return described
 
 
-def _spread(model: Model, values: Floats, by_rate: bool) -> Floats:
+def _transmission_weights(model: Model, values: Floats, by_rate: bool) -> Floats:
     return np.maximum(values, 0.0)[model.link] * (model.rate if by_rate else 1.0)
 
 
-def _tidy_bound(bound: float, weight: float) -> float:
+def _snapped(bound: float, weight: float) -> float:
     """Return the weight for a bound that differs from it only by the order of a sum."""
     return weight if bound <= weight * (1 + 1e-13) else bound
 
 
-def _at_speed(model: Model, scheme: Scheme, chosen: ActivationSet) -> ActivationSet:
+def _in_fastest_modes(model: Model, chosen: ActivationSet) -> ActivationSet:
     """Move each link in turn to its fastest mode that keeps the set feasible."""
-    link, rate = model.link, model.rate
-    members = list(chosen)
-    if len(link) > model.link_count and len(members) <= _LARGEST_SPEED_UP:
-        for i, t in enumerate(chosen):
-            for other in np.flatnonzero(link == link[t]).tolist():
+    if len(model) == model.link_count or len(chosen) > _LARGEST_SPEED_UP:
+        return chosen
+    members, power_dbm = list(chosen), model.transmissions.power_dbm
+    for i, t in enumerate(chosen):
+        for other in range(model.first[model.link[t]], model.first[model.link[t] + 1]):
+            same_range = not chosen.powers_dbm or power_dbm[other] == power_dbm[t]
+            if model.rate[other] > model.rate[members[i]] and same_range:
                 trial = [*members[:i], other, *members[i + 1 :]]
-                if rate[other] > rate[members[i]] and is_feasible(
-                    model.transmissions, scheme, ActivationSet(trial)
-                ):
+                faster = ActivationSet.of(trial, chosen.channels, chosen.powers_dbm)
+                if is_feasible(model.transmissions, model.scheme, faster):
                     members = trial
-    return ActivationSet(members)
+    return ActivationSet.of(members, chosen.channels, chosen.powers_dbm)

@@ -119,7 +119,7 @@ class Pricing:
         """
         weights, enough = asked.duals.weights, asked.duals.enough
         harvest = self._exact_work > _DEAR_SEARCH and self._finder.settings.pricing != "ilp"
-        findings, started = Findings(welcome=_HARVEST if harvest else _WELCOME), budget.work
+        findings, started = Findings(pool_size=_HARVEST if harvest else _WELCOME), budget.work
         try:
             with budget.limited(work=allowed):
                 floor = _HARVEST_FLOOR if harvest else enough

@@ -14,8 +14,9 @@ from stdma.errors import InputError, SolverError, StdmaWarning
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
-from stdma.pricing.finder import SetFinder, warm_up
+from stdma.pricing.finder import SetFinder
 from stdma.pricing.settings import Settings
+from stdma.pricing.warm_up import warm_ups
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
@@ -71,7 +72,7 @@ def optimize(
         verify_result(network, result)
         return result
 
-    result = run(task, problem.best, conclude, settings, warm_ups=[warm_up])
+    result = run(task, problem.best, conclude, settings, warm_ups=warm_ups(compiled))
     if result.stopped_by == StopReason.GAP and not problem.best.closed():
         message = (
             f"Clarabel's accuracy ran out at a value of {result.value:.9g} and a bound of "

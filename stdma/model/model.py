@@ -23,14 +23,24 @@ class Model:
         rate: [transmission] The amount that it serves in a slot, on one channel.
         first: [link + 1] Link k has the transmissions `first[k]:first[k + 1]`.
         top_rate: [link] The highest of its rates.
+        caps: [transmission] How many signals each of its receptions may cancel.
+        parallel: Whether several signals are cancelled in one stage, as in PIC.
+        power_control: Whether some transmission may choose its power from a range.
     """
 
-    def __init__(self, transmissions: Transmissions, scheme: Scheme) -> None:
+    def __init__(
+        self, transmissions: Transmissions, scheme: Scheme, *, one_channel: bool = False
+    ) -> None:
+        """With `one_channel`, all links are put on a single channel, whatever the network has."""
         self.transmissions, self.scheme = transmissions, scheme
         self.link, self.rate = transmissions.link, transmissions.rate
         self.link_count = len(transmissions.network.links)
         self.first = np.searchsorted(self.link, np.arange(self.link_count + 1))
         self.top_rate: Floats = np.maximum.reduceat(self.rate, self.first[:-1])
+        self.resources = Resources(transmissions, self.first[:-1], one_channel=one_channel)
+        self.caps = scheme.caps(transmissions)
+        self.parallel = not scheme.successive and scheme.cap > 1
+        self.power_control = bool((transmissions.min_power_mw < transmissions.power_mw).any())
 
     def __len__(self) -> int:
         return len(self.link)
@@ -41,9 +51,26 @@ class Model:
         return self.transmissions.network
 
     @cached_property
-    def resources(self) -> Resources:
-        """The nodes' radios and the channels."""
-        return Resources(self.transmissions)
+    def rate_tables(self) -> Ints | None:
+        """[table, level] The transmissions of one link at one power, by ascending threshold.
+
+        Tables are in the order of their links, and padded with -1. None if no table has a choice.
+        """
+        if len(self) == self.link_count:
+            return None
+        source = self.transmissions
+        order = np.lexsort((self.rate, source.threshold, source.power_mw, self.link))
+        begins = np.ones(len(self), np.bool_)
+        begins[1:] = (np.diff(self.link[order]) != 0) | (np.diff(source.power_mw[order]) != 0)
+        table = np.cumsum(begins) - 1
+        level = np.arange(len(self)) - np.flatnonzero(begins)[table]
+        tables = np.full((table[-1] + 1, level.max() + 1), -1)
+        tables[table, level] = order
+        return tables if level.any() else None
+
+    def on_one_channel(self) -> Model:
+        """Return the model of the same network with all links on a single channel."""
+        return Model(self.transmissions, self.scheme, one_channel=True)
 
     def modes_of(self, links: Ints) -> Ints:
         """Return the transmissions of these links, in ascending order."""

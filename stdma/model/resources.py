@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.arrays import Bools, Floats, Ints, owners
+from stdma.model.kernels.radios import Radios
 from stdma.network import Transmissions
 
 
@@ -24,24 +25,103 @@ class Cliques(NamedTuple):
 
 
 class Resources:
-    """The radios of the nodes, and the channels."""
+    """The channels, and the radios of the nodes.
 
-    def __init__(self, transmissions: Transmissions) -> None:
-        self._transmissions = transmissions
-        self.channels = 1
+    Attributes:
+        channels: How many there are.
+        allowed: [link, channel] Whether the link may use the channel.
+        radios: [node] On how many channels it can be active at once.
+    """
+
+    def __init__(self, transmissions: Transmissions, first: Ints, *, one_channel: bool) -> None:
+        """`first` has one transmission of each link: all modes use the same nodes."""
+        self._transmissions, self._first = transmissions, first
+        self.allowed: Bools = transmissions.allowed[first]
+        if one_channel:
+            self.allowed = np.ones((len(first), 1), np.bool_)
+        self.channels = self.allowed.shape[1]
+        self.radios: Ints = np.minimum(transmissions.radios, self.channels).astype(np.int64)
+
+    @cached_property
+    def _uses(self) -> tuple[Ints, Ints]:
+        """Pairs of a link and a node that it uses: first each link's sender, then the receivers."""
+        source, receptions = self._transmissions, self._transmissions.receptions
+        listed = np.zeros(len(source), np.bool_)
+        listed[self._first] = True
+        data = listed[receptions.transmission] & (receptions.phase == 0)
+        links = np.concatenate(
+            [np.arange(len(self._first)), source.link[receptions.transmission[data]]]
+        )
+        return links, np.concatenate([source.tx[self._first], receptions.node[data]])
+
+    @cached_property
+    def link_nodes(self) -> tuple[Ints, Ints]:
+        """Where each link's nodes start, with one more entry for the end, and those nodes."""
+        links, nodes = self._uses
+        order = np.argsort(links, kind="stable")
+        return np.searchsorted(links[order], np.arange(len(self._first) + 1)), nodes[order]
+
+    @cached_property
+    def most_channels(self) -> Ints:
+        """[link] How many channels it can use at once."""
+        starts, nodes = self.link_nodes
+        fewest_radios = np.minimum.reduceat(self.radios[nodes], starts[:-1])
+        most: Ints = np.minimum(fewest_radios, self.allowed.sum(axis=1))
+        return most
 
     @cached_property
     def node_cliques(self) -> Cliques:
-        """The links that compete for each node. Every link is in at least one group."""
-        links, first = np.unique(self._transmissions.link, return_index=True)
-        nodes, members = self._transmissions.tx[first], links
-        if not self._transmissions.network.multi_packet:
-            nodes = np.concatenate([nodes, self._transmissions.rx[first]])
-            members = np.concatenate([links, links])
-        order = np.argsort(nodes, kind="stable")
-        _, starts = np.unique(nodes[order], return_index=True)
-        return Cliques(np.append(starts, len(nodes)), members[order], np.ones(len(starts)))
+        """The links that compete for each node. Every link is in at least one group.
+
+        On one channel, a node sends once in each phase. So even one that receives several links
+        at once acknowledges only one. A full-duplex node has a group for each direction.
+        """
+        source, (links, nodes) = self._transmissions, self._uses
+        receives = np.arange(len(links)) >= len(self._first)
+        group = 2 * nodes + (receives & source.full_duplex[nodes])
+        if source.network.multi_packet:
+            exclusive = ~receives | source.acknowledged[self._first][links]
+            links, group = links[exclusive], group[exclusive]
+        order = np.lexsort((links, group))
+        groups, starts = np.unique(group[order], return_index=True)
+        usable = np.logical_or.reduceat(self.allowed[links[order]], starts).sum(axis=1)
+        capacity = np.minimum(self.radios[groups // 2], usable).astype(np.float64)
+        return Cliques(np.append(starts, len(links)), links[order], capacity)
 
     def clique_capacity(self, links: Ints) -> int:
-        """Return how many transmissions a slot can hold of links that conflict in pairs."""
-        return 1
+        """Return how many transmissions a slot can hold of links that conflict in pairs.
+
+        Each needs a channel of its own, and so a radio of its own at two nodes or more.
+        """
+        if self.channels == 1:
+            return 1
+        degree = np.bincount(self._nodes_of(links)[1], minlength=len(self.radios))
+        limits = self.allowed[links].any(axis=0).sum(), self.radios[degree > 0].sum() // 2
+        return int(self.radios[degree == len(links)].min(initial=min(limits)))
+
+    def radios_of(self, links: Ints) -> Radios:
+        """Return the kernels' view of the resources, for one transmission of each of `links`."""
+        users, nodes = self._nodes_of(links)
+        scarce = self.radios[nodes] < self.channels
+        users, nodes, allowed = users[scarce], nodes[scarce], self.allowed[links]
+        by_node, twin = np.argsort(nodes, kind="stable"), []
+        latest: dict[bytes, int] = {}
+        for channel, column in enumerate(allowed.T):
+            twin.append(latest.get(column.tobytes(), -1))
+            latest[column.tobytes()] = channel
+        return Radios(
+            allowed=allowed,
+            twin=np.array(twin),
+            per_node=self.radios,
+            node_start=np.searchsorted(users, np.arange(len(links) + 1)),
+            nodes=nodes,
+            user_start=np.searchsorted(nodes[by_node], np.arange(len(self.radios) + 1)),
+            users=users[by_node],
+        )
+
+    def _nodes_of(self, links: Ints) -> tuple[Ints, Ints]:
+        """Return pairs of a place in `links` and a node that the link there uses."""
+        starts, nodes = self.link_nodes
+        offsets = np.concatenate([[0], np.cumsum(starts[links + 1] - starts[links])])
+        place = owners(offsets)
+        return place, nodes[starts[links][place] + np.arange(len(place)) - offsets[place]]

@@ -1,149 +1,109 @@
-"""The heaviest set, and all heavy maximal sets, by compiled exact search."""
+"""Exact methods that are made of others: independent parts apart, and search against an ILP."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from functools import partial
+from contextlib import suppress
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
-from stdma.pricing.kernels.clique_cover import empty_cover
-from stdma.pricing.kernels.coupling import Coupling
-from stdma.pricing.kernels.doll_search import BAR, BEST, DOLL, EXTRA, FOUND, Search, search_dolls
-from stdma.pricing.kernels.knapsacks import empty_knapsacks
-from stdma.pricing.kernels.open_set import open_sets
-from stdma.pricing.protocol import Findings
-from stdma.pricing.support import Support, by_weight
-from stdma.runtime.budget import Budget
-from stdma.runtime.compiled import STEP
+from stdma.arrays import Floats, Ints
+from stdma.errors import InputError, SolverError
+from stdma.model import Model
+from stdma.pricing.protocol import ExactMethod, Findings, Neighbourhoods
+from stdma.runtime.budget import TURN, Budget
 from stdma.sets import ActivationSet
 
-_REPORTS_PER_BURST = 256
-_ALONE = 0.05  # Nominal seconds, after which threads share each doll.
+# The race. Work is in nominal seconds.
+_SEARCH_ALONE = 0.025  # Most searches end within this, before a thread for the ILP would start.
+_FIRST_HEAD_START = 1.0  # About what HiGHS needs for an easy ILP, so it cannot win sooner.
+_HEAD_START_FACTOR = 4  # By how much a win moves the head start in the winner's favour.
+_LARGEST_ILP = 300  # Transmissions. The ILP has never won above this, and takes much memory.
 
 
-class SearchMethod:
-    """An exact method by Russian-doll search."""
+class ByParts:
+    """Solves each independent part alone, so that their sizes add up and do not multiply."""
 
-    def __init__(self, coupling: Coupling) -> None:
-        self._coupling = coupling
+    def __init__(self, method: ExactMethod, model: Model, neighbourhoods: Neighbourhoods) -> None:
+        self._method, self._model, self._neighbourhoods = method, model, neighbourhoods
+        self._part: Ints | None = None
 
     def heaviest(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
         """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
-        _Hunt(Support(self._coupling, weights, by_weight(weights)), floor, findings).run(budget)
-
-
-class _Hunt:
-    """One search for the heaviest set: alone at first, and then a doll at a time on all threads."""
-
-    def __init__(self, support: Support, floor: float, findings: Findings) -> None:
-        self._support, self._floor, self._findings = support, floor, findings
-        self._outside = np.concatenate([[0.0], np.cumsum(support.weights)])  # Of each doll.
-        self._lead = _new_search(support, floor - self._outside)
-        self._lead.position[EXTRA] = findings.welcome - 1
-        self._caught: list[tuple[float, ActivationSet]] = []
-
-    def run(self, budget: Budget) -> None:
-        lead = self._lead
+        part = self._parts(budget)
+        sizes = np.bincount(part[weights > 0])
+        if np.count_nonzero(sizes) <= 1:
+            self._method.heaviest(weights, floor, findings, budget)
+            return
+        copies = self._model.resources.most_channels[self._model.link]
+        bounds = np.bincount(part, weights * copies)
+        lone = np.flatnonzero(weights)
+        lone = lone[(sizes[part[lone]] == 1) & (copies[lone] == 1)]
+        sizes[part[lone]], found = 0, [ActivationSet(lone.tolist())]
         try:
-            with budget.limited(work=_ALONE if budget.threads > 1 else math.inf) as alone:
-                self._advance(lead, 0, budget)
-            if alone.finished:
-                return
-            self._advance(lead, lead.position[DOLL], budget)
-            team = [
-                lead,
-                *(_new_search(self._support, lead.floor) for _ in range(1, budget.threads)),
-            ]
-            for doll in reversed(range(lead.position[DOLL])):
-                _share_out(team)
-                budget.together(*(partial(self._advance, member, doll) for member in team))
-                lead.record[:] = np.max([member.record for member in team], axis=0)
-                lead.doll_bound[doll] = lead.record.max()
-                self._bound_by(doll)
+            for label in np.argsort(sizes, kind="stable")[np.count_nonzero(sizes == 0) :]:
+                # With the other parts at their bounds, this one must pass the rest of the floor.
+                needed = max(floor - (math.fsum(bounds) - bounds[label]), 0.0)
+                own = Findings(upper_bound=bounds[label])
+                try:
+                    self._method.heaviest(
+                        np.where(part == label, weights, 0.0), needed, own, budget
+                    )
+                finally:
+                    bounds[label] = own.upper_bound
+                    found += own.sets[-1:]
+                if not own.sets:
+                    findings.upper_bound = min(findings.upper_bound, floor)
+                    break
         finally:
-            self._caught.sort()
-            self._findings.sets += [chosen for _, chosen in self._caught[-self._findings.welcome :]]
+            findings.upper_bound = min(findings.upper_bound, max(floor, math.fsum(bounds)))
+            if weights[list(best := ActivationSet.union(found))].sum() > floor:
+                findings.sets.append(best)
 
-    def _advance(self, search: Search, last_doll: int, budget: Budget) -> None:
-        for done, found in _bursts(self._support, search, last_doll, False, budget):
-            if search.record[BEST] > self._floor:
-                self._catch(search, found)
-            if search.share[1] == 1:
-                self._bound_by(min(search.position[DOLL] + (not done), len(self._support.members)))
-
-    def _catch(self, search: Search, found: Bools) -> None:
-        """Keep the sets above the floor. In a large haul, raise the floor to keep the heaviest."""
-        welcome, support = self._findings.welcome, self._support
-        weight = np.einsum("st,t->s", found, support.weights)
-        best = np.argsort(weight)[-welcome:]
-        best = best[weight[best] > self._floor]
-        self._caught += zip(weight[best].tolist(), map(support.outward, found[best]), strict=True)
-        if welcome > 2 * _REPORTS_PER_BURST > search.position[EXTRA]:
-            ranked = sorted(weight for weight, _ in self._caught)
-            search.floor[0] = max([search.floor[0], *ranked[-(welcome // 2) :][:1]])
-            search.position[EXTRA] += welcome // 2
-
-    def _bound_by(self, doll: int) -> None:
-        bound = max(self._floor, float(self._lead.doll_bound[doll] + self._outside[doll]))
-        self._findings.upper_bound = min(self._findings.upper_bound, bound)
+    def _parts(self, budget: Budget) -> Ints:
+        if self._part is None:
+            part = np.empty(len(self._model), np.int64)
+            everyone = np.arange(len(self._model))
+            for i, members in enumerate(self._neighbourhoods.independent_parts(everyone, budget)):
+                part[members] = i
+            self._part = part
+        return self._part
 
 
-class MaximalSets:
-    """The maximal sets among `members`, for a weighting under which none exceeds `heaviest`."""
+class Race:
+    """Search wins where sets are small, and the ILP where interference is sparse.
 
-    def __init__(self, coupling: Coupling, weights: Floats, members: Ints, budget: Budget) -> None:
-        self._support = support = Support(coupling, weights, by_weight(weights, members))
-        self._search = _new_search(support, np.full(len(members), -math.inf))
-        for _ in _bursts(support, self._search, 0, False, budget):
-            pass
-        self.heaviest = float(self._search.doll_bound[0])
+    Neither is easy to foresee, so they race. Each win lengthens the winner's head start.
+    """
 
-    def above(self, floor: float, budget: Budget) -> Iterator[ActivationSet]:
-        """Yield each one that weighs more than `floor`."""
-        self._search.position[:] = len(self._support.members), 0, 0, 0
-        self._search.record[BAR] = floor
-        for _, found in _bursts(self._support, self._search, 0, True, budget):
-            yield from map(self._support.outward, found)
+    def __init__(self, search: ExactMethod, ilp: ExactMethod) -> None:
+        self._search, self._ilp = search, ilp
+        self._head_start = _FIRST_HEAD_START
 
+    def heaviest(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
+        """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
+        contested = np.count_nonzero(weights) <= _LARGEST_ILP
+        with budget.limited(work=_SEARCH_ALONE if contested else math.inf) as alone:
+            self._search.heaviest(weights, floor, findings, budget)
+        if alone.finished:
+            return
+        finished: list[ExactMethod] = []
 
-def _new_search(support: Support, floors: Floats) -> Search:
-    count = len(support.members)
-    return Search(
-        weights=support.weights,
-        doll_bound=np.zeros(count + 1),
-        floor=floors,
-        record=np.zeros(2),
-        position=np.array([count, 0, 0, 0]),
-        found=np.empty((_REPORTS_PER_BURST, count), np.bool_),
-        sets=open_sets(count + 1, count),
-        weight=np.empty(count + 1),
-        candidates=np.empty((count + 1, count), np.int64),
-        left=np.empty(count + 1, np.int64),
-        potential=np.empty((count + 1, count)),
-        cover=empty_cover(count),
-        knapsacks=empty_knapsacks(count),
-        share=np.array([0, 1]),
-    )
+        def search(budget: Budget) -> None:
+            self._search.heaviest(weights, floor, findings, budget)
+            finished.append(self._search)
 
+        def ilp(budget: Budget) -> None:
+            for _ in range(int(self._head_start / TURN)):  # This takes no time on a free core.
+                budget.spend(TURN)
+            with suppress(InputError, SolverError):  # It is too large, or the solver has failed.
+                self._ilp.heaviest(weights, floor, findings, budget)
+                finished.append(self._ilp)
 
-def _share_out(team: list[Search]) -> None:
-    """Bring every search to where the first stands, and give each its share of the next doll."""
-    for i, search in enumerate(team):
-        for name in ("doll_bound", "record", "position"):
-            getattr(search, name)[:] = getattr(team[0], name)
-        search.share[:] = i, len(team)
-
-
-def _bursts(
-    support: Support, search: Search, last_doll: int, listing: bool, budget: Budget
-) -> Iterator[tuple[bool, Bools]]:
-    """Run the search. After each burst, yield whether it is over and the sets that it reported."""
-    done = False
-    while not done:
-        search.position[FOUND] = search.sets.steps[0] = 0
-        done = search_dolls(support.coupling, search, last_doll, listing)
-        yield done, search.found[: search.position[FOUND]]
-        budget.spend(1e-4 + search.sets.steps[0] * STEP)
+        started = budget.work
+        with budget.limited(until=lambda: bool(finished)):
+            budget.together(search, ilp)
+        if self._ilp in finished:
+            self._head_start /= _HEAD_START_FACTOR
+        elif budget.work - started > self._head_start:
+            self._head_start = _HEAD_START_FACTOR * (budget.work - started)

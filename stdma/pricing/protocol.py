@@ -1,23 +1,26 @@
-"""What every method for the heaviest activation set offers."""
+"""What every way of finding activation sets offers. Weights are given for all transmissions."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from stdma.arrays import Floats
+import numpy as np
+
+from stdma.arrays import Bools, Floats, Ints
 from stdma.runtime.budget import Budget
 from stdma.sets import ActivationSet
 
 
 @dataclass
 class Findings:
-    """What a method has established. It is filled in as work goes on, and valid at any stop."""
+    """What an exact method has established. It is filled in as work goes on, and always valid."""
 
-    sets: list[ActivationSet] = field(default_factory=list)
+    sets: list[ActivationSet] = field(default_factory=list)  # The heaviest comes last.
     upper_bound: float = math.inf  # No activation set weighs more.
-    welcome: int = 1  # How many sets above the floor are worth a little more work.
+    pool_size: int = 1  # How many sets above the floor are worth a little more work.
 
 
 class ExactMethod(Protocol):
@@ -27,5 +30,82 @@ class ExactMethod(Protocol):
         """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met.
 
         On return `findings.upper_bound` is the larger of `floor` and the heaviest weight, to
-        within rounding. `weights` holds one non-negative number per transmission.
+        within rounding. No weight is negative.
         """
+
+
+class Support(Protocol):
+    """Some transmissions with their weights, prepared for heuristics."""
+
+    @property
+    def members(self) -> Ints:
+        """The transmissions, heaviest first."""
+
+    def local_search(
+        self,
+        starts: Sequence[ActivationSet],
+        sweeps: int,
+        rng: np.random.Generator,
+        budget: Budget,
+        heat: float = 1.0,
+    ) -> list[ActivationSet]:
+        """Walk from each start, and return the distinct best sets, heaviest first.
+
+        In a sweep, each transmission is offered once. `heat` scales the losses that are accepted.
+        """
+
+    def fill(self, sets: Sequence[ActivationSet], budget: Budget) -> list[ActivationSet]:
+        """Cut each set down to these transmissions, and add all that fit, heaviest first."""
+
+
+class MaximalSets(Protocol):
+    """Lists the maximal sets among some transmissions, under one weighting."""
+
+    @property
+    def heaviest(self) -> float:
+        """No set weighs more."""
+
+    def above(self, floor: float, budget: Budget) -> Iterator[ActivationSet]:
+        """Yield each maximal set that weighs more than `floor`, and perhaps some of its subsets."""
+
+
+class Neighbourhoods(Protocol):
+    """Which transmissions get in each other's way."""
+
+    def crowding(self, load: Floats, budget: Budget) -> Floats:
+        """Return, for each transmission, the sum of the others' `load` x their closeness."""
+
+    def link_conflicts(self, links: Ints, budget: Budget) -> Bools:
+        """Return [m, k]: whether two of `links`, in ascending order, can never share a channel."""
+
+    def independent_parts(self, members: Ints, budget: Budget) -> list[Ints]:
+        """Split `members` into parts whose activation sets can be joined at will."""
+
+
+class SetSearch(ExactMethod, Protocol):
+    """The compiled searches for one model. Tasks may share one: it keeps no state of a search."""
+
+    @property
+    def neighbourhoods(self) -> Neighbourhoods:
+        """Which transmissions get in each other's way."""
+
+    def support(self, weights: Floats, members: Ints) -> Support:
+        """Return `members`, which are given heaviest first, prepared for heuristics."""
+
+    def pack(self, base: ActivationSet, order: Ints, budget: Budget) -> ActivationSet:
+        """Return `base`, and whatever fits of `order` in turn, on any channel."""
+
+    def maximal_sets(self, weights: Floats, members: Ints, budget: Budget) -> MaximalSets:
+        """Return a lister of the maximal sets among `members`."""
+
+    def on_one_channel(self) -> SetSearch:
+        """Return the search in the same network with all links on a single channel."""
+
+
+def by_weight(weights: Floats, members: Ints | None = None) -> Ints:
+    """Return `members`, heaviest first.
+
+    By default they are those of positive weight: feasibility is hereditary, so no other can help.
+    """
+    members = np.flatnonzero(weights > 0) if members is None else members
+    return members[np.argsort(-weights[members], kind="stable")]

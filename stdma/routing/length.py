@@ -15,7 +15,7 @@ from stdma.results import Routing, StopReason
 from stdma.routing.delay import in_playing_order
 from stdma.routing.flows import Flows
 from stdma.routing.graph import FlowGraph, Routes, along
-from stdma.routing.large_scale.strategy import is_large, route_jointly, warm_ups
+from stdma.routing.large_scale.strategy import is_large, mesh_warm_ups, route_jointly
 from stdma.routing.outcome import BASELINE_SHARE, routed_flows
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
@@ -23,7 +23,7 @@ from stdma.scheduling.bounds.inequalities import node_inequalities
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.outcome import schedule_fields
 from stdma.scheduling.problem import LengthProblem, Plan
-from stdma.scheduling.solve import WARM_UPS, first_problem, serve_demands, start_from
+from stdma.scheduling.solve import first_problem, serve_demands, start_from, warm_ups
 from stdma.scheduling.strategy import minimise_length
 from stdma.verification import verify_result
 
@@ -85,7 +85,11 @@ def route_for_length(
         return result
 
     return run(
-        task, problem.best, conclude, settings, warm_ups=[*WARM_UPS, *warm_ups(whole=whole) * large]
+        task,
+        problem.best,
+        conclude,
+        settings,
+        warm_ups=[*warm_ups(graph.model), *mesh_warm_ups(whole=whole) * large],
     )
 
 

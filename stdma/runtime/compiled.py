@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import inspect
 import math
 import os
 import pickle
@@ -22,6 +23,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from stdma.errors import SolverError
@@ -49,7 +51,7 @@ class CodeCache:
 
     numba misses edits to a callee in another file. So the code of each kernel file has a folder
     named by a digest of all that it can call: the kernel files that it imports, directly or not,
-    and those that implement a generic function.
+    and, if one of these declares a generic function, those that implement any.
 
     Attributes:
         root: The first of the given folders that can be written to, or None.
@@ -58,18 +60,21 @@ class CodeCache:
     def __init__(self, package: Path, candidates: Iterable[str | Path | None]) -> None:
         self._package = package
         self._sources = {file: file.read_bytes() for file in package.glob("**/kernels/*.py")}
-        self._salt = f"{package} {sys.version} {numba.__version__}".encode()
+        self._salt = f"{sys.version} {numba.__version__}".encode()
         self._salt += Path(__file__).read_bytes()
         self.root = next(filter(None, map(_writable, filter(None, candidates))), None)
 
     def folder(self, file: Path) -> Path | None:
         """Return the folder for the kernels in `file`."""
-        called = [file, *(f for f, source in self._sources.items() if b"@implements" in source)]
+        called = [file]
         for caller in called:  # The list grows as imports are found.
-            for module in _KERNEL_IMPORT.findall(self._sources.get(caller, b"")):
+            source, found = self._sources.get(caller, b""), []
+            if b"@generic" in source:
+                found += [f for f, other in self._sources.items() if b"@implements" in other]
+            for module in _KERNEL_IMPORT.findall(source):
                 path = self._package.joinpath(*module.decode().split("."))
-                imported = path.glob("*.py") if path.is_dir() else [path.with_suffix(".py")]
-                called += [f for f in imported if f not in called]
+                found += path.glob("*.py") if path.is_dir() else [path.with_suffix(".py")]
+            called += [f for f in found if f not in called]
         sources = (self._sources.get(f, b"") for f in sorted(set(called)))
         digest = hashlib.sha256(b"".join([self._salt, *sources])).hexdigest()
         return self.root and self.root / digest[:16]
@@ -160,18 +165,62 @@ def kernel(function: _Function) -> _Function:
 
 def routine(function: _Function) -> _Function:
     """Compile a function that only kernels call."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    compiler = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+    return cast(_Function, _as_callee(compiler(function)))
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a short, hot function into each of its callers."""
     compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-    return cast(_Function, compiler(function))
+    return cast(_Function, _as_callee(compiler(function)))
+
+
+def _as_callee(dispatcher: Any) -> Any:
+    """Make a function cheap to compile for its callers.
+
+    All integers are passed as int64, so that one compilation serves every caller. And it is only
+    lightly optimised on its own, since it is optimised in full as a part of each kernel.
+    """
+    resolve, config = dispatcher.get_call_template, numba.config
+
+    def widened(kind: Any) -> Any:
+        kind = numba.types.unliteral(kind)
+        return numba.int64 if isinstance(kind, numba.types.Integer) else kind
+
+    def resolve_cheaply(kinds: tuple[Any, ...], named: dict[str, Any]) -> Any:
+        usual = config.OPT, config.LOOP_VECTORIZE  # numba's lock is held, so nobody else sees this.
+        config.OPT, config.LOOP_VECTORIZE = 1, 0
+        try:
+            return resolve(tuple(map(widened, kinds)), named)
+        finally:
+            config.OPT, config.LOOP_VECTORIZE = usual
+
+    dispatcher.get_call_template = resolve_cheaply
+    return dispatcher
 
 
 def merged(function: _Function) -> _Function:
     """Compile a step of one kernel as a part of it, which is quicker than compiling it twice."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def generic(function: _Function) -> _Function:
+    """Declare a function that kernels call, whose code depends on its first argument's class."""
+    return function
+
+
+def implements(declared: Callable[..., Any], first: type) -> Callable[[_Function], _Function]:
+    """Compile a function as the code of a `generic` one, for named tuples of the class `first`."""
+
+    def register(function: _Function) -> _Function:
+        def choose(argument: Any, *_: Any) -> _Function | None:
+            return function if getattr(argument, "instance_class", None) is first else None
+
+        choose.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+        overload(declared, jit_options=_OPTIONS)(choose)
+        return function
+
+    return register
 
 
 def random_state(rng: np.random.Generator) -> RandomState:

@@ -12,8 +12,8 @@ from stdma.pricing.finder import SetFinder
 from stdma.pricing.settings import Settings
 from stdma.results import Schedule
 from stdma.runtime.budget import Budget
-from stdma.scheduling import greedy
 from stdma.scheduling.demands import Demands
+from stdma.scheduling.heuristics import first_fit as greedy
 from stdma.scheduling.problem import Plan
 from stdma.scheduling.solve import first_problem, run_to_schedule
 

@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from stdma.colgen.frames import Frame, frame_of, project
+from stdma.model import Model
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
-from stdma.pricing import finder as finding
+from stdma.pricing import warm_up
 from stdma.pricing.custom import Pricer
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.settings import Settings
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget, Task
 from stdma.runtime.run import run
-from stdma.scheduling import slot_search
 from stdma.scheduling.bounds.cliques import bound_by_clique, bound_by_nodes
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.greedy import first_fit
+from stdma.scheduling.heuristics import slot_search
+from stdma.scheduling.heuristics.first_fit import first_fit
 from stdma.scheduling.outcome import earlier_frame, schedule_fields
 from stdma.scheduling.parts import minimise_parts
 from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.scheduling.strategy import StrategyParams, minimise_length
 from stdma.verification import verify_result
-
-WARM_UPS = (finding.warm_up, slot_search.warm_up)
 
 
 def schedule(
@@ -87,6 +87,11 @@ def schedule(
     return run_to_schedule(task, problem, settings)
 
 
+def warm_ups(model: Model) -> list[Callable[[], object]]:
+    """Return the calls that compile what a search for the least length needs."""
+    return warm_up.warm_ups(model, slot_search.warm_up)
+
+
 def first_problem(demands: Demands, gap: float) -> LengthProblem:
     """Return the problem with TDMA's frame, and the bound from the busiest node."""
     problem = LengthProblem(demands, Plan(demands.one_at_a_time()), gap=gap)
@@ -135,4 +140,4 @@ def run_to_schedule(task: Task, problem: LengthProblem, settings: Settings) -> S
         verify_result(problem.requirement.model.network, result)
         return result
 
-    return run(task, problem.best, conclude, settings, warm_ups=WARM_UPS)
+    return run(task, problem.best, conclude, settings, warm_ups=warm_ups(problem.requirement.model))

@@ -15,11 +15,11 @@ from stdma.runtime.budget import Budget, Task
 from stdma.scheduling.bounds.branching import BranchingParams, branch_and_price
 from stdma.scheduling.bounds.subnetworks import SubnetworkParams, bound_by_subnetworks
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.greedy import quantum_for
+from stdma.scheduling.heuristics.first_fit import quantum_for
 from stdma.scheduling.heuristics.rounding import dive, solve_integer_master
+from stdma.scheduling.heuristics.slot_search import shorten
 from stdma.scheduling.masters import RootMaster
 from stdma.scheduling.problem import LengthProblem, Requirement
-from stdma.scheduling.slot_search import shorten
 
 
 @dataclass(frozen=True)

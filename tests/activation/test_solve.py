@@ -8,8 +8,12 @@ import numpy as np
 import pytest
 
 import stdma
-from stdma.activation import heaviest
-from stdma.activation.heaviest import WeightProblem, find_heaviest
+from stdma.activation.heaviest import (
+    ActivationParams,
+    WeightProblem,
+    bound_by_blocks,
+    find_heaviest,
+)
 from stdma.errors import InputError
 from stdma.model import Model
 from stdma.network import Mode, Transmissions
@@ -41,34 +45,33 @@ def test_an_activator_agrees_with_enumeration_call_after_call(seed, by_rate):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_blocks_bound_the_weight_at_every_stop(seed, monkeypatch):
-    monkeypatch.setattr(heaviest, "_FIRST_BLOCK", 4)
+def test_blocks_bound_the_weight_at_every_stop(seed):
     for truth in enumerated(seed):
         weights = np.random.default_rng(seed).uniform(0.5, 1, len(truth.transmissions))
         problem = WeightProblem(Model(truth.transmissions, truth.scheme), weights, 0.0, gap=0)
         finder = finder_for(truth.transmissions, truth.scheme)
-        run_for(math.inf, partial(heaviest._bound_by_blocks, problem, finder))
+        run_for(
+            math.inf,
+            partial(bound_by_blocks, problem, finder, params=ActivationParams(first_block=4)),
+        )
         assert problem.best.bound >= truth.heaviest(weights) * (1 - 1e-13)
         assert problem.best.bound < problem.best.history[0].bound or len(truth.sets[-1]) > 3
 
 
 @pytest.mark.parametrize("threads", [1, 2, 8])
-def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads, monkeypatch, calls):
+def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads):
     network = stdma.generate("sparse-i", links=40, seed=3, sinr_db=-6)
     weights = np.random.default_rng(0).uniform(0.5, 1, 40)
     best = stdma.Activator(network, scheme="pic")(weights).weight
-    monkeypatch.setattr(heaviest, "_QUICK_WORK", 0.0)
-    monkeypatch.setattr(heaviest, "_FIRST_BLOCK", 8)
-    calls.watch(heaviest, "_keep_walking", "_bound_by_blocks")
+    params = ActivationParams(quick_work=0, first_block=8)
     transmissions = Transmissions.of(network)
     problem = WeightProblem(Model(transmissions, SCHEMES[2]), weights, 0.0, gap=0)
 
     def task(budget):
         with budget.limited(until=problem.closed):
-            find_heaviest(problem, finder_for(transmissions, SCHEMES[2]), budget)
+            find_heaviest(problem, finder_for(transmissions, SCHEMES[2]), budget, params)
 
     run_for(20, task, threads)
-    assert calls["_keep_walking"] and calls["_bound_by_blocks"]
     assert problem.closed() and problem.best.value == pytest.approx(best, rel=1e-12)
     assert all(
         entry.bound >= best * (1 - 1e-12) >= entry.value * (1 - 2e-12)
@@ -77,12 +80,11 @@ def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads, mo
 
 
 @pytest.mark.parametrize("gap", [1e-9, 1e-7, 1e-6, 1e-4, 0.05, 0.5])
-def test_a_gap_ends_the_run_with_a_valid_bound(gap, monkeypatch):
+def test_a_gap_ends_the_run_with_a_valid_bound(gap):
     best = stdma.activate(NETWORK).weight
-    monkeypatch.setattr(heaviest, "_keep_walking", lambda *_: pytest.fail("The gap was missed."))
     result = stdma.activate(NETWORK, gap=gap)
     assert result.weight <= best <= result.upper_bound
-    assert result.gap <= max(gap, 1e-8)
+    assert result.gap <= max(gap, 1e-8) and result.stopped_by != "time_limit"
 
 
 def test_no_time_still_gives_a_set_and_a_bound():

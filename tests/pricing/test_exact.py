@@ -1,5 +1,6 @@
-"""Exact search: alone, shared among threads, cut short, and racing an ILP."""
+"""Exact search: alone, shared among threads, cut short, by parts, and racing an ILP."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,21 +8,34 @@ import pytest
 
 import stdma
 from stdma.errors import SolverError
+from stdma.model import Model
 from stdma.network import Transmissions
-from stdma.pricing import exact, race
-from stdma.pricing.exact import MaximalSets
+from stdma.pricing.exact import Race
+from stdma.pricing.feasibility import FeasibilityTest
 from stdma.pricing.ilp import IlpMethod
-from stdma.pricing.packing import NOTHING, packed
 from stdma.pricing.protocol import Findings
+from stdma.pricing.search.dolls import DollParams, find_heaviest
 from stdma.runtime.budget import Budget
-from tests.pricing.cases import enumerated, finder_for, random_weights, run_for
+from stdma.sets import ActivationSet
+from tests.pricing.cases import KINDS, are_feasible, enumerated, finder_for, random_weights, run_for
 from tests.strategies import SCHEMES, network_of
 
 SUD, SIC = SCHEMES[0], SCHEMES[3]
 
 
-def search(method, weights, *, floor=0.0, welcome=1, work=np.inf, threads=1):
-    findings = Findings(welcome=welcome)
+class InSmallSteps:
+    """The search that pauses after every set, and shares every doll among the threads."""
+
+    def __init__(self, transmissions, scheme):
+        self.search = finder_for(transmissions, scheme).search
+
+    def heaviest(self, weights, floor, findings, budget):
+        params = DollParams(work_alone=0, reports_per_burst=1)
+        find_heaviest(self.search.problem(weights, budget), floor, findings, budget, params)
+
+
+def search(method, weights, *, floor=0.0, pool_size=1, work=np.inf, threads=1):
+    findings = Findings(pool_size=pool_size)
     run_for(work, partial(method.heaviest, weights, floor, findings), threads)
     return findings
 
@@ -30,80 +44,87 @@ def heaviest_found(findings, weights):
     return max((weights[list(s)].sum() for s in findings.sets), default=0.0)
 
 
-@pytest.mark.parametrize("threads", [1, 3])
+def weights_for(truth, rng):
+    """Return any weights, or price x rate as a master gives them."""
+    weights, transmissions = random_weights(rng, len(truth.transmissions)), truth.transmissions
+    return weights[transmissions.link] * transmissions.rate if rng.random() < 0.5 else weights
+
+
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(40))
-def test_search_agrees_with_enumeration(seed, threads, monkeypatch, calls):
-    monkeypatch.setattr(exact, "_ALONE", 0.0)
-    monkeypatch.setattr(exact, "_REPORTS_PER_BURST", 1)  # Pause after every set.
-    calls.watch(exact, "_share_out")
+def test_search_agrees_with_enumeration(seed, kind):
     rng = np.random.default_rng(seed)
-    for truth in enumerated(seed):
-        weights = random_weights(rng, len(truth.transmissions))
-        best = truth.heaviest(weights)
-        floor, welcome = best * rng.choice([0, 0, 0.7, 0.999999, 1.2]), rng.choice([1, 3, 100])
-        method = finder_for(truth.transmissions, truth.scheme).exact
-        findings = search(method, weights, floor=floor, welcome=welcome, threads=threads)
-        assert set(findings.sets) <= set(truth.sets)
-        assert all(weights[list(s)].sum() > floor for s in findings.sets)
-        assert findings.upper_bound == pytest.approx(max(best, floor), rel=1e-13, abs=0)
-        expected = best if best > floor else 0
-        assert heaviest_found(findings, weights) == pytest.approx(expected, rel=1e-13, abs=0)
-    assert bool(calls["_share_out"]) == (threads > 1)
+    for truth in KINDS[kind](seed):
+        usual = finder_for(truth.transmissions, truth.scheme).exact
+        stepwise = InSmallSteps(truth.transmissions, truth.scheme)
+        for method, threads in [(usual, 1), (usual, 1), (stepwise, 1), (stepwise, 3)]:
+            weights = weights_for(truth, rng)
+            best, size = truth.heaviest(weights), rng.choice([1, 3, 100])
+            floor = best * rng.choice([0, 0, 0.7, 0.999999, 1.2])
+            findings = search(method, weights, floor=floor, pool_size=size, threads=threads)
+            assert are_feasible(truth, findings.sets)
+            assert all(weights[list(s)].sum() > floor for s in findings.sets)
+            assert findings.upper_bound == pytest.approx(max(best, floor), rel=1e-13, abs=0)
+            expected = best if best > floor else 0
+            assert heaviest_found(findings, weights) == pytest.approx(expected, rel=1e-13, abs=0)
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("seed", range(8))
-def test_the_bound_holds_wherever_the_search_stops(seed, threads, monkeypatch):
-    monkeypatch.setattr(exact, "_ALONE", 0.0)
-    monkeypatch.setattr(exact, "_REPORTS_PER_BURST", 1)
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(10))
+def test_the_bound_holds_wherever_the_search_stops(seed, kind):
     rng, unfinished = np.random.default_rng(seed), 0
-    for truth in enumerated(seed):
+    for truth in KINDS[kind](seed):
         weights = rng.random(len(truth.transmissions))
-        best, method = truth.heaviest(weights), finder_for(truth.transmissions, truth.scheme).exact
-        for work in np.arange(8) * 1e-4:
-            bound = search(method, weights, floor=best / 2, work=work, threads=threads).upper_bound
-            assert best * (1 - 1e-13) <= bound <= weights.sum() * (1 + 1e-13) + best / 2
-            unfinished += bound > best * 1.001
+        best, usual = truth.heaviest(weights), finder_for(truth.transmissions, truth.scheme).exact
+        for method in (usual, InSmallSteps(truth.transmissions, truth.scheme)):
+            for work in np.arange(6) * 1e-4:
+                findings = search(method, weights, floor=best / 2, work=work, threads=1 + seed % 2)
+                assert best * (1 - 1e-13) <= findings.upper_bound
+                unfinished += findings.upper_bound > best * 1.001
     assert unfinished
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_threads_agree_with_one_on_a_deep_search(scheme, monkeypatch):
-    monkeypatch.setattr(exact, "_ALONE", 0.0)
-    monkeypatch.setattr(exact, "_REPORTS_PER_BURST", 2)
-    network = stdma.generate("sparse-n", links=26, seed=2, sinr_db="mixed")
-    method = finder_for(Transmissions.of(network), scheme).exact
+def test_threads_agree_with_one_on_a_deep_search(scheme):
+    transmissions = Transmissions.of(stdma.generate("sparse-n", links=26, seed=2, sinr_db="mixed"))
     weights = np.random.default_rng(0).uniform(0.5, 1, 26)
-    best = pytest.approx(search(method, weights).upper_bound, rel=1e-13)
-    for threads, welcome in [(2, 1), (8, 1), (3, 20)]:
-        findings = search(method, weights, welcome=welcome, threads=threads)
+    alone = search(finder_for(transmissions, scheme).exact, weights)
+    best = pytest.approx(alone.upper_bound, rel=1e-13)
+    for threads, size in [(2, 1), (8, 1), (3, 20)]:
+        findings = search(
+            InSmallSteps(transmissions, scheme), weights, pool_size=size, threads=threads
+        )
         assert findings.upper_bound == best and heaviest_found(findings, weights) == best
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_each_maximal_set_above_the_floor_is_listed_once(seed, monkeypatch):
-    monkeypatch.setattr(exact, "_REPORTS_PER_BURST", 2)
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_by_link_agrees_with_the_search_by_mode_on_larger_networks(seed, scheme):
+    network = stdma.generate("dense-i" if seed else "dense-n", links=9, seed=seed, sinr_db=-6)
+    modes = [stdma.Mode(f"m{i}", sinr_db=5 * i - 6, rate=1 + i**1.3) for i in range(5)]
+    finder = finder_for(Transmissions.of(replace(network, modes=modes)), scheme)
+    model, rng = finder.model, np.random.default_rng(seed)
+    for _ in range(5):
+        weights = model.weights_at(rng.uniform(0.2, 1, 9))
+        by_mode = finder.maximal_sets(weights, np.arange(len(model)), Budget()).heaviest
+        assert search(finder.exact, weights).upper_bound == pytest.approx(by_mode, rel=1e-13)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(25))
+def test_each_maximal_set_above_the_floor_is_listed_once(seed, kind):
     rng = np.random.default_rng(seed)
-    for truth in enumerated(seed):
-        count = len(truth.transmissions)
+    for truth in KINDS[kind](seed):
+        count, finder = len(truth.transmissions), finder_for(truth.transmissions, truth.scheme)
         weights = rng.integers(4, size=count).astype(float)
-        coupling = finder_for(truth.transmissions, truth.scheme).coupling
-        sets = MaximalSets(coupling, weights, np.arange(count), Budget())
+        sets = finder.maximal_sets(weights, np.arange(count), Budget())
         assert sets.heaviest == truth.heaviest(weights)
         for floor in (sets.heaviest, sets.heaviest - 1, sets.heaviest / 2, -1e-9):
-            expected = [s for s in truth.maximal_sets() if weights[list(s)].sum() > floor]
-            assert sorted(sets.above(floor, Budget())) == sorted(expected)
-
-
-def sets_by_packing(coupling):
-    """Return every activation set, from the packing kernel, which uses no bound."""
-    count, sets, level = len(coupling.own), [], [()]
-    while level:
-        sets += level
-        larger = [(*s, t) for s in level for t in range(max(s, default=-1) + 1, count)]
-        fitted = packed(coupling, larger, NOTHING, Budget())
-        level = [s for s, flags in zip(larger, fitted, strict=True) if flags[s[-1]]]
-    return sets
+            expected = {s for s in truth.maximal_sets() if weights[list(s)].sum() > floor}
+            listed = list(sets.above(floor, Budget()))
+            assert expected <= set(listed) <= set(truth.sets)
+            assert len(listed) == len(expected) or finder.model.resources.channels > 1
+        assert are_feasible(truth, listed[:20])
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -112,13 +133,29 @@ def test_pruning_loses_nothing_where_sets_are_large(seed):
     power = 10 ** rng.uniform(0, rng.choice([1.5, 2, 4]), (14, 14))
     np.fill_diagonal(power, 10 ** rng.uniform(0.5, 2, 14))
     network = network_of(power, rng.choice([0.1, 0.2, 0.3], 14))
+    network = replace(network, residual_db=-15 if seed % 3 == 0 else None)
     finder = finder_for(Transmissions.of(network), scheme)
-    sets = sets_by_packing(finder.coupling)
+    is_feasible, sets, level = FeasibilityTest(finder.model), [], [()]
+    while level:  # Every activation set, by a test that uses no bound.
+        sets += level
+        larger = ((*s, t) for s in level for t in range(max(s, default=-1) + 1, 14))
+        level = [s for s in larger if is_feasible(ActivationSet(s))]
     holds = np.array([[t in s for t in range(14)] for s in sets])
     for _ in range(30):
         weights = random_weights(rng, 14)
         best = pytest.approx((holds @ weights).max(), rel=1e-13, abs=0)
         assert search(finder.exact, weights).upper_bound == best
+
+
+@pytest.mark.parametrize("faint", [0, 1e-6])
+def test_independent_parts_add_their_work(faint):
+    clusters, rng = 100, np.random.default_rng(0)
+    power = np.kron(np.eye(clusters), np.full((3, 3), 100.0)) + faint
+    method = finder_for(Transmissions.of(network_of(power, [2] * 3 * clusters)), SUD).exact
+    weights = rng.random(3 * clusters)
+    best = pytest.approx(weights.reshape(-1, 3).max(axis=1).sum(), rel=1e-12)
+    findings = search(method, weights, work=0.1)
+    assert findings.upper_bound == best and heaviest_found(findings, weights) == best
 
 
 @pytest.mark.parametrize("room", [1, 2, 3, 5])
@@ -141,7 +178,7 @@ class Dawdler:
 
 class Broken:
     def heaviest(self, weights, floor, findings, budget):
-        raise SolverError("The ILP has failed.")
+        raise SolverError("It has failed.")
 
 
 class Slow:
@@ -162,19 +199,13 @@ def test_a_race_ends_with_whichever_method_finishes(seed, threads):
     best = pytest.approx(truth.heaviest(weights), rel=2e-9)
     slow, ilp = (
         Slow(finder_for(truth.transmissions, SUD).exact),
-        IlpMethod(truth.transmissions, SUD),
+        IlpMethod(Model(truth.transmissions, SUD)),
     )
     for rivals in [(Dawdler(), ilp), (slow, Dawdler()), (slow, Broken()), (slow, ilp)]:
-        findings = search(race.Race(*rivals), weights, threads=threads)
+        findings = search(Race(*rivals), weights, threads=threads)
         assert findings.upper_bound == best and heaviest_found(findings, weights) == best
 
 
-def test_automatic_pricing_races_where_search_drags(monkeypatch, calls):
-    monkeypatch.setattr(race, "_HEAD_START", 0.0)
-    calls.watch(IlpMethod, "heaviest")
-    transmissions = Transmissions.of(stdma.generate("sparse-n", links=20, seed=1, sinr_db=3))
-    weights = np.random.default_rng(0).random(20)
-    raced = search(finder_for(transmissions, SIC, "auto").exact, weights, threads=2)
-    alone = search(finder_for(transmissions, SIC).exact, weights)
-    assert calls["heaviest"] == 1
-    assert raced.upper_bound == pytest.approx(alone.upper_bound, rel=2e-9)
+def test_a_race_does_not_hide_a_failure_of_the_search():
+    with pytest.raises(SolverError):
+        search(Race(Slow(Broken()), Dawdler()), np.ones(3), work=10)

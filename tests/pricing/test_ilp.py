@@ -6,6 +6,7 @@ import pytest
 
 from stdma.backends import solve_milp, via_cvxpy
 from stdma.errors import InputError
+from stdma.model import Model
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
 from stdma.pricing.ilp import FORMULATIONS, IlpMethod, method, paper_formulation, program
@@ -41,7 +42,7 @@ def check_against_enumeration(seed, solver=None, links=7):
         weights = random_weights(rng, len(transmissions))
         best = pytest.approx(oracle.heaviest_weight(sets, weights), rel=2e-9, abs=0)
         floor = best.expected * rng.choice([0, 0.999999])
-        ilp = IlpMethod(transmissions, scheme, formulation=name, solver=solver)
+        ilp = IlpMethod(Model(transmissions, scheme), formulation=name, solver=solver)
         findings = heaviest(ilp, weights, floor)
         assert set(findings.sets) <= set(sets)
         assert oracle.heaviest_weight([(), *findings.sets], weights) == best, (scheme, name)
@@ -82,7 +83,7 @@ def test_the_rows_alone_admit_exactly_the_feasible_sets(seed, solves):
     network = random_network(np.random.default_rng(seed), 5, ties=seed % 2 == 0, modes=False)
     transmissions = Transmissions.of(network)
     for scheme, sets, name in cases(transmissions):
-        heaviest(IlpMethod(transmissions, scheme, formulation=name), np.ones(5))
+        heaviest(IlpMethod(Model(transmissions, scheme), formulation=name), np.ones(5))
         problem = solves[0]
         solves.clear()
         for members in {tuple(sorted({*feasible, t})) for feasible in sets for t in range(5)}:
@@ -94,7 +95,7 @@ def test_the_rows_alone_admit_exactly_the_feasible_sets(seed, solves):
 def test_a_set_that_misses_by_a_hair_is_cut_off_once_and_for_all(solves):
     power = np.eye(4) * 3
     power[1:3, 0] = 1 + 1e-7
-    ilp = IlpMethod(Transmissions.of(network_of(power, [1] * 4)), SUD)
+    ilp = IlpMethod(Model(Transmissions.of(network_of(power, [1] * 4)), SUD))
     assert heaviest(ilp, [3, 2, 1, 1]).sets[-1] == (0, 1, 3)
     assert len(solves) == 2
     assert heaviest(ilp, [1, 2, 3, 0]).sets == [(1, 2)]
@@ -102,7 +103,7 @@ def test_a_set_that_misses_by_a_hair_is_cut_off_once_and_for_all(solves):
 
 
 def test_a_floor_above_every_set_is_the_bound():
-    ilp = IlpMethod(Transmissions.of(network_of(np.full((3, 3), 5), [2] * 3)), SIC)
+    ilp = IlpMethod(Model(Transmissions.of(network_of(np.full((3, 3), 5), [2] * 3)), SIC))
     assert heaviest(ilp, [1, 1, 1], floor=1.5) == Findings([], 1.5)
     assert heaviest(ilp, [0, 0, 0]) == Findings([], 0)
 
@@ -114,7 +115,9 @@ def test_findings_are_valid_at_any_stop(work):
     sets, weights = oracle.feasible_sets(transmissions, SIC), rng.random(9)
     findings, budget = Findings(), Budget()
     with budget.limited(work=work):
-        IlpMethod(transmissions, SIC, formulation="14").heaviest(weights, 0, findings, budget)
+        IlpMethod(Model(transmissions, SIC), formulation="14").heaviest(
+            weights, 0, findings, budget
+        )
     assert set(findings.sets) <= set(sets)
     assert findings.upper_bound >= oracle.heaviest_weight(sets, weights) * (1 - 1e-9)
 
@@ -133,7 +136,7 @@ def test_findings_are_valid_at_any_stop(work):
 )
 def test_the_choice_of_formulation(scheme, thresholds, default, papers):
     transmissions = Transmissions.of(network_of(np.full((3, 3), 5), thresholds))
-    assert IlpMethod(transmissions, scheme).formulation == default
+    assert IlpMethod(Model(transmissions, scheme)).formulation == default
     assert paper_formulation(transmissions, scheme) == papers
 
 
@@ -150,13 +153,13 @@ def test_the_choice_of_formulation(scheme, thresholds, default, papers):
 def test_what_does_not_suit_is_refused_at_once(options, message):
     network = network_of(np.full((3, 3), 5), [1, 2, 1], stages=[None, 1, None])
     with pytest.raises(InputError, match=message):
-        IlpMethod(Transmissions.of(network), SIC, **options)
+        IlpMethod(Model(Transmissions.of(network), SIC), **options)
 
 
 @pytest.mark.parametrize("limit", [(program, "MAX_ENTRIES"), (method, "MAX_TRANSMISSIONS")])
 def test_a_model_that_is_too_large_is_refused(limit, monkeypatch):
     monkeypatch.setattr(*limit, 2)
-    ilp = IlpMethod(Transmissions.of(network_of(np.full((3, 3), 5), [2] * 3)), SUD)
+    ilp = IlpMethod(Model(Transmissions.of(network_of(np.full((3, 3), 5), [2] * 3)), SUD))
     with pytest.raises(InputError, match="too large to hold"):
         heaviest(ilp, [1, 1, 1])
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import stdma
-from stdma.pricing.kernels import coupling, doll_search, local_search, open_set
+from stdma.pricing.kernels import exact_search, local_search
 from stdma.runtime import compiled
 from stdma.runtime.compiled import CodeCache
-from stdma.scheduling.kernels import settling
+from stdma.scheduling.kernels import ejection
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def test_a_missing_cache_folder_is_made_and_spares_the_next_compilation(package,
 
 @pytest.mark.parametrize(
     ("edited", "text", "is_stale"),
-    [("deep", "LIMIT = 2", True), ("apart", "LIMIT = 2", False), ("apart", "@implements", True)],
+    [("deep", "LIMIT = 2", True), ("apart", "LIMIT = 2", False), ("apart", "@implements", False)],
 )
 def test_an_edit_to_what_a_kernel_can_call_changes_its_folder(package, edited, text, is_stale):
     def folder():
@@ -56,6 +56,13 @@ def test_an_edit_to_what_a_kernel_can_call_changes_its_folder(package, edited, t
     before = folder()
     (package / f"part/kernels/{edited}.py").write_text(text)
     assert (folder() != before) == is_stale
+
+
+def test_an_implementation_counts_as_a_callee_of_whoever_can_call_a_generic_function(package):
+    (package / "part/kernels/deep.py").write_text("@generic")
+    before = CodeCache(package, [package]).folder(package / "part/kernels/one.py")
+    (package / "part/kernels/apart.py").write_text("@implements")
+    assert CodeCache(package, [package]).folder(package / "part/kernels/one.py") != before
 
 
 def test_kernel_files_import_each_other_only_in_the_way_that_the_cache_follows():
@@ -97,9 +104,14 @@ def test_no_kernel_is_compiled_again_while_the_clock_runs():
     for scheme in ("sud", "pic", "sic"):
         stdma.schedule(network, scheme=scheme, threads=2, gap=0.1)
         stdma.activate(network, scheme=scheme, gap=0.9)
-    kernels = coupling.mark_stretches, coupling._copy_pairs, open_set.pack, local_search.climb
-    for kernel in (*kernels, doll_search.search_dolls, settling.settle):
-        assert len(kernel.signatures) == 1, kernel
+    for kernel in (
+        local_search.pack,
+        local_search.walk,
+        exact_search.search_sets,
+        ejection.serve_waiting,
+    ):
+        # Other tests may have compiled one more, for several channels.
+        assert len({signature[:2] for signature in kernel.signatures}) == len(kernel.signatures)
 
 
 def test_random_numbers_are_uniform():

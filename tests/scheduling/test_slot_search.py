@@ -2,7 +2,8 @@
 
 import pytest
 
-from stdma.scheduling import greedy, slot_search
+from stdma.scheduling.heuristics import first_fit as greedy
+from stdma.scheduling.heuristics import slot_search
 from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import cycle, graph_network
 from tests.scheduling.runs import run

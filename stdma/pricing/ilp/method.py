@@ -8,9 +8,8 @@ import numpy as np
 
 from stdma.arrays import Floats, Ints
 from stdma.backends import require_solver, solve_milp
-from stdma.errors import SolverError
-from stdma.network import Transmissions
-from stdma.network.schemes import Scheme
+from stdma.errors import InputError, SolverError
+from stdma.model import Model
 from stdma.pricing.ilp.candidates import Candidates, clique_cover
 from stdma.pricing.ilp.program import MAX_TRANSMISSIONS, Program, too_large
 from stdma.pricing.ilp.registry import FORMULATIONS, choose_formulation
@@ -31,12 +30,14 @@ class IlpMethod:
 
     def __init__(
         self,
-        transmissions: Transmissions,
-        scheme: Scheme,
+        model: Model,
         *,
         formulation: str | None = None,
         solver: str | None = None,
     ) -> None:
+        transmissions, scheme = model.transmissions, model.scheme
+        if model.resources.channels > 1:
+            raise InputError("pricing: no ILP models several channels. Use the pricing auto.")
         self.formulation = choose_formulation(transmissions, scheme, formulation)
         self._solver = None if solver is None else require_solver(solver)
         self._transmissions = transmissions

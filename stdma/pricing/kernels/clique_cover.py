@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stdma.arrays import Floats, Ints
-from stdma.pricing.kernels.coupling import Coupling
-from stdma.pricing.kernels.open_set import OpenSet
+from stdma.model.kernels.interference import Interference
+from stdma.pricing.kernels.working_set import WorkingSet
 from stdma.runtime.compiled import inlined
 
 
@@ -27,8 +27,8 @@ def empty_cover(count: int) -> Cover:
 
 @inlined
 def tighten_by_cliques(
-    coupling: Coupling,
-    chosen: OpenSet,
+    interference: Interference,
+    chosen: WorkingSet,
     candidates: Ints,
     weights: Floats,
     potential: Floats,
@@ -42,7 +42,7 @@ def tighten_by_cliques(
     for i, c in enumerate(candidates):
         left = weights[c]
         for q in range(cliques):
-            if _excludes_all(coupling, chosen, c, cover.members[q, : cover.size[q]]):
+            if _excludes_all(interference, chosen, c, cover.members[q, : cover.size[q]]):
                 cover.members[q, cover.size[q]] = c
                 cover.size[q] += 1
                 left -= cover.weight[q]
@@ -58,10 +58,10 @@ def tighten_by_cliques(
 
 
 @inlined
-def _excludes_all(coupling: Coupling, chosen: OpenSet, c: int, others: Ints) -> bool:
+def _excludes_all(interference: Interference, chosen: WorkingSet, c: int, others: Ints) -> bool:
     """Return whether, beside the chosen set, candidate c can send with none of `others`."""
-    effect, noise, tolerance = coupling.effect, chosen.noise, chosen.tolerance
+    effect, noise, margin = interference.effect, chosen.noise, chosen.margin
     for m in others:
-        if noise[c] + effect[m, c] <= tolerance[c] and noise[m] + effect[c, m] <= tolerance[m]:
+        if noise[c] + effect[m, c] <= margin[c] and noise[m] + effect[c, m] <= margin[m]:
             return False
     return True

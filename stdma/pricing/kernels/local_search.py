@@ -1,4 +1,4 @@
-"""Local search for heavy sets: push transmissions in, and accept small losses at random."""
+"""Heavy sets without proof: greedy packing, and a random walk that accepts small losses."""
 
 from __future__ import annotations
 
@@ -7,61 +7,133 @@ from typing import NamedTuple
 import numpy as np
 
 from stdma.arrays import Bools, Floats, Ints
-from stdma.pricing.kernels.coupling import Coupling
-from stdma.pricing.kernels.eviction import force, plan_eviction
-from stdma.pricing.kernels.open_set import OpenSet, set_at
-from stdma.runtime.compiled import BURST, RandomState, kernel, merged, uniform
+from stdma.model.kernels.interference import Interference
+from stdma.model.kernels.radios import Radios
+from stdma.pricing.kernels.channels import (
+    RadioUse,
+    channel_count,
+    find_users,
+    free_radios,
+    may_use,
+)
+from stdma.pricing.kernels.eviction import Eviction, enter, plan_entry
+from stdma.pricing.kernels.working_set import MEMBERS, WorkingSet, clear, fits, set_at, toggle
+from stdma.runtime.compiled import BURST, RandomState, inlined, kernel, merged, uniform
+from stdma.runtime.kernels.references import by_reference
+
+ANY_CHANNEL = -1
 
 
-class Climb(NamedTuple):
-    """Walks from several starting sets."""
+class Packing(NamedTuple):
+    """What each slot should hold: first its own entries, and then those that all slots share."""
+
+    starts: Ints  # Slot i has the entries starts[i]:starts[i + 1]. Those after the last are shared.
+    transmissions: Ints
+    channels: Ints  # For each entry, a channel or ANY_CHANNEL.
+
+
+class Walks(NamedTuple):
+    """Walks from several starting slots."""
 
     weights: Floats
-    sets: OpenSet  # A stack, with one set for each walk.
-    temperature: Floats  # For each walk, the typical loss that a move may bring.
-    sweeps_left: Ints  # For each walk.
-    best: Bools  # [walk, transmission]: the heaviest set that the walk has met.
-    best_weight: Floats
-    evicted: Ints  # Scratch space.
+    sets: WorkingSet  # A stack, with one slot for each walk.
+    temperature: Floats  # [walk] The typical loss that a move may bring.
+    sweeps_left: Ints  # [walk]
+    best: Bools  # Like `sets.active`, for the heaviest slot that each walk has met.
+    best_weight: Floats  # [walk]
+    eviction: Eviction
     random: RandomState
 
 
+@inlined
+def entry_count(packing: Packing, slot: int) -> int:
+    """Return how many entries a slot has, its own and the shared ones."""
+    starts = packing.starts
+    return int(starts[slot + 1] - starts[slot] + len(packing.transmissions) - starts[-1])
+
+
+@inlined
+def entry_at(packing: Packing, slot: int, step: int) -> int:
+    """Return the place of a slot's entry number `step`."""
+    entry, end = packing.starts[slot] + step, packing.starts[slot + 1]
+    return int(entry if entry < end else packing.starts[-1] + entry - end)
+
+
 @kernel
-def climb(coupling: Coupling, state: Climb) -> bool:
+def pack(
+    interference: Interference,
+    radios: Radios | None,
+    stack: WorkingSet,
+    packing: Packing,
+    use: RadioUse,
+) -> None:
+    """Fill each slot of the stack with those of its entries that fit, in order."""
+    interference, radios = by_reference(interference), by_reference(radios)
+    stack, packing = by_reference(stack), by_reference(packing)
+    use = by_reference(use)
+    starts, channels = packing.starts, channel_count(radios)
+    for slot in range(len(starts) - 1):
+        first = slot * channels
+        for channel in range(channels):
+            clear(interference, set_at(stack, first + channel))
+        for step in range(entry_count(packing, slot)):
+            entry = entry_at(packing, slot, step)
+            t, asked = packing.transmissions[entry], packing.channels[entry]
+            # Any positive costs will do here, since nobody may leave.
+            users = find_users(radios, stack.active, first, t, interference.wanted, use)
+            stack.steps[0] += channels
+            for channel in range(channels):
+                if asked != ANY_CHANNEL and asked != channel:
+                    continue
+                if may_use(radios, t, channel) and not free_radios(radios, use, users, channel):
+                    chosen = set_at(stack, first + channel)
+                    if fits(interference, chosen, t):
+                        toggle(interference, chosen, t)
+                        break
+
+
+@kernel
+def walk(interference: Interference, radios: Radios | None, walks: Walks) -> bool:
     """Go on for one burst of work, and return whether every walk has ended."""
-    pause = state.sets.steps[0] + BURST
-    for walk in range(len(state.best_weight)):
-        while state.sweeps_left[walk]:
-            if state.sets.steps[0] > pause:
+    interference, radios = by_reference(interference), by_reference(radios)
+    walks = by_reference(walks)
+    pause = walks.sets.steps[0] + BURST
+    for i in range(len(walks.best_weight)):
+        while walks.sweeps_left[i]:
+            if walks.sets.steps[0] > pause:
                 return False
-            state.sweeps_left[walk] -= 1
-            _sweep(coupling, state, walk)
+            walks.sweeps_left[i] -= 1
+            _sweep(interference, radios, walks, i)
     return True
 
 
 @merged
-def _sweep(coupling: Coupling, state: Climb, walk: int) -> None:
-    """Offer the set each outsider once, starting from one at random."""
-    chosen, weights = set_at(state.sets, walk), state.weights
-    t = int(len(weights) * uniform(state.random))
+def _sweep(interference: Interference, radios: Radios | None, walks: Walks, i: int) -> None:
+    """Offer the slot each transmission once, starting from one at random (Metropolis)."""
+    sets, weights, channels = walks.sets, walks.weights, channel_count(radios)
+    t = int(len(weights) * uniform(walks.random))
     for _ in range(len(weights)):
         t = t + 1 if t + 1 < len(weights) else 0
-        if chosen.active[t]:
+        if channels == 1 and sets.active[i, t]:
             continue
-        limit = weights[t] - state.temperature[walk] * np.log(uniform(state.random))
-        cost, leavers = plan_eviction(coupling, chosen, t, weights, limit, state.evicted)
+        limit = weights[t] - walks.temperature[i] * np.log(uniform(walks.random))
+        cost = plan_entry(
+            interference, radios, sets, i * channels, t, weights, limit, walks.eviction
+        )
         if cost < limit:
-            force(coupling, chosen, t, state.evicted[:leavers])
-            _keep_if_best(state, chosen, walk)
-    chosen.steps[0] += 5 * len(weights)
+            enter(interference, sets, t, walks.eviction)
+            _keep_if_best(walks, i, channels)
+    sets.steps[0] += 5 * len(weights)
 
 
 @merged
-def _keep_if_best(state: Climb, chosen: OpenSet, walk: int) -> None:
-    weight = 0.0
-    for t in chosen.members[: chosen.size[0]]:
-        weight += state.weights[t]
-    if weight > state.best_weight[walk]:
-        state.best_weight[walk] = weight
-        for t in range(len(chosen.active)):
-            state.best[walk, t] = chosen.active[t]
+def _keep_if_best(walks: Walks, i: int, channels: int) -> None:
+    sets, weight = walks.sets, 0.0
+    for place in range(i * channels, (i + 1) * channels):
+        for j in range(sets.size[place, MEMBERS]):
+            weight += walks.weights[sets.members[place, j]]
+    if weight > walks.best_weight[i]:
+        walks.best_weight[i] = weight
+        for place in range(i * channels, (i + 1) * channels):
+            for t in range(len(walks.weights)):
+                walks.best[place, t] = sets.active[place, t]

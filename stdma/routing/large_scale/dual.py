@@ -163,7 +163,7 @@ class DualSearch:
         best, searching, settled = (-math.inf, rows, master.shares), 0.0, False
         for _ in range(params.searches):
             weights, share, shares = self._mean_duals(params.rounds_per_search, searching, budget)
-            findings, started = Findings(welcome=params.harvest), budget.work
+            findings, started = Findings(pool_size=params.harvest), budget.work
             with budget.limited(work=most_search) as attempt:
                 self._search(weights, params.harvest_floor * share, findings, budget)
             if not attempt.finished:

@@ -18,9 +18,9 @@ from stdma.routing.graph import Routes, paths_of
 from stdma.routing.large_scale.master import MasterParams, ProximalMaster
 from stdma.routing.large_scale.packets import PacketRouting
 from stdma.runtime.budget import Budget
-from stdma.scheduling.greedy import first_fit
+from stdma.scheduling.heuristics.first_fit import first_fit
+from stdma.scheduling.heuristics.slot_search import shorten
 from stdma.scheduling.problem import LengthProblem, Plan
-from stdma.scheduling.slot_search import shorten
 from stdma.sets import EMPTY, ActivationSet
 
 

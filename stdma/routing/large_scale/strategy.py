@@ -37,7 +37,7 @@ def is_large(graph: FlowGraph, settings: Settings, params: RoutingParams = Routi
     return bool(np.count_nonzero(graph.usable) > params.most_small and settings.pricing != "ilp")
 
 
-def warm_ups(*, whole: bool) -> list[Callable[[], None]]:
+def mesh_warm_ups(*, whole: bool) -> list[Callable[[], None]]:
     """Return what compiles the kernels that a large network needs."""
     return [master.warm_up, *[packets.warm_up] * whole]
 

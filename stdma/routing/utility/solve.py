@@ -25,7 +25,7 @@ from stdma.runtime.incumbent import Incumbent
 from stdma.runtime.run import run
 from stdma.scheduling.outcome import frame_fields, price_fields, slots_of
 from stdma.scheduling.problem import DualSolution, LengthProblem, Plan
-from stdma.scheduling.solve import WARM_UPS
+from stdma.scheduling.solve import warm_ups
 from stdma.scheduling.strategy import minimise_length
 from stdma.sets import ActivationSet
 from stdma.verification import verify_result
@@ -81,7 +81,7 @@ def route_for_utility(
         verify_result(model.network, result, flows=model.network.flows)
         return result
 
-    return run(task, problem.best, conclude, settings, warm_ups=WARM_UPS)
+    return run(task, problem.best, conclude, settings, warm_ups=warm_ups(graph.model))
 
 
 class UtilityProblem:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 
 import numpy as np
 
 from stdma.arrays import Floats
 from stdma.colgen.frames import Frame, frame_of
 from stdma.pricing.finder import SetFinder
-from stdma.pricing.packing import stack_of
 from stdma.runtime.budget import Budget
-from stdma.runtime.compiled import STEP
 from stdma.scheduling.demands import Demands, rounding_room
 from stdma.sets import EMPTY, ActivationSet
 
 _EXACT_UP_TO = 500
 _SLOTS_PER_LINK = 10
+_WORK_PER_SLOT, _WORK_PER_OFFER = 1e-4, 2e-8
 
 
 def quantum_for(demands: Demands) -> float:
@@ -40,20 +40,21 @@ def first_fit(
     link, rate = demands.model.link, demands.model.rate
     members = demands.members
     order = members[np.lexsort((-rate[members], link[members], -urgency[link[members]]))]
+    order = np.repeat(order, demands.model.resources.most_channels[link[order]])
     base = dict(base or {})
     left, room = -demands.surplus(base), rounding_room(demands.amount)
     quantum = quantum_for(demands)
     slots: list[tuple[ActivationSet, float]] = []
     while len(order := order[(left > room)[link[order]]]):
         given, available = base.popitem() if base else (EMPTY, math.inf)
-        stack = stack_of(finder.coupling, [given], order)
-        budget.spend(1e-4 + len(order) * 2e-8 + stack.steps[0] * STEP)
-        sending = stack.members[0, : stack.size[0, 0]]
-        added = sending[len(given) :]
-        needed = demands.time_for(left[link[added]], rate[added])
+        chosen = finder.pack(given, order, budget)
+        budget.spend(_WORK_PER_SLOT + len(order) * _WORK_PER_OFFER)
+        added = np.array([*(Counter(chosen) - Counter(given)).elements()] if given else chosen, int)
+        service = np.bincount(link[added], rate[added], len(left))[link[added]]
+        needed = demands.time_for(left[link[added]], service)
         duration = min(max(needed.min(initial=available), quantum), available)
         if given and duration < available:
             base[given] = available - duration
-        left[link[added]] -= rate[added] * duration
-        slots.append((ActivationSet.of(sending.tolist()), float(duration)))
+        left[link[added]] -= service * duration
+        slots.append((chosen, float(duration)))
     return frame_of([*slots, *base.items()])

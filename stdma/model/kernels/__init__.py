@@ -1,0 +1,1 @@
+"""The model in the form that compiled code reads."""

@@ -1,0 +1,1 @@
+"""Compiled local and exact search, for each kind of network."""

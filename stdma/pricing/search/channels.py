@@ -1,0 +1,66 @@
+"""Exact search on several channels, given any test of what can share one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stdma.arrays import Floats, Ints
+from stdma.model import Model
+from stdma.pricing.kernels.colouring import new_colouring, search_colourable
+from stdma.pricing.protocol import ExactMethod, Findings
+from stdma.pricing.search.dolls import DollProblem, Kernel
+from stdma.runtime.budget import Budget
+from stdma.sets import ActivationSet
+
+
+def colouring_problem(
+    model: Model, weights: Floats, members: Ints, new_test: Callable[[], Any]
+) -> DollProblem:
+    """Return the search over `members`, which are given heaviest first.
+
+    `new_test` makes an argument for `can_share_channel`, in which they are numbered in that order.
+    """
+    resources, links = model.resources, model.link[members]
+    radios = resources.radios_of(links)
+    item = np.repeat(np.arange(len(members)), resources.most_channels[links])
+
+    def new_kernel() -> Kernel:
+        test = new_test()
+        advance = partial(search_colourable, test, radios, new_colouring(item, radios))
+        return Kernel(advance, test.steps)
+
+    def decode(row: Ints) -> ActivationSet:
+        channels = (row[row > 0] - 1).tolist() if resources.channels > 1 else ()
+        return ActivationSet.of(members[item[row > 0]].tolist(), channels)
+
+    return DollProblem(weights[members[item]], new_kernel, decode)
+
+
+def bound_by_channels(
+    model: Model,
+    one_channel: ExactMethod,
+    weights: Floats,
+    floor: float,
+    findings: Findings,
+    budget: Budget,
+) -> None:
+    """Lower the bound in `findings` to the sum, over the channels, of each one's heaviest set.
+
+    That ignores the radios. It is far quicker than a search on all channels, and it is what proves
+    the prices of the one-channel relaxation.
+    """
+    on_channel = weights * model.resources.allowed[model.link].T
+    distinct, repeats = np.unique(on_channel[on_channel.any(axis=1)], axis=0, return_counts=True)
+    searches = [Findings(upper_bound=float(row.sum())) for row in distinct]
+    try:
+        for row, search in zip(distinct, searches, strict=True):
+            one_channel.heaviest(row, floor / repeats.sum(), search, budget)
+    finally:
+        total = float(repeats @ [search.upper_bound for search in searches])
+        # Shares of the floor can add up to a rounding error more than it.
+        bound = floor if total <= floor * (1 + 1e-15 * len(on_channel)) else total
+        findings.upper_bound = min(findings.upper_bound, bound)

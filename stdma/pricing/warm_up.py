@@ -1,0 +1,67 @@
+"""Compiling, or loading from the cache, just those kernels that a model needs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from stdma.model import Model
+from stdma.network import Link, Mode, Network
+from stdma.network.schemes import SCHEMES
+from stdma.pricing.cliques import heavy_clique
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.protocol import Findings
+from stdma.pricing.settings import Settings
+from stdma.runtime.budget import Budget
+from stdma.sets import EMPTY
+
+
+class Kind(NamedTuple):
+    """What decides which kernels a model runs on."""
+
+    channels: bool
+    rate_tables: bool
+    power_control: bool
+
+    @classmethod
+    def of(cls, model: Model) -> Kind:
+        """Return the kind of `model`."""
+        return cls(model.resources.channels > 1, model.rate_tables is not None, model.power_control)
+
+    def sample(self) -> SetFinder:
+        """Return a finder for a network of this kind with one link."""
+        modes = [Mode("slow", sinr_db=0), Mode("fast", sinr_db=3, rate=2)]
+        network = Network(
+            links=[Link("ab", "a", "b")],
+            modes=modes if self.rate_tables else (),
+            gains_db={"a": {"b": 0}},
+            power_dbm=0,
+            noise_dbm=-9,
+            sinr_db=0,
+            channels=2 if self.channels else None,
+            min_power_dbm=-1 if self.power_control else None,
+        )
+        settings = Settings(scheme=SCHEMES["sud"], pricing="search")
+        return SetFinder(settings.compile(network), settings, Budget())
+
+
+def warm_ups(model: Model, *more: Callable[[SetFinder], object]) -> list[Callable[[], object]]:
+    """Return calls that run each pricing kernel once, and then `more`, on a sample like `model`."""
+    return [_on_sample(use, Kind.of(model)) for use in (_find_sets, *more)]
+
+
+@cache  # The same call is the same object, so that a process makes it only once.
+def _on_sample(use: Callable[[SetFinder], object], kind: Kind) -> Callable[[], object]:
+    return lambda: use(kind.sample())
+
+
+def _find_sets(finder: SetFinder) -> None:
+    budget, weights = Budget(), finder.model.rate
+    heavy_clique(np.ones((1, 1), np.bool_), np.ones(1), 1, finder.rng, budget)
+    for own in (finder, finder.on_one_channel()):
+        own.heavy_sets(own.support(weights), [EMPTY], 1, budget)
+        own.exact.heaviest(weights, 0.0, Findings(), budget)
+        own.maximal_sets(weights, np.arange(len(weights)), budget)
