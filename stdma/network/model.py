@@ -93,6 +93,8 @@ class Network(Description):
         gain_db = objects.matrix_in_db(matrix, unit, rows, measured_at_dbm, options)
         names = [str(row) for row in range(len(gain_db))] if names is None else names
         found = objects.matrix_fields(gain_db, links, names, demands)
+        if links is None and options.get("ack_sinr_db") is not None:
+            found["gains_db"] = found["gains_db"].symmetric()  # Acknowledgements take the way back.
         return issue_input_warnings(cls(**found, **options))
 
     @classmethod

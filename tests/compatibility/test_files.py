@@ -1,7 +1,8 @@
-"""The files in `version-1` are as the first release wrote them. Never edit or regenerate them."""
+"""Files as releases wrote them, by version of the formats. Never edit or regenerate them."""
 
 import csv
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -15,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::stdma.StdmaWarning")
 
 SAMPLES = Path(__file__).with_name("version-1")
 NETWORK = SAMPLES / "network.json"
+VERSION_2 = SAMPLES.with_name("version-2")
 FRAMES = [
     "schedule",
     "schedule-fractional",
@@ -39,8 +41,8 @@ def cut_to(old, new):
     return new
 
 
-def assert_holds_sample(path):
-    old = content(SAMPLES / path.name)
+def assert_holds_sample(path, samples=SAMPLES):
+    old = content(samples / path.name)
     assert cut_to(old, content(path)) == old
 
 
@@ -95,3 +97,36 @@ def test_a_study_gives_the_same_optima_again(tmp_path):
     saved = read_rows(SAMPLES / "study.csv")
     assert rows[0] == saved[0]
     assert [(r.value, r.tdma_length) for r in rows] == [(r.value, r.tdma_length) for r in saved]
+
+
+@pytest.mark.parametrize("name", ["network.json", "network-link-gains.json"])
+def test_a_network_of_version_2_opens_whole(name, tmp_path):
+    stdma.write_network(stdma.read_network(VERSION_2 / name), tmp_path / name)
+    assert_holds_sample(tmp_path / name, VERSION_2)
+
+
+@pytest.mark.parametrize(
+    ("name", "network"),
+    [
+        ("schedule", "network.json"),
+        ("activation", "network.json"),
+        ("optimum", "network.json"),
+        ("routing-one-frame", "network-link-gains.json"),
+    ],
+)
+def test_a_result_of_version_2_opens_whole_and_verifies(name, network, tmp_path):
+    result = stdma.read_result(VERSION_2 / f"{name}.json")
+    stdma.verify(stdma.read_network(VERSION_2 / network), result)
+    for sample in VERSION_2.glob(f"{name}.*"):
+        stdma.write_result(result, tmp_path / sample.name)
+        assert_holds_sample(tmp_path / sample.name, VERSION_2)
+
+
+def test_the_first_release_s_pickles_equal_its_files():
+    """The pickle has the network and the results of `version-1`, by the names of their files."""
+    objects = pickle.loads(SAMPLES.with_name("release-1.0.pickle").read_bytes())
+    network = objects.pop("network")
+    assert network == stdma.read_network(NETWORK)
+    assert objects == {name: stdma.read_result(SAMPLES / f"{name}.json") for name in objects}
+    assert sorted(objects) == ["activation", "routing-length", "schedule"]
+    stdma.verify(network, objects["routing-length"])

@@ -108,6 +108,24 @@ def test_ids_reorder_a_labelled_matrix_or_else_rename_it():
         measured(GAINS.set_axis(["r", "p"], axis="columns"))
 
 
+def test_labels_that_name_no_link_leave_a_matrix_and_its_demands_in_order():
+    ends = pd.DataFrame([[-60, -90], [-80, -50]], index=["t1", "t2"], columns=["r1", "r2"])
+    network = measured(ends, demands=pd.Series([4, 5], index=[7, 0]))
+    assert network == measured(ends.to_numpy(), demands=[4, 5])
+    with pytest.raises(InputError, match="'q', 'r' must be both in the matrix and in the demands"):
+        measured(GAINS, demands=pd.Series({"p": 1, "r": 2}))
+
+
+@pytest.mark.filterwarnings("error")
+def test_acknowledgements_take_a_matrix_of_links_backwards():
+    assert measured(GAINS, ack_sinr_db=3).gains_db["q.rx"] == {"p.tx": -90, "q.tx": -50}
+
+
+def test_numbers_that_are_not_read_are_named():
+    with pytest.warns(StdmaWarning, match="links: the numbers under 'demnad' are ignored"):
+        placed(PLACES, pd.DataFrame({"tx": ["a"], "rx": ["b"], "demnad": [5], "owner": ["me"]}))
+
+
 def test_a_pivot_table_is_by_node_and_link_ids_make_a_matrix_by_link():
     pivot = pd.DataFrame([[-60, -70]], index=["a"], columns=["c", "b"])
     assert measured(pivot, [("a", "b")]).gains_db == {"a": {"b": -70, "c": -60}}

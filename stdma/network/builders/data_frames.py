@@ -22,7 +22,7 @@ from stdma.network.builders.synonyms import (
     SENDER,
     Columns,
 )
-from stdma.network.faults import listing, shown
+from stdma.network.faults import listing, shown, warn
 from stdma.network.parts import Flow, Mode, Node, as_antenna
 
 _COLUMNS = {
@@ -44,6 +44,13 @@ def fields_from_frames(fields: Mapping[str, Any]) -> dict[str, Any]:
     frames = {
         part: _labelled(fields[part], part) for part in _COLUMNS if is_data_frame(fields[part])
     }
+    for part, frame in frames.items():
+        used = _fields(frame, _COLUMNS[part]).values()
+        if ignored := [name for name in frame.select_dtypes("number") if name not in used]:
+            known = ", ".join(_COLUMNS[part])
+            warn(
+                f"{part}: the numbers under {listing(ignored)} are ignored. The fields are {known}."
+            )
     changed: dict[str, Any] = {
         part: _records(frame, part, as_antenna(fields["antenna"])) for part, frame in frames.items()
     }

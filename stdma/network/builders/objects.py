@@ -100,13 +100,7 @@ def matrix_fields(
 ) -> dict[str, Any]:
     """Return a network's links and gains, from a matrix over the nodes or the links `ids`."""
     size = len(gain_db)
-    if hasattr(demands, "items") and {*ids} == (by_id := demands_by_link(demands)).keys():
-        demands = [by_id[name] for name in ids]
-    elif isinstance(demands, Mapping) or (
-        hasattr(demands, "items") and not is_counting(demands.index)
-    ):
-        raise InputError(f"demands: their labels must be those of the matrix, {listing(ids)}.")
-    amounts = [1.0] * size if demands is None else list(demands)
+    amounts = [1.0] * size if demands is None else _in_order(demands, ids)
     for option, count in (("ids", len(ids)), ("demands", len(amounts))):
         if count != size:
             raise InputError(f"{option}: there are {count}, but the matrix has {size} rows.")
@@ -125,6 +119,22 @@ def matrix_fields(
     return {"links": given, "gains_db": matrices.gains_by_node(gain_db, ids)}
 
 
+def _in_order(demands: Any, ids: Sequence[str]) -> list[Any]:
+    """Return demands by position or, where their labels name the matrix's links, by label."""
+    if isinstance(demands, Mapping) or is_data_frame(demands):
+        by_id = demands_by_link(demands)
+    elif hasattr(demands, "items") and not is_counting(demands.index):
+        by_id = demands_by_link(demands)
+        names_some = any(isinstance(label, str) and label in ids for label in demands.index)
+        if by_id.keys() != {*ids} and not names_some:
+            return list(demands)
+    else:
+        return list(demands)
+    if odd := sorted(by_id.keys() ^ {*ids}):
+        raise InputError(f"demands: {listing(odd)} must be both in the matrix and in the demands.")
+    return [by_id[name] for name in ids]
+
+
 def matrix_and_ids(
     matrix: Any, ids: Iterable[object] | None, *, by_link: bool
 ) -> tuple[Any, list[str] | None]:
@@ -133,6 +143,9 @@ def matrix_and_ids(
     if not is_data_frame(matrix):
         return matrix, names
     rows, columns = ({*map(as_id, axis)} for axis in matrix.axes)
+    is_labelled = not any(map(is_counting, matrix.axes))
+    if by_link and is_labelled and not rows & columns:
+        return matrix, names  # The labels name senders and receivers, so links go by position.
     if names is not None and rows != columns and {*names} != rows | columns:
         return matrix, names  # The labels say nothing about `ids`, so those go by position.
     matrix, labels = labelled_matrix(matrix, square=by_link)

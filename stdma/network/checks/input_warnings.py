@@ -1,7 +1,7 @@
 """Warnings about networks that are valid, but probably not what was meant."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -36,20 +36,32 @@ def issue_input_warnings(network: Checked) -> Checked:
 
 
 def _unmeasured_pairs(network: Description) -> Iterator[str]:
-    """Count the sender-receiver pairs without a gain, in time linear in those with one."""
     gains = network.gains_db
-    if not isinstance(gains, MeasuredGains) or network.unmeasured_gain_db is not None:
-        return
-    if network.link_gains_db:
+    has_fallback = network.unmeasured_gain_db is not None
+    if not isinstance(gains, MeasuredGains) or has_fallback or network.link_gains_db:
         return
     propagation = Propagation(network)
-    at = propagation.index
-    sends, receives = np.full((2, len(at)), not network.links)
-    acknowledged = [link for link in network.links if ack_sinr_db(network, link) is not None]
-    sends[[at[link.tx] for link in network.links]] = True
-    receives[[at[node] for link in network.links for node in link.receivers]] = True
-    sends[[at[link.receivers[0]] for link in acknowledged]] = True
-    receives[[at[link.tx] for link in acknowledged]] = True
+    senders = [link.tx for link in network.links] or propagation.ids
+    receivers = [node for link in network.links for node in link.receivers] or propagation.ids
+    yield from _missing_gains(network, propagation, senders, receivers, "sender-receiver pairs")
+    if acknowledged := [k for k in network.links if ack_sinr_db(network, k) is not None]:
+        senders, receivers = [k.receivers[0] for k in acknowledged], [k.tx for k in acknowledged]
+        kind = "pairs that send and receive acknowledgements"
+        yield from _missing_gains(network, propagation, senders, receivers, kind)
+
+
+def _missing_gains(
+    network: Description,
+    propagation: Propagation,
+    senders: Sequence[str],
+    receivers: Sequence[str],
+    kind: str,
+) -> Iterator[str]:
+    """Count the pairs without a gain, in time linear in those with one."""
+    gains, at = propagation.measured, propagation.index
+    assert gains is not None
+    sends, receives = np.zeros((2, len(at)), dtype=np.bool_)
+    sends[[at[node] for node in senders]] = receives[[at[node] for node in receivers]] = True
     modelled = propagation.geometry.placed & (network.path_loss is not None)
     pairs, by_path_loss = (
         int(s.sum()) * int(r.sum()) - int((s & r).sum())
@@ -63,7 +75,7 @@ def _unmeasured_pairs(network: Description) -> Iterator[str]:
     if not missing:
         return
     yield (
-        f"{missing:,} of {pairs:,} sender-receiver pairs are unmeasured, and are taken not to "
+        f"{missing:,} of {pairs:,} {kind} are unmeasured, and are taken not to "
         "interfere. --unmeasured-gain-db gives them a floor."
     )
     reverse = needs_gain & sends[rx] & receives[tx]
