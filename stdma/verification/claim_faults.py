@@ -24,7 +24,7 @@ ROUNDING = 1e-9
 
 def falls_short(amount: float, needed: float) -> bool:
     """Return whether `amount` misses `needed` by more than the tolerance for demands."""
-    return not (amount >= needed or amount >= least_service(needed))
+    return not (amount >= needed or (needed < math.inf and amount >= least_service(needed)))
 
 
 def total(amounts: Iterable[float]) -> float:
