@@ -154,7 +154,10 @@ def route_facts(routing: Routing) -> Iterator[Fact]:
     """Yield the size of the routes, and the best that was found on shortest paths."""
     hops = [len(path.links) for flow in routing.flows for path in flow.paths]
     paths = f"{counted(len(routing.flows), 'flow')} on {counted(len(hops), 'path')}"
-    yield "Routes", f"{paths} of at most {counted(max(hops, default=0), 'hop')}"
+    paths += f" of at most {counted(max(hops, default=0), 'hop')}"
+    if gateways := {node for flow in routing.flows if flow.targets[1:] for node in flow.targets}:
+        paths += f", with a choice of {len(gateways):,} targets"
+    yield "Routes", paths
     if routing.routing == "joint" and (shortest := routing.shortest_path_value) is not None:
         way = "found on shortest paths"
         if routing.objective == "length":

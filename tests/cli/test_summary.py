@@ -90,6 +90,14 @@ def test_the_features_of_the_radio_are_shown(shown):
     assert "at b: loud" in text
 
 
+def test_a_path_names_the_target_that_it_reaches(shown):
+    network, routing = diamond()
+    routing = replace(routing, flows=(replace(routing.flows[0], target=("x", "t")),))
+    text = prose(shown(network, routing, details=True))
+    assert "1 flow on 2 paths of at most 2 hops, with a choice of 2 targets" in text
+    assert "s t x or t 2 su, ut" in text
+
+
 def test_a_routing_gives_its_worst_delay(shown):
     network, routing = diamond()
     assert "Delay at worst 6 slots from" in prose(shown(network, routing))

@@ -27,7 +27,7 @@ def details(analysis: Analysis) -> Iterator[RenderableType]:
         yield from active_links(analysis, _MOST_ROWS, list_cancelled=True)
         return
     if isinstance(result, Routing):
-        paths = list(_paths(result))
+        paths = list(_paths(analysis, result))
         yield from _listing("Paths", paths, len(paths))
     total = sum(len(slot.transmissions) for slot in result.slots)
     yield from _listing("Transmissions", _transmissions(analysis, result), total)
@@ -56,9 +56,10 @@ def active_links(analysis: Analysis, most: int, *, list_cancelled: bool) -> list
             "Cancels": _cancelled(sent) if list_cancelled else findings.cancellations(sent) or None,
         }
 
-    title = f"{len(rates):,} of {counted(len(analysis.links), 'link')} active"
-    if len({sent.link for sent in slot.transmissions}) < len(rates):
-        title = f"{counted(len(rates), 'transmission')}, one for each link and channel"
+    active = len({sent.link for sent in slot.transmissions})
+    title = f"{active:,} of {counted(len(analysis.links), 'link')} active"
+    if active < len(rates):  # A link may send on several channels.
+        title = f"{counted(len(rates), 'transmission')} of {counted(active, 'link')}"
     return _listing(title, map(row, slot.transmissions, rates, margins), len(rates), most)
 
 
@@ -105,12 +106,14 @@ def _cancelled(sent: Transmission) -> str | None:
     return "; ".join(phrases) or None
 
 
-def _paths(routing: Routing) -> Iterator[_Row]:
+def _paths(analysis: Analysis, routing: Routing) -> Iterator[_Row]:
     for flow in routing.flows:
+        targets = findings.targets_name(flow)
         for path in flow.paths or [Path(links=(), amount=0)]:
             yield {
                 "From": flow.source,
-                "To": findings.targets_name(flow),
+                "To": targets if not path.links else analysis.links[path.links[-1]].receivers[0],
+                "Of the targets": targets if len(flow.targets) > 1 else None,
                 "Amount": path.amount,
                 "Links": abridged(path.links, _LONGEST_LIST),
                 "In slots": abridged([f"{t + 1}" for t in path.times], _LONGEST_LIST) or None,
