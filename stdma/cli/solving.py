@@ -9,6 +9,7 @@ from stdma.cli.display.progress import announce_compilation, watching
 from stdma.cli.interrupts import StopRequest, listening
 from stdma.cli.options import Effort
 from stdma.cli.reading import NetworkSource
+from stdma.errors import InputError
 
 if TYPE_CHECKING:
     from stdma.network import Network
@@ -37,4 +38,9 @@ class SolverJob:
 def solving(source: NetworkSource, effort: Effort) -> Iterator[SolverJob]:
     """Read the network, and handle stop signals until the block ends."""
     with listening() as stop:
-        yield SolverJob(source.read(), effort, stop)
+        network = source.read()
+        if not network.links and not network.flows:
+            raise InputError(
+                f"{source.network}: there are neither links nor flows, so nothing to solve."
+            )
+        yield SolverJob(network, effort, stop)

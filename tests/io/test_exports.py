@@ -185,6 +185,11 @@ def test_a_table_of_modes():
     assert "modes, row 3: mode 'm' is listed" in refusal(modes="mode,rate\nm,1\nm,2\n")
 
 
+def test_a_table_of_nodes_alone_is_not_scheduled():
+    radio = "--exponent=3", "--power-dbm=0", "--noise-dbm=-100", "--sinr-db=3"
+    assert "neither links" in run("schedule", saved("nodes.csv", NODES), *radio, status=2).stderr
+
+
 def convert(*flags, status=0):
     files = saved("links.csv", LINKS), "--nodes", saved("nodes.csv", NODES)
     radio = "--exponent=3", "--power-dbm=0", "--noise-dbm=-100", "--sinr-db=3"
