@@ -18,6 +18,7 @@ from stdma.io.source import Source, TableInput, load
 from stdma.io.tables.schemas import MODES, NOISE_LEVELS
 from stdma.io.tables.table import open_table
 from stdma.network import Antenna, Network, PathLoss, with_broadcast_links
+from stdma.network.builders.graphs import WEIGHTS_ARE_NO_DEMANDS
 from stdma.network.builders.matrices import GAIN_UNITS, GainUnit
 from stdma.network.checks import issue_input_warnings, links_without
 from stdma.network.description import ack_sinr_db
@@ -221,10 +222,7 @@ def _warn_of_unused_input(network: Network, draft: Draft, defaults: dict[str, An
             )
         return
     if draft.weights_only and not network.flows:
-        warn(
-            f"{draft.name}: each link has a demand of 1, since weight counts in activate only. If "
-            "the weights are the traffic, name them demand."
-        )
+        warn(f"{draft.name}: {WEIGHTS_ARE_NO_DEMANDS}")
     noisy = {node.id for node in network.nodes if node.noise_dbm is not None}
     ends = (k.receivers + (k.tx,) * (ack_sinr_db(network, k) is not None) for k in network.links)
     if "noise_dbm" in defaults and all(map(noisy.issuperset, ends)):

@@ -94,6 +94,10 @@ def test_graphml_defaults_count_and_doubtful_xml_is_refused():
     assert "cannot be read as GraphML" in refusal(GRAPH.format("", "<"))
 
 
+def test_a_graphs_weights_are_not_taken_for_demands_without_a_word():
+    assert "name them demand" in notes(GRAPH.format("", "").replace('"demand"', '"weight"'))
+
+
 def test_a_dataframe_stands_for_any_table():
     links, nodes = (pd.read_csv(io.StringIO(text)) for text in (LINKS, NODES))
     assert read(links, nodes=nodes) == read(links, nodes=nodes.set_index("id")) == read()

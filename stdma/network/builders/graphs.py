@@ -18,6 +18,11 @@ from stdma.network.description import first_given
 from stdma.network.faults import shown, warn
 from stdma.network.parts import Link, Node, as_antenna
 
+WEIGHTS_ARE_NO_DEMANDS = (
+    "Each link has a demand of 1, since weight counts in activate only. If the weights are the "
+    "traffic, name them demand."
+)
+
 
 def graph_parts(
     graph: Any, radio: Mapping[str, Any] | None = None
@@ -40,6 +45,9 @@ def graph_parts(
             name += f"#{seen[name]}"
         links.append(reader.link(name, tx, rx, data))
     gains_db = reader.gains_db({node.id: node for node in nodes})
+    weighted = any(link.weight != 1 for link in links)
+    if weighted and all(link.demand == 1 for link in links):
+        warn(WEIGHTS_ARE_NO_DEMANDS)
     if reader.ignored:
         warn(f"These attributes of the graph are ignored: {'; '.join(reader.ignored)}.")
     return nodes, links, gains_db or None
