@@ -7,12 +7,15 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
+from stdma.arrays import Ints
 from stdma.colgen.frames import project
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import MasterParams, RestrictedMaster
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget, Task
 from stdma.scheduling.bounds.branching import BranchingParams, branch_and_price
+from stdma.scheduling.bounds.channels import OneChannelRelaxation
+from stdma.scheduling.bounds.cliques import bound_by_clique
 from stdma.scheduling.bounds.subnetworks import SubnetworkParams, bound_by_subnetworks
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import quantum_for
@@ -53,15 +56,43 @@ def minimise_length(
     """Improve the problem's plan and bound until it is closed."""
     with budget.limited(until=problem.best.closed):
         budget.spend()
-        master, pricing = None, ColumnGeneration(finder)
+        master, pricing, one_channel = None, ColumnGeneration(finder), None
+        if finder.model.resources.channels > 1:
+            one_channel = _start_on_one_channel(problem, finder, params, budget)
         if _suits_lp(problem.requirement, params):
             master = _root(problem, params)
             _try_quickly(master, pricing, params, budget)
         shorten_plans = partial(_shorten, problem, master, pricing, params)
-        budget.beside(partial(_bound_by_prices, problem, finder.fork(), params), shorten_plans)
+        budget.beside(
+            partial(_bound_by_prices, problem, one_channel, finder.fork(), params), shorten_plans
+        )
         if problem.requirement.whole:
             branch = partial(branch_and_price, problem, finder.fork(), params=params.branching)
             budget.together(branch, shorten_plans)
+
+
+def _start_on_one_channel(
+    problem: LengthProblem, finder: SetFinder, params: StrategyParams, budget: Budget
+) -> OneChannelRelaxation:
+    """Return the relaxation. If the network is small, solve it, and make first sets of it."""
+
+    def solve(relaxed: LengthProblem, own: SetFinder, budget: Budget) -> None:
+        if isinstance(demands := relaxed.requirement, Demands):
+            bound_by_clique(demands, relaxed, own, budget)
+        minimise_length(relaxed, own, budget, params)
+
+    relaxation = OneChannelRelaxation(problem, finder, solve)
+    members = finder.model.modes_of(problem.requirement.links)
+    if work := _quick_work(members, params):
+        with budget.limited(work=work):
+            relaxation.run(budget)
+        weights = finder.model.weights_at(problem.prices)
+        problem.known_sets += finder.maximal(relaxation.wrapped_sets(), weights, members, budget)
+    return relaxation
+
+
+def _quick_work(members: Ints, params: StrategyParams) -> float:
+    return next((work for most, work in params.quick_work if len(members) <= most), 0.0)
 
 
 def _suits_lp(requirement: Requirement, params: StrategyParams) -> bool:
@@ -82,8 +113,7 @@ def _try_quickly(
     master: RootMaster, pricing: ColumnGeneration, params: StrategyParams, budget: Budget
 ) -> None:
     """Solve a small network by column generation and one dive."""
-    work = next((work for most, work in params.quick_work if len(master.members) <= most), 0.0)
-    with budget.limited(work=work):
+    with budget.limited(work=_quick_work(master.members, params)):
         budget.spend()
         if master.problem.requirement.whole:
             pricing.run(master, budget, effort=params.effort / 10)
@@ -142,9 +172,13 @@ def _search_pool(master: RootMaster, solver: str | None, repeat: int, budget: Bu
 
 
 def _bound_by_prices(
-    problem: LengthProblem, finder: SetFinder, params: StrategyParams, budget: Budget
+    problem: LengthProblem,
+    one_channel: OneChannelRelaxation | None,
+    finder: SetFinder,
+    params: StrategyParams,
+    budget: Budget,
 ) -> None:
-    """Bound the length by subnetworks, and then by the whole LP."""
+    """Bound the length on one channel, then by subnetworks, and then by the whole LP."""
 
     def lp_has_no_more() -> bool:
         best = problem.relaxation
@@ -152,5 +186,7 @@ def _bound_by_prices(
 
     with budget.limited(until=lp_has_no_more):
         budget.spend()
+        if one_channel:
+            one_channel.run(budget)
         bound_by_subnetworks(problem, finder, budget, params.subnetworks)
         ColumnGeneration(finder).run(_root(problem, params), budget)

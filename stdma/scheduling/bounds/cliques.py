@@ -38,7 +38,7 @@ def bound_by_clique(
     conflict = finder.link_conflicts(links, budget)
     sweeps = min(len(links) // _LINKS_PER_ROUND * _SWEEPS_PER_ROUND, _MOVES_PER_WALK // len(links))
     clique = links[heavy_clique(conflict, demands.least_time[links], sweeps, finder.rng, budget)]
-    _certify(clique, demands.model.resources.clique_capacity(clique), demands, problem)
+    _certify(clique, finder.model.resources.clique_capacity(clique), demands, problem)
 
 
 def _certify(links: Ints, capacity: float, demands: Demands, problem: LengthProblem) -> None:

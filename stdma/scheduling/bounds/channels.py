@@ -1,0 +1,120 @@
+"""Lower bounds on several channels, from the same links on one.
+
+A frame of length L on C channels can be played one channel after another, in the time C x L. So
+the length is at least that on one channel over C, and one channel's prices over C certify it. The
+same holds for the links that are confined to some of the channels. A search on one channel is far
+smaller than one on many, and unless radios are scarce the bound is usually tight.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stdma.colgen.frames import Frame, frame_of, project
+from stdma.pricing.finder import SetFinder
+from stdma.runtime.budget import Budget
+from stdma.scheduling.problem import LengthProblem, Plan
+from stdma.sets import ActivationSet
+
+_FIRST_TURN = 2.0
+"""Nominal seconds for one of several groups of channels. Turns double: each starts afresh."""
+
+_MOST_GROUPS = 32
+"""The smallest groups are kept. With more, each holds too few links to bound anything."""
+
+_WRAPS = 8
+"""Orders in which to wrap a frame. Each order puts some sets that share a node side by side."""
+
+Solver = Callable[[LengthProblem, SetFinder, Budget], None]
+
+
+@dataclass(eq=False)
+class _Group:
+    """The problem on one channel for the links that can use only these many channels."""
+
+    problem: LengthProblem
+    channels: int
+    turn: float
+
+
+class OneChannelRelaxation:
+    """Raises a problem's bound by solving its relaxations with `solve`."""
+
+    def __init__(self, problem: LengthProblem, finder: SetFinder, solve: Solver) -> None:
+        self._problem, self._finder, self._solve = problem, finder.on_one_channel(), solve
+        requirement, model = problem.requirement, finder.model
+        allowed = model.resources.allowed[requirement.links]
+        groups = sorted(np.unique(allowed, axis=0), key=np.count_nonzero)[:_MOST_GROUPS]
+        groups = list(np.unique([*groups, allowed.any(axis=0)], axis=0))
+        self._channels = np.flatnonzero(allowed.any(axis=0)).tolist()
+        in_series = _in_series(problem.plan.frame)
+        self._groups = []
+        for channels in groups:
+            links = requirement.links[(allowed <= channels).all(axis=1)]
+            plan = Plan(project(in_series, model.modes_of(links)), problem.plan.traffic)
+            relaxed = LengthProblem(requirement.within(links), plan, gap=0)
+            turn = _FIRST_TURN if len(groups) > 1 else np.inf
+            self._groups.append(_Group(relaxed, int(channels.sum()), turn))
+        self._whole = max(self._groups, key=lambda group: group.channels)
+
+    def run(self, budget: Budget) -> None:
+        """Work on the most promising group of channels, until none can raise the bound."""
+        while promising := list(filter(self._is_promising, self._groups)):
+            group = max(promising, key=lambda group: group.problem.length / group.channels)
+            self._take_turn(group, budget)
+
+    def wrapped_sets(self) -> list[ActivationSet]:
+        """Return the slots that come of wrapping the one-channel frame around all the channels.
+
+        This is McNaughton's rule. It meets the bound unless a node runs out of radios, so the
+        slots must still be cut down to what fits.
+        """
+        frame, channels, sets = list(self._whole.problem.plan.frame.items()), self._channels, []
+        for _ in range(_WRAPS):
+            order = [frame[i] for i in self._finder.rng.permutation(len(frame))]
+            ends = np.cumsum([time for _, time in order])
+            length = ends[-1] / len(channels)
+            cuts = np.unique(np.append(ends % length, [0, length]))
+            moments = (cuts[1:, None] + cuts[:-1, None]) / 2 + length * np.arange(len(channels))
+            for playing in np.searchsorted(ends, moments).clip(max=len(order) - 1).tolist():
+                parts = (order[i][0] for i in playing)
+                sets.append(ActivationSet.union(list(map(_on_channel, parts, channels))))
+        return sets
+
+    def _is_promising(self, group: _Group) -> bool:
+        relaxed = group.problem
+        # Whole slots on one channel seldom prove more than its LP, and can take far longer.
+        most = min(relaxed.length, relaxed.relaxation.length if relaxed.relaxation else np.inf)
+        could_help = self._problem.provable(most / group.channels) > self._problem.bound
+        return could_help and not relaxed.best.closed()
+
+    def _take_turn(self, group: _Group, budget: Budget) -> None:
+        problem, relaxed, share = self._problem, group.problem, 1 / group.channels
+
+        def report() -> None:
+            prices, parts = relaxed.best.certificate
+            problem.certify(prices * share, [(weight, part * share) for weight, part in parts])
+            problem.best.tighten(relaxed.bound * share)
+
+        relaxed.best.on_change = report
+        with budget.limited(work=group.turn, until=lambda: not self._is_promising(group)) as turn:
+            self._solve(relaxed, self._finder, budget)
+        group.turn *= 2
+        if turn.finished:  # The methods can prove no more.
+            self._groups.remove(group)
+
+
+def _on_channel(chosen: ActivationSet, channel: int) -> ActivationSet:
+    return ActivationSet.of(chosen, [channel] * len(chosen), chosen.powers_dbm)
+
+
+def _in_series(frame: Frame) -> Frame:
+    """Return the frame in which the channels of each slot send one after another."""
+    return frame_of(
+        (chosen.subset(c == channel for c in chosen.channels) if chosen.channels else chosen, time)
+        for chosen, time in frame.items()
+        for channel in set(chosen.channels) or [None]
+    )
