@@ -12,6 +12,7 @@ from stdma.pricing.custom import Pricer
 from stdma.pricing.settings import Settings
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule
 from stdma.routing import OBJECTIVES, ROUTINGS
+from stdma.routing.delay.solve import route_in_one_frame
 from stdma.routing.graph import FlowGraph
 from stdma.routing.length import route_for_length
 from stdma.routing.utility.solve import route_for_utility
@@ -29,6 +30,7 @@ def route(
     scheme: str = "sic",
     stages: int | None = None,
     fractional: bool = False,
+    one_frame: bool = False,
     time_limit: float = 60,
     gap: float = 0,
     seed: int = 0,
@@ -51,6 +53,8 @@ def route(
             "proportional" maximises the sum of demand x ln(amount), and "sum" that of amount;
             these two are always fractional.
         routing: "joint" lets flows split over any paths; "shortest" keeps each to a shortest one.
+        one_frame: Find the shortest frame within which every packet arrives, one hop a slot at
+            most. Demands and rates count whole packets, and each path has its `times`.
 
     The other options are those of `schedule`.
     """
@@ -67,10 +71,20 @@ def route(
     )
     require_choice("objective", objective, OBJECTIVES)
     require_choice("routing", routing, ROUTINGS)
+    if one_frame and (fractional or objective != "length"):
+        other = "fractional" if fractional else f"the objective {objective!r}"
+        raise InputError(
+            f"one_frame: it finds the fewest whole slots in which every packet arrives, so it "
+            f"cannot be combined with {other}. Leave one of them out."
+        )
     network = _with_flows(settings.compile(network).network, flows)
     joint, whole = routing == "joint", objective == "length" and not fractional
     graph = FlowGraph(settings.compile(network))
     earlier = earlier_frame(start, graph.model, settings.scheme)
+    if one_frame:
+        return route_in_one_frame(
+            graph, settings, joint=joint, pricer=pricer, earlier=earlier, start=start
+        )
     if objective == "length":
         return route_for_length(
             graph, settings, joint=joint, whole=whole, pricer=pricer, earlier=earlier

@@ -51,3 +51,10 @@ def test_a_utility_has_a_value_and_an_upper_bound(detour):
 
 def test_a_network_without_flows_is_told_how_to_give_them():
     assert "--flows" in run("route", THREE, status=2).stderr
+
+
+def test_one_frame_gives_each_hop_its_slot(detour):
+    result = run_json("route", detour, "--one-frame")
+    assert (result["one_frame"], result["length"], result["status"]) == (True, 4, "optimal")
+    times = sorted(time for path in result["flows"][0]["paths"] for time in path["times"])
+    assert times == [0, 1, 2, 3]

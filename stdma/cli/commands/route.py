@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Annotated
 
 import stdma
-from stdma.cli.options import PROBLEM, Effort, Fractional, SchemeOptions, Start, option
+from stdma.cli.options import PROBLEM, Effort, Fractional, SchemeOptions, Start, flag, option
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
@@ -14,6 +14,10 @@ _OBJECTIVES = (
     "maximise the sum of demand x ln(amount), or of the amounts."
 )
 _ROUTINGS = "joint: any paths, chosen with the schedule. shortest: one shortest path for each flow."
+_ONE_FRAME = (
+    "Find the shortest frame within which every packet arrives, as in convergecast. "
+    "Demands and rates count whole packets."
+)
 
 
 def route(
@@ -22,6 +26,7 @@ def route(
     routing: Annotated[str, option(PROBLEM, "NAME", _ROUTINGS)] = "joint",
     scheme_options: SchemeOptions,
     fractional: Fractional = False,
+    one_frame: Annotated[bool, flag(PROBLEM, "--one-frame", _ONE_FRAME)] = False,
     effort: Effort,
     start: Start = None,
     outputs: Outputs,
@@ -42,6 +47,7 @@ def route(
             objective=objective,
             routing=routing,
             fractional=fractional,
+            one_frame=one_frame,
             start=stdma.read_result(start) if start else None,
             **asdict(scheme_options),
         )
