@@ -49,6 +49,13 @@ class Formulation:
         """Return what the values of the problem's own columns stand for, such as routes."""
         return None
 
+    def own_bound(self, weights: Floats) -> float:
+        """Return a length that weights prove beyond their link prices, if no set weighs over 1.
+
+        That is for rows which have been strengthened for whole slots.
+        """
+        return 0.0
+
     def singles(self) -> list[ActivationSet]:
         """Return, for each row that sets add to, the transmission that adds most, alone."""
         members = self.members[np.argsort(-self.entry[self.members], kind="stable")]

@@ -1,9 +1,11 @@
-"""One round of pricing, from cheap to exact."""
+"""One round of pricing: a user's heuristic, local search and exact search, the cheapest first."""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,17 +19,40 @@ from stdma.sets import EMPTY, ActivationSet
 CONVERGED = 1 + 1e-12
 """The weight that no set may exceed if a master's value is to be exact."""
 
-_WALKS = 24
-_FEWEST_SWEEPS, _MOST_SWEEPS = 3, 100
-_WALK_SHARE = 4  # Walks that keep finding sets may take this many times the master's work.
-_EXACT_SHARE = 4  # Exact search is tried once it would take at most this many times the walks'.
-_WELCOME, _HARVEST = 30, 2000  # How many sets an exact search brings, when cheap and when dear.
-_HARVEST_FLOOR = 0.97
-_FEW = 32  # An exact search over so few is never long enough to be worth cutting short.
+_LEAST_GAIN = 1e-9  # The LP solver's tolerance: it would not take a set that gains less.
 
-# In nominal seconds:
-_LONG_WALKS = 0.1  # After so much in vain, exact search runs to its end.
-_CHEAP_SEARCH, _DEAR_SEARCH = 0.003, 0.015
+
+@dataclass(frozen=True)
+class PricingParams:
+    """When pricing turns from local search to exact search. Work is in nominal seconds.
+
+    Attributes:
+        walks: So many are made in one call, which then takes longer than its own overhead.
+        sweeps: The lengths of the walks in each pass over the sets in use. Most rounds end in the
+            first, and the longer ones are for masters that have nearly converged.
+        heats: Their temperatures, in turn. Near the optimum, only cool walks stay on the plateau
+            of sets that weigh 1.
+        walk_share: Walks that keep finding sets may take this many times the master's work.
+        exact_share: Exact search is tried once it would take at most this many times the walks'.
+        long_walks: After so much work in vain, an exact search runs to its end.
+        few_links: An exact search over so few is never long enough to be worth cutting short.
+        cheap_search: One that takes less than this goes first, since it also gives a bound.
+        slow_search: One that takes more than this does multiple pricing:
+        pool_sizes: it brings the second of these numbers of sets, in place of the first,
+        pool_floor: from this weight up. They are those that later rounds would need it for.
+    """
+
+    walks: int = 24
+    sweeps: tuple[int, ...] = (3, 6, 12, 24, 48, 96, 192)
+    heats: tuple[float, ...] = (1.0, 0.4)
+    walk_share: float = 4
+    exact_share: float = 4
+    long_walks: float = 0.1
+    few_links: int = 32
+    cheap_search: float = 0.003
+    slow_search: float = 0.015
+    pool_sizes: tuple[int, int] = (30, 2000)
+    pool_floor: float = 0.97
 
 
 class Duals(NamedTuple):
@@ -52,10 +77,10 @@ class Round(NamedTuple):
 class Pricing:
     """Finds sets for one round after another, and learns what exact search costs."""
 
-    def __init__(self, finder: SetFinder) -> None:
-        self._finder = finder
+    def __init__(self, finder: SetFinder, params: PricingParams = PricingParams()) -> None:
+        self._finder, self._params = finder, params
         self._exact_work = 0.0  # What the last exact search took, or more than it was given.
-        self._harvested = False
+        self._priced_many = False
 
     def price(self, asked: Round, budget: Budget) -> list[ActivationSet]:
         """Return sets for the master; none if there is no better one, or effort has run out."""
@@ -64,79 +89,85 @@ class Pricing:
             return sets
         if finder.settings.pricing == "ilp":
             return [] if asked.duals.provisional else self._exactly(asked, math.inf, budget) or []
-        if self._exact_work < _CHEAP_SEARCH:
-            found = self._exactly(asked, 2 * _CHEAP_SEARCH, budget)
+        if self._exact_work < self._params.cheap_search:
+            found = self._exactly(asked, 2 * self._params.cheap_search, budget)
             if found is not None:
                 return found
         return self._search(asked, budget)
 
     def _search(self, asked: Round, budget: Budget) -> list[ActivationSet]:
         """Walk while that pays. While it does not, try exact search with ever more work."""
-        weights, proving = asked.duals.weights, math.isinf(asked.effort)
+        params, weights, proving = self._params, asked.duals.weights, math.isinf(asked.effort)
         worthwhile = (1 + asked.duals.enough) / 2 if proving else 1.0
-        share = _EXACT_SHARE * (4 if self._harvested else 1)  # A harvest leaves walks little.
-        few = np.count_nonzero(weights) <= _FEW
+        # After multiple pricing, there is little left for walks to find.
+        share = params.exact_share ** (2 if self._priced_many else 1)
         started = budget.work
         sets: list[ActivationSet] = []
         for found in self._walks(asked, budget):
             known, sets = len(sets), _above(sets + found, weights, 1.0)
             spent = budget.work - started
             if _above(sets[:1], weights, worthwhile):
-                if len(sets) == known or len(sets) >= 2 * _WALKS:
+                if len(sets) == known or len(sets) >= 2 * params.walks:
                     break
-                if spent >= _WALK_SHARE * asked.master_work:
+                if spent >= params.walk_share * asked.master_work:
                     break
             elif spent > asked.effort:
                 break
             elif self._exact_work < min(share * spent, asked.effort):
-                to_the_end = spent > _LONG_WALKS or (few and self._exact_work > _DEAR_SEARCH)
-                allowed = math.inf if to_the_end else max(2 * share * spent, 0.01)
-                exact = self._exactly(asked, min(allowed, 2 * asked.effort), budget)
+                work = max(2 * share * spent, 3 * params.cheap_search)
+                work = math.inf if self._should_finish(weights, spent) else work
+                exact = self._exactly(asked, min(work, 2 * asked.effort), budget)
                 if exact is not None:
                     return exact + sets
                 started = budget.work - spent
         return sets
 
+    def _should_finish(self, weights: Floats, walked: float) -> bool:
+        """Return whether an exact search should run to its end, after this work of walks in vain.
+
+        On several channels it may never end, while walks often still find the last sets.
+        """
+        params, model = self._params, self._finder.model
+        few = np.count_nonzero(model.link_prices(weights)) <= params.few_links
+        is_due = walked > params.long_walks or (few and self._exact_work > params.slow_search)
+        return bool(is_due) and model.resources.channels == 1
+
     def _walks(self, asked: Round, budget: Budget) -> Iterator[list[ActivationSet]]:
         """Yield batches of heavy sets, by ever longer walks from the sets in use."""
-        finder, in_use = self._finder, asked.duals.in_use
+        finder, params, in_use = self._finder, self._params, asked.duals.in_use
         starts = [in_use[i] for i in finder.rng.permutation(len(in_use))] or [EMPTY]
-        starts *= math.ceil(_WALKS / len(starts))
-        sweeps = _FEWEST_SWEEPS
+        starts *= math.ceil(params.walks / len(starts))
         if asked.centre is not None:
-            yield finder.heavy_sets(finder.support(asked.centre), starts[:_WALKS], sweeps, budget)
-        support = finder.support(asked.duals.weights)
-        while True:
-            for first in range(0, len(starts), _WALKS):
-                yield finder.heavy_sets(support, starts[first : first + _WALKS], sweeps, budget)
-            sweeps = 2 * sweeps if sweeps < _MOST_SWEEPS else _FEWEST_SWEEPS
+            smoothed = finder.support(asked.centre)
+            yield finder.heavy_sets(smoothed, starts[: params.walks], params.sweeps[0], budget)
+        support, heats = finder.support(asked.duals.weights), itertools.cycle(params.heats)
+        for sweeps in itertools.cycle(params.sweeps):
+            for first in range(0, len(starts), params.walks):
+                batch = starts[first : first + params.walks]
+                yield finder.heavy_sets(support, batch, sweeps, budget, heat=next(heats))
 
-    def _exactly(self, asked: Round, allowed: float, budget: Budget) -> list[ActivationSet] | None:
-        """Return sets, heavier than enough if there are any; None if the allowed settles nothing.
-
-        A search that is dear also harvests the sets that fall just short: they are the ones that
-        the next rounds would need it for.
-        """
-        weights, enough = asked.duals.weights, asked.duals.enough
-        harvest = self._exact_work > _DEAR_SEARCH and self._finder.settings.pricing != "ilp"
-        findings, started = Findings(pool_size=_HARVEST if harvest else _WELCOME), budget.work
+    def _exactly(self, asked: Round, work: float, budget: Budget) -> list[ActivationSet] | None:
+        """Return sets, heavier than enough if there are any; None if `work` decides nothing."""
+        params, finder = self._params, self._finder
+        weights, enough, started = asked.duals.weights, asked.duals.enough, budget.work
+        is_slow = self._exact_work > params.slow_search and finder.settings.pricing != "ilp"
+        many = is_slow and finder.model.resources.channels == 1
+        findings = Findings(pool_size=params.pool_sizes[1 if many else 0])
         try:
-            with budget.limited(work=allowed):
-                floor = _HARVEST_FLOOR if harvest else enough
-                self._finder.exact.heaviest(weights, floor, findings, budget)
+            with budget.limited(work=work) as attempt:
+                floor = params.pool_floor if many else enough
+                finder.exact.heaviest(weights, floor, findings, budget)
         finally:
             asked.certify(max(findings.upper_bound, 1.0))
-        self._exact_work = budget.work - started
-        if self._exact_work >= allowed:
-            self._exact_work *= 2
-            if findings.upper_bound > enough:
-                return _above(findings.sets, weights, enough) or None
-        self._harvested = harvest
+        self._exact_work = (budget.work - started) * (1 if attempt.finished else 2)
+        if not attempt.finished and findings.upper_bound > enough:
+            return _above(findings.sets, weights, enough) or None
+        self._priced_many = many
         return findings.sets
 
 
 def _above(sets: list[ActivationSet], weights: Floats, floor: float) -> list[ActivationSet]:
     """Return the distinct sets that weigh clearly more than `floor`, heaviest first."""
     listed = weights.tolist()
-    weight = {chosen: sum(listed[t] for t in chosen) for chosen in sets}
-    return sorted((s for s in weight if weight[s] > floor + 1e-9), key=lambda s: -weight[s])
+    weight = {chosen: sum(map(listed.__getitem__, chosen)) for chosen in sets}
+    return sorted((s for s in weight if weight[s] > floor + _LEAST_GAIN), key=lambda s: -weight[s])

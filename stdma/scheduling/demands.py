@@ -30,6 +30,11 @@ def slots_for(amount: Floats, rate: Floats) -> Floats:
     return np.ceil((amount - rounding_room(amount)) / rate)
 
 
+_FEW_MODES = 64
+"""Up to so many transmissions, rates are not capped: branching is quick there, and the plain LP
+gives the prices that prove the most."""
+
+
 class Demands:
     """A `Requirement` of one amount for each link.
 
@@ -58,7 +63,11 @@ class Demands:
     def formulation(self) -> Formulation:
         """Return a capacity row for each link, and no columns."""
         needed = np.where(self._has_modes(), self.amount / self.top_rate, self.least_time)
-        return Formulation(self.model, self.links, Milp.covering(needed[self.links]))
+        rows = Milp.covering(needed[self.links])
+        is_capped = self.whole and len(self.members) > max(len(self.links), _FEW_MODES)
+        if is_capped:
+            return _CappedFormulation(self, rows)
+        return Formulation(self.model, self.links, rows)
 
     def integer_formulation(self) -> Formulation:
         """Return, if links have a choice of modes, airtimes with a rounding cut for each mode."""
@@ -134,6 +143,22 @@ class Demands:
 
     def _has_modes(self) -> Bools:
         return np.diff(self.model.first) > 1
+
+
+class _CappedFormulation(Formulation):
+    """In whole slots, a rate above a link's demand serves it no better than the demand itself."""
+
+    def __init__(self, demands: Demands, rows: Milp) -> None:
+        super().__init__(demands.model, demands.links, rows)
+        most = np.maximum(rows.row_lower, 0.0)[self.row[self.members]]
+        self.entry[self.members] = np.minimum(self.entry[self.members], most)
+
+    def own_bound(self, weights: Floats) -> float:
+        """Return the dual objective, if no set weighs more than 1."""
+        duals = np.full(len(self.links), np.inf)
+        members = self.members
+        np.minimum.at(duals, self.row[members], weights[members] / self.entry[members])
+        return math.fsum((duals * self.problem.row_lower).tolist())
 
 
 def _in_whole_slots(model: Model, amount: Floats) -> Floats:

@@ -75,7 +75,9 @@ class RootMaster(_LengthMaster):
 
     def certify(self, duals: Duals, heaviest: float) -> None:
         """Hand the problem the prices under which no set is worth more than 1."""
-        self.problem.certify(self.lp.formulation.model.link_prices(duals.weights / heaviest))
+        formulation, weights = self.lp.formulation, duals.weights / heaviest
+        self.problem.certify(formulation.model.link_prices(weights))
+        self.problem.best.tighten(formulation.own_bound(weights))
 
 
 class NodeMaster(_LengthMaster):

@@ -22,6 +22,7 @@ from stdma.scheduling.bounds.cliques import bound_by_clique, bound_by_nodes
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics import slot_search
 from stdma.scheduling.heuristics.first_fit import first_fit
+from stdma.scheduling.heuristics.max_weight import max_weight_frame
 from stdma.scheduling.outcome import earlier_frame, schedule_fields
 from stdma.scheduling.parts import minimise_parts
 from stdma.scheduling.problem import LengthProblem, Plan
@@ -122,6 +123,8 @@ def serve_demands(
     crowded = finder.crowding(demands.least_time[model.link], budget)
     urgency = np.bincount(model.link, crowded) / np.bincount(model.link)
     problem.offer(Plan(first_fit(demands, finder, urgency, budget)))
+    if model.rate_tables is not None and len(demands.links):
+        problem.offer(Plan(max_weight_frame(demands, finder, budget)))
     if earlier:
         problem.offer(Plan(demands.fitted(first_fit(demands, finder, urgency, budget, earlier))))
     parts = finder.independent_parts(demands.members, budget)

@@ -1,0 +1,42 @@
+"""A first frame where rates or powers are a choice, by max-weight scheduling.
+
+First-fit would give the first link its highest rate, which leaves room for hardly any other. Here
+each slot takes a set of great weight x rate, where a link's weight is the airtime that it still
+needs (Tassiulas and Ephremides, 1992).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stdma.colgen.frames import Frame, frame_of
+from stdma.pricing.finder import SetFinder
+from stdma.runtime.budget import Budget
+from stdma.scheduling.demands import Demands
+from stdma.sets import EMPTY
+
+_SWEEPS = 6  # The weights change little from slot to slot, so the last set is a good start.
+_STEP = 0.3  # The share of its remaining need that a typical member gets. Less gains little.
+_WORK_PER_SLOT = 3e-4
+
+
+def max_weight_frame(demands: Demands, finder: SetFinder, budget: Budget) -> Frame:
+    """Return a frame that serves the demands."""
+    link, rate, top_rate = finder.model.link, finder.model.rate, demands.top_rate
+    left, chosen, slots = demands.amount.copy(), EMPTY, []
+    least = 1.0 if demands.whole else _STEP**2 * float(np.median(demands.least_time[demands.links]))
+    while (waiting := left > 0).any():
+        useful = np.minimum(rate, left[link] / least)
+        weights = np.where(waiting[link], (left / top_rate**2)[link] * useful, 0.0)
+        (chosen,) = finder.support(weights).local_search([chosen], _SWEEPS, finder.rng, budget)
+        chosen = chosen or finder.pack(EMPTY, np.flatnonzero(weights), budget)
+        service = np.bincount(link[list(chosen)], rate[list(chosen)], len(left))
+        needed = left[service > 0] / service[service > 0]
+        duration = min(max(_STEP * float(np.median(needed)), least), float(needed.max()))
+        duration = float(math.ceil(duration)) if demands.whole else duration
+        left -= service * duration * (1 + 1e-12)
+        slots.append((chosen, duration))
+        budget.spend(_WORK_PER_SLOT)
+    return demands.fitted(frame_of(slots))
