@@ -111,6 +111,9 @@ def read_network(
         add_modes(draft, open_table(modes, MODES))
     if nodes is not None:
         add_nodes(draft, read_grids(load(nodes, "nodes")))
+    if broadcast and flows is None and draft.records("flows"):
+        warn(f"--broadcast leaves out the flows in {draft.name}, since flows use no multicast.")
+        draft.put("flows", [])
     if flows is not None:
         add_flows(draft, read_grids(load(flows, "flows")))
     if demands is not None and not draft.records("links") and not broadcast:

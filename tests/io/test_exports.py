@@ -125,6 +125,8 @@ def test_broadcast_joins_a_senders_links_and_takes_demands_afterwards():
     network = read("tx,rx\na,b\na,c\n", broadcast=True, demands="link,demand\na->*,4\n")
     assert triples(network) == [("a", ("b", "c"), 4)]
     assert len(read(NODES, nodes=None, broadcast=True).links) == 3
+    routed = json.dumps({"flows": [{"source": "a", "target": "b"}]})
+    assert "leaves out the flows" in notes(routed, broadcast=True)
 
 
 @pytest.mark.parametrize("cell", ["b;c", "b c", "b | c", '"b, c"', "\"['b', 'c']\""])

@@ -19,6 +19,7 @@ from stdma.network import Link, MeasuredGains, Node
 from stdma.network.builders import pair_id
 from stdma.network.builders.graphs import graph_parts
 from stdma.network.builders.matrices import own_ends
+from stdma.network.builders.records import named_channels
 from stdma.network.builders.synonyms import AXES, GAIN_COLUMNS
 from stdma.network.faults import listing, shown, warn
 
@@ -137,9 +138,8 @@ def _allowed_channels(table: Table) -> Iterator[tuple[int, ...] | None]:
 
 def _set_channels(draft: Draft) -> None:
     """Let the channels that the links name be the network's."""
-    lists = (link.allowed_channels for link in draft.records("links"))
-    if named := {c for ids in lists if isinstance(ids, tuple) for c in ids if isinstance(c, int)}:
-        draft.fields["channels"] = sorted(named)
+    if channels := named_channels(draft.records("links")):
+        draft.fields["channels"] = channels
 
 
 def _end_nodes(table: Table, links: list[Link], *, required: bool) -> list[tuple[str, Node]]:
