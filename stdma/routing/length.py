@@ -21,14 +21,15 @@ from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.bounds.inequalities import node_inequalities
 from stdma.scheduling.demands import Demands
+from stdma.scheduling.greedy import first_fit
 from stdma.scheduling.outcome import schedule_fields
 from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.scheduling.solve import first_problem, serve_demands, start_from, warm_ups
 from stdma.scheduling.strategy import minimise_length
 from stdma.verification import verify_result
 
-_MOST_BASELINE_WORK = 1.5
-"""Nominal seconds for the shortest paths of a large network, whose schedule then hardly shrinks."""
+_BASELINE_HANDICAP, _MOST_BASELINE_WORK = 4, 3.0
+"""On a large network the shortest paths are scheduled in the background, and not for long."""
 
 _BUSIEST_NODES = 2
 """How many are tried for the first bound. Each takes a search for all flows' shortest paths."""
@@ -61,11 +62,13 @@ def route_for_length(
         share = settings.time_limit * BASELINE_SHARE if joint else math.inf
 
         def schedule_shortest(budget: Budget) -> None:
+            budget.handicap = _BASELINE_HANDICAP if large else 1
             with budget.limited(until=baseline.best.closed, work=share):
                 serve_demands(loads, applies, baseline, finder, budget)
 
         if large:
             share = min(share, _MOST_BASELINE_WORK)
+            baseline.offer(Plan(first_fit(loads, finder, loads.least_time, budget)))
             budget.together(schedule_shortest, partial(route_jointly, problem, finder.fork()))
         else:
             schedule_shortest(budget)

@@ -51,6 +51,7 @@ class DualParams:
         harvest: How many sets a search brings, of those that weigh at least `harvest_floor`.
         tolerance: The relative distance from the master's length at which a bound is good enough.
         least_share: Inequalities with less are left out of a bound, to keep its parts few.
+        least_subnetwork_share: With less, a subnetwork adds nothing to the inequalities.
         toll: Far below any price that matters. It only breaks ties between paths.
     """
 
@@ -67,6 +68,7 @@ class DualParams:
     harvest_floor: float = 0.99
     tolerance: float = 0.004
     least_share: float = 1e-4
+    least_subnetwork_share: float = 0.02
     toll: float = 1e-5
     master: MasterParams = MasterParams(walks=16, sampled=0.5)
 
@@ -93,7 +95,7 @@ class DualSearch:
         """Go on until a subnetwork has been the whole network."""
         params, usable = self._params, self._flows.graph.usable
         self._add_cliques(params.clique_work, budget)
-        search = params.first_search
+        search = params.first_search + params.rounds_per_search * self._flows.graph.search_work
         while True:
             self._close_by_simplex(estimate(), params.overrun * search + params.clique_work, budget)
             inside = self._subnetwork(latest := estimate(), search, budget)
@@ -163,7 +165,9 @@ class DualSearch:
         best, searching, settled = (-math.inf, rows, master.shares), 0.0, False
         for _ in range(params.searches):
             weights, share, shares = self._mean_duals(params.rounds_per_search, searching, budget)
-            findings, started = Findings(pool_size=params.harvest), budget.work
+            if share < params.least_subnetwork_share:
+                break
+            findings, started = Findings(welcome=params.harvest), budget.work
             with budget.limited(work=most_search) as attempt:
                 self._search(weights, params.harvest_floor * share, findings, budget)
             if not attempt.finished:

@@ -19,7 +19,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Self
 
 import numpy as np
@@ -34,8 +34,8 @@ from stdma.routing.kernels.descent import Columns, descend
 from stdma.runtime.budget import Budget
 from stdma.sets import ActivationSet, alone
 
-# Nominal seconds: for the array operations of one step, and for an entry in a pass of descent.
-_WORK_PER_STEP, _WORK_PER_ENTRY = 7e-4, 2.5e-9
+# Nominal seconds: for the array operations of one step, an entry in a pass of descent, a new path.
+_WORK_PER_STEP, _WORK_PER_ENTRY, _WORK_PER_PATH = 7e-4, 2.5e-9, 4e-6
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ class MasterParams:
         most_sampled: Caps their number, since the walks' set-up grows with its square.
         halved: The share of the walks that start from half of a set in use. Near the optimum most
             sets weigh about 1, and heavier ones are far from those in use.
-        near: Columns are kept or added if their cost is within this share of the best.
+        near: A set is added if it weighs within this share of the most that a set should.
+        path_gain: A path is added if it is cheaper by this share. Prices are no more exact.
         idle_sets: How many sets of no duration are kept, besides one for each set in use.
         amount_step: How far the amounts move toward the cheapest ones, where they are a choice.
     """
@@ -66,6 +67,7 @@ class MasterParams:
     most_sampled: int = 300
     halved: float = 0.4
     near: float = 0.02
+    path_gain: float = 1e-3
     idle_sets: int = 150
     amount_step: float = 0.05
 
@@ -92,9 +94,10 @@ class ProximalMaster:
         self._centre, self._duals = np.zeros(links + 1), np.zeros(links + 1)
         self._rows_of_links = self._link_matrix()
 
-        self.amounts, self.paths = delivered(routes), paths_of(routes)
-        self.carried = np.array([routes[flow][route] for flow, route in self.paths])
-        self._path_airtimes = self._airtimes_of(self.paths)
+        paths = paths_of(routes)
+        self.amounts = delivered(routes)
+        self._carried = np.array([routes[flow][route] for flow, route in paths])
+        self._flow_of, self._paths = self._columns_of(paths)  # In the order of the flows.
         self.sets: list[ActivationSet] = []
         self.durations, self._service = np.zeros(0), csr_array((0, links))
 
@@ -123,7 +126,7 @@ class ProximalMaster:
 
     def airtime(self) -> Floats:
         """Return the airtime that the paths need of each link."""
-        return self.carried @ self._path_airtimes
+        return self._carried @ self._paths
 
     def unloaded_prices(self) -> Floats:
         """Return centre - penalty x service: a link's price is this + penalty x its airtime."""
@@ -131,7 +134,10 @@ class ProximalMaster:
 
     def routes(self) -> Routes:
         """Return the paths in use. The frame serves them only approximately."""
-        return self.flows.graph.carrying(self.paths, self.carried, self.amounts)
+        links, ends = self._paths.indices.tolist(), pairwise(self._paths.indptr.tolist())
+        routes = (tuple(links[start:end]) for start, end in ends)
+        paths = list(zip(self._flow_of.tolist(), routes, strict=True))
+        return self.flows.graph.carrying(paths, self._carried, self.amounts)
 
     def frame(self) -> Frame:
         """Return the sets in use."""
@@ -196,23 +202,22 @@ class ProximalMaster:
         self.add_sets(chosen for chosen in found if sum(listed[t] for t in chosen) > floor)
 
     def price_paths(self, budget: Budget) -> None:
-        """Add each flow's cheapest path, and drop the idle ones that are far from that."""
-        graph = self.flows.graph
-        prices = self._rows_of_links @ self._duals + self.toll
-        costs, owner = self._path_airtimes @ prices, self._owners()
-        lowest = np.full(len(self.amounts), np.inf)
-        np.minimum.at(lowest, owner, costs)
-        new = list(graph.routes_below(prices / graph.top_rate, lowest * (1 - 1e-6)).items())
-        kept = np.flatnonzero(
-            (self.carried > 0) | (costs <= lowest[owner] * (1 + self.params.near))
+        """Add each flow's cheapest path, and drop the idle ones that are not its cheapest."""
+        graph, prices = self.flows.graph, self._rows_of_links @ self._duals + self.toll
+        costs, lowest = self._paths @ prices, np.full(len(self.amounts), np.inf)
+        np.minimum.at(lowest, self._flow_of, costs)
+        new = graph.routes_below(prices / graph.top_rate, lowest * (1 - self.params.path_gain))
+        wanted = (self._carried > 0) | (
+            costs <= lowest[self._flow_of] * (1 + self.params.path_gain)
         )
-        paths, airtimes = self.paths + new, _stacked(self._path_airtimes, self._airtimes_of(new))
-        kept = np.append(kept, len(self.paths) + np.arange(len(new)))
-        kept = kept[np.argsort([paths[j][0] for j in kept.tolist()], kind="stable")]
-        self.carried = np.append(self.carried, np.zeros(len(new)))[kept]
-        self.paths, self._path_airtimes = [paths[j] for j in kept.tolist()], airtimes[kept]
-        self._move_amounts(self._path_airtimes @ prices)
-        budget.spend(_WORK_PER_STEP + graph.search_work + 1e-6 * len(paths))
+        flows, paths = self._columns_of(list(new.items()))
+        flows = np.append(self._flow_of, flows)
+        kept = np.flatnonzero(np.append(wanted, np.ones(len(new), np.bool_)))
+        kept = kept[np.argsort(flows[kept], kind="stable")]
+        self._carried = np.append(self._carried, np.zeros(len(new)))[kept]
+        self._flow_of, self._paths = flows[kept], _stacked(self._paths, paths)[kept]
+        self._move_amounts(self._paths @ prices)
+        budget.spend(_WORK_PER_STEP + graph.search_work + _WORK_PER_PATH * len(new))
 
     def descend(self, budget: Budget, airtime: Floats | None = None) -> None:
         """Improve durations, paths and prices. Given an `airtime`, serve that and not the paths."""
@@ -220,9 +225,9 @@ class ProximalMaster:
         sets, values = self._free_columns(), np.append(self.length, self.durations)
         needed = self.airtime() if airtime is None else airtime
         q = self._centre + r * (needed @ self._rows_of_links + values @ sets)
-        moving = self._path_airtimes[:0] if fixed else self._path_airtimes
-        paths, carried = moving @ self._rows_of_links, self.carried.copy()
-        flows = np.searchsorted(self._owners(), np.arange(0 if fixed else len(self.amounts) + 1))
+        moving = self._paths[:0] if fixed else self._paths
+        paths, carried = moving @ self._rows_of_links, self._carried.copy()
+        flows = np.searchsorted(self._flow_of, np.arange(0 if fixed else len(self.amounts) + 1))
         descend(
             _columns(sets, np.append(1.0, np.zeros(len(self.sets))), values),
             _columns(paths, moving @ self.toll, carried),
@@ -232,7 +237,7 @@ class ProximalMaster:
             np.zeros(rows),
             self.params.passes,
         )
-        self.length, self.durations, self.carried = float(values[0]), values[1:], carried
+        self.length, self.durations, self._carried = float(values[0]), values[1:], carried
         self._duals = np.maximum(q, 0.0)
         self._centre = self._centre + self.params.step * (self._duals - self._centre)
         self._scale = max(0.8 * self._scale + 0.2 * self.length, self._least_scale)
@@ -259,23 +264,25 @@ class ProximalMaster:
         matrix.eliminate_zeros()
         return matrix
 
-    def _airtimes_of(self, paths: Sequence[Path]) -> csr_array:
-        """Return [path, link]: the airtime that one unit on the path needs."""
+    def _columns_of(self, paths: Sequence[Path]) -> tuple[Ints, csr_array]:
+        """Return their flows, and [path, link]: the airtime of one unit, in the order of hops."""
         starts, links = flatten([route for _, route in paths])
         entries = 1 / self.flows.model.top_rate[links], links, starts
-        return csr_array(entries, shape=(len(paths), self._links))
-
-    def _owners(self) -> Ints:
-        return np.array([flow for flow, _ in self.paths], np.int64)
+        flows = np.array([flow for flow, _ in paths], np.int64)
+        return flows, csr_array(entries, shape=(len(paths), self._links))
 
     def _move_amounts(self, costs: Floats) -> None:
         """Step toward the cheapest amounts. What a flow gains goes on its cheapest path."""
-        owner = self._owners()
-        cheapest = np.lexsort((costs, owner))[np.searchsorted(owner, np.arange(len(self.amounts)))]
-        change = self.params.amount_step * (self.flows.amounts_at(costs[cheapest]) - self.amounts)
-        lost = np.divide(change, self.amounts, out=np.zeros(len(change)), where=change < 0)
-        self.amounts, self.carried = self.amounts + change, self.carried * (1 + lost[owner])
-        self.carried[cheapest] += np.maximum(change, 0.0)
+        amounts, flow_of = self.amounts, self._flow_of
+        first = np.searchsorted(flow_of, np.arange(len(amounts)))
+        wanted = self.flows.amounts_at(np.minimum.reduceat(costs, first))
+        if not np.allclose(wanted, amounts, rtol=1e-12, atol=0):
+            # A path that is free for a moment would ask for any amount at all.
+            wanted = np.minimum(wanted, 3 * np.maximum(amounts, amounts.mean()))
+            change = self.params.amount_step * (wanted - amounts)
+            lost = np.divide(change, amounts, out=np.zeros(len(change)), where=change < 0)
+            self.amounts, self._carried = amounts + change, self._carried * (1 + lost[flow_of])
+            self._carried[np.lexsort((costs, flow_of))[first]] += np.maximum(change, 0.0)
 
     def _starts(self, weights: Floats, rng: np.random.Generator) -> list[ActivationSet]:
         """Return sets in use, some of them halved; or dear links alone, if few are in use."""

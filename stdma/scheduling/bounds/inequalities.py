@@ -21,6 +21,9 @@ _SEEDS = 16
 _SEED_BIAS = 6
 """The power of a link's conflicting airtime by which seeds are drawn: mostly from the top tenth."""
 
+_MOST_LOADED = 60
+"""The neighbours of a seed that guide its clique. The others carry next to nothing."""
+
 _NOISE = 0.3
 """How far the greedy order is perturbed, so that one seed gives different cliques."""
 
@@ -57,7 +60,7 @@ class Separator:
         rows = csr_array(vstack([rows, self._nodes], format="csr"))
         needed = rows @ airtime
         worst = np.argsort(-needed, kind="stable")[:_SEEDS]
-        budget.spend(1e-3 + 1e-9 * len(loaded) * len(airtime) + 4e-6 * len(links))
+        budget.spend(1e-3 + 1e-9 * len(loaded) * len(airtime) + 1e-5 * len(links))
         return rows[worst[needed[worst] > length]]
 
     @cached_property
@@ -70,8 +73,8 @@ class Separator:
         Links without airtime come last. They matter, or the next routing just steps aside.
         """
         near = np.flatnonzero(self._conflict[seed])
-        loaded = near[airtime[near] > 0]
-        reach = np.einsum("mk,m->k", self._conflict[loaded][:, near], airtime[loaded])
+        loaded = near[np.argsort(-airtime[near])[:_MOST_LOADED]]
+        reach = np.einsum("mk,m->k", self._conflict[np.ix_(loaded, near)], airtime[loaded])
         merit = (reach + 2 * airtime[near]) * (1 + _NOISE * self._rng.random(len(near)))
         order: Ints = near[np.lexsort((-merit, airtime[near] == 0))]
         clique, fits = [seed], self._conflict[seed].copy()
