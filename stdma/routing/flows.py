@@ -17,7 +17,7 @@ from stdma.colgen.formulation import AirtimeFormulation, Cuts, Entries, Formulat
 from stdma.routing.arcs import ArcFlows
 from stdma.routing.graph import FlowGraph, Path, Routes
 from stdma.scheduling.demands import Demands
-from stdma.tolerances import DEMAND_TOLERANCE
+from stdma.tolerances import DEMAND_TOLERANCE, least_service
 
 SMALLEST_ENTRY = 2e-9
 """HiGHS takes no smaller entry into a matrix."""
@@ -65,8 +65,12 @@ class Flows:
     def dual_objective(self, prices: Floats) -> float:
         """Return the cost of sending each flow along its cheapest path."""
         costs = self.graph.distances(prices)
-        excused = DEMAND_TOLERANCE * prices.sum() if self.whole else 0.0
-        return math.fsum((self.amounts_at(costs) * costs).tolist()) - excused
+        amounts = self.amounts_at(costs)
+        if not self.whole:
+            return math.fsum((amounts * costs).tolist())
+        # Flows may fall a trifle short of their demands, and so may links of their loads.
+        cost = math.fsum((least_service(amounts) * costs).tolist())
+        return cost - DEMAND_TOLERANCE * min(float(prices.sum()), cost)
 
     def demands(self, traffic: Routes) -> Demands:
         """Return the loads of the links as their demands."""

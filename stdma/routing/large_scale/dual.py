@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.arrays import Floats, Ints
 from stdma.colgen.frames import project
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import RestrictedMaster
@@ -40,12 +40,12 @@ class DualParams:
     Attributes:
         clique_work: For the first cliques. They are nearly as good as they get by then.
         rounds_per_separation: The routing must settle before it shows which cliques it violates.
-        first_size: The links of the first subnetwork, and `size_growth` the factor between the
-            sizes that are tried. Exact search takes about twice as long at each step.
-        first_search: The work of one exact search on the first subnetwork, and `search_growth`
-            the factor from one subnetwork to the next.
-        overrun: Converged prices are harder to search than the estimate's. This many times as
-            hard, and the subnetwork is given up.
+        first_size: The links of the first subnetwork. Meshes' are priced in milliseconds.
+        first_search: The work wanted of an exact search, besides that of the rounds before it.
+            From one subnetwork to the next it grows by `search_growth`.
+        search_exponent: The work of exact search grows about as this power of the size. The next
+            size follows from that, within the factors `size_change` of the last.
+        overrun: A subnetwork is given up if a search takes this many times the work wanted.
         searches: At most, on one subnetwork. Each brings the sets that local search had missed.
         rounds_per_search: At least. The prices that are searched are their mean.
         harvest: How many sets a search brings, of those that weigh at least `harvest_floor`.
@@ -57,11 +57,12 @@ class DualParams:
 
     clique_work: float = 0.3
     rounds_per_separation: int = 3
-    first_size: int = 60
-    size_growth: float = 1.1
-    first_search: float = 0.008
-    search_growth: float = 3.0
-    overrun: float = 10.0
+    first_size: int = 160
+    first_search: float = 0.015
+    search_growth: float = 2.5
+    search_exponent: float = 7.0
+    size_change: tuple[float, float] = (0.75, 1.45)
+    overrun: float = 8.0
     searches: int = 10
     rounds_per_search: int = 16
     harvest: int = 100
@@ -85,7 +86,7 @@ class DualSearch:
         budget: Budget,
     ) -> None:
         self._problem, self._flows, self._finder, self._params = problem, flows, finder, params
-        self._separator, self._size = Separator(finder, budget), float(params.first_size)
+        self._separator = Separator(finder, budget)
         routes, toll = problem.plan.traffic, np.full(flows.model.link_count, params.toll)
         airtime = flows.graph.loads(routes) / flows.graph.top_rate
         busiest = (self._separator.violated(airtime, 0.0, budget) @ airtime).max()
@@ -93,17 +94,22 @@ class DualSearch:
 
     def run(self, estimate: Callable[[], Estimate], budget: Budget) -> None:
         """Go on until a subnetwork has been the whole network."""
-        params, usable = self._params, self._flows.graph.usable
+        params, size = self._params, float(self._params.first_size)
         self._add_cliques(params.clique_work, budget)
-        search = params.first_search + params.rounds_per_search * self._flows.graph.search_work
+        wanted = params.first_search + params.rounds_per_search * self._flows.graph.search_work
         while True:
-            self._close_by_simplex(estimate(), params.overrun * search + params.clique_work, budget)
-            inside = self._subnetwork(latest := estimate(), search, budget)
-            converged = self._add_subnetwork(inside, latest, params.overrun * search, budget)
-            if converged and inside.sum() == usable.sum():
+            latest = estimate()
+            self._close_by_simplex(params.clique_work + params.overrun * wanted, budget)
+            ranked = self._ranked_links(latest)
+            search = self._add_subnetwork(
+                ranked[: int(size)], latest, params.overrun * wanted, budget
+            )
+            if size >= len(ranked) and search <= params.overrun * wanted:
                 return
             self._add_cliques(params.clique_work / 10, budget)
-            search *= params.search_growth
+            wanted *= params.search_growth
+            change = (wanted / max(search, 1e-9)) ** (1 / params.search_exponent)
+            size = min(size, len(ranked)) * np.clip(change, *params.size_change)
 
     def _add_cliques(self, work: float, budget: Budget) -> None:
         """Route under the inequalities, and add those that the routing violates."""
@@ -120,73 +126,78 @@ class DualSearch:
             _, _, shares = self._mean_duals(params.rounds_per_separation, 0.0, budget)
             self._certify(master.inequalities, shares)
 
-    def _subnetwork(self, estimate: Estimate, search: float, budget: Budget) -> Bools:
-        """Return as many links as exact search can price in `search`, the most promising first."""
-        graph, weights, params = self._flows.graph, estimate.weights, self._params
-        order = self._ranking(weights, budget)
-        while self._size < len(order):
-            tried = np.zeros(len(weights))
-            links = order[: int(self._size * params.size_growth)]
-            tried[links] = weights[links]
-            with budget.limited(work=search) as attempt:
-                self._search(tried, 0.0, Findings(), budget)
-            if not attempt.finished:
-                break
-            self._size *= params.size_growth
-        inside = np.zeros(len(graph.tail), np.bool_)
-        inside[order[: int(self._size)]] = True
-        return inside
+    def _ranked_links(self, estimate: Estimate) -> Ints:
+        """Return the usable links, first those between nodes that are dear and carry much.
 
-    def _ranking(self, weights: Floats, budget: Budget) -> Ints:
-        """Return the usable links, those between the dearest nodes first.
-
-        A cheap link in a dear place must be taken in too, or it would be a free way through.
+        A cheap link in a dear place must be taken in too, or it would be a free way through. The
+        airtime counts on the whole network, and as it goes round the inequalities so far.
         """
-        graph = self._flows.graph
-        dearest = np.zeros(graph.nodes)
+        graph, weights = self._flows.graph, estimate.weights
+        paid = weights * (estimate.airtime + self._master.airtime())
+        dearest, carried = np.zeros((2, graph.nodes))
         for ends in (graph.tail, graph.head):
             np.maximum.at(dearest, ends, weights)
-        merit = dearest[graph.tail] * dearest[graph.head] * np.sqrt(weights)
+            np.add.at(carried, ends, paid)
+        node_merit = dearest * (carried + 0.01 * carried.mean()) ** 0.35
+        merit = node_merit[graph.tail] * node_merit[graph.head] * np.sqrt(weights)
         links = np.flatnonzero(graph.usable)
         return links[np.argsort(-merit[links], kind="stable")]
 
     def _add_subnetwork(
-        self, inside: Bools, estimate: Estimate, most_search: float, budget: Budget
-    ) -> bool:
-        """Find the subnetwork's prices, and keep them as an inequality. Return if they settled."""
-        master, params, problem = self._master, self._params, self._problem
-        rows, members = master.inequalities, self._flows.model.modes_of(np.flatnonzero(inside))
-        master.set_inequalities(rows, 0 * master.shares)
-        master.set_subnetwork(inside, estimate.weights, 1.0)
-        frame = project(estimate.frame, members)
-        durations = np.array(list(frame.values())) * master.length / (estimate.length or 1.0)
-        master.add_sets(frame, durations)
-        self._mean_duals(params.rounds_per_search, 0.0, budget)
-        best, searching, settled = (-math.inf, rows, master.shares), 0.0, False
+        self, links: Ints, estimate: Estimate, most_search: float, budget: Budget
+    ) -> float:
+        """Find prices on `links`, and keep them as an inequality.
+
+        Return the mean work of an exact search; infinity if one took more than `most_search`.
+        """
+        master, params = self._master, self._params
+        rows = master.inequalities
+        best, searches = (-math.inf, rows, master.shares), [0.0]
+        self._take_in(links, estimate, budget)
         for _ in range(params.searches):
-            weights, share, shares = self._mean_duals(params.rounds_per_search, searching, budget)
-            if share < params.least_subnetwork_share:
+            work = searches[-1] / 2
+            weights, share, shares = self._mean_duals(params.rounds_per_search, work, budget)
+            if share < params.least_subnetwork_share or not weights.any():
                 break
             findings, started = Findings(welcome=params.harvest), budget.work
             with budget.limited(work=most_search) as attempt:
                 self._search(weights, params.harvest_floor * share, findings, budget)
+            searches.append(budget.work - started if attempt.finished else math.inf)
             if not attempt.finished:
                 break
-            searching, heaviest = (budget.work - started) / 2, findings.upper_bound
             master.add_sets(findings.sets)
-            row = csr_array(weights[None] / (heaviest or 1.0))
-            proved = csr_array(vstack([rows, row], format="csr")), np.append(shares, heaviest)
-            if (bound := self._certify(*proved)) > best[0]:
-                best = bound, *proved
-            enough = master.length * (1 - params.tolerance)
-            if settled := bound >= enough or problem.provable(
-                master.length
-            ) <= problem.best.rounded(bound):
+            row = csr_array(weights[None] / findings.upper_bound)
+            proved = csr_array(vstack([rows, row], format="csr"))
+            shares = np.append(shares, findings.upper_bound)
+            if (bound := self._certify(proved, shares)) > best[0]:
+                best = bound, proved, shares / shares.sum()
+            if self._has_settled(bound, share / findings.upper_bound):
                 break
-        problem.known_sets = [*master.frame(), *estimate.frame]
+        self._problem.known_sets = [*master.frame(), *estimate.frame]
         master.clear_subnetwork()
-        master.set_inequalities(best[1], best[2] / (best[2].sum() or 1.0))
-        return settled
+        master.set_inequalities(*best[1:])
+        return sum(searches) / max(len(searches) - 1, 1)
+
+    def _take_in(self, links: Ints, estimate: Estimate, budget: Budget) -> None:
+        """Start a subnetwork from the whole network's prices and sets, and let them adapt."""
+        master, model = self._master, self._flows.model
+        master.set_inequalities(master.inequalities, 0 * master.shares)
+        master.set_subnetwork(np.isin(np.arange(model.link_count), links), estimate.weights, 1.0)
+        frame = project(estimate.frame, model.modes_of(links))
+        durations = np.array(list(frame.values())) * master.length / (estimate.length or 1.0)
+        master.add_sets(frame, durations)
+        self._mean_duals(self._params.rounds_per_search, 0.0, budget)
+
+    def _has_settled(self, bound: float, feasible_share: float) -> bool:
+        """Return whether the subnetwork has nothing left to give.
+
+        `feasible_share` is the factor by which its prices had to shrink to pass exact search.
+        """
+        problem, length = self._problem, self._master.length
+        # Far from the best plan, the last thousandths are better spent on a larger subnetwork.
+        slack = max(self._params.tolerance, (1 - length / problem.length) / 20)
+        enough = problem.best.rounded(length * (1 - slack))
+        return problem.best.rounded(bound) >= enough and feasible_share >= 1 - 3 * slack
 
     def _mean_duals(self, rounds: int, work: float, budget: Budget) -> tuple[Floats, float, Floats]:
         """Do at least so many rounds and so much work. Return the mean of the later duals."""
@@ -202,12 +213,9 @@ class DualSearch:
 
     def _search(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
         model = self._flows.model
-        if weights.any():
-            self._finder.exact.heaviest(
-                model.weights_at(weights / model.top_rate), floor, findings, budget
-            )
-        else:
-            findings.upper_bound = 0.0
+        self._finder.exact.heaviest(
+            model.weights_at(weights / model.top_rate), floor, findings, budget
+        )
 
     def _certify(self, rows: csr_array, shares: Floats) -> float:
         """Hand the problem the bound from these shares of the inequalities, and return it."""
@@ -222,7 +230,7 @@ class DualSearch:
             self._problem.certify(prices, parts if len(kept) > 1 else ())
         return bound
 
-    def _close_by_simplex(self, estimate: Estimate, work: float, budget: Budget) -> None:
+    def _close_by_simplex(self, work: float, budget: Budget) -> None:
         """If only the master's errors are left of the gap, solve the priced links' LP exactly."""
         problem = self._problem
         if (

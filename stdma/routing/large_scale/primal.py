@@ -38,6 +38,8 @@ class PrimalParams:
         price_memory: The share of the past in the mean prices.
         reroutings: Passes over the packets, with `rounds_between` of the master after each.
         slot_work: The work of the slot search, as a multiple of the stage's.
+        progress: After each stage that shortens the plan by less than this share, the bound's
+            task gets more of the cores: up to `most_handicap` times as much as this one.
     """
 
     first_work: float = 0.2
@@ -50,6 +52,8 @@ class PrimalParams:
     reroutings: int = 6
     rounds_between: int = 4
     slot_work: float = 1.5
+    progress: float = 0.003
+    most_handicap: float = 4.0
     master: MasterParams = MasterParams()
 
 
@@ -57,6 +61,7 @@ class Estimate(NamedTuple):
     """What the master on the whole network has found, without proof."""
 
     weights: Floats  # For each link, the mean of its recent prices.
+    airtime: Floats
     frame: Frame
     length: float
 
@@ -84,32 +89,34 @@ class PrimalSearch:
         self._master = ProximalMaster(flows, routes, length, params.toll * weights, params.master)
         self._master.set_subnetwork(flows.graph.usable, weights, 1.0)
         self._master.add_sets(problem.known_sets)
-        self.estimate = Estimate(weights, {}, length)
+        self.estimate = Estimate(weights, airtime, {}, length)
 
     def run(self, budget: Budget) -> None:
         """Go on until stopped."""
         params, master = self._params, self._master
         work, toll = params.first_work, params.toll
         while True:
-            master.toll = toll * self._first_weights
+            master.toll, before = toll * self._first_weights, self._problem.length
             self._iterate(2 / 3 * work, 1.0, budget)
             self._iterate(1 / 3 * work, params.final_penalty, budget)
             if self._flows.whole:
                 self._offer_whole_slots(params.slot_work * work, budget)
             else:
                 self._offer_vertex(budget)
+            stalled = self._problem.length > before * (1 - params.progress)
+            budget.handicap = min(budget.handicap + stalled, params.most_handicap)
             work = min(work * params.growth, params.most_work)
             toll = max(toll / 2, params.least_toll)
 
     def _iterate(self, work: float, penalty: float, budget: Budget) -> None:
-        master, params, end = self._master, self._params, budget.work + work
+        master, params, end = self._master, self._params, budget.work + work * budget.handicap
         master.params = replace(params.master, penalty=params.master.penalty * penalty)
         while budget.work < end:
             master.iterate(self._finder, budget)
             if penalty == 1:
                 past = params.price_memory * self.estimate.weights
                 mean = past + (1 - params.price_memory) * master.weights
-                self.estimate = Estimate(mean, master.frame(), master.length)
+                self.estimate = Estimate(mean, master.airtime(), master.frame(), master.length)
 
     def _offer_vertex(self, budget: Budget) -> None:
         """Solve the LP on the master's columns by the simplex method, which meets every row."""
@@ -137,7 +144,7 @@ class PrimalSearch:
         fixed = LengthProblem(demands, Plan(frame), gap=0)
         fixed.best.on_change = lambda: problem.offer(Plan(fixed.plan.frame, routes))
         fixed.best.on_change()
-        with budget.limited(work=work):
+        with budget.limited(work=work * budget.handicap):
             shorten(fixed, finder, budget)
 
 
