@@ -21,7 +21,7 @@ from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.bounds.inequalities import node_inequalities
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.greedy import first_fit
+from stdma.scheduling.heuristics.first_fit import first_fit
 from stdma.scheduling.outcome import schedule_fields
 from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.scheduling.solve import first_problem, serve_demands, start_from, warm_ups

@@ -38,7 +38,9 @@ class DualParams:
     """How the bound is raised. Work is in nominal seconds.
 
     Attributes:
-        clique_work: For the first cliques. They are nearly as good as they get by then.
+        clique_work: The least for the first cliques, which is enough on a thousand links.
+        patience: After so many separations that do not raise the bound, cliques are exhausted.
+        tight: A clique is kept while it needs this share of the length. It may well bind again.
         rounds_per_separation: The routing must settle before it shows which cliques it violates.
         first_size: The links of the first subnetwork. Meshes' are priced in milliseconds.
         first_search: The work wanted of an exact search, besides that of the rounds before it.
@@ -56,6 +58,8 @@ class DualParams:
     """
 
     clique_work: float = 0.3
+    patience: int = 4
+    tight: float = 0.8
     rounds_per_separation: int = 3
     first_size: int = 160
     first_search: float = 0.015
@@ -112,19 +116,31 @@ class DualSearch:
             size = min(size, len(ranked)) * np.clip(change, *params.size_change)
 
     def _add_cliques(self, work: float, budget: Budget) -> None:
-        """Route under the inequalities, and add those that the routing violates."""
-        master, params, end = self._master, self._params, budget.work + work
-        while budget.work < end:
-            airtime, rows = master.airtime(), master.inequalities
-            length = master.length if rows.shape[0] else 0.0
-            new = self._separator.violated(airtime, length * (1 + params.tolerance / 2), budget)
-            # A clique that is slack can be found again. A subnetwork's prices cannot.
-            is_clique = rows.count_nonzero(axis=1) * rows.max(axis=1).toarray() == rows.sum(axis=1)
-            kept = (master.shares > 0) | (rows @ airtime > 0.95 * length) | ~is_clique
-            shares = np.append(master.shares[kept], np.zeros(new.shape[0]))
-            master.set_inequalities(csr_array(vstack([rows[kept], new], format="csr")), shares)
+        """Route under the inequalities and add those that are violated, while the bound rises."""
+        params, started = self._params, budget.work
+        best, patience, end = 0.0, params.patience, started + work
+        while patience or budget.work < end:
+            self._separate(budget)
             _, _, shares = self._mean_duals(params.rounds_per_separation, 0.0, budget)
-            self._certify(master.inequalities, shares)
+            bound = self._certify(self._master.inequalities, shares)
+            is_rising = bound > best * (1 + params.tolerance)
+            best, patience = (
+                max(best, bound),
+                params.patience if is_rising else max(patience - 1, 0),
+            )
+            if budget.work < end + params.overrun * work and bound < self._master.length / 2:
+                patience = params.patience  # The flows still have ways round the inequalities.
+
+    def _separate(self, budget: Budget) -> None:
+        """Swap slack cliques, which can be found again, for violated ones."""
+        master = self._master
+        airtime, rows = master.airtime(), master.inequalities
+        length = master.length if rows.shape[0] else 0.0
+        new = self._separator.violated(airtime, length * (1 + self._params.tolerance / 2), budget)
+        is_clique = np.isclose(np.diff(rows.indptr) * rows.data[rows.indptr[:-1]], rows.sum(axis=1))
+        kept = (master.shares > 0) | (rows @ airtime > self._params.tight * length) | ~is_clique
+        shares = np.append(master.shares[kept], np.zeros(new.shape[0]))
+        master.set_inequalities(csr_array(vstack([rows[kept], new], format="csr")), shares)
 
     def _ranked_links(self, estimate: Estimate) -> Ints:
         """Return the usable links, first those between nodes that are dear and carry much.
@@ -159,7 +175,7 @@ class DualSearch:
             weights, share, shares = self._mean_duals(params.rounds_per_search, work, budget)
             if share < params.least_subnetwork_share or not weights.any():
                 break
-            findings, started = Findings(welcome=params.harvest), budget.work
+            findings, started = Findings(pool_size=params.harvest), budget.work
             with budget.limited(work=most_search) as attempt:
                 self._search(weights, params.harvest_floor * share, findings, budget)
             searches.append(budget.work - started if attempt.finished else math.inf)

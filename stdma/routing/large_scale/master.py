@@ -53,6 +53,7 @@ class MasterParams:
         most_sampled: Caps their number, since the walks' set-up grows with its square.
         halved: The share of the walks that start from half of a set in use. Near the optimum most
             sets weigh about 1, and heavier ones are far from those in use.
+        heat: Of the walks. Among so many sets of like weight, warmer ones only drift.
         near: A set is added if it weighs within this share of the most that a set should.
         path_gain: A path is added if it is cheaper by this share. Prices are no more exact.
         idle_sets: How many sets of no duration are kept, besides one for each set in use.
@@ -66,6 +67,7 @@ class MasterParams:
     sampled: float = 0.2
     most_sampled: int = 300
     halved: float = 0.4
+    heat: float = 0.3
     near: float = 0.02
     path_gain: float = 1e-3
     idle_sets: int = 150
@@ -98,6 +100,7 @@ class ProximalMaster:
         self.amounts = delivered(routes)
         self._carried = np.array([routes[flow][route] for flow, route in paths])
         self._flow_of, self._paths = self._columns_of(paths)  # In the order of the flows.
+        self._work_to_paths = 0.0
         self.sets: list[ActivationSet] = []
         self.durations, self._service = np.zeros(0), csr_array((0, links))
 
@@ -175,10 +178,14 @@ class ProximalMaster:
             self.durations = np.append(self.durations, added)
 
     def iterate(self, finder: SetFinder, budget: Budget) -> None:
-        """Do one round: find sets and paths, and descend."""
+        """Do one round: find sets and paths, and descend. Paths get at most half of the work."""
+        if self._work_to_paths <= 0:
+            self.price_paths(budget)
+            self._work_to_paths = self.flows.graph.search_work
+        started = budget.work
         self.price_sets(self.airtime(), finder, budget)
-        self.price_paths(budget)
         self.descend(budget)
+        self._work_to_paths -= (budget.work - started) / budget.handicap
 
     def price_sets(self, airtime: Floats, finder: SetFinder, budget: Budget) -> None:
         """Add sets that local search finds heavy, and drop the lightest idle ones."""
@@ -195,7 +202,7 @@ class ProximalMaster:
         all_weights = model.weights_at(weights / model.top_rate)
         support = finder.support(all_weights * sampled[model.link])
         budget.spend(_WORK_PER_STEP + 2e-9 * len(support.members) ** 2)
-        found = finder.heavy_sets(support, starts, 1, budget)
+        found = finder.heavy_sets(support, starts, 1, budget, heat=params.heat)
         if finder.custom:
             found += finder.custom.propose(all_weights / (self.set_share or 1.0))
         listed, floor = all_weights.tolist(), (1 - params.near) * self.set_share

@@ -27,12 +27,12 @@ _WORK_PER_STEP = 1.5e-8
 
 
 class PacketRouting:
-    """Packets that start on the paths of `master`, rounded at random."""
+    """Packets that start on the paths of `master`, rounded at random. A slot lasts `quantum`."""
 
-    def __init__(self, master: ProximalMaster, rng: np.random.Generator) -> None:
+    def __init__(self, master: ProximalMaster, quantum: float, rng: np.random.Generator) -> None:
         self._graph = graph = master.flows.graph
         self._amounts, self._rng = master.amounts, rng
-        per_slot = _mean_rates(master)
+        per_slot = _mean_rates(master) * quantum
         size = float(np.median(per_slot[master.airtime() > 0]))
         cut = [
             (flow, amount, route)

@@ -13,8 +13,8 @@ from stdma.colgen.formulation import Formulation
 from stdma.colgen.frames import Frame, frame_of, project
 from stdma.colgen.master import RestrictedMaster
 from stdma.pricing.finder import SetFinder
-from stdma.routing.flows import Flows
-from stdma.routing.graph import Routes, paths_of
+from stdma.routing.flows import Flows, demands_for
+from stdma.routing.graph import Routes, paths_of, scaled
 from stdma.routing.large_scale.master import MasterParams, ProximalMaster
 from stdma.routing.large_scale.packets import PacketRouting
 from stdma.runtime.budget import Budget
@@ -38,6 +38,9 @@ class PrimalParams:
         price_memory: The share of the past in the mean prices.
         reroutings: Passes over the packets, with `rounds_between` of the master after each.
         slot_work: The work of the slot search, as a multiple of the stage's.
+        largest_lp: Links in use. With more, a fractional plan is made of about `slots` equal
+            slots, since the simplex method would take seconds and the master is far from
+            converged. The LP is then solved only to close a gap below `narrow_gap`.
         progress: After each stage that shortens the plan by less than this share, the bound's
             task gets more of the cores: up to `most_handicap` times as much as this one.
     """
@@ -52,6 +55,9 @@ class PrimalParams:
     reroutings: int = 6
     rounds_between: int = 4
     slot_work: float = 1.5
+    largest_lp: int = 800
+    slots: int = 250
+    narrow_gap: float = 0.02
     progress: float = 0.003
     most_handicap: float = 4.0
     master: MasterParams = MasterParams()
@@ -99,10 +105,7 @@ class PrimalSearch:
             master.toll, before = toll * self._first_weights, self._problem.length
             self._iterate(2 / 3 * work, 1.0, budget)
             self._iterate(1 / 3 * work, params.final_penalty, budget)
-            if self._flows.whole:
-                self._offer_whole_slots(params.slot_work * work, budget)
-            else:
-                self._offer_vertex(budget)
+            self._offer_plans(params.slot_work * work, budget)
             stalled = self._problem.length > before * (1 - params.progress)
             budget.handicap = min(budget.handicap + stalled, params.most_handicap)
             work = min(work * params.growth, params.most_work)
@@ -118,17 +121,32 @@ class PrimalSearch:
                 mean = past + (1 - params.price_memory) * master.weights
                 self.estimate = Estimate(mean, master.airtime(), master.frame(), master.length)
 
+    def _offer_plans(self, work: float, budget: Budget) -> None:
+        """Make the master's solution feasible, in the ways that suit its size."""
+        params, master = self._params, self._master
+        if self._flows.whole:
+            self._offer_packets(1.0, work, budget)
+            return
+        is_small = np.count_nonzero(master.airtime()) <= params.largest_lp
+        if not is_small:
+            quantum = 2.0 ** round(
+                math.log2(max(master.length, self._problem.bound) / params.slots)
+            )
+            self._offer_packets(quantum, work, budget)
+        if is_small or self._problem.best.distance() < params.narrow_gap:
+            self._offer_vertex(budget)
+
     def _offer_vertex(self, budget: Budget) -> None:
         """Solve the LP on the master's columns by the simplex method, which meets every row."""
         paths = paths_of(self._master.routes())
         self._problem.offer(_lp_plan(self._flows.formulation_on(paths), self._master.sets, budget))
 
-    def _offer_whole_slots(self, work: float, budget: Budget) -> None:
-        """Route packets, round the sets that serve them, and shorten that frame for `work`."""
+    def _offer_packets(self, quantum: float, work: float, budget: Budget) -> None:
+        """Route packets, round the sets that serve them, and shorten that frame of equal slots."""
         problem, finder, params = self._problem, self._finder, self._params
         master = self._master.fork()
         master.params = params.master
-        packets = PacketRouting(master, finder.rng)
+        packets = PacketRouting(master, quantum, finder.rng)
         for _ in range(params.reroutings):
             packets.reroute(master, budget)
             airtime = packets.airtime()
@@ -136,14 +154,22 @@ class PrimalSearch:
                 master.price_sets(airtime, finder, budget)
                 master.descend(budget, airtime)
         routes = packets.routes()
-        demands, frame = self._flows.demands(routes), master.frame()
-        if master.length > 2 * len(demands.links):  # Rounding loses less than the master's errors.
+        demands = demands_for(self._flows.graph, scaled(routes, 1 / quantum), whole=True)
+        frame = {chosen: time / quantum for chosen, time in master.frame().items()}
+        if master.length / quantum > 2 * len(
+            demands.links
+        ):  # Rounding loses less than the master's errors.
             frame = _lp_plan(demands.formulation(), master.sets, budget).frame
         frame = _rounded(project(frame, demands.members))
         frame = demands.fitted(first_fit(demands, finder, master.weights, budget, frame))
         fixed = LengthProblem(demands, Plan(frame), gap=0)
-        fixed.best.on_change = lambda: problem.offer(Plan(fixed.plan.frame, routes))
-        fixed.best.on_change()
+
+        def pass_on() -> None:
+            slots = fixed.plan.frame.items()
+            problem.offer(Plan({chosen: time * quantum for chosen, time in slots}, routes))
+
+        fixed.best.on_change = pass_on
+        pass_on()
         with budget.limited(work=work * budget.handicap):
             shorten(fixed, finder, budget)
 

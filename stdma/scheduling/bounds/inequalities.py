@@ -21,6 +21,9 @@ _SEEDS = 16
 _SEED_BIAS = 6
 """The power of a link's conflicting airtime by which seeds are drawn: mostly from the top tenth."""
 
+_COVERED = 0.1
+"""The factor on a link's odds once it is in a clique, so that seeds spread over crowded places."""
+
 _MOST_LOADED = 60
 """The neighbours of a seed that guide its clique. The others carry next to nothing."""
 
@@ -51,8 +54,12 @@ class Separator:
         loaded = np.flatnonzero(airtime)
         around = np.einsum("mk,m->k", self._conflict[loaded], airtime[loaded]) + airtime
         odds = airtime * (around / around.max()) ** _SEED_BIAS
-        seeds = self._rng.choice(len(airtime), _SEEDS, p=odds / odds.sum()).tolist()
-        cliques = list(dict.fromkeys(self._clique_at(seed, airtime) for seed in seeds))
+        found = {}
+        for draw in self._rng.random(_SEEDS):
+            seed = int(np.searchsorted(np.cumsum(odds), (1 - draw) * odds.sum() * (1 - 1e-12)))
+            found[clique := self._clique_at(seed, airtime)] = None
+            odds[list(clique)] *= _COVERED
+        cliques = list(found)
         starts, links = flatten(cliques)
         capacity = [self._model.resources.clique_capacity(np.array(c)) for c in cliques]
         weights = 1 / np.array(capacity, float)[owners(starts)]
