@@ -20,6 +20,8 @@ from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget
 from stdma.sets import ActivationSet
 
+_FEW_LINKS = 36  # So few are searched together in less time than it takes to find their parts.
+
 
 class SetFinder:
     """What masters, heuristics and bounds may ask about activation sets. Each task needs its own.
@@ -113,7 +115,11 @@ class SetFinder:
                 method = Race(
                     search, IlpMethod(model, formulation=formulation, solver=settings.solver)
                 )
-        return ByParts(method, model, search.neighbourhoods)
+        return (
+            method
+            if model.link_count <= _FEW_LINKS
+            else ByParts(method, model, search.neighbourhoods)
+        )
 
 
 def _search_for(model: Model, budget: Budget) -> SetSearch:

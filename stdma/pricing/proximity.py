@@ -65,7 +65,9 @@ class Proximity:
 
     def link_conflicts(self, links: Ints, budget: Budget) -> Bools:
         """Return [m, k]: whether two of `links`, in ascending order, can never share a channel."""
-        rows = np.flatnonzero(np.isin(self._link, links))
+        wanted = np.zeros(self._model.link_count, np.bool_)
+        wanted[links] = True
+        rows = np.flatnonzero(wanted[self._link])
         blocks = _blocks(rows, len(self._effect), budget)
         conflict = np.concatenate([(self._effect[block] == CONFLICT)[:, rows] for block in blocks])
         if len(links) < len(rows):  # Two links conflict only if all their modes do.

@@ -165,37 +165,26 @@ def kernel(function: _Function) -> _Function:
 
 def routine(function: _Function) -> _Function:
     """Compile a function that only kernels call."""
-    compiler = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
-    return cast(_Function, _as_callee(compiler(function)))
+    # Left unsaid, `forceinline` would be inherited from an `inlined` caller.
+    compiler = numba.njit(no_cpython_wrapper=True, forceinline=False, **_OPTIONS)
+    return cast(_Function, _with_wide_integers(compiler(function)))
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a short, hot function into each of its callers."""
     compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-    return cast(_Function, _as_callee(compiler(function)))
+    return cast(_Function, _with_wide_integers(compiler(function)))
 
 
-def _as_callee(dispatcher: Any) -> Any:
-    """Make a function cheap to compile for its callers.
-
-    All integers are passed as int64, so that one compilation serves every caller. And it is only
-    lightly optimised on its own, since it is optimised in full as a part of each kernel.
-    """
-    resolve, config = dispatcher.get_call_template, numba.config
+def _with_wide_integers(dispatcher: Any) -> Any:
+    """Have all integers passed as int64, so that one compilation serves every caller."""
+    resolve = dispatcher.get_call_template
 
     def widened(kind: Any) -> Any:
         kind = numba.types.unliteral(kind)
         return numba.int64 if isinstance(kind, numba.types.Integer) else kind
 
-    def resolve_cheaply(kinds: tuple[Any, ...], named: dict[str, Any]) -> Any:
-        usual = config.OPT, config.LOOP_VECTORIZE  # numba's lock is held, so nobody else sees this.
-        config.OPT, config.LOOP_VECTORIZE = 1, 0
-        try:
-            return resolve(tuple(map(widened, kinds)), named)
-        finally:
-            config.OPT, config.LOOP_VECTORIZE = usual
-
-    dispatcher.get_call_template = resolve_cheaply
+    dispatcher.get_call_template = lambda kinds, named: resolve(tuple(map(widened, kinds)), named)
     return dispatcher
 
 

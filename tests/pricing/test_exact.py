@@ -10,7 +10,7 @@ import stdma
 from stdma.errors import SolverError
 from stdma.model import Model
 from stdma.network import Transmissions
-from stdma.pricing.exact import Race
+from stdma.pricing.exact import ByParts, Race
 from stdma.pricing.feasibility import FeasibilityTest
 from stdma.pricing.ilp import IlpMethod
 from stdma.pricing.protocol import Findings
@@ -55,9 +55,13 @@ def weights_for(truth, rng):
 def test_search_agrees_with_enumeration(seed, kind):
     rng = np.random.default_rng(seed)
     for truth in KINDS[kind](seed):
-        usual = finder_for(truth.transmissions, truth.scheme).exact
+        finder = finder_for(truth.transmissions, truth.scheme)
+        usual, by_parts = (
+            finder.exact,
+            ByParts(finder.search, finder.model, finder.search.neighbourhoods),
+        )
         stepwise = InSmallSteps(truth.transmissions, truth.scheme)
-        for method, threads in [(usual, 1), (usual, 1), (stepwise, 1), (stepwise, 3)]:
+        for method, threads in [(usual, 1), (by_parts, 1), (stepwise, 1), (stepwise, 3)]:
             weights = weights_for(truth, rng)
             best, size = truth.heaviest(weights), rng.choice([1, 3, 100])
             floor = best * rng.choice([0, 0, 0.7, 0.999999, 1.2])

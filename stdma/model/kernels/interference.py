@@ -119,8 +119,9 @@ def _copy_pairs(
     effect, strong, starts = part.effect, part.strong, part.strong_start
     for i in range(len(members)):
         renumbered[members[i]] = i
+        source, target = whole.effect[members[i]], effect[i]
         for j in range(len(receptions)):
-            effect[i, j] = whole.effect[members[i], receptions[j]]
+            target[j] = source[np.uint64(receptions[j])]
     end = 0
     for j in range(len(receptions)):
         first = end

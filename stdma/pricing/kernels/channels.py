@@ -25,9 +25,14 @@ class RadioUse(NamedTuple):
     cost: Floats  # Of each one's leaving.
 
 
+_NO_USE = RadioUse(np.empty((0, 4), np.int64), np.empty(0))
+
+
 def radio_use(radios: Radios | None) -> RadioUse:
     """Return scratch space. On one channel, a node has at most one member for each user."""
-    room = 0 if radios is None else len(radios.users) * len(radios.twin)
+    if radios is None:
+        return _NO_USE
+    room = len(radios.users) * len(radios.twin)
     return RadioUse(np.empty((room, 4), np.int64), np.empty(room))
 
 

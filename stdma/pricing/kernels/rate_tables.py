@@ -55,7 +55,7 @@ def highest_level(
         else:
             level = _without_cancellation(interference, tables, r, noise)
         highest, r = min(highest, level), interference.following[r]
-    chosen.steps[0] += 3
+    chosen.steps[0] += 8
     return int(highest)
 
 

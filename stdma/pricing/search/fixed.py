@@ -66,7 +66,11 @@ class FixedSearch:
 
     def pack(self, base: ActivationSet, order: Ints, budget: Budget) -> ActivationSet:
         """Return `base`, and whatever fits of `order` in turn, on any channel."""
-        stack = packed_stack(self.interference, self.radios, [base], order, budget)
+        stack = packed_stack(
+            self.interference, self.radios, [base], np.ascontiguousarray(order, np.int64), budget
+        )
+        if self.radios is None:
+            return ActivationSet(stack.active[0].nonzero()[0].tolist())
         places, members = np.nonzero(stack.active)
         return sets_of(places, members, 1, self.model.resources.channels)[0]
 

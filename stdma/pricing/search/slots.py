@@ -26,6 +26,8 @@ def packing_of(
 
     With `number`, the sets' members are renumbered, and those without a number are left out.
     """
+    if not any(sets):  # As first-fit asks, for slot after slot.
+        return Packing(np.zeros(len(sets) + 1, np.int64), shared, np.full(len(shared), ANY_CHANNEL))
     kept = sets if number is None else [[number[t] for t in s if t in number] for s in sets]
     starts = np.fromiter(accumulate(map(len, kept), initial=0), np.int64, len(sets) + 1)
     own = np.array([t for members in kept for t in members], np.int64)

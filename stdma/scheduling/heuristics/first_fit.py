@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from stdma.colgen.frames import Frame, frame_of
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands, rounding_room
-from stdma.sets import EMPTY, ActivationSet
+from stdma.sets import EMPTY
 
 _EXACT_UP_TO = 500
 _SLOTS_PER_LINK = 10
@@ -42,19 +42,26 @@ def first_fit(
     order = members[np.lexsort((-rate[members], link[members], -urgency[link[members]]))]
     order = np.repeat(order, demands.model.resources.most_channels[link[order]])
     base = dict(base or {})
-    left, room = -demands.surplus(base), rounding_room(demands.amount)
-    quantum = quantum_for(demands)
-    slots: list[tuple[ActivationSet, float]] = []
-    while len(order := order[(left > room)[link[order]]]):
+    left, room = (-demands.surplus(base)).tolist(), rounding_room(demands.amount).tolist()
+    waits = (np.array(left) > room)[link]
+    quantum, link_of, rate_of = quantum_for(demands), link.tolist(), rate.tolist()
+    first, slots = demands.model.first.tolist(), []
+    while len(order := order[waits[order]]):
         given, available = base.popitem() if base else (EMPTY, math.inf)
         chosen = finder.pack(given, order, budget)
         budget.spend(_WORK_PER_SLOT + len(order) * _WORK_PER_OFFER)
-        added = np.array([*(Counter(chosen) - Counter(given)).elements()] if given else chosen, int)
-        service = np.bincount(link[added], rate[added], len(left))[link[added]]
-        needed = demands.time_for(left[link[added]], service)
-        duration = min(max(needed.min(initial=available), quantum), available)
+        service: dict[int, float] = defaultdict(float)
+        for t in (Counter(chosen) - Counter(given)).elements() if given else chosen:
+            service[link_of[t]] += rate_of[t]
+        # The slot lasts until the first of the added links is served.
+        times = ((left[k] - room[k] * demands.whole) / rate for k, rate in service.items())
+        needed = min(times, default=available)
+        duration = min(max(math.ceil(needed) if demands.whole else needed, quantum), available)
         if given and duration < available:
             base[given] = available - duration
-        left[link[added]] -= service * duration
+        for k, served in service.items():
+            left[k] -= served * duration
+            if left[k] <= room[k]:
+                waits[first[k] : first[k + 1]] = False
         slots.append((chosen, float(duration)))
     return frame_of([*slots, *base.items()])
