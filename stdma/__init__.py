@@ -15,6 +15,7 @@ _EXPORTS = {
     "stdma.activation.solve": ("Activator", "activate"),
     "stdma.deployment.exporting": ("export",),
     "stdma.deployment.simulation": ("Simulation", "simulate"),
+    "stdma.evaluation.checker": ("SlotChecker",),
     "stdma.evaluation.judging": ("Evaluation", "Shortfall", "evaluate"),
     "stdma.errors": (
         "InputError",
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
     from stdma.errors import StdmaError as StdmaError
     from stdma.errors import StdmaWarning as StdmaWarning
     from stdma.errors import VerificationError as VerificationError
+    from stdma.evaluation.checker import SlotChecker as SlotChecker
     from stdma.evaluation.judging import Evaluation as Evaluation
     from stdma.evaluation.judging import Shortfall as Shortfall
     from stdma.evaluation.judging import evaluate as evaluate

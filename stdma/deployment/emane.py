@@ -16,9 +16,9 @@ from xml.etree.ElementTree import Comment, Element, SubElement, indent, tostring
 import numpy as np
 
 from stdma.deployment.frame import PlayedFrame
-from stdma.deployment.timetable import SHORTER_FRAME, with_byte_order_mark
+from stdma.deployment.timetable import SHORTER_FRAME
 from stdma.errors import InputError
-from stdma.io.result_csv import spreadsheet_text
+from stdma.io.result_csv import spreadsheet_text, with_byte_order_mark
 from stdma.network.values import number_fault
 from stdma.results import Slot, Transmission
 from stdma.wording import counted

@@ -11,9 +11,9 @@ from stdma.deployment.frame import PlayedFrame, cancels_any
 from stdma.deployment.timetable import timetable_csv
 from stdma.errors import InputError, StdmaWarning, require_choice
 from stdma.files import FilePath, check_writable, write_text
+from stdma.findings import Result
 from stdma.io.result_csv import result_csv
 from stdma.network import Network
-from stdma.results import Activation, Routing, Schedule
 from stdma.wording import counted
 
 SUFFIXES = {"timetable": ".csv", "emane": ".xml", "csv": ".csv"}
@@ -24,7 +24,7 @@ _BELOW_0_DB = -1e-9  # A threshold of just 0 dB may come back from linear units 
 
 def export(
     network: Network,
-    result: Schedule | Activation | Routing,
+    result: Result,
     path: FilePath,
     *,
     to: str | None = None,

@@ -1,13 +1,12 @@
 """A verified result as the slots that a network plays."""
 
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from typing import Self
 
 from stdma.certificates import verify
+from stdma.findings import Result
 from stdma.network import Link, Network, Transmissions, with_candidate_links
-from stdma.results import Activation, Optimum, Routing, Schedule, Slot, Transmission
-
-Result: TypeAlias = Schedule | Activation | Routing | Optimum
+from stdma.results import Routing, Slot, Transmission, slots_of
 
 
 @dataclass(frozen=True)
@@ -23,11 +22,7 @@ class PlayedFrame:
         verify(network, result)
         if isinstance(result, Routing):
             network = with_candidate_links(network)
-        if isinstance(result, Activation):
-            slots: tuple[Slot, ...] = (Slot(duration=1, transmissions=result.transmissions),)
-        else:
-            slots = result.slots
-        return cls(Transmissions.of(network), slots)
+        return cls(Transmissions.of(network), tuple(slots_of(result)))
 
     @property
     def length(self) -> float:

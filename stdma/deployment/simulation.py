@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 
 from stdma.arrays import Bools, Floats
-from stdma.deployment.frame import PlayedFrame, Result
+from stdma.deployment.frame import PlayedFrame
 from stdma.errors import InputError, require_choice
+from stdma.findings import Result
 from stdma.network import DATA, Network, Transmissions
 from stdma.network.propagation import linear
 from stdma.network.schemes import Scheme, scheme_named

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from stdma.deployment.frame import PlayedFrame
 from stdma.errors import InputError
-from stdma.io.result_csv import spreadsheet_text
+from stdma.io.result_csv import spreadsheet_text, with_byte_order_mark
 from stdma.results import Slot
 
 COLUMNS = ("node", "slot", "channel", "action", "peer", "link", "mode", "power_dbm")
@@ -38,11 +38,6 @@ def timetable_csv(frame: PlayedFrame) -> str:
         for numbers, own in runs:
             writer.writerows((name, number, *cell) for number in numbers for cell in own)
     return with_byte_order_mark(out.getvalue())
-
-
-def with_byte_order_mark(text: str) -> str:
-    """Return CSV text, marked as UTF-8 if Excel would otherwise garble it."""
-    return text if text.isascii() else f"\ufeff{text}"
 
 
 def _cells(frame: PlayedFrame, slot: Slot) -> Iterator[tuple[str, _Cell]]:

@@ -1,6 +1,7 @@
 """`evaluate`: anyone's slots, judged by the verifier and set against stdma's bound."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -20,7 +21,7 @@ from stdma.results import (
     relative_gap,
 )
 from stdma.scheduling.solve import schedule
-from stdma.verification import Failure, examine, verify_result
+from stdma.verification import Examination, Failure, examine, verify_result
 from stdma.verification.claim_faults import capacities, demand_faults, falls_short
 
 
@@ -119,6 +120,16 @@ def verified_length(
     return float(verdict.length)
 
 
+def meaningful_failures(found: Examination, transmissions: Transmissions) -> list[Failure]:
+    """Return a set's failures, but for those at a shared node of a set that overbooks some node."""
+    if not found.faults:
+        return found.failures
+    links = transmissions.network.links
+    sending = (links[transmissions.link_index[sent.link]] for sent in found.transmissions)
+    uses = Counter(node for link in sending for node in (link.tx, *link.receivers))
+    return [failure for failure in found.failures if uses[failure.node] == 1]
+
+
 def failure_text(failure: Failure, transmissions: Transmissions) -> str:
     """Return a sentence that names a failing receiver, and by how much it fails."""
     signal = f"{'the acknowledgement of ' if failure.is_ack else ''}link {failure.link!r}"
@@ -145,8 +156,7 @@ def _judge(
     examined = examine(transmissions, scheme, [chosen for chosen, _ in named])
     faults, shortfalls, described = [], [], []
     for slot, (_, unknown), found in zip(given, named, examined, strict=True):
-        # Where two links need one node, the SINRs at that node mean nothing.
-        failures = [] if found.faults else found.failures
+        failures = meaningful_failures(found, transmissions)
         texts = [*unknown, *found.faults, *(failure_text(f, transmissions) for f in failures)]
         faults += [f"slot {slot.name}: {text}" for text in texts]
         shortfalls += [_shortfall(slot.name, failure) for failure in failures]

@@ -34,7 +34,7 @@ SLOTS = Schema(
     forms=[("slot", "link"), ("slot", "tx", "rx")],
     without_header=[("slot", "link"), ("slot", "tx", "rx")],
     # The other columns of stdma's own tables.
-    unused=["start", "cancels", "sinrdb", "margindb", "node", "peer", "ackcancels", "acksinrdb"],
+    unused=["start", "cancels", "sinrdb", "node", "peer", "ackcancels", "acksinrdb", "receptions"],
 )
 
 

@@ -13,8 +13,12 @@ def result_csv(result: Schedule | Activation | Routing | Optimum) -> str:
     csv.writer(out).writerow(table)
     columns = ([_cell(name, value) for value in column] for name, column in table.items())
     csv.writer(out, quoting=csv.QUOTE_NONNUMERIC).writerows(zip(*columns, strict=True))
-    text = out.getvalue()
-    return text if text.isascii() else f"\ufeff{text}"  # Without the mark Excel garbles accents.
+    return with_byte_order_mark(out.getvalue())
+
+
+def with_byte_order_mark(text: str) -> str:
+    """Return CSV text, marked as UTF-8 if Excel would otherwise garble its accents."""
+    return text if text.isascii() else f"\ufeff{text}"
 
 
 def spreadsheet_text(text: str) -> str:

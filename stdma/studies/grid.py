@@ -19,8 +19,6 @@ from stdma.studies.rows import OwnParameters, Row, Run
 
 MAX_RUNS = 1_000_000
 
-_UNSET = ("all", "default")  # Words for a parameter that is left as it is.
-
 _Values = dict[str, Any]
 
 
@@ -39,6 +37,7 @@ class _Axis:
     words: Sequence[str] | type[str] | type[bool] = ()
     numbers: tuple[float, float] | None = None
     whole: bool = False
+    optional: bool = False  # Whether the word "default" leaves it unset.
     default: Sequence[object] = (None,)
     scope: _Scope = _Scope()
 
@@ -56,15 +55,15 @@ _SOLVED = _Scope(lambda run: run["scheduler"] is None, "stdma's own solvers")
 _OWN = _Scope(lambda run: False, "functions that name it")
 
 RADIO_AXES = {
-    "power_dbm": _Axis(("default",), RANGES["power_dbm"]),
-    "min_power_dbm": _Axis(("default",), RANGES["min_power_dbm"]),
-    "margin_db": _Axis(("default",), RANGES["margin_db"]),
-    "residual_db": _Axis(("default",), RANGES["residual_db"]),
-    "self_interference_db": _Axis(("default",), RANGES["self_interference_db"]),
-    "ack_sinr_db": _Axis(("default",), RANGES["ack_sinr_db"]),
-    "channels": _Axis(("default",), (1, MAX_CHANNELS), whole=True),
-    "radios": _Axis(("default",), RANGES["radios"], whole=True),
-    "broadcast": _Axis(bool),
+    "power_dbm": _Axis(numbers=RANGES["power_dbm"], optional=True),
+    "min_power_dbm": _Axis(numbers=RANGES["min_power_dbm"], optional=True),
+    "margin_db": _Axis(numbers=RANGES["margin_db"], optional=True),
+    "residual_db": _Axis(numbers=RANGES["residual_db"], optional=True),
+    "self_interference_db": _Axis(numbers=RANGES["self_interference_db"], optional=True),
+    "ack_sinr_db": _Axis(numbers=RANGES["ack_sinr_db"], optional=True),
+    "channels": _Axis(numbers=(1, MAX_CHANNELS), whole=True, optional=True),
+    "radios": _Axis(numbers=RANGES["radios"], whole=True, optional=True),
+    "broadcast": _Axis(bool, optional=True),
 }
 ANTENNA_AXES = {  # The keys of the table `antenna`.
     "gain_dbi": _Axis(numbers=RANGES["gain_dbi"]),
@@ -79,7 +78,7 @@ AXES = {  # An axis may depend only on those above it.
     "links": _Axis(numbers=(1, 100_000), whole=True, scope=_GENERATED),
     "nodes": _Axis(numbers=(2, 20_000), whole=True, scope=_MESHES),
     "flows": _Axis(numbers=(0, 100_000), whole=True, scope=_MESHES),
-    "gateways": _Axis(("default",), (1, 20_000), whole=True, scope=_MESHES),
+    "gateways": _Axis(numbers=(1, 20_000), whole=True, scope=_MESHES, optional=True),
     "side_m": _Axis(numbers=(10, 1e7), scope=_GENERATED),
     "max_demand": _Axis(numbers=(1, MAX_AMOUNT), whole=True, default=[10], scope=_GENERATED),
     "sinr_db": _Axis(("mixed",), numbers=(-MAX_DB, MAX_DB)),
@@ -164,7 +163,6 @@ def _require_arguments(function: OwnFunction, given: Mapping[str, object]) -> No
 def _run(values: _Values, own: Sequence[str]) -> Run:
     antenna = values.pop("antenna")
     applied = {name: value for name in own if (value := values.pop(name)) is not None}
-    values["broadcast"] = values["broadcast"] or None  # So that rows without the key stay valid.
     return Run(**values, **antenna, parameters=OwnParameters(applied))
 
 
@@ -233,6 +231,8 @@ def _own_value(key: str, value: Any) -> Any:
 
 
 def _checked(key: str, value: Any, axis: _Axis) -> Any:
+    if axis.optional and (value is None or value == "default"):
+        return None
     if isinstance(axis.words, type):
         if not isinstance(value, axis.words) or not f"{value}".isidentifier():
             wanted = "true or false" if axis.words is bool else "a name"
@@ -241,12 +241,11 @@ def _checked(key: str, value: Any, axis: _Axis) -> Any:
     if axis.numbers is None:
         require_choice(key, str(value), axis.words)  # A formulation may be given as a number.
         return str(value)
-    if value is None and "default" in axis.words:
-        return None
     if isinstance(value, str) and value in axis.words:
-        return None if value in _UNSET else value
+        return None if value == "all" else value
     if fault := number_fault(key, value, *axis.numbers, whole=axis.whole):
-        raise InputError(fault[:-1] + "".join(f", or {word!r}" for word in axis.words) + ".")
+        words = [*axis.words, *["default"] * axis.optional]
+        raise InputError(fault[:-1] + "".join(f", or {word!r}" for word in words) + ".")
     return int(value) if float(value).is_integer() else float(value)
 
 

@@ -122,6 +122,22 @@ def test_a_result_of_version_2_opens_whole_and_verifies(name, network, tmp_path)
         assert_holds_sample(tmp_path / sample.name, VERSION_2)
 
 
+@pytest.mark.parametrize("name", ["study-gateways"])
+def test_a_sweep_of_version_2_opens_whole_and_resumes(name, tmp_path):
+    output = Path(shutil.copy(VERSION_2 / f"{name}.csv", tmp_path))
+    saved = read_rows(output)
+    assert stdma.sweep(VERSION_2 / f"{name}.toml", output=output) == saved
+    assert_holds_sample(output, VERSION_2)
+
+
+def test_a_sweep_of_functions_opens_whole():
+    rows = read_rows(VERSION_2 / "study-functions.csv")
+    assert [(r.dataset, r.scheduler, dict(r.parameters), r.value) for r in rows] == [
+        ("line", None, {"spacing_m": 500}, 1),
+        ("line", "one_by_one", {"spacing_m": 500}, 3),
+    ]
+
+
 def test_the_first_release_s_pickles_equal_its_files():
     """The pickle has the network and the results of `version-1`, by the names of their files."""
     objects = pickle.loads(SAMPLES.with_name("release-1.0.pickle").read_bytes())

@@ -7,10 +7,7 @@ import pytest
 import stdma
 from tests.cli.running import MODES, run
 from tests.deployment.samples import TWO, network_of
-
-# At b, cd is 6 dB stronger than ab, and can be cancelled.
-LOUD = {"a": {"b": 20, "d": 8}, "c": {"d": 15, "b": 26}}
-NETWORK = network_of(LOUD, TWO).with_demands({"ab": 2, "cd": 1})
+from tests.evaluation.samples import LOUD, NETWORK
 
 
 def test_cancellations_are_worked_out_and_the_gap_is_to_the_bound():
@@ -36,6 +33,13 @@ def test_each_failing_receiver_and_unmet_demand_is_named():
     assert short.shortfall_db == pytest.approx(9.0109, abs=1e-4)
     assert "slot 0: node 'b' misses link 'ab' by 9.01 dB" in found.faults[0]
     assert "'ab' is served 1 of its demand of 2" in found.faults[1]
+
+
+def test_an_overbooked_node_hides_no_failure_elsewhere():
+    network = network_of(LOUD | {"d": {"e": 20}}, [*TWO, ("de", "d", "e")])
+    found = stdma.evaluate(network, [["ab", "cd", "de"]], scheme="sud")
+    assert "both need node 'd'" in found.faults[0]
+    assert [short.node for short in found.shortfalls] == ["b"]
 
 
 def test_a_lost_acknowledgement_is_named_at_the_sender():

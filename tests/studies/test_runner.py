@@ -130,3 +130,48 @@ def test_a_script_needs_no_main_guard(tmp_path):
     script.write_text(f"import stdma\nprint([r.value for r in stdma.sweep({SMALL}, jobs=1)])")
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
     assert (done.stdout, done.stderr) == (f"{[r.value for r in stdma.sweep(SMALL)]}\n", "")
+
+
+@pytest.mark.parametrize(
+    "radio",
+    [
+        {"residual_db": -3},
+        {"margin_db": 6},
+        {"channels": 2},
+        {"channels": 2, "radios": 2},
+        {"ack_sinr_db": 9},
+        {"self_interference_db": -130},
+        {"power_dbm": -5},
+        {"min_power_dbm": 0},
+        {"antenna": {"gain_dbi": 8, "beamwidth_deg": 30, "sidelobe_dbi": -8}},
+        {"broadcast": True},
+    ],
+    ids=" ".join,
+)
+@pytest.mark.filterwarnings("ignore::stdma.StdmaWarning")
+def test_each_key_of_the_radio_reaches_datasets_files_and_functions(output, radio, monkeypatch):
+    shape = {"nodes": 4, "sinr_db": 0}
+    plain = stdma.generate("grid", **shape)
+    stdma.write_network(plain, path := output.with_name("grid.json"))
+    changed = stdma.read_network(path, **radio)
+    calls, result = [], stdma.activate(plain)
+
+    def solver(network, **options):
+        calls.append(network)
+        return result
+
+    monkeypatch.setattr(stdma, "activate", solver)
+    sources = {"datasets": "grid", "files": str(path), "networks": {"own": lambda seed: plain}}
+    rows = stdma.sweep(
+        sources | shape | radio | {"task": "activate", "schemes": "sic"}, output=output
+    )
+    assert calls == [changed] * 3 != [plain] * 3
+    assert read_rows(output) == rows
+
+
+def test_gateways_are_an_axis():
+    study = {"task": "route", "datasets": "grid", "nodes": 6, "sinr_db": 3, "schemes": "sud"}
+    meshes = [stdma.generate("grid", nodes=6, sinr_db=3, gateways=count) for count in (1, 3)]
+    assert [row.value for row in stdma.sweep(study | {"gateways": [1, 3]})] == [
+        stdma.route(mesh, scheme="sud").length for mesh in meshes
+    ]
