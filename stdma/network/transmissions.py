@@ -25,11 +25,7 @@ class Transmissions(LinkBudgets):
         kept: dict[str, Transmissions] = vars(network)
         if "_transmissions" not in kept:
             usable = network._usable
-            if len(usable) > MAX_TRANSMISSIONS:
-                raise InputError(
-                    f"The network has {len(usable):,} transmissions (links, once for each usable "
-                    f"mode), and the limit is {MAX_TRANSMISSIONS:,}. Use fewer links or modes."
-                )
+            _require_room(usable)
             kept["_transmissions"] = cls(**{f.name: getattr(usable, f.name) for f in fields(cls)})
         return kept["_transmissions"]
 
@@ -47,3 +43,18 @@ class Transmissions(LinkBudgets):
     def index(self) -> dict[tuple[str, str | None], int]:
         """The transmission of each (link id, mode id), where the mode is None without modes."""
         return {name: t for t, name in enumerate(zip(self.link_ids, self.mode, strict=True))}
+
+
+def _require_room(usable: LinkBudgets) -> None:
+    if len(usable) <= MAX_TRANSMISSIONS:
+        return
+    count, counted = len(usable), "once for each usable mode"
+    if len(usable.channels) == 1 and not usable.power_controlled.any():
+        # The solvers then keep one row for all modes that differ only in threshold and rate.
+        count = len(set(zip(usable.link.tolist(), usable.power_dbm.tolist(), strict=True)))
+        counted = "once for each power of their modes"
+    if count > MAX_TRANSMISSIONS:
+        raise InputError(
+            f"The network has {count:,} transmissions (links, {counted}), and the limit is "
+            f"{MAX_TRANSMISSIONS:,}. Use fewer links or modes."
+        )

@@ -124,6 +124,7 @@ def serve_demands(
     urgency = np.bincount(model.link, crowded) / np.bincount(model.link)
     problem.offer(Plan(first_fit(demands, finder, urgency, budget)))
     if model.rate_tables is not None and len(demands.links):
+        bound_by_clique(demands, problem, finder, budget)  # The next step may take seconds.
         problem.offer(Plan(max_weight_frame(demands, finder, budget)))
     if earlier:
         problem.offer(Plan(demands.fitted(first_fit(demands, finder, urgency, budget, earlier))))

@@ -4,7 +4,7 @@ import pickle
 import pytest
 
 from stdma import Antenna, Flow, InputError, Link, Mode, Network, Node, PathLoss
-from stdma.network import Transmissions, transmissions
+from stdma.network import Transmissions
 
 A, B = Node("alpha", x=0, y=0), Node("beta", x=10, y=0)
 LINK = Link("l", "alpha", "beta")
@@ -116,7 +116,8 @@ def test_with_demands_replaces_all_demands():
         network.with_demands({"bakc": 4})
 
 
-def test_too_many_transmissions_are_refused(monkeypatch):
-    monkeypatch.setattr(transmissions, "MAX_TRANSMISSIONS", 1)
-    with pytest.raises(InputError, match="2 transmissions"):
-        Transmissions.of(Network(**VALID, modes=[Mode("m"), Mode("n")]))
+def test_modes_count_against_the_limit_only_where_they_need_rows_of_their_own():
+    modes = [Mode(f"m{i}", rate=i + 1) for i in range(12_001)]
+    assert len(Transmissions.of(Network(**VALID, modes=modes))) == 12_001
+    with pytest.raises(InputError, match="12,001 transmissions"):
+        Transmissions.of(Network(**VALID, modes=modes, channels=2))

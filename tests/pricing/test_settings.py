@@ -48,7 +48,7 @@ def test_a_path_is_not_a_network(solve):
 def test_too_many_transmissions_are_refused(solve):
     network = Network(
         links=[Link(f"l{k}", f"t{k}", f"r{k}") for k in range(121)],
-        modes=[Mode(f"m{i}", rate=i + 1) for i in range(100)],
+        modes=[Mode(f"m{i}", rate=i + 1, power_dbm=-i / 10) for i in range(100)],
         gains_db={f"t{k}": {f"r{k}": -50} for k in range(121)},
         power_dbm=0,
         noise_dbm=-100,

@@ -24,7 +24,13 @@ from stdma.pricing.kernels.channels import (
     radio_use,
 )
 from stdma.pricing.kernels.local_search import ANY_CHANNEL, Packing, entry_at, entry_count
-from stdma.pricing.kernels.rate_tables import NO_LINK, SILENT, RateTables, highest_level
+from stdma.pricing.kernels.rate_tables import (
+    NO_LINK,
+    SILENT,
+    RateTables,
+    highest_level,
+    keeps_level,
+)
 from stdma.pricing.kernels.working_set import (
     MEMBERS,
     RECEPTIONS,
@@ -178,7 +184,7 @@ def _try_move(
     place, use = first + channel, stack.use
     chosen, level = set_at(stack.sets, place), stack.level[place]
     least_gain, users, count = temperature * np.log(uniform(random)), 0, 0
-    chosen.steps[0] += 15 + chosen.size[MEMBERS]
+    chosen.steps[0] += 30 + 2 * chosen.size[MEMBERS]
     if chosen.active[k]:
         new_level = SILENT
         if level[k] > 0 and _is_cancelled(interference, chosen, k) and uniform(random) < 0.5:
@@ -261,7 +267,13 @@ def _judge(
         m = chosen.members[i]
         if only_harms and gain < least_gain:
             break
-        if chosen.active[m] and m != k:
+        if not chosen.active[m] or m == k:
+            continue
+        effect = interference.effect[k, m] if entering != NO_LINK else 0.0
+        change = effect
+        for leaver in leavers:
+            change -= weak_power(interference.effect[leaver, m])
+        if effect < 0 or not keeps_level(interference, tables, chosen, m, level[m], change):
             reached = highest_level(interference, tables, chosen, inverse, m, entering, leavers)
             gain += (tables.value[m, reached] if reached >= 0 else 0.0) - tables.value[m, level[m]]
     for m in leavers:
@@ -312,7 +324,9 @@ def _joins(
         m = chosen.members[i]
         if not fits:
             break
-        fits = _reachable(interference, tables, stack, place, m, k) >= stack.level[place, m]
+        own, effect = stack.level[place, m], interference.effect[k, m]
+        if effect < 0 or not keeps_level(interference, tables, chosen, m, own, effect):
+            fits = _reachable(interference, tables, stack, place, m, k) >= own
     chosen.active[k] = False
     if fits:
         _set_level(interference, tables, stack, place, k, level)
@@ -329,12 +343,16 @@ def _adapt_rates(
     while i:  # Backwards, since the last member takes the place of one that leaves.
         i -= 1
         m = chosen.members[i]
+        if keeps_level(interference, tables, chosen, m, level[m], 0.0):
+            continue
         reached = _reachable(interference, tables, stack, place, m, none)
         room_to_rise = room_to_rise or reached > level[m] or reached == SILENT
         if reached < level[m]:
             _set_level(interference, tables, stack, place, m, reached)
     for i in range(chosen.size[MEMBERS] if room_to_rise else 0):
         m = chosen.members[i]
+        if keeps_level(interference, tables, chosen, m, level[m], 0.0):
+            continue
         before, reached = (
             int(level[m]),
             _reachable(interference, tables, stack, place, m, none),

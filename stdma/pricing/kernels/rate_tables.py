@@ -72,6 +72,29 @@ def _without_cancellation(
     return level
 
 
+@inlined
+def keeps_level(
+    interference: Interference,
+    tables: RateTables,
+    chosen: WorkingSet,
+    k: int,
+    level: int,
+    change: float,
+) -> bool:
+    """Return whether link k's highest level is surely `level`, once its noise changes by `change`.
+
+    This is the quick answer for most members, which hardly hear a given link.
+    """
+    if chosen.heard[k] or interference.following[k] >= 0:
+        return False
+    share, thresholds = (
+        (chosen.noise[k] + change) / interference.wanted[k],
+        tables.inverse_threshold,
+    )
+    above = thresholds[k, level + 1] if level + 1 < thresholds.shape[1] else 0.0
+    return bool(above * (1 + 1e-14) < share < thresholds[k, level] * (1 - 1e-14))
+
+
 @routine
 def _with_cancellation(
     interference: Interference,

@@ -27,6 +27,9 @@ from stdma.scheduling.problem import LengthProblem
 _LONGEST_TRUSTED = 1e8
 """Beyond this length, one slot is too near a MILP solver's rounding for its word to be a proof."""
 
+_MOST_LISTED = 3000
+"""Transmissions. The stack of a listing grows with their square, and so many would never end."""
+
 _INTEGRALITY = 1e-6
 """How far from a whole number a MILP solver takes a value for whole."""
 
@@ -116,7 +119,10 @@ def _solve_node(
             dive(master.lp, problem, pricing, budget)
         master.converge = True
         pricing.run(master, budget)
-        if master.bound < problem.length <= _LONGEST_TRUSTED:
+        if (
+            master.bound < problem.length <= _LONGEST_TRUSTED
+            and len(master.members) <= _MOST_LISTED
+        ):
             most_sets = params.sets_at_leaf if split is None else params.sets_at_root
             _enumerate(master, pricing.finder, most_sets, budget)
     return split if master.bound < problem.length else None
