@@ -1,17 +1,34 @@
 """Measure the tables of docs/benchmarks.md: `python -m experiments.benchmarks [PART ...]`."""
 
 import sys
+from functools import partial
 
 import stdma
-from experiments.benchmarks import activation, growth, routing, schedules, start_up, textbook
+from experiments.benchmarks import (
+    activation,
+    against,
+    growth,
+    large,
+    loops,
+    radios,
+    routing,
+    schedules,
+    start_up,
+    textbook,
+)
 from experiments.pages import fill, machine
 
+FIRST_RELEASE = "f59f1d0"
 PARTS = {
     "start-up": start_up.measure,
     "small": schedules.small,
+    "radios": radios.measure,
+    "against": partial(against.measure, FIRST_RELEASE),
     "textbook": textbook.measure,
     "medium": schedules.medium,
     "growth": growth.measure,
+    "large": large.measure,
+    "loops": loops.measure,
     "activation": activation.measure,
     "routing": routing.measure,
 }
