@@ -23,6 +23,7 @@ from stdma.convex.conic import VIOLATION, ConicSolution, ConicSolver, Failure, P
 from stdma.convex.user_problem import Prices, UserProblem, in_use
 from stdma.errors import InputError
 from stdma.pricing.finder import SetFinder
+from stdma.pricing.protocol import Findings
 from stdma.runtime.budget import Budget
 from stdma.sets import EMPTY, ActivationSet, alone
 
@@ -38,6 +39,10 @@ _PRICING_SHARE, _IGNORED_SHARE = 0.6, 0.125
 _MULTIPLE_FROM = 20  # Transmissions. Smaller masters converge in a few rounds anyway.
 _ROWS_PER_BATCH, _MOST_BATCHES = 6, 64  # A basis has a set for each row, so more rows need more.
 _WALKS, _SWEEPS = 16, 1  # Of each batch. The duals are only a guess, so long walks are wasted.
+# An exact search brings the heavy sets that walks miss, which halves the rounds on meshes: so many,
+# of at least this weight. It gets so much work, and a few batches then do. Each time that it does
+# not end, it waits for twice as many rounds.
+_POOL_SIZE, _POOL_FLOOR, _POOL_WORK, _BATCHES_AFTER_POOL = 300, 0.98, 0.2, 8
 _DUAL_STEP = 0.05  # A set's duals are divided by this power of its weight.
 
 
@@ -78,6 +83,7 @@ class _Master:
         self._loaded = self._pool.add(alone(t) for t in self.members.tolist())
         self._latest: _Round | None = None
         self._phase_one = False
+        self._pool_wait, self._pool_pause = 0, 2  # In rounds.
         self._weights = np.zeros(len(self.members))  # Those of the latest duals.
         self._ignored = 0.0  # The most that the duals left out of those could add to a set.
 
@@ -176,12 +182,29 @@ class _Master:
     def _price_multiple(self, starts: list[ActivationSet], budget: Budget) -> None:
         """Add sets for a guess at the next duals: what a new set serves gets a little cheaper."""
         finder, weights = self._finder, self._weights.copy()
-        for _ in range(min(self._problem.rows.size // _ROWS_PER_BATCH, _MOST_BATCHES)):
+        batches = min(self._problem.rows.size // _ROWS_PER_BATCH, _MOST_BATCHES)
+        if self._add_solution_pool(budget):
+            batches = min(batches, _BATCHES_AFTER_POOL)
+        for _ in range(batches):
             picked = [starts[i] for i in finder.rng.integers(len(starts), size=_WALKS)]
             sets = finder.heavy_sets(finder.support(weights), picked, _SWEEPS, budget)
             self.add(finder.maximal(sets, weights, self.members, budget))
             for members in map(list, sets):
                 weights[members] /= max(weights[members].sum(), 1.0) ** _DUAL_STEP
+
+    def _add_solution_pool(self, budget: Budget) -> bool:
+        """Add the heaviest sets under the latest duals. Return whether the search has ended."""
+        finder, self._pool_wait = self._finder, self._pool_wait - 1
+        if self._pool_wait > 0 or finder.settings.pricing == "ilp":
+            return False
+        findings = Findings(pool_size=_POOL_SIZE)
+        with budget.limited(work=_POOL_WORK) as attempt:
+            finder.exact.heaviest(self._weights, _POOL_FLOOR, findings, budget)
+        self.certify(Duals(self._weights, []), max(findings.upper_bound, 1.0))
+        self.add(finder.maximal(findings.sets, self._weights, self.members, budget))
+        if not attempt.finished:
+            self._pool_wait = self._pool_pause = 2 * self._pool_pause
+        return attempt.finished
 
     def _sparse_weights(self, duals: Floats, negligible: float) -> Floats:
         """An interior-point solver prices everything a little, which would slow the search."""

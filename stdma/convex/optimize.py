@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 
 from stdma.colgen import frames
 from stdma.convex.master import generate_columns
+from stdma.convex.relaxation import bound_by_cliques
 from stdma.convex.user_problem import LAST_LP_S, Builder, UserProblem
 from stdma.errors import InputError, SolverError, StdmaWarning
 from stdma.network import Network
@@ -22,6 +24,9 @@ from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.outcome import by_link, earlier_frame, frame_fields, slots_of
 from stdma.verification import verify_result
+
+_EASY_TO_PRICE = 24
+"""Transmissions. Exact search over so few gives a better bound than cliques do, and sooner."""
 
 
 def optimize(
@@ -65,7 +70,10 @@ def optimize(
 
     def task(budget: Budget) -> None:
         finder = SetFinder(compiled, settings, budget, pricer)
-        generate_columns(problem, earlier, finder, budget)
+        tasks = [partial(generate_columns, problem, earlier, finder)]
+        if len(compiled) > _EASY_TO_PRICE:
+            tasks.append(partial(bound_by_cliques, problem, finder.fork()))
+        budget.beside(*tasks)
 
     def conclude(cut_short: StopReason | None) -> Optimum:
         result = _optimum(problem, settings, cut_short)

@@ -1,0 +1,51 @@
+"""A first bound on a convex problem, which needs no exact search.
+
+Links that compete for a node, or that conflict in pairs, share the time: their airtimes sum to at
+most the transmissions that a slot can hold of them. The problem's optimum under some of these
+inequalities alone is a bound. Cliques are added while that optimum overloads any.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, eye_array, vstack
+
+from stdma.convex.conic import ConicSolver, Failure, Polytope
+from stdma.convex.user_problem import Prices, UserProblem
+from stdma.pricing.finder import SetFinder
+from stdma.runtime.budget import Budget
+from stdma.scheduling.bounds.inequalities import Separator, node_inequalities
+
+_OVERLOADED = 1.001  # A clique that needs less time than this is not worth a row.
+_LEAST_GAIN = 0.005  # A round that gains less than this much time is worth is the last.
+_IN_USE = 1e-6  # Below this, an airtime is an interior-point solver's way of saying zero.
+
+
+def bound_by_cliques(problem: UserProblem, finder: SetFinder, budget: Budget) -> None:
+    """Solve the relaxation and tighten it, for as long as that pays."""
+    model, solver, separator = problem.model, ConicSolver(problem.form), None
+    inequalities, airtime_of, before = node_inequalities(model), _airtimes(problem), -math.inf
+    each_row = csc_array(eye_array(problem.rows.size))
+    while True:
+        found = solver.solve(Polytope(each_row, csr_array(inequalities @ airtime_of)), budget)
+        if isinstance(found, Failure):
+            return
+        time_value = float(found.row_duals.sum())
+        prices = found.row_duals @ inequalities / model.top_rate / (time_value or 1.0)
+        problem.certify(Prices(model.weights_at(prices), time_value), found.cost - found.error)
+        airtime = airtime_of @ np.where(found.usage > _IN_USE, found.usage, 0.0)
+        if found.cost - before <= _LEAST_GAIN * time_value or not airtime.any():
+            return
+        separator, before = separator or Separator(finder, budget), found.cost
+        overloaded = separator.violated(airtime, _OVERLOADED, budget)
+        inequalities = csr_array(vstack([inequalities, overloaded], format="csr"))
+
+
+def _airtimes(problem: UserProblem) -> csr_array:
+    """Return [link, capacity row]: the least airtime that a unit of the row's usage takes."""
+    model, rows = problem.model, problem.rows
+    _, first = np.unique(rows.row, return_index=True)
+    entries = np.ones(rows.size), (model.link[first], np.arange(rows.size))
+    return csr_array(entries, (model.link_count, rows.size))
