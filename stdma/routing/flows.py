@@ -35,7 +35,7 @@ _SMOOTHING = 0.8
 class Flows:
     """A `Requirement` to deliver an amount for each flow, over any paths. Its traffic is `Routes`.
 
-    A subclass may leave a choice of amounts: see `amounts_at`, `with_own_columns`, `amounts_of`.
+    A subclass may leave a choice of amounts: see `amounts_at` and the methods after it.
 
     Attributes:
         unit: The amount in which the LP counts paths: a slot at the network's highest rate.
@@ -85,6 +85,14 @@ class Flows:
     def amounts_at(self, costs: Floats) -> Floats:
         """Return the allowed amounts that are cheapest, given the cost of each flow's path."""
         return self.amounts
+
+    def next_amounts(self, amounts: Floats, costs: Floats) -> Floats:
+        """Return the allowed amounts toward which an iterative method should move `amounts`."""
+        return self.amounts_at(costs)
+
+    def around(self, amounts: Floats) -> Flows:
+        """Return this requirement, with an LP that suits solutions near these amounts."""
+        return self
 
     def with_own_columns(self, problem: Milp) -> Milp:
         """Return the LP, which has no columns yet, with any columns and rows that choose amounts.

@@ -282,7 +282,7 @@ class ProximalMaster:
         """Step toward the cheapest amounts. What a flow gains goes on its cheapest path."""
         amounts, flow_of = self.amounts, self._flow_of
         first = np.searchsorted(flow_of, np.arange(len(amounts)))
-        wanted = self.flows.amounts_at(np.minimum.reduceat(costs, first))
+        wanted = self.flows.next_amounts(amounts, np.minimum.reduceat(costs, first))
         if not np.allclose(wanted, amounts, rtol=1e-12, atol=0):
             # A path that is free for a moment would ask for any amount at all.
             wanted = np.minimum(wanted, 3 * np.maximum(amounts, amounts.mean()))

@@ -139,7 +139,13 @@ class PrimalSearch:
     def _offer_vertex(self, budget: Budget) -> None:
         """Solve the LP on the master's columns by the simplex method, which meets every row."""
         paths = paths_of(self._master.routes())
-        self._problem.offer(_lp_plan(self._flows.formulation_on(paths), self._master.sets, budget))
+        self._problem.offer(
+            _lp_plan(
+                self._flows.around(self._master.amounts).formulation_on(paths),
+                self._master.sets,
+                budget,
+            )
+        )
 
     def _offer_packets(self, quantum: float, work: float, budget: Budget) -> None:
         """Route packets, round the sets that serve them, and shorten that frame of equal slots."""

@@ -20,10 +20,15 @@ from stdma.routing.graph import FlowGraph
 TRACE = 1e-10
 """A share of prices too small to matter to a gap. It keeps every flow's path from being free."""
 
-# The logarithms of the breakpoints, over the amount at the centre. A segment of width s is at most
-# s^2 / 8 below the logarithm: 1e-8 at the centre, and 1e-3 within a factor of e.
-_ABOVE = np.concatenate([2.5e-4 * 2.0 ** np.arange(9), np.arange(0.12, 1, 0.1), [1.3, 2, 3, 5]])
-_BREAKPOINTS = np.concatenate([-_ABOVE[::-1], [0.0], _ABOVE])
+# Segments double in width away from the centre, up to this logarithm of the amount over the centre.
+# A segment of width s, in those terms, lies at most s^2 / 8 below the logarithm.
+_REACH = 3.0
+# The error of the narrowest segments for an iterative method's amounts, which are no more exact.
+_ITERATIVE_ERROR = 3e-4
+# An iterative method for the sum weighs each amount by exp(-this x its cost / the mean cost), ...
+_PREFERENCE = 10.0
+# ... after adding this share of the sum, so that a flow that has none can come in.
+_ENTRY_SHARE = 0.02
 
 
 class UtilityLevel(Flows):
@@ -31,11 +36,12 @@ class UtilityLevel(Flows):
 
     Args:
         base_costs: A positive cost of each flow's path, under some valid prices.
+        error: The share of the length that an LP may be off by, near `centre`.
     """
 
-    def __init__(self, graph: FlowGraph, centre: Floats, base_costs: Floats) -> None:
+    def __init__(self, graph: FlowGraph, centre: Floats, base_costs: Floats, error: float) -> None:
         super().__init__(graph, centre, whole=False)
-        self.centre, self._least_costs = centre, TRACE * base_costs
+        self.centre, self._base_costs = centre, base_costs
 
     def approximation_error(self, amounts: Floats) -> float:
         """Return the share of the length that the LP may be off by, near these amounts."""
@@ -60,13 +66,21 @@ class UtilityLevel(Flows):
 class SumLevel(UtilityLevel):
     """The amounts must have the sum of `centre`."""
 
-    def __init__(self, graph: FlowGraph, centre: Floats, base_costs: Floats) -> None:
-        super().__init__(graph, centre, base_costs)
+    def __init__(self, graph: FlowGraph, centre: Floats, base_costs: Floats, error: float) -> None:
+        super().__init__(graph, centre, base_costs, error)
         self.amounts, self._total = np.zeros(len(centre)), float(centre.sum())
 
     def amounts_at(self, costs: Floats) -> Floats:
         """Return the whole sum for the cheapest flow."""
         return np.where(np.arange(len(costs)) == costs.argmin(), self._total, 0.0)
+
+    def next_amounts(self, amounts: Floats, costs: Floats) -> Floats:
+        """Shift the amounts to cheaper flows. Jumping to the cheapest would never settle."""
+        relative = costs / (float(costs @ amounts) / amounts.sum() or 1.0)
+        shares = amounts / amounts.sum() + _ENTRY_SHARE / len(amounts)
+        shares *= np.exp(-_PREFERENCE * np.minimum(relative - relative.min(), 10.0))
+        shifted: Floats = self._total * shares / shares.sum()
+        return shifted
 
     def with_own_columns(self, problem: Milp) -> Milp:
         """Return the LP with a column for each flow's share of the sum."""
@@ -83,31 +97,38 @@ class SumLevel(UtilityLevel):
 class FairLevel(UtilityLevel):
     """The amounts must have the geometric mean of `centre`, weighted by the flows' demands."""
 
-    def __init__(self, graph: FlowGraph, centre: Floats, base_costs: Floats) -> None:
-        super().__init__(graph, centre, base_costs)
-        self.amounts = centre * np.exp(_BREAKPOINTS[0])
+    def __init__(self, graph: FlowGraph, centre: Floats, base_costs: Floats, error: float) -> None:
+        super().__init__(graph, centre, base_costs, error)
+        narrowest = math.sqrt(8 * error)
+        self._above = narrowest * 2.0 ** np.arange(math.ceil(math.log2(_REACH / narrowest)))
+        self._breakpoints = np.concatenate([-self._above[::-1], [0.0], self._above])
+        self.amounts = centre * np.exp(self._breakpoints[0])
         self._flows = np.flatnonzero(graph.demand)
         self._weight = graph.demand[self._flows] / graph.demand.sum()
-        self._widths = np.outer(centre[self._flows], np.diff(np.exp(_BREAKPOINTS)))
+        self._widths = np.outer(centre[self._flows], np.diff(np.exp(self._breakpoints)))
 
     def amounts_at(self, costs: Floats) -> Floats:
         """Return the cheapest amounts: those that spend on each flow in the ratio of its weight."""
         flows = self._flows
         amounts: Floats = np.zeros(len(costs))
-        amounts[flows] = self._weight / np.maximum(costs, self._least_costs)[flows]
-        return amounts * math.exp(self._weight @ np.log(self.centre[flows] / amounts[flows]))
+        amounts[flows] = self._weight / np.maximum(costs, TRACE * self._base_costs)[flows]
+        return self._at_level(amounts)
 
     def dual_objective(self, prices: Floats) -> float:
         """Return the least cost of the level, if a `TRACE` of the base prices is mixed in."""
-        costs = np.maximum(self.graph.distances(prices), self._least_costs)
+        costs = np.maximum(self.graph.distances(prices), TRACE * self._base_costs)
         return (1 - TRACE) * math.fsum((self.amounts_at(costs) * costs).tolist())
+
+    def around(self, amounts: Floats) -> FairLevel:
+        """Return the same level, with its segments around these amounts."""
+        return FairLevel(self.graph, self._at_level(amounts), self._base_costs, _ITERATIVE_ERROR)
 
     def with_own_columns(self, problem: Milp) -> Milp:
         """Return the LP in which each amount starts at its lowest breakpoint."""
         count, widths = len(self._flows), self._widths.ravel()
         flows = np.repeat(self._flows, self._widths.shape[1])
-        gains = np.outer(count * self._weight, np.diff(_BREAKPOINTS)).ravel()
-        return self._with_segments(problem, flows, widths, gains, -count * _BREAKPOINTS[0])
+        gains = np.outer(count * self._weight, np.diff(self._breakpoints)).ravel()
+        return self._with_segments(problem, flows, widths, gains, -count * self._breakpoints[0])
 
     def amounts_of(self, values: Floats) -> Floats:
         """Return the amounts that these shares of the segments add up to."""
@@ -118,8 +139,12 @@ class FairLevel(UtilityLevel):
     def approximation_error(self, amounts: Floats) -> float:
         """Return the mean error of the segments in which these amounts lie."""
         offsets = np.abs(np.log(amounts[self._flows] / self.centre[self._flows]))
-        segment = np.searchsorted(_ABOVE[:-1], offsets)
-        return float(self._weight @ np.diff(_ABOVE, prepend=0.0)[segment] ** 2 / 8)
+        segment = np.searchsorted(self._above[:-1], offsets)
+        return float(self._weight @ np.diff(self._above, prepend=0.0)[segment] ** 2 / 8)
+
+    def _at_level(self, amounts: Floats) -> Floats:
+        ratios = self.centre[self._flows] / amounts[self._flows]
+        return amounts * math.exp(self._weight @ np.log(ratios))
 
 
 LEVELS: dict[str, type[UtilityLevel]] = {"proportional": FairLevel, "sum": SumLevel}

@@ -37,7 +37,8 @@ def _spend_by_demand(demand: Floats, costs: Floats) -> Floats:
 
 
 def _spend_on_the_cheapest(_: Floats, costs: Floats) -> Floats:
-    return np.where(np.arange(len(costs)) == costs.argmin(), 1 / costs.min(), 0.0)
+    cheapest = costs == costs.min()
+    return np.where(cheapest, 1 / costs.min() / np.count_nonzero(cheapest), 0.0)
 
 
 UTILITIES = {

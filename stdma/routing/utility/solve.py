@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from stdma.results import OPTIMALITY_TOLERANCE, Routing, StopReason
 from stdma.routing.fixed import FixedRoutes
 from stdma.routing.flows import demands_for
 from stdma.routing.graph import FlowGraph, Routes, along, delivered, paths_of, scaled
+from stdma.routing.large_scale.strategy import is_large, mesh_warm_ups, route_jointly
 from stdma.routing.outcome import BASELINE_SHARE, routed_flows
 from stdma.routing.utility.approximation import LEVELS, TRACE, UtilityLevel
 from stdma.routing.utility.functions import UTILITIES
@@ -31,9 +33,12 @@ from stdma.sets import ActivationSet
 from stdma.verification import verify_result
 
 _LEAST_GAP = OPTIMALITY_TOLERANCE / 10  # Ten times the error of the narrowest segments.
-# The segments are laid anew around the best amounts once their error there passes this share of
-# the gap, or this share of the length. Each time, the LP starts from nothing.
-_ERROR_PER_GAP, _MOST_ERROR = 0.1, 3e-3
+# A stage starts with segments whose error is the first of these shares of its gap. It ends when the
+# error at its best amounts passes the second. Narrower segments would only slow its LPs.
+_FIRST_ERROR_PER_GAP, _LAST_ERROR_PER_GAP = 1e-3, 0.1
+# The proximal master of a large network needs no segments, until its gap is down to this.
+_ITERATIVE_GAP = 0.005
+_MOST_BASELINE_WORK = 1.0  # Nominal seconds, on a large network. Other paths gain far more there.
 
 
 def route_for_utility(
@@ -53,13 +58,24 @@ def route_for_utility(
         problem = UtilityProblem(graph, objective, gap=settings.gap)
         baseline.best.on_change = lambda: problem.offer(baseline.best.solution)
 
+    large = joint and is_large(graph, settings)
+    share = settings.time_limit * BASELINE_SHARE if joint else math.inf
+
     def task(budget: Budget) -> None:
         finder = SetFinder(graph.model, settings, budget, pricer)
-        share = settings.time_limit * BASELINE_SHARE if joint else math.inf
-        with budget.limited(until=baseline.best.closed, work=share):
-            baseline.maximise(list(earlier), finder, budget)
-        if joint:
-            problem.maximise(list(earlier), finder, budget)
+
+        def on_shortest_paths(budget: Budget) -> None:
+            work = min(share, _MOST_BASELINE_WORK) if large else share
+            with budget.limited(until=baseline.best.closed, work=work):
+                baseline.maximise(list(earlier), finder, budget)
+
+        on_all_paths = partial(problem.maximise, list(earlier), finder.fork())
+        if large:
+            budget.together(on_shortest_paths, on_all_paths)
+        else:
+            on_shortest_paths(budget)
+            if joint:
+                on_all_paths(budget)
 
     def conclude(cut_short: StopReason | None) -> Routing:
         best, model = problem.best, graph.model
@@ -81,7 +97,8 @@ def route_for_utility(
         verify_result(model.network, result, flows=model.network.flows)
         return result
 
-    return run(task, problem.best, conclude, settings, warm_ups=warm_ups(graph.model))
+    kernels = [*warm_ups(graph.model), *mesh_warm_ups(whole=False) * large]
+    return run(task, problem.best, conclude, settings, warm_ups=kernels)
 
 
 class UtilityProblem:
@@ -128,12 +145,15 @@ class UtilityProblem:
 
     def maximise(self, known: list[ActivationSet], finder: SetFinder, budget: Budget) -> None:
         """Solve one problem of least length after another, each around the best amounts so far."""
-        before = math.inf
+        fixed = isinstance(self._graph, FixedRoutes)
+        method = minimise_length if fixed else route_jointly
+        iterative = not fixed and is_large(self._graph, finder.settings)
+        before, below_gap = math.inf, _ITERATIVE_GAP if iterative else math.inf
         while self.best.distance() < before:
             before, stage = self.best.distance(), self._around_best()
             stage.known_sets = known
-            with budget.limited(until=_needs_new_segments(stage)):
-                minimise_length(stage, finder, budget)
+            with budget.limited(until=_needs_new_segments(stage, below_gap)):
+                method(stage, finder, budget)
             known = stage.good_sets(np.arange(len(finder.model)))
 
     def _around_best(self) -> LengthProblem:
@@ -143,7 +163,8 @@ class UtilityProblem:
         # LPs are most accurate if a flow has about a slot's worth.
         plan = _in_time(plan, plan.length * graph.top_rate.max() / amounts[amounts > 0].mean())
         base_costs = graph.distances(self._at_sources.prices)
-        level = LEVELS[self._objective](graph, delivered(plan.traffic), base_costs)
+        error = max(_FIRST_ERROR_PER_GAP * min(self._length_gap(), 1.0), _LEAST_GAP / 10)
+        level = LEVELS[self._objective](graph, delivered(plan.traffic), base_costs, error)
         level.known_paths = paths_of(plan.traffic)
         stage = LengthProblem(level, plan, gap=self.best.gap / 2)
         stage.certify(*self.best.certificate)
@@ -159,19 +180,25 @@ class UtilityProblem:
         stage.best.on_change = report
         return stage
 
+    def _length_gap(self) -> float:
+        """Return about the relative gap of a stage, which unlike the utility's is free of units."""
+        return (self.best.bound - self.best.value) / (self._graph.demand.sum() or 1.0)
+
     def _bound(self, prices: Floats) -> float:
         return self._utility.bound(self._graph.demand, self._graph.distances(prices))
 
 
-def _needs_new_segments(stage: LengthProblem) -> Callable[[], bool]:
+def _needs_new_segments(stage: LengthProblem, below_gap: float) -> Callable[[], bool]:
     """Return a test of whether the segments hold the stage back. It is cheap to ask often."""
     level, errors = stage.requirement, {}
     assert isinstance(level, UtilityLevel)
 
     def test() -> bool:
+        if stage.best.distance() > below_gap:
+            return False
         if (length := stage.length) not in errors:
             errors[length] = level.approximation_error(delivered(stage.plan.traffic))
-        allowed = min(_ERROR_PER_GAP * stage.best.distance(), _MOST_ERROR)
+        allowed = _LAST_ERROR_PER_GAP * stage.best.distance()
         return errors[length] > max(allowed, _LEAST_GAP / 2)
 
     return test
