@@ -18,6 +18,7 @@ from stdma.pricing.settings import Settings
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget, Task
 from stdma.runtime.run import run
+from stdma.scheduling import crowded
 from stdma.scheduling.bounds.cliques import bound_by_clique, bound_by_nodes
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics import slot_search
@@ -90,7 +91,8 @@ def schedule(
 
 def warm_ups(model: Model) -> list[Callable[[], object]]:
     """Return the calls that compile what a search for the least length needs."""
-    return warm_up.warm_ups(model, slot_search.warm_up)
+    also = [crowded.warm_up] if crowded.may_be_crowded(model) else []
+    return warm_up.warm_ups(model, slot_search.warm_up, *also)
 
 
 def first_problem(demands: Demands, gap: float) -> LengthProblem:

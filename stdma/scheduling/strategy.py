@@ -17,6 +17,7 @@ from stdma.scheduling.bounds.branching import BranchingParams, branch_and_price
 from stdma.scheduling.bounds.channels import OneChannelRelaxation
 from stdma.scheduling.bounds.cliques import bound_by_clique
 from stdma.scheduling.bounds.subnetworks import SubnetworkParams, bound_by_subnetworks
+from stdma.scheduling.crowded import CrowdedParams, CrowdedSearch
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import quantum_for
 from stdma.scheduling.heuristics.rounding import dive, solve_integer_master
@@ -42,6 +43,7 @@ class StrategyParams:
     largest_lp: int = 600
     effort: float = 0.03
     fruitless_repeats: int = 3
+    crowded: CrowdedParams = CrowdedParams()
     master: MasterParams = MasterParams()
     subnetworks: SubnetworkParams = SubnetworkParams()
     branching: BranchingParams = BranchingParams()
@@ -59,10 +61,13 @@ def minimise_length(
         master, pricing, one_channel = None, ColumnGeneration(finder), None
         if finder.model.resources.channels > 1:
             one_channel = _start_on_one_channel(problem, finder, params, budget)
+        crowded = CrowdedSearch.of(problem, finder, params.crowded, budget)
+        if crowded and crowded.can_bound:
+            budget.beside(crowded.bound, crowded.shorten)
         if _suits_lp(problem.requirement, params):
             master = _root(problem, params)
             _try_quickly(master, pricing, params, budget)
-        shorten_plans = partial(_shorten, problem, master, pricing, params)
+        shorten_plans = partial(_shorten, problem, master, crowded, pricing, params)
         budget.beside(
             partial(_bound_by_prices, problem, one_channel, finder.fork(), params), shorten_plans
         )
@@ -125,6 +130,7 @@ def _try_quickly(
 def _shorten(
     problem: LengthProblem,
     master: RootMaster | None,
+    crowded: CrowdedSearch | None,
     pricing: ColumnGeneration,
     params: StrategyParams,
     budget: Budget,
@@ -133,6 +139,8 @@ def _shorten(
     tasks: list[Task] = []
     if master is not None:
         tasks.append(partial(_round_lp, master, pricing, params))
+    if crowded is not None:
+        tasks.append(crowded.shorten)
     if quantum_for(problem.requirement.demands(problem.plan.traffic)):
         count = max(budget.threads - 1 - len(tasks), 1)
         tasks += [partial(shorten, problem, pricing.finder.fork()) for _ in range(count)]

@@ -1,0 +1,136 @@
+"""A first-order master for thousands of links, where one simplex solve would take seconds.
+
+It solves min sum(x) subject to A x >= needed and x >= 0, by the method of multipliers: a few sweeps
+of coordinate descent on the augmented Lagrangian, and then the duals become the new centre. The
+duals move smoothly, which stabilises column generation. The solution is never exact: durations may
+serve a little too little, and duals prove nothing until exact pricing has lowered them.
+"""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from stdma.arrays import Floats, Ints
+from stdma.colgen.frames import Frame, frame_of
+from stdma.colgen.kernels.coordinate_descent import descend
+from stdma.model import Model
+from stdma.pricing.set_array import SetArray
+from stdma.runtime.budget import Budget
+
+_SPARE_SETS = 200  # So that the last links of a dive still have a choice.
+
+# Nominal seconds for each member of a set in the pool: in a sweep, and to sort the pool out.
+_WORK_PER_SWEEP, _WORK_TO_SORT, _WORK_PER_CALL = 2e-9, 4e-8, 1e-4
+
+
+@dataclass(frozen=True)
+class ProximalParams:
+    """The step of the duals, and the size of the pool.
+
+    Attributes:
+        step: The share by which a typical dual moves if its link gets no service. Anything from a
+            third of this to thrice as much converges about as fast.
+        least_scale: No dual or need counts as less than this share of the mean in a link's step.
+        sweeps: Between two moves of the centre. More only solve a passing problem better.
+        sets_per_link: Sets beyond these are seldom used again.
+    """
+
+    step: float = 0.2
+    least_scale: float = 0.3
+    sweeps: int = 3
+    sets_per_link: int = 7
+
+
+class ProximalMaster:
+    """Durations for a pool of sets, and duals. Both are in slots at each link's highest rate.
+
+    Attributes:
+        needed: [link] The airtime that it needs.
+        sets: The pool. It has each needed link alone.
+        durations: [set]
+        duals: [link]
+    """
+
+    def __init__(
+        self, model: Model, needed: Floats, frame: Frame, params: ProximalParams = ProximalParams()
+    ) -> None:
+        """Start from `frame`, which must serve the needs, at equal duals."""
+        self._params, self._link = params, model.link.astype(np.uint32)
+        self._entry = model.rate / model.top_rate[model.link]
+        self._signature = np.random.default_rng(0).integers(2**40, size=len(model)).astype(float)
+        singles = np.flatnonzero(self._entry == 1)
+        self.sets = SetArray.of([*frame, *singles[:, None].tolist()])
+        self.durations = np.append(list(frame.values()), np.zeros(len(singles)))
+        self.duals = np.full(len(needed), self.length / needed.sum())
+        self.require(needed)
+
+    @property
+    def length(self) -> float:
+        """The sum of the durations."""
+        return float(self.durations.sum())
+
+    @property
+    def weights(self) -> Floats:
+        """[transmission] What one slot is worth under the duals."""
+        return self.duals[self._link] * self._entry
+
+    def copy(self) -> ProximalMaster:
+        """Return a master that goes on from here by itself."""
+        twin = copy.copy(self)
+        twin.durations = self.durations.copy()  # Nothing else is ever changed in place.
+        return twin
+
+    def require(self, needed: Floats) -> None:
+        """Lower the needs. Links that need nothing leave all sets for good."""
+        self.needed, self.duals = needed, np.where(needed > 0, self.duals, 0.0)
+        self.sets, remains = self.sets.cut_down(needed[self._link] > 0)
+        self.durations = self.durations[remains]
+
+    def served(self, durations: Floats) -> Floats:
+        """Return the airtime that each link gets if the sets have these durations."""
+        used = np.flatnonzero(durations)
+        sets = self.sets.take(used)
+        sent = np.repeat(durations[used], sets.sizes) * self._entry[sets.members]
+        return np.bincount(self._link[sets.members], sent, len(self.needed)).astype(float)
+
+    def frame(self, durations: Floats) -> Frame:
+        """Return the frame in which the sets have these durations."""
+        used = np.flatnonzero(durations)
+        return frame_of(zip(self.sets.take(used).listed(), durations[used].tolist(), strict=True))
+
+    def sample(self, count: int, rng: np.random.Generator) -> SetArray:
+        """Return random sets among those in use."""
+        used = np.flatnonzero(self.durations)
+        return self.sets.take(rng.choice(used if len(used) else len(self.sets), count))
+
+    def add(self, sets: SetArray, budget: Budget) -> None:
+        """Add sets of needed links. Merge equal ones, and drop the lightest that are not in use."""
+        sets, durations = self.sets + sets, np.append(self.durations, np.zeros(len(sets)))
+        signatures = sets.sums(self._signature)
+        _, first, kind = np.unique(signatures, return_index=True, return_inverse=True)
+        durations = np.bincount(kind, durations).astype(float)
+        merit = sets.sums(self.weights)[first]
+        merit[(durations > 0) | (sets.sizes[first] == 1)] = np.inf
+        room = max(self._params.sets_per_link * np.count_nonzero(self.needed), np.isinf(merit).sum())
+        kept: Ints = np.argsort(-merit, kind="stable")[: room + _SPARE_SETS]
+        self.sets, self.durations = sets.take(first[kept]), durations[kept]
+        budget.spend(_WORK_PER_CALL + len(sets.members) * _WORK_TO_SORT)
+
+    def solve(self, iterations: int, budget: Budget) -> None:
+        """Move the centre `iterations` times."""
+        params, sets, active = self._params, self.sets, self.needed > 0
+        typical_dual = self.duals[active].mean() or 1 / active.sum()
+        typical_need = self.needed[active].mean()
+        size = np.sqrt(np.maximum(self.needed, params.least_scale * typical_need) * typical_need)
+        penalty = params.step * (self.duals + params.least_scale * typical_dual) / size
+        multipliers = self.duals + penalty * (self.needed - self.served(self.durations))
+        columns = sets.starts, sets.members, self._link, self._entry
+        for _ in range(iterations):
+            for _ in range(params.sweeps):
+                descend(*columns, penalty, self.durations, multipliers)
+            centre, self.duals = self.duals, np.maximum(multipliers, 0.0)
+            multipliers += self.duals - centre
+            budget.spend(_WORK_PER_CALL + params.sweeps * len(sets.members) * _WORK_PER_SWEEP)
