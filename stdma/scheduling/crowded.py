@@ -26,6 +26,10 @@ from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit
 from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
+from stdma.sets import ActivationSet
+
+_BULK = 4
+"""Each step of a dive fixes one in so many of a set's slots, so that huge demands take few steps."""
 
 
 @dataclass(frozen=True)
@@ -38,12 +42,13 @@ class CrowdedParams:
             subnetworks that are priced exactly.
         sets_to_dive: Likewise, up to which these dives find shorter frames than ejection search.
         walks_per_link: In each round. More would be made under duals that are out of date.
+        fewest_walks: Added to these, for the last few links of a dive.
         iterations: Of the master in each round. They take a tenth of its time.
+        dive_iterations: Before each step of a dive, so that it rounds a settled solution.
         first_rounds: Before the first dive. The LP is then within a few per cent.
         first_share: The share of the LP's slots that each step of the first dive fixes.
         least_share: Finer dives are no better.
-        repeat_growth: Each repeat has so many times the rounds, and a dive so many times finer.
-        most_handicap: Late dives gain less than lifting does, and stand back up to this factor.
+        repeat_growth: Each dive is so many times finer than the one before.
         polish: The iterations after which a fractional frame lacks almost nothing.
         first_subnetwork: The links whose prices are lifted first, within a tenth of a second.
         subnetwork_growth: The factor of each step, at first.
@@ -54,16 +59,17 @@ class CrowdedParams:
         converged: The share of the bound that lifting may cost once the LP counts as solved.
     """
 
-    fewest_links: int = 120
+    fewest_links: int = 50
     sets_to_lift: float = 8
     sets_to_dive: float = 20
     walks_per_link: float = 0.3
+    fewest_walks: int = 50
     iterations: int = 5
+    dive_iterations: int = 20
     first_rounds: int = 12
     first_share: float = 0.2
     least_share: float = 0.02
     repeat_growth: float = 1.6
-    most_handicap: float = 2.5
     polish: int = 100
     first_subnetwork: int = 150
     subnetwork_growth: float = 1.3
@@ -101,7 +107,7 @@ class CrowdedSearch:
         self.can_bound = demands.least_time.sum() <= params.sets_to_lift * problem.plan.length
         self._rngs = finder.rng.spawn(2)
         self._violated: list[SetArray] = []  # What lifting has found, for the other task.
-        self._repeats = itertools.count()
+        self._share, self._is_lifting = params.first_share, self.can_bound
 
     @classmethod
     def of(
@@ -122,10 +128,13 @@ class CrowdedSearch:
     def shorten(self, budget: Budget) -> None:
         """Go on with the LP and offer its frame, with more work at each repeat, for ever."""
         params, rng = self._params, self._rngs[0]
-        for repeat in self._repeats:
-            scale = min(params.repeat_growth ** min(repeat, 50), params.first_share / params.least_share)
-            budget.handicap = min(math.sqrt(scale), params.most_handicap)
-            for _ in range(round(params.first_rounds * scale)):
+        while True:
+            share = self._share
+            self._share = max(share / params.repeat_growth, params.least_share)
+            effort = math.sqrt(params.first_share / share)
+            # Late dives gain less than lifting does, and stand back.
+            budget.handicap = effort if self._is_lifting else 1.0
+            for _ in range(round(params.first_rounds * effort)):
                 lp = self._lp.copy()
                 while self._violated:
                     lp.add(self._violated.pop(), budget)
@@ -133,9 +142,9 @@ class CrowdedSearch:
                 self._lp = lp
             lp = self._lp.copy()
             if self._demands.whole:
-                frame = self._dive(lp, params.first_share / scale, budget)
+                frame = self._dive(lp, share, budget)
             else:
-                lp.solve(round(params.polish * scale), budget)
+                lp.solve(round(params.polish * effort**2), budget)
                 frame = lp.frame(lp.durations)
             self._offer(frame, budget)
 
@@ -170,19 +179,21 @@ class CrowdedSearch:
             hoped = problem.provable(max(estimate, lp.length))
             if is_whole and (proved >= estimate * (1 - params.converged) or hoped <= problem.bound):
                 problem.known_sets = [*problem.known_sets, *known.listed()]
+                self._is_lifting = False
                 return
 
     def _price(
         self, lp: ProximalMaster, walks: WalkParams, rng: np.random.Generator, budget: Budget
     ) -> None:
         """Do one round of column generation."""
-        count = math.ceil(self._params.walks_per_link * np.count_nonzero(lp.needed)) + _FEWEST_WALKS
+        params = self._params
+        count = round(params.walks_per_link * np.count_nonzero(lp.needed)) + params.fewest_walks
         lp.add(self._sets.improve(lp.sample(count, rng), lp.weights, walks, rng, budget), budget)
         lp.solve(self._params.iterations, budget)
 
     def _dive(self, lp: ProximalMaster, share: float, budget: Budget) -> Frame:
         """Fix a `share` of the LP's slots at a time, and go on with what is still needed."""
-        slots = []
+        params, slots = self._params, list[tuple[ActivationSet, float]]()
         while True:
             fixed = _rounded_slots(lp, share, self._model)
             slots += lp.frame(fixed).items()
@@ -191,8 +202,9 @@ class CrowdedSearch:
                 return frame_of(slots)
             lp.durations = np.maximum(lp.durations - fixed, 0.0)
             lp.require(np.where(needed > LP_ROUNDING, needed, 0.0))
-            lp.solve(self._params.iterations, budget)
-            self._price(lp, self._params.walks, self._rngs[0], budget)
+            lp.solve(params.iterations, budget)
+            self._price(lp, params.walks, self._rngs[0], budget)
+            lp.solve(params.dive_iterations, budget)
 
     def _offer(self, frame: Frame, budget: Budget) -> None:
         """Offer the frame, and after it first-fit's for whatever it leaves unserved."""
@@ -223,16 +235,12 @@ class CrowdedSearch:
         return merit
 
 
-_FEWEST_WALKS = 10
-_BULK_FROM = 4.0
-
-
 def _rounded_slots(lp: ProximalMaster, share: float, model: Model) -> Floats:
     """Return whole durations for a step of a dive: those that the LP uses most, and at least one.
 
     A slot is taken only if all of its members still need it. So rounding up wastes nothing.
     """
-    fixed = np.floor(lp.durations / _BULK_FROM)  # Huge demands would otherwise take many steps.
+    fixed = np.floor(lp.durations / _BULK)
     needed, quota = lp.needed - lp.served(fixed), max(share * lp.length, 1.0) - fixed.sum()
     left, starts = lp.durations - fixed, lp.sets.starts
     for i in np.argsort(-left, kind="stable").tolist():
