@@ -14,8 +14,7 @@ from stdma.errors import InputError, SolverError, suggestion
 from stdma.runtime.budget import Budget, Stopped
 
 _LONGEST_S = 1e6  # Not every solver takes an infinite time limit.
-_WORK_PER_SOLVE = 0.02
-_WORK_PER_ENTRY = 1e-5
+_WORK_PER_SOLVE, _WORK_PER_ENTRY = 0.02, 1e-5  # Nominal seconds, mostly those of cvxpy itself.
 
 
 class _Dialect(NamedTuple):
@@ -68,9 +67,9 @@ def solve_with_cvxpy(problem: Milp, budget: Budget, solver: str, cost_limit: flo
     model, x = _model(problem, cost_limit)
     interface: object = solver
     if solver == "SCIP":
-        from stdma.backends.via_scip import PacedScip
+        from stdma.backends.via_scip import InterruptibleScip
 
-        interface = PacedScip(budget)
+        interface = InterruptibleScip(budget)
     options = _options(solver, budget.remaining)
     try:
         # `model.solve` would warn of statuses that are handled here, and silencing that would

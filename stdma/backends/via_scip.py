@@ -1,4 +1,4 @@
-"""cvxpy's interface to SCIP, made to keep budget.
+"""cvxpy's interface to SCIP, made to keep to a budget.
 
 Left alone, SCIP holds the interpreter lock for a whole solve and takes Ctrl-C for itself.
 """
@@ -12,10 +12,10 @@ from pyscipopt import SCIP_EVENTTYPE as EVENT
 
 from stdma.runtime.budget import Budget, Stopped
 
-_WORK_PER_EVENT = 1e-3
+_WORK_PER_EVENT = 1e-3  # Nominal seconds.
 
 
-class PacedScip(SCIP):  # type: ignore[misc]
+class InterruptibleScip(SCIP):  # type: ignore[misc]
     """Returns to Python after each presolve round, LP and node, and stops once `budget` is over."""
 
     def __init__(self, budget: Budget) -> None:
@@ -24,7 +24,7 @@ class PacedScip(SCIP):  # type: ignore[misc]
 
     def name(self) -> str:
         """Return a name that is not one of cvxpy's own, as it requires."""
-        return "PACED_SCIP"
+        return "INTERRUPTIBLE_SCIP"
 
     def _set_params(self, model: Any, *args: Any, **kwargs: Any) -> None:
         super()._set_params(model, *args, **kwargs)

@@ -16,15 +16,15 @@ from stdma.runtime.budget import Budget
 
 _Status = highspy.HighsModelStatus
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
-_TOLERANCE = 1e-9
-_ITERATIONS_PER_SLICE = 1000
+_TOLERANCE = 1e-9  # Well inside the 1e-6 within which a fractional length counts as optimal.
+_ITERATIONS_PER_SLICE = 1000  # Between two looks at the clock; an LP cannot be interrupted.
 
 # Nominal seconds for a call and for a pivot: a base, and a share for each entry of the matrix.
 _WORK_PER_CALL = 3e-4, 3e-8
 _WORK_PER_PIVOT = 1.5e-5, 2.5e-9
 
 
-class Optimum(NamedTuple):
+class LpOptimum(NamedTuple):
     """The columns' values, and the rows' duals."""
 
     values: Floats
@@ -66,7 +66,7 @@ class WarmLp:
         check(status, "change bounds")
         self._simplex = _DUAL_SIMPLEX
 
-    def solve(self, budget: Budget) -> Optimum | None:
+    def solve(self, budget: Budget) -> LpOptimum | None:
         """Return the optimum, or None if the LP is infeasible."""
         status = self._iterate(budget)
         if status != _Status.kOptimal:  # Only a start from nothing is trusted to say so.
@@ -79,7 +79,7 @@ class WarmLp:
             raise SolverError(f"HiGHS ended an LP with: {self._highs.modelStatusToString(status)}.")
         self._simplex = _PRIMAL_SIMPLEX  # New columns leave the basis primal feasible.
         solution = self._highs.getSolution()
-        return Optimum(np.array(solution.col_value), np.array(solution.row_dual))
+        return LpOptimum(np.array(solution.col_value), np.array(solution.row_dual))
 
     def _iterate(self, budget: Budget) -> object:
         highs = self._highs

@@ -14,7 +14,7 @@ from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.sets import ActivationSet
 
-_SMOOTHING = 0.6
+_SMOOTHING = 0.6  # The share of the past in the mean. With more, its sets seldom improve the LP.
 _SMOOTHED_FROM = 40  # Members. Smaller masters converge in a few rounds anyway.
 
 
@@ -43,7 +43,7 @@ class ColumnGeneration:
         self._pricing = Pricing(finder)
 
     def run(self, master: Master, budget: Budget, *, effort: float = math.inf) -> None:
-        """Go on until the master is content or proven optimal, or `effort` finds no better set."""
+        """Go on until the master needs no more or is optimal, or `effort` finds no better set."""
         centre, started = None, budget.work
         while duals := master.solve(budget):
             if len(master.members) >= _SMOOTHED_FROM:

@@ -75,7 +75,8 @@ class ProximalMaster:
     @property
     def weights(self) -> Floats:
         """[transmission] What one slot is worth under the duals."""
-        return self.duals[self._link] * self._entry
+        weights: Floats = self.duals[self._link] * self._entry
+        return weights
 
     def copy(self) -> ProximalMaster:
         """Return a master that goes on from here by itself."""
@@ -114,7 +115,9 @@ class ProximalMaster:
         durations = np.bincount(kind, durations).astype(float)
         merit = sets.sums(self.weights)[first]
         merit[(durations > 0) | (sets.sizes[first] == 1)] = np.inf
-        room = max(self._params.sets_per_link * np.count_nonzero(self.needed), np.isinf(merit).sum())
+        room = max(
+            self._params.sets_per_link * np.count_nonzero(self.needed), np.isinf(merit).sum()
+        )
         kept: Ints = np.argsort(-merit, kind="stable")[: room + _SPARE_SETS]
         self.sets, self.durations = sets.take(first[kept]), durations[kept]
         budget.spend(_WORK_PER_CALL + len(sets.members) * _WORK_TO_SORT)

@@ -29,7 +29,7 @@ from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
 from stdma.sets import ActivationSet
 
 _BULK = 4
-"""Each step of a dive fixes one in so many of a set's slots, so that huge demands take few steps."""
+"""Each step of a dive fixes one in so many of a set's slots, so huge demands take few steps."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,7 @@ class CrowdedParams:
         quick_lifting: Nominal seconds. Less work than this says nothing about its growth.
         demand_exponent: Links are taken by dual x need to this power. Both add to the bound
             alike, but links with low duals make large sets, which slow the exact search.
+        subnetwork_walks: A subnetwork lacks the links that fit anywhere, so wide moves are cheap.
         converged: The share of the bound that lifting may cost once the LP counts as solved.
     """
 
@@ -149,7 +150,7 @@ class CrowdedSearch:
             self._offer(frame, budget)
 
     def bound(self, budget: Budget) -> None:
-        """Lift the duals of ever larger subnetworks, and then of the whole LP until it is solved."""
+        """Lift the duals of ever larger subnetworks, then of the whole LP until it is solved."""
         params, problem, rng = self._params, self._problem, self._rngs[1]
         size, work, known = float(params.first_subnetwork), 0.0, SetArray.of([])
         growth = params.subnetwork_growth

@@ -21,7 +21,7 @@ from stdma.scheduling.crowded import CrowdedParams, CrowdedSearch
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import quantum_for
 from stdma.scheduling.heuristics.rounding import dive, solve_integer_master
-from stdma.scheduling.heuristics.slot_search import shorten
+from stdma.scheduling.heuristics.slot_search import SlotSearchParams, shorten
 from stdma.scheduling.masters import RootMaster
 from stdma.scheduling.problem import LengthProblem, Requirement
 
@@ -44,6 +44,7 @@ class StrategyParams:
     effort: float = 0.03
     fruitless_repeats: int = 3
     crowded: CrowdedParams = CrowdedParams()
+    slot_search: SlotSearchParams = SlotSearchParams()
     master: MasterParams = MasterParams()
     subnetworks: SubnetworkParams = SubnetworkParams()
     branching: BranchingParams = BranchingParams()
@@ -143,7 +144,10 @@ def _shorten(
         tasks.append(crowded.shorten)
     if quantum_for(problem.requirement.demands(problem.plan.traffic)):
         count = max(budget.threads - 1 - len(tasks), 1)
-        tasks += [partial(shorten, problem, pricing.finder.fork()) for _ in range(count)]
+        tasks += [
+            partial(shorten, problem, pricing.finder.fork(), params=params.slot_search)
+            for _ in range(count)
+        ]
     budget.beside(*tasks)
 
 

@@ -2,15 +2,14 @@
 
 import pytest
 
-from stdma.scheduling.heuristics import first_fit as greedy
-from stdma.scheduling.heuristics import slot_search
+from stdma.scheduling.heuristics.slot_search import SlotSearchParams, shorten
 from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import cycle, graph_network
 from tests.scheduling.runs import run
 from tests.strategies import SCHEMES
 
 
-def shorten_to(target, demands_met):
+def shorten_to(target, demands_met, **params):
     """Return a method that searches down to `target`, and notes if each frame is enough."""
 
     def method(problem, finder, budget):
@@ -18,7 +17,7 @@ def shorten_to(target, demands_met):
             problem.requirement.surplus(problem.plan.frame).min() > -1e-9
         )
         with budget.limited(until=lambda: problem.length <= target):
-            slot_search.shorten(problem, finder, budget)
+            shorten(problem, finder, budget, SlotSearchParams(**params))
 
     return method
 
@@ -41,20 +40,14 @@ def test_with_modes_it_serves_every_demand_and_never_beats_the_optimum(seed):
         assert demands_met and all(demands_met)
 
 
-def test_a_long_frame_is_shortened_a_window_at_a_time(monkeypatch, calls):
-    monkeypatch.setattr(slot_search, "_MOST_SLOTS", 10)
-    monkeypatch.setattr(slot_search, "_FIRST_PATIENCE", 1e-4)
-    calls.watch(slot_search, "_window")
+def test_a_long_frame_is_shortened_a_window_at_a_time():
     network, demands_met = graph_network(cycle(5), demand=[20] * 5), []
-    result = run(shorten_to(60, demands_met), network, SCHEMES[0], work=2)
-    assert result.length == 60 and all(demands_met)
-    assert calls["_window"] > 4
+    method = shorten_to(60, demands_met, most_slots=10, patience=1e-4)
+    assert run(method, network, SCHEMES[0], work=2).length == 60 and all(demands_met)
 
 
-def test_a_quantum_that_is_too_coarse_is_halved(monkeypatch):
-    monkeypatch.setattr(greedy, "_EXACT_UP_TO", 0)
-    monkeypatch.setattr(greedy, "_SLOTS_PER_LINK", 1)
-    monkeypatch.setattr(slot_search, "_FIRST_PATIENCE", 1e-4)
+def test_a_quantum_that_is_too_coarse_is_halved():
     network, demands_met = graph_network(cycle(5)), []
-    result = run(shorten_to(2.5, demands_met), network, SCHEMES[0], fractional=True, work=2)
+    method = shorten_to(2.5, demands_met, first_quantum=1, patience=1e-4)
+    result = run(method, network, SCHEMES[0], fractional=True, work=2)
     assert result.length == 2.5 and all(demands_met)

@@ -61,7 +61,7 @@ class Tree(NamedTuple):
     members: Ints
     weight: Floats  # [depth] Of the set.
     candidates: Ints  # [depth, i] What fits beside the set, from the lightest.
-    count: Ints  # [depth] How many candidates there are,
+    counts: Ints  # [depth] How many candidates there are,
     tried: Ints  # [depth] and how many of them have been tried.
     gain: Floats  # [depth, transmission] The most that a candidate and those before it can add.
     most: Floats  # [depth] The greatest gain of those tried.
@@ -90,7 +90,7 @@ def new_tree(weights: Floats) -> Tree:
         members=np.zeros(count, np.uint16),
         weight=np.zeros(count),
         candidates=np.empty((count, count + _BLOCK), np.uint16),
-        count=np.zeros(count, np.int64),
+        counts=np.zeros(count, np.int64),
         tried=np.zeros(count, np.int64),
         gain=np.empty((count, count)),
         most=np.zeros(count),
@@ -112,7 +112,7 @@ def _search(powers: Powers, tree: Tree, pause: int) -> bool:
     depth, weights, gain, most = tree.position[DEPTH], tree.weights, tree.gain, tree.most
     while tree.position[STEPS] < pause:
         tried = tree.tried[depth]
-        if tried == tree.count[depth]:
+        if tried == tree.counts[depth]:
             if depth == tree.position[ROOT]:
                 return True
             depth -= 1
@@ -187,7 +187,7 @@ def _open_root(powers: Powers, tree: Tree, moves: Neighbourhood, size: int, barr
     count = min(count, moves.width)
     for i in range(count // 2):
         found[i], found[count - 1 - i] = found[count - 1 - i], found[i]
-    tree.count[size], tree.tried[size], tree.most[size] = count, 0, 0.0
+    tree.counts[size], tree.tried[size], tree.most[size] = count, 0, 0.0
     tree.position[ROOT], tree.position[DEPTH], tree.position[BEST_SIZE] = size, size, 0
 
 
@@ -206,7 +206,7 @@ def _descend(powers: Powers, tree: Tree, depth: int, place: int) -> None:
     inherited, gain = tree.gain[depth], tree.gain[below]
     for c in kept[:count]:
         gain[c] = inherited[c]
-    tree.count[below], tree.tried[below], tree.most[below] = count, 0, 0.0
+    tree.counts[below], tree.tried[below], tree.most[below] = count, 0, 0.0
     tree.position[STEPS] += _STEPS_PER_VERTEX + place // 2
 
 

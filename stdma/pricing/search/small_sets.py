@@ -15,6 +15,7 @@ from stdma.pricing.kernels.small_sets import (
     STEPS,
     Neighbourhood,
     Powers,
+    Tree,
     complete,
     new_tree,
     walk,
@@ -32,8 +33,8 @@ class WalkParams:
     """How a set is improved. Weights are in units of a set's in the master, which is 1.
 
     Attributes:
-        moves: In each walk. Longer walks find heavier sets, but fewer, and gain nothing.
-        most_dropped: The weight of the members that a move may drop. More gains nothing either.
+        moves: In each walk. Several small moves gain more than a large one in the same time.
+        most_dropped: The weight of the members that a move may drop: one to three of them.
         width: How many candidates a move searches. The time is exponential in this.
         steps: Stops the rare move whose candidates nearly all fit together.
         growth: How many members a set may gain in one walk.
@@ -138,10 +139,10 @@ class SmallSets:
 
 
 def _search_with(t: int, powers: Powers, tree: Tree, budget: Budget) -> None:
-    """Raise the bar from 1 to the heaviest set of t and those before it, which have none above 1."""
+    """Raise the bar from 1 to the heaviest set that has t. Those before t have none above 1."""
     earlier = by_weight(tree.weights[:t])[::-1]
     tree.candidates[0, : len(earlier) + 1] = np.append(earlier, t)
-    tree.count[0], tree.tried[0], tree.position[:] = len(earlier) + 1, len(earlier), 0
+    tree.counts[0], tree.tried[0], tree.position[:] = len(earlier) + 1, len(earlier), 0
     tree.gain[0, :t], tree.gain[0, t], tree.most[0], tree.bar[0] = 1.0, np.inf, 1.0, 1.0
     ended = False
     while not ended:

@@ -14,8 +14,8 @@ from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands, rounding_room
 from stdma.sets import EMPTY
 
-_EXACT_UP_TO = 500
-_SLOTS_PER_LINK = 10
+_EXACT_UP_TO = 500  # Links. So many slots, one for each, are still verified in a moment.
+_SLOTS_PER_LINK = 10  # With a quantum of a tenth of the mean airtime, rounding up wastes 5%.
 _WORK_PER_SLOT, _WORK_PER_OFFER = 1e-4, 2e-8
 
 

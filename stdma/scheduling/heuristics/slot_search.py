@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
 from stdma.colgen.frames import Frame, checking_time, frame_of
+from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands, rounding_room
@@ -15,48 +17,76 @@ from stdma.scheduling.heuristics.fitting import fitting_for
 from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.sets import ActivationSet, alone
 
-_MOST_SLOTS = 1000
-_MOST_ENTRIES = 4_000_000
-_FIRST_PATIENCE = (
-    0.3  # Nominal seconds without a shorter frame, after which link weights are reset.
-)
-_WORK_PER_MEMBER = 2e-7
+_WORK_PER_MEMBER, _WORK_PER_RESTART = 2e-7, 1e-3
 
 
-def shorten(problem: LengthProblem, finder: SetFinder, budget: Budget) -> None:
+@dataclass(frozen=True)
+class SlotSearchParams:
+    """How large the search may be, and when it starts again.
+
+    Attributes:
+        most_slots: Each move tries every slot, so a longer frame is searched a window at a time.
+        most_entries: Slots x transmissions. This many take about 120 MB.
+        patience: Nominal seconds without a shorter frame, after which link weights are reset.
+        patience_growth: Each later try is so many times longer, since the easy gains are made.
+        first_quantum: The duration of one slot of the search; by default, that of first-fit.
+        longest_check: Seconds. Slots are not split if verifying them takes longer already.
+    """
+
+    most_slots: int = 1000
+    most_entries: int = 4_000_000
+    patience: float = 0.3
+    patience_growth: float = 1.5
+    first_quantum: float | None = None
+    longest_check: float = 0.6
+
+    def room(self, model: Model) -> int:
+        """Return how many slots are searched at once."""
+        return min(
+            self.most_slots, self.most_entries // (len(model) * model.resources.channels) + 2
+        )
+
+
+def shorten(
+    problem: LengthProblem,
+    finder: SetFinder,
+    budget: Budget,
+    params: SlotSearchParams = SlotSearchParams(),
+) -> None:
     """Keep offering shorter frames. Durations are multiples of a quantum, halved at a stall."""
-    whole = problem.requirement.whole
-    quantum = quantum_for(problem.requirement.demands(problem.plan.traffic))
-    patience = _FIRST_PATIENCE
+    requirement, patience, room = problem.requirement, params.patience, params.room(finder.model)
+    quantum = params.first_quantum or quantum_for(requirement.demands(problem.plan.traffic))
     frame: Frame = {}
     while True:
         plan = problem.plan
-        demands = problem.requirement.demands(plan.traffic)
-        if quantum == 1 and whole:
+        demands = requirement.demands(plan.traffic)
+        if quantum == 1 and requirement.whole:
             frame = plan.frame
         else:
             demands = Demands(demands.model, demands.amount / quantum, whole=True)
             if not frame or plan.traffic is not None:
                 frame = first_fit(demands, finder, demands.least_time, budget)
-        attempt = SlotSearch(demands, frame, finder, budget)
-        while attempt.drop_a_slot(patience, budget):
-            frame = attempt.frame()
+        search, overtaken = _SlotSearch(demands, frame, room, finder, budget), False
+        while not overtaken and search.drop_a_slot(patience, budget):
+            frame = search.frame()
             problem.offer(Plan({s: time * quantum for s, time in frame.items()}, plan.traffic))
-            if problem.length < min(plan.length, quantum * sum(frame.values())):
-                break  # Another task has got further.
-        else:
-            problem.link_weights = attempt.fitting.link_weights
-            patience *= 1.5
-            if (quantum > 1 or not whole) and _has_room_to_split(frame, finder):
+            overtaken = problem.length < min(plan.length, quantum * sum(frame.values()))
+        if not overtaken:
+            problem.link_weights = search.fitting.link_weights
+            patience *= params.patience_growth
+            fits = 2 * sum(frame.values()) <= room and checking_time(frame) < params.longest_check
+            if fits and (quantum > 1 or not requirement.whole):
                 quantum, frame = quantum / 2, {s: 2 * time for s, time in frame.items()}
-        budget.spend(1e-3)
+        budget.spend(_WORK_PER_RESTART)
 
 
-class SlotSearch:
-    """A local search for whole slots that serve `demands`, within some of a frame's slots."""
+class _SlotSearch:
+    """A local search for whole slots that serve `demands`, within `room` of a frame's slots."""
 
-    def __init__(self, demands: Demands, frame: Frame, finder: SetFinder, budget: Budget) -> None:
-        window, self._fixed = _window(frame, finder)
+    def __init__(
+        self, demands: Demands, frame: Frame, room: int, finder: SetFinder, budget: Budget
+    ) -> None:
+        window, self._fixed = _window(frame, room, finder.rng)
         link, rate = demands.model.link.tolist(), demands.model.rate.tolist()
         deficit = (-demands.surplus(frame) - rounding_room(demands.amount)).tolist()
         for i, chosen in enumerate(window):  # Service beyond the demand would only be in the way.
@@ -79,25 +109,12 @@ class SlotSearch:
         return frame_of([*self._fixed.items(), *Counter(self.fitting.slots()).items()])
 
 
-def _room(finder: SetFinder) -> int:
-    """Return how many slots there is memory for."""
-    return min(
-        _MOST_SLOTS, _MOST_ENTRIES // (len(finder.model) * finder.model.resources.channels) + 2
-    )
-
-
-def _has_room_to_split(frame: Frame, finder: SetFinder) -> bool:
-    """Return whether twice the slots could still be searched, and checked in about a second."""
-    return 2 * sum(frame.values()) <= _room(finder) and checking_time(frame) < 0.6
-
-
-def _window(frame: Frame, finder: SetFinder) -> tuple[list[ActivationSet], Frame]:
-    """Split a frame into single slots, as many as there is memory for, and the rest."""
-    room = _room(finder)
+def _window(frame: Frame, room: int, rng: np.random.Generator) -> tuple[list[ActivationSet], Frame]:
+    """Split a frame into at most `room` single slots, and the rest."""
     durations = np.array(list(frame.values()))
     each = room if durations.sum() <= room else max(room // len(frame), 1)
     owners = np.repeat(np.arange(len(frame)), np.minimum(durations, each).astype(int))
-    owners = finder.rng.permutation(owners)[:room]
+    owners = rng.permutation(owners)[:room]
     sets = list(frame)
     rest = durations - np.bincount(owners, minlength=len(frame))
     return [sets[i] for i in owners], frame_of(zip(sets, rest.tolist(), strict=True))
@@ -105,6 +122,5 @@ def _window(frame: Frame, finder: SetFinder) -> tuple[list[ActivationSet], Frame
 
 def warm_up(finder: SetFinder) -> None:
     """Run the search once, on a sample network."""
-    SlotSearch(Demands.of(finder.model, whole=True), {alone(0): 2}, finder, Budget()).drop_a_slot(
-        1, Budget()
-    )
+    demands, budget = Demands.of(finder.model, whole=True), Budget()
+    _SlotSearch(demands, {alone(0): 2}, 2, finder, budget).drop_a_slot(1, budget)
