@@ -87,8 +87,8 @@ class Flows:
         return self.amounts
 
     def next_amounts(self, amounts: Floats, costs: Floats) -> Floats:
-        """Return the allowed amounts toward which an iterative method should move `amounts`."""
-        return self.amounts_at(costs)
+        """Return allowed amounts that are a small step from these toward the cheapest."""
+        return amounts
 
     def around(self, amounts: Floats) -> Flows:
         """Return this requirement, with an LP that suits solutions near these amounts."""

@@ -13,6 +13,7 @@ from stdma import InputError, SolverError, StdmaWarning
 from stdma.colgen.frames import airtime
 from stdma.convex.capacity import CapacityRows
 from stdma.convex.master import generate_columns
+from stdma.convex.relaxation import bound_by_cliques
 from stdma.convex.user_problem import Prices, UserProblem
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
@@ -101,6 +102,24 @@ def test_models_meet_enumeration(name, seed):
     assert achieved == pytest.approx(result.value, rel=1e-5)
     prices = np.array(list(result.prices.values()))
     assert (prices @ service(network, scheme)).max() <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("airtime", [False, True])
+@pytest.mark.parametrize(
+    "radio", [{}, {"channels": 2, "radios": 2}, {"self_interference_db": -120}]
+)
+def test_no_bound_assumes_one_radio(radio, airtime):
+    network = replace(random_mesh(np.random.default_rng(2), modes=not radio), **radio)
+    best, settings = best_value(network, SIC, log_utility), Settings(scheme=SIC)
+    result = stdma.optimize(network, lambda c, *_: log_utility(c), airtime=airtime)
+    assert result.status == "optimal"
+    assert_brackets(result, best)
+    model = settings.compile(network)
+    problem = UserProblem(model, lambda c, *_: log_utility(c), airtime=airtime, gap=0)
+    bound_by_cliques(problem, SetFinder(model, settings, Budget()), Budget())
+    assert best - 1e-6 <= problem.best.bound <= best + COSTS.sum() * np.log(2)
+    prices = model.link_prices(problem.best.certificate.weights)
+    assert (prices @ service(network, SIC)).max() <= 1 + 1e-9
 
 
 def test_constraints_that_only_generated_sets_can_meet():

@@ -57,7 +57,6 @@ class MasterParams:
         near: A set is added if it weighs within this share of the most that a set should.
         path_gain: A path is added if it is cheaper by this share. Prices are no more exact.
         idle_sets: How many sets of no duration are kept, besides one for each set in use.
-        amount_step: How far the amounts move toward the cheapest ones, where they are a choice.
     """
 
     penalty: float = 1.0
@@ -71,7 +70,6 @@ class MasterParams:
     near: float = 0.02
     path_gain: float = 1e-3
     idle_sets: int = 150
-    amount_step: float = 0.05
 
 
 class ProximalMaster:
@@ -283,12 +281,10 @@ class ProximalMaster:
         amounts, flow_of = self.amounts, self._flow_of
         first = np.searchsorted(flow_of, np.arange(len(amounts)))
         wanted = self.flows.next_amounts(amounts, np.minimum.reduceat(costs, first))
-        if not np.allclose(wanted, amounts, rtol=1e-12, atol=0):
-            # A path that is free for a moment would ask for any amount at all.
-            wanted = np.minimum(wanted, 3 * np.maximum(amounts, amounts.mean()))
-            change = self.params.amount_step * (wanted - amounts)
+        if wanted is not amounts:
+            change = wanted - amounts
             lost = np.divide(change, amounts, out=np.zeros(len(change)), where=change < 0)
-            self.amounts, self._carried = amounts + change, self._carried * (1 + lost[flow_of])
+            self.amounts, self._carried = wanted, self._carried * (1 + lost[flow_of])
             self._carried[np.lexsort((costs, flow_of))[first]] += np.maximum(change, 0.0)
 
     def _starts(self, weights: Floats, rng: np.random.Generator) -> list[ActivationSet]:

@@ -25,10 +25,12 @@ TRACE = 1e-10
 _REACH = 3.0
 # The error of the narrowest segments for an iterative method's amounts, which are no more exact.
 _ITERATIVE_ERROR = 3e-4
-# An iterative method for the sum weighs each amount by exp(-this x its cost / the mean cost), ...
-_PREFERENCE = 10.0
-# ... after adding this share of the sum, so that a flow that has none can come in.
-_ENTRY_SHARE = 0.02
+# In a step of an iterative method, a flow's amount is multiplied by this power of what it should
+# be multiplied by, at most e. Prices must keep up, or the two go round each other.
+_FAIR_STEP = 0.05
+# For the sum, the factor is exp(-step x the flow's cost / the mean cost). A share of the sum is
+# first spread over all flows, so that one that has none can come in.
+_SUM_STEP, _ENTRY_SHARE = 0.5, 0.002
 
 
 class UtilityLevel(Flows):
@@ -78,7 +80,7 @@ class SumLevel(UtilityLevel):
         """Shift the amounts to cheaper flows. Jumping to the cheapest would never settle."""
         relative = costs / (float(costs @ amounts) / amounts.sum() or 1.0)
         shares = amounts / amounts.sum() + _ENTRY_SHARE / len(amounts)
-        shares *= np.exp(-_PREFERENCE * np.minimum(relative - relative.min(), 10.0))
+        shares *= np.exp(-_SUM_STEP * (relative - 1).clip(-0.5, 0.5))
         shifted: Floats = self._total * shares / shares.sum()
         return shifted
 
@@ -118,6 +120,14 @@ class FairLevel(UtilityLevel):
         """Return the least cost of the level, if a `TRACE` of the base prices is mixed in."""
         costs = np.maximum(self.graph.distances(prices), TRACE * self._base_costs)
         return (1 - TRACE) * math.fsum((self.amounts_at(costs) * costs).tolist())
+
+    def next_amounts(self, amounts: Floats, costs: Floats) -> Floats:
+        """Step toward the amounts at which each flow spends its weight's share of the total."""
+        spent = (amounts * costs)[self._flows]
+        excess = spent / (spent.sum() or 1.0) / self._weight
+        stepped = amounts.copy()
+        stepped[self._flows] /= excess.clip(1 / math.e, math.e) ** _FAIR_STEP
+        return self._at_level(stepped)
 
     def around(self, amounts: Floats) -> FairLevel:
         """Return the same level, with its segments around these amounts."""

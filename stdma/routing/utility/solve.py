@@ -22,7 +22,8 @@ from stdma.routing.large_scale.strategy import is_large, mesh_warm_ups, route_jo
 from stdma.routing.outcome import BASELINE_SHARE, routed_flows
 from stdma.routing.utility.approximation import LEVELS, TRACE, UtilityLevel
 from stdma.routing.utility.functions import UTILITIES
-from stdma.runtime.budget import Budget
+from stdma.routing.utility.sum_bound import bound_sum
+from stdma.runtime.budget import Budget, Task
 from stdma.runtime.incumbent import Incumbent
 from stdma.runtime.run import run
 from stdma.scheduling.outcome import frame_fields, price_fields, slots_of
@@ -71,7 +72,10 @@ def route_for_utility(
 
         on_all_paths = partial(problem.maximise, list(earlier), finder.fork())
         if large:
-            budget.together(on_shortest_paths, on_all_paths)
+            tasks: list[Task] = [on_shortest_paths, on_all_paths]
+            if objective == "sum":
+                tasks.append(partial(bound_sum, graph, problem.certify, finder.fork()))
+            budget.together(*tasks)
         else:
             on_shortest_paths(budget)
             if joint:
