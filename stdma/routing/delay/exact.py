@@ -27,6 +27,7 @@ from stdma.sets import EMPTY, ActivationSet
 # It reports no work meanwhile, so that is counted beforehand, and the other methods go first.
 _CROSSINGS_IN_A_SECOND = 2000
 _MOST_CROSSINGS = 50_000  # By that rule, ten minutes.
+_MOST_PACKETS = 100_000  # With more, one packet is within a MILP solver's tolerances.
 _MOST_CHOICES = 200_000  # Sets x slots, which keeps the program within about 200 MB.
 _LIFTED = 40  # Transmissions tried in each cut, the nearest first. Each takes an exact search.
 
@@ -36,7 +37,7 @@ def close_gap(problem: OneFrameProblem, finder: SetFinder, budget: Budget) -> No
     best, inequalities = problem.best, _Inequalities(finder)
     while not best.closed():
         flow = TimeExpandedFlow(problem.hops, round(best.bound))
-        if flow.size > _MOST_CROSSINGS:
+        if flow.size > _MOST_CROSSINGS or problem.hops.graph.demand.sum() > _MOST_PACKETS:
             return
         with budget.limited(until=partial(_is_ruled_out, problem, flow.horizon)):
             budget.spend(_first_lp_work(flow))
