@@ -111,7 +111,7 @@ class DualSearch:
             if size >= len(ranked) and search <= params.overrun * wanted:
                 return
             self._add_cliques(params.clique_work / 10, budget)
-            wanted *= params.search_growth
+            wanted *= params.search_growth if search else 1.0
             change = (wanted / max(search, 1e-9)) ** (1 / params.search_exponent)
             size = min(size, len(ranked)) * np.clip(change, *params.size_change)
 
@@ -169,11 +169,12 @@ class DualSearch:
         master, params = self._master, self._params
         rows = master.inequalities
         best, searches = (-math.inf, rows, master.shares), [0.0]
+        is_all = len(links) == len(self._flows.links)
         self._take_in(links, estimate, budget)
         for _ in range(params.searches):
             work = searches[-1] / 2
             weights, share, shares = self._mean_duals(params.rounds_per_search, work, budget)
-            if share < params.least_subnetwork_share or not weights.any():
+            if not weights.any() or not (is_all or self._is_promising(share)):
                 break
             findings, started = Findings(pool_size=params.harvest), budget.work
             with budget.limited(work=most_search) as attempt:
@@ -204,6 +205,12 @@ class DualSearch:
         master.add_sets(frame, durations)
         self._mean_duals(self._params.rounds_per_search, 0.0, budget)
 
+    def _is_promising(self, share: float) -> bool:
+        """Return whether the subnetwork is worth an exact search, as far as local search tells."""
+        problem, length = self._problem, self._master.length
+        needed = problem.best.certified + (problem.length - problem.best.certified) / 30
+        return share >= self._params.least_subnetwork_share and length > needed
+
     def _has_settled(self, bound: float, feasible_share: float) -> bool:
         """Return whether the subnetwork has nothing left to give.
 
@@ -228,8 +235,9 @@ class DualSearch:
         return weights, float(share), shares
 
     def _search(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
+        # No ILP is raced against the search: on a mesh it has never been the faster.
         model = self._flows.model
-        self._finder.exact.heaviest(
+        self._finder.search.heaviest(
             model.weights_at(weights / model.top_rate), floor, findings, budget
         )
 

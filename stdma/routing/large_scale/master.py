@@ -17,6 +17,7 @@ Weights w are *valid* if one slot never serves more than 1 of w . a, as with tho
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import compress, pairwise
@@ -36,6 +37,7 @@ from stdma.sets import ActivationSet, alone
 
 # Nominal seconds: for the array operations of one step, an entry in a pass of descent, a new path.
 _WORK_PER_STEP, _WORK_PER_ENTRY, _WORK_PER_PATH = 7e-4, 2.5e-9, 4e-6
+_PASSES_TO_SET_UP = 8
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class MasterParams:
     Attributes:
         penalty: By how much a price rises if its row is violated by the whole length. A higher
             one meets the rows sooner, and a lower one gives steadier prices.
+        undamped: With more inequalities, their penalty falls in proportion. They overlap, so a
+            path that moves violates many at once.
         step: How far the centre moves toward the prices after each descent. The descent is not
             run to its end, and full steps would follow its errors.
         passes: Of coordinate descent in a round. More would take longer than finding columns.
@@ -60,6 +64,7 @@ class MasterParams:
     """
 
     penalty: float = 1.0
+    undamped: int = 6
     step: float = 0.6
     passes: int = 15
     walks: int = 24
@@ -91,6 +96,7 @@ class ProximalMaster:
         self.inside, self.inequalities = np.zeros(links, np.bool_), csr_array((0, links))
         self.length = self._scale = self._least_scale = length
         # The rows are those of the links, that of the durations, and the inequalities.
+        self._damping = 1.0  # The factor on the rows of the inequalities.
         self._centre, self._duals = np.zeros(links + 1), np.zeros(links + 1)
         self._rows_of_links = self._link_matrix()
 
@@ -123,7 +129,7 @@ class ProximalMaster:
     @property
     def shares(self) -> Floats:
         """The duals of the inequalities."""
-        return self._duals[self._links + 1 :]
+        return self._duals[self._links + 1 :] * self._damping
 
     def airtime(self) -> Floats:
         """Return the airtime that the paths need of each link."""
@@ -147,7 +153,8 @@ class ProximalMaster:
     def set_subnetwork(self, inside: Bools, weights: Floats, share: float) -> None:
         """Ask the sets to serve the links `inside`, and start from these duals."""
         self.inside = inside
-        self._centre = self._duals = np.concatenate([weights * inside, [share], self.shares])
+        own = np.append(weights * inside, share)
+        self._centre = self._duals = np.append(own, self._duals[len(own) :])
         self._rows_of_links = self._link_matrix()
 
     def clear_subnetwork(self) -> None:
@@ -158,8 +165,9 @@ class ProximalMaster:
     def set_inequalities(self, inequalities: csr_array, shares: Floats) -> None:
         """Replace the inequalities, and start from these duals."""
         self.inequalities, fixed = inequalities, slice(self._links + 1)
-        self._centre = np.append(self._centre[fixed], shares)
-        self._duals = np.append(self._duals[fixed], shares)
+        self._damping = math.sqrt(self.params.undamped / max(len(shares), self.params.undamped))
+        self._centre = np.append(self._centre[fixed], shares / self._damping)
+        self._duals = np.append(self._duals[fixed], shares / self._damping)
         self._rows_of_links = self._link_matrix()
 
     def add_sets(self, sets: Iterable[ActivationSet], durations: Floats | None = None) -> None:
@@ -246,26 +254,27 @@ class ProximalMaster:
         self._duals = np.maximum(q, 0.0)
         self._centre = self._centre + self.params.step * (self._duals - self._centre)
         self._scale = max(0.8 * self._scale + 0.2 * self.length, self._least_scale)
-        entries = self.params.passes * (sets.nnz + paths.nnz)
+        entries = (self.params.passes + _PASSES_TO_SET_UP) * (sets.nnz + 2 * paths.nnz)
         budget.spend(_WORK_PER_STEP + entries * _WORK_PER_ENTRY)
 
     def _free_columns(self) -> csr_array:
         """Return the columns of T and of the sets, as the rows of their transpose."""
         service, count, rows = self._service, len(self.sets), len(self._centre)
         limits = np.arange(self._links + (not count), rows)  # The rows that T must cover.
+        covered = np.where(limits > self._links, -self._damping, -1.0)
         ends = service.indptr[1:]
         entries = np.insert(-service.data * self.inside[service.indices], ends, 1.0)
         indices = np.insert(service.indices, ends, self._links)
         starts = np.append(0, len(limits) + service.indptr + np.arange(count + 1))
         return csr_array(
-            (np.append(-np.ones(len(limits)), entries), np.append(limits, indices), starts),
+            (np.append(covered, entries), np.append(limits, indices), starts),
             shape=(count + 1, rows),
         )
 
     def _link_matrix(self) -> csr_array:
         """Return [link, row]: what the link's airtime adds to each row."""
         own = diags_array(self.inside.astype(float), shape=(self._links, self._links + 1))
-        matrix = csr_array(hstack([own, self.inequalities.T], format="csr"))
+        matrix = csr_array(hstack([own, self._damping * self.inequalities.T], format="csr"))
         matrix.eliminate_zeros()
         return matrix
 

@@ -25,7 +25,7 @@ _COVERED = 0.1
 """The factor on a link's odds once it is in a clique, so that seeds spread over crowded places."""
 
 _MOST_LOADED = 60
-"""The neighbours of a seed that guide its clique. The others carry next to nothing."""
+"""The neighbours of a seed that guide its clique, and a tenth of the links that guide seeds."""
 
 _NOISE = 0.3
 """How far the greedy order is perturbed, so that one seed gives different cliques."""
@@ -51,7 +51,7 @@ class Separator:
 
     def violated(self, airtime: Floats, length: float, budget: Budget) -> csr_array:
         """Return some inequalities that `airtime` violates in a frame of `length`, worst first."""
-        loaded = np.flatnonzero(airtime)
+        loaded = np.argsort(-airtime)[: min(np.count_nonzero(airtime), 10 * _MOST_LOADED)]
         around = np.einsum("mk,m->k", self._conflict[loaded], airtime[loaded]) + airtime
         odds = airtime * (around / around.max()) ** _SEED_BIAS
         found = {}
@@ -67,7 +67,7 @@ class Separator:
         rows = csr_array(vstack([rows, self._nodes], format="csr"))
         needed = rows @ airtime
         worst = np.argsort(-needed, kind="stable")[:_SEEDS]
-        budget.spend(1e-3 + 1e-9 * len(loaded) * len(airtime) + 1e-5 * len(links))
+        budget.spend(1e-3 + 2e-9 * len(loaded) * len(airtime) + 1e-5 * len(links))
         return rows[worst[needed[worst] > length]]
 
     @cached_property
