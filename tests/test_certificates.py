@@ -115,3 +115,19 @@ def test_bad_arguments():
         stdma.verify(MESH, "schedule.json")
     with pytest.raises(InputError, match="time_limit"):
         stdma.verify(MESH, result, bound=True, time_limit=-1)
+
+
+@pytest.mark.parametrize("shared_node", [True, False])
+def test_a_node_or_a_clique_is_checked_without_any_search(shared_node):
+    receivers = {f"t{k}": "r" if shared_node else f"r{k}" for k in range(4)}
+    gains_db = {tx: dict.fromkeys(receivers.values(), -60) for tx in receivers}
+    links = [stdma.Link(tx, tx, rx, demand=2) for tx, rx in receivers.items()]
+    network = Network(links=links, gains_db=gains_db, power_dbm=0, noise_dbm=-90, sinr_db=3)
+    halves = [{"t0": 1, "t1": 1, "t2": 1}, {"t1": 1, "t2": 1, "t3": 1}]
+    result = replace(
+        stdma.schedule(network, scheme="sud"),
+        prices={"t0": 0.5, "t1": 1, "t2": 1, "t3": 0.5},
+        price_parts=tuple(stdma.PricePart(share=0.5, prices=half) for half in halves),
+        price_bound=6,
+    )
+    assert stdma.verify(network, result, bound=True, time_limit=0) == Verification(price_bound=6)

@@ -1,4 +1,4 @@
-"""Masters with flows, and users' cvxpy models, on the loop of `stdma.scheduling`."""
+"""Routes for end-to-end flows, together with the schedule that carries them."""
 
 OBJECTIVES = ("length", "proportional", "sum")
 ROUTINGS = ("joint", "shortest")

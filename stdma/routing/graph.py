@@ -125,6 +125,12 @@ class FlowGraph:
             routes[flow] = {route: part / total * amount for route, part in kept.items() if amount}
         return routes
 
+    def is_path(self, flow: int, route: Route) -> bool:
+        """Return whether `route` leads from the flow's source to a target, without a loop."""
+        nodes = [int(self.source[flow]), *self.head[list(route)].tolist()]
+        is_chain = self.tail[list(route)].tolist() == nodes[:-1]
+        return is_chain and nodes[-1] in self.targets[flow] and len(set(nodes)) == len(nodes)
+
     def costs(self, prices: Floats, fixed: list[Route] | None) -> Floats:
         """Return the price of each flow's path: the `fixed` one, or else the cheapest."""
         return self.distances(prices) if fixed is None else self.incidence(fixed).T @ prices

@@ -16,7 +16,7 @@ from stdma.routing.delay import in_playing_order
 from stdma.routing.flows import Flows
 from stdma.routing.graph import FlowGraph, Routes, along
 from stdma.routing.large_scale.strategy import is_large, mesh_warm_ups, route_jointly
-from stdma.routing.outcome import BASELINE_SHARE, routed_flows
+from stdma.routing.outcome import BASELINE_SHARE, earlier_routes, routed_flows
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.bounds.inequalities import node_inequalities
@@ -43,8 +43,12 @@ def route_for_length(
     whole: bool,
     pricer: Pricer | None,
     earlier: Frame,
+    start: object,
 ) -> Routing:
-    """Schedule the shortest paths and, if `joint`, go on from there over all paths."""
+    """Schedule the shortest paths and, if `joint`, go on from there over all paths.
+
+    `earlier` holds the slots of the result `start` that work in this network.
+    """
     shortest = along(graph.shortest_routes(), graph.demand)
     loads = Demands(graph.model, graph.loads(shortest), whole=whole)
     flows = Flows(graph, graph.demand, whole=whole)
@@ -53,6 +57,9 @@ def route_for_length(
         problem = LengthProblem(flows, Plan(baseline.plan.frame, shortest), gap=settings.gap)
         _bound_by_nodes(problem, graph, shortest)
         problem.known_sets = list(earlier)
+        if routes := earlier_routes(start, graph):
+            durations = {s: math.ceil(time) if whole else time for s, time in earlier.items()}
+            problem.offer(Plan(durations, routes))
         baseline.best.on_change = lambda: problem.offer(Plan(baseline.plan.frame, shortest))
     large = joint and is_large(graph, settings)
     applies = start_from(earlier, baseline, loads)

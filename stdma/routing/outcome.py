@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from stdma.network import Flow
-from stdma.results import Path, RoutedFlow
+from stdma.results import Path, RoutedFlow, Routing
 from stdma.routing.graph import FlowGraph, Routes
 
 BASELINE_SHARE = 0.1
@@ -33,3 +35,21 @@ def routed_flow(flow: Flow, paths: list[Path]) -> RoutedFlow:
         amount=math.fsum(path.amount for path in paths),
         paths=tuple(paths),
     )
+
+
+def earlier_routes(start: object, graph: FlowGraph) -> Routes | None:
+    """Return an earlier routing's paths that still work, with the present demands."""
+    network = graph.model.network
+    if not isinstance(start, Routing) or len(start.flows) != len(network.flows):
+        return None
+    index = {link.id: k for k, link in enumerate(network.links) if graph.usable[k]}
+    parts = {
+        (flow, tuple(index[link] for link in path.links)): path.amount
+        for flow, routed in enumerate(start.flows)
+        for path in routed.paths
+        if all(link in index for link in path.links)
+    }
+    paths = [path for path in parts if graph.is_path(*path)]
+    if not paths:
+        return None
+    return graph.carrying(paths, np.array([parts[path] for path in paths]), graph.demand)

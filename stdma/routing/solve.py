@@ -87,7 +87,7 @@ def route(
         )
     if objective == "length":
         return route_for_length(
-            graph, settings, joint=joint, whole=whole, pricer=pricer, earlier=earlier
+            graph, settings, joint=joint, whole=whole, pricer=pricer, earlier=earlier, start=start
         )
     return route_for_utility(
         graph, objective, settings, joint=joint, pricer=pricer, earlier=earlier

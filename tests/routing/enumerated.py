@@ -63,14 +63,15 @@ def under(scheme):
 @contextmanager
 def stopping_after(steps):
     """Make a run's time end at an exact point: the `steps`-th look at its clock."""
-    spend, taken = Budget.spend, itertools.count(1)
+    spend, remaining, taken = Budget.spend, Budget.remaining.fget, []
 
     def counted(budget, work=0.0):
-        if budget.remaining < np.inf and next(taken) >= steps:
-            budget._cores.deadline = 0.0
+        if remaining(budget) < np.inf:  # Compilation has no time limit.
+            taken.append(work)
         spend(budget, work)
 
-    with mock.patch.object(Budget, "spend", counted):
+    clock = property(lambda budget: remaining(budget) if len(taken) < steps else 0.0)
+    with mock.patch.object(Budget, "spend", counted), mock.patch.object(Budget, "remaining", clock):
         yield
 
 
@@ -83,16 +84,16 @@ def service(network, scheme):
 def all_paths(network):
     """Return, for each flow, every loop-free path as a tuple of link ids."""
 
-    def onward(node, target, seen):
-        if node == target:
+    def onward(node, targets, seen):
+        if node in targets:
             yield ()
             return
         for link in network.links:
-            if link.tx == node and link.rx not in seen:
-                for rest in onward(link.rx, target, {*seen, link.rx}):
+            if link.tx == node and not link.multicast and link.rx not in seen:
+                for rest in onward(link.rx, targets, {*seen, link.rx}):
                     yield link.id, *rest
 
-    return [list(onward(flow.source, flow.target, {flow.source})) for flow in network.flows]
+    return [list(onward(flow.source, flow.targets, {flow.source})) for flow in network.flows]
 
 
 def _incidence(network, paths):

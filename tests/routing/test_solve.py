@@ -268,3 +268,32 @@ def test_results_survive_pickles_and_files(goal, tmp_path):
 def test_bad_input(flows, options, message):
     with pytest.raises(InputError, match=message):
         stdma.route(stdma.generate("dense-n", links=2), flows, **options)
+
+
+@every_goal
+def test_any_listed_target_will_do_and_multicast_links_carry_nothing(goal):
+    network = mesh(0)
+    shortcut = stdma.Link("all", "n0", ["n3", "n4"], rate=50)
+    flows = [
+        Flow("n0", ["n3", "n4"], 3),
+        Flow("n1", ["n4", "n3"]),
+        Flow("n1", "n5"),
+        Flow("n1", "n0"),
+    ]
+    network = replace(network, links=[*network.links, shortcut], flows=flows)
+    result = stdma.route(network, **GOALS[goal])
+    assert_optimal(network, result, optimum(network, SIC, goal))
+    assert not any("all" in path.links for flow in result.flows for path in flow.paths)
+
+
+def test_targets_may_be_listed_in_a_tuple_flow():
+    result = stdma.route(mesh(1), [("n0", ["n1", "n3"], 2), ("n2", {"n4", "n3"})])
+    assert [flow.targets for flow in result.flows] == [("n1", "n3"), ("n3", "n4")]
+
+
+def test_both_ways_is_suggested_only_where_it_would_help():
+    pairs = stdma.generate("dense-n", links=2)
+    with pytest.raises(InputError, match="--both-ways"):
+        stdma.route(pairs, [("r1", "t1")])
+    with pytest.raises(InputError, match=r"from 't0' to 't1' or 'r1'\. Add links"):
+        stdma.route(pairs, [("t0", ["t1", "r1"])])

@@ -1,0 +1,130 @@
+"""The methods for large meshes, on networks small enough to enumerate and on one that is not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import stdma
+from stdma import Flow, Link, VerificationError
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.settings import Settings
+from stdma.results import PricePart
+from stdma.routing.flows import Flows
+from stdma.routing.graph import FlowGraph, along, delivered
+from stdma.routing.large_scale.dual import DualParams, DualSearch
+from stdma.routing.large_scale.primal import PrimalParams, PrimalSearch
+from stdma.runtime.budget import Budget
+from stdma.scheduling.problem import LengthProblem, Plan
+from tests.routing.enumerated import all_paths, least_length, random_mesh, service
+from tests.strategies import SCHEMES
+
+RADIOS = [
+    {},
+    {},
+    {"channels": 2},
+    {"channels": 2, "radios": 2},
+    {"self_interference_db": -110},
+    {"ack_sinr_db": -3},
+]
+QUICK_PRIMAL = PrimalParams(first_work=0.05, slot_work=0.2, reroutings=2)
+QUICK_DUAL = DualParams(clique_work=0.02, first_size=4, rounds_per_search=6, searches=3)
+
+
+def small_mesh(seed):
+    """Return a mesh with a list of targets, a multicast link, and one of the radios."""
+    radio = RADIOS[seed % len(RADIOS)]
+    network = random_mesh(np.random.default_rng(seed), modes=seed % len(RADIOS) == 1)
+    flows = [*network.flows, Flow("n0", ["n2", "n4"], 2)]
+    links = [*network.links, Link("all", "n0", ["n2", "n3"])]
+    if "channels" in radio:  # Fewer links keep the enumeration short.
+        links = links[:7]
+    return replace(network, flows=flows, links=links, **radio)
+
+
+def searches(network, scheme, *, whole, primal=QUICK_PRIMAL):
+    """Return the problem, and the two searches on it."""
+    settings, budget = Settings(scheme=scheme), Budget()
+    graph = FlowGraph(settings.compile(network))
+    flows, routes = Flows(graph, graph.demand, whole=whole), graph.shortest_routes()
+    shortest = along(routes, graph.demand)
+    problem = LengthProblem(flows, Plan(flows.demands(shortest).one_at_a_time(), shortest), gap=0)
+    finder = SetFinder(graph.model, settings, budget)
+    return (
+        problem,
+        PrimalSearch(problem, flows, finder, primal, budget),
+        DualSearch(problem, flows, finder, QUICK_DUAL, budget),
+    )
+
+
+def run_for(work, task):
+    with (budget := Budget()).limited(work=work):
+        task(budget)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_bound_along_the_way_is_valid_and_the_last_is_close(seed):
+    network, scheme, whole = small_mesh(seed), SCHEMES[seed % len(SCHEMES)], seed % 4 == 3
+    served = service(network, scheme)
+    relaxed = least_length(network, scheme, all_paths(network), fractional=True)
+    problem, primal, dual = searches(network, scheme, whole=whole)
+    seen = []
+    problem.best.on_change = lambda: seen.append((problem.best.certified, problem.best.certificate))
+    run_for(0.06, primal.run)
+    run_for(0.25, lambda budget: dual.run(lambda: primal.estimate, budget))
+    for bound, (prices, parts) in seen:
+        assert bound <= relaxed * (1 + 1e-9)
+        assert sum(share for share, _ in parts) <= 1
+        for vector in (prices, *(part for _, part in parts)):
+            assert (vector @ served).max() <= 1 + 1e-9
+    assert problem.best.certified >= 0.9 * relaxed
+
+
+@pytest.mark.parametrize("kind", ["whole", "vertex", "equal slots"])
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_plans_deliver_every_flow_in_nearly_the_least_time(kind, seed):
+    network, scheme, whole = small_mesh(seed), SCHEMES[seed % len(SCHEMES)], kind == "whole"
+    params = (
+        replace(QUICK_PRIMAL, largest_lp=0, slots=60) if kind == "equal slots" else QUICK_PRIMAL
+    )
+    problem, primal, _ = searches(network, scheme, whole=whole, primal=params)
+    run_for(0.2, primal.run)
+    paths, routes = all_paths(network), problem.plan.traffic
+    best = least_length(network, scheme, paths, fractional=not whole)
+    assert best * (1 - 1e-6) <= problem.length <= best * 1.1 + whole
+    assert delivered(routes) == pytest.approx([flow.demand for flow in network.flows])
+    for taken, allowed in zip(routes, paths, strict=True):
+        assert {tuple(network.links[k].id for k in route) for route in taken} <= set(allowed)
+
+
+@pytest.fixture(scope="module")
+def routed():
+    network = stdma.generate("mesh", nodes=40, links=240, flows=20, sinr_db=3, seed=5)
+    return network, stdma.route(network, scheme="sud", gap=0.1, threads=1)
+
+
+def test_a_large_mesh_beats_its_shortest_paths_with_a_bound_that_verifies(routed):
+    network, result = routed
+    assert result.gap <= 0.1
+    assert result.length < 0.9 * result.shortest_path_value
+    assert len(result.price_parts) > 1
+    found = stdma.verify(network, result, bound=True)
+    assert (found.price_bound, found.complete) == (result.price_bound, True)
+
+
+def test_a_part_must_be_valid_alone_even_if_the_sum_is(routed):
+    network, result = routed
+    first, *others = result.price_parts
+    doubled = {link: 2 * price for link, price in first.prices.items()}
+    forged = replace(
+        result, price_parts=(PricePart(share=first.share / 2, prices=doubled), *others)
+    )
+    stdma.verify(network, forged)
+    with pytest.raises(VerificationError, match="The prices of part 1 prove nothing"):
+        stdma.verify(network, forged, bound=True)
+
+
+def test_an_earlier_routing_is_the_first_plan(routed):
+    network, result = routed
+    again = stdma.route(network, scheme="sud", start=result, time_limit=0)
+    assert again.length <= result.length < again.shortest_path_value
