@@ -28,8 +28,8 @@ from stdma.scheduling.solve import first_problem, serve_demands, start_from, war
 from stdma.scheduling.strategy import minimise_length
 from stdma.verification import verify_result
 
-_BASELINE_HANDICAP, _MOST_BASELINE_WORK = 4, 3.0
-"""On a large network the shortest paths are scheduled in the background, and not for long."""
+_FIRST_BASELINE_WORK, _LATER_BASELINE_WORK, _BASELINE_HANDICAP = 0.05, 3.0, 4
+"""On a large network the shortest paths get a moment alone, and then run in the background."""
 
 _BUSIEST_NODES = 2
 """How many are tried for the first bound. Each takes a search for all flows' shortest paths."""
@@ -68,17 +68,21 @@ def route_for_length(
         finder = SetFinder(graph.model, settings, budget, pricer)
         share = settings.time_limit * BASELINE_SHARE if joint else math.inf
 
-        def schedule_shortest(budget: Budget) -> None:
-            budget.handicap = _BASELINE_HANDICAP if large else 1
-            with budget.limited(until=baseline.best.closed, work=share):
+        def schedule_shortest(work: float, budget: Budget) -> None:
+            with budget.limited(until=baseline.best.closed, work=min(work, share)):
+                budget.spend()
                 serve_demands(loads, applies, baseline, finder, budget)
 
+        def in_background(budget: Budget) -> None:
+            budget.handicap = _BASELINE_HANDICAP
+            schedule_shortest(_LATER_BASELINE_WORK, budget)
+
         if large:
-            share = min(share, _MOST_BASELINE_WORK)
             baseline.offer(Plan(first_fit(loads, finder, loads.least_time, budget)))
-            budget.together(schedule_shortest, partial(route_jointly, problem, finder.fork()))
+            schedule_shortest(_FIRST_BASELINE_WORK, budget)
+            budget.together(in_background, partial(route_jointly, problem, finder.fork()))
         else:
-            schedule_shortest(budget)
+            schedule_shortest(math.inf, budget)
             minimise_length(problem, finder, budget)
 
     def conclude(cut_short: StopReason | None) -> Routing:

@@ -45,8 +45,8 @@ class PrimalParams:
             task gets more of the cores: up to `most_handicap` times as much as this one.
     """
 
-    first_work: float = 0.2
-    growth: float = 1.4
+    first_work: float = 0.12
+    growth: float = 1.5
     most_work: float = 1.5
     toll: float = 0.04
     least_toll: float = 0.004

@@ -25,9 +25,13 @@ class RoutingParams:
 
     Attributes:
         most_small: Links. Up to so many, column generation by the simplex method is the faster.
+        most_medium: Links. Up to so many it still proves a network with one narrow place at once,
+            so it is tried first, for `quick_work` nominal seconds.
     """
 
     most_small: int = 100
+    most_medium: int = 300
+    quick_work: float = 0.25
     primal: PrimalParams = PrimalParams()
     dual: DualParams = DualParams()
 
@@ -55,6 +59,9 @@ def route_jointly(
         minimise_length(problem, finder, budget)
         return
     with budget.limited(until=problem.best.closed):
+        if len(flows.links) <= params.most_medium:
+            with budget.limited(work=params.quick_work):
+                minimise_length(problem, finder, budget)
         budget.spend()
         primal = PrimalSearch(problem, flows, finder.fork(), params.primal, budget)
 
