@@ -1,5 +1,6 @@
-"""Joint routing and scheduling of 20 flows on random meshes."""
+"""Joint routing and scheduling on random meshes, small ones to a proof and large ones for 30 s."""
 
+from collections import Counter
 from itertools import product
 
 import stdma
@@ -7,6 +8,15 @@ from experiments.benchmarks.timing import duration, outcome, timed
 from experiments.pages import table
 
 MESHES = ((30, 150, 0.0), (100, 600, 0.05))  # Nodes, links, and the gap at which to stop.
+
+LARGE_JOBS = (  # The mesh, the scheme, and whether durations are fractional.
+    ({"nodes": 150, "links": 1500, "gateways": 4}, "sud", False),
+    ({"nodes": 400, "links": 4000, "gateways": 8}, "sic", False),
+    ({"nodes": 120, "links": 1000, "flows": 40}, "sud", True),
+    ({"nodes": 80, "links": 800, "flows": 500}, "sic", False),
+    ({"nodes": 400, "links": 4000, "flows": 300}, "sud", False),
+)
+MOMENTS_S = (1, 10, 30)
 
 
 def measure():
@@ -17,3 +27,41 @@ def measure():
         shortest = f"{result.shortest_path_value:.5g}"
         rows.append((nodes, links, seed, scheme.upper(), shortest, outcome(result), duration(time)))
     return table(["Nodes", "Links", "Seed", "Scheme", "Shortest paths", "Joint", "Time"], rows)
+
+
+def large():
+    rows = []
+    for shape, scheme, fractional in LARGE_JOBS:
+        mesh = stdma.generate("mesh", sinr_db=6, max_demand=3, **shape)
+        options = {"scheme": scheme, "fractional": fractional}
+        result = stdma.route(mesh, time_limit=MOMENTS_S[-1], **options)
+        traffic = f"{len(mesh.flows)} flows"
+        if "gateways" in shape:
+            traffic += f" to {shape['gateways']} gateways"
+        rows.append(
+            (
+                len(mesh.links),
+                traffic,
+                f"{scheme.upper()}, {'fractional' if fractional else 'whole slots'}",
+                f"{_first_fit_on_shortest_paths(mesh, options):.4g}",
+                *(_state_at(result, seconds) for seconds in MOMENTS_S),
+                f"{result.gap:.1%}",
+            )
+        )
+    moments = [f"Bound..length at {seconds} s" for seconds in MOMENTS_S]
+    return table(["Links", "Traffic", "Problem", "Shortest paths, first-fit", *moments, "Gap"], rows)
+
+
+def _first_fit_on_shortest_paths(mesh, options):
+    loads = Counter()
+    for flow in stdma.route(mesh, routing="shortest", time_limit=0, **options).flows:
+        for path in flow.paths:
+            loads.update(dict.fromkeys(path.links, path.amount))
+    demands = {link.id: loads[link.id] for link in mesh.links}
+    return stdma.first_fit(mesh.with_demands(demands), **options).length
+
+
+def _state_at(result, seconds):
+    history = [entry for entry in result.history if entry.seconds <= seconds]
+    state = result.history[-1] if seconds == MOMENTS_S[-1] else history[-1]
+    return f"{state.bound:.4g}..{state.value:.4g}"

@@ -37,7 +37,8 @@ from stdma.sets import ActivationSet, alone
 
 # Nominal seconds: for the array operations of one step, an entry in a pass of descent, a new path.
 _WORK_PER_STEP, _WORK_PER_ENTRY, _WORK_PER_PATH = 7e-4, 2.5e-9, 4e-6
-_PASSES_TO_SET_UP = 8
+_WORK_PER_PAIR = 3e-9  # To prepare local search, for each pair of links.
+_PASSES_TO_SET_UP = 8  # Building the columns takes as long as these.
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class MasterParams:
     Attributes:
         penalty: By how much a price rises if its row is violated by the whole length. A higher
             one meets the rows sooner, and a lower one gives steadier prices.
+        rescaling: For the penalty, the length counts as at most this many times its first guess.
         undamped: With more inequalities, their penalty falls in proportion. They overlap, so a
             path that moves violates many at once.
         step: How far the centre moves toward the prices after each descent. The descent is not
@@ -64,6 +66,7 @@ class MasterParams:
     """
 
     penalty: float = 1.0
+    rescaling: float = 3.0
     undamped: int = 6
     step: float = 0.6
     passes: int = 15
@@ -94,7 +97,7 @@ class ProximalMaster:
         self.flows, self.params, self.toll = flows, params, toll
         self._links = links = flows.model.link_count
         self.inside, self.inequalities = np.zeros(links, np.bool_), csr_array((0, links))
-        self.length = self._scale = self._least_scale = length
+        self.length = self._scale = self._first_scale = length
         # The rows are those of the links, that of the durations, and the inequalities.
         self._damping = 1.0  # The factor on the rows of the inequalities.
         self._centre, self._duals = np.zeros(links + 1), np.zeros(links + 1)
@@ -207,7 +210,7 @@ class ProximalMaster:
         sampled[model.link[flatten(starts)[1]]] = True
         all_weights = model.weights_at(weights / model.top_rate)
         support = finder.support(all_weights * sampled[model.link])
-        budget.spend(_WORK_PER_STEP + 2e-9 * len(support.members) ** 2)
+        budget.spend(_WORK_PER_STEP + _WORK_PER_PAIR * np.count_nonzero(sampled) ** 2)
         found = finder.heavy_sets(support, starts, 1, budget, heat=params.heat)
         if finder.custom:
             found += finder.custom.propose(all_weights / (self.set_share or 1.0))
@@ -253,7 +256,9 @@ class ProximalMaster:
         self.length, self.durations, self._carried = float(values[0]), values[1:], carried
         self._duals = np.maximum(q, 0.0)
         self._centre = self._centre + self.params.step * (self._duals - self._centre)
-        self._scale = max(0.8 * self._scale + 0.2 * self.length, self._least_scale)
+        # The penalty follows T within limits. Without them, a T that overshoots would feed itself.
+        within = min(max(self.length, self._first_scale), self.params.rescaling * self._first_scale)
+        self._scale += self.params.step * (within - self._scale)
         entries = (self.params.passes + _PASSES_TO_SET_UP) * (sets.nnz + 2 * paths.nnz)
         budget.spend(_WORK_PER_STEP + entries * _WORK_PER_ENTRY)
 

@@ -91,7 +91,8 @@ class PrimalSearch:
         routes: Routes = problem.plan.traffic
         airtime = flows.graph.loads(routes) / flows.graph.top_rate
         self._first_weights = weights = _crowding_weights(airtime, flows, finder, budget)
-        length = float(weights @ airtime)
+        # These prices do not know the bottlenecks yet, so they can make a frame look far too short.
+        length = max(float(weights @ airtime), problem.best.certified / 2)
         self._master = ProximalMaster(flows, routes, length, params.toll * weights, params.master)
         self._master.set_subnetwork(flows.graph.usable, weights, 1.0)
         self._master.add_sets(problem.known_sets)
