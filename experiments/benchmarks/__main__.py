@@ -31,6 +31,7 @@ PARTS = {
     "loops": loops.measure,
     "activation": activation.measure,
     "routing": routing.measure,
+    "large-routing": routing.large,
 }
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from itertools import product
 import stdma
 from experiments.benchmarks.timing import duration, outcome, timed
 from experiments.pages import table
+from stdma.scheduling import first_fit
 
 MESHES = ((30, 150, 0.0), (100, 600, 0.05))  # Nodes, links, and the gap at which to stop.
 
@@ -49,7 +50,9 @@ def large():
             )
         )
     moments = [f"Bound..length at {seconds} s" for seconds in MOMENTS_S]
-    return table(["Links", "Traffic", "Problem", "Shortest paths, first-fit", *moments, "Gap"], rows)
+    return table(
+        ["Links", "Traffic", "Problem", "Shortest paths, first-fit", *moments, "Gap"], rows
+    )
 
 
 def _first_fit_on_shortest_paths(mesh, options):
@@ -58,7 +61,7 @@ def _first_fit_on_shortest_paths(mesh, options):
         for path in flow.paths:
             loads.update(dict.fromkeys(path.links, path.amount))
     demands = {link.id: loads[link.id] for link in mesh.links}
-    return stdma.first_fit(mesh.with_demands(demands), **options).length
+    return first_fit(mesh.with_demands(demands), **options).length
 
 
 def _state_at(result, seconds):

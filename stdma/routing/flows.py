@@ -158,7 +158,8 @@ class _PathGeneration(_PathFormulation):
         cheapest = graph.routes_below(prices + 1e-10 * mean + hops, limits)
         if not cheapest:
             return self._columns([])
-        listed, new = prices.tolist(), {}
+        listed = prices.tolist()
+        new: dict[Path, None] = {}
         for flow, route in [*enumerate(graph.shortest_routes(mean + hops)), *cheapest.items()]:
             if (flow, route) not in self._paths and sum(listed[k] for k in route) < limits[flow]:
                 new[flow, route] = None

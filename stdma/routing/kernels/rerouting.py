@@ -13,7 +13,7 @@ import numpy as np
 from stdma.arrays import Bools, Floats, Ints
 from stdma.runtime.compiled import inlined, kernel, merged
 
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 """The share of a slot by which a sum of amounts may be too high."""
 
 _TIE_BREAK = 1e-3
@@ -103,8 +103,8 @@ def _search(
 @inlined
 def _added_cost(links: Links, k: int, amount: float, r: float) -> float:
     slots, added = links.load[k] / links.per_slot[k], amount / links.per_slot[k]
-    before = np.ceil(slots - _ROUNDING) * links.airtime[k]
-    after = max(np.ceil(slots + added - _ROUNDING), 1.0) * links.airtime[k]
+    before = np.ceil(slots - ROUNDING) * links.airtime[k]
+    after = max(np.ceil(slots + added - ROUNDING), 1.0) * links.airtime[k]
     low, high = max(links.q[k] + r * before, 0.0), max(links.q[k] + r * after, 0.0)
     toll = links.toll[k] * (after - before + _TIE_BREAK * added * links.airtime[k])
     return float(toll + (high - low) * (high + low) / (2 * r))

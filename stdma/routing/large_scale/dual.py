@@ -138,7 +138,8 @@ class DualSearch:
         length = master.length if rows.shape[0] else 0.0
         new = self._separator.violated(airtime, length * (1 + self._params.tolerance / 2), budget)
         is_clique = np.isclose(np.diff(rows.indptr) * rows.data[rows.indptr[:-1]], rows.sum(axis=1))
-        kept = (master.shares > 0) | (rows @ airtime > self._params.tight * length) | ~is_clique
+        is_tight = np.asarray(rows @ airtime) > self._params.tight * length
+        kept = (master.shares > 0) | is_tight | ~is_clique
         shares = np.append(master.shares[kept], np.zeros(new.shape[0]))
         master.set_inequalities(csr_array(vstack([rows[kept], new], format="csr")), shares)
 

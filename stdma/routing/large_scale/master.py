@@ -88,7 +88,6 @@ class ProximalMaster:
         inequalities: [inequality, link] Valid weights.
         toll: [link] A small cost of airtime, which keeps paths short where prices are 0.
         length: T.
-        penalty: The factor r of the augmented Lagrangian.
     """
 
     def __init__(
@@ -117,7 +116,8 @@ class ProximalMaster:
 
     @property
     def penalty(self) -> float:
-        return self.params.penalty / (self._scale * self.flows.model.resources.channels)
+        """The factor r of the augmented Lagrangian."""
+        return float(self.params.penalty / (self._scale * self.flows.model.resources.channels))
 
     @property
     def weights(self) -> Floats:
@@ -136,11 +136,12 @@ class ProximalMaster:
 
     def airtime(self) -> Floats:
         """Return the airtime that the paths need of each link."""
-        return self._carried @ self._paths
+        return np.asarray(self._carried @ self._paths, np.float64)
 
     def unloaded_prices(self) -> Floats:
         """Return centre - penalty x service: a link's price is this + penalty x its airtime."""
-        return self._centre[: self._links] - self.penalty * (self.durations @ self._service)
+        service = np.asarray(self.durations @ self._service, np.float64)
+        return self._centre[: self._links] - self.penalty * service
 
     def routes(self) -> Routes:
         """Return the paths in use. The frame serves them only approximately."""
@@ -314,7 +315,7 @@ class ProximalMaster:
     def _drop_idle_sets(self) -> None:
         room = 2 * np.count_nonzero(self.durations) + self.params.idle_sets
         if len(self.sets) > 1.2 * room:  # Not every round is worth the copying.
-            merit = np.where(self.durations > 0, np.inf, self._service @ self.weights)
+            merit = np.where(self.durations > 0, np.inf, np.asarray(self._service @ self.weights))
             kept = merit >= np.sort(merit)[-room]
             self.sets, self.durations = list(compress(self.sets, kept)), self.durations[kept]
             self._service = self._service[kept]

@@ -12,7 +12,7 @@ import numpy as np
 from stdma.arrays import Floats, Ints
 from stdma.colgen.frames import airtime
 from stdma.routing.graph import FlowGraph, Route, Routes
-from stdma.routing.kernels.rerouting import Labels, Links, Packets, reroute
+from stdma.routing.kernels.rerouting import ROUNDING, Labels, Links, Packets, reroute
 from stdma.routing.large_scale.master import ProximalMaster
 from stdma.runtime.budget import Budget
 
@@ -67,7 +67,8 @@ class PacketRouting:
     def airtime(self) -> Floats:
         """Return the airtime of the whole slots that each link needs."""
         links = self._links
-        return np.ceil(links.load / links.per_slot - 1e-9).clip(0) * links.airtime
+        slots: Floats = np.ceil(links.load / links.per_slot - ROUNDING).clip(0)
+        return slots * links.airtime
 
     def routes(self) -> Routes:
         """Return the packets' paths. Each packet has one once it has been rerouted."""
@@ -92,7 +93,7 @@ def _packets_of(
     """Cut one flow into packets, by systematic sampling. A last, small packet has no path yet."""
     if not paths:
         return []
-    full = np.floor(amount / size + 1e-9)
+    full = np.floor(amount / size + ROUNDING)
     ends = np.minimum(
         np.floor(np.cumsum(list(paths.values())) / amount * full + rng.random()), full
     )
@@ -103,7 +104,7 @@ def _packets_of(
         if count > _SINGLE_PACKETS:
             packets.append(((count - _SINGLE_PACKETS) * size, route))
     rest = amount - full * size
-    return [*packets, (rest, ())] if rest > 1e-9 * min(size, amount) else packets
+    return [*packets, (rest, ())] if rest > ROUNDING * min(size, amount) else packets
 
 
 def _links_of(graph: FlowGraph, per_slot: Floats) -> Links:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stdma.arrays import Floats
-from stdma.colgen.formulation import Formulation
 from stdma.colgen.frames import Frame, frame_of, project
 from stdma.colgen.master import RestrictedMaster
 from stdma.pricing.finder import SetFinder
@@ -21,7 +20,7 @@ from stdma.runtime.budget import Budget
 from stdma.scheduling.heuristics.first_fit import first_fit
 from stdma.scheduling.heuristics.slot_search import shorten
 from stdma.scheduling.problem import LengthProblem, Plan
-from stdma.sets import EMPTY, ActivationSet
+from stdma.sets import EMPTY
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,9 @@ class PrimalParams:
         price_memory: The share of the past in the mean prices.
         reroutings: Passes over the packets, with `rounds_between` of the master after each.
         slot_work: The work of the slot search, as a multiple of the stage's.
+        rounded_up: A duration that lacks at most this share of a slot is rounded up. First-fit
+            fills a slot less well than the LP does.
+        most_whole_slots: A longer frame loses little if it is made fractional and then rounded.
         largest_lp: Links in use. With more, a fractional plan is made of about `slots` equal
             slots, since the simplex method would take seconds and the master is far from
             converged. The LP is then solved only to close a gap below `narrow_gap`.
@@ -55,6 +57,8 @@ class PrimalParams:
     reroutings: int = 6
     rounds_between: int = 4
     slot_work: float = 1.5
+    rounded_up: float = 0.3
+    most_whole_slots: int = 1500
     largest_lp: int = 800
     slots: int = 250
     narrow_gap: float = 0.02
@@ -124,34 +128,33 @@ class PrimalSearch:
 
     def _offer_plans(self, work: float, budget: Budget) -> None:
         """Make the master's solution feasible, in the ways that suit its size."""
-        params, master = self._params, self._master
-        if self._flows.whole:
+        params, whole = self._params, self._flows.whole
+        length = max(self._master.length, self._problem.bound)
+        if whole and length <= params.most_whole_slots:
             self._offer_packets(1.0, work, budget)
             return
-        is_small = np.count_nonzero(master.airtime()) <= params.largest_lp
+        is_small = np.count_nonzero(self._master.airtime()) <= params.largest_lp
         if not is_small:
-            quantum = 2.0 ** round(
-                math.log2(max(master.length, self._problem.bound) / params.slots)
-            )
-            self._offer_packets(quantum, work, budget)
+            self._offer_packets(2.0 ** round(math.log2(length / params.slots)), work, budget)
         if is_small or self._problem.best.distance() < params.narrow_gap:
-            self._offer_vertex(budget)
+            plan = self._vertex(budget)
+            if whole:
+                self._offer_slots(plan, 1.0, work, budget)
+            else:
+                self._problem.offer(plan)
 
-    def _offer_vertex(self, budget: Budget) -> None:
+    def _vertex(self, budget: Budget) -> Plan:
         """Solve the LP on the master's columns by the simplex method, which meets every row."""
-        paths = paths_of(self._master.routes())
-        self._problem.offer(
-            _lp_plan(
-                self._flows.around(self._master.amounts).formulation_on(paths),
-                self._master.sets,
-                budget,
-            )
-        )
+        formulation = self._flows.formulation_on(paths_of(self._master.routes()))
+        lp = RestrictedMaster(formulation)
+        lp.add(project(dict.fromkeys(self._master.sets, 1.0), formulation.members))
+        solution = lp.solve(budget)
+        assert solution is not None  # Single transmissions alone meet any requirement.
+        return Plan(solution.frame, formulation.traffic(solution.values))
 
     def _offer_packets(self, quantum: float, work: float, budget: Budget) -> None:
-        """Route packets, round the sets that serve them, and shorten that frame of equal slots."""
-        problem, finder, params = self._problem, self._finder, self._params
-        master = self._master.fork()
+        """Route packets that fill slots of length `quantum`, and offer a frame of such slots."""
+        finder, params, master = self._finder, self._params, self._master.fork()
         master.params = params.master
         packets = PacketRouting(master, quantum, finder.rng)
         for _ in range(params.reroutings):
@@ -160,20 +163,22 @@ class PrimalSearch:
             for _ in range(params.rounds_between):
                 master.price_sets(airtime, finder, budget)
                 master.descend(budget, airtime)
-        routes = packets.routes()
+        self._offer_slots(Plan(master.frame(), packets.routes()), quantum, work, budget)
+
+    def _offer_slots(self, rough: Plan, quantum: float, work: float, budget: Budget) -> None:
+        """Round a frame to slots of length `quantum`, complete it, and shorten it for `work`."""
+        routes, finder = rough.traffic, self._finder
         demands = demands_for(self._flows.graph, scaled(routes, 1 / quantum), whole=True)
-        frame = {chosen: time / quantum for chosen, time in master.frame().items()}
-        if master.length / quantum > 2 * len(
-            demands.links
-        ):  # Rounding loses less than the master's errors.
-            frame = _lp_plan(demands.formulation(), master.sets, budget).frame
-        frame = _rounded(project(frame, demands.members))
-        frame = demands.fitted(first_fit(demands, finder, master.weights, budget, frame))
+        frame = frame_of(
+            (chosen, float(math.floor(time / quantum + self._params.rounded_up)))
+            for chosen, time in project(rough.frame, demands.members).items()
+        )
+        frame = demands.fitted(first_fit(demands, finder, self._master.weights, budget, frame))
         fixed = LengthProblem(demands, Plan(frame), gap=0)
 
         def pass_on() -> None:
             slots = fixed.plan.frame.items()
-            problem.offer(Plan({chosen: time * quantum for chosen, time in slots}, routes))
+            self._problem.offer(Plan({chosen: time * quantum for chosen, time in slots}, routes))
 
         fixed.best.on_change = pass_on
         pass_on()
@@ -189,16 +194,3 @@ def _crowding_weights(airtime: Floats, flows: Flows, finder: SetFinder, budget: 
     in_use = model.weights_at(weights * (airtime > 0) / model.top_rate)
     heavy = finder.heavy_sets(finder.support(in_use), [EMPTY], 1, budget)[0]
     return weights / math.fsum(in_use[list(heavy)])
-
-
-def _lp_plan(formulation: Formulation, sets: list[ActivationSet], budget: Budget) -> Plan:
-    lp = RestrictedMaster(formulation)
-    lp.add(project(dict.fromkeys(sets, 1.0), formulation.members))
-    solution = lp.solve(budget)
-    assert solution is not None  # Single transmissions alone meet any requirement.
-    return Plan(solution.frame, formulation.traffic(solution.values))
-
-
-def _rounded(frame: Frame) -> Frame:
-    """Round durations down, unless they nearly reach a whole slot. First-fit makes up the rest."""
-    return frame_of((chosen, float(math.floor(time + 0.3))) for chosen, time in frame.items())
