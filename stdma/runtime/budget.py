@@ -89,7 +89,8 @@ class Budget:
     @property
     def over(self) -> bool:
         """Whether the task should stop."""
-        if self._cores.halted or self.work >= self._work_limit or not self.remaining:
+        cores = self._cores
+        if cores.halted or self.work >= self._work_limit or time.perf_counter() >= cores.deadline:
             return True
         return any(map(operator.call, self._goals))
 
@@ -107,14 +108,15 @@ class Budget:
 
     @contextmanager
     def limited(
-        self, *, work: float = math.inf, until: Callable[[], bool] = bool
+        self, *, work: float = math.inf, until: Callable[[], bool] | None = None
     ) -> Iterator[Attempt]:
         """Leave the block, at a `spend`, once `work` has been spent or `until()` holds.
 
         The code after the block runs either way, and learns from the `Attempt` which it was.
         """
         outer, attempt = (self._goals, self._work_limit), Attempt()
-        self._goals = (*self._goals, until)
+        if until is not None and until not in self._goals:  # Goals are tested at every `spend`.
+            self._goals = (*self._goals, until)
         self._work_limit = min(self._work_limit, self.work + work)
         try:
             yield attempt

@@ -86,15 +86,29 @@ class CodeCache:
 
     def compile(self, function: _Function) -> _Function:
         """Return `function` as a kernel that is compiled on its first call, or loaded from here."""
-        folder, users_folder = (
-            self.folder(Path(function.__code__.co_filename)),
-            numba.config.CACHE_DIR,
-        )
-        numba.config.CACHE_DIR = str(folder or "")
+        folder = self.folder(Path(function.__code__.co_filename))
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            return cast(_Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
+            dispatcher = numba.njit(cache=bool(folder), **_OPTIONS)(function)
         finally:
             numba.config.CACHE_DIR = users_folder
+        _load_quickly(dispatcher._cache)
+        return cast(_Function, dispatcher)
+
+
+def _load_quickly(cache: Any) -> None:
+    """Have a kernel loaded without first importing all that numba can compile, scipy included.
+
+    That takes a third of a second, and only code that allocates needs it.
+    """
+
+    def load(signature: Any, context: Any) -> Any:
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+        return None
+
+    if hasattr(cache, "_load_overload") and hasattr(cache, "_guard_against_spurious_io_errors"):
+        cache.load_overload = load
 
 
 def _writable(candidate: str | Path) -> Path | None:

@@ -110,10 +110,11 @@ class Incumbent(Generic[Solution, Certificate]):
 
     def distance(self) -> float:
         """Return the relative distance from the bound to the value; negative if it is refuted."""
-        if self.value == self.bound:
+        value, bound = self.value, self.bound
+        if value == bound:
             return 0.0
-        apart = self._sign * (self.value - self.bound)
-        scale = self._scale() if self._scale else max(abs(self.value), abs(self.bound))
+        apart = self._sign * (value - bound)
+        scale = self._scale() if self._scale else max(abs(value), abs(bound))
         return apart / scale if scale and math.isfinite(apart) else math.copysign(math.inf, apart)
 
     def closed(self) -> bool:

@@ -101,6 +101,7 @@ class LengthProblem:
         self, requirement: Requirement, plan: Plan, *, gap: float, floor: float = 0.0
     ) -> None:
         self.requirement, self._floor = requirement, floor
+        self._lacks_nothing: Plan | None = None  # The last plan that needed no topping up.
         plan = self._topped_up(plan)
         self.best = Incumbent(
             plan,
@@ -176,9 +177,15 @@ class LengthProblem:
         return self.best.rounded(self.length * (1 - self.best.gap))
 
     def _topped_up(self, plan: Plan) -> Plan:
-        return plan._replace(frame=self.requirement.demands(plan.traffic).topped_up(plan.frame))
+        frame = self.requirement.demands(plan.traffic).topped_up(plan.frame)
+        if frame is not plan.frame:
+            return plan._replace(frame=frame)
+        self._lacks_nothing = plan
+        return plan
 
     def _check(self, plan: Plan) -> None:
+        if plan is self._lacks_nothing:
+            return
         short = np.flatnonzero(self.requirement.demands(plan.traffic).shortfall(plan.frame))
         if len(short):
             link = self.requirement.model.network.links[short[0]]
