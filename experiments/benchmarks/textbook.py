@@ -30,7 +30,7 @@ def textbook_length(network, scheme_name):
         RestrictedMaster(Demands.of(Model(transmissions, scheme), whole=False)),
     )
     ilp = IlpMethod(
-        Model(transmissions, scheme), formulation=paper_formulation(transmissions, scheme)
+        Model(transmissions, scheme), formulation=paper_formulation(Model(transmissions, scheme))
     )
     try:
         while True:

@@ -15,6 +15,7 @@ from stdma.arrays import Floats
 from stdma.model import Model
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
+from stdma.pricing.describing import final_transmissions
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
 from stdma.pricing.settings import Settings
@@ -23,7 +24,7 @@ from stdma.results import Activation, ProgressCallback, Status, StopReason, Tran
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.sets import ActivationSet
-from stdma.verification import describe, is_feasible, verify_result, verify_set
+from stdma.verification import is_feasible, verify_result, verify_set
 from stdma.verification.verifier import Weights
 
 _REMEMBERED_SETS = 4096  # A simulation meets the same few sets again, and verifying one is slow.
@@ -96,7 +97,7 @@ def heaviest_set(
             **settings.result_fields(best, cut_short),
             weight=best.value,
             upper_bound=_snapped(best.bound, best.value),
-            transmissions=describe(model.transmissions, settings.scheme, [chosen])[0],
+            transmissions=final_transmissions(model, [chosen])[0],
         )
         verify(result)
         return result
@@ -144,7 +145,7 @@ class Activator:
 
     def _describe(self, chosen: ActivationSet) -> tuple[Transmission, ...]:
         model, scheme = self._finder.model, self._finder.settings.scheme
-        (described,) = describe(model.transmissions, scheme, [_in_fastest_modes(model, chosen)])
+        (described,) = final_transmissions(model, [_in_fastest_modes(model, chosen)])
         verify_set(model.transmissions, scheme, described)
         return described
 

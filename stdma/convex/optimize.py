@@ -102,7 +102,7 @@ def _optimum(problem: UserProblem, settings: Settings, cut_short: StopReason | N
     stretch = max(math.fsum(frame.values()), 1.0)  # Above 1 by a solver's tolerance at most.
     frame = {chosen: time / stretch for chosen, time in frame.items()}
     sent = frames.airtime(frame, len(model)) * model.rate
-    slots = slots_of(frame, model, settings.scheme, whole=False)
+    slots = slots_of(frame, model, whole=False)
     return Optimum(
         **frame_fields(best, slots, settings, cut_short),
         prices=by_link(model, model.link_prices(best.certificate.weights)),

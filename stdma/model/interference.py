@@ -34,7 +34,7 @@ def compile_interference(
     """
     source, count = model.transmissions, len(members)
     receptions, owner, following = reception_order(members, source.receptions.extra_start)
-    _require_room(count, len(receptions))
+    require_room(count, len(receptions))
     phase = source.receptions.phase[receptions].astype(np.int64)
     residue = source.receptions.residue[receptions]
     cap = np.where(residue < 1, model.caps[members][owner], 0).astype(np.int64)
@@ -42,7 +42,7 @@ def compile_interference(
     inverse = np.ascontiguousarray(inverse)
     effect, wanted = np.empty((count, len(owner))), np.empty(len(owner))
     conflict, lists = np.empty((count, count), np.bool_), []
-    for block in _blocks(count, len(owner)):
+    for block in reception_blocks(count, len(owner)):
         power = source.received(members, receptions[block])
         own, own_inverse = (owner[block], np.arange(power.shape[1])), inverse[phase, owner][block]
         # Every transmission decodes alone, and the guard must not say otherwise.
@@ -108,7 +108,8 @@ def conflict_graph(conflict: Bools) -> Interference:
     )
 
 
-def _require_room(count: int, receptions: int) -> None:
+def require_room(count: int, receptions: int) -> None:
+    """Raise `InputError` if a matrix of transmissions by receptions would be too large."""
     most = min(MAX_TRANSMISSIONS**2 // max(count, 1), _MOST_RECEPTIONS)
     if receptions > most:
         raise InputError(
@@ -117,7 +118,7 @@ def _require_room(count: int, receptions: int) -> None:
         )
 
 
-def _blocks(count: int, receptions: int) -> list[slice]:
+def reception_blocks(count: int, receptions: int) -> list[slice]:
     """Return blocks of receptions. The first receptions and the further ones are never mixed."""
     width = _BLOCK_PAIRS // max(count, 1)
     firsts = [slice(i, min(i + width, count)) for i in range(0, max(count, 1), width)]
@@ -145,7 +146,7 @@ def _mark_strong(effect: Floats, starts: Ints, senders: Ints) -> None:
 
 def _mark_conflicts(effect: Floats, conflict: Bools, extra_owner: Ints, budget: Budget) -> None:
     count = len(conflict)
-    for block in _blocks(count, count):
+    for block in reception_blocks(count, count):
         either = conflict[block] | conflict[:, block].T
         np.copyto(effect[block, :count], CONFLICT, where=either)
         np.copyto(effect[block, count:], 0.0, where=either[:, extra_owner])

@@ -125,7 +125,9 @@ class SetFinder:
 def _search_for(model: Model, budget: Budget) -> SetSearch:
     """Return the searches that suit the model. Those that it does not need are never loaded."""
     if model.power_control:
-        raise NotImplementedError("Power control has no search.")
+        from stdma.pricing.power.search import PowerSearch
+
+        return PowerSearch.of(model, budget)
     if model.rate_tables is not None:
         from stdma.pricing.search.rates import RateSearch
 

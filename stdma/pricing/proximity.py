@@ -8,6 +8,7 @@ import numpy as np
 
 from stdma.arrays import Bools, Floats, Ints
 from stdma.model import Model
+from stdma.model.kernels.gains import Gains
 from stdma.model.kernels.interference import CONFLICT, Interference
 from stdma.runtime.budget import Budget
 
@@ -29,7 +30,7 @@ class Proximity:
     def __init__(
         self,
         model: Model,
-        interference: Interference,
+        interference: Interference | Gains,
         *,
         rows: Ints | None = None,
         margin: Floats | None = None,

@@ -65,3 +65,7 @@ def _find_sets(finder: SetFinder) -> None:
         own.heavy_sets(own.support(weights), [EMPTY], 1, budget)
         own.exact.heaviest(weights, 0.0, Findings(), budget)
         own.maximal_sets(weights, np.arange(len(weights)), budget)
+    if finder.model.power_control:
+        from stdma.pricing.power import margins
+
+        margins.warm_up(finder.model)

@@ -13,12 +13,13 @@ from stdma.colgen.frames import Frame, frame_of
 from stdma.errors import InputError
 from stdma.model import Model
 from stdma.network.schemes import Scheme
+from stdma.pricing.describing import final_transmissions
 from stdma.pricing.settings import Settings
 from stdma.results import LinkValues, Optimum, PricePart, Routing, Schedule, Slot, StopReason
 from stdma.runtime.incumbent import Incumbent
 from stdma.scheduling.problem import DualSolution, LengthProblem
 from stdma.sets import ActivationSet
-from stdma.verification import describe, is_feasible
+from stdma.verification import is_feasible
 
 _Value = TypeVar("_Value")
 
@@ -29,7 +30,7 @@ def schedule_fields(
     """Return the fields that a `Schedule` and a `Routing` share."""
     best, demands = problem.best, problem.requirement.demands(problem.plan.traffic)
     model, whole = demands.model, demands.whole
-    slots = slots_of(demands.fitted(problem.plan.frame), model, settings.scheme, whole=whole)
+    slots = slots_of(demands.fitted(problem.plan.frame), model, whole=whole)
     best.finish(length_of(slots, whole=whole))
     return {
         "lower_bound": best.rounded(best.bound),
@@ -68,12 +69,12 @@ def frame_fields(
     }
 
 
-def slots_of(frame: Frame, model: Model, scheme: Scheme, *, whole: bool) -> tuple[Slot, ...]:
+def slots_of(frame: Frame, model: Model, *, whole: bool) -> tuple[Slot, ...]:
     """Return the slots, longest first, with each receiver's cancellations."""
     sets = sorted(frame, key=lambda chosen: (-frame[chosen], chosen))
     return tuple(
         Slot(duration=round(frame[chosen]) if whole else frame[chosen], transmissions=described)
-        for chosen, described in zip(sets, describe(model.transmissions, scheme, sets), strict=True)
+        for chosen, described in zip(sets, final_transmissions(model, sets), strict=True)
     )
 
 

@@ -54,6 +54,14 @@ def with_rate_tables(seed):
     return [Enumerated(replace(network, links=links), s) for s in SCHEMES[seed % 2 :: 2]]
 
 
+@cache
+def with_power_control(seed):
+    """Return a network with ranges of power and a mix of other keys, under two of the schemes."""
+    rng = np.random.default_rng(seed)
+    network = radio_network(rng, 4, always=["min_power_dbm"], never=["modes"] * (seed % 4 > 0))
+    return [Enumerated(network, scheme) for scheme in SCHEMES[seed % 3 :: 3]]
+
+
 KINDS = {"plain": enumerated, "radios": with_radios, "rates": with_rate_tables}
 
 

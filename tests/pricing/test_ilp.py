@@ -1,32 +1,41 @@
+"""The ILPs against enumeration, for every key of the radio."""
+
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pytest
 
-from stdma.backends import solve_milp, via_cvxpy
+from stdma.backends import solve_milp
 from stdma.errors import InputError
 from stdma.model import Model
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
-from stdma.pricing.ilp import FORMULATIONS, IlpMethod, method, paper_formulation, program
-from stdma.pricing.ilp.candidates import clique_cover
+from stdma.pricing.ilp import FORMULATIONS, IlpMethod, paper_formulation
+from stdma.pricing.ilp.problem import SetIlp, clique_cover
 from stdma.pricing.protocol import Findings
 from stdma.runtime.budget import Budget
 from tests import oracle
-from tests.pricing.cases import random_weights
-from tests.strategies import SCHEMES, network_of, random_network
+from tests.pricing.cases import (
+    are_feasible,
+    enumerated,
+    random_weights,
+    with_power_control,
+    with_radios,
+)
+from tests.strategies import network_of, random_network
 
 SUD, SIC = scheme_named("sud"), scheme_named("sic")
+KINDS = {"plain": enumerated, "radios": with_radios, "powers": with_power_control}
 
 
-def cases(transmissions):
-    """Yield each scheme with its feasible sets and each formulation that suits it."""
-    for scheme in SCHEMES:
-        sets = oracle.feasible_sets(transmissions, scheme)
+def cases(truths):
+    """Yield each truth with its model and each formulation that suits it."""
+    for truth in truths:
+        model = Model(truth.transmissions, truth.scheme)
         for name, formulation in FORMULATIONS.items():
-            if formulation.objection(transmissions, scheme) is None:
-                yield scheme, sets, name
+            if formulation.objection(model) is None:
+                yield truth, model, name
 
 
 def heaviest(ilp, weights, floor=0.0):
@@ -35,71 +44,81 @@ def heaviest(ilp, weights, floor=0.0):
     return findings
 
 
-def check_against_enumeration(seed, solver=None, links=7):
+def check_against_enumeration(kind, seed, solver=None):
     rng = np.random.default_rng(seed)
-    transmissions = Transmissions.of(random_network(rng, links))
-    for scheme, sets, name in cases(transmissions):
-        weights = random_weights(rng, len(transmissions))
-        best = pytest.approx(oracle.heaviest_weight(sets, weights), rel=2e-9, abs=0)
+    for truth, model, name in cases(KINDS[kind](seed)):
+        weights = random_weights(rng, len(model))
+        best = pytest.approx(truth.heaviest(weights), rel=2e-9, abs=0)
         floor = best.expected * rng.choice([0, 0.999999])
-        ilp = IlpMethod(Model(transmissions, scheme), formulation=name, solver=solver)
-        findings = heaviest(ilp, weights, floor)
-        assert set(findings.sets) <= set(sets)
-        assert oracle.heaviest_weight([(), *findings.sets], weights) == best, (scheme, name)
-        assert findings.upper_bound == best, (scheme, name)
+        findings = heaviest(IlpMethod(model, formulation=name, solver=solver), weights, floor)
+        assert are_feasible(truth, findings.sets)
+        assert oracle.heaviest_weight([(), *findings.sets], weights) == best, (truth.scheme, name)
+        assert findings.upper_bound == best, (truth.scheme, name)
 
 
-@pytest.fixture
-def solves(monkeypatch):
-    """The MILPs that were solved."""
-    seen = []
-
-    def record(problem, *args, **options):
-        seen.append(problem)
-        return solve_milp(problem, *args, **options)
-
-    monkeypatch.setattr(method, "solve_milp", record)
-    return seen
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(1, 12))
+def test_every_formulation_agrees_with_enumeration(seed, kind):
+    check_against_enumeration(kind, seed)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_every_formulation_agrees_with_enumeration(seed):
-    check_against_enumeration(seed)
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("solver", ["SCIP", "SCIPY"])  # The second does not report its gap.
+def test_other_solvers_agree_with_enumeration(kind, solver):
+    check_against_enumeration(kind, 5, solver)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_scip_agrees_with_enumeration(seed):
-    check_against_enumeration(seed, "SCIP")
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_the_rows_alone_admit_exactly_the_feasible_sets(seed, kind):
+    """Cuts would hide a missing row, so maximal and barely infeasible sets are tried."""
+    rng = np.random.default_rng(seed)
+    for truth, model, name in cases(KINDS[kind](seed)):
+        everyone, sets = np.arange(len(model)), set(truth.sets)
+        ilp = SetIlp(model, everyone, FORMULATIONS[name].add_reception, Budget())
+        larger = {tuple(sorted([*s, t])) for s in sets for t in everyone.tolist()} - sets
+        smallest = [s for s in sorted(larger) if sets.issuperset(combinations(s, len(s) - 1))]
+        smallest.sort(key=lambda s: (-len(s), rng.random()))
+        for members in truth.maximal_sets()[-4:] + smallest[:6]:
+            copies = np.bincount(members, minlength=len(model))
+            assert admits(ilp, copies) == (members in sets), (truth.scheme, name, members)
 
 
-def test_a_solver_with_an_unknown_gap_proves_by_exhaustion(monkeypatch):
-    monkeypatch.delitem(via_cvxpy._DIALECTS, "SCIP")
-    check_against_enumeration(5, "SCIP", links=5)
+def admits(ilp, copies):
+    """Return whether the ILP has a solution with so many copies of each transmission."""
+    problem, x = ilp.maximising(np.zeros(len(copies))), ilp.x
+    rows = problem.rows._make(
+        (
+            np.append(problem.rows.starts, problem.rows.starts[-1] + len(x) * (1 + ilp.members)),
+            np.append(problem.rows.columns, x.T),
+            np.append(problem.rows.values, np.ones(x.size)),
+        )
+    )
+    lower, upper = np.append(problem.row_lower, copies), np.append(problem.row_upper, copies)
+    fixed = replace(problem, rows=rows, row_lower=lower, row_upper=upper)
+    return solve_milp(fixed, Budget()).solution is not None
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_rows_alone_admit_exactly_the_feasible_sets(seed, solves):
-    """Cuts would hide a missing row, so each maximal and each barely infeasible set is tried."""
-    network = random_network(np.random.default_rng(seed), 5, ties=seed % 2 == 0, modes=False)
-    transmissions = Transmissions.of(network)
-    for scheme, sets, name in cases(transmissions):
-        heaviest(IlpMethod(Model(transmissions, scheme), formulation=name), np.ones(5))
-        problem = solves[0]
-        solves.clear()
-        for members in {tuple(sorted({*feasible, t})) for feasible in sets for t in range(5)}:
-            forced = np.isin(np.arange(len(problem.cost)), members).astype(float)
-            outcome = solve_milp(replace(problem, lower=forced, cost=0 * problem.cost), Budget())
-            assert (outcome.solution is not None) == (members in sets), (scheme, name, members)
+def test_channels_that_are_alike_take_their_first_members_in_order():
+    network = replace(network_of(np.full((3, 3), 5), [2] * 3), channels=3)
+    ilp = SetIlp(model_of(network, SUD), np.arange(3), FORMULATIONS["5"].add_reception, Budget())
+    problem = ilp.maximising(np.ones(3))
+    assert ilp.chosen(solve_milp(problem, Budget()).solution) == [[0], [1], [2]]
+    ilp.leave([[0], [1], [2]])
+    assert solve_milp(ilp.maximising(np.ones(3)), Budget()).bound == pytest.approx(-2)
 
 
-def test_a_set_that_misses_by_a_hair_is_cut_off_once_and_for_all(solves):
+def model_of(network, scheme):
+    return Model(Transmissions.of(network), scheme)
+
+
+def test_a_set_that_misses_by_a_hair_is_cut_off_once_and_for_all():
     power = np.eye(4) * 3
     power[1:3, 0] = 1 + 1e-7
-    ilp = IlpMethod(Model(Transmissions.of(network_of(power, [1] * 4)), SUD))
+    ilp = IlpMethod(model_of(network_of(power, [1] * 4), SUD))
     assert heaviest(ilp, [3, 2, 1, 1]).sets[-1] == (0, 1, 3)
-    assert len(solves) == 2
     assert heaviest(ilp, [1, 2, 3, 0]).sets == [(1, 2)]
-    assert len(solves) == 3
+    assert ilp.cuts == [[0, 1, 2]]
 
 
 def test_a_floor_above_every_set_is_the_bound():
@@ -137,7 +156,7 @@ def test_findings_are_valid_at_any_stop(work):
 def test_the_choice_of_formulation(scheme, thresholds, default, papers):
     transmissions = Transmissions.of(network_of(np.full((3, 3), 5), thresholds))
     assert IlpMethod(Model(transmissions, scheme)).formulation == default
-    assert paper_formulation(transmissions, scheme) == papers
+    assert paper_formulation(Model(transmissions, scheme)) == papers
 
 
 @pytest.mark.parametrize(
@@ -156,12 +175,17 @@ def test_what_does_not_suit_is_refused_at_once(options, message):
         IlpMethod(Model(Transmissions.of(network), SIC), **options)
 
 
-@pytest.mark.parametrize("limit", [(program, "MAX_ENTRIES"), (method, "MAX_TRANSMISSIONS")])
-def test_a_model_that_is_too_large_is_refused(limit, monkeypatch):
-    monkeypatch.setattr(*limit, 2)
-    ilp = IlpMethod(Model(Transmissions.of(network_of(np.full((3, 3), 5), [2] * 3)), SUD))
-    with pytest.raises(InputError, match="too large to hold"):
-        heaviest(ilp, [1, 1, 1])
+def test_a_fixed_order_is_refused_under_power_control():
+    network = replace(network_of(np.full((3, 3), 5), [2] * 3), min_power_dbm=-10)
+    with pytest.raises(InputError, match=r"power control can change\. Use '14'"):
+        IlpMethod(model_of(network, SIC), formulation="13")
+
+
+@pytest.mark.parametrize(("limit", "size"), [(4, "5 transmissions"), (20, "20 coefficients")])
+def test_a_model_that_is_too_large_is_refused(limit, size):
+    network = network_of(np.full((5, 5), 2) + 3 * np.eye(5), [1] * 5)
+    with pytest.raises(InputError, match=f"too large to hold, with .*{size}"):
+        heaviest(IlpMethod(model_of(network, SUD), max_entries=limit), np.ones(5))
 
 
 def test_cliques_cover_the_conflicts_and_nothing_else():

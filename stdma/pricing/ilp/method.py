@@ -3,30 +3,41 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.arrays import Floats
 from stdma.backends import require_solver, solve_milp
-from stdma.errors import InputError, SolverError
+from stdma.errors import SolverError
 from stdma.model import Model
-from stdma.pricing.ilp.candidates import Candidates, clique_cover
-from stdma.pricing.ilp.program import MAX_TRANSMISSIONS, Program, too_large
+from stdma.pricing.ilp.builder import MAX_ENTRIES
+from stdma.pricing.ilp.problem import SetIlp
 from stdma.pricing.ilp.registry import FORMULATIONS, choose_formulation
-from stdma.pricing.protocol import Findings
+from stdma.pricing.protocol import Findings, by_weight
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet
-from stdma.verification import is_feasible
+from stdma.sets import EMPTY, ActivationSet
+from stdma.verification.decoding import best_order, decode
+from stdma.verification.signals import Entries
 
 # Solvers prune to an absolute 1e-6. With the largest weight scaled to this, that is 2e-11 of it.
 _LARGEST_COST = 2.0**16
-_PROVEN = 1 + 1e-9
+_PROVEN = 1 + 1e-9  # A bound within this factor of the best weight differs from it by rounding.
 _WORK_PER_CHECK = 1e-4
 _WORK_PER_PAIR = 2e-8
 
+Recheck = Callable[[list[int], Budget], ActivationSet | None]
+"""Returns the transmissions as a set, with powers at which they can share a channel; or None."""
+
 
 class IlpMethod:
-    """An exact method by integer programming. It keeps its cuts from call to call."""
+    """An exact method by integer programming.
+
+    Attributes:
+        formulation: Its name.
+        cuts: Minimal infeasible sets that the solver has proposed. They hold for all later calls.
+    """
 
     def __init__(
         self,
@@ -34,31 +45,29 @@ class IlpMethod:
         *,
         formulation: str | None = None,
         solver: str | None = None,
+        max_entries: int = MAX_ENTRIES,
     ) -> None:
-        transmissions, scheme = model.transmissions, model.scheme
-        if model.resources.channels > 1:
-            raise InputError("pricing: no ILP models several channels. Use the pricing auto.")
-        self.formulation = choose_formulation(transmissions, scheme, formulation)
+        self.formulation = choose_formulation(model, formulation)
+        self.cuts: list[list[int]] = []
         self._solver = None if solver is None else require_solver(solver)
-        self._transmissions = transmissions
-        self._scheme = scheme
-        self._cuts: list[ActivationSet] = []  # Minimal infeasible sets.
+        self._model, self._max_entries = model, max_entries
+        self._recheck: Recheck = partial(_at_full_power, model)
+        if model.power_control:
+            from stdma.pricing.power.feasibility import with_least_powers
+
+            self._recheck = partial(with_least_powers, model)
 
     def heaviest(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
         """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
-        members = np.flatnonzero(weights > 0)  # By heredity, the rest can stay silent.
-        best = max(floor, 0.0)
-        findings.upper_bound = min(findings.upper_bound, max(best, math.fsum(weights[members])))
+        best, copies = max(floor, 0.0), self._model.resources.most_channels[self._model.link]
+        findings.upper_bound = min(findings.upper_bound, max(best, math.fsum(weights * copies)))
         if findings.upper_bound <= best:
             return
-        program = self._program(members, budget)
-        unit = weights[members].max()
-        costs = weights[members] / unit * _LARGEST_COST
+        ilp, unit = self._ilp(weights, budget), weights.max()
+        costs = weights[ilp.members] / unit * _LARGEST_COST
         while findings.upper_bound > best * _PROVEN:
             cutoff = -best / unit * _LARGEST_COST
-            outcome = solve_milp(
-                program.maximising(costs), budget, solver=self._solver, cutoff=cutoff
-            )
+            outcome = solve_milp(ilp.maximising(costs), budget, solver=self._solver, cutoff=cutoff)
             bound = best if outcome.bound >= cutoff else -outcome.bound / _LARGEST_COST * unit
             findings.upper_bound = min(findings.upper_bound, max(best, float(bound)))
             if outcome.solution is None:
@@ -66,51 +75,61 @@ class IlpMethod:
                     break
                 budget.spend()
                 raise SolverError("The MILP solver stopped with neither a set nor a proof.")
-            chosen = members[outcome.solution[: len(members)] > 0.5]
-            feasible = self._repair(chosen, weights, program, members, budget)
+            parts = [self._repair(s, weights, ilp, budget) for s in ilp.chosen(outcome.solution)]
+            feasible = _on_channels(parts)
             if (weight := math.fsum(weights[list(feasible)])) > best:
                 best = weight
                 findings.sets.append(feasible)
                 findings.upper_bound = max(findings.upper_bound, best)
             if findings.upper_bound > best * _PROVEN:
-                # Nearly whole values can inflate this set's worth, so the next must leave it.
-                program.at_most(-1, (np.flatnonzero(~np.isin(members, feasible)), -1.0))
+                # Nearly whole values can inflate this set's weight, so the next must leave it.
+                ilp.leave(list(map(list, parts)))
 
-    def _program(self, members: Ints, budget: Budget) -> Program:
-        if len(members) > MAX_TRANSMISSIONS:
-            raise too_large(f"{len(members):,} transmissions, over {MAX_TRANSMISSIONS:,}")
-        links = Candidates.of(self._transmissions, self._scheme, members, budget)
-        program = Program(len(members), budget)
-        for clique in clique_cover(links.conflict, budget):
-            program.at_most(1, (clique, 1.0))
-        for k in range(len(members)):
-            FORMULATIONS[self.formulation].add_receiver(program, links, k)
-        present = set(members.tolist())
-        for cut in filter(present.issuperset, self._cuts):
-            _forbid(program, members, cut)
-        return program
+    def _ilp(self, weights: Floats, budget: Budget) -> SetIlp:
+        members, rows = by_weight(weights), FORMULATIONS[self.formulation].add_reception
+        if self._model.resources.channels == 1:  # Only the breaking of symmetry gains by weight.
+            members = np.sort(members)
+        ilp = SetIlp(self._model, members, rows, budget, self._max_entries)
+        for cut in filter(set(members.tolist()).issuperset, self.cuts):
+            ilp.forbid(np.array(cut))
+        return ilp
 
     def _repair(
-        self, chosen: Ints, weights: Floats, program: Program, members: Ints, budget: Budget
+        self, sharing: list[int], weights: Floats, ilp: SetIlp, budget: Budget
     ) -> ActivationSet:
-        """Return a feasible subset of `chosen`, and cut off each infeasible core on the way."""
-        active: list[int] = chosen.tolist()
-        while not is_feasible(self._transmissions, self._scheme, ActivationSet(active)):
-            cut = self._minimal_infeasible(active, budget)
-            self._cuts.append(cut)
-            _forbid(program, members, cut)
-            active.remove(min(cut, key=lambda t: weights[t]))
-        return ActivationSet(active)
+        """Return a subset that can share a channel, and cut off what could not on the way."""
+        while sharing:
+            if (feasible := self._recheck(sharing, budget)) is not None:
+                return feasible
+            cut = self._minimal_infeasible(sharing, budget)
+            self.cuts.append(cut)
+            ilp.forbid(np.array(cut))
+            lightest = min(cut, key=weights.__getitem__)
+            sharing = [t for t in sharing if t != lightest]
+        return EMPTY
 
-    def _minimal_infeasible(self, active: list[int], budget: Budget) -> ActivationSet:
-        core = active
-        for t in active:
-            budget.spend(_WORK_PER_CHECK + _WORK_PER_PAIR * len(core) ** 2)
-            rest = [other for other in core if other != t]
-            if not is_feasible(self._transmissions, self._scheme, ActivationSet(rest)):
-                core = rest
-        return ActivationSet(core)
+    def _minimal_infeasible(self, sharing: list[int], budget: Budget) -> list[int]:
+        needed = sharing
+        for t in sharing:
+            budget.spend(_WORK_PER_CHECK + _WORK_PER_PAIR * len(needed) ** 2)
+            rest = [other for other in needed if other != t]
+            if self._recheck(rest, budget) is None:
+                needed = rest
+        return needed
 
 
-def _forbid(program: Program, members: Ints, cut: ActivationSet) -> None:
-    program.at_most(len(cut) - 1, (np.searchsorted(members, cut), 1.0))
+def _at_full_power(model: Model, sharing: list[int], _budget: Budget) -> ActivationSet | None:
+    """A `Recheck` by the verifier's decoder. The rows for nodes and channels are exact."""
+    entries = Entries(model.transmissions, [ActivationSet.of(sharing, [0] * len(sharing))])
+    heard = (batch.receivers for batch in entries.batches(model.scheme))
+    decoded = all(decode(signals, best_order(signals)).succeeds().all() for signals in heard)
+    return ActivationSet.of(sharing) if decoded else None
+
+
+def _on_channels(parts: list[ActivationSet]) -> ActivationSet:
+    """Return the set that has each part on the channel at its place."""
+    if len(parts) == 1:
+        return parts[0]
+    return ActivationSet.union(
+        [ActivationSet.of(s, [c] * len(s), s.powers_dbm) for c, s in enumerate(parts)]
+    )

@@ -26,7 +26,7 @@ from stdma.pricing.kernels.dolls import (
     set_record,
     skip_subsets,
 )
-from stdma.pricing.kernels.feasibility import FixedPowerTest, can_share_channel
+from stdma.pricing.kernels.feasibility import NO, UNDECIDED, YES, FixedPowerTest, can_share_channel
 from stdma.runtime.compiled import BURST, kernel, routine
 from stdma.runtime.kernels.references import by_reference
 
@@ -37,8 +37,7 @@ and the depth of a backtracking that is under way, or -1."""
 BRANCH, ENTER, FILTER = range(3)
 """The tasks: to choose a branch, to colour the set with its item, and to filter the candidates."""
 
-_NO, _YES, _UNFINISHED = range(3)
-_NONE = -1
+_NONE, _ASK_AGAIN = -1, -2
 
 
 class Colouring(NamedTuple):
@@ -120,11 +119,11 @@ def search_colourable(
             entering = state[TASK] == ENTER
             item = dolls.path[depth] if entering else dolls.candidates[depth - 1, state[CURSOR]]
             verdict = _colour_with(test, radios, colouring, dolls.path, depth, item)
-            if verdict != _UNFINISHED and entering:
-                _descend(colouring, dolls, depth + 1, verdict == _YES)
-            elif verdict != _UNFINISHED:
+            if verdict != UNDECIDED and entering:
+                _descend(colouring, dolls, depth + 1, verdict == YES)
+            elif verdict != UNDECIDED:
                 state[CURSOR] += 1
-                if verdict == _YES:
+                if verdict == YES:
                     keep_candidate(dolls, depth, item, dolls.weights[item])
     return False
 
@@ -172,13 +171,15 @@ def _colour_with(
     for i in range(depth):
         _assign(radios, colouring, i, colouring.trial[i], -1)
     test.steps[0] += 6 * depth
+    if channel == _ASK_AGAIN:
+        return UNDECIDED
     colouring.trial[depth] = channel
     if channel != _NONE or len(radios.twin) == 1:
-        return _NO if channel == _NONE else _YES
+        return NO if channel == _NONE else YES
     for i in range(depth):
         colouring.trial[i] = _NONE
     colouring.position[LEVEL], colouring.order[0] = 0, depth
-    return _UNFINISHED
+    return UNDECIDED
 
 
 @routine
@@ -188,33 +189,38 @@ def _backtrack(test: FixedPowerTest, radios: Radios, colouring: Colouring, count
     i = colouring.order[level]
     if trial[i] != _NONE:
         _assign(radios, colouring, i, trial[i], -1)
-    trial[i] = _next_channel(test, radios, colouring, i, trial[i])
+    channel = _next_channel(test, radios, colouring, i, trial[i])
+    if channel == _ASK_AGAIN:
+        if trial[i] != _NONE:
+            _assign(radios, colouring, i, trial[i], 1)
+        return UNDECIDED
+    trial[i] = channel
     if trial[i] == _NONE:
         colouring.position[LEVEL] = level - 1
-        return _UNFINISHED if level else _NO
+        return UNDECIDED if level else NO
     _assign(radios, colouring, i, trial[i], 1)
     if level + 1 == count:
         for j in range(count):
             _assign(radios, colouring, j, trial[j], -1)
         colouring.position[LEVEL] = _NONE
-        return _YES
+        return YES
     fewest = len(radios.twin) + 1
     for j in range(count):
         if trial[j] == _NONE and fewest:
             options, channel = 0, _next_channel(test, radios, colouring, j, _NONE)
-            while channel != _NONE and options + 1 < fewest:
+            while channel >= 0 and options + 1 < fewest:
                 options, channel = options + 1, _next_channel(test, radios, colouring, j, channel)
-            if channel == _NONE:
+            if channel < 0:
                 fewest, colouring.order[level + 1] = options, j
     colouring.position[LEVEL] = level + 1
-    return _UNFINISHED
+    return UNDECIDED
 
 
 @routine
 def _next_channel(
     test: FixedPowerTest, radios: Radios, colouring: Colouring, i: int, after: int
 ) -> int:
-    """Return the first channel after `after` that member i can join, or -1.
+    """Return the first channel after `after` that member i can join; or _NONE, or _ASK_AGAIN.
 
     Of empty channels that are alike, only the first is tried.
     """
@@ -227,10 +233,12 @@ def _next_channel(
                 possible = False
         test.steps[0] += 2
         colouring.sharing[channel, size] = t
-        if possible and (
-            not size or can_share_channel(test, colouring.sharing[channel, : size + 1])
-        ):
+        if possible and not size:
             return channel
+        if possible:
+            verdict = can_share_channel(test, colouring.sharing[channel, : size + 1])
+            if verdict != NO:
+                return channel if verdict == YES else _ASK_AGAIN
     return _NONE
 
 

@@ -16,6 +16,9 @@ from stdma.pricing.kernels.working_set import (
 from stdma.runtime.compiled import generic, implements, kernel
 from stdma.runtime.kernels.references import by_reference
 
+NO, YES, UNDECIDED = range(3)
+"""The verdicts of a test. False and True will do for the first two."""
+
 
 class FixedPowerTest(NamedTuple):
     """The test at full power. Every kind of test has `steps`, in which it counts its work."""
@@ -33,10 +36,11 @@ def fixed_power_test(interference: Interference) -> FixedPowerTest:
 
 
 @generic
-def can_share_channel(test: object, members: Ints) -> bool:
+def can_share_channel(test: object, members: Ints) -> int:
     """Return whether `members` can send at once on one channel, under any kind of `test`.
 
     All but the last are known to be able to, if that helps. A test may rely on nothing else.
+    One that needs long returns UNDECIDED, and goes on when it is asked the same again.
     """
     raise NotImplementedError
 
@@ -73,4 +77,4 @@ def _at_full_power(test: FixedPowerTest, members: Ints) -> bool:
 def is_feasible(test: FixedPowerTest, members: Ints) -> bool:
     """Return whether `members`, which are distinct and not none, can share one channel."""
     test = by_reference(test)
-    return can_share_channel(test, members)
+    return can_share_channel(test, members) == YES

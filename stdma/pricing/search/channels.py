@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from stdma.arrays import Floats, Ints
 from stdma.model import Model
 from stdma.pricing.kernels.colouring import new_colouring, search_colourable
+from stdma.pricing.kernels.dolls import Dolls
 from stdma.pricing.protocol import ExactMethod, Findings
 from stdma.pricing.search.dolls import DollProblem, Kernel
 from stdma.runtime.budget import Budget
@@ -18,19 +18,29 @@ from stdma.sets import ActivationSet
 
 
 def colouring_problem(
-    model: Model, weights: Floats, members: Ints, new_test: Callable[[], Any]
+    model: Model,
+    weights: Floats,
+    members: Ints,
+    new_test: Callable[[], Any],
+    renew: Callable[[Any], Any] = lambda test: test,
 ) -> DollProblem:
     """Return the search over `members`, which are given heaviest first.
 
     `new_test` makes an argument for `can_share_channel`, in which they are numbered in that order.
+    Between bursts, `renew` may replace it with one that has more memory.
     """
     resources, links = model.resources, model.link[members]
     radios = resources.radios_of(links)
     item = np.repeat(np.arange(len(members)), resources.most_channels[links])
 
     def new_kernel() -> Kernel:
-        test = new_test()
-        advance = partial(search_colourable, test, radios, new_colouring(item, radios))
+        test, colouring = new_test(), new_colouring(item, radios)
+
+        def advance(dolls: Dolls, last_doll: int, listing: bool) -> bool:
+            nonlocal test
+            test = renew(test)
+            return search_colourable(test, radios, colouring, dolls, last_doll, listing)
+
         return Kernel(advance, test.steps)
 
     def decode(row: Ints) -> ActivationSet:

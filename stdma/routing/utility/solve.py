@@ -87,7 +87,7 @@ def route_for_utility(
         frame = demands_for(graph, routes, whole=False).fitted(frame)
         frame, routes = _in_time(Plan(frame, routes), 1.0)
         best.finish(problem.value_of(routes))
-        slots = slots_of(frame, model, settings.scheme, whole=False)
+        slots = slots_of(frame, model, whole=False)
         result = Routing(
             **frame_fields(best, slots, settings, cut_short),
             **price_fields(model, best.certificate),

@@ -1,0 +1,21 @@
+"""From the activation sets of a search to those of a result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from stdma.model import Model
+from stdma.results import Transmission
+from stdma.sets import ActivationSet
+from stdma.verification import describe
+
+
+def final_transmissions(
+    model: Model, sets: Sequence[ActivationSet]
+) -> list[tuple[Transmission, ...]]:
+    """Return each set's transmissions, with their final powers and who cancels whom."""
+    if model.power_control:
+        from stdma.pricing.power.margins import with_widest_margins
+
+        sets = with_widest_margins(model, sets)
+    return describe(model.transmissions, model.scheme, sets)

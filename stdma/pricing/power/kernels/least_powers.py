@@ -1,0 +1,215 @@
+"""The least powers that meet a list of decoding steps, and the greatest that could.
+
+A *step* says that a reception decodes signal i while certain signals are still present, and only
+the residue of the others is. It is the row x_i >= a . x + b with a, b >= 0, where x has the shares
+of full power. Such rows have a least solution, if they have any, and it needs no LP.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stdma.arrays import Bools, Floats, Ints
+from stdma.runtime.compiled import inlined, merged, routine
+
+SIZE, RECEPTIONS, STEPS = range(3)
+"""The entries of `Steps.counts`."""
+
+NO_STEP = -1
+
+DOUBT = 1 + 1e-9
+"""Nothing is ruled out by a ceiling that misses it by less than this factor."""
+
+KEY_SLACK = 1 - 1e-6
+"""Rows that order two keys are this much looser, so that equal keys make no singular system."""
+
+_SETTLED = 1 + 1e-12  # A row that asks for less than this factor more is met but for rounding.
+_TIGHT = 1 - 1e-9  # A row that asks for this much of a share may be what holds it up.
+_MOST_ROUNDS = 50  # Policy iteration takes two to five. Only rounding could make it go on.
+
+
+class Steps(NamedTuple):
+    """The data receptions of one set, and the steps that have been settled for them.
+
+    Attributes:
+        gain: [r, i] The full power of member i's signal at reception r.
+        cancellable: [r, i] Whether it could be cancelled there.
+        residue: [r] The share of a cancelled signal's power that stays.
+        by_key: [r] Whether it may as well decode by descending key, as uncapped SIC may.
+        inverse_threshold: [i] 1 / gamma.
+        step_of: [r, i] The step at which r decodes i, or NO_STEP.
+        reception: [step] Whose step it is.
+        signal: [step] The member that it decodes.
+        present: [step, i] Whether i's signal is known not to have been cancelled by then.
+        total: [step] The noise and interference at `shares`, or less.
+        shares: [i] No solution has less.
+        ceiling: [i] No solution has more.
+        need, binding, rival: [i] The most that any row asks of i, that row's step, and the signal
+            whose key it must exceed there, or -1 if the row is that of its SINR.
+        matrix: [i, size + 1] The linear system of those rows.
+        work: One element, which counts it.
+    """
+
+    counts: Ints
+    gain: Floats
+    cancellable: Bools
+    residue: Floats
+    by_key: Bools
+    inverse_threshold: Floats
+    step_of: Ints
+    reception: Ints
+    signal: Ints
+    present: Bools
+    total: Floats
+    shares: Floats
+    ceiling: Floats
+    need: Floats
+    binding: Ints
+    rival: Ints
+    matrix: Floats
+    work: Ints
+
+
+def new_steps(members: int, receptions: int, steps: int, work: Ints) -> Steps:
+    """Return room for so many of each."""
+    return Steps(
+        counts=np.zeros(3, np.int64),
+        gain=np.empty((receptions, members)),
+        cancellable=np.empty((receptions, members), np.bool_),
+        residue=np.empty(receptions),
+        by_key=np.empty(receptions, np.bool_),
+        inverse_threshold=np.empty(members),
+        step_of=np.empty((receptions, members), np.int64),
+        reception=np.empty(steps, np.int64),
+        signal=np.empty(steps, np.int64),
+        present=np.empty((steps, members), np.bool_),
+        total=np.empty(steps),
+        shares=np.empty(members),
+        ceiling=np.empty(members),
+        need=np.empty(members),
+        binding=np.empty(members, np.int64),
+        rival=np.empty(members, np.int64),
+        matrix=np.empty((members, members + 1)),
+        work=work,
+    )
+
+
+@inlined
+def full_key(steps: Steps, r: int, i: int) -> float:
+    """Return P (1 + 1 / gamma) of member i's signal at reception r, at full power."""
+    return float(steps.gain[r, i] * (1 + steps.inverse_threshold[i]))
+
+
+@inlined
+def _heard(steps: Steps, step: int, r: int, j: int) -> float:
+    """Return how much of member j's full power counts against the step."""
+    stays = 0.0 if j == steps.signal[step] else steps.residue[r]
+    return float(steps.gain[r, j] * (1.0 if steps.present[step, j] else stays))
+
+
+@routine
+def raise_to_least(steps: Steps) -> bool:
+    """Raise the shares to the least solution, and return True; or False if there is none.
+
+    This is policy iteration: take the row that asks most of each share, and solve those rows.
+    """
+    size = steps.counts[SIZE]
+    for _ in range(_MOST_ROUNDS):
+        _find_binding_rows(steps)
+        most, violated = 0.0, False
+        for i in range(size):
+            most = max(most, steps.need[i])
+            violated |= steps.need[i] > steps.shares[i] * _SETTLED
+        if not violated:
+            return True
+        if most > 1 or not _solve_binding_rows(steps):
+            return False
+    return True
+
+
+@merged
+def _find_binding_rows(steps: Steps) -> None:
+    size, shares = steps.counts[SIZE], steps.shares
+    for i in range(size):
+        steps.need[i], steps.binding[i] = shares[i] * _TIGHT, NO_STEP
+    for step in range(steps.counts[STEPS]):
+        r, i = steps.reception[step], steps.signal[step]
+        total, top_key, rival = 1.0, 0.0, -1
+        for j in range(size):
+            total += _heard(steps, step, r, j) * shares[j]
+        if steps.by_key[r]:
+            for j in range(size):
+                key = full_key(steps, r, j) * shares[j]
+                if key > top_key and steps.present[step, j] and steps.cancellable[r, j]:
+                    top_key, rival = key, j
+        steps.total[step] = total
+        by_sinr = total / (steps.gain[r, i] * steps.inverse_threshold[i])
+        by_key = top_key * KEY_SLACK / full_key(steps, r, i)
+        if max(by_sinr, by_key) > steps.need[i]:
+            steps.need[i], steps.binding[i] = max(by_sinr, by_key), step
+            steps.rival[i] = rival if by_key > by_sinr else -1
+    steps.work[0] += (size + 3) * steps.counts[STEPS]
+
+
+@merged
+def _solve_binding_rows(steps: Steps) -> bool:
+    """Solve (I - A) x = b by Gaussian elimination. Return whether 0 < x <= 1.
+
+    A has no negative entry. So a positive solution exists exactly if all pivots are positive,
+    and no exchange of rows is needed.
+    """
+    size, matrix = steps.counts[SIZE], steps.matrix
+    for i in range(size):
+        step, rival = steps.binding[i], steps.rival[i]
+        for j in range(size + 1):
+            matrix[i, j] = 0.0
+        if step == NO_STEP:
+            matrix[i, size] = steps.shares[i]
+        elif rival >= 0:
+            r = steps.reception[step]
+            matrix[i, rival] = -KEY_SLACK * full_key(steps, r, rival) / full_key(steps, r, i)
+        else:
+            r = steps.reception[step]
+            matrix[i, size] = noise = 1 / (steps.gain[r, i] * steps.inverse_threshold[i])
+            for j in range(size):
+                matrix[i, j] = -noise * _heard(steps, step, r, j)
+        matrix[i, i] = 1.0
+    steps.work[0] += size * size * (size + 8) // 8
+    for i in range(size):
+        if matrix[i, i] <= 0:
+            return False
+        inverse = 1 / matrix[i, i]
+        for below in range(i + 1, size):
+            factor = matrix[below, i] * inverse
+            if factor:
+                for j in range(i + 1, size + 1):
+                    matrix[below, j] -= factor * matrix[i, j]
+    for i in range(size - 1, -1, -1):
+        share = matrix[i, size]
+        for j in range(i + 1, size):
+            share -= matrix[i, j] * matrix[j, size]
+        matrix[i, size] = share = share / matrix[i, i]
+        if share > 1 and steps.binding[i] != NO_STEP:
+            return False
+        steps.shares[i] = max(steps.shares[i], share)
+    return True
+
+
+@merged
+def lower_ceilings(steps: Steps) -> None:
+    """Find the ceilings: no signal may break a step whose own signal is at its ceiling."""
+    size, count, ceiling = steps.counts[SIZE], steps.counts[STEPS], steps.ceiling
+    for i in range(size):
+        ceiling[i] = DOUBT
+    for turn in range(2 * count):  # There and back, so that a low ceiling is passed on.
+        step = turn if turn < count else 2 * count - 1 - turn
+        r, i = steps.reception[step], steps.signal[step]
+        most = ceiling[i] * steps.gain[r, i] * steps.inverse_threshold[i]
+        spare = max(most * DOUBT - steps.total[step], 0.0)
+        for j in range(size):
+            heard = _heard(steps, step, r, j)
+            if heard * (ceiling[j] - steps.shares[j] * DOUBT) > spare:
+                ceiling[j] = steps.shares[j] * DOUBT + spare / heard
+    steps.work[0] += 2 * count * size

@@ -1,0 +1,280 @@
+"""Whether some powers let a set share a channel: branch and bound over orders of cancellation.
+
+More power can help another receiver to cancel, so the powers that work form no convex set. But
+once each reception's order is known, they have a least element. The search starts with only the
+wanted signals' steps, and their least powers. Where a reception fails at these, it takes a step
+that decodes i and a signal j whose turn is open, and branches: either j is still present at that
+step, or j is decoded before it. Without cancellation, nothing is open and nothing branches.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stdma.arrays import Floats, Ints
+from stdma.model.kernels.gains import Gains
+from stdma.pricing.kernels.feasibility import NO, UNDECIDED, YES
+from stdma.pricing.power.kernels.least_powers import (
+    KEY_SLACK,
+    NO_STEP,
+    RECEPTIONS,
+    SIZE,
+    STEPS,
+    Steps,
+    full_key,
+    lower_ceilings,
+    new_steps,
+    raise_to_least,
+)
+from stdma.pricing.power.kernels.reception import TABLE_ROWS, slack_at
+from stdma.runtime.compiled import kernel, merged, routine
+from stdma.runtime.kernels.references import by_reference
+
+DEPTH, TRAIL = range(2)
+"""The entries of `Orders.position`: how many entries `branches` and `trail` have."""
+
+STEP, OTHER, CANCELS, STEPS_BEFORE, TRAIL_BEFORE = range(5)
+"""The columns of `Orders.branches`. CANCELS is 1 if OTHER was first tried before the step."""
+
+_DEAD, _DECODED, _NARROWED, _OPEN = range(4)
+_SAVED_LEVELS = 256  # Deeper branches go back to the shares of this level, and solve again.
+_STRICTER = 1 - 1e-11  # Rows ask for this much more than decoding does, to outweigh rounding.
+
+
+class Orders(NamedTuple):
+    """The state of the search for one set.
+
+    Attributes:
+        members: [i] The transmissions.
+        reception: [r] Each data reception's number in the gains.
+        own: [r] The member that it wants.
+        cancellations: [r] How many steps it has, besides the wanted signal's.
+        scale: One element, which multiplies the inverse thresholds of the data.
+        trail: The entries of `steps.present` that have been set, as step x room + signal.
+        saved: [depth, i] The shares before that branch.
+    """
+
+    steps: Steps
+    position: Ints
+    members: Ints
+    reception: Ints
+    own: Ints
+    cancellations: Ints
+    scale: Floats
+    branches: Ints
+    trail: Ints
+    saved: Floats
+    table: Floats
+
+
+def new_orders(gains: Gains, room: int, work: Ints) -> Orders:
+    """Return a state for sets of up to `room` members. Most of its memory is never touched."""
+    receptions = int(np.sort(np.bincount(gains.owner))[-room:].sum())
+    cap = min(int(gains.cap.max(initial=0)), room - 1)
+    pairs = receptions * (cap + 1) * room if cap else 0
+    reception, own, cancellations = np.empty((3, receptions), np.int64)
+    return Orders(
+        steps=new_steps(room, receptions, receptions * (cap + 1), work),
+        position=np.zeros(2, np.int64),
+        members=np.empty(room, np.int64),
+        reception=reception,
+        own=own,
+        cancellations=cancellations,
+        scale=np.ones(1),
+        branches=np.empty((pairs + 1, 5), np.int32),
+        trail=np.empty(pairs, np.int64),
+        saved=np.empty((_SAVED_LEVELS, room)),
+        table=np.empty((TABLE_ROWS, room + 1)),
+    )
+
+
+@kernel
+def find_powers(gains: Gains, orders: Orders, size: int, work: int) -> int:
+    """Like `search_orders`, for Python."""
+    return search_orders(by_reference(gains), by_reference(orders), size, work)
+
+
+@routine
+def search_orders(gains: Gains, orders: Orders, size: int, work: int) -> int:
+    """Search for about `work` steps, and return YES, NO or UNDECIDED.
+
+    The set is the first `size` members, no two of which conflict. With the size 0, an undecided
+    search goes on. After YES, the shares of `orders.steps` are powers that work.
+    """
+    steps, position = orders.steps, orders.position
+    pause = steps.work[0] + work
+    if size and not _start(gains, orders, size):
+        return NO
+    size = steps.counts[SIZE]
+    while steps.work[0] < pause:
+        outcome = _examine(gains, orders) if raise_to_least(steps) else _DEAD
+        if outcome == _DECODED:
+            return YES
+        if outcome == _OPEN:
+            depth = position[DEPTH]
+            branch = orders.branches[depth]
+            branch[STEPS_BEFORE], branch[TRAIL_BEFORE] = steps.counts[STEPS], position[TRAIL]
+            for i in range(size if depth < _SAVED_LEVELS else 0):
+                orders.saved[depth, i] = steps.shares[i]
+            position[DEPTH] += 1
+            _settle_turn(gains, orders, branch[STEP], branch[OTHER], branch[CANCELS] == 1)
+        elif outcome == _DEAD:
+            if not position[DEPTH]:
+                return NO
+            position[DEPTH] -= 1
+            branch = orders.branches[position[DEPTH]]
+            _undo(orders, branch[STEPS_BEFORE], branch[TRAIL_BEFORE])
+            _settle_turn(gains, orders, branch[STEP], branch[OTHER], branch[CANCELS] == 0)
+    return UNDECIDED
+
+
+@merged
+def _start(gains: Gains, orders: Orders, size: int) -> bool:
+    """Set up the wanted signals' steps. Return False if an acknowledgement fails."""
+    steps, members, count = orders.steps, orders.members[:size], 0
+    steps.counts[SIZE], steps.counts[STEPS] = size, 0
+    orders.position[DEPTH] = orders.position[TRAIL] = 0
+    for i in range(size):
+        steps.shares[i] = gains.least[members[i]]
+        inverse = gains.inverse_threshold[0, members[i]]
+        steps.inverse_threshold[i] = inverse * orders.scale[0] * _STRICTER
+    for i in range(size):
+        r = members[i]
+        while r >= 0:
+            steps.work[0] += 4 + size
+            if not gains.phase[r]:
+                _add_reception(gains, orders, count, r, i)
+                count += 1
+            elif slack_at(gains, r, i, members, steps.shares, 1.0, orders.table) < 0:
+                return False
+            r = gains.following[r]
+    steps.counts[RECEPTIONS] = count
+    return True
+
+
+@merged
+def _add_reception(gains: Gains, orders: Orders, r: int, number: int, own: int) -> None:
+    steps, cancellable = orders.steps, 0
+    for j in range(steps.counts[SIZE]):
+        m = orders.members[j]
+        steps.gain[r, j] = gains.wanted[number] if j == own else gains.effect[m, number]
+        steps.cancellable[r, j], steps.step_of[r, j] = gains.cancellable[m, number], NO_STEP
+        cancellable += steps.cancellable[r, j]
+    orders.reception[r], orders.own[r], orders.cancellations[r] = number, own, -1
+    steps.residue[r] = gains.residue[number]
+    steps.by_key[r] = not gains.parallel and 0 < cancellable <= gains.cap[number]
+    _add_step(orders, r, own, False)
+
+
+@routine
+def _add_step(orders: Orders, r: int, i: int, against_all: bool) -> None:
+    steps = orders.steps
+    step = steps.counts[STEPS]
+    steps.reception[step], steps.signal[step], steps.step_of[r, i] = r, i, step
+    for j in range(steps.counts[SIZE]):
+        steps.present[step, j] = j != i and (against_all or not steps.cancellable[r, j])
+    steps.total[step] = 1.0
+    steps.counts[STEPS] += 1
+    orders.cancellations[r] += 1
+
+
+@routine
+def _settle_turn(gains: Gains, orders: Orders, step: int, other: int, cancels: bool) -> None:
+    """Have `other` decoded before the step, if `cancels`, or else still present at it."""
+    steps, size = orders.steps, orders.steps.counts[SIZE]
+    r, first, second = steps.reception[step], steps.signal[step], other
+    if cancels:
+        first, second = other, first
+        if steps.step_of[r, other] == NO_STEP:
+            _add_step(orders, r, other, gains.parallel)
+    later = steps.step_of[r, second]
+    steps.work[0] += size
+    for i in range(size):  # What is present at a step is present at all earlier ones.
+        earlier = steps.step_of[r, i]
+        if earlier != NO_STEP and (i == first or steps.present[earlier, first]):
+            for j in range(size):
+                stays = j == second or (later != NO_STEP and steps.present[later, j])
+                if stays and not steps.present[earlier, j]:
+                    steps.present[earlier, j] = True
+                    orders.trail[orders.position[TRAIL]] = earlier * len(orders.members) + j
+                    orders.position[TRAIL] += 1
+
+
+@merged
+def _undo(orders: Orders, step_count: int, trail: int) -> None:
+    steps, room = orders.steps, len(orders.members)
+    for entry in orders.trail[trail : orders.position[TRAIL]]:
+        steps.present[entry // room, entry % room] = False
+    for step in range(step_count, steps.counts[STEPS]):
+        steps.step_of[steps.reception[step], steps.signal[step]] = NO_STEP
+        orders.cancellations[steps.reception[step]] -= 1
+    steps.counts[STEPS], orders.position[TRAIL] = step_count, trail
+    for i in range(steps.counts[SIZE]):
+        steps.shares[i] = orders.saved[min(orders.position[DEPTH], _SAVED_LEVELS - 1), i]
+
+
+@routine
+def _examine(gains: Gains, orders: Orders) -> int:
+    """Settle the turns that can go only one way at failing receptions, or choose a branch."""
+    steps, size = orders.steps, orders.steps.counts[SIZE]
+    members, shares, outcome, best = orders.members[:size], steps.shares, _DECODED, 0.0
+    branch = orders.branches[orders.position[DEPTH]]
+    for r in range(steps.counts[RECEPTIONS]):
+        number, own = orders.reception[r], orders.own[r]
+        steps.work[0] += 5 + size
+        if slack_at(gains, number, own, members, shares, orders.scale[0], orders.table) >= 0:
+            continue
+        if outcome == _DECODED:
+            outcome = _DEAD  # Unless some turn is still open, only rounding has made it fail.
+            lower_ceilings(steps)
+        for i in range(size):
+            step = steps.step_of[r, i]
+            for j in range(size if step != NO_STEP else 0):
+                later = steps.step_of[r, j]
+                if j == i or steps.present[step, j] or (later >= 0 and steps.present[later, i]):
+                    continue
+                steps.work[0] += 4
+                to_bear, to_cancel = _needs(gains, orders, step, j)
+                can_bear, can_cancel = to_bear <= steps.ceiling[i], to_cancel <= steps.ceiling[j]
+                if can_bear != can_cancel:
+                    _settle_turn(gains, orders, step, j, can_cancel)
+                    outcome = _NARROWED
+                elif not can_bear:
+                    return _DEAD
+                elif outcome != _NARROWED:
+                    outcome, rises = _OPEN, (to_bear / shares[i], to_cancel / shares[j])
+                    urgency = _urgency(rises[0], rises[1])
+                    if urgency > best:
+                        best, branch[STEP], branch[OTHER] = urgency, step, j
+                        branch[CANCELS] = rises[1] < rises[0]
+    return outcome
+
+
+@merged
+def _urgency(to_bear: float, to_cancel: float) -> float:
+    """Rank a turn by the factors on a share that each way asks for: best if both ask for more."""
+    return to_bear * max(min(to_bear, to_cancel), 1.0) ** 4
+
+
+@merged
+def _needs(gains: Gains, orders: Orders, step: int, j: int) -> tuple[float, float]:
+    """Return the share that the step's signal needs to bear j, and that j needs to precede it."""
+    steps, shares = orders.steps, orders.steps.shares
+    r, i = steps.reception[step], steps.signal[step]
+    power, residue, later = steps.gain[r, j] * shares[j], steps.residue[r], steps.step_of[r, j]
+    against_i = steps.total[step] + (1 - residue) * power
+    against_j = steps.total[step] - residue * power + steps.gain[r, i] * shares[i]
+    if later != NO_STEP:
+        more = (1 - residue) * steps.gain[r, i] * shares[i]
+        against_j = max(against_j, steps.total[later] + more)
+    elif orders.cancellations[r] >= gains.cap[orders.reception[r]]:
+        against_j = np.inf
+    to_bear = against_i / (steps.gain[r, i] * steps.inverse_threshold[i])
+    to_cancel = max(against_j, 1.0) / (steps.gain[r, j] * steps.inverse_threshold[j])
+    if steps.by_key[r]:
+        ratio = full_key(steps, r, j) / full_key(steps, r, i)
+        to_bear = max(to_bear, shares[j] * ratio * KEY_SLACK)
+        to_cancel = max(to_cancel, shares[i] / ratio * KEY_SLACK)
+    return to_bear, to_cancel
