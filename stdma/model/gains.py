@@ -60,6 +60,7 @@ def compile_gains(model: Model, members: Ints, budget: Budget) -> Gains:
     for block in reception_blocks(count, count):
         either = conflict[block] | conflict[:, block].T | source.clashes(members[block], members)
         np.copyto(gains.effect[block, :count], CONFLICT, where=either)
+        gains.cancellable[block, :count] &= ~either
         budget.spend()
     return gains
 

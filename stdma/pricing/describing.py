@@ -14,8 +14,9 @@ def final_transmissions(
     model: Model, sets: Sequence[ActivationSet]
 ) -> list[tuple[Transmission, ...]]:
     """Return each set's transmissions, with their final powers and who cancels whom."""
+    margins = None
     if model.power_control:
         from stdma.pricing.power.margins import with_widest_margins
 
-        sets = with_widest_margins(model, sets)
-    return describe(model.transmissions, model.scheme, sets)
+        sets, margins = with_widest_margins(model, sets)
+    return describe(model.transmissions, model.scheme, sets, margins)

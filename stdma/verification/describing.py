@@ -49,14 +49,18 @@ def is_feasible(transmissions: Transmissions, scheme: Scheme, members: Sequence[
 
 
 def describe(
-    transmissions: Transmissions, scheme: Scheme, sets: Sequence[Sequence[int]]
+    transmissions: Transmissions,
+    scheme: Scheme,
+    sets: Sequence[Sequence[int]],
+    margins: Floats | None = None,
 ) -> list[tuple[Transmission, ...]]:
     """Return each set's transmissions, with their cancellation orders and final SINRs.
 
-    A receiver stops cancelling as soon as its own signal decodes. Raises `VerificationError` if
-    a set is infeasible.
+    A receiver stops cancelling as soon as its own signal decodes: with the factor in `margins`
+    to spare, if that has one for each member of each set. Raises `VerificationError` if a set is
+    infeasible.
     """
-    examined = examine(transmissions, scheme, sets)
+    examined = examine(transmissions, scheme, sets, margins)
     for number, (_, faults, failures) in enumerate(examined, start=1):
         for link, node, _, is_ack, sinr_db, _ in failures[:1]:
             signal = f"the acknowledgement of {link!r}" if is_ack else repr(link)
@@ -67,7 +71,10 @@ def describe(
 
 
 def examine(
-    transmissions: Transmissions, scheme: Scheme, sets: Sequence[Sequence[int]]
+    transmissions: Transmissions,
+    scheme: Scheme,
+    sets: Sequence[Sequence[int]],
+    margins: Floats | None = None,
 ) -> list[Examination]:
     """Return each set as `describe` does, feasible or not, with all that is wrong with it."""
     entries = Entries(transmissions, sets)
@@ -77,7 +84,8 @@ def examine(
         faults[position].append(fault)
     outcomes = _Outcomes(entries)
     for batch in entries.batches(scheme):
-        decoding = decode(batch.receivers, best_order(batch.receivers))
+        aims = batch.receivers if margins is None else batch.with_margins(margins)
+        decoding = decode(batch.receivers, best_order(aims))
         outcomes.add(batch, decoding)
         for position, failure in _failures(batch, decoding):
             failures[position].append(failure)

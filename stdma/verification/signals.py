@@ -131,6 +131,14 @@ class Batch(NamedTuple):
         is_ack = t.receptions.phase[self.reception, None] == ACK
         return _senders(t, self.entries.member[self.signals], is_ack)
 
+    def with_margins(self, margins: Floats) -> Receivers:
+        """Return the receivers with the data's thresholds raised by a factor for each entry."""
+        is_ack = self.entries.transmissions.receptions.phase[self.reception] == ACK
+        factor, plain = np.where(is_ack, 1.0, margins[self.entry]), self.receivers
+        return plain._replace(
+            threshold=plain.threshold * factor, thresholds=plain.thresholds * factor[:, None]
+        )
+
     def without_margins(self) -> Receivers:
         """Return the receivers with the radio's true thresholds, which leave out `margin_db`."""
         margin = linear(self.entries.transmissions.margin_db[self.entries.member])

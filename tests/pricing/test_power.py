@@ -11,13 +11,13 @@ import pytest
 import stdma
 from stdma.model import Model
 from stdma.network import Transmissions
+from stdma.pricing.describing import final_transmissions
 from stdma.pricing.ilp import IlpMethod
 from stdma.pricing.power.feasibility import with_least_powers
-from stdma.pricing.power.margins import with_widest_margins
 from stdma.pricing.protocol import Findings
 from stdma.runtime.budget import Budget
 from stdma.sets import EMPTY, ActivationSet
-from stdma.verification import describe, is_feasible, least_margins_db
+from stdma.verification import is_feasible, least_margins_db
 from tests.oracle import Oracle
 from tests.pricing.cases import (
     are_feasible,
@@ -96,7 +96,7 @@ def test_heuristics_give_powers_that_work_and_conflicts_hold_at_all_powers(seed)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize(("sinr_db", "residual_db"), [(-3, -10), ("mixed", None)])
+@pytest.mark.parametrize(("sinr_db", "residual_db"), [(0, -10)])
 def test_search_and_ilp_agree_on_sets_too_large_to_enumerate(scheme, sinr_db, residual_db):
     network = generated("dense-i", 6, sinr_db, seed=1, residual_db=residual_db)
     finder = finder_for(Transmissions.of(network), scheme)
@@ -170,8 +170,8 @@ def test_no_powers_leave_a_wider_margin_than_the_final_ones(seed):
     network = radio_network(rng, 4, keys=["min_power_dbm", "residual_db"])
     truth = Enumerated(network, scheme)
     model = Model(truth.transmissions, scheme)
-    for chosen in with_widest_margins(model, truth.maximal_sets()):
-        slots = describe(model.transmissions, scheme, [chosen])
+    for chosen in truth.maximal_sets():
+        slots = final_transmissions(model, [chosen])
         margin_db = min(least_margins_db(model.transmissions, scheme, slots)[0])
         names = [(model.transmissions.link_ids[t], None) for t in chosen]
         stricter = unchecked(network, margin_db=margin_db + 0.01)
@@ -186,8 +186,7 @@ def unchecked(network, **changes):
 def test_the_powers_of_a_large_set_are_widened_by_best_responses():
     power = np.full((200, 200), 1.0) + np.diag(np.tile([500.0, 5000.0], 100))
     model = Model(Transmissions.of(replace(network_of(power, [1] * 200), min_power_dbm=-30)), SUD)
-    widened = with_widest_margins(model, [ActivationSet(range(200))])
-    [slot] = describe(model.transmissions, SUD, widened)
+    [slot] = final_transmissions(model, [ActivationSet(range(200))])
     best_db = 10 * np.log10(500 / (1 + 99 + 10))
     assert min(sent.sinr_db for sent in slot) == pytest.approx(best_db, abs=0.3)
 

@@ -9,10 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.arrays import Floats, Ints, flatten
 from stdma.model import Model
 from stdma.model.gains import compile_gains
 from stdma.model.kernels.gains import Gains
@@ -31,52 +32,57 @@ _ROUGH_HEADROOM = 0.1  # They can only raise powers, so they start from this sha
 _WORK_PER_CALL = 3e-5
 
 
-def with_widest_margins(model: Model, sets: Sequence[ActivationSet]) -> list[ActivationSet]:
+def with_widest_margins(
+    model: Model, sets: Sequence[ActivationSet]
+) -> tuple[list[ActivationSet], Floats]:
     """Return the sets with the powers that maximise the least margin of the data on each channel.
 
+    The array has, for each member of each set in turn, a margin that its channel is sure to have.
     A set that is too large to solve exactly in its share of the work gets the best that is found.
     """
-    budget = Budget()
-    shares = [shares_of(model, chosen) for chosen in sets]
+    budget, (starts, members) = Budget(), flatten(sets)
+    shares = np.concatenate([np.zeros(0), *(shares_of(model, chosen) for chosen in sets)])
+    margins = np.ones(len(members))
     groups = [
-        (s, places) for s, one in enumerate(sets) for places in by_channel(model, one).values()
+        start + np.array(places)
+        for start, chosen in zip(starts[:-1], sets, strict=True)
+        for places in by_channel(model, chosen).values()
     ]
-    groups.sort(key=lambda group: len(group[1]))  # What the small ones save, the large ones get.
-    for done, (s, places) in enumerate(groups):
-        members, given = np.array(sets[s])[places], shares[s][places]
-        allowed = (_WORK - budget.work) / (len(groups) - done)
-        widest = _widest(model, members, given, allowed, budget) if len(places) > 1 else given
-        shares[s][places] = widest / widest.max()  # A common rise helps every step against noise.
-    return [
-        at_shares(model, np.array(chosen, np.int64), chosen.channels, own)
-        for chosen, own in zip(sets, shares, strict=True)
-    ]
-
-
-def _widest(model: Model, members: Ints, shares: Floats, work: float, budget: Budget) -> Floats:
-    """Return shares with a margin no less than that of `shares`, for members on one channel."""
-    bisection, deadline = _Bisection(shares), budget.work + work
-    with budget.limited(work=work):
-        gains = compile_gains(model, members, budget)
-        most_db = 10 * math.log10(gains.margin[gains.phase == DATA].min())
-        if len(members) <= _LARGEST_EXACT:
-            exact = partial(
-                LeastPowers(gains, len(members)).shares, np.arange(len(members)), budget
+    for done, group in enumerate(sorted(groups, key=len)):  # The large get what the small save.
+        best = _Bisection(shares[group])
+        if len(group) > 1:
+            _widen(
+                model, members[group], best, (_WORK - budget.work) / (len(groups) - done), budget
             )
-            with budget.limited(work=(deadline - budget.work) / 2) as exactly:
-                bisection.run(exact, most_db, _PRECISION_DB, budget)
+        shares[group] = best.shares / best.shares.max()  # A common rise helps against noise.
+        margins[group] = 10 ** (best.margin_db / 10)
+    widened = [
+        at_shares(model, members[start:end], chosen.channels, shares[start:end])
+        for chosen, (start, end) in zip(sets, pairwise(starts), strict=True)
+    ]
+    return widened, margins
+
+
+def _widen(model: Model, members: Ints, best: _Bisection, work: float, budget: Budget) -> None:
+    """Improve `best` for the members on one channel: exactly, or else by best responses."""
+    with budget.limited(work=work):
+        gains, count = compile_gains(model, members, budget), len(members)
+        most_db = 10 * math.log10(gains.margin[gains.phase == DATA].min())
+        if count <= _LARGEST_EXACT:
+            exact = partial(LeastPowers(gains, count).shares, np.arange(count), budget)
+            with budget.limited(work=work / 2) as exactly:
+                best.run(exact, most_db, _PRECISION_DB, budget)
             if exactly.finished:
-                return bisection.shares
-        rough = partial(_by_best_responses, gains, bisection, budget)
-        bisection.run(rough, most_db, _ROUGH_PRECISION_DB, budget)
-    return bisection.shares
+                return
+        rough = partial(_by_best_responses, gains, best, budget)
+        best.run(rough, most_db, _ROUGH_PRECISION_DB, budget)
 
 
 class _Bisection:
     """The widest margin so far, and shares that have it."""
 
     def __init__(self, shares: Floats) -> None:
-        self.shares, self._margin_db = shares, 0.0
+        self.shares, self.margin_db = shares, 0.0
 
     def run(
         self,
@@ -85,12 +91,12 @@ class _Bisection:
         precision_db: float,
         budget: Budget,
     ) -> None:
-        while most_db - self._margin_db > precision_db:
-            margin_db = (self._margin_db + most_db) / 2
+        while most_db - self.margin_db > precision_db:
+            margin_db = (self.margin_db + most_db) / 2
             if (shares := shares_for(10 ** (margin_db / 10))) is None:
                 most_db = margin_db
             else:
-                self.shares, self._margin_db = shares, margin_db
+                self.shares, self.margin_db = shares, margin_db
             budget.spend()
 
 

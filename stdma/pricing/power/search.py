@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 
@@ -171,6 +172,22 @@ class _PowerSupport:
         return chosen.subset(map(self._kept.__contains__, chosen))
 
 
+def _within_resources(model: Model, chosen: ActivationSet) -> ActivationSet:
+    """Return the members that are allowed on their channels and, in turn, find radios for them."""
+    resources, kept = model.resources, [False] * len(chosen)
+    (starts, nodes), tuned = resources.link_nodes, defaultdict[int, set[int]](set)
+    for channel, places in by_channel(model, chosen).items():
+        for i in places:
+            link = model.link[chosen[i]]
+            own = nodes[starts[link] : starts[link + 1]].tolist()
+            has_radios = all(len(tuned[n] | {channel}) <= resources.radios[n] for n in own)
+            if has_radios and resources.allowed[link, channel]:
+                kept[i] = True
+                for node in own:
+                    tuned[node].add(channel)
+    return chosen.subset(kept)
+
+
 class _Walker:
     """Runs one walk after another, each through the same `order` of offers."""
 
@@ -200,6 +217,8 @@ class _Walker:
     ) -> ActivationSet:
         """Fill `start`, whose powers must work, and return the best set of a walk from there."""
         state, powers = self._state, self._state.powers
+        if self._channels > 1:
+            start = _within_resources(self._model, start)
         if not len(state.order):
             return start
         members, shares = np.array(start, np.int64), shares_of(self._model, start)
