@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import product
 
 import stdma
-from experiments.benchmarks.timing import duration, outcome, timed
+from experiments.benchmarks.timing import MOMENTS_S, duration, outcome, over_time, timed
 from experiments.pages import table
 from stdma.scheduling import first_fit
 
@@ -17,7 +17,6 @@ LARGE_JOBS = (  # The mesh, the scheme, and whether durations are fractional.
     ({"nodes": 80, "links": 800, "flows": 500}, "sic", False),
     ({"nodes": 400, "links": 4000, "flows": 300}, "sud", False),
 )
-MOMENTS_S = (1, 10, 30)
 
 
 def measure():
@@ -45,11 +44,11 @@ def large():
                 traffic,
                 f"{scheme.upper()}, {'fractional' if fractional else 'whole slots'}",
                 f"{_first_fit_on_shortest_paths(mesh, options):.4g}",
-                *(_state_at(result, seconds) for seconds in MOMENTS_S),
+                *over_time(result),
                 f"{result.gap:.1%}",
             )
         )
-    moments = [f"Bound..length at {seconds} s" for seconds in MOMENTS_S]
+    moments = [f"At {seconds} s" for seconds in MOMENTS_S]
     return table(
         ["Links", "Traffic", "Problem", "Shortest paths, first-fit", *moments, "Gap"], rows
     )
@@ -62,9 +61,3 @@ def _first_fit_on_shortest_paths(mesh, options):
             loads.update(dict.fromkeys(path.links, path.amount))
     demands = {link.id: loads[link.id] for link in mesh.links}
     return first_fit(mesh.with_demands(demands), **options).length
-
-
-def _state_at(result, seconds):
-    history = [entry for entry in result.history if entry.seconds <= seconds]
-    state = result.history[-1] if seconds == MOMENTS_S[-1] else history[-1]
-    return f"{state.bound:.4g}..{state.value:.4g}"

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Set
 from dataclasses import replace
+from typing import Any, cast
 
 from stdma.errors import InputError, require_choice
 from stdma.network import Flow, Network, with_candidate_links
+from stdma.network.builders.data_frames import is_data_frame
 from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
 from stdma.pricing.settings import Settings
@@ -95,7 +97,9 @@ def route(
 
 
 def _with_flows(network: Network, flows: Iterable[FlowSpec] | None) -> Network:
-    if flows is not None:
+    if is_data_frame(flows):
+        network = replace(network, flows=cast(Any, flows))  # A network reads the table itself.
+    elif flows is not None:
         if not isinstance(flows, Iterable):
             raise InputError(f"flows: {flows!r} is not a list. Give a list of flows.")
         network = replace(network, flows=[_flow(spec) for spec in flows])

@@ -297,3 +297,10 @@ def test_both_ways_is_suggested_only_where_it_would_help():
         stdma.route(pairs, [("r1", "t1")])
     with pytest.raises(InputError, match=r"from 't0' to 't1' or 'r1'\. Add links"):
         stdma.route(pairs, [("t0", ["t1", "r1"])])
+
+
+def test_flows_may_be_a_data_frame():
+    pandas = pytest.importorskip("pandas")
+    table = pandas.DataFrame({"source": ["n0", "n2"], "target": ["n3", "n1"], "demand": [2, 1]})
+    routed = [(f.source, f.target, f.amount) for f in stdma.route(mesh(1), table).flows]
+    assert routed == [("n0", "n3", 2), ("n2", "n1", 1)]

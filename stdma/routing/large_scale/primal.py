@@ -112,7 +112,8 @@ class PrimalSearch:
             self._iterate(1 / 3 * work, params.final_penalty, budget)
             self._offer_plans(params.slot_work * work, budget)
             stalled = self._problem.length > before * (1 - params.progress)
-            budget.handicap = min(budget.handicap + stalled, params.most_handicap)
+            handicap = budget.handicap + (1 if stalled else -1)
+            budget.handicap = min(max(handicap, 1.0), params.most_handicap)
             work = min(work * params.growth, params.most_work)
             toll = max(toll / 2, params.least_toll)
 
