@@ -35,6 +35,14 @@ def test_the_summary_has_each_points_mean_and_interval(study):
     assert "6 of 6 runs done: 0 not proved optimal, 0 failed" in done.stdout
 
 
+def test_the_means_stay_in_sight_however_many_parameters_vary(study):
+    beams = "antenna = ['default', {gain_dbi = 8, beamwidth_deg = 60, sidelobe_dbi = 0}]"
+    study.write_text(toml(SMALL | {"margin_db": [0, 1], "seeds": 2}) + beams)
+    shown = sweep().stdout
+    assert "beamwidth_deg=60" in shown
+    assert shown.count("+/-") == 8
+
+
 def test_unproved_runs_are_counted(study):
     study.write_text(toml(SMALL | {"links": 40, "time_limit": 0}))
     done = sweep("-o", "other.csv", "-o", "copy.csv")

@@ -122,7 +122,7 @@ def test_a_result_of_version_2_opens_whole_and_verifies(name, network, tmp_path)
         assert_holds_sample(tmp_path / sample.name, VERSION_2)
 
 
-@pytest.mark.parametrize("name", ["study-gateways"])
+@pytest.mark.parametrize("name", ["study", "study-gateways"])
 def test_a_sweep_of_version_2_opens_whole_and_resumes(name, tmp_path):
     output = Path(shutil.copy(VERSION_2 / f"{name}.csv", tmp_path))
     saved = read_rows(output)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from stdma.studies import Row, Summary
 
 _ERRORS_SHOWN = 5
+_RESULTS_WIDTH, _GUTTER = 36, 2  # The columns from `runs` to `mean`, and the space between two.
 _LOG_INTERVAL_S = 10
 
 
@@ -154,13 +155,20 @@ def _show(rows: Sequence["Row"]) -> None:
     points = summarise(rows)
     names = varying(points) or ["dataset", "scheme"]
     measures = dict.fromkeys(map(_measure, points))
+    cells = [[_cell(value_of(point, name)) for name in names] for point in points]
+    widths = (max(map(len, column)) for column in zip(names, *cells, strict=True))
+    if sum(width + _GUTTER for width in widths) > console.out().width - _RESULTS_WIDTH:
+        # A column for each parameter would push the means out of sight. One column can wrap.
+        pairs = (zip(names, row, strict=True) for row in cells)
+        cells = [[" ".join(f"{k}={v}" for k, v in row if v) or "defaults"] for row in pairs]
+        names = ["parameters"]
     console.show(
         *table(
             f"Mean {' or '.join(measures)} over seeds, with 95% confidence intervals",
             [*names, "runs", "unproved", "failed", "mean"],
             (
-                [*(_cell(value_of(p, n)) for n in names), p.runs, p.unproved, p.failed, _mean(p)]
-                for p in points
+                [*row, p.runs, p.unproved, p.failed, _mean(p)]
+                for row, p in zip(cells, points, strict=True)
             ),
         )
     )
