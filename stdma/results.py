@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from stdma.errors import require_choice
 from stdma.notebooks import Table, data_frame, summary_html, table_of
-from stdma.records import loads_shorter_pickles
+from stdma.records import FrozenMapping, loads_shorter_pickles
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -39,26 +39,8 @@ class StopReason(StrEnum):
     INTERRUPT = "interrupt"
 
 
-class LinkValues(Mapping[str, float]):
+class LinkValues(FrozenMapping[float]):
     """A read-only mapping from link id to a number."""
-
-    def __init__(self, values: Mapping[str, float] | None = None) -> None:
-        self._values = dict(values or {})
-
-    def __getitem__(self, link: str) -> float:
-        return self._values[link]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._values.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._values)
 
 
 def relative_gap(value: float, bound: float) -> float:

@@ -1,32 +1,16 @@
 """What a study is made of: points of a grid, runs at each point, and a row for each run."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from stdma.records import FrozenMapping
 
 Scalar: TypeAlias = bool | int | float | str
 
 
-class OwnParameters(Mapping[str, Scalar]):
-    """The values that a study gives to the user's own functions. Read-only and hashable."""
-
-    def __init__(self, values: Mapping[str, Scalar] | None = None) -> None:
-        self._values = dict(values or {})
-
-    def __getitem__(self, name: str) -> Scalar:
-        return self._values[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._values.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._values)
+class OwnParameters(FrozenMapping[Scalar]):
+    """The values that a study gives to the user's own functions."""
 
 
 @dataclass(frozen=True, kw_only=True)
