@@ -112,9 +112,11 @@ def find_heaviest(
         budget.handicap = params.handicap if few else 1
         task(problem, own, budget, params)
 
-    others = (
+    others = [
         partial(in_background, task, finder.fork()) for task in (_keep_walking, bound_by_blocks)
-    )
+    ]
+    if finder.model.power_control:  # Walks at full power are far quicker, and their sets count too.
+        others.append(partial(in_background, _keep_walking, finder.at_full_power(budget)))
     budget.together(partial(_prove, problem, finder), *others)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -71,6 +72,11 @@ class Model:
     def on_one_channel(self) -> Model:
         """Return the model of the same network with all links on a single channel."""
         return Model(self.transmissions, self.scheme, one_channel=True)
+
+    def at_full_power(self) -> Model:
+        """Return the model of the same transmissions without power control."""
+        fixed = replace(self.transmissions, min_power_dbm=self.transmissions.power_dbm)
+        return Model(fixed, self.scheme, one_channel=self.resources.channels == 1)
 
     def modes_of(self, links: Ints) -> Ints:
         """Return the transmissions of these links, in ascending order."""

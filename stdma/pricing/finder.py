@@ -55,6 +55,10 @@ class SetFinder:
         forked.custom = None
         return forked.fork()
 
+    def at_full_power(self, budget: Budget) -> SetFinder:
+        """Return a finder for another task, in the network without power control."""
+        return SetFinder(self.model.at_full_power(), self.settings, budget)
+
     def support(self, weights: Floats, members: Ints | None = None) -> Support:
         """Return `members`, or those of positive weight, ready to search. Ties fall at random."""
         members = np.flatnonzero(weights > 0) if members is None else members

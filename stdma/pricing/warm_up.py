@@ -50,7 +50,11 @@ class Kind(NamedTuple):
 
 def warm_ups(model: Model, *more: Callable[[SetFinder], object]) -> list[Callable[[], object]]:
     """Return calls that run each pricing kernel once, and then `more`, on a sample like `model`."""
-    return [_on_sample(use, Kind.of(model)) for use in (_find_sets, *more)]
+    kind = Kind.of(model)
+    at_full_power = [_on_sample(_find_sets, kind._replace(power_control=False))]
+    return [
+        _on_sample(use, kind) for use in (_find_sets, *more)
+    ] + at_full_power * kind.power_control
 
 
 @cache  # The same call is the same object, so that a process makes it only once.

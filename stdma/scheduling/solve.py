@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -92,7 +93,8 @@ def schedule(
 def warm_ups(model: Model) -> list[Callable[[], object]]:
     """Return the calls that compile what a search for the least length needs."""
     also = [crowded.warm_up] if crowded.may_be_crowded(model) else []
-    return warm_up.warm_ups(model, slot_search.warm_up, *also)
+    at_full_power = warm_ups(model.at_full_power()) if model.power_control else []
+    return warm_up.warm_ups(model, slot_search.warm_up, *also) + at_full_power
 
 
 def first_problem(demands: Demands, gap: float) -> LengthProblem:
@@ -121,6 +123,46 @@ def serve_demands(
     params: StrategyParams = StrategyParams(),
 ) -> None:
     """Improve the problem's plan and bound until it is closed."""
+    serve = partial(_serve, demands, earlier, problem, finder, params)
+    if demands.model.power_control and finder.settings.pricing != "ilp":
+        budget.beside(serve, partial(_serve_at_full_power, demands, problem, finder, params))
+    else:
+        serve(budget)
+
+
+def _serve_at_full_power(
+    demands: Demands,
+    problem: LengthProblem,
+    finder: SetFinder,
+    params: StrategyParams,
+    budget: Budget,
+) -> None:
+    """Offer the plans of a search without power control, for as long as it may keep up."""
+    own = finder.at_full_power(budget)
+    same = Demands(own.model, demands.amount, whole=demands.whole)
+    fixed = first_problem(same, problem.best.gap)
+    fixed.best.on_change = lambda: problem.offer(fixed.plan)
+
+    def is_beaten() -> bool:
+        return fixed.best.closed() or fixed.bound >= problem.length
+
+    def is_far_behind() -> bool:
+        return is_beaten() or fixed.length > params.full_power_lag * problem.length
+
+    for work, until in ((params.full_power_work, is_beaten), (math.inf, is_far_behind)):
+        with budget.limited(work=work, until=until):
+            budget.spend()
+            _serve(same, {}, fixed, own, params, budget)
+
+
+def _serve(
+    demands: Demands,
+    earlier: Frame,
+    problem: LengthProblem,
+    finder: SetFinder,
+    params: StrategyParams,
+    budget: Budget,
+) -> None:
     model = demands.model
     crowded = finder.crowding(demands.least_time[model.link], budget)
     urgency = np.bincount(model.link, crowded) / np.bincount(model.link)

@@ -37,6 +37,8 @@ class StrategyParams:
         effort: The work of local search in vain after which the LP is rounded. It grows with the
             square of the number of repeats.
         fruitless_repeats: How often the LP is priced again when it promises no shorter frame.
+        full_power_work: Under power control, the far quicker search at full power gets so much,
+        full_power_lag: and goes on while its frame is at most this many times as long as the best.
     """
 
     quick_work: tuple[tuple[int, float], ...] = ((36, 5.0), (64, 0.2))
@@ -45,6 +47,8 @@ class StrategyParams:
     fruitless_repeats: int = 3
     crowded: CrowdedParams = CrowdedParams()
     slot_search: SlotSearchParams = SlotSearchParams()
+    full_power_work: float = 1.0
+    full_power_lag: float = 1.15
     master: MasterParams = MasterParams()
     subnetworks: SubnetworkParams = SubnetworkParams()
     branching: BranchingParams = BranchingParams()

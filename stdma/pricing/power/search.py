@@ -215,7 +215,7 @@ class _Walker:
     def walk(
         self, start: ActivationSet, budget: Budget, sweeps: int = 0, heat: float = 0.0
     ) -> ActivationSet:
-        """Fill `start`, whose powers must work, and return the best set of a walk from there."""
+        """Fill what works of `start`, and return the best set of a walk from there."""
         state, powers = self._state, self._state.powers
         if self._channels > 1:
             start = _within_resources(self._model, start)

@@ -27,6 +27,7 @@ KEY_SLACK = 1 - 1e-6
 
 _SETTLED = 1 + 1e-12  # A row that asks for less than this factor more is met but for rounding.
 _TIGHT = 1 - 1e-9  # A row that asks for this much of a share may be what holds it up.
+_LARGEST_RATIO = 1e30  # Bounds in a branch without a solution could otherwise overflow.
 _MOST_ROUNDS = 50  # Policy iteration takes two to five. Only rounding could make it go on.
 
 
@@ -46,6 +47,8 @@ class Steps(NamedTuple):
         total: [step] The noise and interference at `shares`, or less.
         shares: [i] No solution has less.
         ceiling: [i] No solution has more.
+        ratio: [i, j] No solution has a lower x_i / x_j.
+        load: [step, j] Nor a lower total / x_j.
         need, binding, rival: [i] The most that any row asks of i, that row's step, and the signal
             whose key it must exceed there, or -1 if the row is that of its SINR.
         matrix: [i, size + 1] The linear system of those rows.
@@ -65,6 +68,8 @@ class Steps(NamedTuple):
     total: Floats
     shares: Floats
     ceiling: Floats
+    ratio: Floats
+    load: Floats
     need: Floats
     binding: Ints
     rival: Ints
@@ -88,6 +93,8 @@ def new_steps(members: int, receptions: int, steps: int, work: Ints) -> Steps:
         total=np.empty(steps),
         shares=np.empty(members),
         ceiling=np.empty(members),
+        ratio=np.empty((members, members)),
+        load=np.empty((steps, members)),
         need=np.empty(members),
         binding=np.empty(members, np.int64),
         rival=np.empty(members, np.int64),
@@ -213,3 +220,31 @@ def lower_ceilings(steps: Steps) -> None:
             if heard * (ceiling[j] - steps.shares[j] * DOUBT) > spare:
                 ceiling[j] = steps.shares[j] * DOUBT + spare / heard
     steps.work[0] += 2 * count * size
+
+
+@merged
+def raise_ratios(steps: Steps) -> None:
+    """Pass each step's row, divided by each share in turn, over the bounds on ratios.
+
+    Where the noise is weak, shares have a wide range, and only their ratios are confined.
+    """
+    size, ratio, load = steps.counts[SIZE], steps.ratio, steps.load
+    for j in range(size):
+        steps.need[j] = 1 / steps.ceiling[j]
+    for i in range(size):
+        for j in range(size):
+            ratio[i, j] = max(ratio[i, j], steps.shares[i] * steps.need[j])
+        ratio[i, i] = 1.0
+    for step in range(steps.counts[STEPS] - 1, -1, -1):
+        r, i = steps.reception[step], steps.signal[step]
+        for j in range(size):
+            load[step, j] = steps.need[j]
+        for k in range(size):
+            heard = _heard(steps, step, r, k)
+            for j in range(size if heard else 0):
+                load[step, j] += heard * ratio[k, j]
+        per_load = 1 / (steps.gain[r, i] * steps.inverse_threshold[i])
+        for j in range(size):
+            ratio[i, j] = max(ratio[i, j], min(load[step, j] * per_load, _LARGEST_RATIO))
+        ratio[i, i] = 1.0
+    steps.work[0] += (steps.counts[STEPS] + 2) * size * (size + 4) // 4

@@ -66,6 +66,7 @@ def fill_and_walk(gains: Gains, radios: Radios, walk: Walk) -> bool:
     pause, channels = powers.steps[0] + BURST, len(walk.active)
     for channel in range(channels if position[OFFERED] == 0 else 0):
         relax(gains, powers, channel)
+        _drop_failing(gains, walk, channel)
         relax(gains, powers, channel)
     while position[OFFERED] < position[OFFERS] and powers.steps[0] < pause:
         sweep, turn = divmod(position[OFFERED], count)
@@ -85,6 +86,18 @@ def fill_and_walk(gains: Gains, radios: Radios, walk: Walk) -> bool:
             if filled:
                 record[TEMPERATURE] = record[HEAT] * record[WEIGHT] / max(members, 1)
     return bool(position[OFFERED] == position[OFFERS])
+
+
+@merged
+def _drop_failing(gains: Gains, walk: Walk, channel: int) -> None:
+    """Remove the members that do not decode, as happens only if the start was infeasible."""
+    powers = walk.powers
+    for i in range(powers.size[channel] - 1, -1, -1):
+        r = t = powers.members[channel, i]
+        while r >= 0 and powers.slack[channel, r] >= 0:
+            r = gains.following[r]
+        if r >= 0:
+            _remove(walk, channel, t)
 
 
 @merged
@@ -179,7 +192,7 @@ def _copy(gains: Gains, walk: Walk, source: int, target: int, without_leavers: b
     powers.steps[0] += 2 + size
 
 
-@merged
+@routine
 def _remove(walk: Walk, channel: int, t: int) -> None:
     powers, place = walk.powers, 0
     while powers.members[channel, place] != t:

@@ -4,7 +4,8 @@ More power can help another receiver to cancel, so the powers that work form no 
 once each reception's order is known, they have a least element. The search starts with only the
 wanted signals' steps, and their least powers. Where a reception fails at these, it takes a step
 that decodes i and a signal j whose turn is open, and branches: either j is still present at that
-step, or j is decoded before it. Without cancellation, nothing is open and nothing branches.
+step, or j is decoded before it. Bounds on the ratios of the powers settle most turns without a
+branch. Without cancellation, no turn is open.
 """
 
 from __future__ import annotations
@@ -13,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.arrays import Bools, Floats, Ints
 from stdma.model.kernels.gains import Gains
 from stdma.pricing.kernels.feasibility import NO, UNDECIDED, YES
 from stdma.pricing.power.kernels.least_powers import (
+    DOUBT,
     KEY_SLACK,
     NO_STEP,
     RECEPTIONS,
@@ -26,6 +28,7 @@ from stdma.pricing.power.kernels.least_powers import (
     full_key,
     lower_ceilings,
     new_steps,
+    raise_ratios,
     raise_to_least,
 )
 from stdma.pricing.power.kernels.reception import TABLE_ROWS, slack_at
@@ -39,7 +42,7 @@ STEP, OTHER, CANCELS, STEPS_BEFORE, TRAIL_BEFORE = range(5)
 """The columns of `Orders.branches`. CANCELS is 1 if OTHER was first tried before the step."""
 
 _DEAD, _DECODED, _NARROWED, _OPEN = range(4)
-_SAVED_LEVELS = 256  # Deeper branches go back to the shares of this level, and solve again.
+_SAVED_LEVELS = 128  # Deeper branches go back to the shares of this level, and solve again.
 _STRICTER = 1 - 1e-11  # Rows ask for this much more than decoding does, to outweigh rounding.
 
 
@@ -53,7 +56,8 @@ class Orders(NamedTuple):
         cancellations: [r] How many steps it has, besides the wanted signal's.
         scale: One element, which multiplies the inverse thresholds of the data.
         trail: The entries of `steps.present` that have been set, as step x room + signal.
-        saved: [depth, i] The shares before that branch.
+        saved: [depth, i, j] The ratios before that branch, with the shares on the diagonal.
+        fails: [r] Whether it fails at the present shares.
     """
 
     steps: Steps
@@ -66,6 +70,7 @@ class Orders(NamedTuple):
     branches: Ints
     trail: Ints
     saved: Floats
+    fails: Bools
     table: Floats
 
 
@@ -85,7 +90,8 @@ def new_orders(gains: Gains, room: int, work: Ints) -> Orders:
         scale=np.ones(1),
         branches=np.empty((pairs + 1, 5), np.int32),
         trail=np.empty(pairs, np.int64),
-        saved=np.empty((_SAVED_LEVELS, room)),
+        saved=np.empty((_SAVED_LEVELS if cap else 0, room, room)),
+        fails=np.empty(receptions, np.bool_),
         table=np.empty((TABLE_ROWS, room + 1)),
     )
 
@@ -117,7 +123,8 @@ def search_orders(gains: Gains, orders: Orders, size: int, work: int) -> int:
             branch = orders.branches[depth]
             branch[STEPS_BEFORE], branch[TRAIL_BEFORE] = steps.counts[STEPS], position[TRAIL]
             for i in range(size if depth < _SAVED_LEVELS else 0):
-                orders.saved[depth, i] = steps.shares[i]
+                for j in range(size):
+                    orders.saved[depth, i, j] = steps.shares[i] if i == j else steps.ratio[i, j]
             position[DEPTH] += 1
             _settle_turn(gains, orders, branch[STEP], branch[OTHER], branch[CANCELS] == 1)
         elif outcome == _DEAD:
@@ -138,6 +145,8 @@ def _start(gains: Gains, orders: Orders, size: int) -> bool:
     orders.position[DEPTH] = orders.position[TRAIL] = 0
     for i in range(size):
         steps.shares[i] = gains.least[members[i]]
+        for j in range(size):
+            steps.ratio[i, j] = 0.0
         inverse = gains.inverse_threshold[0, members[i]]
         steps.inverse_threshold[i] = inverse * orders.scale[0] * _STRICTER
     for i in range(size):
@@ -175,6 +184,7 @@ def _add_step(orders: Orders, r: int, i: int, against_all: bool) -> None:
     steps.reception[step], steps.signal[step], steps.step_of[r, i] = r, i, step
     for j in range(steps.counts[SIZE]):
         steps.present[step, j] = j != i and (against_all or not steps.cancellable[r, j])
+        steps.load[step, j] = 0.0
     steps.total[step] = 1.0
     steps.counts[STEPS] += 1
     orders.cancellations[r] += 1
@@ -211,70 +221,80 @@ def _undo(orders: Orders, step_count: int, trail: int) -> None:
         steps.step_of[steps.reception[step], steps.signal[step]] = NO_STEP
         orders.cancellations[steps.reception[step]] -= 1
     steps.counts[STEPS], orders.position[TRAIL] = step_count, trail
+    saved = orders.saved[min(orders.position[DEPTH], _SAVED_LEVELS - 1)]
     for i in range(steps.counts[SIZE]):
-        steps.shares[i] = orders.saved[min(orders.position[DEPTH], _SAVED_LEVELS - 1), i]
+        steps.shares[i] = saved[i, i]
+        for j in range(steps.counts[SIZE]):
+            steps.ratio[i, j] = saved[i, j]
 
 
 @routine
 def _examine(gains: Gains, orders: Orders) -> int:
-    """Settle the turns that can go only one way at failing receptions, or choose a branch."""
+    """Settle the turns that can go only one way, or else choose one at a failing reception."""
     steps, size = orders.steps, orders.steps.counts[SIZE]
-    members, shares, outcome, best = orders.members[:size], steps.shares, _DECODED, 0.0
+    members, shares, outcome, best = orders.members[:size], steps.shares, _DECODED, -1.0
     branch = orders.branches[orders.position[DEPTH]]
     for r in range(steps.counts[RECEPTIONS]):
         number, own = orders.reception[r], orders.own[r]
         steps.work[0] += 5 + size
-        if slack_at(gains, number, own, members, shares, orders.scale[0], orders.table) >= 0:
-            continue
-        if outcome == _DECODED:
+        slack = slack_at(gains, number, own, members, shares, orders.scale[0], orders.table)
+        orders.fails[r] = slack < 0
+        if slack < 0:
             outcome = _DEAD  # Unless some turn is still open, only rounding has made it fail.
-            lower_ceilings(steps)
-        for i in range(size):
-            step = steps.step_of[r, i]
-            for j in range(size if step != NO_STEP else 0):
-                later = steps.step_of[r, j]
-                if j == i or steps.present[step, j] or (later >= 0 and steps.present[later, i]):
-                    continue
-                steps.work[0] += 4
-                to_bear, to_cancel = _needs(gains, orders, step, j)
-                can_bear, can_cancel = to_bear <= steps.ceiling[i], to_cancel <= steps.ceiling[j]
-                if can_bear != can_cancel:
-                    _settle_turn(gains, orders, step, j, can_cancel)
-                    outcome = _NARROWED
-                elif not can_bear:
-                    return _DEAD
-                elif outcome != _NARROWED:
-                    outcome, rises = _OPEN, (to_bear / shares[i], to_cancel / shares[j])
-                    urgency = _urgency(rises[0], rises[1])
-                    if urgency > best:
-                        best, branch[STEP], branch[OTHER] = urgency, step, j
-                        branch[CANCELS] = rises[1] < rises[0]
+    if outcome == _DECODED:
+        return outcome
+    lower_ceilings(steps)
+    raise_ratios(steps)
+    for step in range(steps.counts[STEPS]):
+        r, i = steps.reception[step], steps.signal[step]
+        for j in range(size):
+            later = steps.step_of[r, j]
+            if j == i or steps.present[step, j] or (later != NO_STEP and steps.present[later, i]):
+                continue
+            steps.work[0] += 4
+            bearing, cancelling = _strains(gains, orders, step, j)
+            if bearing > DOUBT and cancelling > DOUBT:
+                return _DEAD
+            if bearing > DOUBT or cancelling > DOUBT:
+                _settle_turn(gains, orders, step, j, bearing > DOUBT)
+                outcome = _NARROWED
+            elif outcome != _NARROWED and orders.fails[r]:
+                outcome, urgency = _OPEN, bearing * cancelling * _violation(steps, step, j)
+                if urgency > best:
+                    best, branch[STEP], branch[OTHER] = urgency, step, j
+                    branch[CANCELS] = cancelling < bearing
     return outcome
 
 
 @merged
-def _urgency(to_bear: float, to_cancel: float) -> float:
-    """Rank a turn by the factors on a share that each way asks for: best if both ask for more."""
-    return to_bear * max(min(to_bear, to_cancel), 1.0) ** 4
+def _strains(gains: Gains, orders: Orders, step: int, j: int) -> tuple[float, float]:
+    """Return the least threshold over SINR of the step if it bears j, and of j if it goes first.
+
+    Above 1, that way is impossible.
+    """
+    steps, ratio, load = orders.steps, orders.steps.ratio, orders.steps.load
+    r, i = steps.reception[step], steps.signal[step]
+    gain, residue, later = steps.gain[r], steps.residue[r], steps.step_of[r, j]
+    against_i = load[step, i] + (1 - residue) * gain[j] * ratio[j, i]
+    against_j = load[step, j] - residue * gain[j] + gain[i] * ratio[i, j]
+    if later != NO_STEP:
+        against_j = max(against_j, load[later, j] + (1 - residue) * gain[i] * ratio[i, j])
+    elif orders.cancellations[r] >= gains.cap[orders.reception[r]]:
+        against_j = np.inf
+    bearing = against_i / (gain[i] * steps.inverse_threshold[i])
+    cancelling = max(against_j, 1.0) / (gain[j] * steps.inverse_threshold[j])
+    if steps.by_key[r]:
+        keys = full_key(steps, r, j) / full_key(steps, r, i)
+        bearing = max(bearing, ratio[j, i] * keys * KEY_SLACK)
+        cancelling = max(cancelling, ratio[i, j] / keys * KEY_SLACK)
+    return bearing, cancelling
 
 
 @merged
-def _needs(gains: Gains, orders: Orders, step: int, j: int) -> tuple[float, float]:
-    """Return the share that the step's signal needs to bear j, and that j needs to precede it."""
-    steps, shares = orders.steps, orders.steps.shares
-    r, i = steps.reception[step], steps.signal[step]
-    power, residue, later = steps.gain[r, j] * shares[j], steps.residue[r], steps.step_of[r, j]
-    against_i = steps.total[step] + (1 - residue) * power
-    against_j = steps.total[step] - residue * power + steps.gain[r, i] * shares[i]
-    if later != NO_STEP:
-        more = (1 - residue) * steps.gain[r, i] * shares[i]
-        against_j = max(against_j, steps.total[later] + more)
-    elif orders.cancellations[r] >= gains.cap[orders.reception[r]]:
-        against_j = np.inf
-    to_bear = against_i / (steps.gain[r, i] * steps.inverse_threshold[i])
-    to_cancel = max(against_j, 1.0) / (steps.gain[r, j] * steps.inverse_threshold[j])
-    if steps.by_key[r]:
-        ratio = full_key(steps, r, j) / full_key(steps, r, i)
-        to_bear = max(to_bear, shares[j] * ratio * KEY_SLACK)
-        to_cancel = max(to_cancel, shares[i] / ratio * KEY_SLACK)
-    return to_bear, to_cancel
+def _violation(steps: Steps, step: int, j: int) -> float:
+    """Rate a turn by the rise that bearing j asks for, and above all if either way asks for one."""
+    r, i, inverse = steps.reception[step], steps.signal[step], steps.inverse_threshold
+    own, other = steps.gain[r, i] * steps.shares[i], steps.gain[r, j] * steps.shares[j]
+    to_bear = (steps.total[step] + other) / (own * inverse[i])
+    to_cancel = (steps.total[step] + own) / (other * inverse[j])
+    return float(to_bear * max(min(to_bear, to_cancel), 1.0) ** 2)
