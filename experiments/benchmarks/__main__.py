@@ -42,4 +42,4 @@ if __name__ == "__main__":
     for name in names:
         block = PARTS[name]()
         print(f"{name}\n\n{block}\n", flush=True)
-        fill("benchmarks", {name: block, "machine": f"Measured on {machine()}."})
+        fill("benchmarks", {name: f"{block}\n\nMeasured on {machine()}."})
