@@ -25,11 +25,14 @@ from stdma.errors import InputError
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
 from stdma.runtime.budget import Budget
+from stdma.scheduling.demands import Demands
+from stdma.scheduling.heuristics.first_fit import first_fit
 from stdma.sets import EMPTY, ActivationSet, alone
 
 # Each solve starts from nothing, so only the heaviest sets are loaded: so many a row, and more.
 _SETS_PER_ROW, _SPARE_SETS = 4, 100
 _STALLED = 1e-7  # A round that gains less than this much time is worth has only moved the duals.
+_FIRST_FRAMES = 4  # Each serves every link once. They make the first solution far better than TDMA.
 _OVERTIME = 1e-6  # Constraints that need this much over a unit of time cannot be met.
 _CONVERGED = 1 + 1e-8  # The duals are no more exact than this.
 # Of the gap that is allowed: the share left to pricing, and that spent on ignoring tiny duals.
@@ -51,8 +54,11 @@ def generate_columns(
 ) -> None:
     """Improve the problem's solution and bound, until it is proved or Clarabel gets no further."""
     master = _Master(problem, finder)
-    singles = [alone(t) for t in master.members.tolist()]
-    master.add(finder.maximal(singles, np.ones(len(singles)), master.members, budget))
+    each_link = Demands(problem.model, problem.model.top_rate, whole=True)
+    for _ in range(_FIRST_FRAMES):
+        frame = first_fit(each_link, finder, finder.rng.random(problem.model.link_count), budget)
+        fill = finder.rng.random(len(master.members))
+        master.add(finder.maximal(list(frame), fill, master.members, budget))
     master.add(known)
     ColumnGeneration(finder).run(master, budget)
 
