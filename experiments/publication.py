@@ -1,4 +1,4 @@
-"""What the paper's figures and the length study share: running studies, and filling in a page."""
+"""What the published studies share: running them, and filling in their page."""
 
 import argparse
 import csv
@@ -9,6 +9,7 @@ import time
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from statistics import fmean
 
 from matplotlib.figure import Figure
 
@@ -17,19 +18,24 @@ from experiments.pages import ROOT, fill, machine
 from stdma.plotting import save_figure
 from stdma.results import relative_gap
 from stdma.studies import Row, summarise
+from stdma.studies.summary import half_width
 
-_KEYS = ("dataset", "links", "sinr_db", "scheme", "stages", "runs", "unproved")
+_KEYS = ("dataset", "links", "sinr_db", "scheme", "stages")
 
 
 class Publication:
-    """One run of `python -m experiments.NAME`, which writes docs/NAME.md's figures and tables."""
+    """One run of `python -m experiments.NAME`, which writes docs/NAME.md's figures and tables.
 
-    def __init__(self, name: str) -> None:
+    `radio_keys` are the keys of the radio that its studies vary.
+    """
+
+    def __init__(self, name: str, radio_keys: Sequence[str] = ()) -> None:
         parser = argparse.ArgumentParser(prog=f"python -m experiments.{name}")
         parser.add_argument("--resume", action="store_true", help="keep the runs made so far")
         parser.add_argument("--seeds", type=int, help="try with so many; write only under build/")
         self._options = parser.parse_args()
         self._name = name
+        self._keys = (*_KEYS, *radio_keys, "runs", "unproved")
         self._started = time.monotonic(), _cpu_seconds()
         self._studies: dict[str, list[Row]] = {}
         self._raw = ROOT / "build" / (f"{name}-trial" if self._options.seeds else name)
@@ -71,11 +77,11 @@ class Publication:
         path = self._path("experiments", self._name, "means.csv")
         with path.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["study", *_KEYS, "mean", "low", "high"])
+            writer.writerow(["study", *self._keys, "mean", "low", "high"])
             for study, rows in self._studies.items():
                 for point in summarise(rows):
                     numbers = (n and round(n, 3) for n in (point.mean, point.low, point.high))
-                    writer.writerow([study, *(getattr(point, key) for key in _KEYS), *numbers])
+                    writer.writerow([study, *(getattr(point, key) for key in self._keys), *numbers])
 
     def _path(self, *parts: str) -> Path:
         path = self._root.joinpath(*parts)
@@ -87,6 +93,12 @@ def values(rows: Iterable[Row], measure: str = "value", **where: object) -> list
     """Return the `measure` of the rows that have the given parameters, in the order of seeds."""
     chosen = (r for r in rows if all(getattr(r, name) == value for name, value in where.items()))
     return [getattr(row, measure) for row in chosen]
+
+
+def mean_text(sample: list[float], digits: int = 1) -> str:
+    """Return the mean, with half the width of its 95% confidence interval."""
+    half = half_width(sample)
+    return f"{fmean(sample):.{digits}f}" + ("" if half is None else f" ± {half:.{digits}f}")
 
 
 def _tally(rows: Sequence[Row]) -> str:

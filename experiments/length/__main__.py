@@ -1,13 +1,11 @@
 """Regenerate the plots and tables of docs/length.md: `python -m experiments.length`."""
 
 from collections.abc import Mapping
-from statistics import fmean
 
 from experiments.pages import DATASETS, SCHEMES, table
-from experiments.publication import Publication, values
+from experiments.publication import Publication, mean_text, values
 from stdma.plotting import plot_sweep, plot_sweep_panels
 from stdma.studies import Row
-from stdma.studies.summary import half_width
 
 Where = Mapping[str, object]
 
@@ -32,8 +30,9 @@ def main() -> None:
 def _lengths(rows: list[Row]) -> str:
     """Return each scheme's length at -6 dB, below that of TDMA."""
     measures = {"TDMA": ("tdma_length", "sud")} | {s.upper(): ("length", s) for s in SCHEMES}
+    chosen = [row for row in rows if row.sinr_db == -6]
     lines = [
-        [name, *(_mean(values(rows, measure, dataset=d, scheme=s, sinr_db=-6)) for d in DATASETS)]
+        [name, *(mean_text(values(chosen, measure, dataset=d, scheme=s)) for d in DATASETS)]
         for name, (measure, s) in measures.items()
     ]
     return table(["Scheme", *DATASETS], lines)
@@ -52,12 +51,7 @@ def _savings(rows: list[Row], parameter: str, heading: str, new: Where, old: Whe
 
 def _saving(rows: list[Row], dataset: str, after: Where, before: Where) -> str:
     new, old = (values(rows, dataset=dataset, **where) for where in (after, before))
-    return _mean([100 * (1 - short / long) for short, long in zip(new, old, strict=True)])
-
-
-def _mean(sample: list[float]) -> str:
-    half = half_width(sample)
-    return f"{fmean(sample):.1f}" + ("" if half is None else f" ± {half:.1f}")
+    return mean_text([100 * (1 - short / long) for short, long in zip(new, old, strict=True)])
 
 
 main()
