@@ -8,6 +8,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from stdma.errors import InputError, suggestion
 from stdma.io import read_result
 from stdma.io.tables import CHANNEL, LINK, MODE, POWER, RECEIVER, SENDER, Column, Schema, open_table
@@ -111,6 +113,11 @@ def _member(given: object, place: str) -> Member:
         return Member(given.link, None, None, given.mode, given.channel, given.power_dbm)
     if isinstance(given, tuple | list) and len(given) == 2:
         given = {"tx": given[0], "rx": given[1]}
+    if isinstance(given, bool | np.bool_):
+        raise InputError(
+            f"{place}: {given} is not an id. List the ids of the links that send, "
+            "not a truth value for each link."
+        )
     values: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"link": given}
     _require_keys(values, Member._fields, place)
     values = {name: value for name, value in values.items() if value is not None}

@@ -128,7 +128,8 @@ def test_a_mode_is_never_guessed():
     [
         (None, "is not a schedule"),
         (["ab", "cd"], "slot 0 is 'ab', but must list links"),
-        ([[True, False]], "is not an id"),
+        ([[1.5]], "is not an id"),
+        (pd.DataFrame([[True, False]]).to_numpy(), "not a truth value for each link"),
         ([[{"link": "ab", "power": 3}]], "the key 'power' is unknown"),
         ([{"links": ["ab"], "duration": -1}], "duration is -1"),
         (pd.DataFrame({"slot": 0, "link": ["ab", "cd"], "duration": [1, 2]}), "same duration"),

@@ -187,3 +187,11 @@ def test_the_shipped_instances_read_without_a_warning():
     assert stdma.read_network(folder / "modes.json").modes
     assert stdma.read_network(folder / "mesh.json").flows
     assert not notes(folder / "warehouse-links.csv", nodes=folder / "warehouse-nodes.csv")
+
+
+def test_a_bare_table_is_told_every_missing_setting_at_once(tmp_path):
+    (tmp_path / "bare.csv").write_text("tx_x,tx_y,rx_x,rx_y\n0,0,40,0\n")
+    with pytest.raises(stdma.InputError) as raised:
+        stdma.read_network(tmp_path / "bare.csv")
+    for flag in ("--exponent", "--power-dbm", "--sinr-db", "--noise-dbm"):
+        assert flag in str(raised.value)

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 from stdma import InputError
@@ -110,5 +111,7 @@ def test_a_bad_choice_is_named(choice, message):
 def test_nothing_or_too_much_to_draw_is_refused():
     with pytest.raises(InputError, match="no runs to draw"):
         plot_sweep([])
+    with pytest.raises(InputError, match="cannot be drawn from a DataFrame"):
+        plot_sweep(pd.DataFrame(study()))
     with pytest.raises(InputError, match="49 panels"):
         plot_sweep_panels([row(dataset=str(k)) for k in range(49)], x="scheme", lines=[])

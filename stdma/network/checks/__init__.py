@@ -21,5 +21,9 @@ def check_description(network: Description) -> None:
 
     Each check takes for granted what those before it have found.
     """
-    for check in (value_faults_of, propagation_faults, link_faults, setting_faults, radio_faults):
+    refuse(value_faults_of(network))
+    if without_gains := list(propagation_faults(network)):
+        # A bare table of links lacks the other settings too, so name them all at once.
+        refuse([*without_gains, *setting_faults(network)])
+    for check in (link_faults, setting_faults, radio_faults):
         refuse(check(network))

@@ -63,7 +63,7 @@ def propagation_faults(network: Description) -> Iterator[Fault]:
     elif network.path_loss is None and not gains:
         yield Fault(
             "The network has neither a path-loss exponent nor measured gains.",
-            'Give "path_loss": {"exponent": ...} (--exponent), or gains_db (--gains).',
+            "Set the exponent of path_loss (--exponent), or give gains_db (--gains).",
         )
     for gains in (network.gains_db, network.link_gains_db):
         if isinstance(gains, MeasuredGains) and gains and gains.gain_db.max() > MAX_DB:

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from stdma.errors import InputError, require_choice
 from stdma.files import FilePath
+from stdma.network.builders.data_frames import is_data_frame
 from stdma.plotting.scene import require
 from stdma.studies import Row, Summary, read_rows, summarise
 from stdma.studies.rows import parameter_names, value_of, varying
@@ -99,6 +100,11 @@ def is_number(value: object) -> bool:
 def _rows(results: Results) -> list[Row]:
     if isinstance(results, str | os.PathLike):
         place, rows = os.fspath(results), read_rows(results)
+    elif is_data_frame(results):
+        raise InputError(
+            "results: a sweep picture cannot be drawn from a DataFrame. Give the rows that "
+            "stdma.sweep returns, or the path of its results file, and choose runs with `where`."
+        )
     else:
         require(results, Iterable, "A sweep picture needs rows or the path of a results file")
         place, rows = "results", list(results)
