@@ -118,7 +118,11 @@ class Demands:
         return frame_of([*frame.items(), *extra])
 
     def fitted(self, frame: Frame) -> Frame:
-        """Return `frame` without the transmissions that no demand needs, and topped up."""
+        """Return `frame` trimmed and topped up, so that it just serves the demands."""
+        return self.topped_up(self.trimmed(frame))
+
+    def trimmed(self, frame: Frame) -> Frame:
+        """Return `frame` without the transmissions that no demand needs."""
         link, rate = self.model.link.tolist(), self.model.rate.tolist()
         spare = (self.surplus(frame) + rounding_room(self.amount)).tolist()
         slots = []
@@ -129,7 +133,7 @@ class Demands:
                 if not kept[-1]:
                     spare[link[t]] -= rate[t] * duration
             slots.append((chosen.subset(kept), duration))
-        return self.topped_up(frame_of(slots))
+        return frame_of(slots)
 
     def one_at_a_time(self) -> Frame:
         """Return the TDMA frame: each link alone, at its highest rate."""

@@ -7,6 +7,9 @@ import pytest
 
 import stdma
 from stdma.scheduling.crowded import CrowdedParams, CrowdedSearch
+from stdma.scheduling.heuristics.wrapping import wrapped_frame
+from stdma.scheduling.outcome import earlier_frame
+from stdma.scheduling.problem import Plan
 from stdma.scheduling.strategy import StrategyParams
 from tests.pricing.cases import enumerated
 from tests.scheduling.runs import everything, run
@@ -53,6 +56,19 @@ def test_on_its_own_it_comes_within_two_per_cent_in_any_unit(fractional, scale):
     assert stdma.verify(network, result, bound=True).price_bound == pytest.approx(
         result.lower_bound
     )
+
+
+@pytest.mark.parametrize("channels", [2, 5])
+def test_a_frame_wrapped_around_the_channels_is_hardly_longer_than_its_share(channels):
+    one = stdma.schedule(MEDIUM)
+
+    def method(problem, finder, budget):
+        frame = earlier_frame(one, finder.model, SIC)
+        every = list(range(channels))
+        problem.offer(Plan(wrapped_frame(frame, every, problem.requirement, finder, budget)))
+
+    several = run(method, replace(MEDIUM, channels=channels), SIC)
+    assert several.length <= max(one.length / channels, several.lower_bound) + 3
 
 
 def test_it_bounds_several_channels_by_one():

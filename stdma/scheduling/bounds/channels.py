@@ -16,6 +16,8 @@ import numpy as np
 from stdma.colgen.frames import Frame, frame_of, project
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
+from stdma.scheduling.demands import Demands
+from stdma.scheduling.heuristics.wrapping import MOST_WRAPPED, on_channel, wrapped_frame
 from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.sets import ActivationSet
 
@@ -27,6 +29,9 @@ _MOST_GROUPS = 32
 
 _WRAPS = 8
 """Orders in which to wrap a frame. Each order puts some sets that share a node side by side."""
+
+_LEAST_GAIN = 0.01
+"""A frame is wrapped only if that promises this share, since it costs as much as first-fit."""
 
 Solver = Callable[[LengthProblem, SetFinder, Budget], None]
 
@@ -45,6 +50,7 @@ class OneChannelRelaxation:
 
     def __init__(self, problem: LengthProblem, finder: SetFinder, solve: Solver) -> None:
         self._problem, self._finder, self._solve = problem, finder.on_one_channel(), solve
+        self._all_channels, self._wrapped = finder.fork(), float(MOST_WRAPPED)
         requirement, model = problem.requirement, finder.model
         allowed = model.resources.allowed[requirement.links]
         groups = sorted(np.unique(allowed, axis=0), key=np.count_nonzero)[:_MOST_GROUPS]
@@ -81,8 +87,17 @@ class OneChannelRelaxation:
             moments = (cuts[1:, None] + cuts[:-1, None]) / 2 + length * np.arange(len(channels))
             for playing in np.searchsorted(ends, moments).clip(max=len(order) - 1).tolist():
                 parts = (order[i][0] for i in playing)
-                sets.append(ActivationSet.union(list(map(_on_channel, parts, channels))))
+                sets.append(ActivationSet.union(list(map(on_channel, parts, channels))))
         return sets
+
+    def _offer_wrapped(self, budget: Budget) -> None:
+        """Offer the one-channel frame on all channels, if it has got shorter and would gain."""
+        demands, relaxed, channels = self._problem.requirement, self._whole.problem, self._channels
+        worthwhile = min(self._problem.length * len(channels), self._wrapped) * (1 - _LEAST_GAIN)
+        if isinstance(demands, Demands) and demands.whole and relaxed.length <= worthwhile:
+            self._wrapped = relaxed.length
+            frame = wrapped_frame(relaxed.plan.frame, channels, demands, self._all_channels, budget)
+            self._problem.offer(Plan(frame))
 
     def _is_promising(self, group: _Group) -> bool:
         relaxed = group.problem
@@ -98,6 +113,8 @@ class OneChannelRelaxation:
             prices, parts = relaxed.best.certificate
             problem.certify(prices * share, [(weight, part * share) for weight, part in parts])
             problem.best.tighten(relaxed.bound * share)
+            if group is self._whole:
+                self._offer_wrapped(Budget(budget.remaining))
 
         relaxed.best.on_change = report
         with budget.limited(work=group.turn, until=lambda: not self._is_promising(group)) as turn:
@@ -105,10 +122,6 @@ class OneChannelRelaxation:
         group.turn *= 2
         if turn.finished:  # The methods can prove no more.
             self._groups.remove(group)
-
-
-def _on_channel(chosen: ActivationSet, channel: int) -> ActivationSet:
-    return ActivationSet.of(chosen, [channel] * len(chosen), chosen.powers_dbm)
 
 
 def _in_series(frame: Frame) -> Frame:
