@@ -39,16 +39,21 @@ class StrategyParams:
         fruitless_repeats: How often the LP is priced again when it promises no shorter frame.
         full_power_work: Under power control, the far quicker search at full power gets so much,
         full_power_lag: and goes on while its frame is at most this many times as long as the best.
+        largest_rival: Links. On so few, the usual exact search runs beside lifting. Its clique
+            covers can make it far quicker where most interference is conflict.
+        rival_handicap: It seldom is, so it gets only one part in so many of lifting's time.
     """
 
     quick_work: tuple[tuple[int, float], ...] = ((36, 5.0), (64, 0.2))
     largest_lp: int = 600
     effort: float = 0.03
     fruitless_repeats: int = 3
-    crowded: CrowdedParams = CrowdedParams()
-    slot_search: SlotSearchParams = SlotSearchParams()
     full_power_work: float = 1.0
     full_power_lag: float = 1.15
+    largest_rival: int = 300
+    rival_handicap: float = 4
+    crowded: CrowdedParams = CrowdedParams()
+    slot_search: SlotSearchParams = SlotSearchParams()
     master: MasterParams = MasterParams()
     subnetworks: SubnetworkParams = SubnetworkParams()
     branching: BranchingParams = BranchingParams()
@@ -68,7 +73,7 @@ def minimise_length(
             one_channel = _start_on_one_channel(problem, finder, params, budget)
         crowded = CrowdedSearch.of(problem, finder, params.crowded, budget)
         if crowded and crowded.can_bound:
-            budget.beside(crowded.bound, crowded.shorten)
+            _start_crowded(crowded, problem, finder, params, budget)
         if _suits_lp(problem.requirement, params):
             master = _root(problem, params)
             _try_quickly(master, pricing, params, budget)
@@ -79,6 +84,25 @@ def minimise_length(
         if problem.requirement.whole:
             branch = partial(branch_and_price, problem, finder.fork(), params=params.branching)
             budget.together(branch, shorten_plans)
+
+
+def _start_crowded(
+    crowded: CrowdedSearch,
+    problem: LengthProblem,
+    finder: SetFinder,
+    params: StrategyParams,
+    budget: Budget,
+) -> None:
+    """Work on a crowded network until its LP is solved."""
+
+    def price_exactly(own: SetFinder, budget: Budget) -> None:
+        budget.handicap = params.rival_handicap
+        _bound_by_prices(problem, None, own, params, budget)
+
+    tasks: list[Task] = [crowded.bound, crowded.shorten]
+    if len(problem.requirement.links) <= params.largest_rival:
+        tasks.append(partial(price_exactly, finder.fork()))
+    budget.beside(*tasks)
 
 
 def _start_on_one_channel(
