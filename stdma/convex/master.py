@@ -20,6 +20,7 @@ from stdma.colgen.frames import Frame
 from stdma.colgen.loop import ColumnGeneration, Duals
 from stdma.colgen.pool import Pool
 from stdma.convex.conic import VIOLATION, ConicSolution, ConicSolver, Failure, Polytope
+from stdma.convex.relaxation import heaviest_matching
 from stdma.convex.user_problem import Prices, UserProblem, in_use
 from stdma.errors import InputError
 from stdma.pricing.finder import SetFinder
@@ -37,6 +38,11 @@ _OVERTIME = 1e-6  # Constraints that need this much over a unit of time cannot b
 _CONVERGED = 1 + 1e-8  # The duals are no more exact than this.
 # Of the gap that is allowed: the share left to pricing, and that spent on ignoring tiny duals.
 _PRICING_SHARE, _IGNORED_SHARE = 0.6, 0.125
+
+# The heaviest matching is tried on so many transmissions or more, where search gets slow, and once
+# the gap is worth less than this share of the time. It gets so much work, and is given up for good
+# if it has this weight, which shows that interference matters.
+_MATCHING_FROM, _MATCHING_GAP, _MATCHING_WORK, _MATCHING_FAILS = 60, 0.02, 1.0, 1.15
 
 # Multiple pricing. A conic solve costs as much as thousands of moves of local search.
 _MULTIPLE_FROM = 20  # Transmissions. Smaller masters converge in a few rounds anyway.
@@ -89,6 +95,9 @@ class _Master:
         self._loaded = self._pool.add(alone(t) for t in self.members.tolist())
         self._latest: _Round | None = None
         self._phase_one = False
+        self._matching_may_prove = (
+            finder.settings.pricing == "auto" and len(self.members) >= _MATCHING_FROM
+        )
         self._pool_wait, self._pool_pause = 0, 2  # In rounds.
         self._weights = np.zeros(len(self.members))  # Those of the latest duals.
         self._ignored = 0.0  # The most that the duals left out of those could add to a set.
@@ -123,6 +132,7 @@ class _Master:
         duals = Duals(self._weights, list(in_use(latest.shares)), enough)
         # No set is worth more than every transmission on every channel.
         self.certify(duals, math.fsum(self._weights) * self._problem.model.resources.channels)
+        self._bound_by_matching(duals, budget)
         self._reload(stalled=abs(before - latest.solution.cost) <= _STALLED * latest.time_value)
         return None if self._problem.best.closed() else duals
 
@@ -139,6 +149,16 @@ class _Master:
                 f"model: its constraints need at least {time:.7g} units of time, and there is "
                 "one. Ask for less capacity, or use a stronger scheme."
             )
+
+    def _bound_by_matching(self, duals: Duals, budget: Budget) -> None:
+        """Try for a proof from the nodes' limits, once the gap is small and unless they failed."""
+        best, time_value = self._problem.best, self._problem.best.certificate.time_value
+        near = abs(best.bound - best.value) <= _MATCHING_GAP * time_value
+        if self._matching_may_prove and near and not best.closed():
+            with budget.limited(work=_MATCHING_WORK):
+                heaviest = heaviest_matching(self._problem.model, duals.weights, budget)
+            self.certify(duals, heaviest)
+            self._matching_may_prove = heaviest < _MATCHING_FAILS
 
     def _certify_cost(self, weights: Floats, most: float) -> None:
         """Take the Lagrangian bound, given the `most` that a set is worth under the duals."""

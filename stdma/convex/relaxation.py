@@ -1,4 +1,4 @@
-"""A first bound on a convex problem, which needs no exact search.
+"""Bounds on a convex problem that need no exact search.
 
 Links that compete for a node, or that conflict in pairs, share the time: their airtimes sum to at
 most the transmissions that a slot can hold of them. The problem's optimum under some of these
@@ -12,8 +12,11 @@ import math
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array, vstack
 
+from stdma.arrays import Floats
+from stdma.backends import Milp, SparseRows, solve_milp
 from stdma.convex.conic import ConicSolver, Failure, Polytope
 from stdma.convex.user_problem import Prices, UserProblem
+from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.bounds.inequalities import Separator, node_inequalities
@@ -21,6 +24,7 @@ from stdma.scheduling.bounds.inequalities import Separator, node_inequalities
 _OVERLOADED = 1.001  # A clique that needs less time than this is not worth a row.
 _LEAST_GAIN = 0.005  # A round that gains less than this much time is worth is the last.
 _IN_USE = 1e-6  # Below this, an airtime is an interior-point solver's way of saying zero.
+_ILP_SCALE = 1e4  # Weights that sum to about 1 are raised so far above HiGHS's tolerances.
 
 
 def bound_by_cliques(problem: UserProblem, finder: SetFinder, budget: Budget) -> None:
@@ -41,6 +45,25 @@ def bound_by_cliques(problem: UserProblem, finder: SetFinder, budget: Budget) ->
         separator, before = separator or Separator(finder, budget), found.cost
         overloaded = separator.violated(airtime, _OVERLOADED, budget)
         inequalities = csr_array(vstack([inequalities, overloaded], format="csr"))
+
+
+def heaviest_matching(model: Model, weights: Floats, budget: Budget) -> float:
+    """Return a weight that no activation set exceeds, from the nodes' limits alone.
+
+    Where receivers cancel nearly all interference, little else keeps links apart. An ILP then
+    proves in tenths of a second what takes a search that is made for interference ten.
+    """
+    rows, links = node_inequalities(model), model.link_count
+    matching = Milp(
+        cost=-_ILP_SCALE * np.maximum.reduceat(weights, model.first[:-1]),
+        rows=SparseRows(rows.indptr, rows.indices, rows.data),
+        row_lower=np.full(rows.shape[0], -np.inf),
+        row_upper=np.ones(rows.shape[0]),
+        lower=np.zeros(links),
+        upper=np.full(links, np.inf),
+        integer=np.ones(links, np.bool_),
+    )
+    return -solve_milp(matching, budget).bound / _ILP_SCALE
 
 
 def _airtimes(problem: UserProblem) -> csr_array:

@@ -13,7 +13,7 @@ from stdma import InputError, SolverError, StdmaWarning
 from stdma.colgen.frames import airtime
 from stdma.convex.capacity import CapacityRows
 from stdma.convex.master import generate_columns
-from stdma.convex.relaxation import bound_by_cliques
+from stdma.convex.relaxation import bound_by_cliques, heaviest_matching
 from stdma.convex.user_problem import Prices, UserProblem
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
@@ -118,6 +118,9 @@ def test_no_bound_assumes_one_radio(radio, airtime):
     problem = UserProblem(model, lambda c, *_: log_utility(c), airtime=airtime, gap=0)
     bound_by_cliques(problem, SetFinder(model, settings, Budget()), Budget())
     assert best - 1e-6 <= problem.best.bound <= best + COSTS.sum() * np.log(2)
+    weights = COSTS[model.link] * model.rate
+    heaviest = (COSTS @ service(network, SIC)).max()
+    assert heaviest - 1e-9 <= heaviest_matching(model, weights, Budget()) <= 2 * heaviest
     prices = model.link_prices(problem.best.certificate.weights)
     assert (prices @ service(network, SIC)).max() <= 1 + 1e-9
 
