@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations, product
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -202,3 +203,32 @@ def test_powers_survive_json_and_csv(tmp_path):
     assert again.slots == result.slots and stdma.verify(network, again)
     with (tmp_path / "result.csv").open(encoding="utf-8-sig") as file:
         assert [float(row["power_dbm"]) for row in csv.DictReader(file)] == powers
+
+
+def test_routes_and_convex_models_use_the_powers():
+    """Two links that can share a slot only at unequal powers, each with a flow of its own."""
+    network = replace(network_of(np.full((2, 2), 100.0), [2, 2]), min_power_dbm=-20)
+    flows = [(link.tx, link.rx, 3) for link in network.links]
+    for one_frame in (False, True):
+        result = stdma.route(network, flows, one_frame=one_frame)
+        assert (result.length, result.status) == (3, "optimal")
+    assert stdma.route(network, flows, objective="sum").value == pytest.approx(2)
+
+    def total(capacity):
+        return cp.Problem(cp.Maximize(cp.sum(capacity)))
+
+    assert stdma.optimize(network, total).value == pytest.approx(2, rel=1e-5)
+
+
+def test_a_run_is_never_worse_than_its_start_at_full_power():
+    fixed = generated("dense-n", 12, 3, min_power_dbm=None)
+    start = stdma.schedule(fixed)
+    result = stdma.schedule(replace(fixed, min_power_dbm=0), start=start, time_limit=0)
+    assert result.length <= start.length
+
+
+def test_members_of_a_start_that_cannot_decode_are_dropped():
+    network = replace(network_of(np.full((3, 3), 100.0), [0.7] * 3), min_power_dbm=-20)
+    finder = finder_for(Transmissions.of(network), SUD)
+    [kept] = finder.maximal([ActivationSet(range(3))], np.ones(3), np.arange(3), Budget())
+    assert len(kept) == 2 and is_feasible(finder.model.transmissions, SUD, kept)
