@@ -69,6 +69,14 @@ class Model:
         tables[table, level] = order
         return tables if level.any() else None
 
+    def undominated(self, weights: Floats) -> Ints:
+        """Return the transmissions that weigh more than 0, and than all lower in their tables."""
+        if (tables := self.rate_tables) is None:
+            return np.flatnonzero(weights > 0)
+        value = np.where(tables >= 0, weights[tables], 0.0)
+        lower = np.maximum.accumulate(np.pad(value, ((0, 0), (1, 0))), axis=1)[:, :-1]
+        return tables[value > lower]
+
     def on_one_channel(self) -> Model:
         """Return the model of the same network with all links on a single channel."""
         return Model(self.transmissions, self.scheme, one_channel=True)

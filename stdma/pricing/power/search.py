@@ -73,8 +73,9 @@ class PowerSearch:
         if findings.upper_bound <= floor:
             return
         own = Findings(upper_bound=findings.upper_bound, pool_size=findings.pool_size)
+        members = by_weight(weights, self.model.undominated(weights))
         try:
-            find_heaviest(self._problem(weights, by_weight(weights)), floor, own, budget)
+            find_heaviest(self._problem(weights, members), floor, own, budget)
         finally:
             findings.upper_bound, first = own.upper_bound, len(findings.sets)
             least = LeastPowers(self.gains, max(map(len, own.sets), default=0))

@@ -103,9 +103,7 @@ class RateSearch:
 
     def problem(self, weights: Floats, budget: Budget) -> DollProblem:
         """Return the exact search for the heaviest set: by link, if there is one channel."""
-        value = np.where(self._modes >= 0, weights[self._modes], 0.0)
-        slower = np.maximum.accumulate(np.pad(value, ((0, 0), (1, 0))), axis=1)[:, :-1]
-        members = by_weight(weights, self._modes[value > slower])  # The others are dominated.
+        members = by_weight(weights, self.model.undominated(weights))
         tables = self._tables_of(members)
         if self._radios is None and len(tables) < len(members):
             return self._problem_by_link(tables, weights, members)
