@@ -24,12 +24,13 @@ from stdma.runtime.budget import Budget
 from stdma.runtime.compiled import STEP
 from stdma.sets import ActivationSet
 
-_WORK = 1.0  # Nominal seconds for a whole result, since they come after the time limit.
+_WORK = 0.6  # Nominal seconds for a whole result, since they come after the time limit.
 _PRECISION_DB = 1e-4  # Of the margin.
 _LARGEST_EXACT = 150  # Members. One linear system of more takes longer than a set is allowed.
 _ROUGH_PRECISION_DB = 0.1  # Best responses overshoot by about so much.
 _ROUGH_HEADROOM = 0.1  # They can only raise powers, so they start from this share of the last.
 _WORK_PER_CALL = 3e-5
+_WORK_PER_SET, _WORK_PER_PAIR = 2e-4, 1e-8
 
 
 def with_widest_margins(
@@ -66,6 +67,7 @@ def with_widest_margins(
 def _widen(model: Model, members: Ints, best: _Bisection, work: float, budget: Budget) -> None:
     """Improve `best` for the members on one channel: exactly, or else by best responses."""
     with budget.limited(work=work):
+        budget.spend(_WORK_PER_SET + _WORK_PER_PAIR * len(members) ** 2)
         gains, count = compile_gains(model, members, budget), len(members)
         most_db = 10 * math.log10(gains.margin[gains.phase == DATA].min())
         if count <= _LARGEST_EXACT:

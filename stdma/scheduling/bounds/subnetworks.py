@@ -7,7 +7,7 @@ Local search estimates the LP of each, and only the most promising is priced exa
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ class SubnetworkParams:
 
     Attributes:
         first_size: Links. So many are priced exactly in milliseconds under every scheme.
+        first_size_with_orders: So many are where power control makes orders of decoding a choice.
         growth: The factor of each step. Exact pricing takes several times as long after it.
         first_round: The size at which one subnetwork is left. Each later round goes half as far
             again, with new seeds where the ejection search is stuck.
@@ -41,6 +42,7 @@ class SubnetworkParams:
     """
 
     first_size: int = 28
+    first_size_with_orders: int = 10
     growth: float = 1.2
     first_round: int = 90
     links_per_seed: int = 100
@@ -60,6 +62,8 @@ def bound_by_subnetworks(
 ) -> None:
     """Grow and prove subnetworks, until they are nearly the whole network."""
     requirement, link = problem.requirement, finder.model.link
+    if finder.model.power_control and finder.model.caps.any():
+        params = replace(params, first_size=params.first_size_with_orders)
     largest = len(requirement.links) / params.growth
     if largest < params.first_size:
         return
