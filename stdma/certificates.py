@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,16 +17,22 @@ from stdma.model import Model
 from stdma.network import Network, with_candidate_links
 from stdma.network.schemes import scheme_named
 from stdma.pricing.finder import SetFinder
+from stdma.pricing.protocol import Findings
 from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import OPTIMALITY_TOLERANCE, Activation, Optimum, Routing, Schedule, StopReason
+from stdma.routing.large_scale.sweep import SWEPT_LINKS, SweepSearch
 from stdma.routing.utility import UTILITIES
-from stdma.runtime.budget import Budget
+from stdma.runtime.budget import Budget, Stopped
 from stdma.runtime.incumbent import round_up
 from stdma.scheduling.demands import Demands
 from stdma.verification import verify_result
 
 _ONE = 1 + 1e-12
 """The most that a set may be worth, with room for the rounding of a sum."""
+
+_FIRST_TURN, _SWEEP_SHARE = 0.2, 0.8
+"""A sweep's first nominal seconds in each order, and its share of the time. It proves all or
+nothing, so the rest goes to a search that has a bound at any stop."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +76,7 @@ def _verify_bound(network: Network, result: Schedule | Routing, time_limit: floa
     settings = Settings(scheme=scheme_named(result.scheme, result.stages), time_limit=time_limit)
     model = settings.compile(network)
     prices, shares, parts = _price_parts(network, result)
-    check = _PriceCheck(model, settings)
+    check = _PriceCheck(model, settings, is_routing=isinstance(result, Routing))
     names = [f"The prices of part {i + 1}" for i in range(len(result.price_parts))]
     found, proved = np.transpose(list(map(check.heaviest, parts, names or ["The prices"])))
     # Prices a trifle too high could still pass for a whole slot more.
@@ -94,9 +102,9 @@ def _price_parts(
 class _PriceCheck:
     """Checks one vector of prices after another, all within one time limit."""
 
-    def __init__(self, model: Model, settings: Settings) -> None:
+    def __init__(self, model: Model, settings: Settings, *, is_routing: bool) -> None:
         self._model, self._settings, self._seconds_left = model, settings, settings.time_limit
-        self.complete = True
+        self._is_routing, self.complete = is_routing, True
 
     def heaviest(self, prices: Floats, name: str) -> tuple[float, float]:
         """Return the weight of a heavy set, or 0, and a weight that no set exceeds.
@@ -105,6 +113,8 @@ class _PriceCheck:
         """
         if (limit := self._limit_of_clique(prices)) <= _ONE:
             return 0.0, limit
+        if self._is_routing and np.count_nonzero(prices) in SWEPT_LINKS and self._sweeps(prices):
+            return 0.0, _ONE
         settings = replace(self._settings, time_limit=max(self._seconds_left, 0.0))
         search = heaviest_set(self._model, self._model.weights_at(prices), settings, _ONE)
         if search.stopped_by == StopReason.INTERRUPT:
@@ -118,6 +128,16 @@ class _PriceCheck:
         self._seconds_left -= search.seconds
         self.complete &= search.stopped_by != StopReason.TIME_LIMIT
         return search.weight, search.upper_bound
+
+    def _sweeps(self, prices: Floats) -> bool:
+        """Return whether the search that proves a mesh's prices confirms them in good time."""
+        findings, started = Findings(), time.perf_counter()
+        with suppress(Stopped):
+            budget = Budget(max(_SWEEP_SHARE * self._seconds_left, 0.0))
+            search, weights = SweepSearch(self._finder), self._model.weights_at(prices)
+            search.heaviest(weights, _ONE, findings, _FIRST_TURN, budget)
+        self._seconds_left -= time.perf_counter() - started
+        return findings.upper_bound <= _ONE
 
     def _limit_of_clique(self, prices: Floats) -> float:
         """Return the most that a set can weigh if the priced links share a node or are a clique."""

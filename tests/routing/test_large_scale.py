@@ -8,12 +8,14 @@ import pytest
 import stdma
 from stdma import Flow, Link, VerificationError
 from stdma.pricing.finder import SetFinder
+from stdma.pricing.protocol import Findings
 from stdma.pricing.settings import Settings
 from stdma.results import PricePart
 from stdma.routing.flows import Flows
 from stdma.routing.graph import FlowGraph, along, delivered
 from stdma.routing.large_scale.dual import DualParams, DualSearch
 from stdma.routing.large_scale.primal import PrimalParams, PrimalSearch
+from stdma.routing.large_scale.sweep import SweepSearch
 from stdma.runtime.budget import Budget
 from stdma.scheduling.problem import LengthProblem, Plan
 from tests.routing.enumerated import all_paths, least_length, random_mesh, service
@@ -128,3 +130,28 @@ def test_an_earlier_routing_is_the_first_plan(routed):
     network, result = routed
     again = stdma.route(network, scheme="sud", start=result, time_limit=0)
     assert again.length <= result.length < again.shortest_path_value
+
+
+@pytest.mark.parametrize("seed", range(len(SCHEMES)))
+def test_exact_search_finds_the_heaviest_set_in_any_order(seed):
+    rng, scheme = np.random.default_rng(seed), SCHEMES[seed]
+    network, settings = stdma.generate("dense-n", links=11, seed=seed), Settings(scheme=scheme)
+    finder, served = (
+        SetFinder(settings.compile(network), settings, Budget()),
+        service(network, scheme),
+    )
+    for _ in range(10):
+        weights, findings = rng.random(11) ** 3, Findings(order=rng.permutation(11))
+        finder.search.heaviest(weights, 0.0, findings, Budget())
+        assert findings.upper_bound == pytest.approx((weights @ served).max())
+
+
+def test_a_sweep_agrees_with_the_order_by_weight():
+    network = stdma.generate("mesh", nodes=26, links=160, sinr_db=6)
+    settings, budget = Settings(scheme=SCHEMES[0]), Budget()
+    finder = SetFinder(settings.compile(network), settings, budget)
+    weights, plain, swept = 1 + finder.rng.random(160), Findings(), Findings()
+    finder.search.heaviest(weights, 0.0, plain, budget)
+    search = SweepSearch(finder)
+    search.heaviest(weights, 0.0, swept, budget.work / 20, budget)
+    assert swept.upper_bound == pytest.approx(plain.upper_bound)

@@ -78,7 +78,9 @@ class FixedSearch:
         """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
         if self.radios is not None:
             bound_by_channels(self.model, self._one_channel, weights, floor, findings, budget)
-        if findings.upper_bound > floor:
+        if findings.order is not None and self.radios is None:
+            find_heaviest(self._problem(weights, findings.order), floor, findings, budget)
+        elif findings.upper_bound > floor:
             find_heaviest(self.problem(weights, budget), floor, findings, budget)
 
     def maximal_sets(self, weights: Floats, members: Ints, budget: Budget) -> Listing:

@@ -27,6 +27,7 @@ from stdma.routing.flows import Flows
 from stdma.routing.graph import paths_of
 from stdma.routing.large_scale.master import MasterParams, ProximalMaster
 from stdma.routing.large_scale.primal import Estimate
+from stdma.routing.large_scale.sweep import SweepSearch
 from stdma.runtime.budget import Budget
 from stdma.scheduling.bounds.inequalities import Separator
 from stdma.scheduling.masters import RootMaster
@@ -48,6 +49,7 @@ class DualParams:
         search_exponent: The work of exact search grows about as this power of the size. The next
             size follows from that, within the factors `size_change` of the last.
         overrun: A subnetwork is given up if a search takes this many times the work wanted.
+        turns: That limit allows each order of the search a short turn, and one a longer turn.
         searches: At most, on one subnetwork. Each brings the sets that local search had missed.
         rounds_per_search: At least. The prices that are searched are their mean.
         harvest: How many sets a search brings, of those that weigh at least `harvest_floor`.
@@ -66,7 +68,8 @@ class DualParams:
     search_growth: float = 2.5
     search_exponent: float = 7.0
     size_change: tuple[float, float] = (0.75, 1.45)
-    overrun: float = 8.0
+    overrun: float = 10.0
+    turns: float = 6.0
     searches: int = 10
     rounds_per_search: int = 16
     harvest: int = 100
@@ -90,7 +93,7 @@ class DualSearch:
         budget: Budget,
     ) -> None:
         self._problem, self._flows, self._finder, self._params = problem, flows, finder, params
-        self._separator = Separator(finder, budget)
+        self._separator, self._search = Separator(finder, budget), SweepSearch(finder)
         routes, toll = problem.plan.traffic, np.full(flows.model.link_count, params.toll)
         airtime = flows.graph.loads(routes) / flows.graph.top_rate
         busiest = (self._separator.violated(airtime, 0.0, budget) @ airtime).max()
@@ -168,7 +171,7 @@ class DualSearch:
         Return the mean work of an exact search; infinity if one took more than `most_search`.
         """
         master, params = self._master, self._params
-        rows = master.inequalities
+        model, rows = self._flows.model, master.inequalities
         best, searches = (-math.inf, rows, master.shares), [0.0]
         is_all = len(links) == len(self._flows.links)
         self._take_in(links, estimate, budget)
@@ -177,10 +180,14 @@ class DualSearch:
             weights, share, shares = self._mean_duals(params.rounds_per_search, work, budget)
             if not weights.any() or not (is_all or self._is_promising(share)):
                 break
-            findings, started = Findings(pool_size=params.harvest), budget.work
+            findings = Findings(pool_size=params.harvest)
             with budget.limited(work=most_search) as attempt:
-                self._search(weights, params.harvest_floor * share, findings, budget)
-            searches.append(budget.work - started if attempt.finished else math.inf)
+                priced, floor = (
+                    model.weights_at(weights / model.top_rate),
+                    params.harvest_floor * share,
+                )
+                self._search.heaviest(priced, floor, findings, most_search / params.turns, budget)
+            searches.append(self._search.work if attempt.finished else math.inf)
             if not attempt.finished:
                 break
             master.add_sets(findings.sets)
@@ -234,13 +241,6 @@ class DualSearch:
             np.mean(d[len(d) // 3 :], axis=0) for d in zip(*duals, strict=True)
         )
         return weights, float(share), shares
-
-    def _search(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
-        # No ILP is raced against the search: on a mesh it has never been the faster.
-        model = self._flows.model
-        self._finder.search.heaviest(
-            model.weights_at(weights / model.top_rate), floor, findings, budget
-        )
 
     def _certify(self, rows: csr_array, shares: Floats) -> float:
         """Hand the problem the bound from these shares of the inequalities, and return it."""
