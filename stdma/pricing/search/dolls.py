@@ -53,7 +53,7 @@ class Kernel(NamedTuple):
 
 
 class DollProblem(NamedTuple):
-    """Items to search over, heaviest first."""
+    """Items to search over. Any order is exact, and heaviest first is mostly the fastest."""
 
     weights: Floats
     new_kernel: Callable[[], Kernel]

@@ -67,7 +67,7 @@ class DualParams:
     first_search: float = 0.015
     search_growth: float = 2.5
     search_exponent: float = 7.0
-    size_change: tuple[float, float] = (0.75, 1.45)
+    size_change: tuple[float, float] = (0.75, 1.38)
     overrun: float = 10.0
     turns: float = 6.0
     searches: int = 10
@@ -102,6 +102,7 @@ class DualSearch:
     def run(self, estimate: Callable[[], Estimate], budget: Budget) -> None:
         """Go on until a subnetwork has been the whole network."""
         params, size = self._params, float(self._params.first_size)
+        feasible = 0.0  # The last size whose searches ended in time.
         self._add_cliques(params.clique_work, budget)
         wanted = params.first_search + params.rounds_per_search * self._flows.graph.search_work
         while True:
@@ -116,7 +117,11 @@ class DualSearch:
             self._add_cliques(params.clique_work / 10, budget)
             wanted *= params.search_growth if search else 1.0
             change = (wanted / max(search, 1e-9)) ** (1 / params.search_exponent)
-            size = min(size, len(ranked)) * np.clip(change, *params.size_change)
+            size = min(size, len(ranked))
+            feasible = size if math.isfinite(search) else min(feasible, size)
+            # After a size that was too large, try halfway back to the last that was not.
+            halfway = math.sqrt(feasible * size) if feasible < size else 0.0
+            size = max(size * float(np.clip(change, *params.size_change)), halfway)
 
     def _add_cliques(self, work: float, budget: Budget) -> None:
         """Route under the inequalities and add those that are violated, while the bound rises."""
