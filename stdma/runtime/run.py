@@ -64,11 +64,6 @@ def run(
         return replace(outcome.result(), stopped_by=StopReason.INTERRUPT)
 
 
-def in_own_thread(function: Callable[[], _Value]) -> _Value:
-    """Return `function()`, called in a new thread, as anything that runs HiGHS must be."""
-    return _Aside(function).result()
-
-
 def _search(task: Task, incumbent: Incumbent[Any, Any], limits: Limits) -> StopReason | None:
     """Run the task, and return why it was cut short, if it was."""
 

@@ -10,7 +10,7 @@ import pytest
 from stdma.errors import SolverError
 from stdma.results import Activation
 from stdma.runtime.incumbent import Incumbent
-from stdma.runtime.run import in_own_thread, run
+from stdma.runtime.run import run
 
 both_senses = pytest.mark.parametrize("sign", [1, -1])
 
@@ -143,7 +143,13 @@ def test_ctrl_c_during_compilation_gives_the_first_solution(ctrl_c):
     assert (result.weight, result.stopped_by) == (10, "interrupt")
 
 
-def test_a_call_in_its_own_thread_returns_or_raises_in_the_callers():
-    assert in_own_thread(threading.current_thread) is not threading.current_thread()
-    with pytest.raises(ZeroDivisionError):
-        in_own_thread(lambda: 1 / 0)
+def test_the_last_check_runs_outside_the_callers_thread_and_its_errors_reach_the_caller():
+    threads = []
+
+    def last_check():
+        threads.append(threading.current_thread())
+        raise SolverError("The result is wrong.")
+
+    with pytest.raises(SolverError, match="wrong"):
+        run_with(forever, incumbent(10, 10), last_check=last_check)
+    assert threads and threading.current_thread() not in threads
