@@ -7,6 +7,7 @@ import stdma
 from experiments.benchmarks import (
     activation,
     against,
+    cross_layer,
     growth,
     large,
     loops,
@@ -32,6 +33,7 @@ PARTS = {
     "activation": activation.measure,
     "routing": routing.measure,
     "large-routing": routing.large,
+    "cross-layer": cross_layer.measure,
 }
 
 if __name__ == "__main__":
