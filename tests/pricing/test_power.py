@@ -34,8 +34,8 @@ SUD, SIC = SCHEMES[0], SCHEMES[3]
 SEEDS = range(1, 12)
 
 
-def generated(dataset, links, sinr_db, seed=0, **radio):
-    network = stdma.generate(dataset, links=links, sinr_db=sinr_db, seed=seed)
+def generated(dataset, links, sinr_db, seed=0, side_m=None, **radio):
+    network = stdma.generate(dataset, links=links, sinr_db=sinr_db, seed=seed, side_m=side_m)
     return replace(network, **{"min_power_dbm": 0, **radio})
 
 
@@ -106,13 +106,38 @@ def test_search_and_ilp_agree_on_sets_too_large_to_enumerate(scheme, sinr_db, re
     assert heaviest(finder.exact, weights).upper_bound == pytest.approx(by_ilp, rel=1e-8)
 
 
+@pytest.mark.parametrize("scheme", SCHEMES[:3])
+def test_the_ilp_is_exact_over_a_range_of_90_db(scheme):
+    network = generated("dense-n", 5, 12, seed=3, side_m=150, min_power_dbm=-60)
+    finder = finder_for(Transmissions.of(network), scheme)
+    weights = np.random.default_rng(0).uniform(0.5, 1, 5)
+    by_ilp = heaviest(IlpMethod(finder.model), weights).upper_bound
+    assert heaviest(finder.exact, weights).upper_bound == pytest.approx(by_ilp, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_exact_test_misses_no_set_that_local_search_finds(seed):
+    """Such sets are large and tight, and their powers are a proof that the verifier checks."""
+    rng, scheme = np.random.default_rng(seed), SCHEMES[seed % len(SCHEMES)]
+    dataset, sinr_db = ("sparse-i", "dense-n")[seed % 2], ("mixed", -3, 3, 8)[seed // 3 % 4]
+    network = generated(dataset, 12, sinr_db, seed, residual_db=(None, -20)[seed // 2 % 2])
+    finder = finder_for(Transmissions.of(network), scheme)
+    support = finder.support(rng.uniform(0.5, 1, 12))
+    for chosen in finder.heavy_sets(support, [EMPTY] * 6, 5, Budget()):
+        assert is_feasible(finder.model.transmissions, scheme, chosen)
+        found = with_least_powers(finder.model, list(chosen), Budget())
+        assert found and is_feasible(finder.model.transmissions, scheme, found)
+
+
 @pytest.mark.parametrize("channels", [1, 2])
 def test_a_long_search_can_be_stopped_anywhere_and_shared_by_threads(channels):
     transmissions = Transmissions.of(
-        generated("dense-i", 6 + 3 * channels, 3 * channels, channels=channels)
+        generated("dense-i", 5 + 4 * channels, 3 * channels, channels=channels)
     )
     weights = np.random.default_rng(0).uniform(0.5, 1, len(transmissions))
-    best = heaviest(finder_for(transmissions, SIC).exact, weights).upper_bound
+    method = finder_for(transmissions, SIC).exact
+    best = heaviest(method, weights).upper_bound
+    assert heaviest(method, weights).upper_bound == best  # With every verdict known, none pauses.
     for work, threads in [(0.001, 1), (0.02, 1), (0.1, 3), (np.inf, 3)]:
         findings = heaviest(finder_for(transmissions, SIC).exact, weights, 0, work, threads)
         assert findings.upper_bound >= best * (1 - 1e-13)

@@ -16,7 +16,7 @@ def single_user(at: Reception) -> None:
 
 def parallel(at: Reception) -> None:
     """Formulation (11), with (12) under a cap: each interferer is decoded against all the rest."""
-    for m, y_mk in zip(at.senders, _cancellations(at), strict=True):
+    for m, y_mk in zip(at.senders.tolist(), _cancellations(at), strict=True):
         at.decodes(m, when=[y_mk])  # (11e)
 
 
@@ -24,7 +24,7 @@ def strongest_first(at: Reception) -> None:
     """Formulation (13): under a common threshold, cancel in descending power (theorem 2)."""
     order = np.argsort(-at.power[at.senders], kind="stable")
     senders, y = at.senders[order], _cancellations(at)[order]
-    for i, m in enumerate(senders):
+    for i, m in enumerate(senders.tolist()):
         at.decodes(m, when=[y[i]], gone=senders[:i])  # (13e)
         if c_mk := len(senders) - 1 - i:
             at.milp.at_most(c_mk, (y[i + 1 :], 1.0), ([at.x[m]], c_mk), ([y[i]], -c_mk))  # (13f)
@@ -35,7 +35,7 @@ def staged(at: Reception) -> None:
     milp, senders, x_k = at.milp, at.senders, at.x[at.k]
     stages = min(at.cap, len(senders))
     y = milp.variables(len(senders) * stages).reshape(len(senders), stages)
-    for m, y_mk in zip(senders, y, strict=True):
+    for m, y_mk in zip(senders.tolist(), y, strict=True):
         milp.at_most(0, (y_mk, 1.0), ([at.x[m]], -1.0))  # (14b)
     cancelled = None
     for t in range(stages):
@@ -57,7 +57,7 @@ def ordered(at: Reception) -> None:
     """
     senders = at.senders[at.key[at.senders] > at.key[at.k]]
     senders = senders[np.argsort(-at.key[senders], kind="stable")]
-    for i, m in enumerate(senders):
+    for i, m in enumerate(senders.tolist()):
         at.decodes(m, when=at.x[[at.k, m]], gone=senders[:i])
     at.decodes(at.k, when=[at.x[at.k]], gone=senders)
 
@@ -66,7 +66,7 @@ def _cancellations(at: Reception) -> Ints:
     """Return new columns y_mk for the senders, with the rows that (11) and (13) share."""
     milp, x_k = at.milp, at.x[at.k]
     y = milp.variables(len(at.senders))
-    for m, y_mk in zip(at.senders, y, strict=True):
+    for m, y_mk in zip(at.senders.tolist(), y, strict=True):
         milp.at_most(0, ([y_mk], 1.0), ([at.x[m]], -1.0))  # (11b), (13b)
         milp.at_most(0, ([y_mk], 1.0), ([x_k], -1.0))  # (11c), (13c)
     at.decodes(at.k, when=[x_k], cancelled=at.cancelling(y))  # (11d), (13d)

@@ -87,13 +87,13 @@ class SetIlp:
                 continue
             tuned = self._milp.variables(len(self.x))
             for channel, user in np.ndindex(len(tuned), len(users)):
-                x = self.x[channel, users[user]]
+                x = int(self.x[channel, users[user]])
                 self._milp.at_most(0, ([x], 1.0), ([tuned[channel]], -1.0))
             self._milp.at_most(count, (tuned, 1.0))
 
     def _break_symmetry(self, radios: Radios, most_channels: Ints) -> None:
         """Order channels that are alike by their first members."""
-        for channel in np.flatnonzero(radios.twin >= 0):
+        for channel in np.flatnonzero(radios.twin >= 0).tolist():
             earlier = self.x[radios.twin[channel]]
             for i, x in enumerate(self.x[channel].tolist()):
                 before = earlier[: i + 1 if most_channels[i] > 1 else i]

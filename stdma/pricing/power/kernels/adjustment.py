@@ -87,7 +87,7 @@ def settle(gains: Gains, powers: Powers, c: int) -> int:
                 if slack[r] < 0 and _update_slack(gains, powers, c, i, r) < 0:
                     failing = r
                     if gains.phase[r] or not _respond(gains, powers, c, i, r):
-                        return failing
+                        return int(r)
                 r = gains.following[r]
         if failing == SETTLED:
             break
