@@ -28,7 +28,7 @@ from stdma.scheduling.solve import first_problem, serve_demands, start_from, war
 from stdma.scheduling.strategy import minimise_length
 from stdma.verification import verify_result
 
-_FIRST_BASELINE_WORK, _LATER_BASELINE_WORK, _BASELINE_HANDICAP = 0.05, 3.0, 4
+_FIRST_BASELINE_WORK, _LATER_BASELINE_WORK, _BASELINE_HANDICAP = 0.05, 1.5, 4
 """On a large network the shortest paths get a moment alone, and then run in the background."""
 
 _BUSIEST_NODES = 2
@@ -69,7 +69,8 @@ def route_for_length(
         share = settings.time_limit * BASELINE_SHARE if joint else math.inf
 
         def schedule_shortest(work: float, budget: Budget) -> None:
-            with budget.limited(until=baseline.best.closed, work=min(work, share)):
+            limit = min(work, share) * budget.handicap
+            with budget.limited(until=baseline.best.closed, work=limit):
                 budget.spend()
                 serve_demands(loads, applies, baseline, finder, budget)
 
