@@ -89,9 +89,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--python", default="python3.12", help="Python 3.12 or later")
     parser.add_argument("--environment", type=Path, default=ROOT / "build" / "mapc-optimal")
-    parser.add_argument(
-        "--time-limit", type=float, default=40, help="for mapc-optimal, in seconds"
-    )
+    parser.add_argument("--time-limit", type=float, default=40, help="for mapc-optimal, in seconds")
     options = parser.parse_args()
     python = installed(options.python, options.environment)
     rows = [compare(python, *case, options.time_limit) for case in CASES]

@@ -90,7 +90,7 @@ def _bound_by_nodes(model: Model, weights: Floats) -> float:
     return math.fsum(heaviest * capacity)
 
 
-def find_heaviest(
+def maximise_weight(
     problem: WeightProblem,
     finder: SetFinder,
     budget: Budget,

@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from stdma.activation.heaviest import WeightProblem, find_heaviest
+from stdma.activation.heaviest import WeightProblem, maximise_weight
 from stdma.activation.weights import link_weights
 from stdma.arrays import Floats
 from stdma.model import Model
@@ -19,7 +19,7 @@ from stdma.pricing.describing import final_transmissions
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
 from stdma.pricing.settings import Settings
-from stdma.pricing.warm_up import warm_ups
+from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Activation, ProgressCallback, Status, StopReason, Transmission
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
@@ -88,7 +88,7 @@ def heaviest_set(
     def task(budget: Budget) -> None:
         with budget.limited(until=problem.closed):
             budget.spend()
-            find_heaviest(problem, SetFinder(model, settings, budget), budget)
+            maximise_weight(problem, SetFinder(model, settings, budget), budget)
 
     def conclude(cut_short: StopReason | None) -> Activation:
         best, chosen = problem.best, _in_fastest_modes(model, problem.best.solution)
@@ -102,7 +102,7 @@ def heaviest_set(
         verify(result)
         return result
 
-    return run(task, problem.best, conclude, settings, warm_ups=warm_ups(model))
+    return run(task, problem.best, conclude, settings, warm_ups=pricing_warm_ups(model))
 
 
 class Activator:

@@ -80,7 +80,7 @@ class Formulation:
         return SparseRows(np.searchsorted(first, starts), rows[first], summed)
 
 
-class Entries(NamedTuple):
+class MatrixEntries(NamedTuple):
     """Some entries of a sparse matrix."""
 
     rows: Ints
@@ -91,7 +91,7 @@ class Entries(NamedTuple):
 class Cuts(NamedTuple):
     """Rows that only whole slots must meet: entries . (airtimes, other columns) >= lower."""
 
-    entries: Sequence[Entries]
+    entries: Sequence[MatrixEntries]
     lower: Floats
 
 
@@ -108,9 +108,9 @@ class AirtimeFormulation(Formulation):
         own, first_cut = np.arange(count), count + len(inner.row_lower)
         starts, columns, values = inner.rows
         blocks = [
-            Entries(own, own, -np.ones(count)),
-            Entries(count + base.row[members], own, base.entry[members]),
-            Entries(count + owners(starts), count + columns, values),
+            MatrixEntries(own, own, -np.ones(count)),
+            MatrixEntries(count + base.row[members], own, base.entry[members]),
+            MatrixEntries(count + owners(starts), count + columns, values),
             *(block._replace(rows=first_cut + block.rows) for block in cuts.entries),
         ]
         zeros, unlimited = np.zeros(count), np.full(count, np.inf)

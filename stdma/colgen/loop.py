@@ -31,7 +31,7 @@ class Master(Protocol):
     def solve(self, budget: Budget) -> Duals | None:
         """Solve over the sets so far. Return None if more sets, or a proof, would gain nothing."""
 
-    def certify(self, duals: Duals, heaviest: float) -> None:
+    def take_bound(self, duals: Duals, heaviest: float) -> None:
         """Take the bound that follows if no set weighs more than `heaviest` under `duals`."""
 
 
@@ -50,9 +50,13 @@ class ColumnGeneration:
                 # Duals jump about. Sets that are heavy under their running mean stay useful.
                 past = duals.weights if centre is None else centre
                 centre = _SMOOTHING * past + (1 - _SMOOTHING) * duals.weights
-            certify = partial(master.certify, duals)
+            take_bound = partial(master.take_bound, duals)
             asked = Round(
-                duals, centre, certify, budget.work - started, 0.0 if duals.provisional else effort
+                duals,
+                centre,
+                take_bound,
+                budget.work - started,
+                0.0 if duals.provisional else effort,
             )
             sets = self._pricing.price(asked, budget)
             started = budget.work

@@ -69,7 +69,7 @@ class Round(NamedTuple):
 
     duals: Duals
     centre: Floats | None  # Smoothed weights, to try first.
-    certify: Callable[[float], None]  # Takes a weight that no set exceeds.
+    take_bound: Callable[[float], None]  # Takes a weight that no set exceeds.
     master_work: float
     effort: float  # The work after which to give up without a proof.
 
@@ -158,7 +158,7 @@ class Pricing:
                 floor = params.pool_floor if many else enough
                 finder.exact.heaviest(weights, floor, findings, budget)
         finally:
-            asked.certify(max(findings.upper_bound, 1.0))
+            asked.take_bound(max(findings.upper_bound, 1.0))
         self._exact_work = (budget.work - started) * (1 if attempt.finished else 2)
         if not attempt.finished and findings.upper_bound > enough:
             return _above(findings.sets, weights, enough) or None

@@ -47,7 +47,7 @@ class Polytope(NamedTuple):
     rows: csr_array
 
 
-class Failure(Enum):
+class SolveFailure(Enum):
     """Why a solve gave no solution."""
 
     INFEASIBLE = auto()
@@ -125,12 +125,12 @@ class ConicSolver:
         *,
         y_cost: float = 0.0,
         accept: Callable[[ConicSolution], bool] = lambda _: True,
-    ) -> ConicSolution | Failure:
+    ) -> ConicSolution | SolveFailure:
         """Minimise the form's cost + `y_cost` x the sum of y, until `accept` takes a solution."""
         for _ in range(_RESIZINGS):
             size = self._size or self._largest_cost(y_cost)
             found = self._attempts(polytope, y_cost, size, accept, budget)
-            if isinstance(found, Failure):
+            if isinstance(found, SolveFailure):
                 return found
             actual = max(abs(found.cost - self._form.constant), float(found.row_duals.sum()))
             if not actual or _SMALLEST_OBJECTIVE < actual / size < _LARGEST_OBJECTIVE:
@@ -152,7 +152,7 @@ class ConicSolver:
         size: float,
         accept: Callable[[ConicSolution], bool],
         budget: Budget,
-    ) -> ConicSolution | Failure:
+    ) -> ConicSolution | SolveFailure:
         """Try Clarabel's settings in turn. Return the first accurate solution, or else any."""
         statuses, inaccurate = [], None
         for tolerance, options in _ATTEMPTS:
@@ -168,8 +168,13 @@ class ConicSolver:
                     inaccurate = inaccurate or found._replace(error=math.inf)
             elif statuses.count("PrimalInfeasible") == 2:  # Bad scaling can pass for it once.
                 break
-        failures = {"PrimalInfeasible": Failure.INFEASIBLE, "DualInfeasible": Failure.UNBOUNDED}
-        return inaccurate or failures.get(max(statuses, key=statuses.count), Failure.INACCURATE)
+        failures = {
+            "PrimalInfeasible": SolveFailure.INFEASIBLE,
+            "DualInfeasible": SolveFailure.UNBOUNDED,
+        }
+        return inaccurate or failures.get(
+            max(statuses, key=statuses.count), SolveFailure.INACCURATE
+        )
 
     def _rescale(self, slacks: Floats) -> None:
         if np.isfinite(slacks).all():

@@ -19,7 +19,7 @@ from stdma.arrays import Floats
 from stdma.colgen.frames import Frame
 from stdma.colgen.loop import ColumnGeneration, Duals
 from stdma.colgen.pool import Pool
-from stdma.convex.conic import VIOLATION, ConicSolution, ConicSolver, Failure, Polytope
+from stdma.convex.conic import VIOLATION, ConicSolution, ConicSolver, Polytope, SolveFailure
 from stdma.convex.relaxation import heaviest_matching
 from stdma.convex.user_problem import Prices, UserProblem, in_use
 from stdma.errors import InputError
@@ -27,7 +27,7 @@ from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.heuristics.first_fit import first_fit
+from stdma.scheduling.heuristics.first_fit import first_fit_frame
 from stdma.sets import EMPTY, ActivationSet, alone
 
 # Each solve starts from nothing, so only the heaviest sets are loaded: so many a row, and more.
@@ -62,7 +62,9 @@ def generate_columns(
     master = _Master(problem, finder)
     each_link = Demands(problem.model, problem.model.top_rate, whole=True)
     for _ in range(_FIRST_FRAMES):
-        frame = first_fit(each_link, finder, finder.rng.random(problem.model.link_count), budget)
+        frame = first_fit_frame(
+            each_link, finder, finder.rng.random(problem.model.link_count), budget
+        )
         fill = finder.rng.random(len(master.members))
         master.add(finder.maximal(list(frame), fill, master.members, budget))
     master.add(known)
@@ -131,12 +133,12 @@ class _Master:
         enough = min(max(decisive / latest.time_value, _CONVERGED), 2.0)
         duals = Duals(self._weights, list(in_use(latest.shares)), enough)
         # No set is worth more than every transmission on every channel.
-        self.certify(duals, math.fsum(self._weights) * self._problem.model.resources.channels)
+        self.take_bound(duals, math.fsum(self._weights) * self._problem.model.resources.channels)
         self._bound_by_matching(duals, budget)
         self._reload(stalled=abs(before - latest.solution.cost) <= _STALLED * latest.time_value)
         return None if self._problem.best.closed() else duals
 
-    def certify(self, duals: Duals, heaviest: float) -> None:
+    def take_bound(self, duals: Duals, heaviest: float) -> None:
         """Take the bound that follows if no set weighs more than `heaviest` under `duals`."""
         latest = self._latest
         if latest is None or not 0 < heaviest < math.inf:
@@ -157,7 +159,7 @@ class _Master:
         if self._matching_may_prove and near and not best.closed():
             with budget.limited(work=_MATCHING_WORK):
                 heaviest = heaviest_matching(self._problem.model, duals.weights, budget)
-            self.certify(duals, heaviest)
+            self.take_bound(duals, heaviest)
             self._matching_may_prove = heaviest < _MATCHING_FAILS
 
     def _certify_cost(self, weights: Floats, most: float) -> None:
@@ -174,9 +176,9 @@ class _Master:
             return best
         unlimited = Polytope(self._problem.rows.columns(sets), csr_array((0, len(sets))))
         quickest = self._feasibility_solver.solve(unlimited, budget, y_cost=1.0)
-        if quickest is Failure.INFEASIBLE:
+        if quickest is SolveFailure.INFEASIBLE:
             raise InputError("model: no capacities, however large, meet its constraints.")
-        if isinstance(quickest, Failure):
+        if isinstance(quickest, SolveFailure):
             return None
         best = self._optimise(sets, budget) if quickest.cost < 1 + VIOLATION else None
         self._phase_one = best is None
@@ -201,9 +203,9 @@ class _Master:
             return point is not None
 
         found = self._solver.solve(polytope, budget, accept=offer)
-        if found is Failure.UNBOUNDED and not problem.best.solution:
+        if found is SolveFailure.UNBOUNDED and not problem.best.solution:
             raise InputError("model: the objective is unbounded. Tie it to the capacities.")
-        return None if isinstance(found, Failure) else _round(found, sets, polytope)
+        return None if isinstance(found, SolveFailure) else _round(found, sets, polytope)
 
     def _price_multiple(self, starts: list[ActivationSet], budget: Budget) -> None:
         """Add sets for a guess at the next duals: what a new set serves gets a little cheaper."""
@@ -226,7 +228,7 @@ class _Master:
         findings = Findings(pool_size=_POOL_SIZE)
         with budget.limited(work=_POOL_WORK) as attempt:
             finder.exact.heaviest(self._weights, _POOL_FLOOR, findings, budget)
-        self.certify(Duals(self._weights, []), max(findings.upper_bound, 1.0))
+        self.take_bound(Duals(self._weights, []), max(findings.upper_bound, 1.0))
         self.add(finder.maximal(findings.sets, self._weights, self.members, budget))
         if not attempt.finished:
             self._pool_wait = self._pool_pause = 2 * self._pool_pause

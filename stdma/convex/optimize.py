@@ -18,11 +18,11 @@ from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.settings import Settings
-from stdma.pricing.warm_up import warm_ups
+from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
-from stdma.scheduling.outcome import by_link, earlier_frame, frame_fields, slots_of
+from stdma.scheduling.outcome import by_link, described_slots, earlier_frame, frame_fields
 from stdma.verification import verify_result
 
 _EASY_TO_PRICE = 24
@@ -80,7 +80,7 @@ def optimize(
         verify_result(network, result)
         return result
 
-    result = run(task, problem.best, conclude, settings, warm_ups=warm_ups(compiled))
+    result = run(task, problem.best, conclude, settings, warm_ups=pricing_warm_ups(compiled))
     if result.stopped_by == StopReason.GAP and not problem.best.closed():
         message = (
             f"Clarabel's accuracy ran out at a value of {result.value:.9g} and a bound of "
@@ -102,7 +102,7 @@ def _optimum(problem: UserProblem, settings: Settings, cut_short: StopReason | N
     stretch = max(math.fsum(frame.values()), 1.0)  # Above 1 by a solver's tolerance at most.
     frame = {chosen: time / stretch for chosen, time in frame.items()}
     sent = frames.airtime(frame, len(model)) * model.rate
-    slots = slots_of(frame, model, whole=False)
+    slots = described_slots(frame, model, whole=False)
     return Optimum(
         **frame_fields(best, slots, settings, cut_short),
         prices=by_link(model, model.link_prices(best.certificate.weights)),

@@ -14,7 +14,7 @@ from scipy.sparse import csc_array, csr_array, eye_array, vstack
 
 from stdma.arrays import Floats
 from stdma.backends import Milp, SparseRows, solve_milp
-from stdma.convex.conic import ConicSolver, Failure, Polytope
+from stdma.convex.conic import ConicSolver, Polytope, SolveFailure
 from stdma.convex.user_problem import Prices, UserProblem
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
@@ -34,7 +34,7 @@ def bound_by_cliques(problem: UserProblem, finder: SetFinder, budget: Budget) ->
     each_row = csc_array(eye_array(problem.rows.size))
     while True:
         found = solver.solve(Polytope(each_row, csr_array(inequalities @ airtime_of)), budget)
-        if isinstance(found, Failure):
+        if isinstance(found, SolveFailure):
             return
         time_value = float(found.row_duals.sum())
         prices = found.row_duals @ inequalities / model.top_rate / (time_value or 1.0)

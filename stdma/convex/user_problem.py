@@ -35,7 +35,7 @@ _IN_USE = 1e-6
 """A set with a smaller share of the time is one that the interior-point solver has ruled out."""
 
 
-class Point(NamedTuple):
+class FeasiblePoint(NamedTuple):
     """A feasible solution. `variables` are by name, which cvxpy makes up where none is given."""
 
     value: float
@@ -84,7 +84,7 @@ class UserProblem:
         self._variables = [self.usage, *problem.variables()]
         self.names = _names(problem.variables())
         self.form = ConicForm(self._objective, self._constraints, self.usage)
-        self.best: Incumbent[Point | None, Prices] = Incumbent(
+        self.best: Incumbent[FeasiblePoint | None, Prices] = Incumbent(
             None,
             self.form.sense * math.inf,
             Prices(np.zeros(len(model)), 0.0),
@@ -109,7 +109,7 @@ class UserProblem:
         """Take a bound on the cost: the objective, or its negative if that is maximised."""
         self.best.certify(prices, self.form.sense * least_cost)
 
-    def point(self, solution: ConicSolution, shares: Frame) -> Point | None:
+    def point(self, solution: ConicSolution, shares: Frame) -> FeasiblePoint | None:
         """Return the solution, less any noise that it can do without; None if it is infeasible."""
         if len(self._plain) < len(self._constraints) and solution.infeasibility > VIOLATION:
             return None
@@ -124,9 +124,9 @@ class UserProblem:
             if not (loss <= NOISE * abs(value) and self._holds(floors)):
                 self.usage.value = usage
             values = {v.name(): np.array(v.value) for v in self._variables}
-            return Point(float(self._objective.value), shares, values)
+            return FeasiblePoint(float(self._objective.value), shares, values)
 
-    def restore(self, point: Point) -> None:
+    def restore(self, point: FeasiblePoint) -> None:
         """Leave `point` in the variables, as `cvxpy.Problem.solve` would."""
         for variable in self._variables:
             variable.save_value(point.variables[variable.name()].copy())

@@ -17,7 +17,7 @@ from stdma.network.schemes import Scheme, scheme_named
 from stdma.network.values import number_fault
 from stdma.results import LinkValues, Slot
 from stdma.verification import stated_set
-from stdma.verification.signals import Batch, Entries
+from stdma.verification.signals import Entries, ReceptionBatch
 
 FADINGS = ("none", "rayleigh", "rice")
 DEFAULT_RICE_K_DB = 6  # A clear line of sight, with four times the scattered power.
@@ -173,7 +173,7 @@ class _PlayedSet:
 class _FadingBatch:
     """Receptions of one set, and which of their signals share a path or have none."""
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: ReceptionBatch) -> None:
         heard = batch.entries.transmissions.receptions
         node, phase = heard.node[batch.reception], heard.phase[batch.reception]
         self.entry, self.is_data, self.size = batch.entry, phase == DATA, batch.signals.size

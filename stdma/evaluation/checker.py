@@ -19,7 +19,7 @@ from stdma.pricing.settings import transmissions_of
 from stdma.runtime.budget import Budget
 from stdma.sets import ActivationSet
 from stdma.verification import Examination, examine, is_feasible
-from stdma.verification.describing import decibels
+from stdma.verification.describing import to_db
 
 
 class SlotChecker:
@@ -77,7 +77,7 @@ class SlotChecker:
         """
         t = self._transmissions
         first = np.array([min(modes.values()) for modes in self._lookup.modes.values()], np.int64)
-        return decibels(t.received(first, first) * t.noise_mw[first] / t.power_mw[first, None])
+        return to_db(t.received(first, first) * t.noise_mw[first] / t.power_mw[first, None])
 
     def conflicts(self) -> dict[str, set[str]]:
         """Return, for each link, those with which it cannot share a channel even as a pair.

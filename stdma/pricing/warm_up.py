@@ -48,7 +48,9 @@ class Kind(NamedTuple):
         return SetFinder(settings.compile(network), settings, Budget())
 
 
-def warm_ups(model: Model, *more: Callable[[SetFinder], object]) -> list[Callable[[], object]]:
+def pricing_warm_ups(
+    model: Model, *more: Callable[[SetFinder], object]
+) -> list[Callable[[], object]]:
     """Return calls that run each pricing kernel once, and then `more`, on a sample like `model`."""
     kind = Kind.of(model)
     at_full_power = [_on_sample(_find_sets, kind._replace(power_control=False))]

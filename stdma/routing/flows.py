@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array, kron, vstack
 
 from stdma.arrays import Floats, Ints, flatten, owners
 from stdma.backends import Milp, SparseRows
-from stdma.colgen.formulation import AirtimeFormulation, Cuts, Entries, Formulation
+from stdma.colgen.formulation import AirtimeFormulation, Cuts, Formulation, MatrixEntries
 from stdma.routing.arcs import ArcFlows
 from stdma.routing.graph import FlowGraph, Path, Routes
 from stdma.scheduling.demands import Demands
@@ -207,5 +207,5 @@ class _ArcFormulation(Formulation):
         return Cuts([served, sent], np.zeros(rows.size))
 
 
-def _entries(rows: Ints, columns: Ints, value: float) -> Entries:
-    return Entries(*(part.ravel() for part in np.broadcast_arrays(rows, columns, value)))
+def _entries(rows: Ints, columns: Ints, value: float) -> MatrixEntries:
+    return MatrixEntries(*(part.ravel() for part in np.broadcast_arrays(rows, columns, value)))

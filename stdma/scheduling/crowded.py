@@ -24,7 +24,7 @@ from stdma.pricing.search.small_sets import SmallSets, WalkParams, has_small_set
 from stdma.pricing.set_array import SetArray
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.heuristics.first_fit import first_fit
+from stdma.scheduling.heuristics.first_fit import first_fit_frame
 from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
 from stdma.sets import ActivationSet
 
@@ -212,7 +212,7 @@ class CrowdedSearch:
         missing = self._demands.shortfall(frame)
         if missing.any():
             rest = Demands(self._model, missing, whole=self._demands.whole)
-            more = first_fit(rest, self._finder, rest.least_time, budget)
+            more = first_fit_frame(rest, self._finder, rest.least_time, budget)
             frame = frame_of([*frame.items(), *more.items()])
         self._problem.offer(Plan(frame))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from stdma.arrays import Bools, Floats, Ints
 from stdma.backends import Milp
-from stdma.colgen.formulation import AirtimeFormulation, Cuts, Entries, Formulation
+from stdma.colgen.formulation import AirtimeFormulation, Cuts, Formulation, MatrixEntries
 from stdma.colgen.frames import Frame, airtime, frame_of
 from stdma.model import Model
 from stdma.sets import alone
@@ -79,7 +79,7 @@ class Demands:
         for t, k in enumerate(link.tolist()):
             modes = np.flatnonzero(link == k)
             values, lower[t] = _rounding_cut(rate[modes], self.amount[k], rate[t])
-            entries.append(Entries(np.full(len(modes), t), modes, values))
+            entries.append(MatrixEntries(np.full(len(modes), t), modes, values))
         return AirtimeFormulation(self.formulation(), Cuts(entries, lower))
 
     def dual_objective(self, prices: Floats) -> float:

@@ -73,7 +73,7 @@ class RootMaster(_LengthMaster):
         weights, enough = solution.weights / solution.heaviest, self._enough(solution.length)
         return Duals(weights, list(solution.frame), enough, solution.provisional)
 
-    def certify(self, duals: Duals, heaviest: float) -> None:
+    def take_bound(self, duals: Duals, heaviest: float) -> None:
         """Hand the problem the prices under which no set is worth more than 1."""
         formulation, weights = self.lp.formulation, duals.weights / heaviest
         self.problem.certify(formulation.model.link_prices(weights))
@@ -109,6 +109,6 @@ class NodeMaster(_LengthMaster):
         assert self.latest is not None
         return (self.latest.length * (1 - 1e-11) - LP_ROUNDING) / self.latest.heaviest
 
-    def certify(self, duals: Duals, heaviest: float) -> None:
+    def take_bound(self, duals: Duals, heaviest: float) -> None:
         """Raise this node's bound."""
         self.bound = max(self.bound, self.problem.best.rounded(self.dual_objective() / heaviest))

@@ -30,7 +30,7 @@ def schedule_fields(
     """Return the fields that a `Schedule` and a `Routing` share."""
     best, demands = problem.best, problem.requirement.demands(problem.plan.traffic)
     model, whole = demands.model, demands.whole
-    slots = slots_of(demands.fitted(problem.plan.frame), model, whole=whole)
+    slots = described_slots(demands.fitted(problem.plan.frame), model, whole=whole)
     best.finish(length_of(slots, whole=whole))
     return {
         "lower_bound": best.rounded(best.bound),
@@ -69,7 +69,7 @@ def frame_fields(
     }
 
 
-def slots_of(frame: Frame, model: Model, *, whole: bool) -> tuple[Slot, ...]:
+def described_slots(frame: Frame, model: Model, *, whole: bool) -> tuple[Slot, ...]:
     """Return the slots, longest first, with each receiver's cancellations."""
     sets = sorted(frame, key=lambda chosen: (-frame[chosen], chosen))
     return tuple(

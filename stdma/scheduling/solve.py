@@ -12,10 +12,10 @@ from stdma.colgen.frames import Frame, frame_of, project
 from stdma.model import Model
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
-from stdma.pricing import warm_up
 from stdma.pricing.custom import Pricer
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.settings import Settings
+from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget, Task
 from stdma.runtime.run import run
@@ -23,7 +23,7 @@ from stdma.scheduling import crowded
 from stdma.scheduling.bounds.cliques import bound_by_clique, bound_by_nodes
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics import slot_search
-from stdma.scheduling.heuristics.first_fit import first_fit
+from stdma.scheduling.heuristics.first_fit import first_fit_frame
 from stdma.scheduling.heuristics.max_weight import max_weight_frame
 from stdma.scheduling.outcome import earlier_frame, schedule_fields
 from stdma.scheduling.parts import minimise_parts
@@ -90,11 +90,11 @@ def schedule(
     return run_to_schedule(task, problem, settings)
 
 
-def warm_ups(model: Model) -> list[Callable[[], object]]:
+def length_warm_ups(model: Model) -> list[Callable[[], object]]:
     """Return the calls that compile what a search for the least length needs."""
     also = [crowded.warm_up] if crowded.may_be_crowded(model) else []
-    at_full_power = warm_ups(model.at_full_power()) if model.power_control else []
-    return warm_up.warm_ups(model, slot_search.warm_up, *also) + at_full_power
+    at_full_power = length_warm_ups(model.at_full_power()) if model.power_control else []
+    return pricing_warm_ups(model, slot_search.warm_up, *also) + at_full_power
 
 
 def first_problem(demands: Demands, gap: float) -> LengthProblem:
@@ -164,14 +164,16 @@ def _serve(
     budget: Budget,
 ) -> None:
     model = demands.model
-    crowded = finder.crowding(demands.least_time[model.link], budget)
-    urgency = np.bincount(model.link, crowded) / np.bincount(model.link)
-    problem.offer(Plan(first_fit(demands, finder, urgency, budget)))
+    crowding = finder.crowding(demands.least_time[model.link], budget)
+    urgency = np.bincount(model.link, crowding) / np.bincount(model.link)
+    problem.offer(Plan(first_fit_frame(demands, finder, urgency, budget)))
     if model.rate_tables is not None and len(demands.links):
         bound_by_clique(demands, problem, finder, budget)  # The next step may take seconds.
         problem.offer(Plan(max_weight_frame(demands, finder, budget)))
     if earlier:
-        problem.offer(Plan(demands.fitted(first_fit(demands, finder, urgency, budget, earlier))))
+        problem.offer(
+            Plan(demands.fitted(first_fit_frame(demands, finder, urgency, budget, earlier)))
+        )
     parts = finder.independent_parts(demands.members, budget)
     if len(parts) > 1:
         minimise_parts(demands, parts, problem, finder, budget, params)
@@ -188,4 +190,6 @@ def run_to_schedule(task: Task, problem: LengthProblem, settings: Settings) -> S
         verify_result(problem.requirement.model.network, result)
         return result
 
-    return run(task, problem.best, conclude, settings, warm_ups=warm_ups(problem.requirement.model))
+    return run(
+        task, problem.best, conclude, settings, warm_ups=length_warm_ups(problem.requirement.model)
+    )

@@ -13,7 +13,7 @@ from stdma.errors import InputError, StdmaError
 from stdma.network import Network
 from stdma.studies.functions import OwnFunction
 from stdma.studies.networks import generated_network, given
-from stdma.studies.rows import Row, Run, field_values
+from stdma.studies.rows import Row, Run, fields_as
 
 _SOLVER_KEYS = (
     *("scheme", "stages", "objective", "routing", "fractional"),
@@ -52,7 +52,7 @@ class Job:
         return self._row(status="failed", error=" ".join(words))
 
     def _row(self, **outcome: Any) -> Row:
-        return Row(**field_values(self.run, Run), **outcome, version=stdma.__version__)
+        return Row(**fields_as(self.run, Run), **outcome, version=stdma.__version__)
 
     def _outcome(self) -> dict[str, Any]:
         from stdma.scheduling import tdma_length

@@ -17,7 +17,7 @@ import msgspec
 from stdma.errors import InputError
 from stdma.files import FilePath
 from stdma.io.result_csv import spreadsheet_text
-from stdma.studies.rows import OwnParameters, Row, Run, Scalar, field_values
+from stdma.studies.rows import OwnParameters, Row, Run, Scalar, fields_as
 from stdma.studies.study import Inputs
 
 FORMATS = ("stdma-sweep/1", "stdma-sweep/2")
@@ -46,7 +46,7 @@ class Record(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ResultColumns:
     """The columns of a results file. The default is version 1."""
 
     columns: Sequence[str] = _FIRST_COLUMNS
@@ -77,7 +77,7 @@ class Layout:
 
     def line(self, record: Record) -> bytes:
         """Return the line of a record."""
-        values = field_values(record.row, Row)
+        values = fields_as(record.row, Row)
         values |= {_OWN + name: value for name, value in record.row.parameters.items()}
         values |= dict(zip(_DIGEST_COLUMNS, record.inputs or Inputs(), strict=True))
         values |= {"study": record.study, "format": FORMATS[self.has_digests]}
@@ -102,7 +102,7 @@ def content_of(path: FilePath) -> bytes:
 
 def parse(content: bytes, path: FilePath) -> list[Record]:
     """Return the record on each whole line."""
-    if Layout().header.startswith(content):
+    if ResultColumns().header.startswith(content):
         return []
     names, lines = _columns(content), content.splitlines(keepends=True)[1:]
     if not {"study", "format"} <= set(names):

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from stdma.errors import InputError, StdmaWarning
 from stdma.files import FilePath, atomic_write, check_writable
 from stdma.studies import results_csv
-from stdma.studies.results_csv import Layout, Record
+from stdma.studies.results_csv import Record, ResultColumns
 from stdma.studies.rows import Row, Run, flat_values, run_of
 from stdma.studies.study import Study
 
@@ -26,7 +26,7 @@ class ResultsFile:
 
     def __init__(self, study: Study, path: Path | None) -> None:
         self._study, self._path = study, path
-        self._layout = Layout.for_runs(study.runs, from_functions=study.calls_functions)
+        self._layout = ResultColumns.for_runs(study.runs, from_functions=study.calls_functions)
         self._records: dict[Run, Record] = {}
         if path and path.exists():
             for row in _standing_rows(study, path):

@@ -92,21 +92,21 @@ class Row(Run):
     version: str
 
 
-def field_values(point: Point, kind: type[Point] = Point) -> dict[str, Any]:
+def fields_as(point: Point, kind: type[Point] = Point) -> dict[str, Any]:
     """Return the fields that `point` has as a `kind`."""
     return {field.name: getattr(point, field.name) for field in fields(kind)}
 
 
 def flat_values(point: Point, kind: type[Point] = Point) -> dict[str, Any]:
-    """Return `field_values`, with the user's own parameters in place of `parameters`."""
-    values = field_values(point, kind)
+    """Return `fields_as`, with the user's own parameters in place of `parameters`."""
+    values = fields_as(point, kind)
     own = values.pop("parameters")
     return values | dict(sorted(own.items()))
 
 
 def run_of(row: Row) -> Run:
     """Return the run that made a row."""
-    return Run(**field_values(row, Run))
+    return Run(**fields_as(row, Run))
 
 
 def parameter_names(points: Iterable[Point]) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from stdma.errors import require_choice
-from stdma.studies.rows import Point, Row, field_values
+from stdma.studies.rows import Point, Row, fields_as
 
 MEASURES = ("value", "bound", "length", "tdma_length", "seconds")
 
@@ -32,7 +32,7 @@ def summarise(rows: Iterable[Row], *, measure: str = "value") -> list[Summary]:
     require_choice("measure", measure, MEASURES)
     groups: dict[Point, list[Row]] = {}
     for row in rows:
-        groups.setdefault(Point(**field_values(row)), []).append(row)
+        groups.setdefault(Point(**fields_as(row)), []).append(row)
     return [_summary(point, group, measure) for point, group in groups.items()]
 
 
@@ -53,7 +53,7 @@ def _summary(point: Point, rows: list[Row], measure: str) -> Summary:
     if mean is not None and (half := half_width(sample)) is not None:
         low, high = mean - half, mean + half
     return Summary(
-        **field_values(point),
+        **fields_as(point),
         runs=len(rows),
         unproved=sum(row.status == "feasible" for row in rows),
         failed=sum(row.status == "failed" for row in rows),

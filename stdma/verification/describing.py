@@ -15,7 +15,7 @@ from stdma.network.schemes import Scheme
 from stdma.results import Acknowledgement, Reception, Transmission
 from stdma.verification.decoding import NO_STEP, Decoding, best_order, decode
 from stdma.verification.resource_faults import resource_faults
-from stdma.verification.signals import Batch, Entries
+from stdma.verification.signals import Entries, ReceptionBatch
 
 _Outcome: TypeAlias = tuple[tuple[str, ...], float]  # What a reception cancels, and its SINR in dB.
 
@@ -95,13 +95,13 @@ def examine(
     return list(map(Examination, by_set, faults, failures))
 
 
-def decibels(ratio: Floats) -> Floats:
+def to_db(ratio: Floats) -> Floats:
     """Return 10 log10(ratio), which is minus infinity for 0."""
     with np.errstate(divide="ignore"):
         return np.asarray(10 * np.log10(ratio))
 
 
-def _failures(batch: Batch, decoding: Decoding) -> Iterator[tuple[int, Failure]]:
+def _failures(batch: ReceptionBatch, decoding: Decoding) -> Iterator[tuple[int, Failure]]:
     entries, t = batch.entries, batch.entries.transmissions
     for r in (~decoding.succeeds()).nonzero()[0]:
         entry, reception, sinr = batch.entry[r], batch.reception[r], decoding.sinr[r]
@@ -110,8 +110,8 @@ def _failures(batch: Batch, decoding: Decoding) -> Iterator[tuple[int, Failure]]
             node=t.propagation.ids[t.receptions.node[reception]],
             channel=t.channels[entries.channel[entry]],
             is_ack=bool(t.receptions.phase[reception] == ACK),
-            sinr_db=float(decibels(sinr)),
-            shortfall_db=float(decibels(batch.receivers.threshold[r]) - decibels(sinr)),
+            sinr_db=float(to_db(sinr)),
+            shortfall_db=float(to_db(batch.receivers.threshold[r]) - to_db(sinr)),
         )
         yield int(entries.position[entry]), failure
 
@@ -125,14 +125,14 @@ class _Outcomes:
         self._first: dict[int, _Outcome] = {}  # Of each entry's first reception.
         self._further: dict[int, list[_Outcome]] = defaultdict(list)
 
-    def add(self, batch: Batch, decoding: Decoding) -> None:
+    def add(self, batch: ReceptionBatch, decoding: Decoding) -> None:
         """Note the receptions of a batch."""
         cancels: list[tuple[str, ...]] = [()] * len(batch.entry)
         r, step = (decoding.order != NO_STEP).nonzero()
         cancelled = batch.signals[r, decoding.order[r, step]]
         for row, signal in zip(r.tolist(), cancelled.tolist(), strict=True):
             cancels[row] += (self._links[signal],)
-        outcomes = zip(cancels, decibels(decoding.sinr).tolist(), strict=True)
+        outcomes = zip(cancels, to_db(decoding.sinr).tolist(), strict=True)
         for entry, outcome in zip(batch.entry.tolist(), outcomes, strict=True):
             if entry in self._first:
                 self._further[entry].append(outcome)

@@ -11,7 +11,7 @@ from stdma.errors import VerificationError
 from stdma.network import ACK, Transmissions
 from stdma.network.schemes import Scheme
 from stdma.verification.decoding import NO_STEP
-from stdma.verification.describing import decibels
+from stdma.verification.describing import to_db
 from stdma.verification.stated_sets import Replay, Stated, StatedSets
 
 T = TypeVar("T")
@@ -78,7 +78,7 @@ def _margins_db(replay: Replay) -> Floats:
     true, decoding = replay.batch.without_margins(), replay.decoding
     steps = decoding.step_sinr / np.take_along_axis(true.thresholds, decoding.order, axis=1)
     weakest = steps.min(axis=1, where=decoding.order != NO_STEP, initial=np.inf)
-    return decibels(np.minimum(weakest, decoding.sinr / true.threshold))
+    return to_db(np.minimum(weakest, decoding.sinr / true.threshold))
 
 
 def _margins(replay: Replay) -> Iterator[Margin]:
@@ -87,7 +87,7 @@ def _margins(replay: Replay) -> Iterator[Margin]:
     r, step = np.nonzero(order != NO_STEP)
     left[r, order[r, step]] *= batch.receivers.residue[r]
     strongest = batch.entries.member[batch.signals[np.arange(len(left)), left.argmax(axis=1)]]
-    heard, power_db = t.receptions, decibels(left.max(axis=1))
+    heard, power_db = t.receptions, to_db(left.max(axis=1))
     columns = heard.node[batch.reception], heard.phase[batch.reception], _margins_db(replay)
     for node, phase, margin_db, m, db in zip(
         *(column.tolist() for column in (*columns, strongest, power_db)), strict=True

@@ -49,7 +49,7 @@ def _power_faults(entries: Entries) -> Iterator[SetFault]:
         yield int(entries.position[e]), f"link {t.link_ids[member[e]]!r} {sends}"
 
 
-def on_channel(transmissions: Transmissions, channel: int) -> str:
+def channel_words(transmissions: Transmissions, channel: int) -> str:
     """Return the words that name a channel by its place, where there are several."""
     ids = transmissions.channels
     return f" on channel {ids[channel]}" if len(ids) > 1 else ""
@@ -81,9 +81,9 @@ def _node_faults(t: Transmissions, members: list[int], channels: list[int]) -> I
             if not clash:
                 clash, purpose = in_ack_phase, " for their acknowledgements"
         if clash and clash[0] == link.id:
-            yield f"link {link.id!r} is listed twice{on_channel(t, channel)}"
+            yield f"link {link.id!r} is listed twice{channel_words(t, channel)}"
         elif clash:
-            need = f"both need node {clash[1]!r}{on_channel(t, channel)}{purpose}"
+            need = f"both need node {clash[1]!r}{channel_words(t, channel)}{purpose}"
             yield f"links {clash[0]!r} and {link.id!r} {need}"
     for node, used in channels_at.items():
         if len(used) > 1 and len(used) > (radios := t.radios[index[node]]):

@@ -55,7 +55,7 @@ class Entries:
     def __len__(self) -> int:
         return len(self.member)
 
-    def batches(self, scheme: Scheme) -> Iterator[Batch]:
+    def batches(self, scheme: Scheme) -> Iterator[ReceptionBatch]:
         """Yield every reception of every entry once, beside the signals on its channel."""
         t = self.transmissions
         for groups in self._channel_groups():
@@ -84,7 +84,7 @@ class Entries:
             at = np.minimum(starts[chosen] + np.arange(width), len(order) - 1)
             yield np.where(np.arange(width) < sizes[chosen], order[at], -1)
 
-    def _batch(self, signals: Ints, reception: Ints, own: Ints, scheme: Scheme) -> Batch:
+    def _batch(self, signals: Ints, reception: Ints, own: Ints, scheme: Scheme) -> ReceptionBatch:
         """Return a batch. `signals` has a row for each reception, or one row for all."""
         t, heard = self.transmissions, self.transmissions.receptions
         member, is_ack = self.member[signals], heard.phase[reception, None] == ACK
@@ -112,10 +112,10 @@ class Entries:
             successive=scheme.successive,
         )
         signals = _for_each_row(signals, power)
-        return Batch(self, signals[rows, own], reception, signals, own, receivers)
+        return ReceptionBatch(self, signals[rows, own], reception, signals, own, receivers)
 
 
-class Batch(NamedTuple):
+class ReceptionBatch(NamedTuple):
     """Some receptions r, each with the signals m of its set, channel and phase."""
 
     entries: Entries

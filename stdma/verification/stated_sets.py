@@ -13,9 +13,9 @@ from stdma.network.schemes import Scheme
 from stdma.results import Acknowledgement, Reception, Transmission
 from stdma.sets import EMPTY, ActivationSet
 from stdma.verification.decoding import NO_STEP, Decoding, decode
-from stdma.verification.describing import decibels
-from stdma.verification.resource_faults import SetFault, on_channel, resource_faults
-from stdma.verification.signals import Batch, Entries
+from stdma.verification.describing import to_db
+from stdma.verification.resource_faults import SetFault, channel_words, resource_faults
+from stdma.verification.signals import Entries, ReceptionBatch
 
 SINR_DB_TOLERANCE = 0.051
 """How far a stated SINR may lie from the true one, so that one rounded to a decimal passes."""
@@ -47,7 +47,7 @@ def slot_faults(
 class Replay(NamedTuple):
     """Some receptions, what the result claims for them, and how they fare when they do so."""
 
-    batch: Batch
+    batch: ReceptionBatch
     claims: list[Claim]
     decoding: Decoding
 
@@ -133,7 +133,7 @@ class StatedSets:
             if link == own:
                 yield f"{_subject(own, claim)} cancels itself"
             elif link not in sending:
-                where = on_channel(self._transmissions, self.entries.channel[entry])
+                where = channel_words(self._transmissions, self.entries.channel[entry])
                 yield f"{_subject(own, claim)} cancels {link!r}, which does not send{where}"
 
 
@@ -198,7 +198,7 @@ def _replay_faults(replay: Replay) -> Iterator[SetFault]:
     """Yield the steps that do not decode, and the SINRs that are not as stated."""
     batch, claims, decoding = replay
     entries, receivers = batch.entries, batch.receivers
-    sinr_db = decibels(decoding.sinr)
+    sinr_db = to_db(decoding.sinr)
     as_stated = np.abs([claim.sinr_db for claim in claims] - sinr_db) <= SINR_DB_TOLERANCE
     for r in (~(decoding.succeeds() & as_stated)).nonzero()[0].tolist():
         entry, claim = batch.entry[r], claims[r]
@@ -214,7 +214,7 @@ def _replay_faults(replay: Replay) -> Iterator[SetFault]:
         elif not as_stated[r]:
             faults.append(f"states an SINR of {claim.sinr_db:.6g} dB, but has {sinr_db[r]:.6g} dB")
         subject = _subject(entries.transmissions.link_ids[entries.member[entry]], claim)
-        subject += on_channel(entries.transmissions, entries.channel[entry])
+        subject += channel_words(entries.transmissions, entries.channel[entry])
         yield from ((int(entries.position[entry]), f"{subject} {fault}") for fault in faults)
 
 

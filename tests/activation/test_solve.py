@@ -12,7 +12,7 @@ from stdma.activation.heaviest import (
     ActivationParams,
     WeightProblem,
     bound_by_blocks,
-    find_heaviest,
+    maximise_weight,
 )
 from stdma.errors import InputError
 from stdma.model import Model
@@ -69,7 +69,7 @@ def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads):
 
     def task(budget):
         with budget.limited(until=problem.closed):
-            find_heaviest(problem, finder_for(transmissions, SCHEMES[2]), budget, params)
+            maximise_weight(problem, finder_for(transmissions, SCHEMES[2]), budget, params)
 
     run_for(20, task, threads)
     assert problem.closed() and problem.best.value == pytest.approx(best, rel=1e-12)

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from stdma.io import write_network, write_result
-from stdma.studies.results_csv import Layout, Record
+from stdma.studies.results_csv import Record, ResultColumns
 from tests.cli.running import run
 from tests.plotting.drawn import svg_texts
 from tests.plotting.samples import (
@@ -31,8 +31,8 @@ def files(tmp_path, monkeypatch):
     write_result(cells, "cells.json")
     write_result(optimum_of(network), "optimum.json")
     write_result(routing, "routes.json")
-    lines = (Layout().line(Record(row, "0")) for row in study())
-    Path("sweep.csv").write_bytes(Layout().header + b"".join(lines))
+    lines = (ResultColumns().line(Record(row, "0")) for row in study())
+    Path("sweep.csv").write_bytes(ResultColumns().header + b"".join(lines))
 
 
 def plot(arguments, status=0):

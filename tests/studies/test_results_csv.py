@@ -6,7 +6,7 @@ import pytest
 
 from stdma import InputError
 from stdma.studies import read_rows
-from stdma.studies.results_csv import Layout, Record, parse
+from stdma.studies.results_csv import Record, ResultColumns, parse
 from stdma.studies.rows import OwnParameters
 from tests.studies.samples import row
 
@@ -18,7 +18,7 @@ ROWS = [
 
 
 def content(rows):
-    layout = Layout.for_runs(rows)
+    layout = ResultColumns.for_runs(rows)
     return layout.header + b"".join(layout.line(Record(one, "s1")) for one in rows)
 
 

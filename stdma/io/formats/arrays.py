@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stdma.errors import InputError
-from stdma.io.formats.grid import MAX_CELLS, Grid, Row, cell_text, check_count
+from stdma.io.formats.grid import MAX_CELLS, Grid, GridRow, cell_text, check_count
 from stdma.io.source import Source
 from stdma.network.faults import Speller, shown
 
@@ -43,5 +43,5 @@ def array_grid(array: NDArray[Any], name: str) -> Grid:
     if array.dtype.names and array.ndim == 1:
         records.insert(0, array.dtype.names)
     lists = (record if isinstance(record, list | tuple) else [record] for record in records)
-    rows = [Row(at, [cell_text(v) for v in values]) for at, values in enumerate(lists, start=1)]
+    rows = [GridRow(at, [cell_text(v) for v in values]) for at, values in enumerate(lists, start=1)]
     return Grid(name, [row for row in rows if any(row.cells)].__iter__)

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice, takewhile
 
 from stdma.errors import InputError
-from stdma.io.formats.grid import HEAD_ROWS, MAX_ROWS, WHITESPACE, Grid, Row, check_count, tidy
+from stdma.io.formats.grid import HEAD_ROWS, MAX_ROWS, WHITESPACE, Grid, GridRow, check_count, tidy
 from stdma.io.source import Source
 
 MAX_LINE = 1_000_000
@@ -54,7 +54,7 @@ def _regularity(lines: list[str], separator: str) -> int:
     return max((count for width, count in widths.items() if width > 1), default=0)
 
 
-def _rows(name: str, lines: list[str], separator: str) -> Iterator[Row]:
+def _rows(name: str, lines: list[str], separator: str) -> Iterator[GridRow]:
     numbered = enumerate(lines, start=1)
     for number, line in numbered:
         mark = _COMMENT.match(line.lstrip(" "))
@@ -71,7 +71,7 @@ def _rows(name: str, lines: list[str], separator: str) -> Iterator[Row]:
         else:
             cells = line.split()
         if any(cells):
-            yield Row(number, cells, bool(mark), line.startswith('"'))
+            yield GridRow(number, cells, bool(mark), line.startswith('"'))
 
 
 def _quoted_cells(

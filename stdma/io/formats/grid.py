@@ -26,7 +26,7 @@ class Numeral(str):
     __slots__ = ()
 
 
-class Row(NamedTuple):
+class GridRow(NamedTuple):
     """Trimmed cells, and the row's number as an editor shows it. A comment has lost its mark."""
 
     number: int
@@ -45,15 +45,15 @@ class Grid:
     """One way to split a file into cells. `rows` starts afresh at each call, and skips blanks."""
 
     name: str
-    rows: Callable[[], Iterator[Row]]
+    rows: Callable[[], Iterator[GridRow]]
     separator: str = ""
 
     @cached_property
-    def head(self) -> list[Row]:
+    def head(self) -> list[GridRow]:
         """The first rows, among which the header must be."""
         return list(islice(self.rows(), HEAD_ROWS))
 
-    def data(self) -> Iterator[Row]:
+    def data(self) -> Iterator[GridRow]:
         """Yield the rows that are not comments."""
         return (row for row in self.rows() if not row.comment)
 

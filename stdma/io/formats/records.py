@@ -6,7 +6,7 @@ from typing import Any
 
 from stdma.errors import InputError
 from stdma.io.documents import parse_json
-from stdma.io.formats.grid import MAX_CELLS, Grid, Row, cell_text, check_count
+from stdma.io.formats.grid import MAX_CELLS, Grid, GridRow, cell_text, check_count
 from stdma.io.source import Source
 from stdma.network.builders.synonyms import AXES, NODE_COLUMNS
 from stdma.network.faults import shown, warn
@@ -42,7 +42,7 @@ def json_lines_grids(source: Source) -> list[Grid]:
 def _list_grid(items: list[Any], name: str) -> Grid:
     if items and all(isinstance(item, list) for item in items):
         check_count(sum(map(len, items)), MAX_CELLS, "cells", name)
-        return _grid(name, [Row(at, [*map(cell_text, row)]) for at, row in enumerate(items, 1)])
+        return _grid(name, [GridRow(at, [*map(cell_text, row)]) for at, row in enumerate(items, 1)])
     for at, item in enumerate(items, start=1):
         if not isinstance(item, dict):
             raise InputError(f"{name}, row {at}: {shown(item)} is not an object {{...}}.")
@@ -61,11 +61,13 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 def _records_grid(records: Mapping[int, Mapping[str, Any]], name: str) -> Grid:
     keys = list(dict.fromkeys(key for record in records.values() for key in record))
     check_count(len(keys) * len(records), MAX_CELLS, "cells", name)
-    rows = (Row(at, [cell_text(record.get(key)) for key in keys]) for at, record in records.items())
-    return _grid(name, [Row(0, [*map(cell_text, keys)]), *rows])
+    rows = (
+        GridRow(at, [cell_text(record.get(key)) for key in keys]) for at, record in records.items()
+    )
+    return _grid(name, [GridRow(0, [*map(cell_text, keys)]), *rows])
 
 
-def _grid(name: str, rows: Sequence[Row]) -> Grid:
+def _grid(name: str, rows: Sequence[GridRow]) -> Grid:
     return Grid(name, [row for row in rows if any(row.cells)].__iter__)
 
 
@@ -148,4 +150,4 @@ def frame_grids(source: Source) -> list[Grid]:
         labels = frame.index.to_frame(index=False).astype(object).to_numpy().tolist()
         values = [left + row for left, row in zip(labels, values, strict=True)]
     rows = enumerate([header, *values])
-    return [_grid(name, [Row(at, [*map(cell_text, cells)]) for at, cells in rows])]
+    return [_grid(name, [GridRow(at, [*map(cell_text, cells)]) for at, cells in rows])]

@@ -10,7 +10,7 @@ from datetime import date, time, timedelta
 from typing import Any
 
 from stdma.errors import InputError, missing_extra
-from stdma.io.formats.grid import MAX_CELLS, Grid, Numeral, Row, cell_text, check_count
+from stdma.io.formats.grid import MAX_CELLS, Grid, GridRow, Numeral, cell_text, check_count
 from stdma.io.source import Source
 from stdma.network.faults import listing, shown
 
@@ -73,7 +73,7 @@ def sheet_grids(source: Source) -> list[Grid]:
     return grids
 
 
-def _rows(values: Any, formulas: Any, name: str, pending: bool) -> Iterator[Row]:
+def _rows(values: Any, formulas: Any, name: str, pending: bool) -> Iterator[GridRow]:
     count = 0
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # Some writers state a wrong size.
@@ -83,10 +83,10 @@ def _rows(values: Any, formulas: Any, name: str, pending: bool) -> Iterator[Row]
         texts = list(_texts(cells, typed, pending))
         if any(texts):
             comment = texts[0].startswith("# ")
-            yield Row(number, [texts[0][2:], *texts[1:]] if comment else texts, comment)
+            yield GridRow(number, [texts[0][2:], *texts[1:]] if comment else texts, comment)
 
 
-def _fill_merged(rows: list[Row], ranges: Iterable[bytes], name: str) -> None:
+def _fill_merged(rows: list[GridRow], ranges: Iterable[bytes], name: str) -> None:
     """Copy the first cell of each merged range down it. Only a number is copied across too.
 
     Text that is merged across is a title.

@@ -8,7 +8,7 @@ import numpy as np
 from stdma.arrays import Floats
 from stdma.errors import InputError
 from stdma.io.draft import Draft
-from stdma.io.formats.grid import Row
+from stdma.io.formats.grid import GridRow
 from stdma.io.formats.workbook import NOT_COMPUTED, NOT_COMPUTED_REMEDY
 from stdma.io.gains.listed import GAINS, counts_packets, no_gain_in, stated_unit
 from stdma.io.gains.matrix_ids import link_order, node_ids
@@ -55,7 +55,7 @@ def matrix_values(matrix: Matrix, known: Collection[str]) -> Values:
     return Values(array, name, down, across, matrix.stated_rows, matrix.corner)
 
 
-def _spelled_numbers(matrix: Matrix, row: Row, faults: list[Fault]) -> Floats:
+def _spelled_numbers(matrix: Matrix, row: GridRow, faults: list[Fault]) -> Floats:
     numbers = np.full(len(row.cells), np.nan)
     for at, cell in enumerate(row.cells):
         try:

@@ -8,7 +8,7 @@ from stdma.io.formats import read_grids
 from stdma.io.formats.grid import WHITESPACE
 from stdma.io.source import TableInput, load
 from stdma.io.tables.header import find_header, only_grid
-from stdma.io.tables.numbers import as_ids
+from stdma.io.tables.numbers import whole_number_ids
 from stdma.io.tables.schemas import IDS
 from stdma.io.tables.table import Table
 from stdma.network import Link
@@ -63,9 +63,9 @@ def _listed_ids(path: TableInput, size: int) -> list[str]:
         ids = table.ids("id")
         table.check()
     elif len(rows) == 1:
-        ids = as_ids([cell for cell in rows[0].cells if cell])
+        ids = whole_number_ids([cell for cell in rows[0].cells if cell])
     elif grids[0].separator == WHITESPACE or not any(len(row.filled) > 1 for row in rows):
-        ids = as_ids([row.cells[row.filled[0]] for row in grids[-1].data()])
+        ids = whole_number_ids([row.cells[row.filled[0]] for row in grids[-1].data()])
     else:
         raise InputError(f"{source}: give one id on each row, or a header with a column 'id'.")
     if len(ids) != size:

@@ -17,7 +17,7 @@ from stdma.io.gains.tossim import read_tossim
 from stdma.io.source import Source
 from stdma.io.tables.header import find_header, only_grid
 from stdma.io.tables.matrix import find_matrix
-from stdma.io.tables.numbers import as_ids
+from stdma.io.tables.numbers import whole_number_ids
 from stdma.network import LinkGains
 from stdma.network.builders.matrices import square_matrix
 from stdma.network.faults import warn
@@ -85,7 +85,7 @@ def _full(array: Any, options: GainOptions, name: str) -> Any:
 def _is_list(grid: Grid, options: GainOptions, draft: Draft) -> bool:
     """Return whether a table without a known header is tx, rx, value and not a small matrix."""
     rows = [[row.cells[column] for column in row.filled] for row in grid.head if not row.comment]
-    triples = [[*as_ids(cells[:2]), cells[2]] for cells in rows if len(cells) == 3]
+    triples = [[*whole_number_ids(cells[:2]), cells[2]] for cells in rows if len(cells) == 3]
     if 2 * len(triples) <= len(rows) or options.rows is not None or draft.by_link:
         return False
     known = draft.node_ids()

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from stdma.errors import InputError
 from stdma.io.draft import SKIP_REMEDY, Draft
-from stdma.io.formats.grid import Grid, Row, tidy
+from stdma.io.formats.grid import Grid, GridRow, tidy
 from stdma.io.parts.rates import note_unit
 from stdma.io.tables.header import Layout, find_header, only_grid
 from stdma.io.tables.matrix import Matrix, find_matrix
@@ -139,7 +139,7 @@ def _matrix_unit(matrix: Matrix) -> str:
     return next((w for w in words if len(w) > 1 and traffic_unit(w)), "")
 
 
-def _entries(matrix: Matrix, known: set[str]) -> Iterator[Row]:
+def _entries(matrix: Matrix, known: set[str]) -> Iterator[GridRow]:
     totals = matrix.totals(known)
     flipped = matrix.stated_rows == "rx"
     if flipped:
@@ -148,4 +148,4 @@ def _entries(matrix: Matrix, known: set[str]) -> Iterator[Row]:
         for other, cell in zip(matrix.column_labels, row.cells, strict=True):
             empty = is_missing(cell) or (is_number(cell) and parse_number(cell, ".,") == 0)
             if not empty and label not in totals and other not in totals:
-                yield Row(row.number, [other, label, cell] if flipped else [label, other, cell])
+                yield GridRow(row.number, [other, label, cell] if flipped else [label, other, cell])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 from stdma.errors import InputError
-from stdma.io.formats.grid import WHITESPACE, Grid, Row
+from stdma.io.formats.grid import WHITESPACE, Grid, GridRow
 from stdma.io.tables.numbers import are_counting, is_missing, is_number
 from stdma.io.tables.schemas import Schema
 from stdma.network.builders.synonyms import Heading, is_unit
@@ -101,7 +101,7 @@ def _candidates(grid: Grid, schema: Schema) -> Iterator[tuple[tuple[int, ...], L
             yield (not row.comment, named, named - len(row.filled)), layout
 
 
-def _has_row_names(rows: Sequence[Row]) -> bool:
+def _has_row_names(rows: Sequence[GridRow]) -> bool:
     """Return whether the cell that each row has beyond its header must be the first one."""
     names = [row.cells[0] for row in rows]
     if len(set(names)) < len(names) or not any(row.cells[-1] for row in rows):
@@ -110,7 +110,7 @@ def _has_row_names(rows: Sequence[Row]) -> bool:
     return all(row.quoted for row in rows) or (are_counting(names) and before_words)
 
 
-def _with_units(layout: Layout, row: Row) -> Row | None:
+def _with_units(layout: Layout, row: GridRow) -> GridRow | None:
     """Return the header joined with the row below, if that holds only units."""
     cells = list(layout.header)
     ids = {at for name, at in layout.columns.items() if not layout.schema.columns[name].numeric}
@@ -127,10 +127,10 @@ def _with_units(layout: Layout, row: Row) -> Row | None:
         ):
             return None
         cells[at], has_units = top if heading and heading.unit else f"{top} ({unit})", True
-    return Row(row.number, cells) if has_units else None
+    return GridRow(row.number, cells) if has_units else None
 
 
-def _as_header(grid: Grid, schema: Schema, row: Row) -> Layout | None:
+def _as_header(grid: Grid, schema: Schema, row: GridRow) -> Layout | None:
     found: dict[int, Heading] = {
         column: heading
         for column, cell in enumerate(row.cells)
@@ -222,7 +222,7 @@ def assume_layout(grid: Grid, schema: Schema) -> Layout:
     return layout
 
 
-def _fits(row: Row, layout: Layout) -> bool:
+def _fits(row: GridRow, layout: Layout) -> bool:
     """Return whether a row could be data."""
     return all(
         column < len(row.cells)
@@ -236,6 +236,6 @@ def _is_void(cell: str) -> bool:
     return is_missing(cell) or cell.lower().lstrip("+-") == "inf"
 
 
-def _warn_of_skipped(grid: Grid, rows: Sequence[Row]) -> None:
+def _warn_of_skipped(grid: Grid, rows: Sequence[GridRow]) -> None:
     if rows:
         warn(f"{grid.name}: skipped as titles: row {listing([row.number for row in rows])}.")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stdma.errors import InputError
-from stdma.io.formats.grid import WHITESPACE, Grid, Row
-from stdma.io.tables.numbers import are_counting, as_ids, parse_number
+from stdma.io.formats.grid import WHITESPACE, Grid, GridRow
+from stdma.io.tables.numbers import are_counting, parse_number, whole_number_ids
 from stdma.io.tables.totals import is_total
 from stdma.network.builders import require_distinct
 from stdma.network.builders.matrices import check_matrix_size
@@ -34,12 +34,12 @@ class Matrix:
         """The number of rows and of columns of values."""
         return self.height, self.span.stop - self.span.start
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[GridRow]:
         """Yield the rows of values, each of full width."""
         for row in self.grid.data():
             if row.number >= self.start:
                 cells = row.cells[self.span]
-                yield Row(row.number, cells + [""] * (self.shape[1] - len(cells)))
+                yield GridRow(row.number, cells + [""] * (self.shape[1] - len(cells)))
 
     @property
     def stated_rows(self) -> str | None:
@@ -72,8 +72,8 @@ def find_matrix(grid: Grid, known: Collection[str]) -> Matrix:
     rows = list(_extents(grid, top.number))
     left, right = min(row.left for row in rows), max(row.right for row in rows)
     _check_widths(grid, rows[1:], right)
-    side = as_ids([row.first if row.left == left else "" for row in rows])
-    across = as_ids(top.cells[left:right])
+    side = whole_number_ids([row.first if row.left == left else "" for row in rows])
+    across = whole_number_ids(top.cells[left:right])
     if len(top.cells) < right:  # R and pandas write no corner cell.
         across = [""] * (right - left - len(across)) + across
     height, width = len(rows), right - left
@@ -92,7 +92,7 @@ def find_matrix(grid: Grid, known: Collection[str]) -> Matrix:
     return matrix
 
 
-def _first_row(grid: Grid) -> Row:
+def _first_row(grid: Grid) -> GridRow:
     """Return the first row below any titles."""
     rows = [row for row in grid.head if not row.comment]
     if not rows:
@@ -101,7 +101,7 @@ def _first_row(grid: Grid) -> Row:
     return next((row for row in rows if not _is_title(row, width, grid.separator)), rows[0])
 
 
-def _is_title(row: Row, width: int, separator: str) -> bool:
+def _is_title(row: GridRow, width: int, separator: str) -> bool:
     """Return whether a row has words, but not the shape of the labels above `width` columns."""
     filled = row.filled
     too_short = len(filled) == 1 or filled[-1] < width - 2

@@ -80,7 +80,7 @@ def split_unit(cell: str) -> tuple[str, str]:
     return (parts[1], parts[2]) if parts else (cell, "")
 
 
-def as_ids(cells: Sequence[str]) -> list[str]:
+def whole_number_ids(cells: Sequence[str]) -> list[str]:
     """Return ids that a program wrote as floats, such as 7.000e+00, as whole numbers."""
     floats = {cell: float(cell) for cell in cells if _FLOAT.fullmatch(cell)}
     if any(map(str.isdigit, cells)) or not all(value.is_integer() for value in floats.values()):

@@ -17,8 +17,8 @@ from stdma.network.builders.synonyms import (
     RECEIVER,
     SENDER,
     Column,
-    Columns,
     Heading,
+    RecordColumns,
 )
 
 
@@ -35,8 +35,8 @@ class Schema:
     named_forms: int = 5  # How many of the forms a message lists.
 
     @cached_property
-    def _columns(self) -> Columns:
-        return Columns(self.columns)
+    def _columns(self) -> RecordColumns:
+        return RecordColumns(self.columns)
 
     @property
     def expected(self) -> str:

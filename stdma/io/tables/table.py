@@ -9,7 +9,7 @@ from typing import Any
 
 from stdma.errors import InputError
 from stdma.io.formats import read_grids
-from stdma.io.formats.grid import WHITESPACE, Grid, Numeral, Row
+from stdma.io.formats.grid import WHITESPACE, Grid, GridRow, Numeral
 from stdma.io.formats.workbook import NOT_COMPUTED, NOT_COMPUTED_REMEDY
 from stdma.io.source import TableInput, load
 from stdma.io.tables.header import (
@@ -22,12 +22,12 @@ from stdma.io.tables.header import (
 )
 from stdma.io.tables.numbers import (
     DoubtfulNumberError,
-    as_ids,
     decimal_marks,
     is_missing,
     is_number,
     parse_number,
     split_unit,
+    whole_number_ids,
 )
 from stdma.io.tables.schemas import Schema
 from stdma.io.tables.totals import is_total, total_rows
@@ -111,7 +111,7 @@ class Table:
                 self.fault(row, f"{title} is empty.", remedy)
             elif cell[:1] == "#" and _SPOILT.fullmatch(cell):
                 self.fault(row, f"{title} is {shown(cell)}, not an id.", _remedy(cell))
-        return list(map(str, cells)) if self.layout.header else as_ids(cells)
+        return list(map(str, cells)) if self.layout.header else whole_number_ids(cells)
 
     def numbers(self, name: str, *, required: bool = False) -> list[float | None]:
         """Return a column in the unit of its field; None where a value is missing or bad.
@@ -178,7 +178,7 @@ class Table:
         columns = self.layout.schema.columns
         return decimal_marks(chain(*(v for k, v in self._cells.items() if columns[k].numeric)))
 
-    def _gather(self, rows: Iterable[Row]) -> None:
+    def _gather(self, rows: Iterable[GridRow]) -> None:
         layout, disabled = self.layout, []
         width, aligned = layout.width, layout.grid.separator == WHITESPACE
         while layout.header and not layout.header[width - 1]:

@@ -20,7 +20,7 @@ from stdma.network.builders.synonyms import (
     NODE_COLUMNS,
     RECEIVER,
     SENDER,
-    Columns,
+    RecordColumns,
 )
 from stdma.network.faults import listing, shown, warn
 from stdma.network.parts import Flow, Mode, Node, as_antenna
@@ -29,7 +29,7 @@ _COLUMNS = {
     "nodes": NODE_COLUMNS,
     "links": LINK_COLUMNS,
     "modes": MODE_COLUMNS,
-    "flows": Columns(source=SENDER, target=RECEIVER, demand=DEMAND),
+    "flows": RecordColumns(source=SENDER, target=RECEIVER, demand=DEMAND),
 }
 _ENDS = {"links": ("tx", "rx"), "flows": ("source", "target")}
 
@@ -136,7 +136,7 @@ def is_counting(labels: Iterable[object]) -> bool:
     return all(isinstance(label, int | np.integer) and label == i for i, label in enumerate(labels))
 
 
-def _fields(frame: Any, columns: Columns) -> dict[str, Any]:
+def _fields(frame: Any, columns: RecordColumns) -> dict[str, Any]:
     """Return, by field, the best label that names it."""
     found = ((h, label) for label in frame.columns if (h := columns.heading(str(label))))
     return {h.field: label for h, label in sorted(found, key=lambda pair: -pair[0].rank)}

@@ -12,7 +12,7 @@ from stdma.network.builders import matrices
 from stdma.network.builders.ids import as_id, pair_id
 from stdma.network.builders.objects import coordinates
 from stdma.network.builders.records import field_values, link_from, node_from
-from stdma.network.builders.synonyms import GAIN_COLUMNS, LINK_COLUMNS, NODE_COLUMNS, Columns
+from stdma.network.builders.synonyms import GAIN_COLUMNS, LINK_COLUMNS, NODE_COLUMNS, RecordColumns
 from stdma.network.builders.units import squeezed
 from stdma.network.description import first_given
 from stdma.network.faults import shown, warn
@@ -81,7 +81,9 @@ class _Reader:
             self._measured.setdefault(best, []).append((link, data[best]))
         return link
 
-    def _values(self, data: Mapping[Any, Any], columns: Columns, place: str) -> dict[str, Any]:
+    def _values(
+        self, data: Mapping[Any, Any], columns: RecordColumns, place: str
+    ) -> dict[str, Any]:
         """Return the values by field. Words under a mere synonym, as load="high", are no error."""
         values = field_values(data, columns, place)
         for field, value in list(values.items()):

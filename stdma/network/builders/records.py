@@ -8,12 +8,12 @@ from typing import Any
 
 from stdma.errors import InputError
 from stdma.network.builders.ids import as_id, pair_id
-from stdma.network.builders.synonyms import ANTENNA_COLUMNS, Columns, attributes
+from stdma.network.builders.synonyms import ANTENNA_COLUMNS, RecordColumns, attributes
 from stdma.network.faults import shown, warn
 from stdma.network.parts import Antenna, Link, Node, OneOrMoreNodes, frozen
 
 
-def field_values(data: Mapping[Any, Any], columns: Columns, place: str) -> dict[str, Any]:
+def field_values(data: Mapping[Any, Any], columns: RecordColumns, place: str) -> dict[str, Any]:
     """Return the values by field, under any of the tables' names. Text may hold a number."""
 
     def parsed(key: object, value: Any) -> Any:

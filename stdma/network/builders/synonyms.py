@@ -56,7 +56,7 @@ class Heading(NamedTuple):
         return traffic_unit(self.unit) or TrafficUnit(self.unit, squeezed(self.unit))
 
 
-class Columns(dict[str, Column]):
+class RecordColumns(dict[str, Column]):
     """The columns of one kind of record, by field."""
 
     @cached_property
@@ -122,7 +122,7 @@ def _leading_traffic_unit(header: str, rest: str) -> str:
     return next(filter(traffic_unit, words), "")
 
 
-def attributes(data: Mapping[Any, Any], columns: Columns, place: str) -> dict[str, Any]:
+def attributes(data: Mapping[Any, Any], columns: RecordColumns, place: str) -> dict[str, Any]:
     """Return the values of `data` by field and in the fields' units, and leave out unknown keys.
 
     A demand is converted to the unit of the rate, where both state one.
@@ -198,7 +198,7 @@ THRESHOLD = Column(
     [*joined("sinr", "- threshold min target required"), "threshold", "snrthreshold"], units.RATIO
 )
 
-LINK_COLUMNS = Columns(
+LINK_COLUMNS = RecordColumns(
     link=LINK,
     tx=SENDER,
     rx=RECEIVER,
@@ -214,21 +214,21 @@ LINK_COLUMNS = Columns(
     channel=CHANNEL,
     allowed_channels=_text("allowedchannels", "channels", "channellist"),
 )
-END_COLUMNS = Columns(
+END_COLUMNS = RecordColumns(
     (f"{end}_{axis}", Column(joined(words, names), quantity))
     for end, words in (("tx", f"{_SENDER} 1"), ("rx", f"{_RECEIVER} 2"))
     for axis, (names, quantity) in _AXES.items()
 )
 """The positions of a link's own two ends."""
 
-ANTENNA_COLUMNS = Columns(
+ANTENNA_COLUMNS = RecordColumns(
     gain_dbi=Column(["gaindbi", *joined("gain", "antenna ant")], units.ANTENNA_GAIN),
     beamwidth_deg=Column(joined("beamwidth hpbw", "- antenna"), units.ANGLE),
     sidelobe_dbi=Column(joined("sidelobe sidelobegain", "- antenna"), units.ANTENNA_GAIN),
     azimuth_deg=Column(joined("azimuth bearing", "- antenna"), units.ANGLE),
     pattern=_text("pattern", "antennapattern"),
 )
-NODE_COLUMNS = Columns(
+NODE_COLUMNS = RecordColumns(
     id=NODE,
     **{
         axis: Column(joined(names, "- location loc position pos coordinate coord gps"), quantity)
@@ -241,13 +241,13 @@ NODE_COLUMNS = Columns(
     self_interference_db=Column(["selfinterference"], units.RATIO),
     **ANTENNA_COLUMNS,
 )
-MODE_COLUMNS = Columns(
+MODE_COLUMNS = RecordColumns(
     id=MODE,
     sinr_db=Column([*THRESHOLD.names, *joined("snr", "- min required")], units.RATIO),
     rate=Column([*RATE.names, "throughput", "speed"], traffic=True),
     power_dbm=POWER,
 )
-GAIN_COLUMNS = Columns(
+GAIN_COLUMNS = RecordColumns(
     gain=Column(joined("gain", "- path channel link")),
     path_loss=Column([*joined("loss", "path propagation"), *joined("attenuation", "- path")]),
     rssi=Column(

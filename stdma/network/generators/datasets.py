@@ -142,7 +142,7 @@ def _ends(
             return tx, rx
 
 
-def _shared_nodes(draws: _Draws, layout: meshes.Layout) -> dict[str, Any]:
+def _shared_nodes(draws: _Draws, layout: meshes.Topology) -> dict[str, Any]:
     links = []
     for k, (tx, rx) in enumerate(layout.pairs):
         link, reach = draws.link(k, f"n{tx}", f"n{rx}")

@@ -14,7 +14,7 @@ T = TypeVar("T", bound=Hashable)
 _SPACING_M = 150  # Between neighbours on a grid; a mesh has the same density.
 
 
-class Layout(NamedTuple):
+class Topology(NamedTuple):
     """Node positions, and the (tx, rx) indices of the links."""
 
     points: list[tuple[float, float]]
@@ -27,7 +27,7 @@ def layout(
     nodes: int | None,
     links: int | None,
     side_m: float | None,
-) -> Layout:
+) -> Topology:
     """Return a "grid" or "mesh": a shortest spanning tree and then the nearest pairs, both ways."""
     if kind == "grid":
         nodes = nodes or (math.ceil((1 + math.sqrt(1 + links)) / 2) ** 2 if links else 16)
@@ -44,7 +44,7 @@ def layout(
         raise InputError(f"{nodes} nodes have only {nodes * (nodes - 1)} links, not {links}.")
     points = [(round(x, 2), round(y, 2)) for x, y in points]
     edges = _nearest_edges(points, math.ceil(links / 2))
-    return Layout(points, [pair for a, b in edges for pair in ((a, b), (b, a))][:links])
+    return Topology(points, [pair for a, b in edges for pair in ((a, b), (b, a))][:links])
 
 
 def connected_pairs(

@@ -54,7 +54,7 @@ def opacity(ax: Axes, start: Points, end: Points, weight: float) -> float:
     return float(np.clip(30 / max(ink, 1), 0.15, 1))
 
 
-def along(start: Points, end: Points, bend: float, step: float) -> Points:
+def points_along(start: Points, end: Points, bend: float, step: float) -> Points:
     """Return the points at the share `step` of each arrow."""
     points: Points = start + (end - start) * (step - 2j * bend * step * (1 - step))
     return points
@@ -121,7 +121,9 @@ def draw_beams(ax: Axes, scene: Scene, beams: Sequence[Beam], color: str) -> Non
 def name_links(ax: Axes, names: Sequence[str], start: Points, end: Points, marks: Points) -> None:
     """Write each name beside its link, as far as it can be from `marks` and other names."""
     side = 1j * np.exp(1j * np.angle(end - start))
-    spots = np.stack([along(start, end, 0, step) for step in _LABEL_STEPS], axis=1).repeat(2, 1)
+    spots = np.stack([points_along(start, end, 0, step) for step in _LABEL_STEPS], axis=1).repeat(
+        2, 1
+    )
     _name(ax, names, spots, side[:, None] * np.tile([1, -1], len(_LABEL_STEPS)), marks, gap=2)
 
 
@@ -136,7 +138,9 @@ def number_arrows(
 ) -> Points:
     """Write a number on each arrow, clear of nodes and other numbers, and return their places."""
     taken = np.concatenate([start, end])
-    steps = np.stack([along(start, end, bend, t) for t in (0.6, 0.5, 0.7, 0.4, 0.8, 0.3)], axis=1)
+    steps = np.stack(
+        [points_along(start, end, bend, t) for t in (0.6, 0.5, 0.7, 0.4, 0.8, 0.3)], axis=1
+    )
     enough = 0.05 * _span(ax)
     disc = {"boxstyle": "circle,pad=0.12", "fc": "white", "ec": color, "linewidth": 0.5}
     for number, choices in zip(numbers, steps, strict=True):
@@ -149,7 +153,7 @@ def number_arrows(
 
 def traces(start: Points, end: Points, bend: float = 0.0) -> Points:
     """Return points all along the arrows, for labels to keep away from."""
-    return np.concatenate([along(start, end, bend, step) for step in np.linspace(0, 1, 25)])
+    return np.concatenate([points_along(start, end, bend, step) for step in np.linspace(0, 1, 25)])
 
 
 def _name(

@@ -19,7 +19,7 @@ from stdma.network.schemes import SCHEMES
 from stdma.plotting import canvas
 from stdma.plotting.canvas import FAINT, INK, LITERAL, LineStyle, Style
 from stdma.plotting.sweeps.labels import caption, measure_title, parameter_title, tick
-from stdma.plotting.sweeps.plan import Filter, Key, PanelPlan, Results, grouped, is_number
+from stdma.plotting.sweeps.plan import Filter, Key, PanelPlan, Results, grouped, is_numeric
 from stdma.studies import Summary
 
 _WITHOUT_STAGES = {name for name, scheme in SCHEMES.items() if not scheme.successive}
@@ -113,7 +113,7 @@ def _draw_panel(ax: Axes, plan: PanelPlan, points: list[Summary]) -> None:
     levels = [p for p in points if plan.x == "stages" and p.scheme in _WITHOUT_STAGES]
     values = [key[0] for key in grouped((p for p in points if p not in levels), [plan.x])] or [None]
     place = _x_axis(ax, plan.x, values)
-    joined = any(map(is_number, values))
+    joined = any(map(is_numeric, values))
     styles = _styles(plan)
     for k, (key, line) in enumerate(lines.items()):
         if all(point in levels for point in line):
@@ -140,7 +140,7 @@ def _x_axis(ax: Axes, name: str, values: list[Any]) -> dict[Any, float]:
     """Set up the axis, and return where each value goes on it."""
     ax.set_xlabel(parameter_title(name))
     names = [tick(name, value) for value in values]
-    if not all(map(is_number, values)):
+    if not all(map(is_numeric, values)):
         slant: Style = (
             {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 40 else {}
         )

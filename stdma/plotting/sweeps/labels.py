@@ -5,7 +5,7 @@ from typing import Any
 
 from stdma.findings import OBJECTIVE_NAMES
 from stdma.plotting.canvas import label
-from stdma.plotting.sweeps.plan import is_number
+from stdma.plotting.sweeps.plan import is_numeric
 from stdma.studies import Summary
 from stdma.wording import counted, number
 
@@ -70,7 +70,7 @@ def tick(name: str, value: Any) -> str:
     """Return a parameter's value alone."""
     if value is None:
         return {"stages": "no cap", "scheduler": "stdma"}.get(name, "default")
-    if is_number(value):
+    if is_numeric(value):
         return number(value).replace("-", "\N{MINUS SIGN}")
     return value.upper() if name == "scheme" else label(str(value), 32)
 

@@ -85,14 +85,14 @@ def grouped(points: Iterable[Summary], names: Sequence[str]) -> dict[Key, list[S
 
     def order(key: Key) -> list[tuple[bool, float]]:
         return [
-            (False, value) if is_number(value) else (True, column.index(value))
+            (False, value) if is_numeric(value) else (True, column.index(value))
             for value, column in zip(key, seen, strict=True)
         ]
 
     return {key: groups[key] for key in sorted(groups, key=order)}
 
 
-def is_number(value: object) -> bool:
+def is_numeric(value: object) -> bool:
     """Return whether `value` has a place on a numeric axis."""
     return isinstance(value, int | float) and not isinstance(value, bool)
 
@@ -139,7 +139,7 @@ def _spelling(value: Any) -> str:
 def _default_x(points: list[Summary], free: list[str]) -> str:
     """Return the numeric parameter with most values in a dataset, or else another that varies."""
     datasets = grouped(points, ["dataset"]).values()
-    numeric = [n for n in free if n != "stages" and any(is_number(value_of(p, n)) for p in points)]
+    numeric = [n for n in free if n != "stages" and any(is_numeric(value_of(p, n)) for p in points)]
     values = {
         name: max(len(grouped(dataset, [name])) for dataset in datasets)
         for name in dict.fromkeys([*_BEST_FOR_X, *numeric])

@@ -42,7 +42,7 @@ class Cancelled(NamedTuple):
     extra_left: Ints | None  # At least its extra power, unless y is 1.
 
 
-class Reception:
+class ReceptionRows:
     """The rows of one reception on one channel.
 
     Attributes:

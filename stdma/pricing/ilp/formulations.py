@@ -6,21 +6,21 @@ import numpy as np
 
 from stdma.arrays import Ints
 from stdma.pricing.ilp.builder import MilpBuilder
-from stdma.pricing.ilp.decoding import Reception
+from stdma.pricing.ilp.decoding import ReceptionRows
 
 
-def single_user(at: Reception) -> None:
+def single_user(at: ReceptionRows) -> None:
     """Formulation (5): nothing is cancelled."""
     at.decodes(at.k, when=[at.x[at.k]])  # (5b)
 
 
-def parallel(at: Reception) -> None:
+def parallel(at: ReceptionRows) -> None:
     """Formulation (11), with (12) under a cap: each interferer is decoded against all the rest."""
     for m, y_mk in zip(at.senders.tolist(), _cancellations(at), strict=True):
         at.decodes(m, when=[y_mk])  # (11e)
 
 
-def strongest_first(at: Reception) -> None:
+def strongest_first(at: ReceptionRows) -> None:
     """Formulation (13): under a common threshold, cancel in descending power (theorem 2)."""
     order = np.argsort(-at.power[at.senders], kind="stable")
     senders, y = at.senders[order], _cancellations(at)[order]
@@ -30,7 +30,7 @@ def strongest_first(at: Reception) -> None:
             at.milp.at_most(c_mk, (y[i + 1 :], 1.0), ([at.x[m]], c_mk), ([y[i]], -c_mk))  # (13f)
 
 
-def staged(at: Reception) -> None:
+def staged(at: ReceptionRows) -> None:
     """Formulation (14): y[i, t] is 1 when the i-th of the senders is cancelled at stage t."""
     milp, senders, x_k = at.milp, at.senders, at.x[at.k]
     stages = min(at.cap, len(senders))
@@ -49,7 +49,7 @@ def staged(at: Reception) -> None:
     at.decodes(at.k, when=[x_k], cancelled=cancelled)  # (14d)
 
 
-def ordered(at: Reception) -> None:
+def ordered(at: ReceptionRows) -> None:
     """Uncapped SIC with x alone, under any thresholds.
 
     Descending P (1 + 1 / threshold) is a best order. So k decodes exactly when each active
@@ -62,7 +62,7 @@ def ordered(at: Reception) -> None:
     at.decodes(at.k, when=[at.x[at.k]], gone=senders)
 
 
-def _cancellations(at: Reception) -> Ints:
+def _cancellations(at: ReceptionRows) -> Ints:
     """Return new columns y_mk for the senders, with the rows that (11) and (13) share."""
     milp, x_k = at.milp, at.x[at.k]
     y = milp.variables(len(at.senders))

@@ -14,7 +14,7 @@ from stdma.model.gains import compile_gains
 from stdma.model.kernels.interference import CONFLICT
 from stdma.model.kernels.radios import Radios
 from stdma.pricing.ilp.builder import MAX_ENTRIES, MilpBuilder, too_large
-from stdma.pricing.ilp.decoding import Channel, Reception
+from stdma.pricing.ilp.decoding import Channel, ReceptionRows
 from stdma.runtime.budget import Budget
 
 _WORK_PER_CLIQUE_MEMBER = 1e-6
@@ -32,7 +32,7 @@ class SetIlp:
         self,
         model: Model,
         members: Ints,
-        add_reception: Callable[[Reception], None],
+        add_reception: Callable[[ReceptionRows], None],
         budget: Budget,
         max_entries: int = MAX_ENTRIES,
     ) -> None:
@@ -53,7 +53,7 @@ class SetIlp:
             extra = milp.variables(count, binary=False) if model.power_control else None
             channel = Channel(x, extra, conflict | ~allowed[:, None])
             for r in np.flatnonzero(allowed[gains.owner]).tolist():
-                add_reception(Reception(milp, gains, channel, r))
+                add_reception(ReceptionRows(milp, gains, channel, r))
                 budget.spend(count * _WORK_PER_SIGNAL)
         self._limit_radios(radios, conflict)
         self._break_symmetry(radios, model.resources.most_channels[model.link[members]])

@@ -10,15 +10,15 @@ import numpy as np
 from stdma.errors import InputError, require_choice
 from stdma.model import Model
 from stdma.pricing.ilp import formulations
-from stdma.pricing.ilp.decoding import Reception
+from stdma.pricing.ilp.decoding import ReceptionRows
 
 
 @dataclass(frozen=True)
-class Formulation:
+class IlpFormulation:
     """An ILP for the heaviest activation set, and the cases that it models."""
 
     scheme: str
-    add_reception: Callable[[Reception], None]
+    add_reception: Callable[[ReceptionRows], None]
     takes_caps: bool = True
     takes_mixed_thresholds: bool = True
     takes_power_control: bool = True
@@ -37,16 +37,16 @@ class Formulation:
 
 
 FORMULATIONS = {
-    "5": Formulation("sud", formulations.single_user),
-    "11": Formulation("pic", formulations.parallel),
-    "11+12": Formulation("slic", formulations.parallel),
-    "ordered": Formulation(
+    "5": IlpFormulation("sud", formulations.single_user),
+    "11": IlpFormulation("pic", formulations.parallel),
+    "11+12": IlpFormulation("slic", formulations.parallel),
+    "ordered": IlpFormulation(
         "sic", formulations.ordered, takes_caps=False, takes_power_control=False
     ),
-    "13": Formulation(
+    "13": IlpFormulation(
         "sic", formulations.strongest_first, takes_mixed_thresholds=False, takes_power_control=False
     ),
-    "14": Formulation("sic", formulations.staged),
+    "14": IlpFormulation("sic", formulations.staged),
 }
 """Named by the paper's equation numbers. Of those that suit a case, the first is the default."""
 

@@ -13,7 +13,7 @@ from stdma.arrays import Floats, Ints, owners
 from stdma.colgen.frames import Frame
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
-from stdma.routing.delay.ordering import Run, UnplayedSlots
+from stdma.routing.delay.ordering import SlotRun, UnplayedSlots
 from stdma.routing.delay.queues import Batch, Queues
 from stdma.runtime.budget import Budget
 from stdma.sets import EMPTY, ActivationSet, alone
@@ -99,7 +99,7 @@ class ListScheduler:
         Such sets are packed far more tightly than a priority rule packs them.
         """
         model, sets = self._model, list(frame)
-        unplayed = UnplayedSlots([Run(math.ceil(frame[s]), link_rates(model, s)) for s in sets])
+        unplayed = UnplayedSlots([SlotRun(math.ceil(frame[s]), link_rates(model, s)) for s in sets])
 
         def rule(queues: Queues, _: Floats) -> tuple[ActivationSet, Floats]:
             base = sets[unplayed.take(queues, 1, by_hops=True)[0]] if unplayed else EMPTY

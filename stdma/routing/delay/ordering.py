@@ -27,7 +27,7 @@ _PIPELINE_STEPS = 64
 _MOST_PIECES = 400
 
 
-class Run(NamedTuple):
+class SlotRun(NamedTuple):
     """Consecutive slots of one activation set, in each of which link k carries up to `rates[k]`."""
 
     duration: int
@@ -65,7 +65,9 @@ def in_playing_order(network: Network, routing: Routing) -> Routing:
     ]
 
     def delay(order: list[tuple[int, int]]) -> int:
-        return _delay([Run(slots, runs[number].rates) for number, slots in order], batches, links)
+        return _delay(
+            [SlotRun(slots, runs[number].rates) for number, slots in order], batches, links
+        )
 
     best = min(orders, key=delay)
     slots = tuple(replace(routing.slots[number], duration=duration) for number, duration in best)
@@ -75,7 +77,7 @@ def in_playing_order(network: Network, routing: Routing) -> Routing:
 class UnplayedSlots:
     """The slots of a frame, from which a list scheduler takes those that suit the queues."""
 
-    def __init__(self, runs: Sequence[Run]) -> None:
+    def __init__(self, runs: Sequence[SlotRun]) -> None:
         self._durations = np.array([run.duration for run in runs], np.int64)
         self._left = self._durations.copy()
         self._starts, self._link = flatten([list(run.rates) for run in runs])
@@ -101,7 +103,7 @@ class UnplayedSlots:
         return best, int(durations[best])
 
 
-def _traffic(network: Network, routing: Routing) -> tuple[list[Run], list[Batch]]:
+def _traffic(network: Network, routing: Routing) -> tuple[list[SlotRun], list[Batch]]:
     """Return a routing's slots and paths, with links by their place in the network."""
     index = {link.id: k for k, link in enumerate(network.links)}
     every = Transmissions.of(network)
@@ -111,7 +113,7 @@ def _traffic(network: Network, routing: Routing) -> tuple[list[Run], list[Batch]
         rates: dict[int, float] = defaultdict(float)
         for sent in slot.transmissions:
             rates[index[sent.link]] += float(rate[index[sent.link], sent.mode])
-        runs.append(Run(round(slot.duration), rates))
+        runs.append(SlotRun(round(slot.duration), rates))
     batches = [
         Batch.farthest_first(f, tuple(index[link] for link in path.links), path.amount)
         for f, flow in enumerate(routing.flows)
@@ -121,7 +123,7 @@ def _traffic(network: Network, routing: Routing) -> tuple[list[Run], list[Batch]
 
 
 def _greedy_order(
-    runs: list[Run], batches: list[Batch], link_count: int, *, step: int, by_hops: bool
+    runs: list[SlotRun], batches: list[Batch], link_count: int, *, step: int, by_hops: bool
 ) -> list[tuple[int, int]]:
     """Return numbers of runs with their slots, chosen `step` slots at a time to suit the queues.
 
@@ -140,7 +142,7 @@ def _greedy_order(
     return [(number, sum(slots for _, slots in same)) for number, same in together]
 
 
-def _delay(runs: list[Run], batches: list[Batch], link_count: int) -> int:
+def _delay(runs: list[SlotRun], batches: list[Batch], link_count: int) -> int:
     """Return when the last batch arrives, if the runs repeat and so does the traffic.
 
     Every frame's packets take the same places in the slots. A place that one frame's packets take
@@ -164,7 +166,7 @@ def _delay(runs: list[Run], batches: list[Batch], link_count: int) -> int:
     return last_arrival
 
 
-def _in_steps(runs: list[Run], batches: list[Batch]) -> Iterator[Run]:
+def _in_steps(runs: list[SlotRun], batches: list[Batch]) -> Iterator[SlotRun]:
     """Split the runs within which a packet can cross several hops."""
     onward = defaultdict(set)
     for batch in batches:
@@ -174,4 +176,4 @@ def _in_steps(runs: list[Run], batches: list[Batch]) -> Iterator[Run]:
         feeds = run.duration > 1 and any(onward[link] & run.rates.keys() for link in run.rates)
         steps = min(run.duration, _PIPELINE_STEPS) if feeds else 1
         cuts = [run.duration * step // steps for step in range(steps + 1)]
-        yield from (Run(end - start, run.rates) for start, end in pairwise(cuts))
+        yield from (SlotRun(end - start, run.rates) for start, end in pairwise(cuts))

@@ -26,7 +26,7 @@ _UPHILL_SHARE = 0.1
 _WORK_PER_SLOT = 3e-5
 
 
-def reroute(
+def search_routes(
     frame: OrderedFrame, problem: OneFrameProblem, finder: SetFinder, budget: Budget
 ) -> None:
     """Search on from `frame`, or from the problem's own when that is shorter, until stopped."""

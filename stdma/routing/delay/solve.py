@@ -27,7 +27,7 @@ from stdma.routing.outcome import BASELINE_SHARE, routed_flow
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.outcome import frame_fields, price_fields
-from stdma.scheduling.solve import warm_ups
+from stdma.scheduling.solve import length_warm_ups
 from stdma.verification import describe, stated_set, verify_result
 
 _MOST_HOPS = 200_000
@@ -81,7 +81,7 @@ def route_in_one_frame(
         verify_result(model.network, result, flows=model.network.flows)
         return result
 
-    kernels = [*warm_ups(graph.model), *mesh_warm_ups(whole=True) * large]
+    kernels = [*length_warm_ups(graph.model), *mesh_warm_ups(whole=True) * large]
     return run(task, problem.best, conclude, settings, warm_ups=kernels)
 
 

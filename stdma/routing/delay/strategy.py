@@ -13,7 +13,7 @@ from stdma.routing.delay.exact import close_gap
 from stdma.routing.delay.list_scheduling import ListScheduler, OrderedFrame
 from stdma.routing.delay.problem import OneFrameProblem
 from stdma.routing.delay.queues import Batch
-from stdma.routing.delay.rerouting import reroute
+from stdma.routing.delay.rerouting import search_routes
 from stdma.routing.graph import Routes, along
 from stdma.runtime.budget import Budget
 
@@ -60,7 +60,7 @@ def _search(problem: OneFrameProblem, finder: SetFinder, budget: Budget) -> None
     frame = problem.frame
     while True:
         with budget.limited(until=has_news):
-            reroute(frame, problem, finder, budget)
+            search_routes(frame, problem, finder, budget)
         plan, started = relaxation.plan, budget.work
         packets = _packets(problem.routes_of(plan), problem.hops.graph.demand)
         frame = _justify(

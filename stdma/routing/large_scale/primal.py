@@ -17,7 +17,7 @@ from stdma.routing.graph import Routes, paths_of, scaled
 from stdma.routing.large_scale.master import MasterParams, ProximalMaster
 from stdma.routing.large_scale.packets import PacketRouting
 from stdma.runtime.budget import Budget
-from stdma.scheduling.heuristics.first_fit import first_fit
+from stdma.scheduling.heuristics.first_fit import first_fit_frame
 from stdma.scheduling.heuristics.slot_search import shorten
 from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.sets import EMPTY
@@ -174,7 +174,9 @@ class PrimalSearch:
             (chosen, float(math.floor(time / quantum + self._params.rounded_up)))
             for chosen, time in project(rough.frame, demands.members).items()
         )
-        frame = demands.fitted(first_fit(demands, finder, self._master.weights, budget, frame))
+        frame = demands.fitted(
+            first_fit_frame(demands, finder, self._master.weights, budget, frame)
+        )
         fixed = LengthProblem(demands, Plan(frame), gap=0)
 
         def pass_on() -> None:

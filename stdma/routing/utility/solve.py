@@ -26,9 +26,9 @@ from stdma.routing.utility.sum_bound import bound_sum
 from stdma.runtime.budget import Budget, Task
 from stdma.runtime.incumbent import Incumbent
 from stdma.runtime.run import run
-from stdma.scheduling.outcome import frame_fields, price_fields, slots_of
+from stdma.scheduling.outcome import described_slots, frame_fields, price_fields
 from stdma.scheduling.problem import DualSolution, LengthProblem, Plan
-from stdma.scheduling.solve import warm_ups
+from stdma.scheduling.solve import length_warm_ups
 from stdma.scheduling.strategy import minimise_length
 from stdma.sets import ActivationSet
 from stdma.verification import verify_result
@@ -87,7 +87,7 @@ def route_for_utility(
         frame = demands_for(graph, routes, whole=False).fitted(frame)
         frame, routes = _in_time(Plan(frame, routes), 1.0)
         best.finish(problem.value_of(routes))
-        slots = slots_of(frame, model, whole=False)
+        slots = described_slots(frame, model, whole=False)
         result = Routing(
             **frame_fields(best, slots, settings, cut_short),
             **price_fields(model, best.certificate),
@@ -101,7 +101,7 @@ def route_for_utility(
         verify_result(model.network, result, flows=model.network.flows)
         return result
 
-    kernels = [*warm_ups(graph.model), *mesh_warm_ups(whole=False) * large]
+    kernels = [*length_warm_ups(graph.model), *mesh_warm_ups(whole=False) * large]
     return run(task, problem.best, conclude, settings, warm_ups=kernels)
 
 

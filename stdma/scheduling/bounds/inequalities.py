@@ -54,7 +54,7 @@ class Separator:
         loaded = np.argsort(-airtime)[: min(np.count_nonzero(airtime), 10 * _MOST_LOADED)]
         around = np.einsum("mk,m->k", self._conflict[loaded], airtime[loaded]) + airtime
         odds = airtime * (around / around.max()) ** _SEED_BIAS
-        found = {}
+        found: dict[tuple[int, ...], None] = {}
         for draw in self._rng.random(_SEEDS):
             seed = int(np.searchsorted(np.cumsum(odds), (1 - draw) * odds.sum() * (1 - 1e-12)))
             found[clique := self._clique_at(seed, airtime)] = None

@@ -30,7 +30,7 @@ def quantum_for(demands: Demands) -> float:
     return max(quantum, 1.0) if demands.whole else quantum
 
 
-def first_fit(
+def first_fit_frame(
     demands: Demands, finder: SetFinder, urgency: Floats, budget: Budget, base: Frame | None = None
 ) -> Frame:
     """Fill slot after slot with what fits of the links still waiting, the most urgent first.

@@ -12,7 +12,7 @@ from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands, rounding_room
-from stdma.scheduling.heuristics.first_fit import first_fit, quantum_for
+from stdma.scheduling.heuristics.first_fit import first_fit_frame, quantum_for
 from stdma.scheduling.heuristics.fitting import fitting_for
 from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.sets import ActivationSet, alone
@@ -65,7 +65,7 @@ def shorten(
         else:
             demands = Demands(demands.model, demands.amount / quantum, whole=True)
             if not frame or plan.traffic is not None:
-                frame = first_fit(demands, finder, demands.least_time, budget)
+                frame = first_fit_frame(demands, finder, demands.least_time, budget)
         search, overtaken = _SlotSearch(demands, frame, room, finder, budget), False
         while not overtaken and search.drop_a_slot(patience, budget):
             frame = search.frame()

@@ -10,7 +10,7 @@ from stdma.colgen.frames import Frame, frame_of
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.heuristics.first_fit import first_fit
+from stdma.scheduling.heuristics.first_fit import first_fit_frame
 from stdma.sets import ActivationSet
 
 MOST_WRAPPED = 5000
@@ -50,4 +50,4 @@ def wrapped_frame(
     weights = demands.least_time[model.link]
     sets = finder.maximal([*map(ActivationSet.union, slots)], weights, demands.members, budget)
     base = demands.trimmed(frame_of((chosen, 1.0) for chosen in sets))
-    return first_fit(demands, finder, demands.least_time, budget, base)
+    return first_fit_frame(demands, finder, demands.least_time, budget, base)
