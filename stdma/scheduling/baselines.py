@@ -39,7 +39,7 @@ def first_fit(
     def task(budget: Budget) -> None:
         finder = SetFinder(demands.model, settings, budget)
         problem.offer(
-            Plan(greedy.first_fit(demands, finder, np.zeros(len(demands.amount)), budget))
+            Plan(greedy.first_fit_frame(demands, finder, np.zeros(len(demands.amount)), budget))
         )
 
     return run_to_schedule(task, problem, settings)
