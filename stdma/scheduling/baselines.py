@@ -13,7 +13,7 @@ from stdma.pricing.settings import Settings
 from stdma.results import Schedule
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.heuristics import first_fit as greedy
+from stdma.scheduling.heuristics.first_fit import first_fit_frame
 from stdma.scheduling.problem import Plan
 from stdma.scheduling.solve import first_problem, run_to_schedule
 
@@ -38,8 +38,6 @@ def first_fit(
 
     def task(budget: Budget) -> None:
         finder = SetFinder(demands.model, settings, budget)
-        problem.offer(
-            Plan(greedy.first_fit_frame(demands, finder, np.zeros(len(demands.amount)), budget))
-        )
+        problem.offer(Plan(first_fit_frame(demands, finder, np.zeros(len(demands.amount)), budget)))
 
     return run_to_schedule(task, problem, settings)
