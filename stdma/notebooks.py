@@ -16,7 +16,7 @@ Table: TypeAlias = dict[str, list[Any]]
 """Columns by name. None is an empty cell."""
 
 _SHOWN_ROWS = 10  # As many as pandas shows of a long table.
-_SHOWN_CHARACTERS = 60
+_SHOWN_CHARACTERS = 60  # Of a cell. More would push the other columns out of view.
 
 
 def table_of(rows: Iterable[Mapping[str, Any]], always: Iterable[str]) -> Table:

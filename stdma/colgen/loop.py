@@ -36,7 +36,7 @@ class Master(Protocol):
 
 
 class ColumnGeneration:
-    """Feeds masters with sets. Each task needs its own."""
+    """Solves a master and prices its duals, in turns. Each task needs its own."""
 
     def __init__(self, finder: SetFinder) -> None:
         self.finder = finder

@@ -27,7 +27,7 @@ class PricingParams:
     """When pricing turns from local search to exact search. Work is in nominal seconds.
 
     Attributes:
-        walks: So many are made in one call, which then takes longer than its own overhead.
+        walks: Runs of local search in one call, which then takes longer than its own overhead.
         sweeps: The lengths of the walks in each pass over the sets in use. Most rounds end in the
             first, and the longer ones are for masters that have nearly converged.
         heats: Their temperatures, in turn. Near the optimum, only cool walks stay on the plateau
@@ -37,9 +37,9 @@ class PricingParams:
         long_walks: After so much work in vain, an exact search runs to its end.
         few_links: An exact search over so few is never long enough to be worth cutting short.
         cheap_search: One that takes less than this goes first, since it also gives a bound.
-        slow_search: One that takes more than this does multiple pricing:
-        pool_sizes: it brings the second of these numbers of sets, in place of the first,
-        pool_floor: from this weight up. They are those that later rounds would need it for.
+        slow_search: One that takes more than this does multiple pricing.
+        pool_sizes: How many sets an exact search brings, without and with multiple pricing.
+        pool_floor: Multiple pricing brings sets from this weight up. Later rounds would need them.
     """
 
     walks: int = 24

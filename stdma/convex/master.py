@@ -2,7 +2,7 @@
 
 The problem uses at most what the sets serve in one unit of time. With duals p on those rows, its
 solution u* also minimises cost + p . u. So no achievable u saves more than max(p . u) - p . u*,
-and that maximum is the worth of the heaviest set. This is the Lagrangian bound.
+and that maximum is the value of the heaviest set. This is the Lagrangian bound.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ from stdma.sets import EMPTY, ActivationSet, alone
 
 # Each solve starts from nothing, so only the heaviest sets are loaded: so many a row, and more.
 _SETS_PER_ROW, _SPARE_SETS = 4, 100
-_STALLED = 1e-7  # A round that gains less than this much time is worth has only moved the duals.
+_STALLED = 1e-7  # A round that gains less than the value of this much time only moves the duals.
 _FIRST_FRAMES = 4  # Each serves every link once. They make the first solution far better than TDMA.
 _OVERTIME = 1e-6  # Constraints that need this much over a unit of time cannot be met.
 _CONVERGED = 1 + 1e-8  # The duals are no more exact than this.
@@ -76,11 +76,11 @@ class _Round(NamedTuple):
 
     solution: ConicSolution
     shares: Frame
-    time_value: float  # The worth of the heaviest of those sets, under the solution's duals.
+    time_value: float  # The value of the heaviest of those sets, under the solution's duals.
 
     @property
     def spent(self) -> float:
-        """The worth of the capacity that it uses."""
+        """The value of the capacity that it uses."""
         return float(self.solution.usage_duals @ self.solution.usage)
 
 
@@ -247,11 +247,11 @@ class _Master:
 
         While the cost is `stalled` none is unloaded, or the duals could go round in a circle.
         """
-        worth, singles = self._pool.weigh(self._weights), len(self.members)
-        worth[:singles] = np.inf
+        weight, singles = self._pool.weigh(self._weights), len(self.members)
+        weight[:singles] = np.inf
         room = singles + (_SETS_PER_ROW - 1) * self._problem.rows.size + _SPARE_SETS
-        most = max(room, np.count_nonzero(worth > 1 - 1e-4))
-        heaviest = np.argsort(-worth, kind="stable")[:most]
+        most = max(room, np.count_nonzero(weight > 1 - 1e-4))
+        heaviest = np.argsort(-weight, kind="stable")[:most]
         self._loaded = np.union1d(heaviest, self._loaded) if stalled else np.sort(heaviest)
 
 

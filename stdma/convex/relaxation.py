@@ -22,7 +22,7 @@ from stdma.runtime.budget import Budget
 from stdma.scheduling.bounds.inequalities import Separator, node_inequalities
 
 _OVERLOADED = 1.001  # A clique that needs less time than this is not worth a row.
-_LEAST_GAIN = 0.005  # A round that gains less than this much time is worth is the last.
+_LEAST_GAIN = 0.005  # A round that gains less than the value of this much time is the last.
 _IN_USE = 1e-6  # Below this, an airtime is an interior-point solver's way of saying zero.
 _ILP_SCALE = 1e4  # Weights that sum to about 1 are raised so far above HiGHS's tolerances.
 

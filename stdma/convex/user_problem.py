@@ -29,7 +29,7 @@ LAST_LP_S = 0.2
 """The seconds that a run leaves for the LP that picks few of the sets in use."""
 
 _TIME_AS_SCALE = 0.1
-"""Where an objective happens to be near zero, gaps are relative to the worth of this much time."""
+"""Where an objective happens to be near zero, gaps are relative to the value of this much time."""
 
 _IN_USE = 1e-6
 """A set with a smaller share of the time is one that the interior-point solver has ruled out."""

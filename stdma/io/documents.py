@@ -16,7 +16,7 @@ Document: TypeAlias = dict[str, Any]
 VERSIONS = (1, 2)
 """Version 2 adds keys, and is written only where one is used: older releases read the rest."""
 
-MAX_NESTING = 32
+MAX_NESTING = 32  # Far deeper than any stdma file, and far from Python's recursion limit.
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")

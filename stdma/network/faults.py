@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from stdma.errors import InputError, StdmaWarning, suggestion
 
-SCREENFUL = 20
+SCREENFUL = 20  # The faults that one message lists.
 
 _brief = reprlib.Repr()
 _brief.maxstring = 60

@@ -10,7 +10,7 @@ from stdma.arrays import Ints
 from stdma.errors import InputError, require_choice
 from stdma.network.transmissions import Transmissions
 
-UNCAPPED = 2**30
+UNCAPPED = 2**30  # More than any receiver can cancel, and still a 32-bit integer.
 
 
 @dataclass(frozen=True)

@@ -82,8 +82,8 @@ class Race:
 
     def heaviest(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
         """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
-        contested = np.count_nonzero(weights) <= _LARGEST_ILP
-        with budget.limited(work=_SEARCH_ALONE if contested else math.inf) as alone:
+        has_ilp = np.count_nonzero(weights) <= _LARGEST_ILP
+        with budget.limited(work=_SEARCH_ALONE if has_ilp else math.inf) as alone:
             self._search.heaviest(weights, floor, findings, budget)
         if alone.finished:
             return

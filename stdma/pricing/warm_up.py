@@ -53,10 +53,10 @@ def pricing_warm_ups(
 ) -> list[Callable[[], object]]:
     """Return calls that run each pricing kernel once, and then `more`, on a sample like `model`."""
     kind = Kind.of(model)
-    at_full_power = [_on_sample(_find_sets, kind._replace(power_control=False))]
-    return [
-        _on_sample(use, kind) for use in (_find_sets, *more)
-    ] + at_full_power * kind.power_control
+    calls = [_on_sample(use, kind) for use in (_find_sets, *more)]
+    if kind.power_control:
+        calls.append(_on_sample(_find_sets, kind._replace(power_control=False)))
+    return calls
 
 
 @cache  # The same call is the same object, so that a process makes it only once.

@@ -39,7 +39,7 @@ def routing_bound(network: Network, routing: Routing, prices: Floats) -> float:
 
 def _fixed_routes(graph: FlowGraph, routing: Routing) -> list[Route]:
     """Return a shortest path for each flow: among equals, the one that the result took."""
-    index = {link.id: k for k, link in enumerate(graph.model.network.links)}
+    index = graph.model.transmissions.link_index
 
     def airtime(route: Route) -> float:
         return math.fsum(1 / graph.top_rate[list(route)])

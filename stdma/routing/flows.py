@@ -26,7 +26,7 @@ _IMPROVING = 1e-9
 """HiGHS solves to this tolerance, so a path that gains less gains nothing."""
 
 _FAINT = 1e-3
-"""The share of a slot's worth below which a MILP solver may overlook a flow."""
+"""The share of what one slot carries, below which a MILP solver may overlook a flow."""
 
 _SMOOTHING = 0.8
 """The share of the past in the running mean of the link prices, which jump from solve to solve."""

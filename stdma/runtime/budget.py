@@ -4,6 +4,9 @@ A task is plain sequential code that calls `Budget.spend` every few milliseconds
 thread of its own, but only `threads` of them at a time, and the one that has spent least goes
 next. Work is counted, never timed, so with one thread the order of events is reproducible.
 The caller's thread only watches: it sees Ctrl-C and the deadline whatever a solver is doing.
+
+Work is in *nominal seconds*: a count of steps, times about what one step takes. The `_WORK_PER_`
+constants beside each method are those times. They decide whose turn it is, never what is feasible.
 """
 
 from __future__ import annotations

@@ -44,7 +44,7 @@ class CrowdedParams:
         walks_per_link: In each round. More would be made under duals that are out of date.
         fewest_walks: Added to these, for the last few links of a dive.
         iterations: Of the master in each round. They take a tenth of its time.
-        dive_iterations: Before each step of a dive, so that it rounds a settled solution.
+        dive_iterations: Before each step of a dive, so that it rounds a converged solution.
         first_rounds: Before the first dive. The LP is then within a few per cent.
         first_share: The share of the LP's slots that each step of the first dive fixes.
         least_share: Finer dives are no better.

@@ -88,6 +88,7 @@ class Relaxation(NamedTuple):
 class LengthProblem:
     """Minimise the length of a frame that meets `requirement`, starting from `plan`.
 
+    The problem is *closed* once its bound is within `gap` of its length.
     Lengths below `floor` count as `floor`, as for a part of a network that another part outlasts.
 
     Attributes:

@@ -37,11 +37,11 @@ class StrategyParams:
         effort: The work of local search in vain after which the LP is rounded. It grows with the
             square of the number of repeats.
         fruitless_repeats: How often the LP is priced again when it promises no shorter frame.
-        full_power_work: Under power control, the far quicker search at full power gets so much,
-        full_power_lag: and goes on while its frame is at most this many times as long as the best.
-        largest_rival: Links. On so few, the usual exact search runs beside lifting. Its clique
-            covers can make it far quicker where most interference is conflict.
-        rival_handicap: It seldom is, so it gets only one part in so many of lifting's time.
+        full_power_work: Under power control, what the far quicker search at full power gets.
+        full_power_lag: It then goes on while its frame is at most this many times the best length.
+        largest_exact: Links. On a crowded network with so few, exact pricing runs beside sequential
+            lifting. Its clique covers can make it far quicker where most interference is conflict.
+        exact_handicap: It seldom is, so it gets only one part in so many of lifting's time.
     """
 
     quick_work: tuple[tuple[int, float], ...] = ((36, 5.0), (64, 0.2))
@@ -50,8 +50,8 @@ class StrategyParams:
     fruitless_repeats: int = 3
     full_power_work: float = 1.0
     full_power_lag: float = 1.15
-    largest_rival: int = 300
-    rival_handicap: float = 4
+    largest_exact: int = 300
+    exact_handicap: float = 4
     crowded: CrowdedParams = CrowdedParams()
     slot_search: SlotSearchParams = SlotSearchParams()
     master: MasterParams = MasterParams()
@@ -96,11 +96,11 @@ def _start_crowded(
     """Work on a crowded network until its LP is solved."""
 
     def price_exactly(own: SetFinder, budget: Budget) -> None:
-        budget.handicap = params.rival_handicap
+        budget.handicap = params.exact_handicap
         _bound_by_prices(problem, None, own, params, budget)
 
     tasks: list[Task] = [crowded.bound, crowded.shorten]
-    if len(problem.requirement.links) <= params.largest_rival:
+    if len(problem.requirement.links) <= params.largest_exact:
         tasks.append(partial(price_exactly, finder.fork()))
     budget.beside(*tasks)
 
@@ -164,7 +164,7 @@ def _shorten(
     params: StrategyParams,
     budget: Budget,
 ) -> None:
-    """Look for shorter plans, for as long as the LP leaves hope of one."""
+    """Look for shorter plans, for as long as the LP allows one."""
     tasks: list[Task] = []
     if master is not None:
         tasks.append(partial(_round_lp, master, pricing, params))
@@ -185,17 +185,17 @@ def _round_lp(
     """Solve the LP, without proof, and round it; again and again, with ever more work."""
     problem = master.problem
 
-    def is_hopeless() -> bool:
+    def cannot_improve() -> bool:
         return master.provable() >= problem.length
 
     for repeat in itertools.count():
         master.add(project(problem.plan.frame, master.members))
         pricing.run(master, budget, effort=params.effort * (1 + repeat) ** 2)
-        if not problem.requirement.whole or is_hopeless():
+        if not problem.requirement.whole or cannot_improve():
             if repeat >= params.fruitless_repeats:
                 return
             continue
-        with budget.limited(until=is_hopeless):
+        with budget.limited(until=cannot_improve):
             dive(master.lp, problem, pricing, budget, repeat=repeat)
             if repeat % 2:
                 _search_pool(master, pricing.finder.settings.solver, repeat, budget)

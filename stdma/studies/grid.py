@@ -17,7 +17,7 @@ from stdma.routing import OBJECTIVES, ROUTINGS
 from stdma.studies.functions import OwnFunction, is_name
 from stdma.studies.rows import OwnParameters, Row, Run
 
-MAX_RUNS = 1_000_000
+MAX_RUNS = 1_000_000  # All runs are listed in memory before the first starts.
 
 _Values = dict[str, Any]
 

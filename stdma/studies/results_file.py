@@ -125,12 +125,12 @@ def _standing_rows(study: Study, path: Path) -> list[Row]:
     pairs = sorted(zip(runs, records, strict=True), key=lambda pair: pair[0].seed)
     for fingerprint in {record.study for record in records if record.inputs is None}:
         _check_files(study, [run for run, r in pairs if r.study == fingerprint], fingerprint, path)
-    standing = [record.row for run, record in pairs if _stands(study, run, record, path)]
+    kept = [record.row for run, record in pairs if _stands(study, run, record, path)]
     edited = {run.scheduler for run, r in pairs if _scheduler_changed(study, run, r)}
     for name in sorted(map(str, edited)):
         message = f"{path}: the code of the scheduler {name} has changed, so its runs are repeated."
         warnings.warn(message, StdmaWarning, stacklevel=6)
-    return standing
+    return kept
 
 
 def _difference(run: Run, asked: Sequence[Run]) -> str:

@@ -72,8 +72,10 @@ class Enumerated:
             amounts = [
                 _least_service(d, rate[self.transmissions.link == k]) for k, d in enumerate(amounts)
             ]
-        worth = prices @ amounts * (1 + ROUNDING)
-        assert result.price_bound <= (worth if result.fractional else math.ceil(worth)), result
+        objective = prices @ amounts * (1 + ROUNDING)
+        assert result.price_bound <= (objective if result.fractional else math.ceil(objective)), (
+            result
+        )
 
 
 def _least_service(demand, rates):

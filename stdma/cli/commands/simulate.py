@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 FORMAT = "stdma-simulation"
 
 _PANEL = "Channel"
-_LINKS_SHOWN = 10
+_LINKS_SHOWN = 10  # With the totals, they fit one screen.
 
 
 def simulate(

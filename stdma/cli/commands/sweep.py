@@ -14,7 +14,7 @@ from rich.table import Column
 
 from stdma.cli.destinations import check_destinations, output_option, save
 from stdma.cli.display import console
-from stdma.cli.display.progress import LIVE_LINE, announce_compilation
+from stdma.cli.display.progress import LIVE_LINE, LOG_INTERVAL_S, announce_compilation
 from stdma.cli.display.tables import table
 from stdma.cli.exit_status import ExitStatus
 from stdma.files import atomic_write
@@ -24,9 +24,8 @@ from stdma.wording import counted, number
 if TYPE_CHECKING:
     from stdma.studies import Row, Summary
 
-_ERRORS_SHOWN = 5
+_ERRORS_SHOWN = 5  # The rest are in the results file.
 _RESULTS_WIDTH, _GUTTER = 36, 2  # The columns from `runs` to `mean`, and the space between two.
-_LOG_INTERVAL_S = 10
 
 
 def sweep(
@@ -85,7 +84,7 @@ class _Tally:
     def __init__(self, bar: Progress, *, local: bool) -> None:
         self._bar, self._local = bar, local
         self._statuses: Counter[str] = Counter()
-        self._next_line = time.monotonic() + _LOG_INTERVAL_S
+        self._next_line = time.monotonic() + LOG_INTERVAL_S
         self.total = 0
 
     def __call__(self, rows: Sequence["Row"], total: int) -> None:
@@ -94,7 +93,7 @@ class _Tally:
             self._begin(len(rows), total)
         self._bar.update(self._task, completed=len(rows), description=str(self))
         if self._bar.disable and time.monotonic() >= self._next_line:
-            self._next_line = time.monotonic() + _LOG_INTERVAL_S
+            self._next_line = time.monotonic() + LOG_INTERVAL_S
             console.note(str(self))
 
     def __str__(self) -> str:

@@ -21,7 +21,7 @@ LIVE_LINE: dict[str, Any] = {"transient": True, "redirect_stdout": False, "redir
 """A redirected stream would get a console of its own, whose notes would land on the live line."""
 
 _QUIET_S = 1.0  # Shorter runs show nothing.
-_LOG_INTERVAL_S = 10.0  # Keeps the log of an hour to a few hundred lines.
+LOG_INTERVAL_S = 10.0  # Keeps the log of an hour to a few hundred lines.
 _REFRESH_S = 0.1  # As often as the solvers report.
 
 
@@ -54,7 +54,7 @@ def watching(quantity: str, time_limit: float, stop: StopRequest) -> Iterator[Pr
     """
     screen = console.err()
     live = Live(console=screen, auto_refresh=False, **LIVE_LINE)
-    next_line = _LOG_INTERVAL_S
+    next_line = LOG_INTERVAL_S
     stopping = False
 
     def watch(progress: Progress) -> None:
@@ -71,7 +71,7 @@ def watching(quantity: str, time_limit: float, stop: StopRequest) -> Iterator[Pr
             live.start()
             live.update(_with_bar(quantity, progress, time_limit), refresh=True)
         elif progress.seconds >= next_line:
-            next_line = progress.seconds + _LOG_INTERVAL_S
+            next_line = progress.seconds + LOG_INTERVAL_S
             console.note(_line(quantity, progress))
 
     try:
@@ -100,7 +100,7 @@ def share_done(activity: str, stop: StopRequest) -> Iterator[Callable[[float], N
     screen = console.err()
     live = Live(console=screen, auto_refresh=False, **LIVE_LINE)
     started = time.monotonic()
-    next_update = _QUIET_S if screen.is_interactive else _LOG_INTERVAL_S
+    next_update = _QUIET_S if screen.is_interactive else LOG_INTERVAL_S
 
     def watch(share: float) -> None:
         nonlocal next_update
@@ -117,7 +117,7 @@ def share_done(activity: str, stop: StopRequest) -> Iterator[Callable[[float], N
             live.start()
             live.update(row, refresh=True)
         else:
-            next_update = seconds + _LOG_INTERVAL_S
+            next_update = seconds + LOG_INTERVAL_S
             console.note(line)
 
     try:

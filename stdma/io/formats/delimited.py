@@ -11,7 +11,7 @@ from stdma.errors import InputError
 from stdma.io.formats.grid import HEAD_ROWS, MAX_ROWS, WHITESPACE, Grid, GridRow, check_count, tidy
 from stdma.io.source import Source
 
-MAX_LINE = 1_000_000
+MAX_LINE = 1_000_000  # Characters. Ample for a row of the largest gain matrix.
 WHOLE_LINE = "\n"
 
 # Each separator, with the signs that a line is really split by one before it.

@@ -12,11 +12,11 @@ import numpy as np
 from stdma.errors import InputError
 from stdma.network.builders import as_id
 
-MAX_ROWS = 5_000_000
+MAX_ROWS = 5_000_000  # Enough for a gain between every two of 2,000 nodes.
 MAX_CELLS = 10_000_000
 """For a sheet or an array read as a table, which is held whole; text is read row by row."""
 
-HEAD_ROWS = 200
+HEAD_ROWS = 200  # Enough to find the separator and the header below any title.
 WHITESPACE = " "
 
 

@@ -19,7 +19,7 @@ _DOUBTFUL = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(rf"[1-9]\d{{0,2}}([{_GAPS}.,])(?:\d{{2,3}}\1)*\d{{3}}")
 _FLOAT = re.compile(r"\d{1,15}\.\d+(?:[eE][-+]\d\d)?")
 _WITH_UNIT = re.compile(r"(.*\d[.,]?) ?([^\d\s.,()#-][^\d#]{0,20})")
-_LONGEST = 400
+_LONGEST = 400  # Characters. The largest float, written in full, has 309 digits.
 _LIST_SEPARATORS = (";", "|", ",", "+", None)  # A space comes last, since an id may hold one.
 _RANGE = re.compile(r"(\d{1,15})(?:\.0)?(?:(?:-|\.\.|:)(\d{1,15}))?")
 

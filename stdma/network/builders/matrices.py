@@ -15,7 +15,7 @@ from stdma.network.values import MAX_DB, number_fault
 GainUnit = Literal["gain-db", "loss-db", "rssi-dbm", "snr-db", "linear"]
 GAIN_UNITS: tuple[str, ...] = get_args(GainUnit)
 
-MAX_MATRIX_SIDE = 6_000
+MAX_MATRIX_SIDE = 6_000  # Such a matrix takes 288 MB.
 
 # What radios and loggers write where they heard nothing: the ends of integer types, and nines.
 _PLACEHOLDERS = (0, -1, 99, 127, 255, 999, 9999, 32767, 65535, 99999, -999, -9999, -32768)

@@ -11,7 +11,7 @@ from stdma.network.gains import MeasuredGains
 from stdma.network.parts import Link, Mode, Node, PathLoss
 from stdma.network.values import MAX_DB, value_faults
 
-_MAX_LINK_MODES = 1_000_000
+_MAX_LINK_MODES = 1_000_000  # Refused before their link budgets fill the memory.
 
 
 def record_fault(network: Description, part: str, row: int, text: str, remedy: str = "") -> Fault:

@@ -14,7 +14,7 @@ from stdma.network.values import MAX_AMOUNT, number_fault
 
 Point: TypeAlias = tuple[float, float]
 
-_POWER_DBM, _NOISE_DBM, _EXPONENT = 30, -100, 4
+_POWER_DBM, _NOISE_DBM, _EXPONENT = 30, -100, 4  # The paper's radio.
 _MIXED_SINR_DB = (-6, -3, 3)
 _PAPER = {  # The side of the square, then the shortest and the longest link, in metres.
     "sparse-i": (1000, 0, math.inf),

@@ -109,9 +109,9 @@ def _by_best_responses(
     powers.size[0], powers.members[0], powers.slack[0] = count, np.arange(count), UNKNOWN
     powers.shares[0] = np.maximum(best.shares * _ROUGH_HEADROOM, gains.least)
     powers.scale[0] = 1 / margin
-    settled = raise_powers(gains, powers)
+    converged = raise_powers(gains, powers)
     budget.work += _WORK_PER_CALL + powers.steps[0] * STEP
-    return powers.shares[0] if settled else None
+    return powers.shares[0] if converged else None
 
 
 def warm_up(model: Model) -> None:

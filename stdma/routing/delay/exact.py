@@ -61,7 +61,7 @@ def _decide_by_cuts(
     finder: SetFinder,
     budget: Budget,
 ) -> None:
-    """Solve and add cuts, until the length is settled or no cut is found."""
+    """Solve and add cuts, until the length is decided or no cut is found."""
     members = finder.model.modes_of(flow.links)
     inequalities.cover_conflicts(flow.links, budget)
     while True:
@@ -81,7 +81,7 @@ def _decide_by_cuts(
 def _decide_by_sets(
     problem: OneFrameProblem, flow: TimeExpandedFlow, finder: SetFinder, budget: Budget
 ) -> None:
-    """Settle the length over all maximal sets, unless they are too many."""
+    """Decide the length over all maximal sets, unless they are too many."""
     model, most = finder.model, _MOST_CHOICES // flow.horizon
     listed = finder.maximal_sets(np.ones(len(model)), model.modes_of(flow.links), budget)
     sets = list(islice(listed.above(0.0, budget), most))

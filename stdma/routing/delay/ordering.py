@@ -105,8 +105,8 @@ class UnplayedSlots:
 
 def _traffic(network: Network, routing: Routing) -> tuple[list[SlotRun], list[Batch]]:
     """Return a routing's slots and paths, with links by their place in the network."""
-    index = {link.id: k for k, link in enumerate(network.links)}
     every = Transmissions.of(network)
+    index = every.link_index
     rate = dict(zip(zip(every.link.tolist(), every.mode, strict=True), every.rate, strict=True))
     runs = []
     for slot in routing.slots:

@@ -3,7 +3,7 @@
 Where routes are a choice, flows avoid any one crowded place, so several inequalities together
 prove more than the best alone. Their shares sum to 1, and they are the parts of the prices.
 
-The first inequalities are the nodes' loads and cliques. Then the proximal master takes in a
+The first inequalities are the nodes' loads and cliques. Then the joint master takes in a
 subnetwork that exact search can price, and finds its prices beside the shares of the others.
 Divided by the weight of the heaviest set, those prices are one more inequality.
 """
@@ -25,7 +25,7 @@ from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
 from stdma.routing.flows import Flows
 from stdma.routing.graph import paths_of
-from stdma.routing.large_scale.master import MasterParams, ProximalMaster
+from stdma.routing.large_scale.master import JointMaster, JointMasterParams
 from stdma.routing.large_scale.primal import Estimate
 from stdma.routing.large_scale.sweep import SweepSearch
 from stdma.runtime.budget import Budget
@@ -42,7 +42,7 @@ class DualParams:
         clique_work: The least for the first cliques, which is enough on a thousand links.
         patience: After so many separations that do not raise the bound, cliques are exhausted.
         tight: A clique is kept while it needs this share of the length. It may well bind again.
-        rounds_per_separation: The routing must settle before it shows which cliques it violates.
+        rounds_per_separation: The routing must converge before it shows which cliques it violates.
         first_size: The links of the first subnetwork. Meshes' are priced in milliseconds.
         first_search: The work wanted of an exact search, besides that of the rounds before it.
             From one subnetwork to the next it grows by `search_growth`.
@@ -52,11 +52,11 @@ class DualParams:
         turns: That limit allows each order of the search a short turn, and one a longer turn.
         searches: At most, on one subnetwork. Each brings the sets that local search had missed.
         rounds_per_search: At least. The prices that are searched are their mean.
-        harvest: How many sets a search brings, of those that weigh at least `harvest_floor`.
+        pool_size: How many sets a search brings, of those that weigh at least `pool_floor`.
         tolerance: The relative distance from the master's length at which a bound is good enough.
         least_share: Inequalities with less are left out of a bound, to keep its parts few.
         least_subnetwork_share: With less, a subnetwork adds nothing to the inequalities.
-        toll: Far below any price that matters. It only breaks ties between paths.
+        base_cost: Far below any price that matters. It only breaks ties between paths.
     """
 
     clique_work: float = 0.3
@@ -72,17 +72,17 @@ class DualParams:
     turns: float = 6.0
     searches: int = 10
     rounds_per_search: int = 16
-    harvest: int = 100
-    harvest_floor: float = 0.99
+    pool_size: int = 100
+    pool_floor: float = 0.99
     tolerance: float = 0.004
     least_share: float = 1e-4
     least_subnetwork_share: float = 0.02
-    toll: float = 1e-5
-    master: MasterParams = MasterParams(walks=16, sampled=0.5)
+    base_cost: float = 1e-5
+    master: JointMasterParams = JointMasterParams(walks=16, sampled=0.5)
 
 
 class DualSearch:
-    """Raises the problem's bound. `estimate` tells which links are dear on the whole network."""
+    """Raises the problem's bound. `estimate` gives the prices on the whole network."""
 
     def __init__(
         self,
@@ -94,10 +94,10 @@ class DualSearch:
     ) -> None:
         self._problem, self._flows, self._finder, self._params = problem, flows, finder, params
         self._separator, self._search = Separator(finder, budget), SweepSearch(finder)
-        routes, toll = problem.plan.traffic, np.full(flows.model.link_count, params.toll)
+        routes, base_cost = problem.plan.traffic, np.full(flows.model.link_count, params.base_cost)
         airtime = flows.graph.loads(routes) / flows.graph.top_rate
         busiest = (self._separator.violated(airtime, 0.0, budget) @ airtime).max()
-        self._master = ProximalMaster(flows, routes, busiest / 2, toll, params.master)
+        self._master = JointMaster(flows, routes, busiest / 2, base_cost, params.master)
 
     def run(self, estimate: Callable[[], Estimate], budget: Budget) -> None:
         """Go on until a subnetwork has been the whole network."""
@@ -152,18 +152,18 @@ class DualSearch:
         master.set_inequalities(csr_array(vstack([rows[kept], new], format="csr")), shares)
 
     def _ranked_links(self, estimate: Estimate) -> Ints:
-        """Return the usable links, first those between nodes that are dear and carry much.
+        """Return the usable links, first those between nodes with high prices and much traffic.
 
-        A cheap link in a dear place must be taken in too, or it would be a free way through. The
-        airtime counts on the whole network, and as it goes round the inequalities so far.
+        A cheap link among expensive ones must be taken in too, or it would be a free way through.
+        The airtime counts on the whole network, and as it goes round the inequalities so far.
         """
         graph, weights = self._flows.graph, estimate.weights
         paid = weights * (estimate.airtime + self._master.airtime())
-        dearest, carried = np.zeros((2, graph.nodes))
+        top_price, carried = np.zeros((2, graph.nodes))
         for ends in (graph.tail, graph.head):
-            np.maximum.at(dearest, ends, weights)
+            np.maximum.at(top_price, ends, weights)
             np.add.at(carried, ends, paid)
-        node_merit = dearest * (carried + 0.01 * carried.mean()) ** 0.35
+        node_merit = top_price * (carried + 0.01 * carried.mean()) ** 0.35
         merit = node_merit[graph.tail] * node_merit[graph.head] * np.sqrt(weights)
         links = np.flatnonzero(graph.usable)
         return links[np.argsort(-merit[links], kind="stable")]
@@ -185,11 +185,11 @@ class DualSearch:
             weights, share, shares = self._mean_duals(params.rounds_per_search, work, budget)
             if not weights.any() or not (is_all or self._is_promising(share)):
                 break
-            findings = Findings(pool_size=params.harvest)
+            findings = Findings(pool_size=params.pool_size)
             with budget.limited(work=most_search) as attempt:
                 priced, floor = (
                     model.weights_at(weights / model.top_rate),
-                    params.harvest_floor * share,
+                    params.pool_floor * share,
                 )
                 self._search.heaviest(priced, floor, findings, most_search / params.turns, budget)
             searches.append(self._search.work if attempt.finished else math.inf)
@@ -201,7 +201,7 @@ class DualSearch:
             shares = np.append(shares, findings.upper_bound)
             if (bound := self._certify(proved, shares)) > best[0]:
                 best = bound, proved, shares / shares.sum()
-            if self._has_settled(bound, share / findings.upper_bound):
+            if self._has_converged(bound, share / findings.upper_bound):
                 break
         self._problem.known_sets = [*master.frame(), *estimate.frame]
         master.clear_subnetwork()
@@ -224,7 +224,7 @@ class DualSearch:
         needed = problem.best.certified + (problem.length - problem.best.certified) / 30
         return share >= self._params.least_subnetwork_share and length > needed
 
-    def _has_settled(self, bound: float, feasible_share: float) -> bool:
+    def _has_converged(self, bound: float, feasible_share: float) -> bool:
         """Return whether the subnetwork has nothing left to give.
 
         `feasible_share` is the factor by which its prices had to shrink to pass exact search.

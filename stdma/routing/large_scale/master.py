@@ -2,7 +2,7 @@
 
 The simplex method prices every unused link at 0. New paths then wander through those links, and
 on a large network column generation stalls. Here each price moves only a step from its last
-value, so an unused link stays about as dear as the activation sets allow. A round costs
+value, so an unused link stays about as expensive as the activation sets allow. A round costs
 milliseconds, and is far from a full solve: sets, paths and prices all converge together.
 
 With a the airtime that the paths need of each link, in slots at its highest rate, the LP is
@@ -42,8 +42,8 @@ _PASSES_TO_SET_UP = 8  # Building the columns takes as long as these.
 
 
 @dataclass(frozen=True)
-class MasterParams:
-    """How the proximal master moves, and how it finds columns.
+class JointMasterParams:
+    """How the joint master moves, and how it finds columns.
 
     Attributes:
         penalty: By how much a price rises if its row is violated by the whole length. A higher
@@ -80,20 +80,25 @@ class MasterParams:
     idle_sets: int = 150
 
 
-class ProximalMaster:
+class JointMaster:
     """Paths, sets, inequalities and prices, starting from `routes` and a guess of the length.
 
     Attributes:
         inside: [link] Whether it is in the subnetwork. At first none is.
         inequalities: [inequality, link] Valid weights.
-        toll: [link] A small cost of airtime, which keeps paths short where prices are 0.
+        base_cost: [link] A small cost of airtime, which keeps paths short where prices are 0.
         length: T.
     """
 
     def __init__(
-        self, flows: Flows, routes: Routes, length: float, toll: Floats, params: MasterParams
+        self,
+        flows: Flows,
+        routes: Routes,
+        length: float,
+        base_cost: Floats,
+        params: JointMasterParams,
     ) -> None:
-        self.flows, self.params, self.toll = flows, params, toll
+        self.flows, self.params, self.base_cost = flows, params, base_cost
         self._links = links = flows.model.link_count
         self.inside, self.inequalities = np.zeros(links, np.bool_), csr_array((0, links))
         self.length = self._scale = self._first_scale = length
@@ -220,7 +225,7 @@ class ProximalMaster:
 
     def price_paths(self, budget: Budget) -> None:
         """Add each flow's cheapest path, and drop the idle ones that are not its cheapest."""
-        graph, prices = self.flows.graph, self._rows_of_links @ self._duals + self.toll
+        graph, prices = self.flows.graph, self._rows_of_links @ self._duals + self.base_cost
         costs, lowest = self._paths @ prices, np.full(len(self.amounts), np.inf)
         np.minimum.at(lowest, self._flow_of, costs)
         new = graph.routes_below(prices / graph.top_rate, lowest * (1 - self.params.path_gain))
@@ -247,7 +252,7 @@ class ProximalMaster:
         flows = np.searchsorted(self._flow_of, np.arange(0 if fixed else len(self.amounts) + 1))
         descend(
             _columns(sets, np.append(1.0, np.zeros(len(self.sets))), values),
-            _columns(paths, moving @ self.toll, carried),
+            _columns(paths, moving @ self.base_cost, carried),
             flows,
             q,
             r,
@@ -303,7 +308,7 @@ class ProximalMaster:
             self._carried[np.lexsort((costs, flow_of))[first]] += np.maximum(change, 0.0)
 
     def _starts(self, weights: Floats, rng: np.random.Generator) -> list[ActivationSet]:
-        """Return sets in use, some of them halved; or dear links alone, if few are in use."""
+        """Return sets in use, some of them halved; or expensive links alone, if few are in use."""
         params, in_use = self.params, np.flatnonzero(self.durations)
         picked = rng.permutation(in_use)[: params.walks - 2].tolist()
         halved = int(params.halved * len(picked))

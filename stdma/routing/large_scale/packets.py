@@ -1,7 +1,7 @@
 """From the LP's routes to routes that fill whole slots.
 
 The LP splits flows freely, and each trickle on a link would cost a whole slot. So flows are cut
-into packets of one slot's worth. The packets are rerouted one at a time under the master's prices,
+into packets that fill one slot. The packets are rerouted one at a time under the master's prices,
 in turns with rounds in which the master's sets adapt to them.
 """
 
@@ -13,7 +13,7 @@ from stdma.arrays import Floats, Ints
 from stdma.colgen.frames import airtime
 from stdma.routing.graph import FlowGraph, Route, Routes
 from stdma.routing.kernels.rerouting import ROUNDING, Labels, Links, Packets, reroute
-from stdma.routing.large_scale.master import ProximalMaster
+from stdma.routing.large_scale.master import JointMaster
 from stdma.runtime.budget import Budget
 
 _SINGLE_PACKETS = 2
@@ -29,7 +29,7 @@ _WORK_PER_STEP = 1.5e-8
 class PacketRouting:
     """Packets that start on the paths of `master`, rounded at random. A slot lasts `quantum`."""
 
-    def __init__(self, master: ProximalMaster, quantum: float, rng: np.random.Generator) -> None:
+    def __init__(self, master: JointMaster, quantum: float, rng: np.random.Generator) -> None:
         self._graph = graph = master.flows.graph
         self._amounts, self._rng = master.amounts, rng
         per_slot = _mean_rates(master) * quantum
@@ -56,9 +56,9 @@ class PacketRouting:
             self._links.load[list(route)] += amount
         self._labels = _labels(graph.nodes)
 
-    def reroute(self, master: ProximalMaster, budget: Budget) -> None:
+    def reroute(self, master: JointMaster, budget: Budget) -> None:
         """Give each packet in turn its cheapest path, beside the service of the master's sets."""
-        links = self._links._replace(toll=master.toll, q=master.unloaded_prices())
+        links = self._links._replace(toll=master.base_cost, q=master.unloaded_prices())
         order = self._rng.permutation(len(self._packets.flow))
         for batch in np.split(order, range(_BATCH, len(order), _BATCH)):
             steps = reroute(links, self._packets, batch, master.penalty, self._labels)
@@ -78,7 +78,7 @@ class PacketRouting:
         return self._graph.carrying(paths, packets.amount, self._amounts)
 
 
-def _mean_rates(master: ProximalMaster) -> Floats:
+def _mean_rates(master: JointMaster) -> Floats:
     """Return the mean rate at which the master's sets serve each link; by default its highest."""
     model = master.flows.model
     times = airtime(master.frame(), len(model))
@@ -111,9 +111,9 @@ def _links_of(graph: FlowGraph, per_slot: Floats) -> Links:
     usable = np.flatnonzero(graph.usable)
     leaving = usable[np.argsort(graph.tail[usable], kind="stable")]
     first_out: Ints = np.searchsorted(graph.tail[leaving], np.arange(graph.nodes + 1))
-    load, toll, q = np.zeros((3, len(per_slot)))
+    load, base_cost, q = np.zeros((3, len(per_slot)))
     airtime = per_slot / graph.top_rate
-    return Links(first_out, leaving, graph.tail, graph.head, load, per_slot, airtime, toll, q)
+    return Links(first_out, leaving, graph.tail, graph.head, load, per_slot, airtime, base_cost, q)
 
 
 def _labels(nodes: int) -> Labels:

@@ -1,4 +1,4 @@
-"""Ever shorter plans, from the proximal master on the whole network."""
+"""Ever shorter plans, from the joint master on the whole network."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from stdma.colgen.master import RestrictedMaster
 from stdma.pricing.finder import SetFinder
 from stdma.routing.flows import Flows, demands_for
 from stdma.routing.graph import Routes, paths_of, scaled
-from stdma.routing.large_scale.master import MasterParams, ProximalMaster
+from stdma.routing.large_scale.master import JointMaster, JointMasterParams
 from stdma.routing.large_scale.packets import PacketRouting
 from stdma.runtime.budget import Budget
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
@@ -31,7 +31,7 @@ class PrimalParams:
         first_work: What the master gets before the first plan is made. Some dozens of rounds
             already beat the shortest paths.
         growth: Each stage gets this many times the work of the last, up to `most_work`.
-        toll: As a share of the first prices. It halves at each stage, down to `least_toll`.
+        base_cost: A share of the first prices. It halves at each stage, down to `least_base_cost`.
         final_penalty: The factor by which the penalty rises in the last third of a stage, so that
             the sets serve the paths closely. Before that, steady prices matter more.
         price_memory: The share of the past in the mean prices.
@@ -50,8 +50,8 @@ class PrimalParams:
     first_work: float = 0.12
     growth: float = 1.5
     most_work: float = 1.5
-    toll: float = 0.04
-    least_toll: float = 0.004
+    base_cost: float = 0.04
+    least_base_cost: float = 0.004
     final_penalty: float = 3.0
     price_memory: float = 0.9
     reroutings: int = 6
@@ -64,7 +64,7 @@ class PrimalParams:
     narrow_gap: float = 0.02
     progress: float = 0.003
     most_handicap: float = 4.0
-    master: MasterParams = MasterParams()
+    master: JointMasterParams = JointMasterParams()
 
 
 class Estimate(NamedTuple):
@@ -97,7 +97,7 @@ class PrimalSearch:
         self._first_weights = weights = _crowding_weights(airtime, flows, finder, budget)
         # These prices do not know the bottlenecks yet, so they can make a frame look far too short.
         length = max(float(weights @ airtime), problem.best.certified / 2)
-        self._master = ProximalMaster(flows, routes, length, params.toll * weights, params.master)
+        self._master = JointMaster(flows, routes, length, params.base_cost * weights, params.master)
         self._master.set_subnetwork(flows.graph.usable, weights, 1.0)
         self._master.add_sets(problem.known_sets)
         self.estimate = Estimate(weights, airtime, {}, length)
@@ -105,9 +105,9 @@ class PrimalSearch:
     def run(self, budget: Budget) -> None:
         """Go on until stopped."""
         params, master = self._params, self._master
-        work, toll = params.first_work, params.toll
+        work, base_cost = params.first_work, params.base_cost
         while True:
-            master.toll, before = toll * self._first_weights, self._problem.length
+            master.base_cost, before = base_cost * self._first_weights, self._problem.length
             self._iterate(2 / 3 * work, 1.0, budget)
             self._iterate(1 / 3 * work, params.final_penalty, budget)
             self._offer_plans(params.slot_work * work, budget)
@@ -115,7 +115,7 @@ class PrimalSearch:
             handicap = budget.handicap + (1 if stalled else -1)
             budget.handicap = min(max(handicap, 1.0), params.most_handicap)
             work = min(work * params.growth, params.most_work)
-            toll = max(toll / 2, params.least_toll)
+            base_cost = max(base_cost / 2, params.least_base_cost)
 
     def _iterate(self, work: float, penalty: float, budget: Budget) -> None:
         master, params, end = self._master, self._params, budget.work + work * budget.handicap

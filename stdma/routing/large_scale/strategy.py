@@ -37,7 +37,7 @@ class RoutingParams:
 
 
 def is_large(graph: FlowGraph, settings: Settings, params: RoutingParams = RoutingParams()) -> bool:
-    """Return whether to route by the proximal master. It needs local search."""
+    """Return whether to route by the joint master. It needs local search."""
     return bool(np.count_nonzero(graph.usable) > params.most_small and settings.pricing != "ilp")
 
 

@@ -77,7 +77,7 @@ class SumLevel(UtilityLevel):
         return np.where(np.arange(len(costs)) == costs.argmin(), self._total, 0.0)
 
     def next_amounts(self, amounts: Floats, costs: Floats) -> Floats:
-        """Shift the amounts to cheaper flows. Jumping to the cheapest would never settle."""
+        """Shift the amounts to cheaper flows. Jumping to the cheapest would never converge."""
         relative = costs / (float(costs @ amounts) / amounts.sum() or 1.0)
         shares = amounts / amounts.sum() + _ENTRY_SHARE / len(amounts)
         shares *= np.exp(-_SUM_STEP * (relative - 1).clip(-0.5, 0.5))

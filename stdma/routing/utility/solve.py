@@ -164,7 +164,7 @@ class UtilityProblem:
         """Return the problem of reaching the best plan's utility sooner. It reports back here."""
         graph, plan = self._graph, self.best.solution
         amounts = delivered(plan.traffic)
-        # LPs are most accurate if a flow has about a slot's worth.
+        # LPs are most accurate if a flow is about what one slot carries.
         plan = _in_time(plan, plan.length * graph.top_rate.max() / amounts[amounts > 0].mean())
         base_costs = graph.distances(self._at_sources.prices)
         error = max(_FIRST_ERROR_PER_GAP * min(self._length_gap(), 1.0), _LEAST_GAP / 10)

@@ -75,34 +75,40 @@ def bound_by_subnetworks(
     def seeded(load: Floats, count: int) -> list[_Subnetwork]:
         return [around(seed, load) for seed in _seeds(finder, load, count, params, budget)]
 
-    def best_of(rivals: list[_Subnetwork], last_size: float) -> _Subnetwork:
+    def best_of(candidates: list[_Subnetwork], last_size: float) -> _Subnetwork:
         """Grow all in steps, and at each prove the best and drop the worst third."""
-        size = max(min(rival.size for rival in rivals) * params.growth, params.first_size)
+        size = max(
+            min(candidate.size for candidate in candidates) * params.growth, params.first_size
+        )
         while size < last_size:
-            growing = [rival for rival in rivals if rival.size < size or not rival.estimate]
-            for rival in growing:
-                rival.grow(int(size), budget)
+            growing = [
+                candidate
+                for candidate in candidates
+                if candidate.size < size or not candidate.estimate
+            ]
+            for candidate in growing:
+                candidate.grow(int(size), budget)
             if problem.relaxation:
                 growing.append(around(problem.relaxation.weights, load))
                 growing[-1].keep_highest_priced(int(size), budget)
-            ahead = [rival for rival in rivals if rival not in growing]
-            growing.sort(key=lambda rival: -rival.estimate)
+            ahead = [candidate for candidate in candidates if candidate not in growing]
+            growing.sort(key=lambda candidate: -candidate.estimate)
             if growing:
                 growing[0].prove(budget)
-            rivals = ahead + growing[: max(2 * len(growing) // 3, 1)]
+            candidates = ahead + growing[: max(2 * len(growing) // 3, 1)]
             size *= params.growth
-        return max(rivals, key=lambda rival: rival.estimate)
+        return max(candidates, key=lambda candidate: candidate.estimate)
 
     count = min(len(requirement.links) // params.links_per_seed + 1, params.most_seeds)
-    rivals = [around(problem.prices[link], load), *seeded(load, count)]
+    candidates = [around(problem.prices[link], load), *seeded(load, count)]
     last_size = float(params.first_round)
     while True:
-        rivals = [best_of(rivals, min(last_size, largest))]
+        candidates = [best_of(candidates, min(last_size, largest))]
         if last_size >= largest:
             return
         last_size *= 1.5
         if problem.link_weights is not None and not problem.relaxation:
-            rivals += seeded(load * problem.link_weights[link], params.later_seeds)
+            candidates += seeded(load * problem.link_weights[link], params.later_seeds)
 
 
 def _seeds(
