@@ -17,7 +17,7 @@ _LONGEST_S = 1e6  # Not every solver takes an infinite time limit.
 _WORK_PER_SOLVE, _WORK_PER_ENTRY = 0.02, 1e-5  # Nominal seconds, mostly those of cvxpy itself.
 
 
-class _Dialect(NamedTuple):
+class OptionNames(NamedTuple):
     """A solver's names for its options."""
 
     seconds: str
@@ -26,25 +26,26 @@ class _Dialect(NamedTuple):
     time_unit: Callable[[float], float] = float
 
 
-_DIALECTS = {
-    "CBC": _Dialect("maximumSeconds", ("allowableFractionGap", "allowableGap")),
-    "COPT": _Dialect("TimeLimit", ("RelGap", "AbsGap")),
-    "CPLEX": _Dialect(
+OPTION_NAMES = {
+    "CBC": OptionNames("maximumSeconds", ("allowableFractionGap", "allowableGap")),
+    "COPT": OptionNames("TimeLimit", ("RelGap", "AbsGap")),
+    "CPLEX": OptionNames(
         "timelimit",
         ("mip.tolerances.mipgap", "mip.tolerances.absmipgap"),
         "cplex_params",
     ),
-    "GLPK_MI": _Dialect("tm_lim", ("mip_gap",), time_unit=lambda s: math.ceil(1000 * s)),
-    "GUROBI": _Dialect("TimeLimit", ("MIPGap", "MIPGapAbs")),
-    "HIGHS": _Dialect("time_limit", ("mip_rel_gap", "mip_abs_gap")),
-    "MOSEK": _Dialect(
+    "GLPK_MI": OptionNames("tm_lim", ("mip_gap",), time_unit=lambda s: math.ceil(1000 * s)),
+    "GUROBI": OptionNames("TimeLimit", ("MIPGap", "MIPGapAbs")),
+    "HIGHS": OptionNames("time_limit", ("mip_rel_gap", "mip_abs_gap")),
+    "MOSEK": OptionNames(
         "MSK_DPAR_OPTIMIZER_MAX_TIME",
         ("MSK_DPAR_MIO_TOL_REL_GAP", "MSK_DPAR_MIO_TOL_ABS_GAP"),
         group="mosek_params",
     ),
-    "SCIP": _Dialect("limits/time", ("limits/gap", "limits/absgap"), "scip_params"),
-    "SCIPY": _Dialect("time_limit", ("mip_rel_gap",), "scipy_options"),
+    "SCIP": OptionNames("limits/time", ("limits/gap", "limits/absgap"), "scip_params"),
+    "SCIPY": OptionNames("time_limit", ("mip_rel_gap",), "scipy_options"),
 }
+"""The solvers whose gap can be set to zero. Any other gives solutions, but proves no optimum."""
 
 
 def require_solver(name: str) -> str:
@@ -109,12 +110,12 @@ def _model(problem: Milp, cost_limit: float) -> tuple[Any, Any]:
 
 
 def _options(solver: str, seconds: float) -> dict[str, object]:
-    dialect = _DIALECTS.get(solver)
-    if dialect is None:
+    names = OPTION_NAMES.get(solver)
+    if names is None:
         return {}
-    options: dict[str, object] = dict.fromkeys(dialect.gaps, 0.0)
-    options[dialect.seconds] = dialect.time_unit(min(seconds, _LONGEST_S))
-    return {dialect.group: options} if dialect.group else options
+    options: dict[str, object] = dict.fromkeys(names.gaps, 0.0)
+    options[names.seconds] = names.time_unit(min(seconds, _LONGEST_S))
+    return {names.group: options} if names.group else options
 
 
 def _outcome(problem: Milp, answer: Any, values: Any, solver: str) -> MilpOutcome:
@@ -124,7 +125,7 @@ def _outcome(problem: Milp, answer: Any, values: Any, solver: str) -> MilpOutcom
     solution = None if values is None else np.asarray(values, dtype=float)
     if solution is not None and not problem.admits(solution):
         solution = None  # A solver that was cut short may leave any values.
-    if answer.status != "optimal" or solver not in _DIALECTS:
+    if answer.status != "optimal" or solver not in OPTION_NAMES:
         return MilpOutcome(solution, _reported_bound(problem, answer, solver), complete=False)
     if solution is None:
         raise SolverError(f"{solver} called a MILP solved, but its solution is not feasible.")

@@ -40,10 +40,8 @@ def test_an_activator_agrees_with_enumeration_call_after_call(seed, by_rate):
         activator = stdma.Activator(truth.network, by_rate=by_rate, **truth.options)
         for _ in range(3):
             weights = random_weights(rng, len(truth.network.links))
-            per_mode = weights[truth.transmissions.link] * (
-                truth.transmissions.rate if by_rate else 1
-            )
-            truth.check_activation(activator(weights), per_mode)
+            gain = weights[truth.transmissions.link] * (truth.transmissions.rate if by_rate else 1)
+            truth.check_activation(activator(weights), gain)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -101,7 +101,7 @@ def test_an_error_in_a_goal_reaches_the_caller():
 
 
 def test_a_solver_whose_gap_cannot_be_set_proves_no_optimum(monkeypatch):
-    monkeypatch.delitem(via_cvxpy._DIALECTS, "SCIPY")
+    monkeypatch.delitem(via_cvxpy.OPTION_NAMES, "SCIPY")
     outcome = solve_milp(covering(0), Budget(), solver="SCIPY")
     assert outcome.solution is not None
     assert (outcome.bound, outcome.complete) == (-math.inf, False)

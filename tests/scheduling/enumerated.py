@@ -72,10 +72,8 @@ class Enumerated:
             amounts = [
                 _least_service(d, rate[self.transmissions.link == k]) for k, d in enumerate(amounts)
             ]
-        objective = prices @ amounts * (1 + ROUNDING)
-        assert result.price_bound <= (objective if result.fractional else math.ceil(objective)), (
-            result
-        )
+        dual = prices @ amounts * (1 + ROUNDING)
+        assert result.price_bound <= (dual if result.fractional else math.ceil(dual)), result
 
 
 def _least_service(demand, rates):

@@ -88,7 +88,7 @@ class SetIlp:
             tuned = self._milp.variables(len(self.x))
             for channel, user in np.ndindex(len(tuned), len(users)):
                 x = int(self.x[channel, users[user]])
-                self._milp.at_most(0, ([x], 1.0), ([tuned[channel]], -1.0))
+                self._milp.at_most(0, ([x], 1.0), ([int(tuned[channel])], -1.0))
             self._milp.at_most(count, (tuned, 1.0))
 
     def _break_symmetry(self, radios: Radios, most_channels: Ints) -> None:

@@ -77,27 +77,21 @@ def bound_by_subnetworks(
 
     def best_of(candidates: list[_Subnetwork], last_size: float) -> _Subnetwork:
         """Grow all in steps, and at each prove the best and drop the worst third."""
-        size = max(
-            min(candidate.size for candidate in candidates) * params.growth, params.first_size
-        )
+        size = max(min(one.size for one in candidates) * params.growth, params.first_size)
         while size < last_size:
-            growing = [
-                candidate
-                for candidate in candidates
-                if candidate.size < size or not candidate.estimate
-            ]
-            for candidate in growing:
-                candidate.grow(int(size), budget)
+            growing = [one for one in candidates if one.size < size or not one.estimate]
+            for one in growing:
+                one.grow(int(size), budget)
             if problem.relaxation:
                 growing.append(around(problem.relaxation.weights, load))
                 growing[-1].keep_highest_priced(int(size), budget)
-            ahead = [candidate for candidate in candidates if candidate not in growing]
-            growing.sort(key=lambda candidate: -candidate.estimate)
+            ahead = [one for one in candidates if one not in growing]
+            growing.sort(key=lambda one: -one.estimate)
             if growing:
                 growing[0].prove(budget)
             candidates = ahead + growing[: max(2 * len(growing) // 3, 1)]
             size *= params.growth
-        return max(candidates, key=lambda candidate: candidate.estimate)
+        return max(candidates, key=lambda one: one.estimate)
 
     count = min(len(requirement.links) // params.links_per_seed + 1, params.most_seeds)
     candidates = [around(problem.prices[link], load), *seeded(load, count)]
