@@ -19,7 +19,7 @@ from stdma.deployment.frame import PlayedFrame
 from stdma.deployment.timetable import SHORTER_FRAME
 from stdma.errors import InputError
 from stdma.io.result_csv import spreadsheet_text, with_byte_order_mark
-from stdma.network.values import number_fault
+from stdma.network.values import require_number
 from stdma.results import Slot, Transmission
 from stdma.wording import counted
 
@@ -42,8 +42,8 @@ class Waveform:
 
     def __post_init__(self) -> None:
         for name in ("slot_us", "datarate_bps", "bandwidth_hz"):
-            _require(name, getattr(self, name), 1, _MAX_VALUE)
-        _require("overhead_us", self.overhead_us, 0, self.slot_us - 1)
+            require_number(name, getattr(self, name), 1, _MAX_VALUE, whole=True)
+        require_number("overhead_us", self.overhead_us, 0, self.slot_us - 1, whole=True)
 
     def frequency_by_channel(self, channels: Sequence[int]) -> dict[int, int]:
         """Return each channel's centre frequency. No two of the bands overlap."""
@@ -52,7 +52,7 @@ class Waveform:
             return {c: _FIRST_FREQUENCY_HZ + place * spacing for place, c in enumerate(channels)}
         given = np.atleast_1d(np.asarray(self.frequencies_hz, dtype=object)).tolist()
         for frequency in given:
-            _require("frequencies_hz", frequency, 1, _MAX_VALUE)
+            require_number("frequencies_hz", frequency, 1, _MAX_VALUE, whole=True)
         if len(given) != len(channels):
             raise InputError(
                 f"frequencies_hz: {len(given)} given for {counted(len(channels), 'channel')}. "
@@ -178,11 +178,6 @@ def _booked_twice(node: str, slot: int, first: str, second: str) -> InputError:
         f"In slot {slot}, node {node!r} serves {work}, but a NEM does one thing in a slot. Export "
         "a timetable, or schedule with one radio at each node, half duplex and no multi_packet."
     )
-
-
-def _require(name: str, value: object, low: float, high: float) -> None:
-    if fault := number_fault(name, value, low, high, whole=True):
-        raise InputError(fault)
 
 
 def _numbers(**values: float) -> dict[str, str]:

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from stdma.deployment import emane
-from stdma.deployment.frame import PlayedFrame, cancels_any
+from stdma.deployment.frame import PlayedFrame
 from stdma.deployment.timetable import timetable_csv
 from stdma.errors import InputError, StdmaWarning, require_choice
 from stdma.files import FilePath, check_writable, write_text
-from stdma.findings import Result
+from stdma.findings import Result, cancellations
 from stdma.io.result_csv import result_csv
 from stdma.network import Network
 from stdma.wording import counted
@@ -96,7 +96,7 @@ def _require_whole_slots(frame: PlayedFrame) -> None:
 def _cautions(frame: PlayedFrame, to: str) -> Iterator[str]:
     """Yield what the schedule asks of radios that ordinary ones, or EMANE's, cannot do."""
     sent = [one for slot in frame.slots for one in slot.transmissions]
-    if cancelling := list(dict.fromkeys(one.link for one in sent if cancels_any(one))):
+    if cancelling := list(dict.fromkeys(one.link for one in sent if cancellations(one))):
         yield (
             f"The schedule cancels interference on {counted(len(cancelling), 'link')}, such as "
             f"{cancelling[0]!r}. Ordinary radios and simulators do not cancel, and would lose "

@@ -58,9 +58,3 @@ class PlayedFrame:
         """Return the power at which it sends."""
         full = self.transmissions.power_dbm[self.index(sent)]
         return float(full if sent.power_dbm is None else sent.power_dbm)
-
-
-def cancels_any(sent: Transmission) -> bool:
-    """Return whether some receiver of a transmission, or of its acknowledgement, cancels."""
-    in_ack = sent.ack and sent.ack.cancels
-    return bool(sent.cancels or in_ack or any(heard.cancels for heard in sent.receptions))

@@ -14,7 +14,7 @@ from stdma.findings import Result
 from stdma.network import DATA, Network, Transmissions
 from stdma.network.propagation import linear
 from stdma.network.schemes import Scheme, scheme_named
-from stdma.network.values import number_fault
+from stdma.network.values import require_number
 from stdma.results import LinkValues, Slot
 from stdma.verification import stated_set
 from stdma.verification.signals import Entries, ReceptionBatch
@@ -72,8 +72,8 @@ def simulate(
             stop with the frames so far.
     """
     channel = _RandomChannel.checked(fading, rice_k_db, shadowing_db)
-    _require("frames", frames, 1, _MAX_SLOTS, whole=True)
-    _require("seed", seed, 0, 2**64, whole=True)
+    require_number("frames", frames, 1, _MAX_SLOTS, whole=True)
+    require_number("seed", seed, 0, 2**64, whole=True)
     if progress is not None and not callable(progress):
         raise InputError(f"progress: {progress!r} cannot be called. Give a function.")
     frame, scheme = PlayedFrame.of(network, result), scheme_named(result.scheme, result.stages)
@@ -112,7 +112,7 @@ class _RandomChannel:
         if fading is None:
             fading = "none" if rice_k_db is None else "rice"
         require_choice("fading", fading, FADINGS)
-        _require("shadowing_db", shadowing_db, 0, _MAX_SHADOWING_DB)
+        require_number("shadowing_db", shadowing_db, 0, _MAX_SHADOWING_DB)
         if fading != "rice":
             if rice_k_db is not None:
                 raise InputError(
@@ -120,7 +120,7 @@ class _RandomChannel:
                 )
             return cls(0.0 if fading == "rayleigh" else None, shadowing_db)
         k_db = DEFAULT_RICE_K_DB if rice_k_db is None else rice_k_db
-        _require("rice_k_db", k_db, -100, 100)
+        require_number("rice_k_db", k_db, -100, 100)
         return cls(10 ** (k_db / 10), shadowing_db)
 
     @property
@@ -264,8 +264,3 @@ def _check_size(sets: list[_PlayedSet], frames: int) -> None:
             f"frames: {frames:,.0f} frames of {slots:,} slots are more than {_MAX_SLOTS:,.0f} "
             "slots. Play fewer frames, or scale the demands down."
         )
-
-
-def _require(name: str, value: object, low: float, high: float, *, whole: bool = False) -> None:
-    if fault := number_fault(name, value, low, high, whole=whole):
-        raise InputError(fault)

@@ -8,6 +8,7 @@ from functools import cache
 from numbers import Real
 from typing import Any
 
+from stdma.errors import InputError
 from stdma.network.faults import shown
 from stdma.network.parts import Antenna
 
@@ -62,6 +63,12 @@ def number_fault(name: str, value: Any, low: float, high: float, *, whole: bool 
         return ""
     kind = "a whole number" if whole else "a number"
     return f"{name} is {shown(value)}, but must be {kind} from {low:g} to {high:g}."
+
+
+def require_number(name: str, value: Any, low: float, high: float, *, whole: bool = False) -> None:
+    """Raise `InputError` unless the value is a number in the range."""
+    if fault := number_fault(name, value, low, high, whole=whole):
+        raise InputError(fault)
 
 
 def value_faults(record: object) -> Iterator[str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import stdma
 from stdma.errors import InputError, StdmaWarning
 from stdma.files import FilePath
-from stdma.network.values import number_fault
+from stdma.network.values import require_number
 from stdma.runtime.budget import usable_cores
 from stdma.studies.results_file import open_results
 from stdma.studies.rows import Row
@@ -77,8 +77,8 @@ def default_output(study: FilePath) -> Path:
 
 
 def _check_workers(jobs: int | None, cluster: str | None) -> None:
-    if jobs is not None and (fault := number_fault("jobs", jobs, 1, _MAX_JOBS, whole=True)):
-        raise InputError(fault)
+    if jobs is not None:
+        require_number("jobs", jobs, 1, _MAX_JOBS, whole=True)
     if cluster is not None and not (isinstance(cluster, str) and cluster.strip()):
         raise InputError(f"cluster is {cluster!r}, but must be an address such as tcp://HOST:8786.")
     if jobs is not None and cluster is not None:

@@ -17,7 +17,7 @@ from stdma.cli.interrupts import listening
 from stdma.cli.options import METHOD, PROBLEM, STOPPING, AsJson, Stages, flag, option
 from stdma.cli.reading import NetworkSource
 from stdma.errors import VerificationError
-from stdma.findings import scheme_name
+from stdma.findings import Fact, cancellations, scheme_name
 from stdma.wording import counted, number, percent
 
 if TYPE_CHECKING:
@@ -98,12 +98,10 @@ def _json(found: "Evaluation") -> str:
     return json.dumps(document, indent=2)
 
 
-def _facts(theirs: "Schedule", best: "Schedule") -> Iterator[tuple[str, str]]:
-    from stdma.deployment.frame import cancels_any
-
+def _facts(theirs: "Schedule", best: "Schedule") -> Iterator[Fact]:
     sent = [one for slot in theirs.slots for one in slot.transmissions]
     yield "Valid", f"under {scheme_name(theirs)}, every receiver decodes and every demand is met"
-    if cancelling := sum(map(cancels_any, sent)):
+    if cancelling := sum(cancellations(one) > 0 for one in sent):
         share = f"{cancelling:,} of {counted(len(sent), 'transmission')}"
         yield "Cancellation", f"{share} rely on it; --scheme sud judges without"
     yield "Length", counted(theirs.length, "slot")

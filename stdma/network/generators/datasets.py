@@ -10,7 +10,7 @@ from stdma.errors import InputError, require_choice
 from stdma.network.generators import meshes
 from stdma.network.model import Network
 from stdma.network.parts import Flow, Link, Node, PathLoss
-from stdma.network.values import MAX_AMOUNT, number_fault
+from stdma.network.values import MAX_AMOUNT, number_fault, require_number
 
 Point: TypeAlias = tuple[float, float]
 
@@ -110,8 +110,8 @@ class _Draws:
 
 def _require(name: str, value: object, low: float, high: float, *, whole: bool = True) -> None:
     optional = value is None and name in ("links", "nodes", "side_m")
-    if not optional and (fault := number_fault(name, value, low, high, whole=whole)):
-        raise InputError(fault)
+    if not optional:
+        require_number(name, value, low, high, whole=whole)
 
 
 def _separate_links(

@@ -139,7 +139,7 @@ class SmallSets:
 
 
 def _search_with(t: int, powers: Powers, tree: Tree, budget: Budget) -> None:
-    """Raise the bar from 1 to the heaviest set that has t. Those before t have none above 1."""
+    """Raise the floor from 1 to the heaviest set that has t. Those before t have none above 1."""
     earlier = by_weight(tree.weights[:t])[::-1]
     tree.candidates[0, : len(earlier) + 1] = np.append(earlier, t)
     tree.counts[0], tree.tried[0], tree.position[:] = len(earlier) + 1, len(earlier), 0

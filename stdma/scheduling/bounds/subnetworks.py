@@ -110,13 +110,13 @@ def _seeds(
 ) -> list[Floats]:
     """Return weights that each single out a crowded transmission, apart from the others."""
     seeds = []
-    crowded = finder.crowding(load, budget) * (load > 0)
+    crowding = finder.crowding(load, budget) * (load > 0)
     for _ in range(count):
         seed = np.zeros(len(load))
-        seed[crowded.argmax()] = 1.0
+        seed[crowding.argmax()] = 1.0
         seeds.append(seed)
-        crowded[_highest(finder.crowding(seed, budget), 2 * params.first_size)] *= 0.3
-        crowded[seed > 0] = 0.0
+        crowding[_highest(finder.crowding(seed, budget), 2 * params.first_size)] *= 0.3
+        crowding[seed > 0] = 0.0
     return seeds
 
 
@@ -160,8 +160,8 @@ class _Subnetwork:
 
     def grow(self, size: int, budget: Budget) -> None:
         """Take in links, up to `size`: those that interfere most with the highly priced ones."""
-        pull = self._finder.crowding(self._now.weights, budget) * np.sqrt(self._load)
-        score = np.maximum.reduceat(pull, self._finder.model.first[:-1])
+        closeness = self._finder.crowding(self._now.weights, budget) * np.sqrt(self._load)
+        score = np.maximum.reduceat(closeness, self._finder.model.first[:-1])
         score[self._now.links] = np.inf
         self._keep(score, max(size, self.size), budget)
 

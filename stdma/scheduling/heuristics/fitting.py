@@ -56,7 +56,7 @@ def fitting_for(
 
 
 class EjectionSearch:
-    """Moves one transmission at a time; see the kernel."""
+    """Fits a waiting transmission into a slot, and ejects those that are in its way."""
 
     def __init__(
         self,

@@ -22,7 +22,7 @@ _TRIES = 3
 _EFFORT = 0.003
 """Nominal seconds of pricing in vain after each step. A dive proves nothing, so this is little."""
 
-_NOISE = 0.3
+_PERTURBATION = 0.3
 """What chance adds to the fractional parts in a repeated dive, so that it takes another way."""
 
 
@@ -41,7 +41,7 @@ def dive(
     master = NodeMaster(lp, problem, 0.0)
     master.solve(budget)
     master.bound = max(master.provable(), problem.bound)  # The length aimed at.
-    noise, fixed = _NOISE if repeat else 0.0, Frame()
+    perturbation, fixed = _PERTURBATION if repeat else 0.0, Frame()
     try:
         while (solution := master.latest) is not None and master.bound < problem.length:
             parts = _fractional_parts(solution, fixed)
@@ -51,7 +51,9 @@ def dive(
                 return
             floors = {s: math.floor(t + LP_ROUNDING) - repeat for s, t in solution.frame.items()}
             fixed |= {s: time for s, time in floors.items() if time > fixed.get(s, 0)}
-            merit = {s: part + noise * pricing.finder.rng.random() for s, part in parts.items()}
+            merit = {
+                s: part + perturbation * pricing.finder.rng.random() for s, part in parts.items()
+            }
             for chosen in sorted(merit, key=merit.__getitem__, reverse=True)[:_TRIES]:
                 attempt = fixed | {chosen: math.ceil(solution.frame[chosen])}
                 lp.fix(attempt)
@@ -84,6 +86,6 @@ def solve_integer_master(
 
 
 def _fractional_parts(solution: LpSolution, fixed: Frame) -> Frame:
-    noise = max(LP_ROUNDING, solution.length * 1e-14)
+    error = max(LP_ROUNDING, solution.length * 1e-14)
     free = {s: time for s, time in solution.frame.items() if time > fixed.get(s, 0)}
-    return {s: time % 1 for s, time in free.items() if abs(time - round(time)) > noise}
+    return {s: time % 1 for s, time in free.items() if abs(time - round(time)) > error}
