@@ -35,7 +35,7 @@ from stdma.runtime.compiled import merged, routine
 TARGET, COUNT = range(2)
 """The entries of `Eviction.plan`."""
 
-_NO_NEED, _TOO_DEAR = -1, -2
+_NO_NEED, _TOO_COSTLY = -1, -2
 
 
 class Eviction(NamedTuple):
@@ -162,7 +162,7 @@ def _relieve_receptions(
             leaver = _best_relief(interference, chosen, r, t, noise, cost, limit - total)
             if leaver == _NO_NEED:
                 break
-            if leaver == _TOO_DEAR:
+            if leaver == _TOO_COSTLY:
                 total = np.inf
                 break
             leavers[count], chosen.active[leaver] = leaver, False
@@ -190,7 +190,7 @@ def _best_relief(
         return _NO_NEED
     chosen.steps[0] += 2 * chosen.size[MEMBERS]
     best, lowest = (
-        (owner, cost[owner]) if owner != t and cost[owner] < limit else (_TOO_DEAR, np.inf)
+        (owner, cost[owner]) if owner != t and cost[owner] < limit else (_TOO_COSTLY, np.inf)
     )
     for m in chosen.members[: chosen.size[MEMBERS]]:
         if cost[m] >= min(lowest, limit) or not chosen.active[m]:

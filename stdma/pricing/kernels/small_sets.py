@@ -30,7 +30,7 @@ _STEPS_PER_VERTEX, _STEPS_PER_MEMBER, _STEPS_PER_SURVIVOR = 30, 12, 5
 _BLOCK = 128  # A walk tests so many transmissions at a time, until it has enough candidates.
 
 
-class Powers(NamedTuple):
+class DenseInterference(NamedTuple):
     """`Interference` with the strong powers in the matrix, which is also stored by reception.
 
     Attributes:
@@ -102,13 +102,13 @@ def new_tree(weights: Floats) -> Tree:
 
 
 @kernel
-def complete(powers: Powers, tree: Tree, pause: int) -> bool:
+def complete(powers: DenseInterference, tree: Tree, pause: int) -> bool:
     """Search for sets above the bar, until step `pause`. Return whether the search has ended."""
     return _search(by_reference(powers), by_reference(tree), pause)
 
 
 @routine
-def _search(powers: Powers, tree: Tree, pause: int) -> bool:
+def _search(powers: DenseInterference, tree: Tree, pause: int) -> bool:
     depth, weights, gain, most = tree.position[DEPTH], tree.weights, tree.gain, tree.most
     while tree.position[STEPS] < pause:
         tried = tree.tried[depth]
@@ -133,7 +133,7 @@ def _search(powers: Powers, tree: Tree, pause: int) -> bool:
 
 @kernel
 def walk(
-    powers: Powers, tree: Tree, moves: Neighbourhood, sets: Ints, sizes: Ints, pause: int
+    powers: DenseInterference, tree: Tree, moves: Neighbourhood, sets: Ints, sizes: Ints, pause: int
 ) -> int:
     """Improve one row of `sets` after another, until step `pause`. Return how many are done.
 
@@ -171,7 +171,9 @@ def _drop_some(tree: Tree, moves: Neighbourhood, chosen: Ints, size: int) -> int
 
 
 @merged
-def _open_root(powers: Powers, tree: Tree, moves: Neighbourhood, size: int, barred: int) -> None:
+def _open_root(
+    powers: DenseInterference, tree: Tree, moves: Neighbourhood, size: int, barred: int
+) -> None:
     """Start a search from `members[:size]`, among the heaviest that fit, other than `barred`."""
     found, block, count = tree.candidates[size], tree.candidates[size + 1], 0
     for first in range(0, len(moves.order), _BLOCK):
@@ -192,7 +194,7 @@ def _open_root(powers: Powers, tree: Tree, moves: Neighbourhood, size: int, barr
 
 
 @merged
-def _descend(powers: Powers, tree: Tree, depth: int, place: int) -> None:
+def _descend(powers: DenseInterference, tree: Tree, depth: int, place: int) -> None:
     """Take a candidate into the set, and keep those before it that still fit."""
     t, below = tree.candidates[depth, place], depth + 1
     tree.members[depth], tree.weight[below] = t, tree.weight[depth] + tree.weights[t]
@@ -211,7 +213,7 @@ def _descend(powers: Powers, tree: Tree, depth: int, place: int) -> None:
 
 
 @inlined
-def _compatible(powers: Powers, t: int, candidates: Ints, kept: Ints) -> int:
+def _compatible(powers: DenseInterference, t: int, candidates: Ints, kept: Ints) -> int:
     """Copy to `kept` the candidates that do not conflict with t, and return how many."""
     compatible, count = powers.compatible[t], np.uint64(0)
     for c in candidates:
@@ -221,7 +223,9 @@ def _compatible(powers: Powers, t: int, candidates: Ints, kept: Ints) -> int:
 
 
 @routine
-def _keep_fitting(powers: Powers, tree: Tree, size: int, candidates: Ints, count: int) -> int:
+def _keep_fitting(
+    powers: DenseInterference, tree: Tree, size: int, candidates: Ints, count: int
+) -> int:
     """Move to the front those of the first `count` candidates that can join `members[:size]`."""
     for place in range(size - 1, -1, -1):  # The newest member refuses most.
         if count:
@@ -241,7 +245,7 @@ def _keep_fitting(powers: Powers, tree: Tree, size: int, candidates: Ints, count
 
 @merged
 def _tolerated_by(
-    powers: Powers, tree: Tree, k: int, size: int, candidates: Ints, count: int
+    powers: DenseInterference, tree: Tree, k: int, size: int, candidates: Ints, count: int
 ) -> int:
     """Keep the candidates under which member k could decode if it cancelled without any limit.
 
@@ -274,7 +278,7 @@ def _tolerated_by(
 
 
 @inlined
-def _list_strong(powers: Powers, tree: Tree, r: int, size: int) -> tuple[int, float]:
+def _list_strong(powers: DenseInterference, tree: Tree, r: int, size: int) -> tuple[int, float]:
     """Put the strong members in the table, by descending key. Return their count and the noise."""
     listed, margins = tree.table[POWER], tree.table[MARGIN]
     inverse, count, noise = powers.inverse_threshold[powers.phase[r]], 0, 1.0
@@ -292,7 +296,7 @@ def _list_strong(powers: Powers, tree: Tree, r: int, size: int) -> tuple[int, fl
 
 
 @inlined
-def _decodes(powers: Powers, tree: Tree, r: int, size: int) -> bool:
+def _decodes(powers: DenseInterference, tree: Tree, r: int, size: int) -> bool:
     """Return whether reception r decodes while `members[:size]` send."""
     count, noise = _list_strong(powers, tree, r, size)
     margin = powers.margin[r]
@@ -305,7 +309,7 @@ def _decodes(powers: Powers, tree: Tree, r: int, size: int) -> bool:
 
 
 @merged
-def _all_decode(powers: Powers, tree: Tree, size: int) -> bool:
+def _all_decode(powers: DenseInterference, tree: Tree, size: int) -> bool:
     for t in tree.members[:size]:
         r = int(np.int64(t))
         while r >= 0:

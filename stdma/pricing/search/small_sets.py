@@ -13,8 +13,8 @@ from stdma.model.kernels.interference import CONFLICT, Interference, restrict
 from stdma.pricing.kernels.small_sets import (
     BEST_SIZE,
     STEPS,
+    DenseInterference,
     Neighbourhood,
-    Powers,
     Tree,
     complete,
     new_tree,
@@ -67,7 +67,7 @@ class SmallSets:
         budget.spend(listed * _WORK_PER_PAIR)
         cancels_all = (interference.cap >= count - 1) & (interference.residue == 0)
         is_plain = (interference.cap == 0) | (cancels_all & (not interference.parallel))
-        self._powers = Powers(
+        self._powers = DenseInterference(
             sent=sent,
             heard=np.ascontiguousarray(sent[:, :count].T),
             compatible=compatible,
@@ -138,7 +138,7 @@ class SmallSets:
         return SetArray.of(violated)
 
 
-def _search_with(t: int, powers: Powers, tree: Tree, budget: Budget) -> None:
+def _search_with(t: int, powers: DenseInterference, tree: Tree, budget: Budget) -> None:
     """Raise the floor from 1 to the heaviest set that has t. Those before t have none above 1."""
     earlier = by_weight(tree.weights[:t])[::-1]
     tree.candidates[0, : len(earlier) + 1] = np.append(earlier, t)

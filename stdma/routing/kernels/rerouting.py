@@ -1,7 +1,7 @@
 """Routing packets one at a time, each on the path that adds least to the cost of whole slots.
 
 A link's airtime a is that of the whole slots that its load needs. It costs
-toll x a + max(0, q + r a)^2 / 2r: the link's term in the augmented Lagrangian.
+base_cost x a + max(0, q + r a)^2 / 2r: the link's term in the augmented Lagrangian.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ ROUNDING = 1e-9
 """The share of a slot by which a sum of amounts may be too high."""
 
 _TIE_BREAK = 1e-3
-"""The share of its toll that a packet pays where it fits into a slot that is needed anyway."""
+"""The share of its base cost that a packet pays where it fits into a slot that is needed anyway."""
 
 
 class Links(NamedTuple):
@@ -30,7 +30,7 @@ class Links(NamedTuple):
     load: Floats
     per_slot: Floats  # The amount that one slot serves.
     airtime: Floats  # What one slot counts for.
-    toll: Floats
+    base_cost: Floats
     q: Floats  # With no load.
 
 
@@ -106,5 +106,5 @@ def _added_cost(links: Links, k: int, amount: float, r: float) -> float:
     before = np.ceil(slots - ROUNDING) * links.airtime[k]
     after = max(np.ceil(slots + added - ROUNDING), 1.0) * links.airtime[k]
     low, high = max(links.q[k] + r * before, 0.0), max(links.q[k] + r * after, 0.0)
-    toll = links.toll[k] * (after - before + _TIE_BREAK * added * links.airtime[k])
-    return float(toll + (high - low) * (high + low) / (2 * r))
+    cost = links.base_cost[k] * (after - before + _TIE_BREAK * added * links.airtime[k])
+    return float(cost + (high - low) * (high + low) / (2 * r))

@@ -58,7 +58,7 @@ class PacketRouting:
 
     def reroute(self, master: JointMaster, budget: Budget) -> None:
         """Give each packet in turn its cheapest path, beside the service of the master's sets."""
-        links = self._links._replace(toll=master.base_cost, q=master.unloaded_prices())
+        links = self._links._replace(base_cost=master.base_cost, q=master.unloaded_prices())
         order = self._rng.permutation(len(self._packets.flow))
         for batch in np.split(order, range(_BATCH, len(order), _BATCH)):
             steps = reroute(links, self._packets, batch, master.penalty, self._labels)
