@@ -23,7 +23,7 @@ from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Activation, ProgressCallback, Status, StopReason, Transmission
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
-from stdma.sets import ActivationSet
+from stdma.sets import EMPTY, ActivationSet
 from stdma.verification import is_feasible, verify_result, verify_set
 from stdma.verification.verifier import Weights
 
@@ -130,7 +130,7 @@ class Activator:
         model, scheme = self._finder.model, self._finder.settings.scheme
         spread = _transmission_weights(model, link_weights(model.network, weights), self._by_rate)
         self._finder.exact.heaviest(spread, 0.0, findings, Budget())
-        chosen = findings.sets[-1] if findings.sets else ()
+        chosen = findings.sets[-1] if findings.sets else EMPTY
         weight = math.fsum(spread[list(chosen)])
         return Activation(
             scheme=scheme.name,

@@ -99,6 +99,12 @@ def test_links_without_weight_stay_silent(weights):
         assert (result.transmissions, result.upper_bound, result.status) == ((), 0, "optimal")
 
 
+def test_an_activator_takes_empty_queues_with_modes():
+    modes = Mode("slow", rate=1), Mode("fast", sinr_db=3, rate=2)
+    network = network_of([[100]], [1], modes=[modes])
+    assert stdma.Activator(network)([0]).transmissions == ()
+
+
 def test_hundreds_of_isolated_links_all_send():
     assert stdma.activate(network_of(np.eye(200) * 100, [1] * 200)).weight == 200
 
