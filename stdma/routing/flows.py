@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from fractions import Fraction
 from typing import Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from stdma.colgen.formulation import AirtimeFormulation, Cuts, Formulation, Matr
 from stdma.routing.arcs import ArcFlows
 from stdma.routing.graph import FlowGraph, Path, Routes
 from stdma.scheduling.demands import Demands
-from stdma.tolerances import DEMAND_TOLERANCE, least_service
+from stdma.tolerances import DEMAND_TOLERANCE, allowed_shortfall, least_service
 
 SMALLEST_ENTRY = 2e-9
 """HiGHS takes no smaller entry into a matrix."""
@@ -30,6 +31,10 @@ _FAINT = 1e-3
 
 _SMOOTHING = 0.8
 """The share of the past in the running mean of the link prices, which jump from solve to solve."""
+
+_NEARLY, _DENOMINATORS = 4, 12
+"""Branching takes an amount for a fraction with a denominator up to the second of these, if it is
+above that by at most the first times its tolerance: each link of a cut has that tolerance again."""
 
 
 class Flows:
@@ -174,8 +179,11 @@ class _ArcFormulation(Formulation):
     """
 
     def __init__(self, flows: Flows) -> None:
-        graph, amounts, links = flows.graph, flows.amounts, flows.links
-        self._amounts, self._faint = amounts, (amounts > 0) & (amounts < _FAINT * flows.unit)
+        graph, amounts, links = flows.graph, _rounded_down(flows.amounts), flows.links
+        # The last hundredth of the tolerance is left for the rounding of sums.
+        suffices = flows.amounts - amounts < 0.99 * allowed_shortfall(flows.amounts)
+        self._delivered = np.where(suffices, amounts, flows.amounts)
+        self._faint = (amounts > 0) & (amounts < _FAINT * flows.unit)
         self._arcs = arcs = ArcFlows(graph, self._faint)
         self._units = np.full(arcs.shape[0], flows.unit)
         self._units[arcs.commodity[self._faint]] = amounts[self._faint]
@@ -195,7 +203,7 @@ class _ArcFormulation(Formulation):
 
     def traffic(self, values: Floats) -> Routes:
         carried = values.reshape(self._arcs.shape) * self._units[:, None]
-        return self._arcs.routes(carried, self._amounts)
+        return self._arcs.routes(carried, self._delivered)
 
     def cuts(self) -> Cuts:
         """Return rows by which a faint flow takes a whole slot on each link that it uses."""
@@ -205,6 +213,17 @@ class _ArcFormulation(Formulation):
         served = _entries(rows[:, self.row[self.members]], airtimes, 1.0)
         sent = _entries(rows, len(airtimes) + faint * links + self.links, -1.0)
         return Cuts([served, sent], np.zeros(rows.size))
+
+
+def _rounded_down(amounts: Floats) -> Floats:
+    """Return the amounts without any trifle above a simple fraction, as in 2.0000002 or 0.3333334.
+
+    The verifier asks no slot for such a trifle, so no bound may. To take the tolerance off every
+    amount would leave the LP's solutions just short of whole, and the links just overloaded.
+    """
+    simple = np.array([float(Fraction(a).limit_denominator(_DENOMINATORS)) for a in amounts])
+    is_near = amounts - simple <= _NEARLY * allowed_shortfall(amounts)
+    return np.where(is_near, np.minimum(simple, amounts), amounts)
 
 
 def _entries(rows: Ints, columns: Ints, value: float) -> MatrixEntries:

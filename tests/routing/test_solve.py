@@ -182,6 +182,21 @@ def test_demands_a_hair_over_whole_slots(seed):
     assert stdma.verify(network, result, bound=True).price_bound <= result.length
 
 
+@pytest.mark.parametrize(("demands", "length"), [((2.0000002,), 2), ((4.0000005, 1.0000005), 5)])
+def test_branching_asks_no_slot_for_what_the_tolerance_excuses(demands, length):
+    pairs = "sa", "at", "sb", "bt"
+    network = Network(
+        links=[stdma.Link(pair, *pair) for pair in pairs],
+        gains_db={"s": {"a": -50, "b": -50}, "a": {"t": -50}, "b": {"t": -50}},
+        power_dbm=0,
+        noise_dbm=-90,
+        sinr_db=3,
+    )
+    flows = [(source, "t", demand) for source, demand in zip("sa", demands, strict=False)]
+    result = stdma.route(network, flows, threads=1)
+    assert result.lower_bound == result.length == length
+
+
 def test_huge_demands_in_whole_slots():
     network = with_demands(mesh(2), 1e9 + 1, 3e8, 7)
     result = stdma.route(network)
