@@ -24,14 +24,9 @@ TIME_LIMIT = 60
 
 def textbook_length(network, scheme_name):
     """Return the LP optimum by the paper's ILP and one column a round, or None at the limit."""
-    transmissions, scheme = Transmissions.of(network), scheme_named(scheme_name)
-    budget, master = (
-        Budget(TIME_LIMIT),
-        RestrictedMaster(Demands.of(Model(transmissions, scheme), whole=False)),
-    )
-    ilp = IlpMethod(
-        Model(transmissions, scheme), formulation=paper_formulation(Model(transmissions, scheme))
-    )
+    model = Model(Transmissions.of(network), scheme_named(scheme_name))
+    master = RestrictedMaster(Demands.of(model, whole=False).formulation())
+    ilp, budget = IlpMethod(model, formulation=paper_formulation(model)), Budget(TIME_LIMIT)
     try:
         while True:
             solution, findings = master.solve(budget), Findings()

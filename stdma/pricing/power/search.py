@@ -81,6 +81,7 @@ class PowerSearch:
             least = LeastPowers(self.gains, max(map(len, own.sets), default=0))
             for chosen in reversed(own.sets):  # A stop must not cost the heaviest.
                 findings.sets.insert(first, self.with_powers(chosen, least, budget))
+                budget.spend()
 
     def maximal_sets(self, weights: Floats, members: Ints, budget: Budget) -> _PowerListing:
         """Return a lister of the maximal sets among `members`."""
