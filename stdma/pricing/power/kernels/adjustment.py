@@ -18,8 +18,8 @@ from stdma.pricing.power.kernels.reception import PLACE, TABLE_ROWS, list_signal
 from stdma.runtime.compiled import kernel, merged, routine
 from stdma.runtime.kernels.references import by_reference
 
-SETTLED = -1
-"""What `settle` returns in place of a reception that fails."""
+ALL_DECODE = -1
+"""What `adjust` returns in place of a reception that fails."""
 
 UNKNOWN = -1.0
 """A slack that must be worked out anew."""
@@ -70,16 +70,16 @@ def new_powers(gains: Gains, count: int) -> Powers:
 
 @kernel
 def raise_powers(gains: Gains, powers: Powers) -> bool:
-    """Like `settle` on the first set, for Python. Return whether all its receptions decode."""
-    return settle(by_reference(gains), by_reference(powers), 0) == SETTLED
+    """Like `adjust` on the first set, for Python. Return whether all its receptions decode."""
+    return adjust(by_reference(gains), by_reference(powers), 0) == ALL_DECODE
 
 
 @routine
-def settle(gains: Gains, powers: Powers, c: int) -> int:
-    """Raise shares until all receptions of set c decode. Return SETTLED, or one that cannot."""
-    size, slack, failing = powers.size[c], powers.slack[c], SETTLED
+def adjust(gains: Gains, powers: Powers, c: int) -> int:
+    """Raise shares until all receptions of set c decode. Return ALL_DECODE, or one that cannot."""
+    size, slack, failing = powers.size[c], powers.slack[c], ALL_DECODE
     for _ in range(_MOST_PASSES):
-        failing = SETTLED
+        failing = ALL_DECODE
         powers.steps[0] += size
         for i in range(size - 1, -1, -1):
             r = powers.members[c, i]
@@ -89,7 +89,7 @@ def settle(gains: Gains, powers: Powers, c: int) -> int:
                     if gains.phase[r] or not _respond(gains, powers, c, i, r):
                         return int(r)
                 r = gains.following[r]
-        if failing == SETTLED:
+        if failing == ALL_DECODE:
             break
     return failing
 

@@ -25,14 +25,14 @@ DOUBT = 1 + 1e-9
 KEY_SLACK = 1 - 1e-6
 """Rows that order two keys are this much looser, so that equal keys make no singular system."""
 
-_SETTLED = 1 + 1e-12  # A row that asks for less than this factor more is met but for rounding.
+_MET = 1 + 1e-12  # A row that asks for less than this factor more is met but for rounding.
 _TIGHT = 1 - 1e-9  # A row that asks for this much of a share may be what holds it up.
 _LARGEST_RATIO = 1e30  # Bounds in a branch without a solution could otherwise overflow.
 _MOST_ROUNDS = 50  # Policy iteration takes two to five. Only rounding could make it go on.
 
 
 class Steps(NamedTuple):
-    """The data receptions of one set, and the steps that have been settled for them.
+    """The data receptions of one set, and the steps that have been fixed for them.
 
     Attributes:
         gain: [r, i] The full power of member i's signal at reception r.
@@ -128,7 +128,7 @@ def raise_to_least(steps: Steps) -> bool:
         most, violated = 0.0, False
         for i in range(size):
             most = max(most, steps.need[i])
-            violated |= steps.need[i] > steps.shares[i] * _SETTLED
+            violated |= steps.need[i] > steps.shares[i] * _MET
         if not violated:
             return True
         if most > 1 or not _solve_binding_rows(steps):

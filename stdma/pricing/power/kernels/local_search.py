@@ -18,7 +18,7 @@ from stdma.pricing.kernels.channels import (
     find_users,
     free_radios,
 )
-from stdma.pricing.power.kernels.adjustment import SETTLED, Powers, add_power, relax, settle
+from stdma.pricing.power.kernels.adjustment import ALL_DECODE, Powers, add_power, adjust, relax
 from stdma.runtime.compiled import BURST, RandomState, kernel, merged, routine, uniform
 from stdma.runtime.kernels.references import by_reference
 
@@ -141,8 +141,8 @@ def _enter(gains: Gains, walk: Walk, channel: int, t: int, limit: float, at_rand
         powers.members[trial, place], powers.shares[trial, place] = t, 0.0
         powers.size[trial] += 1
         add_power(gains, powers, trial, place, share if place else 1.0)
-        failing = settle(gains, powers, trial)
-        if failing == SETTLED:
+        failing = adjust(gains, powers, trial)
+        if failing == ALL_DECODE:
             for i in range(size):
                 walk.active[channel, members[i]] = not walk.leaves[i]
             walk.active[channel, t] = True

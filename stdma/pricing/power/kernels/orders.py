@@ -4,7 +4,7 @@ More power can help another receiver to cancel, so the powers that work form no 
 once each reception's order is known, they have a least element. The search starts with only the
 wanted signals' steps, and their least powers. Where a reception fails at these, it takes a step
 that decodes i and a signal j whose turn is open, and branches: either j is still present at that
-step, or j is decoded before it. Bounds on the ratios of the powers settle most turns without a
+step, or j is decoded before it. Bounds on the ratios of the powers decide most turns without a
 branch. Without cancellation, no turn is open.
 """
 
@@ -126,14 +126,14 @@ def search_orders(gains: Gains, orders: Orders, size: int, work: int) -> int:
                 for j in range(size):
                     orders.saved[depth, i, j] = steps.shares[i] if i == j else steps.ratio[i, j]
             position[DEPTH] += 1
-            _settle_turn(gains, orders, branch[STEP], branch[OTHER], branch[CANCELS] == 1)
+            _fix_turn(gains, orders, branch[STEP], branch[OTHER], branch[CANCELS] == 1)
         elif outcome == _DEAD:
             if not position[DEPTH]:
                 return NO
             position[DEPTH] -= 1
             branch = orders.branches[position[DEPTH]]
             _undo(orders, branch[STEPS_BEFORE], branch[TRAIL_BEFORE])
-            _settle_turn(gains, orders, branch[STEP], branch[OTHER], branch[CANCELS] == 0)
+            _fix_turn(gains, orders, branch[STEP], branch[OTHER], branch[CANCELS] == 0)
     return UNDECIDED
 
 
@@ -191,7 +191,7 @@ def _add_step(orders: Orders, r: int, i: int, against_all: bool) -> None:
 
 
 @routine
-def _settle_turn(gains: Gains, orders: Orders, step: int, other: int, cancels: bool) -> None:
+def _fix_turn(gains: Gains, orders: Orders, step: int, other: int, cancels: bool) -> None:
     """Have `other` decoded before the step, if `cancels`, or else still present at it."""
     steps, size = orders.steps, orders.steps.counts[SIZE]
     r, first, second = steps.reception[step], steps.signal[step], other
@@ -230,7 +230,7 @@ def _undo(orders: Orders, step_count: int, trail: int) -> None:
 
 @routine
 def _examine(gains: Gains, orders: Orders) -> int:
-    """Settle the turns that can go only one way, or else choose one at a failing reception."""
+    """Fix the turns that can go only one way, or else choose one at a failing reception."""
     steps, size = orders.steps, orders.steps.counts[SIZE]
     members, shares, outcome, best = orders.members[:size], steps.shares, _DECODED, -1.0
     branch = orders.branches[orders.position[DEPTH]]
@@ -256,7 +256,7 @@ def _examine(gains: Gains, orders: Orders) -> int:
             if bearing > DOUBT and cancelling > DOUBT:
                 return _DEAD
             if bearing > DOUBT or cancelling > DOUBT:
-                _settle_turn(gains, orders, step, j, bearing > DOUBT)
+                _fix_turn(gains, orders, step, j, bearing > DOUBT)
                 outcome = _NARROWED
             elif outcome != _NARROWED and orders.fails[r]:
                 outcome, urgency = _OPEN, bearing * cancelling * _violation(steps, step, j)
