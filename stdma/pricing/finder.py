@@ -133,7 +133,7 @@ def _search_for(model: Model, budget: Budget) -> SetSearch:
 
         return PowerSearch.of(model, budget)
     if model.rate_tables is not None:
-        from stdma.pricing.search.rates import RateSearch
+        from stdma.pricing.rates.search import RateSearch
 
         return RateSearch.of(model, model.rate_tables, budget)
     return FixedSearch.of(model, budget)

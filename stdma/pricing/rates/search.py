@@ -1,4 +1,4 @@
-"""The searches by link, for modes that differ only in threshold and rate.
+"""A `SetSearch` that keeps one entry for each rate table.
 
 A dozen such modes cost a dozen numbers for each link, and not a dozen rows and columns of the
 interference matrix. Modes of one link at different powers are tables of their own, in conflict.
@@ -18,17 +18,17 @@ from stdma.model.kernels.interference import Interference, restrict
 from stdma.model.kernels.radios import Radios
 from stdma.pricing.kernels.dolls import Dolls
 from stdma.pricing.kernels.local_search import Packing
-from stdma.pricing.kernels.rate_exact_search import new_levels, search_rates
-from stdma.pricing.kernels.rate_local_search import (
+from stdma.pricing.protocol import Findings, by_weight
+from stdma.pricing.proximity import Proximity
+from stdma.pricing.rates.kernels.exact_search import new_levels, search_rates
+from stdma.pricing.rates.kernels.local_search import (
     Annealing,
     RatedSets,
     anneal,
     pack_rates,
     rated_sets,
 )
-from stdma.pricing.kernels.rate_tables import RateTables
-from stdma.pricing.protocol import Findings, by_weight
-from stdma.pricing.proximity import Proximity
+from stdma.pricing.rates.kernels.tables import RateTables
 from stdma.pricing.search.channels import bound_by_channels
 from stdma.pricing.search.dolls import DollProblem, Kernel, Listing, find_heaviest
 from stdma.pricing.search.fixed import set_problem

@@ -24,13 +24,6 @@ from stdma.pricing.kernels.channels import (
     radio_use,
 )
 from stdma.pricing.kernels.local_search import ANY_CHANNEL, Packing, entry_at, entry_count
-from stdma.pricing.kernels.rate_tables import (
-    NO_LINK,
-    SILENT,
-    RateTables,
-    highest_level,
-    keeps_level,
-)
 from stdma.pricing.kernels.working_set import (
     MEMBERS,
     RECEPTIONS,
@@ -40,6 +33,13 @@ from stdma.pricing.kernels.working_set import (
     toggle_signal,
     weak_power,
     working_sets,
+)
+from stdma.pricing.rates.kernels.tables import (
+    NO_LINK,
+    SILENT,
+    RateTables,
+    highest_level,
+    keeps_level,
 )
 from stdma.runtime.compiled import BURST, RandomState, kernel, routine, uniform
 from stdma.runtime.kernels.references import by_reference

@@ -25,7 +25,6 @@ from stdma.pricing.kernels.dolls import (
     report,
     set_record,
 )
-from stdma.pricing.kernels.rate_tables import NO_LINK, SILENT, RateTables, highest_level
 from stdma.pricing.kernels.working_set import (
     WorkingSet,
     clear,
@@ -34,6 +33,7 @@ from stdma.pricing.kernels.working_set import (
     toggle_signal,
     working_sets,
 )
+from stdma.pricing.rates.kernels.tables import NO_LINK, SILENT, RateTables, highest_level
 from stdma.runtime.compiled import BURST, inlined, kernel, routine
 from stdma.runtime.kernels.references import by_reference
 
