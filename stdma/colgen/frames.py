@@ -18,6 +18,9 @@ Frame: TypeAlias = dict[ActivationSet, float]
 _SECONDS_PER_TRANSMISSION = 1.5e-5
 _SECONDS_PER_PAIR = 3e-8
 
+# Seconds to choose the final powers, under power control. That step limits its own work.
+_SECONDS_PER_POWER, _MOST_SECONDS_FOR_POWERS = 1e-3, 0.6
+
 
 def frame_of(slots: Iterable[tuple[ActivationSet, float]]) -> Frame:
     """Return the frame of these slots, with equal sets merged and empty ones left out."""
@@ -37,7 +40,11 @@ def airtime(frame: Frame, count: int) -> Floats:
 
 def checking_time(frame: Frame) -> float:
     """Return roughly how many seconds it takes to make a verified result of `frame`."""
-    return sum(n * (_SECONDS_PER_TRANSMISSION + n * _SECONDS_PER_PAIR) for n in map(len, frame))
+    verifying = sum(
+        n * (_SECONDS_PER_TRANSMISSION + n * _SECONDS_PER_PAIR) for n in map(len, frame)
+    )
+    powers = sum(len(chosen.powers_dbm) for chosen in frame)
+    return verifying + min(powers * _SECONDS_PER_POWER, _MOST_SECONDS_FOR_POWERS)
 
 
 def project(frame: Frame, members: Ints) -> Frame:
