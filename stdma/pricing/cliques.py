@@ -9,11 +9,11 @@ from stdma.model.interference import conflict_graph
 from stdma.pricing.protocol import by_weight
 from stdma.pricing.search.fixed import FixedSupport
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet, alone
+from stdma.sets import ActivationSet
 
 _MOST_VERTICES = 1500  # Those with the heaviest neighbourhoods. Their matrix takes 18 MB.
 _WALKS = 30  # Enough to cover several crowded places.
-_GREEDY_WORK = 0.2  # Nominal seconds. Later vertices have light neighbourhoods, and seldom win.
+_WORK_PER_MEMBER = 2e-7
 
 
 def heavy_clique(
@@ -21,18 +21,29 @@ def heavy_clique(
 ) -> Ints:
     """Return a heavy clique. Walks start from the best that grow greedily from a vertex."""
     reach = np.einsum("ij,j->i", adjacent, weights)
-    by_reach = by_weight(reach)[:_MOST_VERTICES]
-    vertices = by_weight(weights * reach, by_reach)
-    complement = ~adjacent[np.ix_(vertices, vertices)]
-    np.fill_diagonal(complement, True)
-    support = FixedSupport(conflict_graph(complement), None, vertices, weights[vertices])
-    greedy: list[ActivationSet] = []
-    enough = budget.work + _GREEDY_WORK
-    for first in range(0, len(vertices), _WALKS):
-        if budget.work < enough:
-            starts = list(map(alone, by_reach[first : first + _WALKS].tolist()))
-            greedy += dict.fromkeys(support.fill(starts, budget))
-    listed = weights.tolist()
-    greedy.sort(key=lambda clique: -sum(listed[v] for v in clique))
-    best = support.local_search(greedy[:_WALKS], sweeps, rng, budget) if sweeps else greedy
+    vertices = by_weight(weights * reach, by_weight(reach)[:_MOST_VERTICES])
+    among = adjacent[vertices][:, vertices]
+    np.fill_diagonal(among, False)
+    listed = weights[vertices].tolist()
+    greedy = sorted(_greedy_cliques(among, budget), key=lambda c: -sum(map(listed.__getitem__, c)))
+    best = [ActivationSet.of(vertices[list(clique)].tolist()) for clique in greedy[:_WALKS]]
+    if sweeps:
+        support = FixedSupport(conflict_graph(~among), None, vertices, weights[vertices])
+        best = support.local_search(best, sweeps, rng, budget)
     return np.array(best[0])
+
+
+def _greedy_cliques(adjacent: Bools, budget: Budget) -> list[tuple[int, ...]]:
+    """Grow a clique from each vertex, always by the first that fits. Return the distinct ones."""
+    # Each row is one integer, whose highest bit is vertex 0.
+    packed = np.packbits(adjacent, axis=1)
+    neighbours, width = [int.from_bytes(row) for row in map(bytes, packed)], 8 * packed.shape[1]
+    cliques = []
+    for start, fitting in enumerate(neighbours):
+        clique = [start]
+        while fitting:
+            clique.append(width - fitting.bit_length())
+            fitting &= neighbours[clique[-1]]
+        cliques.append(tuple(sorted(clique)))
+        budget.spend(len(clique) * _WORK_PER_MEMBER)
+    return list(dict.fromkeys(cliques))

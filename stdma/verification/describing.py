@@ -122,7 +122,9 @@ class _Outcomes:
     def __init__(self, entries: Entries) -> None:
         self._entries = entries
         self._links = [entries.transmissions.link_ids[t] for t in entries.member.tolist()]
-        self._first: dict[int, _Outcome] = {}  # Of each entry's first reception.
+        # Of each entry's first reception. A tuple for each would keep the garbage collector busy.
+        self._cancels: list[tuple[str, ...]] = [()] * len(entries)
+        self._sinr_db = [0.0] * len(entries)
         self._further: dict[int, list[_Outcome]] = defaultdict(list)
 
     def add(self, batch: ReceptionBatch, decoding: Decoding) -> None:
@@ -132,12 +134,13 @@ class _Outcomes:
         cancelled = batch.signals[r, decoding.order[r, step]]
         for row, signal in zip(r.tolist(), cancelled.tolist(), strict=True):
             cancels[row] += (self._links[signal],)
-        outcomes = zip(cancels, to_db(decoding.sinr).tolist(), strict=True)
-        for entry, outcome in zip(batch.entry.tolist(), outcomes, strict=True):
-            if entry in self._first:
-                self._further[entry].append(outcome)
+        is_first = (batch.reception == self._entries.member[batch.entry]).tolist()
+        rows = zip(batch.entry.tolist(), to_db(decoding.sinr).tolist(), strict=True)
+        for row, (entry, sinr_db) in enumerate(rows):
+            if is_first[row]:
+                self._cancels[entry], self._sinr_db[entry] = cancels[row], sinr_db
             else:
-                self._first[entry] = outcome
+                self._further[entry].append((cancels[row], sinr_db))
 
     def transmissions(self) -> list[Transmission]:
         """Return every entry, once all batches have been added."""
@@ -152,8 +155,8 @@ class _Outcomes:
             Transmission(
                 link=link,
                 mode=t.mode[members[e]],
-                cancels=self._first[e][0],
-                sinr_db=self._first[e][1],
+                cancels=self._cancels[e],
+                sinr_db=self._sinr_db[e],
                 channel=channel_ids[channels[e]],
                 power_dbm=powers_dbm[e] if controlled[e] else None,
             )

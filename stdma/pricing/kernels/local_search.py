@@ -83,7 +83,7 @@ def pack(
             users = find_users(radios, stack.active, first, t, interference.wanted, use)
             stack.steps[0] += channels
             for channel in range(channels):
-                if asked != ANY_CHANNEL and asked != channel:
+                if (asked != ANY_CHANNEL and asked != channel) or stack.blocked[first + channel, t]:
                     continue
                 if may_use(radios, t, channel) and not free_radios(radios, use, users, channel):
                     chosen = set_at(stack, first + channel)
