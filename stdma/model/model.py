@@ -69,6 +69,11 @@ class Model:
         tables[table, level] = order
         return tables if level.any() else None
 
+    @property
+    def senders_decide_rates(self) -> bool:
+        """Whether each transmission has one reception, which cancels nothing."""
+        return not self.caps.any() and len(self.transmissions.receptions.node) == len(self)
+
     def undominated(self, weights: Floats) -> Ints:
         """Return the transmissions that weigh more than 0, and than all lower in their tables."""
         if (tables := self.rate_tables) is None:

@@ -25,11 +25,14 @@ class Kind(NamedTuple):
     channels: bool
     rate_tables: bool
     power_control: bool
+    levels_are_searched: bool  # Whether a set of senders leaves their rates open.
 
     @classmethod
     def of(cls, model: Model) -> Kind:
         """Return the kind of `model`."""
-        return cls(model.resources.channels > 1, model.rate_tables is not None, model.power_control)
+        rate_tables = model.rate_tables is not None
+        levels = rate_tables and not model.senders_decide_rates
+        return cls(model.resources.channels > 1, rate_tables, model.power_control, levels)
 
     def sample(self) -> SetFinder:
         """Return a finder for a network of this kind with one link."""
@@ -44,7 +47,8 @@ class Kind(NamedTuple):
             channels=2 if self.channels else None,
             min_power_dbm=-1 if self.power_control else None,
         )
-        settings = Settings(scheme=SCHEMES["sud"], pricing="search")
+        scheme = SCHEMES["sic" if self.levels_are_searched else "sud"]
+        settings = Settings(scheme=scheme, pricing="search")
         return SetFinder(settings.compile(network), settings, Budget())
 
 

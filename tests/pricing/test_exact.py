@@ -17,6 +17,7 @@ from stdma.pricing.protocol import Findings
 from stdma.pricing.search.dolls import DollParams, find_heaviest
 from stdma.runtime.budget import Budget
 from stdma.sets import ActivationSet
+from stdma.verification import is_feasible
 from tests.pricing.cases import KINDS, are_feasible, enumerated, finder_for, random_weights, run_for
 from tests.strategies import SCHEMES, network_of
 
@@ -213,3 +214,29 @@ def test_a_race_ends_with_whichever_method_finishes(seed, threads):
 def test_a_race_does_not_hide_a_failure_of_the_search():
     with pytest.raises(SolverError):
         search(Race(Slow(Broken()), Dawdler()), np.ones(3), work=10)
+
+
+@pytest.mark.parametrize(
+    ("lowest", "keys"),
+    [
+        (2, {}),
+        (-4, {}),  # Two senders can then reach one node at once, but it has one radio.
+        (-4, {"multi_packet": True}),
+        (2, {"self_interference_db": -110}),
+        (2, {"antenna": stdma.Antenna(6, beamwidth_deg=90, sidelobe_dbi=-10)}),
+    ],
+)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_search_by_sender_agrees_with_the_search_by_mode_on_meshes(seed, lowest, keys):
+    mesh = stdma.generate("mesh", nodes=10, links=30, sinr_db=2, seed=seed)
+    modes = [stdma.Mode(f"m{i}", sinr_db=lowest + 7 * i, rate=1 + i**0.8) for i in range(4)]
+    modes += [stdma.Mode("quiet", sinr_db=lowest, rate=1.5, power_dbm=20)] * (seed % 2)
+    finder = finder_for(Transmissions.of(replace(mesh, modes=modes, **keys)), SUD)
+    model, rng = finder.model, np.random.default_rng(seed)
+    for _ in range(5):
+        weights = model.weights_at(rng.uniform(0.2, 1, 30) * (rng.random(30) < 0.9))
+        by_mode = finder.maximal_sets(weights, np.flatnonzero(weights), Budget()).heaviest
+        findings = search(finder.exact, weights, pool_size=20)
+        assert findings.upper_bound == pytest.approx(by_mode, rel=1e-13)
+        assert heaviest_found(findings, weights) == pytest.approx(by_mode, rel=1e-13)
+        assert all(is_feasible(model.transmissions, SUD, chosen) for chosen in findings.sets)

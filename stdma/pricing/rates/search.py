@@ -29,6 +29,7 @@ from stdma.pricing.rates.kernels.local_search import (
     rated_sets,
 )
 from stdma.pricing.rates.kernels.tables import RateTables
+from stdma.pricing.rates.senders import sender_problem
 from stdma.pricing.search.channels import bound_by_channels
 from stdma.pricing.search.dolls import DollProblem, Kernel, Listing, find_heaviest
 from stdma.pricing.search.fixed import set_problem
@@ -102,7 +103,7 @@ class RateSearch:
             find_heaviest(self.problem(weights, budget), floor, findings, budget)
 
     def problem(self, weights: Floats, budget: Budget) -> DollProblem:
-        """Return the exact search for the heaviest set: by link, if there is one channel."""
+        """Return the exact search for the heaviest set: by link or sender, on one channel."""
         members = by_weight(weights, self.model.undominated(weights))
         tables = self._tables_of(members)
         if self._radios is None and len(tables) < len(members):
@@ -149,6 +150,9 @@ class RateSearch:
     def _problem_by_link(self, tables: Ints, weights: Floats, members: Ints) -> DollProblem:
         interference = restrict(self._interference, tables)
         rates, modes = self._valued(tables, weights, members)
+        if self.model.senders_decide_rates:
+            nodes = self.model.transmissions.tx[modes[:, 0]]
+            return sender_problem(interference, rates, modes, nodes)
 
         def new_kernel() -> Kernel:
             levels = new_levels(interference, rates)
