@@ -20,10 +20,10 @@ from stdma.scheduling.bounds.subnetworks import SubnetworkParams, bound_by_subne
 from stdma.scheduling.crowded import CrowdedParams, CrowdedSearch
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import quantum_for
-from stdma.scheduling.heuristics.rounding import dive, solve_integer_master
+from stdma.scheduling.heuristics.rounding import dive, rounded_frame, solve_integer_master
 from stdma.scheduling.heuristics.slot_search import SlotSearchParams, shorten
 from stdma.scheduling.masters import RootMaster
-from stdma.scheduling.problem import LengthProblem, Requirement
+from stdma.scheduling.problem import LengthProblem, Plan, Requirement
 
 
 @dataclass(frozen=True)
@@ -196,9 +196,19 @@ def _round_lp(
                 return
             continue
         with budget.limited(until=cannot_improve):
+            if pricing.finder.model.rate_tables is not None:  # A dive then takes seconds.
+                _offer_rounded(master, pricing.finder, budget)
             dive(master.lp, problem, pricing, budget, repeat=repeat)
             if repeat % 2:
                 _search_pool(master, pricing.finder.settings.solver, repeat, budget)
+
+
+def _offer_rounded(master: RootMaster, finder: SetFinder, budget: Budget) -> None:
+    assert master.latest is not None
+    traffic = master.lp.formulation.traffic(master.latest.values)
+    demands = master.problem.requirement.demands(traffic)
+    frame = rounded_frame(master.latest.frame, demands, finder, demands.least_time, budget)
+    master.problem.offer(Plan(frame, traffic))
 
 
 def _search_pool(master: RootMaster, solver: str | None, repeat: int, budget: Budget) -> None:

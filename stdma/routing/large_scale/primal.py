@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stdma.arrays import Floats
-from stdma.colgen.frames import Frame, frame_of, project
+from stdma.colgen.frames import Frame, project
 from stdma.colgen.master import RestrictedMaster
 from stdma.pricing.finder import SetFinder
 from stdma.routing.flows import Flows, demands_for
@@ -17,7 +17,7 @@ from stdma.routing.graph import Routes, paths_of, scaled
 from stdma.routing.large_scale.master import JointMaster, JointMasterParams
 from stdma.routing.large_scale.packets import PacketRouting
 from stdma.runtime.budget import Budget
-from stdma.scheduling.heuristics.first_fit import first_fit_frame
+from stdma.scheduling.heuristics.rounding import rounded_frame
 from stdma.scheduling.heuristics.slot_search import shorten
 from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.sets import EMPTY
@@ -37,8 +37,6 @@ class PrimalParams:
         price_memory: The share of the past in the mean prices.
         reroutings: Passes over the packets, with `rounds_between` of the master after each.
         slot_work: The work of the slot search, as a multiple of the stage's.
-        rounded_up: A duration that lacks at most this share of a slot is rounded up. First-fit
-            fills a slot less well than the LP does.
         most_whole_slots: A longer frame loses little if it is made fractional and then rounded.
         largest_lp: Links in use. With more, a fractional plan is made of about `slots` equal
             slots, since the simplex method would take seconds and the master is far from
@@ -57,7 +55,6 @@ class PrimalParams:
     reroutings: int = 6
     rounds_between: int = 4
     slot_work: float = 1.5
-    rounded_up: float = 0.3
     most_whole_slots: int = 1500
     largest_lp: int = 800
     slots: int = 250
@@ -131,16 +128,21 @@ class PrimalSearch:
         """Make the master's solution feasible, in the ways that suit its size."""
         params, whole = self._params, self._flows.whole
         length = max(self._master.length, self._problem.bound)
-        if whole and length <= params.most_whole_slots:
-            self._offer_packets(1.0, work, budget)
-            return
         is_small = np.count_nonzero(self._master.airtime()) <= params.largest_lp
+        if whole and length <= params.most_whole_slots:
+            plans = [self._in_packets(1.0, budget)]
+            # With rate tables a slot can serve a trickle slowly, so packets may round needlessly.
+            if is_small and self._flows.model.rate_tables is not None:
+                plans.append(self._vertex(budget))
+            self._offer_slots(plans, 1.0, work, budget)
+            return
         if not is_small:
-            self._offer_packets(2.0 ** round(math.log2(length / params.slots)), work, budget)
+            quantum = 2.0 ** round(math.log2(length / params.slots))
+            self._offer_slots([self._in_packets(quantum, budget)], quantum, work, budget)
         if is_small or self._problem.best.distance() < params.narrow_gap:
             plan = self._vertex(budget)
             if whole:
-                self._offer_slots(plan, 1.0, work, budget)
+                self._offer_slots([plan], 1.0, work, budget)
             else:
                 self._problem.offer(plan)
 
@@ -153,8 +155,8 @@ class PrimalSearch:
         assert solution is not None  # Single transmissions alone meet any requirement.
         return Plan(solution.frame, formulation.traffic(solution.values))
 
-    def _offer_packets(self, quantum: float, work: float, budget: Budget) -> None:
-        """Route packets that fill slots of length `quantum`, and offer a frame of such slots."""
+    def _in_packets(self, quantum: float, budget: Budget) -> Plan:
+        """Return routes of packets that fill slots of length `quantum`, and a rough frame."""
         finder, params, master = self._finder, self._params, self._master.fork()
         master.params = params.master
         packets = PacketRouting(master, quantum, finder.rng)
@@ -164,19 +166,17 @@ class PrimalSearch:
             for _ in range(params.rounds_between):
                 master.price_sets(airtime, finder, budget)
                 master.descend(budget, airtime)
-        self._offer_slots(Plan(master.frame(), packets.routes()), quantum, work, budget)
+        return Plan(master.frame(), packets.routes())
 
-    def _offer_slots(self, rough: Plan, quantum: float, work: float, budget: Budget) -> None:
-        """Round a frame to slots of length `quantum`, complete it, and shorten it for `work`."""
-        routes, finder = rough.traffic, self._finder
-        demands = demands_for(self._flows.graph, scaled(routes, 1 / quantum), whole=True)
-        frame = frame_of(
-            (chosen, float(math.floor(time / quantum + self._params.rounded_up)))
-            for chosen, time in project(rough.frame, demands.members).items()
-        )
-        frame = demands.fitted(
-            first_fit_frame(demands, finder, self._master.weights, budget, frame)
-        )
+    def _offer_slots(self, rough: list[Plan], quantum: float, work: float, budget: Budget) -> None:
+        """Round frames to slots of length `quantum`, and shorten the shortest for `work`."""
+        finder, graph, rounded = self._finder, self._flows.graph, []
+        for frame, routes in rough:
+            demands = demands_for(graph, scaled(routes, 1 / quantum), whole=True)
+            frame = {chosen: time / quantum for chosen, time in frame.items()}
+            frame = rounded_frame(frame, demands, finder, self._master.weights, budget)
+            rounded.append((Plan(frame, routes), demands))
+        (frame, routes), demands = min(rounded, key=lambda pair: pair[0].length)
         fixed = LengthProblem(demands, Plan(frame), gap=0)
 
         def pass_on() -> None:

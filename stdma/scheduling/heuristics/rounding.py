@@ -1,4 +1,4 @@
-"""From the LP to whole slots: by diving, and by the integer master over given sets."""
+"""From the LP to whole slots: by rounding, by diving, and by the integer master over given sets."""
 
 from __future__ import annotations
 
@@ -7,11 +7,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stdma.arrays import Floats
 from stdma.backends import solve_milp
-from stdma.colgen.frames import Frame, frame_of
+from stdma.colgen.frames import Frame, frame_of, project
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import LpSolution, RestrictedMaster
+from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
+from stdma.scheduling.demands import Demands
+from stdma.scheduling.heuristics.first_fit import first_fit_frame
+from stdma.scheduling.heuristics.max_weight import max_weight_frame
 from stdma.scheduling.masters import NodeMaster
 from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
 from stdma.sets import ActivationSet
@@ -24,6 +29,26 @@ _EFFORT = 0.003
 
 _PERTURBATION = 0.3
 """What chance adds to the fractional parts in a repeated dive, so that it takes another way."""
+
+_ROUNDED_UP = 0.3
+"""A duration that lacks at most this share of a slot is rounded up. The heuristics fill a slot less
+well than the LP does."""
+
+
+def rounded_frame(
+    frame: Frame, demands: Demands, finder: SetFinder, urgency: Floats, budget: Budget
+) -> Frame:
+    """Round the durations to whole slots, and add slots for what the links then lack.
+
+    `urgency` orders the links for first-fit. Rate tables are left to max-weight scheduling.
+    """
+    slots = project(frame, demands.members).items()
+    frame = frame_of((chosen, float(math.floor(time + _ROUNDED_UP))) for chosen, time in slots)
+    if demands.model.rate_tables is None:
+        return demands.fitted(first_fit_frame(demands, finder, urgency, budget, frame))
+    rest = Demands(demands.model, demands.shortfall(frame), whole=True)
+    more = max_weight_frame(rest, finder, budget)
+    return demands.fitted(frame_of([*frame.items(), *more.items()]))
 
 
 def dive(
