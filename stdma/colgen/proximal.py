@@ -52,16 +52,26 @@ class ProximalMaster:
         sets: The pool. It has each needed link alone.
         durations: [set]
         duals: [link]
+        entry: [transmission] The airtime that one slot serves.
     """
 
     def __init__(
-        self, model: Model, needed: Floats, frame: Frame, params: ProximalParams = ProximalParams()
+        self,
+        model: Model,
+        needed: Floats,
+        frame: Frame,
+        params: ProximalParams = ProximalParams(),
+        *,
+        whole: bool = False,
     ) -> None:
-        """Start from `frame`, which must serve the needs, at equal duals."""
-        self._params, self._link = params, model.link.astype(np.uint32)
-        self._entry = model.rate / model.top_rate[model.link]
+        """Start from `frame`, which must serve the needs, at equal duals.
+
+        In `whole` slots, a rate above a link's need serves it no better than the need itself.
+        """
+        self._params, self._link, self._whole = params, model.link.astype(np.uint32), whole
+        self.entry = model.rate / model.top_rate[model.link]
         self._signature = np.random.default_rng(0).integers(2**40, size=len(model)).astype(float)
-        singles = np.flatnonzero(self._entry == 1)
+        singles = np.flatnonzero(self.entry == 1)
         self.sets = SetArray.of([*frame, *singles[:, None].tolist()])
         self.durations = np.append(list(frame.values()), np.zeros(len(singles)))
         self.duals = np.full(len(needed), self.length / needed.sum())
@@ -75,7 +85,7 @@ class ProximalMaster:
     @property
     def weights(self) -> Floats:
         """[transmission] What one slot is worth under the duals."""
-        weights: Floats = self.duals[self._link] * self._entry
+        weights: Floats = self.duals[self._link] * self.entry
         return weights
 
     def copy(self) -> ProximalMaster:
@@ -87,6 +97,8 @@ class ProximalMaster:
     def require(self, needed: Floats) -> None:
         """Lower the needs. Links that need nothing leave all sets for good."""
         self.needed, self.duals = needed, np.where(needed > 0, self.duals, 0.0)
+        most = needed if self._whole else needed > 0
+        self.entry = np.minimum(self.entry, most[self._link])
         self.sets, remains = self.sets.cut_down(needed[self._link] > 0)
         self.durations = self.durations[remains]
 
@@ -94,7 +106,7 @@ class ProximalMaster:
         """Return the airtime that each link gets if the sets have these durations."""
         used = np.flatnonzero(durations)
         sets = self.sets.take(used)
-        sent = np.repeat(durations[used], sets.sizes) * self._entry[sets.members]
+        sent = np.repeat(durations[used], sets.sizes) * self.entry[sets.members]
         return np.bincount(self._link[sets.members], sent, len(self.needed)).astype(float)
 
     def frame(self, durations: Floats) -> Frame:
@@ -130,7 +142,7 @@ class ProximalMaster:
         size = np.sqrt(np.maximum(self.needed, params.least_scale * typical_need) * typical_need)
         penalty = params.step * (self.duals + params.least_scale * typical_dual) / size
         multipliers = self.duals + penalty * (self.needed - self.served(self.durations))
-        columns = sets.starts, sets.members, self._link, self._entry
+        columns = sets.starts, sets.members, self._link, self.entry
         for _ in range(iterations):
             for _ in range(params.sweeps):
                 descend(*columns, penalty, self.durations, multipliers)

@@ -23,7 +23,7 @@ class SetArray:
     def of(cls, sets: Sequence[Sequence[int]]) -> SetArray:
         """Return the array of these sets."""
         starts, members = flatten(sets)
-        return cls(starts, members.astype(np.uint16))
+        return cls(starts, members.astype(np.uint32))
 
     def __len__(self) -> int:
         return len(self.starts) - 1

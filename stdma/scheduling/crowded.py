@@ -9,14 +9,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 
 from stdma.arrays import Floats
-from stdma.colgen.frames import Frame, frame_of
-from stdma.colgen.proximal import ProximalMaster, ProximalParams
+from stdma.colgen.proximal import ProximalMaster
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.search.fixed import FixedSearch
@@ -24,12 +23,8 @@ from stdma.pricing.search.small_sets import SmallSets, WalkParams, has_small_set
 from stdma.pricing.set_array import SetArray
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.heuristics.first_fit import first_fit_frame
-from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
-from stdma.sets import ActivationSet
-
-_BULK = 4
-"""Each step of a dive fixes one in so many of a set's slots, so huge demands take few steps."""
+from stdma.scheduling.heuristics.first_order import FirstOrderParams, FirstOrderSearch
+from stdma.scheduling.problem import LengthProblem, Plan
 
 
 @dataclass(frozen=True)
@@ -43,13 +38,6 @@ class CrowdedParams:
         sets_to_dive: Likewise, up to which these dives find shorter frames than ejection search.
         walks_per_link: In each round. More would be made under duals that are out of date.
         fewest_walks: Added to these, for the last few links of a dive.
-        iterations: Of the master in each round. They take a tenth of its time.
-        dive_iterations: Before each step of a dive, so that it rounds a converged solution.
-        first_rounds: Before the first dive. The LP is then within a few per cent.
-        first_share: The share of the LP's slots that each step of the first dive fixes.
-        least_share: Finer dives are no better.
-        repeat_growth: Each dive is so many times finer than the one before.
-        polish: The iterations after which a fractional frame lacks almost nothing.
         first_subnetwork: The links whose prices are lifted first, within a tenth of a second.
         subnetwork_growth: The factor of each step, at first.
         work_growth: Steps shrink where lifting takes more than so many times as long after one.
@@ -65,13 +53,6 @@ class CrowdedParams:
     sets_to_dive: float = 20
     walks_per_link: float = 0.3
     fewest_walks: int = 50
-    iterations: int = 5
-    dive_iterations: int = 20
-    first_rounds: int = 12
-    first_share: float = 0.2
-    least_share: float = 0.02
-    repeat_growth: float = 1.6
-    polish: int = 100
     first_subnetwork: int = 150
     subnetwork_growth: float = 1.3
     work_growth: float = 4
@@ -80,7 +61,7 @@ class CrowdedParams:
     converged: float = 1e-4
     walks: WalkParams = WalkParams()
     subnetwork_walks: WalkParams = WalkParams(moves=2, most_dropped=0.35, width=80)
-    master: ProximalParams = ProximalParams()
+    rounds: FirstOrderParams = FirstOrderParams()
 
 
 def may_be_crowded(model: Model, params: CrowdedParams = CrowdedParams()) -> bool:
@@ -88,7 +69,7 @@ def may_be_crowded(model: Model, params: CrowdedParams = CrowdedParams()) -> boo
     return model.link_count >= params.fewest_links and has_small_set_search(model.on_one_channel())
 
 
-class CrowdedSearch:
+class CrowdedSearch(FirstOrderSearch):
     """Two tasks on one problem: `shorten` solves the LP, and `bound` follows its duals."""
 
     def __init__(
@@ -100,15 +81,11 @@ class CrowdedSearch:
         budget: Budget,
     ) -> None:
         assert isinstance(finder.search, FixedSearch)
-        self._demands, self._problem, self._params = demands, problem, params
-        self._finder, self._model = finder.fork(), demands.model
-        self._sets = SmallSets(finder.search.interference, budget)
-        needed = demands.amount / self._model.top_rate
-        self._lp = ProximalMaster(self._model, needed, problem.plan.frame, params.master)
+        super().__init__(demands, problem, finder, params.rounds)
+        self._params, self._sets = params, SmallSets(finder.search.interference, budget)
         self.can_bound = demands.least_time.sum() <= params.sets_to_lift * problem.plan.length
-        self._rngs = finder.rng.spawn(2)
-        self._violated: list[SetArray] = []  # What lifting has found, for the other task.
-        self._share, self._is_lifting = params.first_share, self.can_bound
+        self.stands_back = self.can_bound  # Late dives gain less than lifting does.
+        (self._bound_rng,) = finder.rng.spawn(1)
 
     @classmethod
     def of(
@@ -126,36 +103,13 @@ class CrowdedSearch:
         )
         return cls(cast(Demands, demands), problem, finder, params, budget) if suits else None
 
-    def shorten(self, budget: Budget) -> None:
-        """Go on with the LP and offer its frame, with more work at each repeat, for ever."""
-        params, rng = self._params, self._rngs[0]
-        while True:
-            share = self._share
-            self._share = max(share / params.repeat_growth, params.least_share)
-            effort = math.sqrt(params.first_share / share)
-            # Late dives gain less than lifting does, and stand back.
-            budget.handicap = effort if self._is_lifting else 1.0
-            for _ in range(round(params.first_rounds * effort)):
-                lp = self._lp.copy()
-                while self._violated:
-                    lp.add(self._violated.pop(), budget)
-                self._price(lp, params.walks, rng, budget)
-                self._lp = lp
-            lp = self._lp.copy()
-            if self._demands.whole:
-                frame = self._dive(lp, share, budget)
-            else:
-                lp.solve(round(params.polish * effort**2), budget)
-                frame = lp.frame(lp.durations)
-            self._offer(frame, budget)
-
     def bound(self, budget: Budget) -> None:
         """Lift the duals of ever larger subnetworks, then of the whole LP until it is solved."""
-        params, problem, rng = self._params, self._problem, self._rngs[1]
+        params, problem, rng = self._params, self._problem, self._bound_rng
         size, work, known = float(params.first_subnetwork), 0.0, SetArray.of([])
         growth = params.subnetwork_growth
         while True:
-            lp = self._lp.copy()
+            lp = self.lp.copy()
             lp.add(known, budget)
             is_whole = size * math.sqrt(growth) >= len(self._demands.links)
             if not is_whole:
@@ -166,55 +120,37 @@ class CrowdedSearch:
             # Lifting costs less of the bound the better the LP is solved. They share the work.
             enough = budget.work + work
             for done in itertools.count():
-                if done >= params.first_rounds and budget.work >= enough:
+                if done >= params.rounds.first_rounds and budget.work >= enough:
                     break
-                self._price(lp, params.walks if is_whole else params.subnetwork_walks, rng, budget)
-            lp.solve(params.polish, budget)
+                walks = params.walks if is_whole else params.subnetwork_walks
+                lp.add(self._walk(lp, walks, rng, budget), budget)
+                lp.solve(params.rounds.iterations, budget)
+            lp.solve(params.rounds.polish, budget)
             estimate, started = float(lp.duals @ lp.needed), budget.work
             proved, violated = self._lift(lp, budget)
             past_work, work, known = work, budget.work - started, lp.sets + violated
-            self._violated.append(violated)
+            self.incoming.append(violated)
             if work > params.work_growth * max(past_work, params.quick_lifting):
                 growth **= math.log(params.work_growth, work / max(past_work, params.quick_lifting))
             size *= growth
             hoped = problem.provable(max(estimate, lp.length))
             if is_whole and (proved >= estimate * (1 - params.converged) or hoped <= problem.bound):
                 problem.known_sets = [*problem.known_sets, *known.listed()]
-                self._is_lifting = False
+                self.stands_back = False
                 return
 
-    def _price(
+    def _heavy_sets(self, lp: ProximalMaster, budget: Budget) -> SetArray:
+        return self._walk(lp, self._params.walks, self._finder.rng, budget)
+
+    def _share_duals(self) -> None:
+        """`bound` copies them when it needs them."""
+
+    def _walk(
         self, lp: ProximalMaster, walks: WalkParams, rng: np.random.Generator, budget: Budget
-    ) -> None:
-        """Do one round of column generation."""
+    ) -> SetArray:
         params = self._params
         count = round(params.walks_per_link * np.count_nonzero(lp.needed)) + params.fewest_walks
-        lp.add(self._sets.improve(lp.sample(count, rng), lp.weights, walks, rng, budget), budget)
-        lp.solve(self._params.iterations, budget)
-
-    def _dive(self, lp: ProximalMaster, share: float, budget: Budget) -> Frame:
-        """Fix a `share` of the LP's slots at a time, and go on with what is still needed."""
-        params, slots = self._params, list[tuple[ActivationSet, float]]()
-        while True:
-            fixed = _rounded_slots(lp, share, self._model)
-            slots += lp.frame(fixed).items()
-            needed = lp.needed - lp.served(fixed)
-            if (needed <= LP_ROUNDING).all():
-                return frame_of(slots)
-            lp.durations = np.maximum(lp.durations - fixed, 0.0)
-            lp.require(np.where(needed > LP_ROUNDING, needed, 0.0))
-            lp.solve(params.iterations, budget)
-            self._price(lp, params.walks, self._rngs[0], budget)
-            lp.solve(params.dive_iterations, budget)
-
-    def _offer(self, frame: Frame, budget: Budget) -> None:
-        """Offer the frame, and after it first-fit's for whatever it leaves unserved."""
-        missing = self._demands.shortfall(frame)
-        if missing.any():
-            rest = Demands(self._model, missing, whole=self._demands.whole)
-            more = first_fit_frame(rest, self._finder, rest.least_time, budget)
-            frame = frame_of([*frame.items(), *more.items()])
-        self._problem.offer(Plan(frame))
+        return self._sets.improve(lp.sample(count, rng), lp.weights, walks, rng, budget)
 
     def _lift(self, lp: ProximalMaster, budget: Budget) -> tuple[float, SetArray]:
         """Certify lifted duals as they come. Return their bound, and the sets that lowered them."""
@@ -236,30 +172,9 @@ class CrowdedSearch:
         return merit
 
 
-def _rounded_slots(lp: ProximalMaster, share: float, model: Model) -> Floats:
-    """Return whole durations for a step of a dive: those that the LP uses most, and at least one.
-
-    A slot is taken only if all of its members still need it. So rounding up wastes nothing.
-    """
-    fixed = np.floor(lp.durations / _BULK)
-    needed, quota = lp.needed - lp.served(fixed), max(share * lp.length, 1.0) - fixed.sum()
-    left, starts = lp.durations - fixed, lp.sets.starts
-    for i in np.argsort(-left, kind="stable").tolist():
-        if quota <= 0 or (left[i] < 0.5 and fixed.any()):
-            break
-        members = lp.sets.members[starts[i] : starts[i + 1]]
-        links = model.link[members]
-        entry = model.rate[members] / model.top_rate[links]
-        useful = math.ceil((needed[links] / entry).min() - LP_ROUNDING)
-        count = max(min(max(math.floor(left[i] + 0.1), 1), useful), 0)
-        fixed[i], quota = fixed[i] + count, quota - count
-        needed[links] -= count * entry
-    return fixed
-
-
 def warm_up(finder: SetFinder) -> None:
     """Run each kernel once, on a sample network."""
     demands, budget = Demands.of(finder.model, whole=True), Budget()
     problem = LengthProblem(demands, Plan(demands.one_at_a_time()), gap=0)
-    params = replace(CrowdedParams(), first_rounds=1, polish=1)
+    params = CrowdedParams(rounds=FirstOrderParams(first_rounds=1, polish=1))
     CrowdedSearch(demands, problem, finder.on_one_channel(), params, budget).bound(budget)

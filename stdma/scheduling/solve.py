@@ -22,7 +22,7 @@ from stdma.runtime.run import run
 from stdma.scheduling import crowded
 from stdma.scheduling.bounds.cliques import bound_by_clique, bound_by_nodes
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.heuristics import slot_search
+from stdma.scheduling.heuristics import first_order, slot_search
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
 from stdma.scheduling.heuristics.max_weight import max_weight_frame
 from stdma.scheduling.outcome import earlier_frame, schedule_fields
@@ -93,6 +93,7 @@ def schedule(
 def length_warm_ups(model: Model) -> list[Callable[[], object]]:
     """Return the calls that compile what a search for the least length needs."""
     also = [crowded.warm_up] if crowded.may_be_crowded(model) else []
+    also += [first_order.warm_up] * first_order.may_be_annealed(model.on_one_channel())
     at_full_power = length_warm_ups(model.at_full_power()) if model.power_control else []
     return pricing_warm_ups(model, slot_search.warm_up, *also) + at_full_power
 

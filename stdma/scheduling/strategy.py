@@ -20,6 +20,11 @@ from stdma.scheduling.bounds.subnetworks import SubnetworkParams, bound_by_subne
 from stdma.scheduling.crowded import CrowdedParams, CrowdedSearch
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import quantum_for
+from stdma.scheduling.heuristics.first_order import (
+    AnnealingParams,
+    AnnealingSearch,
+    FirstOrderSearch,
+)
 from stdma.scheduling.heuristics.rounding import dive, rounded_frame, solve_integer_master
 from stdma.scheduling.heuristics.slot_search import SlotSearchParams, shorten
 from stdma.scheduling.masters import RootMaster
@@ -42,6 +47,7 @@ class StrategyParams:
         largest_exact: Links. On a crowded network with so few, exact pricing runs beside sequential
             lifting. Its clique covers can make it far quicker where most interference is conflict.
         exact_handicap: It seldom is, so it gets only one part in so many of lifting's time.
+        annealing_work: With rate tables, what the first-order master gets before the simplex one.
     """
 
     quick_work: tuple[tuple[int, float], ...] = ((36, 5.0), (64, 0.2))
@@ -52,7 +58,9 @@ class StrategyParams:
     full_power_lag: float = 1.15
     largest_exact: int = 300
     exact_handicap: float = 4
+    annealing_work: float = 1.0
     crowded: CrowdedParams = CrowdedParams()
+    annealing: AnnealingParams = AnnealingParams()
     slot_search: SlotSearchParams = SlotSearchParams()
     master: MasterParams = MasterParams()
     subnetworks: SubnetworkParams = SubnetworkParams()
@@ -74,10 +82,12 @@ def minimise_length(
         crowded = CrowdedSearch.of(problem, finder, params.crowded, budget)
         if crowded and crowded.can_bound:
             _start_crowded(crowded, problem, finder, params, budget)
-        if _suits_lp(problem.requirement, params):
+        annealing = AnnealingSearch.of(problem, finder, params.annealing)
+        # With rate tables, the simplex method's dives take seconds each.
+        if _suits_lp(problem.requirement, params) and not (annealing and problem.requirement.whole):
             master = _root(problem, params)
             _try_quickly(master, pricing, params, budget)
-        shorten_plans = partial(_shorten, problem, master, crowded, pricing, params)
+        shorten_plans = partial(_shorten, problem, master, crowded or annealing, pricing, params)
         budget.beside(
             partial(_bound_by_prices, problem, one_channel, finder.fork(), params), shorten_plans
         )
@@ -159,17 +169,22 @@ def _try_quickly(
 def _shorten(
     problem: LengthProblem,
     master: RootMaster | None,
-    crowded: CrowdedSearch | None,
+    first_order: FirstOrderSearch | None,
     pricing: ColumnGeneration,
     params: StrategyParams,
     budget: Budget,
 ) -> None:
     """Look for shorter plans, for as long as the LP allows one."""
     tasks: list[Task] = []
+    if isinstance(first_order, AnnealingSearch) and not problem.requirement.whole:
+        # It comes close at once, and the simplex method then gains more.
+        with budget.limited(work=math.inf if master is None else params.annealing_work):
+            first_order.shorten(budget)
+        first_order = None
     if master is not None:
         tasks.append(partial(_round_lp, master, pricing, params))
-    if crowded is not None:
-        tasks.append(crowded.shorten)
+    if first_order is not None:
+        tasks.append(first_order.shorten)
     if quantum_for(problem.requirement.demands(problem.plan.traffic)):
         count = max(budget.threads - 1 - len(tasks), 1)
         tasks += [

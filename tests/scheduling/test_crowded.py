@@ -7,6 +7,7 @@ import pytest
 
 import stdma
 from stdma.scheduling.crowded import CrowdedParams, CrowdedSearch
+from stdma.scheduling.heuristics.first_order import FirstOrderParams
 from stdma.scheduling.heuristics.wrapping import wrapped_frame
 from stdma.scheduling.outcome import earlier_frame
 from stdma.scheduling.problem import Plan
@@ -18,7 +19,10 @@ from tests.strategies import SCHEMES
 SIC = SCHEMES[3]
 MEDIUM = stdma.generate("sparse-i", links=36, seed=2, sinr_db=3)
 ALWAYS = CrowdedParams(
-    fewest_links=1, first_subnetwork=3, first_rounds=2, fewest_walks=5, polish=20
+    fewest_links=1,
+    first_subnetwork=3,
+    fewest_walks=5,
+    rounds=FirstOrderParams(first_rounds=2, polish=20),
 )
 both_kinds = pytest.mark.parametrize("fractional", [False, True])
 

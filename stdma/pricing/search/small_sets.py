@@ -105,7 +105,9 @@ class SmallSets:
             tree.position[STEPS] = 0
             done += walk(self._powers, tree, moves, sets[done:], sizes[done:], BURST)
             budget.spend(_WORK_PER_CALL + tree.position[STEPS] * STEP)
-        return SetArray(np.append(0, np.cumsum(sizes)), sets[places < sizes[:, None]])
+        return SetArray(
+            np.append(0, np.cumsum(sizes)), sets[places < sizes[:, None]].astype(np.uint32)
+        )
 
     def lift(
         self, weights: Floats, order: Ints, report: Callable[[Floats], object], budget: Budget

@@ -38,6 +38,8 @@ class SubnetworkParams:
         effort: The work of local search in vain after which an LP counts as estimated.
         easy_proof: The work of exact pricing after which a subnetwork is made smaller first.
         margin: By how much exact pricing may be expected to lower an estimate.
+        wide_gap: If a hard proof would raise the bound by more than this share, an easier one that
+            gives half as much goes first.
         refinements: How often to grow and shrink again, to reach the same bound on fewer links.
     """
 
@@ -51,6 +53,7 @@ class SubnetworkParams:
     effort: float = 0.005
     easy_proof: float = 0.7
     margin: float = 0.003
+    wide_gap: float = 0.025
     refinements: int = 2
 
 
@@ -176,7 +179,11 @@ class _Subnetwork:
             self._converge(budget)
         if attempt.finished:
             return
-        target = self._target()
+        target, whole = self._target(), self._now
+        if target > self._problem.bound * (1 + params.wide_gap):
+            self._shrink((target + self._problem.bound) / 2, budget)
+            self._converge(budget)
+            self._now = whole
         self._shrink(target, budget)
         for _ in range(params.refinements if self.estimate >= target else 0):
             smallest = self._now

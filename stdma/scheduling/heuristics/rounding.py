@@ -38,17 +38,28 @@ well than the LP does."""
 def rounded_frame(
     frame: Frame, demands: Demands, finder: SetFinder, urgency: Floats, budget: Budget
 ) -> Frame:
-    """Round the durations to whole slots, and add slots for what the links then lack.
+    """Round the durations to whole slots, and fit in what the links then lack.
 
-    `urgency` orders the links for first-fit. Rate tables are left to max-weight scheduling.
+    `urgency` orders the links, unless they have rate tables.
     """
     slots = project(frame, demands.members).items()
     frame = frame_of((chosen, float(math.floor(time + _ROUNDED_UP))) for chosen, time in slots)
     if demands.model.rate_tables is None:
         return demands.fitted(first_fit_frame(demands, finder, urgency, budget, frame))
-    rest = Demands(demands.model, demands.shortfall(frame), whole=True)
-    more = max_weight_frame(rest, finder, budget)
-    return demands.fitted(frame_of([*frame.items(), *more.items()]))
+    return demands.fitted(completed_frame(frame, demands, finder, budget))
+
+
+def completed_frame(frame: Frame, demands: Demands, finder: SetFinder, budget: Budget) -> Frame:
+    """Return the frame, followed by slots for whatever it leaves unserved."""
+    missing = demands.shortfall(frame)
+    if not missing.any():
+        return frame
+    rest = Demands(demands.model, missing, whole=demands.whole)
+    if demands.model.rate_tables is None:
+        more = first_fit_frame(rest, finder, rest.least_time, budget)
+    else:
+        more = max_weight_frame(rest, finder, budget)
+    return frame_of([*frame.items(), *more.items()])
 
 
 def dive(

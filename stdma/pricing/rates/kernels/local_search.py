@@ -184,7 +184,7 @@ def _try_move(
     place, use = first + channel, stack.use
     chosen, level = set_at(stack.sets, place), stack.level[place]
     least_gain, users, count = temperature * np.log(uniform(random)), 0, 0
-    chosen.steps[0] += 30 + 2 * chosen.size[MEMBERS]
+    chosen.steps[0] += 40 + 5 * chosen.size[MEMBERS]
     if chosen.active[k]:
         new_level = SILENT
         if level[k] > 0 and _is_cancelled(interference, chosen, k) and uniform(random) < 0.5:
