@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -22,17 +23,23 @@ from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import OPTIMALITY_TOLERANCE, Activation, Optimum, Routing, Schedule, StopReason
 from stdma.routing.large_scale.sweep import SWEPT_LINKS, SweepSearch
 from stdma.routing.utility import UTILITIES
-from stdma.runtime.budget import Budget, Stopped
+from stdma.runtime.budget import Budget, Stopped, supervise, usable_cores
+from stdma.runtime.compiled import compiling
 from stdma.runtime.incumbent import round_up
+from stdma.scheduling import crowded
 from stdma.scheduling.demands import Demands
+from stdma.scheduling.solve import length_warm_ups
 from stdma.verification import verify_result
 
 _ONE = 1 + 1e-12
 """The most that a set may be worth, with room for the rounding of a sum."""
 
-_FIRST_TURN, _SWEEP_SHARE = 0.2, 0.8
-"""A sweep's first nominal seconds in each order, and its share of the time. It proves all or
-nothing, so the rest goes to a search that has a bound at any stop."""
+_FIRST_TURN = 0.2
+"""A sweep's first nominal seconds in each order."""
+
+_OWN_METHOD_SHARE = 0.8
+"""The share of the time for a sweep or for lifting. They prove all or nothing, so the rest goes to
+a search that has a bound at any stop."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +83,7 @@ def _verify_bound(network: Network, result: Schedule | Routing, time_limit: floa
     settings = Settings(scheme=scheme_named(result.scheme, result.stages), time_limit=time_limit)
     model = settings.compile(network)
     prices, shares, parts = _price_parts(network, result)
-    check = _PriceCheck(model, settings, is_routing=isinstance(result, Routing))
+    check = _PriceCheck(model, settings, result)
     names = [f"The prices of part {i + 1}" for i in range(len(result.price_parts))]
     found, proved = np.transpose(list(map(check.heaviest, parts, names or ["The prices"])))
     # Prices a trifle too high could still pass for a whole slot more.
@@ -102,9 +109,9 @@ def _price_parts(
 class _PriceCheck:
     """Checks one vector of prices after another, all within one time limit."""
 
-    def __init__(self, model: Model, settings: Settings, *, is_routing: bool) -> None:
+    def __init__(self, model: Model, settings: Settings, result: Schedule | Routing) -> None:
         self._model, self._settings, self._seconds_left = model, settings, settings.time_limit
-        self._is_routing, self.complete = is_routing, True
+        self._result, self.complete = result, True
 
     def heaviest(self, prices: Floats, name: str) -> tuple[float, float]:
         """Return the weight of a heavy set, or 0, and a weight that no set exceeds.
@@ -113,7 +120,12 @@ class _PriceCheck:
         """
         if (limit := self._limit_of_clique(prices)) <= _ONE:
             return 0.0, limit
-        if self._is_routing and np.count_nonzero(prices) in SWEPT_LINKS and self._sweeps(prices):
+        started = time.perf_counter()
+        confirmed = (
+            self._sweeps(prices) if isinstance(self._result, Routing) else self._lifts(prices)
+        )
+        self._seconds_left -= time.perf_counter() - started
+        if confirmed:
             return 0.0, _ONE
         settings = replace(self._settings, time_limit=max(self._seconds_left, 0.0))
         search = heaviest_set(self._model, self._model.weights_at(prices), settings, _ONE)
@@ -131,13 +143,32 @@ class _PriceCheck:
 
     def _sweeps(self, prices: Floats) -> bool:
         """Return whether the search that proves a mesh's prices confirms them in good time."""
-        findings, started = Findings(), time.perf_counter()
+        if np.count_nonzero(prices) not in SWEPT_LINKS:
+            return False
+        findings = Findings()
         with suppress(Stopped):
-            budget = Budget(max(_SWEEP_SHARE * self._seconds_left, 0.0))
+            budget = Budget(max(_OWN_METHOD_SHARE * self._seconds_left, 0.0))
             search, weights = SweepSearch(self._finder), self._model.weights_at(prices)
             search.heaviest(weights, _ONE, findings, _FIRST_TURN, budget)
-        self._seconds_left -= time.perf_counter() - started
         return findings.upper_bound <= _ONE
+
+    def _lifts(self, prices: Floats) -> bool:
+        """Return whether the search that proves a crowded network's prices confirms them."""
+        demands = Demands.of(self._model, whole=False)
+        if not crowded.may_be_lifted(prices, demands, self._result.length):
+            return False
+        excess = [math.inf]
+
+        def task(budget: Budget) -> None:
+            excess.append(crowded.most_excess(prices, demands, self._finder, budget))
+
+        seconds = max(_OWN_METHOD_SHARE * self._seconds_left, 0.0)
+        if not compiling(length_warm_ups(self._model)):
+            raise KeyboardInterrupt
+        stopped_by = supervise(task, time_limit=seconds, threads=usable_cores(), watch=bool)
+        if stopped_by == StopReason.INTERRUPT:
+            raise KeyboardInterrupt
+        return 1 + excess[-1] <= _ONE
 
     def _limit_of_clique(self, prices: Floats) -> float:
         """Return the most that a set can weigh if the priced links share a node or are a clique."""

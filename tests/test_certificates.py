@@ -7,6 +7,7 @@ import pytest
 import stdma
 from stdma import Flow, InputError, Network, Verification, VerificationError
 from stdma.network import Transmissions
+from stdma.scheduling import crowded
 from tests.oracle import feasible_sets, shortest_length
 from tests.routing.enumerated import random_mesh, under
 from tests.strategies import SCHEMES, random_network
@@ -131,3 +132,14 @@ def test_a_node_or_a_clique_is_checked_without_any_search(shared_node):
         price_bound=6,
     )
     assert stdma.verify(network, result, bound=True, time_limit=0) == Verification(price_bound=6)
+
+
+def test_the_prices_of_a_crowded_network_are_checked_by_lifting(calls):
+    network = stdma.generate("sparse-i", links=260, sinr_db=6)
+    result = stdma.schedule(network, scheme="pic", fractional=True, gap=0.02)
+    calls.watch(crowded, "most_excess")
+    checked = stdma.verify(network, result, bound=True)
+    assert checked.complete and checked.price_bound == pytest.approx(result.lower_bound)
+    with pytest.raises(VerificationError, match="can send at once"):
+        stdma.verify(network, repriced(result, 1.001), bound=True)
+    assert calls["most_excess"] == 2

@@ -62,13 +62,13 @@ class ProximalMaster:
         frame: Frame,
         params: ProximalParams = ProximalParams(),
         *,
-        whole: bool = False,
+        capped: bool = False,
     ) -> None:
         """Start from `frame`, which must serve the needs, at equal duals.
 
-        In `whole` slots, a rate above a link's need serves it no better than the need itself.
+        If `capped`, a rate above a link's need serves it only that need, as in a whole slot.
         """
-        self._params, self._link, self._whole = params, model.link.astype(np.uint32), whole
+        self._params, self._link, self._capped = params, model.link.astype(np.uint32), capped
         self.entry = model.rate / model.top_rate[model.link]
         self._signature = np.random.default_rng(0).integers(2**40, size=len(model)).astype(float)
         singles = np.flatnonzero(self.entry == 1)
@@ -97,7 +97,7 @@ class ProximalMaster:
     def require(self, needed: Floats) -> None:
         """Lower the needs. Links that need nothing leave all sets for good."""
         self.needed, self.duals = needed, np.where(needed > 0, self.duals, 0.0)
-        most = needed if self._whole else needed > 0
+        most = needed if self._capped else needed > 0
         self.entry = np.minimum(self.entry, most[self._link])
         self.sets, remains = self.sets.cut_down(needed[self._link] > 0)
         self.durations = self.durations[remains]

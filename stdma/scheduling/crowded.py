@@ -18,6 +18,7 @@ from stdma.arrays import Floats
 from stdma.colgen.proximal import ProximalMaster
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
+from stdma.pricing.protocol import by_weight
 from stdma.pricing.search.fixed import FixedSearch
 from stdma.pricing.search.small_sets import SmallSets, WalkParams, has_small_set_search
 from stdma.pricing.set_array import SetArray
@@ -170,6 +171,38 @@ class CrowdedSearch(FirstOrderSearch):
     def _merit(self, lp: ProximalMaster) -> Floats:
         merit: Floats = lp.duals * lp.needed**self._params.demand_exponent
         return merit
+
+
+def may_be_lifted(
+    prices: Floats, demands: Demands, length: float, params: CrowdedParams = CrowdedParams()
+) -> bool:
+    """Return whether lifting is the quickest check of the prices of a schedule so long."""
+    return bool(
+        has_small_set_search(demands.model)
+        and np.count_nonzero(prices) >= params.first_subnetwork
+        and demands.least_time.sum() <= params.sets_to_lift * length
+    )
+
+
+def most_excess(
+    prices: Floats,
+    demands: Demands,
+    finder: SetFinder,
+    budget: Budget,
+    params: CrowdedParams = CrowdedParams(),
+) -> float:
+    """Return an amount by which no set is worth more than 1: all that lifting takes off."""
+    assert isinstance(finder.search, FixedSearch)
+    model, weights = finder.model, finder.model.weights_at(prices)
+    merit = weights * demands.least_time[model.link] ** params.demand_exponent
+    lifted = np.zeros(len(weights))
+
+    def note(so_far: Floats) -> None:
+        np.maximum(lifted, so_far, out=lifted)
+
+    order = by_weight(merit, np.flatnonzero(weights))
+    SmallSets(finder.search.interference, budget).lift(weights, order, note, budget)
+    return math.fsum(weights - lifted)
 
 
 def warm_up(finder: SetFinder) -> None:

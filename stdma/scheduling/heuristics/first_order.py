@@ -69,8 +69,9 @@ class FirstOrderSearch(ABC):
         self._demands, self._problem, self._model = demands, problem, demands.model
         self._finder, self._rounds, self._share = finder.fork(), params, params.first_share
         needed = demands.amount / self._model.top_rate
+        capped = demands.whole and self._model.rate_tables is not None
         self.lp = ProximalMaster(
-            self._model, needed, problem.plan.frame, params.master, whole=demands.whole
+            self._model, needed, problem.plan.frame, params.master, capped=capped
         )
         self.incoming: list[SetArray] = []
         self.stands_back = False
