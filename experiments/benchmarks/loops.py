@@ -16,9 +16,9 @@ def log_utility(capacity):
 
 def isolated(clusters, size):
     """Return clusters of links that all conflict, and that hear no other cluster."""
-    gain_db = np.where(np.kron(np.eye(clusters), np.ones((size, size))), -60.0, np.nan)
+    gain_db = np.where(np.kron(np.eye(clusters), np.ones((size, size))), -60.0, -np.inf)
     radio = {"power_dbm": 0, "noise_dbm": -90, "sinr_db": 3}
-    return stdma.Network.from_gain_matrix(gain_db, unit="db", rows="tx", **radio)
+    return stdma.Network.from_gain_matrix(gain_db, unit="gain-db", rows="tx", **radio)
 
 
 def measure():

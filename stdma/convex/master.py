@@ -20,6 +20,7 @@ from stdma.colgen.frames import Frame
 from stdma.colgen.loop import ColumnGeneration, Duals
 from stdma.colgen.pool import Pool
 from stdma.convex.conic import VIOLATION, ConicSolution, ConicSolver, Polytope, SolveFailure
+from stdma.convex.linearised import LinearisedProblem
 from stdma.convex.relaxation import heaviest_matching
 from stdma.convex.user_problem import Prices, UserProblem, in_use
 from stdma.errors import InputError
@@ -93,7 +94,7 @@ class _Master:
     def __init__(self, problem: UserProblem, finder: SetFinder) -> None:
         self._problem, self._finder, self._solver = problem, finder, ConicSolver(problem.form)
         self.members = np.arange(len(problem.model))
-        self._pool = Pool()
+        self._pool, self._linearised = Pool(), LinearisedProblem(finder)
         self._loaded = self._pool.add(alone(t) for t in self.members.tolist())
         self._latest: _Round | None = None
         self._phase_one = False
@@ -116,7 +117,11 @@ class _Master:
     def solve(self, budget: Budget) -> Duals | None:
         """Solve over the sets so far, and return their duals."""
         if self._latest and len(self.members) >= _MULTIPLE_FROM:
-            self._price_multiple(list(in_use(self._latest.shares)) or [EMPTY], budget)
+            shares = in_use(self._latest.shares)
+            if self._linearised.suits(shares):
+                self.add(self._linearised.sets(shares, self._weights, budget))
+            else:
+                self._price_multiple(list(shares) or [EMPTY], budget)
         before = self._latest.solution.cost if self._latest else math.inf
         self._latest = latest = self._solve_loaded(budget)
         if latest is None:

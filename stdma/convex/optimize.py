@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from stdma.colgen import frames
+from stdma.convex.linearised import may_be_linearised
 from stdma.convex.master import generate_columns
 from stdma.convex.relaxation import bound_by_cliques
 from stdma.convex.user_problem import LAST_LP_S, Builder, UserProblem
@@ -22,6 +23,7 @@ from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
+from stdma.scheduling import crowded
 from stdma.scheduling.outcome import by_link, described_slots, earlier_frame, frame_fields
 from stdma.verification import verify_result
 
@@ -80,7 +82,8 @@ def optimize(
         verify_result(network, result)
         return result
 
-    result = run(task, problem.best, conclude, settings, warm_ups=pricing_warm_ups(compiled))
+    warm_ups = pricing_warm_ups(compiled, *[crowded.warm_up] * may_be_linearised(compiled))
+    result = run(task, problem.best, conclude, settings, warm_ups=warm_ups)
     if result.stopped_by == StopReason.GAP and not problem.best.closed():
         message = (
             f"Clarabel's accuracy ran out at a value of {result.value:.9g} and a bound of "

@@ -12,6 +12,7 @@ import stdma
 from stdma import InputError, SolverError, StdmaWarning
 from stdma.colgen.frames import airtime
 from stdma.convex.capacity import CapacityRows
+from stdma.convex.linearised import LinearisedProblem
 from stdma.convex.master import generate_columns
 from stdma.convex.relaxation import bound_by_cliques, heaviest_matching
 from stdma.convex.user_problem import Prices, UserProblem
@@ -367,3 +368,14 @@ def test_a_bound_that_a_solution_refutes_is_an_error():
     problem.certify(Prices(np.zeros(8), 1.0), least_cost=-too_low)
     with pytest.raises(SolverError, match="A bound of"):
         generate_columns(problem, [], SetFinder(model, settings, Budget()), Budget())
+
+
+@pytest.mark.parametrize("powers", [[30], [30, 24]])
+def test_equal_capacities_on_a_mesh_are_those_of_its_shortest_schedule(powers, calls):
+    modes = [stdma.Mode(f"{dbm} dBm", power_dbm=dbm, sinr_db=6, rate=dbm / 30) for dbm in powers]
+    mesh = stdma.generate("mesh", nodes=16, links=60, sinr_db=6, max_demand=1)
+    mesh = replace(mesh, modes=modes, flows=()).with_demands({k.id: 1 for k in mesh.links})
+    calls.watch(LinearisedProblem, "sets")
+    fair = stdma.optimize(mesh, lambda capacity: maximise(cp.min(capacity)))
+    assert fair.status == "optimal" and calls["sets"]
+    assert fair.value == pytest.approx(1 / stdma.schedule(mesh, fractional=True).length, rel=1e-5)

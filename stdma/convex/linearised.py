@@ -1,0 +1,85 @@
+"""Many useful sets between two conic solves, from the problem linearised at the last one.
+
+Near the model's solution, a better set is one that serves the same capacities in less time. A
+first-order master minimises that time, in rounds that each cost a small part of a conic solve.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stdma.arrays import Floats
+from stdma.colgen.frames import Frame, airtime
+from stdma.colgen.proximal import ProximalMaster, ProximalParams
+from stdma.model import Model
+from stdma.pricing.finder import SetFinder
+from stdma.pricing.search.fixed import FixedSearch
+from stdma.pricing.search.small_sets import SmallSets, WalkParams, has_small_set_search
+from stdma.pricing.set_array import SetArray
+from stdma.runtime.budget import Budget
+from stdma.scheduling.crowded import may_be_crowded
+from stdma.sets import ActivationSet
+
+
+@dataclass(frozen=True)
+class LinearisedParams:
+    """How much is done for each conic solve.
+
+    Attributes:
+        largest_sets: The mean size of the sets in use. Larger ones are found sooner by ejection.
+        rounds: With `walks` in each, they take about as long as the conic solve.
+        iterations: Of the master in each round. They take a tenth of its time.
+        moves: Wide ones, since the best sets of a mesh differ in many links.
+    """
+
+    largest_sets: float = 20
+    rounds: int = 20
+    walks: int = 60
+    iterations: int = 5
+    moves: WalkParams = WalkParams(most_dropped=0.45, width=45)
+    master: ProximalParams = ProximalParams(step=0.15)
+
+
+def may_be_linearised(model: Model) -> bool:
+    """Return whether the method can be of use, as far as is known before any set is."""
+    return has_small_set_search(model) and may_be_crowded(model)
+
+
+class LinearisedProblem:
+    """The problem of serving a solution's capacities in the least time."""
+
+    def __init__(self, finder: SetFinder, params: LinearisedParams = LinearisedParams()) -> None:
+        self._finder, self._params = finder, params
+        self._search: SmallSets | None = None
+        self._known = SetArray.of([])
+
+    def suits(self, shares: Frame) -> bool:
+        """Return whether this is the better way to find sets near these."""
+        members = sum(len(chosen) * share for chosen, share in shares.items())
+        return (
+            may_be_linearised(self._finder.model)
+            and self._finder.settings.pricing != "ilp"
+            and 0 < members <= self._params.largest_sets * sum(shares.values())
+        )
+
+    def sets(self, shares: Frame, weights: Floats, budget: Budget) -> list[ActivationSet]:
+        """Return the sets of a shorter frame than `shares`, and others heavy under `weights`."""
+        params, finder, model = self._params, self._finder, self._finder.model
+        assert isinstance(finder.search, FixedSearch)
+        self._search = self._search or SmallSets(finder.search.interference, budget)
+        served = np.bincount(model.link, airtime(shares, len(model)) * model.rate)
+        needed = served / model.top_rate
+        lp = ProximalMaster(model, needed, shares, params.master)
+        lp.duals = model.link_prices(weights) * model.top_rate * (needed > 0)
+        lp.add(self._known.cut_down(needed[model.link] > 0)[0], budget)
+        for _ in range(params.rounds):
+            starts = lp.sample(params.walks, finder.rng)
+            lp.add(
+                self._search.improve(starts, lp.weights, params.moves, finder.rng, budget), budget
+            )
+            lp.solve(params.iterations, budget)
+        self._known = lp.sets
+        useful = (lp.durations > 0) | (lp.sets.sums(weights) > 1)
+        return lp.sets.take(np.flatnonzero(useful)).listed()
