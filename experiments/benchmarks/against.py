@@ -18,7 +18,7 @@ from experiments.benchmarks.networks import field
 from experiments.benchmarks.timing import duration, peak_memory_mb, timed, warm_up
 from experiments.pages import DATASETS, ROOT, SCHEMES, table
 
-TURNS = 3
+TURNS = 5
 JOBS = {
     "30 links, LP": ("small", True),
     "30 links, whole slots": ("small", False),
@@ -29,7 +29,7 @@ JOBS = {
 
 def run(kind, value):
     """Return the seconds of each run of a job, and the peak memory of this process."""
-    warm_up(stdma.generate("dense-n", links=10))
+    warm_up(field(100))
     if kind == "small":
         cases = product(DATASETS, (-6, 3, "mixed"), range(2))
         networks = [stdma.generate(d, sinr_db=sinr_db, seed=seed) for d, sinr_db, seed in cases]

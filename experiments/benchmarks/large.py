@@ -28,18 +28,9 @@ def jobs():
     yield "1,000 links in a field, 16 channels", replace(field(1000), channels=16), "sic", False
     mesh = stdma.generate("mesh", nodes=170, links=1000, sinr_db=3)
     yield "`mesh`, 1,000 links, 16 channels", replace(mesh, channels=16), "sic", False
-    yield (
-        "`sparse-i`, 1,000 links, 16 channels",
-        crowded("sparse-i", 1000, channels=16),
-        "sud",
-        False,
-    )
-    yield (
-        "`sparse-n`, 1,000 links, 16 channels",
-        crowded("sparse-n", 1000, channels=16),
-        "sud",
-        False,
-    )
+    for dataset, scheme in (("sparse-i", "sud"), ("sparse-i", "sic"), ("sparse-n", "sud")):
+        network = crowded(dataset, 1000, channels=16)
+        yield f"`{dataset}`, 1,000 links, 16 channels", network, scheme, False
 
 
 def measure():

@@ -1,9 +1,11 @@
 """Joint routing and scheduling on random meshes, small ones to a proof and large ones for 30 s."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import product
 
 import stdma
+from experiments.benchmarks.networks import RATE_TABLE
 from experiments.benchmarks.timing import MOMENTS_S, duration, outcome, over_time, timed
 from experiments.pages import table
 from stdma.scheduling import first_fit
@@ -16,6 +18,9 @@ LARGE_JOBS = (  # The mesh, the scheme, and whether durations are fractional.
     ({"nodes": 120, "links": 1000, "flows": 40}, "sud", True),
     ({"nodes": 80, "links": 800, "flows": 500}, "sic", False),
     ({"nodes": 400, "links": 4000, "flows": 300}, "sud", False),
+    ({"nodes": 40, "links": 240, "gateways": 2, "rates": True}, "sud", True),
+    ({"nodes": 150, "links": 1000, "gateways": 4, "rates": True}, "sud", False),
+    ({"nodes": 60, "links": 360, "flows": 20, "rates": True}, "sic", True),
 )
 
 
@@ -32,12 +37,14 @@ def measure():
 def large():
     rows = []
     for shape, scheme, fractional in LARGE_JOBS:
-        mesh = stdma.generate("mesh", sinr_db=6, max_demand=3, **shape)
+        mesh = _mesh(**shape)
         options = {"scheme": scheme, "fractional": fractional}
         result = stdma.route(mesh, time_limit=MOMENTS_S[-1], **options)
         traffic = f"{len(mesh.flows)} flows"
         if "gateways" in shape:
             traffic += f" to {shape['gateways']} gateways"
+        if mesh.modes:
+            traffic += f", {len(mesh.modes)} rates"
         rows.append(
             (
                 len(mesh.links),
@@ -52,6 +59,12 @@ def large():
     return table(
         ["Links", "Traffic", "Problem", "Shortest paths, first-fit", *moments, "Gap"], rows
     )
+
+
+def _mesh(rates=False, **shape):
+    if rates:
+        return replace(stdma.generate("mesh", sinr_db=2, max_demand=400, **shape), modes=RATE_TABLE)
+    return stdma.generate("mesh", sinr_db=6, max_demand=3, **shape)
 
 
 def _first_fit_on_shortest_paths(mesh, options):

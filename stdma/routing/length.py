@@ -21,7 +21,7 @@ from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.bounds.inequalities import node_inequalities
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.heuristics.first_fit import first_fit_frame
+from stdma.scheduling.heuristics.max_weight import quick_frame
 from stdma.scheduling.outcome import schedule_fields
 from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.scheduling.solve import first_problem, length_warm_ups, serve_demands, start_from
@@ -79,7 +79,7 @@ def route_for_length(
             schedule_shortest(_LATER_BASELINE_WORK, budget)
 
         if large:
-            baseline.offer(Plan(first_fit_frame(loads, finder, loads.least_time, budget)))
+            baseline.offer(Plan(quick_frame(loads, finder, loads.least_time, budget)))
             schedule_shortest(_FIRST_BASELINE_WORK, budget)
             budget.together(in_background, partial(route_jointly, problem, finder.fork()))
         else:

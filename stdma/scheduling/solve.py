@@ -21,10 +21,11 @@ from stdma.runtime.budget import Budget, Task
 from stdma.runtime.run import run
 from stdma.scheduling import crowded
 from stdma.scheduling.bounds.cliques import bound_by_clique, bound_by_nodes
+from stdma.scheduling.bounds.subnetworks import bound_by_subnetworks
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics import first_order, slot_search
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
-from stdma.scheduling.heuristics.max_weight import max_weight_frame
+from stdma.scheduling.heuristics.max_weight import max_weight_frame, quick_frame
 from stdma.scheduling.outcome import earlier_frame, schedule_fields
 from stdma.scheduling.parts import minimise_parts
 from stdma.scheduling.problem import LengthProblem, Plan
@@ -167,10 +168,9 @@ def _serve(
     model = demands.model
     crowding = finder.crowding(demands.least_time[model.link], budget)
     urgency = np.bincount(model.link, crowding) / np.bincount(model.link)
-    problem.offer(Plan(first_fit_frame(demands, finder, urgency, budget)))
+    problem.offer(Plan(quick_frame(demands, finder, urgency, budget)))
     if model.rate_tables is not None and len(demands.links):
-        bound_by_clique(demands, problem, finder, budget)  # The next step may take seconds.
-        problem.offer(Plan(max_weight_frame(demands, finder, budget)))
+        _start_with_rates(demands, problem, finder, params, budget)
     if earlier:
         problem.offer(
             Plan(demands.fitted(first_fit_frame(demands, finder, urgency, budget, earlier)))
@@ -181,6 +181,26 @@ def _serve(
     else:
         bound_by_clique(demands, problem, finder, budget)
         minimise_length(problem, finder, budget, params)
+
+
+def _start_with_rates(
+    demands: Demands,
+    problem: LengthProblem,
+    finder: SetFinder,
+    params: StrategyParams,
+    budget: Budget,
+) -> None:
+    """Offer the frame of max-weight scheduling. That can take seconds, so bounds do not wait."""
+
+    def offer(budget: Budget) -> None:
+        problem.offer(Plan(max_weight_frame(demands, finder, budget)))
+
+    bound_by_clique(demands, problem, finder, budget)
+    if len(demands.links) <= params.largest_lp:
+        offer(budget)
+    else:
+        bound = partial(bound_by_subnetworks, problem, finder.fork(), params=params.subnetworks)
+        budget.beside(offer, bound)
 
 
 def run_to_schedule(task: Task, problem: LengthProblem, settings: Settings) -> Schedule:

@@ -8,33 +8,60 @@ needs (Tassiulas and Ephremides, 1992).
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from stdma.arrays import Floats
 from stdma.colgen.frames import Frame, frame_of
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
+from stdma.scheduling.heuristics.first_fit import first_fit_frame
 from stdma.sets import EMPTY
 
-_SWEEPS = 6  # The weights change little from slot to slot, so the last set is a good start.
-_STEP = 0.3  # The share of its remaining need that a typical member gets. Less gains little.
 _WORK_PER_SLOT = 3e-4
 
+_MOST_FOR_FIRST_FIT = 400
+"""Links. On more, first-fit makes so many slots of high rates that it is no quicker."""
 
-def max_weight_frame(demands: Demands, finder: SetFinder, budget: Budget) -> Frame:
+
+@dataclass(frozen=True)
+class MaxWeightParams:
+    """How well each slot is filled, and how long it lasts.
+
+    Attributes:
+        sweeps: The weights change little from slot to slot, so the last set is a good start.
+        step: The share of its remaining need that a typical member gets. Less gains little.
+    """
+
+    sweeps: int = 6
+    step: float = 0.3
+
+
+def quick_frame(demands: Demands, finder: SetFinder, urgency: Floats, budget: Budget) -> Frame:
+    """Return first-fit's frame or, with many rate tables, a rough one by max-weight scheduling."""
+    if demands.model.rate_tables is None or len(demands.links) <= _MOST_FOR_FIRST_FIT:
+        return first_fit_frame(demands, finder, urgency, budget)
+    return max_weight_frame(demands, finder, budget, MaxWeightParams(sweeps=1, step=0.8))
+
+
+def max_weight_frame(
+    demands: Demands, finder: SetFinder, budget: Budget, params: MaxWeightParams = MaxWeightParams()
+) -> Frame:
     """Return a frame that serves the demands."""
+    sweeps, step = params.sweeps, params.step
     link, rate, top_rate = finder.model.link, finder.model.rate, demands.top_rate
     left, chosen, slots = demands.amount.copy(), EMPTY, []
-    least = 1.0 if demands.whole else _STEP**2 * float(np.median(demands.least_time[demands.links]))
+    least = 1.0 if demands.whole else step**2 * float(np.median(demands.least_time[demands.links]))
     while (waiting := left > 0).any():
         useful = np.minimum(rate, left[link] / least)
         weights = np.where(waiting[link], (left / top_rate**2)[link] * useful, 0.0)
-        (chosen,) = finder.support(weights).local_search([chosen], _SWEEPS, finder.rng, budget)
+        (chosen,) = finder.support(weights).local_search([chosen], sweeps, finder.rng, budget)
         chosen = chosen or finder.pack(EMPTY, np.flatnonzero(weights), budget)
         service = np.bincount(link[list(chosen)], rate[list(chosen)], len(left))
         needed = left[service > 0] / service[service > 0]
-        duration = min(max(_STEP * float(np.median(needed)), least), float(needed.max()))
+        duration = min(max(step * float(np.median(needed)), least), float(needed.max()))
         duration = float(math.ceil(duration)) if demands.whole else duration
         left -= service * duration * (1 + 1e-12)
         slots.append((chosen, duration))
