@@ -25,7 +25,7 @@ from stdma.scheduling.bounds.subnetworks import bound_by_subnetworks
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics import first_order, slot_search
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
-from stdma.scheduling.heuristics.max_weight import max_weight_frame, quick_frame
+from stdma.scheduling.heuristics.max_weight import FEW_RATE_TABLES, max_weight_frame, quick_frame
 from stdma.scheduling.outcome import earlier_frame, schedule_fields
 from stdma.scheduling.parts import minimise_parts
 from stdma.scheduling.problem import LengthProblem, Plan
@@ -196,7 +196,7 @@ def _start_with_rates(
         problem.offer(Plan(max_weight_frame(demands, finder, budget)))
 
     bound_by_clique(demands, problem, finder, budget)
-    if len(demands.links) <= params.largest_lp:
+    if len(demands.links) <= FEW_RATE_TABLES:
         offer(budget)
     else:
         bound = partial(bound_by_subnetworks, problem, finder.fork(), params=params.subnetworks)

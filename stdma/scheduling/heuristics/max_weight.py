@@ -22,8 +22,8 @@ from stdma.sets import EMPTY
 
 _WORK_PER_SLOT = 3e-4
 
-_MOST_FOR_FIRST_FIT = 400
-"""Links. On more, first-fit makes so many slots of high rates that it is no quicker."""
+FEW_RATE_TABLES = 400
+"""Links. On more, a careful pass takes seconds, and so does first-fit with its many slots."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class MaxWeightParams:
 
 def quick_frame(demands: Demands, finder: SetFinder, urgency: Floats, budget: Budget) -> Frame:
     """Return first-fit's frame or, with many rate tables, a rough one by max-weight scheduling."""
-    if demands.model.rate_tables is None or len(demands.links) <= _MOST_FOR_FIRST_FIT:
+    if demands.model.rate_tables is None or len(demands.links) <= FEW_RATE_TABLES:
         return first_fit_frame(demands, finder, urgency, budget)
     return max_weight_frame(demands, finder, budget, MaxWeightParams(sweeps=1, step=0.8))
 

@@ -16,7 +16,7 @@ from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
-from stdma.scheduling.heuristics.max_weight import max_weight_frame
+from stdma.scheduling.heuristics.max_weight import FEW_RATE_TABLES, max_weight_frame, quick_frame
 from stdma.scheduling.masters import NodeMaster
 from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
 from stdma.sets import ActivationSet
@@ -55,10 +55,10 @@ def completed_frame(frame: Frame, demands: Demands, finder: SetFinder, budget: B
     if not missing.any():
         return frame
     rest = Demands(demands.model, missing, whole=demands.whole)
-    if demands.model.rate_tables is None:
-        more = first_fit_frame(rest, finder, rest.least_time, budget)
-    else:
+    if demands.model.rate_tables is not None and len(rest.links) <= FEW_RATE_TABLES:
         more = max_weight_frame(rest, finder, budget)
+    else:
+        more = quick_frame(rest, finder, rest.least_time, budget)
     return frame_of([*frame.items(), *more.items()])
 
 
