@@ -41,8 +41,9 @@ def compile_interference(
     inverse = inverse_thresholds(np.stack([source.threshold, source.ack_threshold])[:, members])
     inverse = np.ascontiguousarray(inverse)
     effect, wanted = np.empty((count, len(owner))), np.empty(len(owner))
-    conflict, lists = np.empty((count, count), np.bool_), []
-    for block in reception_blocks(count, len(owner)):
+    fails = np.empty(effect.shape, np.bool_)  # [m, r] Whether m alone keeps r from decoding.
+
+    def fill(block: slice, budget: Budget) -> tuple[Ints, Ints, Floats]:
         power = source.received(members, receptions[block])
         own, own_inverse = (owner[block], np.arange(power.shape[1])), inverse[phase, owner][block]
         # Every transmission decodes alone, and the guard must not say otherwise.
@@ -60,13 +61,16 @@ def compile_interference(
         fatal = (
             np.where(strong, power * residue[block], power) if residue.any() else power * ~strong
         )
+        fails[:, block] = fatal + 1 > margin
         if block.start < count:
-            conflict[:, block] = (fatal + 1 > margin) | source.clashes(members, members[block])
-        else:
-            np.logical_or.at(conflict.T, owner[block], (fatal + 1 > margin).T)
-        lists.append(_strong_lists(power, others_margin, strong))
+            fails[:, block] |= source.clashes(members, members[block])
         effect[:, block] = power
         budget.spend(power.size * _WORK_PER_PAIR)
+        return _strong_lists(power, others_margin, strong)
+
+    lists = budget.map(fill, reception_blocks(count, len(owner)))
+    conflict = fails[:, :count]
+    np.logical_or.at(conflict.T, owner[count:], fails[:, count:].T)
     lengths, senders, powers = (np.concatenate(column) for column in zip(*lists, strict=True))
     starts = np.concatenate([[0], np.cumsum(lengths)])
     _mark_strong(effect, starts, senders)
@@ -146,8 +150,11 @@ def _mark_strong(effect: Floats, starts: Ints, senders: Ints) -> None:
 
 def _mark_conflicts(effect: Floats, conflict: Bools, extra_owner: Ints, budget: Budget) -> None:
     count = len(conflict)
-    for block in reception_blocks(count, count):
+
+    def mark(block: slice, budget: Budget) -> None:
         either = conflict[block] | conflict[:, block].T
         np.copyto(effect[block, :count], CONFLICT, where=either)
         np.copyto(effect[block, count:], 0.0, where=either[:, extra_owner])
         budget.spend()
+
+    budget.map(mark, reception_blocks(count, count))

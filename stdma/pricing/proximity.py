@@ -16,6 +16,7 @@ _STRONG_SHARE = 0.1
 """What a cancellable interferer counts for, where a conflict counts for 1."""
 
 _BLOCK_PAIRS = 200_000  # The temporary arrays of a block stay in the processor's cache.
+_SHARED_PAIRS = 1_000_000  # So many take long enough to be handed to another thread.
 _WORK_PER_PAIR = 6e-9
 
 
@@ -52,16 +53,24 @@ class Proximity:
         """
         effect, margin = self._effect, self._margin
         load = np.bincount(self._rows, load, len(effect)).astype(np.float64)
-        loaded, total = np.flatnonzero(load), np.zeros(len(load))
+        loaded = np.flatnonzero(load)
         sparse = 2 * len(loaded) < len(load)
-        for block in _blocks(loaded if sparse else np.arange(len(load)), len(load), budget):
-            caused = _shares(effect[block], margin)
-            total += np.einsum("m,mk->k", load[block], caused)
-            if sparse:
-                suffered = _shares(effect[:, block], margin[block])
-                total += np.einsum("mk,k->m", suffered, load[block])
-            else:
-                total[block] += np.einsum("mk,k->m", caused, load)
+
+        def part_of_sum(rows: Ints, budget: Budget) -> Floats:
+            total = np.zeros(len(load))
+            for block in _blocks(rows, len(load), budget):
+                caused = _shares(effect[block], margin)
+                total += np.einsum("m,mk->k", load[block], caused)
+                if sparse:
+                    suffered = _shares(effect[:, block], margin[block])
+                    total += np.einsum("mk,k->m", suffered, load[block])
+                else:
+                    total[block] += np.einsum("mk,k->m", caused, load)
+            return total
+
+        rows = loaded if sparse else np.arange(len(load))
+        parts = np.array_split(rows, len(rows) * len(load) // _SHARED_PAIRS + 1)
+        total: Floats = np.sum(budget.map(part_of_sum, parts), axis=0)
         return total[self._rows] / 2
 
     def link_conflicts(self, links: Ints, budget: Budget) -> Bools:

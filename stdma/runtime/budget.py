@@ -19,9 +19,10 @@ import operator
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TypeVar
 
 from stdma.results import StopReason
 
@@ -35,6 +36,9 @@ _GRACE_S = 0.15
 """How long a stopped task gets to hand in its last bound. Kernels return within 10 ms."""
 
 Task = Callable[["Budget"], object]
+
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
 
 
 class Stopped(Exception):
@@ -167,6 +171,22 @@ class Budget:
 
         with self.limited(until=ended.is_set):
             self.together(lead, *helpers)
+
+    def map(
+        self, function: Callable[[_Item, Budget], _Value], items: Sequence[_Item]
+    ) -> list[_Value]:
+        """Return the function's value for each item. The threads share them, if there are many."""
+        waiting, values = iter(range(len(items))), dict[int, _Value]()
+
+        def take_turns(budget: Budget) -> None:
+            for i in waiting:
+                values[i] = function(items[i], budget)
+
+        if (threads := min(self.threads, len(items) // 2)) > 1:
+            self.together(*[take_turns] * threads)
+        else:
+            take_turns(self)
+        return [values[i] for i in range(len(items))]
 
     def _attempt(self, task: Task) -> bool:
         """Return whether the task ran to its end."""

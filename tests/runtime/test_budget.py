@@ -145,3 +145,16 @@ def test_the_caller_does_not_wait_for_a_task_inside_a_long_call(options, reason)
     finally:
         released.set()
     assert unwound.wait(60)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_mapped_values_come_in_the_order_of_their_items(threads):
+    workers = set()
+
+    def square(item, budget):
+        workers.add(threading.get_ident())
+        budget.spend(1.0)
+        return item**2
+
+    assert Budget(threads=threads).map(square, range(50)) == [i**2 for i in range(50)]
+    assert (threading.get_ident() in workers) == (threads == 1)
