@@ -19,7 +19,10 @@ _WORK_PER_MEMBER = 2e-7
 def heavy_clique(
     adjacent: Bools, weights: Floats, sweeps: int, rng: np.random.Generator, budget: Budget
 ) -> Ints:
-    """Return a heavy clique. Walks start from the best that grow greedily from a vertex."""
+    """Return a heavy clique, where each vertex is adjacent to itself.
+
+    Walks start from the best cliques that grow greedily from a vertex.
+    """
     reach = np.einsum("ij,j->i", adjacent, weights)
     vertices = by_weight(weights * reach, by_weight(reach)[:_MOST_VERTICES])
     among = adjacent[vertices][:, vertices]
@@ -28,6 +31,9 @@ def heavy_clique(
     greedy = sorted(_greedy_cliques(among, budget), key=lambda c: -sum(map(listed.__getitem__, c)))
     best = [ActivationSet.of(vertices[list(clique)].tolist()) for clique in greedy[:_WALKS]]
     if sweeps:
+        # A vertex with a lighter neighbourhood than the best clique is in no heavier one.
+        kept = reach[vertices] >= weights[list(best[0])].sum() * (1 - 1e-9)
+        among, vertices = among[kept][:, kept], vertices[kept]
         support = FixedSupport(conflict_graph(~among), None, vertices, weights[vertices])
         best = support.local_search(best, sweeps, rng, budget)
     return np.array(best[0])
