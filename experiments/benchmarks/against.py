@@ -19,6 +19,7 @@ from experiments.benchmarks.timing import duration, peak_memory_mb, timed, warm_
 from experiments.pages import DATASETS, ROOT, SCHEMES, table
 
 TURNS = 5
+LINKS_PER_TURN = 5000  # A smaller network is run several times, since short times vary more.
 JOBS = {
     "30 links, LP": ("small", True),
     "30 links, whole slots": ("small", False),
@@ -35,7 +36,8 @@ def run(kind, value):
         networks = [stdma.generate(d, sinr_db=sinr_db, seed=seed) for d, sinr_db, seed in cases]
         schemes, fractional = SCHEMES, value
     else:
-        networks, schemes, fractional = [field(value)], ("sud", "sic"), False
+        networks = [field(value) for _ in range(LINKS_PER_TURN // value)]
+        schemes, fractional = ("sud", "sic"), False
     runs = product(networks, schemes)
     times = [timed(stdma.schedule, n, scheme=s, fractional=fractional)[0] for n, s in runs]
     return times, peak_memory_mb()

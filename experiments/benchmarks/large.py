@@ -1,4 +1,4 @@
-"""Jobs that are seldom proved: rate tables, crowded networks and many channels, over time."""
+"""Jobs that are hard to prove: rate tables, crowded networks and many channels, over time."""
 
 from dataclasses import replace
 

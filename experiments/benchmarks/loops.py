@@ -1,5 +1,7 @@
 """The library inside a user's loop: a convex model, and an `Activator` on independent parts."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 
@@ -16,9 +18,10 @@ def log_utility(capacity):
 
 def isolated(clusters, size):
     """Return clusters of links that all conflict, and that hear no other cluster."""
-    gain_db = np.where(np.kron(np.eye(clusters), np.ones((size, size))), -60.0, -np.inf)
+    gain_db = np.where(np.kron(np.eye(clusters), np.ones((size, size))), -60.0, np.nan)
     radio = {"power_dbm": 0, "noise_dbm": -90, "sinr_db": 3}
-    return stdma.Network.from_gain_matrix(gain_db, unit="gain-db", rows="tx", **radio)
+    with warnings.catch_warnings(action="ignore", category=stdma.StdmaWarning):  # Unmeasured pairs.
+        return stdma.Network.from_gain_matrix(gain_db, unit="gain-db", rows="tx", **radio)
 
 
 def measure():
