@@ -52,17 +52,14 @@ class LinearisedProblem:
 
     def __init__(self, finder: SetFinder, params: LinearisedParams = LinearisedParams()) -> None:
         self._finder, self._params = finder, params
+        self._applies = may_be_linearised(finder.model) and finder.settings.pricing != "ilp"
         self._search: SmallSets | None = None
         self._known = SetArray.of([])
 
     def suits(self, shares: Frame) -> bool:
         """Return whether this is the better way to find sets near these."""
         members = sum(len(chosen) * share for chosen, share in shares.items())
-        return (
-            may_be_linearised(self._finder.model)
-            and self._finder.settings.pricing != "ilp"
-            and 0 < members <= self._params.largest_sets * sum(shares.values())
-        )
+        return self._applies and 0 < members <= self._params.largest_sets * sum(shares.values())
 
     def sets(self, shares: Frame, weights: Floats, budget: Budget) -> list[ActivationSet]:
         """Return the sets of a shorter frame than `shares`, and others heavy under `weights`."""

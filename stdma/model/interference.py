@@ -68,9 +68,12 @@ def compile_interference(
         budget.spend(power.size * _WORK_PER_PAIR)
         return _strong_lists(power, others_margin, strong)
 
-    lists = budget.map(fill, reception_blocks(count, len(owner)))
-    conflict = fails[:, :count]
-    np.logical_or.at(conflict.T, owner[count:], fails[:, count:].T)
+    blocks = reception_blocks(count, len(owner))
+    lists, conflict = budget.map(fill, blocks), fails[:, :count]
+    for block in blocks:
+        if block.start >= count:
+            np.logical_or.at(conflict.T, owner[block], fails[:, block].T)
+            budget.spend()
     lengths, senders, powers = (np.concatenate(column) for column in zip(*lists, strict=True))
     starts = np.concatenate([[0], np.cumsum(lengths)])
     _mark_strong(effect, starts, senders)

@@ -155,8 +155,7 @@ class CrowdedSearch(FirstOrderSearch):
 
     def _lift(self, lp: ProximalMaster, budget: Budget) -> tuple[float, SetArray]:
         """Certify lifted duals as they come. Return their bound, and the sets that lowered them."""
-        model, merit = self._model, self._merit(lp)[self._model.link]
-        order = np.argsort(-merit, kind="stable")[: np.count_nonzero(merit)]
+        model, order = self._model, by_weight(self._merit(lp)[self._model.link])
         proved = [0.0]
 
         def certify(weights: Floats) -> None:

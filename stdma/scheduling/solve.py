@@ -94,7 +94,8 @@ def schedule(
 def length_warm_ups(model: Model) -> list[Callable[[], object]]:
     """Return the calls that compile what a search for the least length needs."""
     also = [crowded.warm_up] if crowded.may_be_crowded(model) else []
-    also += [first_order.warm_up] * first_order.may_be_annealed(model.on_one_channel())
+    if model.rate_tables is not None and first_order.may_be_annealed(model.on_one_channel()):
+        also.append(first_order.warm_up)
     at_full_power = length_warm_ups(model.at_full_power()) if model.power_control else []
     return pricing_warm_ups(model, slot_search.warm_up, *also) + at_full_power
 
