@@ -1,4 +1,4 @@
-"""The figures of docs/deployment.md and docs/evaluate.md: `python -m experiments.deployment`."""
+"""The figures of the guides to deployment and evaluation: `python -m experiments.deployment`."""
 
 import random
 import time

@@ -1,4 +1,4 @@
-"""Regenerate the pictures of docs/plots.md: `python -m experiments.gallery`.
+"""Regenerate the pictures of docs/guides/plots.md: `python -m experiments.gallery`.
 
 The picture of the report needs playwright and Chromium.
 """

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import stdma
-from stdma.files import atomic_write
+from stdma.common.files import atomic_write
 
 ROOT = Path(__file__).parents[1]
 DATASETS = ("sparse-i", "sparse-n", "dense-i", "dense-n")
@@ -21,8 +21,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def fill(name: str, blocks: Mapping[str, str], output: Path | None = None) -> None:
-    """Put each block between its markers in docs/NAME.md, or in a copy of that at `output`."""
-    source = ROOT / "docs" / f"{name}.md"
+    """Put each block between its markers in the page NAME.md, or in a copy of that at `output`."""
+    (source,) = ROOT.glob(f"docs/**/{name}.md")
     page = source.read_text("utf-8")
     for marker, block in blocks.items():
         before, rest = page.split(begin := f"<!-- begin {marker} -->\n")

@@ -24,7 +24,7 @@ _KEYS = ("dataset", "links", "sinr_db", "scheme", "stages")
 
 
 class Publication:
-    """One run of `python -m experiments.NAME`, which writes docs/NAME.md's figures and tables.
+    """One run of `python -m experiments.NAME`, which writes that study's figures and tables.
 
     `radio_keys` are the keys of the radio that its studies vary.
     """
@@ -70,7 +70,9 @@ class Publication:
             f" took {wall:.0f} s, and {cpu:.0f} s of "
             f"CPU time, on {machine()}."
         )
-        fill(self._name, {**blocks, "cost": cost}, self._path("docs", f"{self._name}.md"))
+        fill(
+            self._name, {**blocks, "cost": cost}, self._path("docs", "studies", f"{self._name}.md")
+        )
         print(cost)
 
     def _write_means(self) -> None:

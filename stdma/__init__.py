@@ -48,15 +48,13 @@ _EXPORTS = {
     "stdma.routing.solve": ("route",),
     "stdma.scheduling.solve": ("schedule",),
     "stdma.studies.runner": ("sweep",),
-    "stdma.certificates": ("Verification", "verify"),
+    "stdma.evaluation.certificates": ("Verification", "verify"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 if TYPE_CHECKING:
     from stdma.activation.solve import Activator as Activator
     from stdma.activation.solve import activate as activate
-    from stdma.certificates import Verification as Verification
-    from stdma.certificates import verify as verify
     from stdma.convex.optimize import optimize as optimize
     from stdma.deployment.exporting import export as export
     from stdma.deployment.simulation import Simulation as Simulation
@@ -67,6 +65,8 @@ if TYPE_CHECKING:
     from stdma.errors import StdmaError as StdmaError
     from stdma.errors import StdmaWarning as StdmaWarning
     from stdma.errors import VerificationError as VerificationError
+    from stdma.evaluation.certificates import Verification as Verification
+    from stdma.evaluation.certificates import verify as verify
     from stdma.evaluation.checker import SlotChecker as SlotChecker
     from stdma.evaluation.judging import Evaluation as Evaluation
     from stdma.evaluation.judging import Shortfall as Shortfall

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
+from stdma.common.notebooks import Table, data_frame, summary_html, table_of
+from stdma.common.records import FrozenMapping, loads_shorter_pickles
 from stdma.errors import require_choice
-from stdma.notebooks import Table, data_frame, summary_html, table_of
-from stdma.records import FrozenMapping, loads_shorter_pickles
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from stdma.arrays import Floats
+    from stdma.common.arrays import Floats
 else:
     Floats = Any  # Reading a file evaluates the annotations, and numpy is slow to import.
 
@@ -51,13 +51,18 @@ def relative_gap(value: float, bound: float) -> float:
     return abs(value - bound) / scale if scale < float("inf") else scale
 
 
+@loads_shorter_pickles
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Progress:
-    """The state of a run: the best objective value so far, and the proven bound on it."""
+    """The state of a run: the best objective value so far, and the proven bound on it.
+
+    In a `history`, `method` names what made the improvement. Files do not keep it.
+    """
 
     seconds: float
     value: float
     bound: float
+    method: str | None = field(default=None, compare=False)
 
     @property
     def gap(self) -> float:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from stdma.sets import ActivationSet
+from stdma.common.sets import ActivationSet
 
 TOLERANCE = 1e-9
 

@@ -20,7 +20,8 @@ from tests.cli.running import run
 
 ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
-PAGES = sorted(p for at in (".", "docs", "examples", "instances") for p in (ROOT / at).glob("*.md"))
+FOLDERS = (".", "docs/**", "examples", "instances")
+PAGES = sorted(page for folder in FOLDERS for page in ROOT.glob(f"{folder}/*.md"))
 BLOCK = re.compile(
     r"^(?P<skip><!-- not run: .+? -->\n+)?```(?P<language>\w*)\n(?P<code>.*?)^```\n"
     r"(?:\n```output\n(?P<output>.*?)^```\n)?",
@@ -118,5 +119,5 @@ def test_the_citation_has_this_version():
 
 @pytest.mark.parametrize("module", [stdma, plotting, scheduling, studies], ids=lambda m: m.__name__)
 def test_the_reference_covers_every_public_name(module):
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    reference = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
     assert set(module.__all__) - set(re.findall(r"`(\w+)[`(]", reference)) == set()

@@ -1,4 +1,4 @@
-"""Measure the tables of docs/benchmarks.md: `python -m experiments.benchmarks [PART ...]`."""
+"""Measure the tables of docs/how/benchmarks.md: `python -m experiments.benchmarks [PART ...]`."""
 
 import sys
 from functools import partial

@@ -1,4 +1,4 @@
-"""Regenerate the plots and tables of docs/length.md: `python -m experiments.length`."""
+"""Regenerate the plots and tables of docs/studies/length.md: `python -m experiments.length`."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""Regenerate the figures and the table of docs/paper.md: `python -m experiments.paper`."""
+"""Regenerate the figures and the table of docs/studies/paper.md: `python -m experiments.paper`."""
 
 from experiments.pages import table
 from experiments.paper import claims, pictures

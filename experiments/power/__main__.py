@@ -1,4 +1,4 @@
-"""Measure what power control saves and how fast it is solved, and write docs/power.md.
+"""Measure what power control saves and how fast it is solved, and write docs/how/power.md.
 
 python -m experiments.power [savings] [sud] [sic]
 """

@@ -1,4 +1,4 @@
-"""Time stdma against mapc-optimal on the same networks, and write docs/power.md.
+"""Time stdma against mapc-optimal on the same networks, and write docs/how/power.md.
 
     python -m experiments.power.mapc --python python3.12
 

@@ -1,4 +1,4 @@
-"""Regenerate the plots and tables of docs/radios.md: `python -m experiments.radios`."""
+"""Regenerate the plots and tables of docs/studies/radios.md: `python -m experiments.radios`."""
 
 from itertools import product
 from statistics import fmean

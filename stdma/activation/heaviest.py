@@ -9,14 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints, owners
 from stdma.colgen.frames import checking_time
+from stdma.common.arrays import Floats, Ints, owners
+from stdma.common.sets import EMPTY, alone
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
 from stdma.runtime.budget import Budget
 from stdma.runtime.incumbent import Incumbent
-from stdma.sets import EMPTY, alone
 
 
 @dataclass(frozen=True)

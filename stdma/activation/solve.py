@@ -11,7 +11,8 @@ import numpy as np
 
 from stdma.activation.heaviest import WeightProblem, maximise_weight
 from stdma.activation.weights import link_weights
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
+from stdma.common.sets import EMPTY, ActivationSet
 from stdma.model import Model
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
@@ -23,7 +24,6 @@ from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Activation, ProgressCallback, Status, StopReason, Transmission
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
-from stdma.sets import EMPTY, ActivationSet
 from stdma.verification import is_feasible, verify_result, verify_set
 from stdma.verification.verifier import Weights
 

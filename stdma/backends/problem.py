@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints, owners
+from stdma.common.arrays import Bools, Floats, Ints, owners
 
 _TOLERANCE = 1e-5  # Ten times what solvers allow themselves by default.
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from stdma.arrays import Floats, Ints
 from stdma.backends.highs import check, load, run, set_options
 from stdma.backends.problem import Milp, SparseRows
+from stdma.common.arrays import Floats, Ints
 from stdma.errors import SolverError
 from stdma.runtime.budget import Budget
 

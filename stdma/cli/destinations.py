@@ -8,9 +8,9 @@ from typing import Any
 
 from stdma.cli.display import console
 from stdma.cli.options import OUTPUT, option
+from stdma.common.files import check_writable
+from stdma.common.wording import listed
 from stdma.errors import InputError
-from stdma.files import check_writable
-from stdma.wording import listed
 
 PAGE_SUFFIXES = (".html", ".htm")
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from stdma.cli.destinations import PAGE_SUFFIXES, check_destinations, output_option, save
 from stdma.cli.display import console
 from stdma.cli.options import OUTPUT, AsJson, flag, option
-from stdma.findings import Fact, Result
+from stdma.summary.statements import Fact, Result
 
 if TYPE_CHECKING:
     from stdma.network import Network
@@ -56,9 +56,9 @@ class Outputs:
                 self._show(network, result, remarks)
 
     def _show(self, network: "Network", result: Result, remarks: Sequence[Fact]) -> None:
-        from stdma.analysis import Analysis
         from stdma.cli.display.details import details
         from stdma.cli.display.summary import summary
+        from stdma.summary.analysis import Analysis
 
         analysis = Analysis(network, result)
         console.show(*summary(analysis, remarks, hint=not self.details))

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints, flatten, owners
 from stdma.backends import Milp, SparseRows
+from stdma.common.arrays import Floats, Ints, flatten, owners
+from stdma.common.sets import ActivationSet, alone
 from stdma.model import Model
-from stdma.sets import ActivationSet, alone
 
 
 class Formulation:

@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints, flatten
-from stdma.sets import ActivationSet
+from stdma.common.arrays import Floats, Ints, flatten
+from stdma.common.sets import ActivationSet
 
 Frame: TypeAlias = dict[ActivationSet, float]
 

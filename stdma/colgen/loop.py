@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Protocol
 
-from stdma.arrays import Ints
 from stdma.colgen.pricing import Duals as Duals
 from stdma.colgen.pricing import Pricing, Round
+from stdma.common.arrays import Ints
+from stdma.common.sets import ActivationSet
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet
 
 _SMOOTHING = 0.6  # The share of the past in the mean. With more, its sets seldom improve the LP.
 _SMOOTHED_FROM = 40  # Members. Smaller masters converge in a few rounds anyway.

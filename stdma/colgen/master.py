@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
 from stdma.backends import Milp, SparseRows
 from stdma.backends.warm_lp import WarmLp
 from stdma.colgen.formulation import Formulation
 from stdma.colgen.frames import Frame
 from stdma.colgen.pool import Pool
+from stdma.common.arrays import Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet
 
 _OWN = -1
 """Marks a column of the formulation's own, where a set's column has its number in the pool."""

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints, flatten
-from stdma.sets import ActivationSet
+from stdma.common.arrays import Floats, Ints, flatten
+from stdma.common.sets import ActivationSet
 
 
 class Pool:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
+from stdma.common.sets import EMPTY, ActivationSet
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
 from stdma.runtime.budget import Budget
-from stdma.sets import EMPTY, ActivationSet
 
 CONVERGED = 1 + 1e-12
 """The weight that no set may exceed if a master's value is to be exact."""

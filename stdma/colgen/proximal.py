@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
 from stdma.colgen.frames import Frame, frame_of
 from stdma.colgen.kernels.coordinate_descent import descend
+from stdma.common.arrays import Floats, Ints
 from stdma.model import Model
 from stdma.pricing.set_array import SetArray
 from stdma.runtime.budget import Budget

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array
 
-from stdma.arrays import Floats, Ints, flatten
 from stdma.backends import Milp, SparseRows
 from stdma.backends.warm_lp import WarmLp
 from stdma.colgen.frames import Frame, frame_of
+from stdma.common.arrays import Floats, Ints, flatten
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.runtime.budget import Budget, Stopped
-from stdma.sets import ActivationSet
 
 NOISE = 1e-8
 """A share of time below this is an interior-point solver's way of saying zero."""

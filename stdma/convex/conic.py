@@ -19,7 +19,7 @@ import numpy as np
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 from scipy.sparse import block_array, block_diag, csc_array, csr_array, diags_array, eye_array, triu
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.convex.scaling import Scaler, Scaling
 from stdma.errors import InputError
 from stdma.runtime.budget import Budget

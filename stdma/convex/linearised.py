@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stdma.arrays import Floats
 from stdma.colgen.frames import Frame, airtime
 from stdma.colgen.proximal import ProximalMaster, ProximalParams
+from stdma.common.arrays import Floats
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.search.fixed import FixedSearch
@@ -20,7 +21,6 @@ from stdma.pricing.search.small_sets import SmallSets, WalkParams, has_small_set
 from stdma.pricing.set_array import SetArray
 from stdma.runtime.budget import Budget
 from stdma.scheduling.crowded import may_be_crowded
-from stdma.sets import ActivationSet
 
 
 @dataclass(frozen=True)

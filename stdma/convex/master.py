@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from stdma.arrays import Floats
 from stdma.colgen.frames import Frame
 from stdma.colgen.loop import ColumnGeneration, Duals
 from stdma.colgen.pool import Pool
+from stdma.common.arrays import Floats
+from stdma.common.sets import EMPTY, ActivationSet, alone
 from stdma.convex.conic import VIOLATION, ConicSolution, ConicSolver, Polytope, SolveFailure
 from stdma.convex.linearised import LinearisedProblem
 from stdma.convex.relaxation import heaviest_matching
@@ -29,7 +30,6 @@ from stdma.pricing.protocol import Findings
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
-from stdma.sets import EMPTY, ActivationSet, alone
 
 # Each solve starts from nothing, so only the heaviest sets are loaded: so many a row, and more.
 _SETS_PER_ROW, _SPARE_SETS = 4, 100

@@ -12,8 +12,8 @@ import math
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array, vstack
 
-from stdma.arrays import Floats
 from stdma.backends import Milp, SparseRows, solve_milp
+from stdma.common.arrays import Floats
 from stdma.convex.conic import ConicSolver, Polytope, SolveFailure
 from stdma.convex.user_problem import Prices, UserProblem
 from stdma.model import Model

@@ -21,7 +21,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array, eye_array, hstack, vstack
 from scipy.sparse.linalg import splu
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 
 _RIDGE = 1e-8  # Pulls to 1 the factors that nothing else decides.
 _REWEIGHTINGS = 3  # Least squares then ignores outliers, such as a limit of 1e9 that means "none".

@@ -13,8 +13,8 @@ import numpy as np
 from cvxpy.constraints.cones import Cone
 from scipy.sparse import csr_array
 
-from stdma.arrays import Floats
 from stdma.colgen.frames import Frame, checking_time
+from stdma.common.arrays import Floats
 from stdma.convex.capacity import NOISE, CapacityRows
 from stdma.convex.conic import VIOLATION, ConicForm, ConicSolution
 from stdma.errors import InputError

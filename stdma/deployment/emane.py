@@ -15,13 +15,13 @@ from xml.etree.ElementTree import Comment, Element, SubElement, indent, tostring
 
 import numpy as np
 
+from stdma.common.wording import counted
 from stdma.deployment.frame import PlayedFrame
 from stdma.deployment.timetable import SHORTER_FRAME
 from stdma.errors import InputError
 from stdma.io.result_csv import spreadsheet_text, with_byte_order_mark
 from stdma.network.values import require_number
 from stdma.results import Slot, Transmission
-from stdma.wording import counted
 
 MAX_SLOTS = 65_535  # The schema counts a frame's slots in 16 bits.
 MAX_NEM = 65_534  # NEM numbers have 16 bits, and the last is the broadcast address.

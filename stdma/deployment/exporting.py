@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from stdma.common.files import FilePath, check_writable, write_text
+from stdma.common.wording import counted
 from stdma.deployment import emane
 from stdma.deployment.frame import PlayedFrame
 from stdma.deployment.timetable import timetable_csv
 from stdma.errors import InputError, StdmaWarning, require_choice
-from stdma.files import FilePath, check_writable, write_text
-from stdma.findings import Result, cancellations
 from stdma.io.result_csv import result_csv
 from stdma.network import Network
-from stdma.wording import counted
+from stdma.summary.statements import Result, cancellations
 
 SUFFIXES = {"timetable": ".csv", "emane": ".xml", "csv": ".csv"}
 """Each format, and the ending of its files."""

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Self
 
-from stdma.certificates import verify
-from stdma.findings import Result
+from stdma.evaluation.certificates import verify
 from stdma.network import Link, Network, Transmissions, with_candidate_links
 from stdma.results import Routing, Slot, Transmission, slots_of
+from stdma.summary.statements import Result
 
 
 @dataclass(frozen=True)

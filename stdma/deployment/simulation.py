@@ -7,15 +7,15 @@ from typing import Self
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats
+from stdma.common.arrays import Bools, Floats
 from stdma.deployment.frame import PlayedFrame
 from stdma.errors import InputError, require_choice
-from stdma.findings import Result
 from stdma.network import DATA, Network, Transmissions
 from stdma.network.propagation import linear
 from stdma.network.schemes import Scheme, scheme_named
 from stdma.network.values import require_number
 from stdma.results import LinkValues, Slot
+from stdma.summary.statements import Result
 from stdma.verification import stated_set
 from stdma.verification.signals import Entries, ReceptionBatch
 

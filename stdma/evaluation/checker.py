@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
+from stdma.common.sets import ActivationSet
 from stdma.errors import InputError
 from stdma.evaluation.judging import failure_text, meaningful_failures
 from stdma.evaluation.slots import Lookup, members_of
@@ -17,7 +18,6 @@ from stdma.pricing.feasibility import FeasibilityTest
 from stdma.pricing.proximity import Proximity
 from stdma.pricing.settings import transmissions_of
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet
 from stdma.verification import Examination, examine, is_feasible
 from stdma.verification.describing import to_db
 

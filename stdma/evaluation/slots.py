@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stdma.common.sets import ActivationSet
 from stdma.errors import InputError, suggestion
 from stdma.io import read_result
 from stdma.io.tables import CHANNEL, LINK, MODE, POWER, RECEIVER, SENDER, Column, Schema, open_table
@@ -18,7 +19,6 @@ from stdma.network import Link, Transmissions
 from stdma.network.faults import listing, shown, warn
 from stdma.network.values import MAX_AMOUNT, RANGES, number_fault
 from stdma.results import Optimum, Routing, Schedule, Slot, Transmission
-from stdma.sets import ActivationSet
 
 SLOTS = Schema(
     "slots",

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from stdma.common.files import FilePath, write_text
 from stdma.errors import InputError
-from stdma.files import FilePath, write_text
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
 from stdma.io.draft import Draft
 from stdma.io.source import MAX_BYTES, Source

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from stdma.common.files import FilePath, write_text
 from stdma.errors import InputError
-from stdma.files import FilePath, write_text
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
 from stdma.io.result_csv import result_csv
 from stdma.io.source import load
@@ -21,6 +21,7 @@ from stdma.results import (
     Activation,
     LinkValues,
     Optimum,
+    Progress,
     Routing,
     Schedule,
     Status,
@@ -174,6 +175,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if not is_dataclass(value):
         return value
+    if isinstance(value, Progress):
+        value = replace(value, method=None)
     pairs = ((field, getattr(value, field.name)) for field in fields(value))
     return {f.name: _plain(v) for f, v in pairs if not _is_unused(f, v)}
 

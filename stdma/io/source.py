@@ -13,8 +13,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol, TypeAlias
 
+from stdma.common.files import FilePath
 from stdma.errors import InputError, StdmaError, suggestion
-from stdma.files import FilePath
 from stdma.io.encoding import decoded
 from stdma.network.faults import shown
 

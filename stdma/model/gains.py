@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.model.interference import inverse_thresholds, reception_blocks, require_room
 from stdma.model.kernels.gains import Gains
 from stdma.model.kernels.interference import CONFLICT, reception_order

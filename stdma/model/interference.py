@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints, owners
+from stdma.common.arrays import Bools, Floats, Ints, owners
 from stdma.errors import InputError
 from stdma.model.kernels.interference import CONFLICT, SEGMENTS, Interference, reception_order
 from stdma.model.model import Model

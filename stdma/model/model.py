@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.model.resources import Resources
 from stdma.network import Network, Transmissions
 from stdma.network.schemes import Scheme

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints, owners
+from stdma.common.arrays import Bools, Floats, Ints, owners
 from stdma.model.kernels.radios import Radios
 from stdma.network import Transmissions
 

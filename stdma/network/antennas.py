@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.network.geometry import Geometry
 from stdma.network.parts import Antenna
 

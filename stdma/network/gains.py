@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.errors import InputError
 from stdma.network.faults import shown
 

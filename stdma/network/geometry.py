@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.network.description import Description, linked_nodes
 from stdma.network.parts import Node
 

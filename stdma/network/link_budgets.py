@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints, owners
+from stdma.common.arrays import Bools, Floats, Ints, owners
 from stdma.network.antennas import SEVERAL
 from stdma.network.description import (
     Description,

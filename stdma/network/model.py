@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
+from stdma.common.notebooks import Table, data_frame, summary_html, table_of
 from stdma.errors import InputError, require_choice
 from stdma.network.builders import LinkSpecs, NetworkOptions, objects
 from stdma.network.builders.data_frames import demands_by_link, fields_from_frames
@@ -18,7 +19,6 @@ from stdma.network.description import PARTS, Description, channel_ids
 from stdma.network.faults import Fault, Speller, refuse, shown
 from stdma.network.link_budgets import LinkBudgets
 from stdma.network.parts import PathLoss
-from stdma.notebooks import Table, data_frame, summary_html, table_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -6,8 +6,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from stdma.common.records import loads_shorter_pickles
 from stdma.errors import InputError, suggestion
-from stdma.records import loads_shorter_pickles
 
 OneOrMoreNodes: TypeAlias = str | tuple[str, ...] | list[str]
 

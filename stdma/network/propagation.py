@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.network.antennas import Antennas
 from stdma.network.description import Description, linked_nodes, node_values
 from stdma.network.gains import MeasuredGains

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stdma.arrays import Ints
+from stdma.common.arrays import Ints
 from stdma.errors import InputError, require_choice
 from stdma.network.transmissions import Transmissions
 

@@ -15,17 +15,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
+from stdma.common.wording import counted, number
 from stdma.errors import InputError
-from stdma.findings import (
-    Framed,
-    Objective,
-    bottlenecks,
-    cancellations,
-    radio_settings,
-    scheme_name,
-    status_name,
-)
 from stdma.plotting.canvas import (
     BLUE,
     FAINT,
@@ -42,7 +34,15 @@ from stdma.plotting.canvas import (
 )
 from stdma.plotting.scene import require
 from stdma.results import Slot, Status, Transmission
-from stdma.wording import counted, number
+from stdma.summary.statements import (
+    Framed,
+    Objective,
+    bottlenecks,
+    cancellations,
+    radio_settings,
+    scheme_name,
+    status_name,
+)
 
 _Box: TypeAlias = list[tuple[float, float]]
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.network import MeasuredGains, Network
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
+from stdma.common.files import FilePath, atomic_write, check_writable
 from stdma.errors import InputError, StdmaWarning
-from stdma.files import FilePath, atomic_write, check_writable
 
 _METADATA: dict[str, dict[str, Any]] = {  # None drops a date or a version.
     "png": {"Software": None},

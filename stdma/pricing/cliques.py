@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.model.interference import conflict_graph
 from stdma.pricing.protocol import by_weight
 from stdma.pricing.search.fixed import FixedSupport
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet
 
 _MOST_VERTICES = 1500  # Those with the heaviest neighbourhoods. Their matrix takes 18 MB.
 _WALKS = 30  # Enough to cover several crowded places.

@@ -8,12 +8,12 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
+from stdma.common.sets import EMPTY, ActivationSet
 from stdma.errors import InputError, suggestion
 from stdma.model import Model
 from stdma.pricing.protocol import SetSearch
 from stdma.runtime.budget import Budget
-from stdma.sets import EMPTY, ActivationSet
 
 Sender = str | tuple[str, str]
 _Item = TypeVar("_Item")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.results import Transmission
-from stdma.sets import ActivationSet
 from stdma.verification import describe
 
 

@@ -7,12 +7,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.errors import InputError, SolverError
 from stdma.model import Model
 from stdma.pricing.protocol import ExactMethod, Findings, Neighbourhoods
 from stdma.runtime.budget import TURN, Budget
-from stdma.sets import ActivationSet
 
 # The race. Work is in nominal seconds.
 _SEARCH_ALONE = 0.025  # Most searches end within this, before a thread for the ILP would start.

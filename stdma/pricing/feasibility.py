@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.model.interference import compile_interference
 from stdma.pricing.kernels.feasibility import fixed_power_test, is_feasible
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet
 
 
 class FeasibilityTest:

@@ -8,7 +8,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.errors import InputError
 from stdma.model import Model
 from stdma.pricing.custom import CheckedPricer, Pricer
@@ -18,7 +19,6 @@ from stdma.pricing.protocol import ExactMethod, MaximalSets, SetSearch, Support,
 from stdma.pricing.search.fixed import FixedSearch
 from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet
 
 _FEW_LINKS = 36  # So few are searched together in less time than it takes to find their parts.
 

@@ -9,9 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet
 
 
 @dataclass

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.model import Model
 from stdma.model.kernels.gains import Gains
 from stdma.model.kernels.interference import CONFLICT, Interference

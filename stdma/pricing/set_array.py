@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints, flatten
-from stdma.sets import ActivationSet
+from stdma.common.arrays import Bools, Floats, Ints, flatten
+from stdma.common.sets import ActivationSet
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stdma.common.sets import EMPTY
 from stdma.model import Model
 from stdma.network import Link, Mode, Network
 from stdma.network.schemes import SCHEMES
@@ -16,7 +17,6 @@ from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
 from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget
-from stdma.sets import EMPTY
 
 
 class Kind(NamedTuple):

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import coo_array, csr_array, eye_array, kron
 
-from stdma.arrays import Bools, Floats
+from stdma.common.arrays import Bools, Floats
 from stdma.routing.graph import NEGLIGIBLE, FlowGraph, Path, Route, Routes
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.model import Model
 from stdma.network import Flow, Network, Transmissions
 from stdma.network.schemes import scheme_named

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.routing.graph import FlowGraph, Route
 
 

@@ -12,13 +12,13 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array, diags_array, kron, vstack
 
-from stdma.arrays import Floats, Ints, flatten, owners
 from stdma.backends import Milp, SparseRows
 from stdma.colgen.formulation import AirtimeFormulation, Cuts, Formulation, MatrixEntries
+from stdma.common.arrays import Floats, Ints, flatten, owners
+from stdma.common.tolerances import DEMAND_TOLERANCE, allowed_shortfall, least_service
 from stdma.routing.arcs import ArcFlows
 from stdma.routing.graph import FlowGraph, Path, Routes
 from stdma.scheduling.demands import Demands
-from stdma.tolerances import DEMAND_TOLERANCE, allowed_shortfall, least_service
 
 SMALLEST_ENTRY = 2e-9
 """HiGHS takes no smaller entry into a matrix."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from stdma.arrays import Floats, Ints, flatten, owners
+from stdma.common.arrays import Floats, Ints, flatten, owners
 from stdma.errors import InputError
 from stdma.model import Model
 

@@ -11,6 +11,7 @@ constants beside each method are those times. They decide whose turn it is, neve
 
 from __future__ import annotations
 
+import contextvars
 import copy
 import heapq
 import itertools
@@ -154,7 +155,7 @@ class Budget:
         for task in tasks:
             budget, turn = copy.copy(self), threading.Event()
             self._cores.enqueue(self.work, turn)
-            threading.Thread(target=run, args=(task, budget, turn), name="stdma").start()
+            start_thread(run, task, budget, turn)
         self._cores.release()
         wait_for(resumed)
         self.spend()
@@ -201,6 +202,12 @@ class Budget:
         return True
 
 
+def start_thread(function: Callable[..., object], *arguments: object) -> None:
+    """Start a thread that inherits this one's context, such as the name of the running method."""
+    run = contextvars.copy_context().run
+    threading.Thread(target=run, args=(function, *arguments), name="stdma").start()
+
+
 def wait_for(event: threading.Event) -> None:
     """Wait in short spells, since on Windows a wait without a timeout is deaf to Ctrl-C."""
     while not event.wait(_WATCH_INTERVAL_S):
@@ -230,7 +237,7 @@ def supervise(
 
     reason = None
     try:
-        threading.Thread(target=run, name="stdma").start()
+        start_thread(run)
         while budget.remaining and not ended.wait(min(_WATCH_INTERVAL_S, budget.remaining)):
             if watch():
                 break

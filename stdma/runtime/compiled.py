@@ -28,6 +28,7 @@ from numpy.typing import NDArray
 
 from stdma.errors import SolverError
 from stdma.runtime.budget import Budget, supervise
+from stdma.runtime.numba_internals import keep_machine_code
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -61,7 +62,6 @@ class CodeCache:
         self._package = package
         self._sources = {file: file.read_bytes() for file in package.glob("**/kernels/*.py")}
         self._salt = f"{sys.version} {numba.__version__}".encode()
-        self._salt += Path(__file__).read_bytes()
         self.root = next(filter(None, map(_writable, filter(None, candidates))), None)
 
     def folder(self, file: Path) -> Path | None:
@@ -86,29 +86,10 @@ class CodeCache:
 
     def compile(self, function: _Function) -> _Function:
         """Return `function` as a kernel that is compiled on its first call, or loaded from here."""
-        folder = self.folder(Path(function.__code__.co_filename))
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-        try:
-            dispatcher = numba.njit(cache=bool(folder), **_OPTIONS)(function)
-        finally:
-            numba.config.CACHE_DIR = users_folder
-        _load_quickly(dispatcher._cache)
+        dispatcher = numba.njit(**_OPTIONS)(function)
+        if folder := self.folder(Path(function.__code__.co_filename)):
+            keep_machine_code(dispatcher, folder)
         return cast(_Function, dispatcher)
-
-
-def _load_quickly(cache: Any) -> None:
-    """Have a kernel loaded without first importing all that numba can compile, scipy included.
-
-    That takes a third of a second, and only code that allocates needs it.
-    """
-
-    def load(signature: Any, context: Any) -> Any:
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
-        return None
-
-    if hasattr(cache, "_load_overload") and hasattr(cache, "_guard_against_spurious_io_errors"):
-        cache.load_overload = load
 
 
 def _writable(candidate: str | Path) -> Path | None:

@@ -6,10 +6,12 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Generic, TypeVar
 
 from stdma.errors import SolverError
 from stdma.results import OPTIMALITY_TOLERANCE, Progress, Status, StopReason, relative_gap
+from stdma.runtime.methods import LOGGER, running_method
 
 Solution = TypeVar("Solution")
 Certificate = TypeVar("Certificate")
@@ -42,6 +44,7 @@ class Incumbent(Generic[Solution, Certificate]):
 
     Attributes:
         certified: The bound that `certificate` proves, before rounding. `bound` may be tighter.
+        sets_added: For the log. Whoever generates activation sets adds their number.
         on_change: Called, under `lock`, after each improvement.
     """
 
@@ -68,6 +71,7 @@ class Incumbent(Generic[Solution, Certificate]):
         self.on_change: Callable[[], object] = lambda: None
         self.lock = threading.RLock()
         self._reserve = checking_time(solution)
+        self.sets_added = 0
         self.start_clock()
 
     def offer(self, solution: Solution, value: float) -> None:
@@ -129,10 +133,22 @@ class Incumbent(Generic[Solution, Certificate]):
             return status, cut_short
         return status, StopReason.PROOF if proved else cut_short or StopReason.GAP
 
-    def start_clock(self, verified_by: float = math.inf) -> None:
-        """Count time, and keep history, from now. The result is due in `verified_by` seconds."""
+    def start_clock(self, verified_by: float = math.inf, *, logged: bool = False) -> None:
+        """Count time, and keep history, from now. The result is due in `verified_by` seconds.
+
+        Only a run's own incumbent is `logged`, not those of its subproblems.
+        """
         self._started, self._verified_by = time.perf_counter(), verified_by
-        self.history = [Progress(seconds=0.0, value=self.value, bound=self.bound)]
+        self._is_logged = logged
+        self.history = [Progress(seconds=0.0, value=self.value, bound=self.bound, method="start")]
+        self.log(self.history[0])
+
+    def log(self, state: Progress) -> None:
+        """Write a line to the `stdma` logger, with the sets generated since the last one."""
+        if self._is_logged:
+            added, self.sets_added = self.sets_added, 0
+            line = "%8.3f s  %-24s value %-12.8g bound %-12.8g sets +%d"
+            LOGGER.info(line, state.seconds, state.method, state.value, state.bound, added)
 
     def seconds(self) -> float:
         """Return the time since the clock was started."""
@@ -151,6 +167,7 @@ class Incumbent(Generic[Solution, Certificate]):
 
     def _record(self, value: float, bound: float) -> None:
         # A refuted bound stays, so that `finish` raises too, whoever catches this error.
+        changed = (value, bound) != (self.value, self.bound)
         self.value, self.bound = value, bound
         if (distance := self.distance()) < -self.tolerance:
             raise SolverError(f"A bound of {bound} was reached for a solution of value {value}.")
@@ -161,4 +178,6 @@ class Incumbent(Generic[Solution, Certificate]):
             change = max(relative_gap(before.value, value), relative_gap(before.bound, bound))
             if change < _HISTORY_STEP:
                 self.history.pop()
-        self.history.append(self.progress())
+        self.history.append(replace(self.progress(), method=running_method()))
+        if changed:
+            self.log(self.history[-1])

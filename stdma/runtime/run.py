@@ -77,7 +77,7 @@ def _search(task: Task, incumbent: Incumbent[Any, Any], limits: Limits) -> StopR
             limits.progress(incumbent.progress())
         return incumbent.seconds() + incumbent.reserve() > limits.time_limit
 
-    incumbent.start_clock(verified_by=limits.time_limit + _OVERRUN_S)
+    incumbent.start_clock(verified_by=limits.time_limit + _OVERRUN_S, logged=True)
     threads = min(limits.threads or usable_cores(), _THREADS_PER_CORE * usable_cores())
     try:
         reason = supervise(until_closed, time_limit=limits.time_limit, threads=threads, watch=watch)

@@ -14,8 +14,8 @@ from typing import cast
 
 import numpy as np
 
-from stdma.arrays import Floats
 from stdma.colgen.proximal import ProximalMaster
+from stdma.common.arrays import Floats
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import by_weight

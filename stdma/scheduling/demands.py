@@ -8,13 +8,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
 from stdma.backends import Milp
 from stdma.colgen.formulation import AirtimeFormulation, Cuts, Formulation, MatrixEntries
 from stdma.colgen.frames import Frame, airtime, frame_of
+from stdma.common.arrays import Bools, Floats, Ints
+from stdma.common.sets import alone
+from stdma.common.tolerances import least_service
 from stdma.model import Model
-from stdma.sets import alone
-from stdma.tolerances import least_service
 
 
 def rounding_room(amount: Floats) -> Floats:

@@ -9,12 +9,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from stdma.arrays import Ints
 from stdma.colgen.master import LpSolution, RestrictedMaster
 from stdma.colgen.pricing import CONVERGED, Duals
+from stdma.common.arrays import Ints
+from stdma.common.sets import ActivationSet
 from stdma.runtime.budget import Budget
 from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
-from stdma.sets import ActivationSet
 
 _SMALL = 24
 """Up to this many members, converging costs nothing and gives the sharpest prices."""

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.arrays import Ints
 from stdma.colgen.frames import Frame, frame_of, overlay
+from stdma.common.arrays import Ints
+from stdma.common.sets import ActivationSet
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.bounds.cliques import bound_by_clique
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.problem import LengthProblem, Plan
 from stdma.scheduling.strategy import StrategyParams, minimise_length
-from stdma.sets import ActivationSet
 
 _FIRST_TURN = 2.0
 """Nominal seconds. A part's turns double, since each starts afresh."""

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
 from stdma.colgen.formulation import Formulation
 from stdma.colgen.frames import Frame, checking_time, project
+from stdma.common.arrays import Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.errors import SolverError
 from stdma.model import Model
 from stdma.runtime.incumbent import Incumbent
 from stdma.scheduling.demands import Demands
-from stdma.sets import ActivationSet
 
 LP_ROUNDING = 1e-7
 """How far a value from the LP solver may lie from a whole number that it stands for."""

@@ -7,10 +7,10 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-from stdma.arrays import Ints
 from stdma.colgen.frames import project
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import MasterParams, RestrictedMaster
+from stdma.common.arrays import Ints
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget, Task
 from stdma.scheduling.bounds.branching import BranchingParams, branch_and_price

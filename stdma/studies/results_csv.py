@@ -14,8 +14,8 @@ from typing import NamedTuple, Self
 
 import msgspec
 
+from stdma.common.files import FilePath
 from stdma.errors import InputError
-from stdma.files import FilePath
 from stdma.io.result_csv import spreadsheet_text
 from stdma.studies.rows import OwnParameters, Row, Run, Scalar, fields_as
 from stdma.studies.study import Inputs

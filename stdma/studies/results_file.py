@@ -10,8 +10,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from stdma.common.files import FilePath, atomic_write, check_writable
 from stdma.errors import InputError, StdmaWarning
-from stdma.files import FilePath, atomic_write, check_writable
 from stdma.studies import results_csv
 from stdma.studies.results_csv import Record, ResultColumns
 from stdma.studies.rows import Row, Run, flat_values, run_of

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from stdma.records import FrozenMapping
+from stdma.common.records import FrozenMapping
 
 Scalar: TypeAlias = bool | int | float | str
 

@@ -6,8 +6,8 @@ from contextlib import closing
 from pathlib import Path
 
 import stdma
+from stdma.common.files import FilePath
 from stdma.errors import InputError, StdmaWarning
-from stdma.files import FilePath
 from stdma.network.values import require_number
 from stdma.runtime.budget import usable_cores
 from stdma.studies.results_file import open_results

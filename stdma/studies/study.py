@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from stdma.common.files import FilePath
 from stdma.errors import InputError, StdmaError
-from stdma.files import FilePath
 from stdma.io.network_file import canonical_json
 from stdma.io.source import load
 from stdma.network import DATASETS, Network

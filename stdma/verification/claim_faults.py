@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
+from stdma.common.tolerances import least_service
 from stdma.network import Transmissions
 from stdma.results import (
     OPTIMALITY_TOLERANCE,
@@ -16,7 +17,6 @@ from stdma.results import (
     Status,
     relative_gap,
 )
-from stdma.tolerances import least_service
 
 ROUNDING = 1e-9
 """The relative difference that two computations of one sum may show."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.network import SINR_TOLERANCE
 
 NO_STEP = -1

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.errors import VerificationError
 from stdma.network import ACK, Transmissions
 from stdma.network.schemes import Scheme

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.errors import VerificationError
 from stdma.network import ACK, Transmissions
 from stdma.network.schemes import Scheme

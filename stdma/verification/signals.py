@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from stdma.arrays import Bools, Floats, Ints, flatten, owners
+from stdma.common.arrays import Bools, Floats, Ints, flatten, owners
 from stdma.network import ACK, Transmissions
 from stdma.network.propagation import linear
 from stdma.network.schemes import Scheme

@@ -6,12 +6,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from stdma.common.sets import EMPTY, ActivationSet
 from stdma.errors import VerificationError, suggestion
 from stdma.network import ACK, Transmissions
 from stdma.network.faults import listing
 from stdma.network.schemes import Scheme
 from stdma.results import Acknowledgement, Reception, Transmission
-from stdma.sets import EMPTY, ActivationSet
 from stdma.verification.decoding import NO_STEP, Decoding, decode
 from stdma.verification.describing import to_db
 from stdma.verification.resource_faults import SetFault, channel_words, resource_faults

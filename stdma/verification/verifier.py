@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.errors import InputError, VerificationError
 from stdma.network import Flow, Network, Transmissions
 from stdma.network.faults import SCREENFUL

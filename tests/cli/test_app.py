@@ -14,7 +14,7 @@ from tests.cli.running import run
 
 COMMANDS = typer.main.get_command(application()).commands
 DOCS = Path(__file__).parents[2] / "docs"
-MANUAL = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
+MANUAL = "".join(page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md"))
 
 
 def test_version():

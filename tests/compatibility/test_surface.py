@@ -18,7 +18,7 @@ def test_everything_public_is_promised():
 
 @pytest.mark.parametrize("module", MODULES)
 def test_every_public_name_is_in_the_manual(module):
-    page = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
     assert set(import_module(module).__all__) <= set(re.findall(r"`(\w+)", page))
 
 

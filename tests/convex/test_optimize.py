@@ -11,6 +11,7 @@ import pytest
 import stdma
 from stdma import InputError, SolverError, StdmaWarning
 from stdma.colgen.frames import airtime
+from stdma.common.sets import ActivationSet
 from stdma.convex.capacity import CapacityRows
 from stdma.convex.linearised import LinearisedProblem
 from stdma.convex.master import generate_columns
@@ -21,7 +22,6 @@ from stdma.network.schemes import scheme_named
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet
 from tests.oracle import feasible_sets
 from tests.routing.enumerated import (
     best_value,

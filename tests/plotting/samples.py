@@ -1,5 +1,6 @@
 """Small networks with valid results, built without a solver."""
 
+from stdma.common.sets import ActivationSet
 from stdma.network import Antenna, Flow, Link, Network, Node, PathLoss, Transmissions
 from stdma.network.schemes import scheme_named
 from stdma.results import (
@@ -14,7 +15,6 @@ from stdma.results import (
     Status,
     StopReason,
 )
-from stdma.sets import ActivationSet
 from stdma.studies import Row
 from stdma.verification import describe
 

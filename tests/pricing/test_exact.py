@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import stdma
+from stdma.common.sets import ActivationSet
 from stdma.errors import SolverError
 from stdma.model import Model
 from stdma.network import Transmissions
@@ -16,7 +17,6 @@ from stdma.pricing.ilp import IlpMethod
 from stdma.pricing.protocol import Findings
 from stdma.pricing.search.dolls import DollParams, find_heaviest
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet
 from stdma.verification import is_feasible
 from tests.pricing.cases import KINDS, are_feasible, enumerated, finder_for, random_weights, run_for
 from tests.strategies import SCHEMES, network_of

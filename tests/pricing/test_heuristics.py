@@ -5,11 +5,11 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 
+from stdma.common.sets import EMPTY, ActivationSet, alone
 from stdma.network import Transmissions
 from stdma.pricing.cliques import heavy_clique
 from stdma.pricing.feasibility import FeasibilityTest
 from stdma.runtime.budget import Budget
-from stdma.sets import EMPTY, ActivationSet, alone
 from stdma.verification import is_feasible
 from tests.oracle import Oracle
 from tests.pricing.cases import KINDS, are_feasible, finder_for, random_weights

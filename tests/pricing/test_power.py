@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import stdma
+from stdma.common.sets import EMPTY, ActivationSet
 from stdma.model import Model
 from stdma.network import Transmissions
 from stdma.pricing.describing import final_transmissions
@@ -17,7 +18,6 @@ from stdma.pricing.ilp import IlpMethod
 from stdma.pricing.power.feasibility import with_least_powers
 from stdma.pricing.protocol import Findings
 from stdma.runtime.budget import Budget
-from stdma.sets import EMPTY, ActivationSet
 from stdma.verification import is_feasible, least_margins_db
 from tests.oracle import Oracle
 from tests.pricing.cases import (

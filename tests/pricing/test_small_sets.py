@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+from stdma.common.sets import alone
 from stdma.pricing.search.small_sets import SmallSets, WalkParams
 from stdma.pricing.set_array import SetArray
 from stdma.runtime.budget import Budget
-from stdma.sets import alone
 from tests.pricing.cases import enumerated, finder_for
 from tests.scheduling.enumerated import Enumerated
 from tests.strategies import SCHEMES, radio_network

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from stdma import Antenna, InputError, Link, Network, Node, PathLoss, VerificationError, generate
+from stdma.common.sets import ActivationSet
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
-from stdma.sets import ActivationSet
 from stdma.verification import (
     describe,
     examine,

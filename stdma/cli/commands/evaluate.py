@@ -16,9 +16,9 @@ from stdma.cli.display.tables import facts
 from stdma.cli.interrupts import listening
 from stdma.cli.options import METHOD, PROBLEM, STOPPING, AsJson, Stages, flag, option
 from stdma.cli.reading import NetworkSource
+from stdma.common.wording import counted, number, percent
 from stdma.errors import VerificationError
-from stdma.findings import Fact, cancellations, scheme_name
-from stdma.wording import counted, number, percent
+from stdma.summary.statements import Fact, cancellations, scheme_name
 
 if TYPE_CHECKING:
     from stdma import Evaluation, Schedule

@@ -17,8 +17,8 @@ from stdma.cli.interrupts import listening
 from stdma.cli.options import option
 from stdma.cli.reading import NetworkSource
 from stdma.errors import InputError, VerificationError, require_choice
-from stdma.findings import Result, set_names
 from stdma.results import Activation, Routing
+from stdma.summary.statements import Result, set_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

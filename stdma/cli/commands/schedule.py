@@ -7,7 +7,7 @@ from stdma.cli.options import Effort, Fractional, SchemeOptions, Start
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
-from stdma.findings import tdma_fact
+from stdma.summary.statements import tdma_fact
 
 
 def schedule(

@@ -17,9 +17,9 @@ from stdma.cli.display.tables import facts, table
 from stdma.cli.interrupts import listening
 from stdma.cli.options import AsJson, option
 from stdma.cli.reading import NetworkSource
-from stdma.files import write_text
-from stdma.findings import scheme_name
-from stdma.wording import counted, number
+from stdma.common.files import write_text
+from stdma.common.wording import counted, number
+from stdma.summary.statements import scheme_name
 
 if TYPE_CHECKING:
     from stdma import Simulation

@@ -17,9 +17,9 @@ from stdma.cli.display import console
 from stdma.cli.display.progress import LIVE_LINE, LOG_INTERVAL_S, announce_compilation
 from stdma.cli.display.tables import table
 from stdma.cli.exit_status import ExitStatus
-from stdma.files import atomic_write
+from stdma.common.files import atomic_write
+from stdma.common.wording import counted, number
 from stdma.results import OPTIMALITY_TOLERANCE
-from stdma.wording import counted, number
 
 if TYPE_CHECKING:
     from stdma.studies import Row, Summary

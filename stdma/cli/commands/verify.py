@@ -15,8 +15,10 @@ from stdma.cli.display.tables import facts
 from stdma.cli.interrupts import listening
 from stdma.cli.options import flag, option
 from stdma.cli.reading import NetworkSource
+from stdma.common.wording import number
 from stdma.errors import InputError, VerificationError
-from stdma.findings import (
+from stdma.results import Activation, Optimum, Routing
+from stdma.summary.statements import (
     Fact,
     Result,
     beyond_the_dual,
@@ -26,8 +28,6 @@ from stdma.findings import (
     scheme_name,
     value_fact,
 )
-from stdma.results import Activation, Optimum, Routing
-from stdma.wording import number
 
 if TYPE_CHECKING:
     from stdma import Network, Verification
@@ -78,7 +78,7 @@ def _verify_weight(network: "Network", result: Activation, by_rate: bool) -> Non
     """Check the weight against the network's. The file does not say whether rates count."""
     from statistics import fmean
 
-    from stdma.analysis import Analysis
+    from stdma.summary.analysis import Analysis
     from stdma.verification import verify_result
 
     analysis, rates = Analysis(network, result), defaultdict(list)

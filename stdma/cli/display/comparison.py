@@ -11,10 +11,10 @@ from typing import Self
 from rich.console import RenderableType
 
 from stdma.cli.display.tables import facts, fixed, table
-from stdma.files import atomic_write
-from stdma.findings import exceeds
+from stdma.common.files import atomic_write
+from stdma.common.wording import counted, percent
 from stdma.results import Schedule, Status, StopReason, relative_gap
-from stdma.wording import counted, percent
+from stdma.summary.statements import exceeds
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,12 +6,12 @@ from typing import TypeAlias
 
 from rich.console import RenderableType
 
-from stdma import findings
-from stdma.analysis import Analysis
 from stdma.cli.display.tables import Cell, figure, table
-from stdma.findings import Framed
+from stdma.common.wording import abridged, counted, decibels
 from stdma.results import Activation, Path, Routing, Transmission, slots_of
-from stdma.wording import abridged, counted, decibels
+from stdma.summary import statements
+from stdma.summary.analysis import Analysis
+from stdma.summary.statements import Framed
 
 _MOST_ROWS = 1000  # A longer table takes seconds to lay out, and belongs in a file.
 _LONGEST_LIST = 400  # Characters.
@@ -49,11 +49,13 @@ def active_links(analysis: Analysis, most: int, *, list_cancelled: bool) -> list
         return {
             "Link": link.id,
             "From": link.tx,
-            "To": findings.node_list(link.receivers, "and"),
+            "To": statements.node_list(link.receivers, "and"),
             "Weight": link.weight,
             "Rate": rate if rated else None,
             **_radio(sent, margin_db),
-            "Cancels": _cancelled(sent) if list_cancelled else findings.cancellations(sent) or None,
+            "Cancels": _cancelled(sent)
+            if list_cancelled
+            else statements.cancellations(sent) or None,
         }
 
     active = len({sent.link for sent in slot.transmissions})
@@ -75,7 +77,7 @@ def _listing(
 
 
 def _transmissions(analysis: Analysis, result: Framed) -> Iterator[_Row]:
-    slots = zip(result.slots, findings.times(result), analysis.margins_db, strict=True)
+    slots = zip(result.slots, statements.times(result), analysis.margins_db, strict=True)
     for slot, when, margins in slots:
         for k, (sent, margin_db) in enumerate(zip(slot.transmissions, margins, strict=True)):
             unit, _, span = when.partition(" ")
@@ -108,7 +110,7 @@ def _cancelled(sent: Transmission) -> str | None:
 
 def _paths(analysis: Analysis, routing: Routing) -> Iterator[_Row]:
     for flow in routing.flows:
-        targets = findings.targets_name(flow)
+        targets = statements.targets_name(flow)
         for path in flow.paths or [Path(links=(), amount=0)]:
             yield {
                 "From": flow.source,

@@ -9,9 +9,9 @@ from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from stdma.cli.display import console
-from stdma.findings import Framed, Objective, cancellations
+from stdma.common.wording import counted, number
 from stdma.results import Slot, Transmission
-from stdma.wording import counted, number
+from stdma.summary.statements import Framed, Objective, cancellations
 
 _WIDEST_SLOT = 4  # Characters. A short frame stays a short picture.
 _NARROWEST = 10  # Columns of time. A narrower terminal wraps the rows.

@@ -14,8 +14,8 @@ from rich.table import Table
 
 from stdma.cli.display import console
 from stdma.cli.interrupts import StopRequest
+from stdma.common.wording import number, percent
 from stdma.results import Progress, ProgressCallback
-from stdma.wording import number, percent
 
 LIVE_LINE: dict[str, Any] = {"transient": True, "redirect_stdout": False, "redirect_stderr": False}
 """A redirected stream would get a console of its own, whose notes would land on the live line."""

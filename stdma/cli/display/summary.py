@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from rich.console import RenderableType
 from rich.text import Text
 
-from stdma.analysis import Analysis
 from stdma.cli.display import console
 from stdma.cli.display.details import active_links
 from stdma.cli.display.frame import FramePicture
 from stdma.cli.display.tables import facts
-from stdma.findings import Fact, Framed
+from stdma.common.wording import number
 from stdma.results import Activation
-from stdma.wording import number
+from stdma.summary.analysis import Analysis
+from stdma.summary.statements import Fact, Framed
 
 _SCREEN_LINES = 23  # A terminal of 24 lines keeps one for the prompt.
 _CHART_LINES = 4  # With fewer, the links that cancel have no line of their own.

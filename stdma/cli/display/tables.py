@@ -8,7 +8,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from stdma.cli.display.console import printable
-from stdma.wording import number
+from stdma.common.wording import number
 
 _WORD = 12  # Only a longer word is split to fit its column.
 

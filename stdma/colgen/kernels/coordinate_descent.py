@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.runtime.compiled import kernel
 
 

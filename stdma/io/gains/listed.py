@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.errors import InputError
 from stdma.io.formats.grid import Grid
 from stdma.io.gains.readings import GainOptions, Readings, mean_gains, warn_of_zeros

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.errors import InputError
 from stdma.io.draft import Draft
 from stdma.io.formats.grid import GridRow

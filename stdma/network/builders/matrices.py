@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.errors import InputError, require_choice
 from stdma.network.faults import listing, warn
 from stdma.network.gains import MeasuredGains

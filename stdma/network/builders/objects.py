@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.errors import InputError, require_choice
 from stdma.network.builders import matrices
 from stdma.network.builders.data_frames import (

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.errors import InputError
 from stdma.network.antennas import SEVERAL
 from stdma.network.builders import pair_id

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from stdma.findings import radio_settings, scheme_name
+from stdma.common.wording import counted, number
 from stdma.network import Link, Network
 from stdma.plotting.canvas import (
     BLUE,
@@ -32,7 +32,7 @@ from stdma.plotting.layout import Points
 from stdma.plotting.maps import strokes
 from stdma.plotting.scene import Cancellation, Scene, as_solved, nodes_of, require
 from stdma.results import Activation, Slot, Transmission
-from stdma.wording import counted, number
+from stdma.summary.statements import radio_settings, scheme_name
 
 _Keys: TypeAlias = list[tuple[Artist, str]]
 

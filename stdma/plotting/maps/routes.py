@@ -10,14 +10,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from stdma.findings import targets_name
+from stdma.common.wording import counted
 from stdma.network import Network
 from stdma.plotting.canvas import BLUE, INK, label, legend_below, line_style, set_title
 from stdma.plotting.maps import strokes
 from stdma.plotting.maps.links import draw_idle, draw_other_nodes, wants_labels
 from stdma.plotting.scene import Scene, as_solved, nodes_of, require
 from stdma.results import RoutedFlow, Routing
-from stdma.wording import counted
+from stdma.summary.statements import targets_name
 
 _MOST_APART = 5  # As many as there are kinds of dashes.
 _NEED = "A picture of routes needs a Routing or some of its flows"

@@ -13,7 +13,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
 from matplotlib.typing import ColorType
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.plotting.canvas import INK, LITERAL, Picture
 from stdma.plotting.layout import Points
 from stdma.plotting.scene import Beam, Scene

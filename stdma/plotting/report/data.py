@@ -5,9 +5,6 @@ Nodes and links are referred to by index, and records that come by the thousand 
 
 from typing import Any, TypeAlias
 
-from stdma import findings
-from stdma.analysis import Analysis
-from stdma.findings import Objective
 from stdma.plotting.scene import Scene
 from stdma.results import (
     Acknowledgement,
@@ -18,6 +15,9 @@ from stdma.results import (
     Transmission,
     slots_of,
 )
+from stdma.summary import statements
+from stdma.summary.analysis import Analysis
+from stdma.summary.statements import Objective
 from stdma.verification import Margin
 
 _Outcome: TypeAlias = Transmission | Reception | Acknowledgement
@@ -66,9 +66,9 @@ class PageData:
 
     def _slots(self) -> list[Any]:
         result = self._analysis.result
-        names = [""] if isinstance(result, Activation) else findings.set_names(result)
+        names = [""] if isinstance(result, Activation) else statements.set_names(result)
         by_slot = self._analysis.reception_margins()
-        columns = slots_of(result), names, findings.times(result), by_slot
+        columns = slots_of(result), names, statements.times(result), by_slot
         return [
             {
                 "duration": float(slot.duration),
@@ -85,7 +85,7 @@ class PageData:
             self._reception(sent.ack if m.is_ack and sent.ack else at_node.get(m.node, sent), m)
             for m in margins
         ]
-        settings = ", ".join(findings.radio_settings(sent))
+        settings = ", ".join(statements.radio_settings(sent))
         return [self._link[sent.link], settings, sent.channel, receptions]
 
     def _reception(self, outcome: _Outcome, margin: Margin) -> list[Any]:
@@ -103,7 +103,7 @@ class PageData:
 
     def _flow(self, flow: RoutedFlow) -> dict[str, Any]:
         return {
-            "name": f"{flow.source} → {findings.targets_name(flow)}",
+            "name": f"{flow.source} → {statements.targets_name(flow)}",
             "source": self._node[flow.source],
             "targets": [self._node[target] for target in flow.targets if target in self._node],
             "demand": float(flow.demand),

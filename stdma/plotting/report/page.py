@@ -8,14 +8,14 @@ from importlib.resources import files
 from string import Template
 
 from stdma._version import __version__
-from stdma.analysis import Analysis
-from stdma.files import FilePath, write_text
-from stdma.findings import Result, headline
+from stdma.common.files import FilePath, write_text
+from stdma.common.wording import counted
 from stdma.network import Network
 from stdma.plotting.report.data import PageData
 from stdma.plotting.scene import Scene, as_solved, require
+from stdma.summary.analysis import Analysis
+from stdma.summary.statements import Result, headline
 from stdma.verification import verify_result
-from stdma.wording import counted
 
 _SCRIPTS = ("result.js", "elements.js", "shapes.js", "map.js", "tables.js", "report.js")
 

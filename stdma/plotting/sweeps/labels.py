@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from stdma.findings import OBJECTIVE_NAMES
+from stdma.common.wording import counted, number
 from stdma.plotting.canvas import label
 from stdma.plotting.sweeps.plan import is_numeric
 from stdma.studies import Summary
-from stdma.wording import counted, number
+from stdma.summary.statements import OBJECTIVE_NAMES
 
 _AXES = {
     "links": "Links in the network",

@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from stdma.common.files import FilePath
 from stdma.errors import InputError, require_choice
-from stdma.files import FilePath
 from stdma.network.builders.data_frames import is_data_frame
 from stdma.plotting.scene import require
 from stdma.studies import Row, Summary, read_rows, summarise

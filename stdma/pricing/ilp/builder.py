@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
 from stdma.backends import Milp, SparseRows
+from stdma.common.arrays import Floats, Ints
 from stdma.errors import InputError
 from stdma.runtime.budget import Budget
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.model.kernels.gains import Gains
 from stdma.network import DATA
 from stdma.pricing.ilp.builder import Columns, MilpBuilder, Term

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.arrays import Ints
+from stdma.common.arrays import Ints
 from stdma.pricing.ilp.builder import MilpBuilder
 from stdma.pricing.ilp.decoding import ReceptionRows
 

@@ -8,8 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from stdma.arrays import Floats
 from stdma.backends import require_solver, solve_milp
+from stdma.common.arrays import Floats
+from stdma.common.sets import EMPTY, ActivationSet
 from stdma.errors import SolverError
 from stdma.model import Model
 from stdma.pricing.ilp.builder import MAX_ENTRIES
@@ -17,7 +18,6 @@ from stdma.pricing.ilp.problem import SetIlp
 from stdma.pricing.ilp.registry import FORMULATIONS, choose_formulation
 from stdma.pricing.protocol import Findings, by_weight
 from stdma.runtime.budget import Budget
-from stdma.sets import EMPTY, ActivationSet
 from stdma.verification.decoding import best_order, decode
 from stdma.verification.signals import Entries
 

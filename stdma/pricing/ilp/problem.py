@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
 from stdma.backends import Milp
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.model import Model
 from stdma.model.gains import compile_gains
 from stdma.model.kernels.interference import CONFLICT

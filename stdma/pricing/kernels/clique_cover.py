@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.model.kernels.interference import Interference
 from stdma.pricing.kernels.working_set import WorkingSet
 from stdma.runtime.compiled import inlined

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Ints
+from stdma.common.arrays import Ints
 from stdma.model.kernels.radios import Radios
 from stdma.pricing.kernels.dolls import (
     DEPTH,

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.runtime.compiled import merged, routine
 
 POWER, MARGIN, AFTER, LEFT = range(4)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.runtime.compiled import inlined
 
 DOLL, DEPTH, FOUND, EXTRA, SHARE, SHARES = range(6)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.model.kernels.interference import Interference
 from stdma.pricing.kernels.clique_cover import Cover, empty_cover, tighten_by_cliques
 from stdma.pricing.kernels.dolls import (

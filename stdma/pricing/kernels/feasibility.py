@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from stdma.arrays import Ints
+from stdma.common.arrays import Ints
 from stdma.model.kernels.interference import CONFLICT, Interference
 from stdma.pricing.kernels.working_set import (
     WorkingSet,

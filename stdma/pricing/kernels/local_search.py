@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.model.kernels.interference import Interference
 from stdma.model.kernels.radios import Radios
 from stdma.pricing.kernels.channels import (

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.pricing.kernels.decoding import MARGIN, POWER, interference_margin
 from stdma.runtime.compiled import RandomState, inlined, kernel, merged, routine, uniform
 from stdma.runtime.kernels.references import by_reference

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.model.kernels.interference import CONFLICT, Interference, segment_length
 from stdma.pricing.kernels.decoding import MARGIN, POWER, interference_margin
 from stdma.runtime.compiled import inlined, lowest_bit, merged, routine

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.model.gains import compile_gains
 from stdma.model.kernels.gains import Gains
@@ -15,7 +16,6 @@ from stdma.pricing.kernels.feasibility import UNDECIDED, YES
 from stdma.pricing.power.kernels.orders import find_powers, new_orders
 from stdma.runtime.budget import Budget
 from stdma.runtime.compiled import BURST, STEP
-from stdma.sets import ActivationSet
 
 _WORK_PER_CALL = 3e-5
 

@@ -13,7 +13,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints, flatten
+from stdma.common.arrays import Floats, Ints, flatten
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.model.gains import compile_gains
 from stdma.model.kernels.gains import Gains
@@ -22,7 +23,6 @@ from stdma.pricing.power.feasibility import LeastPowers, at_shares, by_channel, 
 from stdma.pricing.power.kernels.adjustment import UNKNOWN, new_powers, raise_powers
 from stdma.runtime.budget import Budget
 from stdma.runtime.compiled import STEP
-from stdma.sets import ActivationSet
 
 _WORK = 0.6  # Nominal seconds for a whole result, since they come after the time limit.
 _PRECISION_DB = 1e-4  # Of the margin.

@@ -8,7 +8,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.model.gains import compile_gains
 from stdma.model.kernels.gains import Gains
@@ -25,7 +26,6 @@ from stdma.pricing.search.dolls import DollProblem, Listing, find_heaviest
 from stdma.pricing.search.slots import heaviest_first, run_bursts
 from stdma.runtime.budget import Budget
 from stdma.runtime.compiled import random_state
-from stdma.sets import ActivationSet
 
 _TEMPERATURES = (0.1, 0.25)
 """The range of a walk's typical loss in a move, as a share of a member's mean weight. Colder

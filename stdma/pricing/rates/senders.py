@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.arrays import Ints
+from stdma.common.arrays import Ints
+from stdma.common.sets import ActivationSet
 from stdma.model.kernels.interference import CONFLICT, Interference
 from stdma.pricing.kernels.dolls import Dolls
 from stdma.pricing.rates.kernels.senders import Senders, new_choices, search_senders
 from stdma.pricing.rates.kernels.tables import RateTables
 from stdma.pricing.search.dolls import DollProblem, Kernel
-from stdma.sets import ActivationSet
 
 _MOST_OPTIONS = 2**15 - 2  # Of one sender. `Dolls.found` numbers them in 16 bits.
 

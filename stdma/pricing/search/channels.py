@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.pricing.kernels.colouring import new_colouring, search_colourable
 from stdma.pricing.kernels.dolls import Dolls
 from stdma.pricing.protocol import ExactMethod, Findings
 from stdma.pricing.search.dolls import DollProblem, Kernel
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet
 
 
 def colouring_problem(

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.pricing.kernels.dolls import (
     BEST,
     DEPTH,
@@ -26,7 +27,6 @@ from stdma.pricing.kernels.dolls import (
 from stdma.pricing.protocol import Findings
 from stdma.runtime.budget import Budget
 from stdma.runtime.compiled import STEP
-from stdma.sets import ActivationSet
 
 _WORK_PER_BURST = 1e-4
 

@@ -7,7 +7,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.model.interference import compile_interference
 from stdma.model.kernels.interference import Interference, restrict
@@ -33,7 +34,6 @@ from stdma.pricing.search.slots import (
 )
 from stdma.runtime.budget import Budget
 from stdma.runtime.compiled import STEP, random_state
-from stdma.sets import ActivationSet
 
 _TEMPERATURES = (0.1, 0.25)
 """The range of a walk's typical loss in a move, as a share of a member's mean weight. Colder

@@ -7,13 +7,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.model.kernels.radios import Radios
 from stdma.pricing.kernels.local_search import ANY_CHANNEL, Packing
 from stdma.runtime.budget import Budget
 from stdma.runtime.compiled import STEP
-from stdma.sets import ActivationSet
 
 _BATCH_ENTRIES = 50_000  # So many entries of a stack are packed within a few milliseconds.
 _WORK_PER_CALL = 1e-4

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints, owners
+from stdma.common.arrays import Floats, Ints, owners
 from stdma.model import Model
 from stdma.model.kernels.interference import CONFLICT, Interference, restrict
 from stdma.pricing.kernels.small_sets import (

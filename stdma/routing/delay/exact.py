@@ -13,15 +13,15 @@ from itertools import islice
 import numpy as np
 from scipy.sparse import csr_array
 
-from stdma.arrays import Bools, Floats, Ints, flatten
 from stdma.backends import solve_milp
+from stdma.common.arrays import Bools, Floats, Ints, flatten
+from stdma.common.sets import EMPTY, ActivationSet
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
 from stdma.routing.delay.list_scheduling import ListScheduler
 from stdma.routing.delay.problem import OneFrameProblem
 from stdma.routing.delay.time_indexed import SlotRules, TimeExpandedFlow
 from stdma.runtime.budget import Budget
-from stdma.sets import EMPTY, ActivationSet
 
 # HiGHS takes about a second over the first LP of so many crossings, and that grows as the square.
 # It reports no work meanwhile, so that is counted beforehand, and the other methods go first.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from stdma.arrays import Floats, Ints, flatten, owners
+from stdma.common.arrays import Floats, Ints, flatten, owners
 from stdma.routing.fixed import FixedRoutes
 from stdma.routing.graph import FlowGraph
 

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints, owners
 from stdma.colgen.frames import Frame
+from stdma.common.arrays import Floats, Ints, owners
+from stdma.common.sets import EMPTY, ActivationSet, alone
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.routing.delay.ordering import SlotRun, UnplayedSlots
 from stdma.routing.delay.queues import Batch, Queues
 from stdma.runtime.budget import Budget
-from stdma.sets import EMPTY, ActivationSet, alone
 
 # Nominal seconds in Python, for a slot and for each of its transmissions.
 _WORK_PER_SLOT, _WORK_PER_TRANSMISSION = 6e-5, 6e-6

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import flatten
+from stdma.common.arrays import flatten
 from stdma.network import Network, Transmissions, with_candidate_links
 from stdma.results import Routing
 from stdma.routing.delay.queues import Batch, Queues

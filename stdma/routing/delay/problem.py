@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stdma.arrays import Floats
 from stdma.colgen.frames import Frame, checking_time
+from stdma.common.arrays import Floats
 from stdma.errors import SolverError
 from stdma.pricing.finder import SetFinder
 from stdma.routing.delay.hops import Hops

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.pricing.finder import SetFinder
 from stdma.routing.delay.hops import Hops
 from stdma.routing.delay.list_scheduling import ListScheduler, OrderedFrame

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 from stdma.pricing.finder import SetFinder
 from stdma.routing.delay.exact import close_gap
 from stdma.routing.delay.list_scheduling import ListScheduler, OrderedFrame

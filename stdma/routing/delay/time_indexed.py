@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, kron
 
-from stdma.arrays import Floats, Ints
 from stdma.backends import Milp, SparseRows
+from stdma.common.arrays import Floats, Ints
 from stdma.routing.delay.hops import Hops
 from stdma.routing.delay.queues import Batch
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.runtime.compiled import inlined, kernel, merged
 
 ROUNDING = 1e-9

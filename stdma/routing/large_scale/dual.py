@@ -17,10 +17,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from stdma.arrays import Floats, Ints
 from stdma.colgen.frames import project
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import RestrictedMaster
+from stdma.common.arrays import Floats, Ints
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings
 from stdma.routing.flows import Flows

@@ -26,14 +26,14 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack, vstack
 
-from stdma.arrays import Bools, Floats, Ints, flatten
 from stdma.colgen.frames import Frame
+from stdma.common.arrays import Bools, Floats, Ints, flatten
+from stdma.common.sets import ActivationSet, alone
 from stdma.pricing.finder import SetFinder
 from stdma.routing.flows import Flows
 from stdma.routing.graph import Path, Routes, delivered, paths_of
 from stdma.routing.kernels.descent import Columns, descend
 from stdma.runtime.budget import Budget
-from stdma.sets import ActivationSet, alone
 
 # Nominal seconds: for the array operations of one step, an entry in a pass of descent, a new path.
 _WORK_PER_STEP, _WORK_PER_ENTRY, _WORK_PER_PATH = 7e-4, 2.5e-9, 4e-6

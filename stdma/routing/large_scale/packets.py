@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
 from stdma.colgen.frames import airtime
+from stdma.common.arrays import Floats, Ints
 from stdma.routing.graph import FlowGraph, Route, Routes
 from stdma.routing.kernels.rerouting import ROUNDING, Labels, Links, Packets, reroute
 from stdma.routing.large_scale.master import JointMaster

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats
 from stdma.colgen.frames import Frame, project
 from stdma.colgen.master import RestrictedMaster
+from stdma.common.arrays import Floats
+from stdma.common.sets import EMPTY
 from stdma.pricing.finder import SetFinder
 from stdma.routing.flows import Flows, demands_for
 from stdma.routing.graph import Routes, paths_of, scaled
@@ -20,7 +21,6 @@ from stdma.runtime.budget import Budget
 from stdma.scheduling.heuristics.rounding import rounded_frame
 from stdma.scheduling.heuristics.slot_search import shorten
 from stdma.scheduling.problem import LengthProblem, Plan
-from stdma.sets import EMPTY
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.protocol import Findings, by_weight
 from stdma.runtime.budget import Budget

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
 from stdma.backends import Milp, SparseRows
+from stdma.common.arrays import Floats, Ints
 from stdma.routing.flows import SMALLEST_ENTRY, Flows
 from stdma.routing.graph import FlowGraph
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 
 
 class Utility(NamedTuple):

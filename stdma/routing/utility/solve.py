@@ -8,8 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from stdma.arrays import Floats
 from stdma.colgen.frames import Frame, checking_time
+from stdma.common.arrays import Floats
+from stdma.common.sets import ActivationSet
 from stdma.errors import InputError
 from stdma.pricing.custom import Pricer
 from stdma.pricing.finder import SetFinder
@@ -30,7 +31,6 @@ from stdma.scheduling.outcome import described_slots, frame_fields, price_fields
 from stdma.scheduling.problem import DualSolution, LengthProblem, Plan
 from stdma.scheduling.solve import length_warm_ups
 from stdma.scheduling.strategy import minimise_length
-from stdma.sets import ActivationSet
 from stdma.verification import verify_result
 
 _LEAST_GAP = OPTIMALITY_TOLERANCE / 10  # Ten times the error of the narrowest segments.

@@ -13,9 +13,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 
-from stdma.arrays import Floats
 from stdma.backends import Milp, SparseRows
 from stdma.backends.warm_lp import WarmLp
+from stdma.common.arrays import Floats
 from stdma.pricing.finder import SetFinder
 from stdma.routing.graph import FlowGraph, Route
 from stdma.runtime.budget import Budget

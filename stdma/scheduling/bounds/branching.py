@@ -15,9 +15,9 @@ from itertools import islice
 
 import numpy as np
 
-from stdma.arrays import Floats
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import RestrictedMaster
+from stdma.common.arrays import Floats
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.heuristics.rounding import dive, solve_integer_master

@@ -14,12 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from stdma.colgen.frames import Frame, frame_of, project
+from stdma.common.sets import ActivationSet
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.wrapping import MOST_WRAPPED, on_channel, wrapped_frame
 from stdma.scheduling.problem import LengthProblem, Plan
-from stdma.sets import ActivationSet
 
 _FIRST_TURN = 2.0
 """Nominal seconds for one of several groups of channels. Turns double: each starts afresh."""

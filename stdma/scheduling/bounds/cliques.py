@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from stdma.arrays import Ints
+from stdma.common.arrays import Ints
 from stdma.pricing.cliques import heavy_clique
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget

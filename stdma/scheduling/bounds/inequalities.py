@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from stdma.arrays import Bools, Floats, Ints, flatten, owners
+from stdma.common.arrays import Bools, Floats, Ints, flatten, owners
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
 from stdma.colgen.frames import Frame, airtime
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import RestrictedMaster
+from stdma.common.arrays import Floats, Ints
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.masters import RootMaster

@@ -7,12 +7,12 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from stdma.arrays import Floats
 from stdma.colgen.frames import Frame, frame_of
+from stdma.common.arrays import Floats
+from stdma.common.sets import EMPTY
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands, rounding_room
-from stdma.sets import EMPTY
 
 _EXACT_UP_TO = 500  # Links. So many slots, one for each, are still verified in a moment.
 _SLOTS_PER_LINK = 10  # With a quantum of a tenth of the mean airtime, rounding up wastes 5%.

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stdma.arrays import Floats
 from stdma.colgen.frames import Frame, frame_of
 from stdma.colgen.proximal import ProximalMaster, ProximalParams
+from stdma.common.arrays import Floats
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.set_array import SetArray
@@ -22,7 +23,6 @@ from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.rounding import completed_frame
 from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
-from stdma.sets import ActivationSet
 
 _BULK = 4
 """Each step of a dive fixes one in so many of a set's slots, so huge demands take few steps."""

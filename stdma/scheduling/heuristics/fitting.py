@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
+from stdma.common.sets import ActivationSet
 from stdma.pricing.finder import SetFinder
 from stdma.pricing.kernels.eviction import new_eviction
 from stdma.pricing.search.fixed import FixedSearch, packed_stack
@@ -14,7 +15,6 @@ from stdma.pricing.search.slots import sets_of
 from stdma.runtime.budget import Budget
 from stdma.runtime.compiled import STEP, random_state
 from stdma.scheduling.kernels.ejection import HEAD, SLOTS, WAITING, Ejection, serve_waiting
-from stdma.sets import ActivationSet
 
 _WORK_PER_CALL = 1e-4
 

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stdma.arrays import Floats
 from stdma.colgen.frames import Frame, frame_of
+from stdma.common.arrays import Floats
+from stdma.common.sets import EMPTY
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
-from stdma.sets import EMPTY
 
 _WORK_PER_SLOT = 3e-4
 

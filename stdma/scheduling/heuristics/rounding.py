@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stdma.arrays import Floats
 from stdma.backends import solve_milp
 from stdma.colgen.frames import Frame, frame_of, project
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import LpSolution, RestrictedMaster
+from stdma.common.arrays import Floats
+from stdma.common.sets import ActivationSet
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
@@ -19,7 +20,6 @@ from stdma.scheduling.heuristics.first_fit import first_fit_frame
 from stdma.scheduling.heuristics.max_weight import FEW_RATE_TABLES, max_weight_frame, quick_frame
 from stdma.scheduling.masters import NodeMaster
 from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
-from stdma.sets import ActivationSet
 
 _TRIES = 3
 """How many sets a step tries to round up before it accepts a longer frame."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stdma.colgen.frames import Frame, checking_time, frame_of
+from stdma.common.sets import ActivationSet, alone
 from stdma.model import Model
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
@@ -15,7 +16,6 @@ from stdma.scheduling.demands import Demands, rounding_room
 from stdma.scheduling.heuristics.first_fit import first_fit_frame, quantum_for
 from stdma.scheduling.heuristics.fitting import fitting_for
 from stdma.scheduling.problem import LengthProblem, Plan
-from stdma.sets import ActivationSet, alone
 
 _WORK_PER_MEMBER, _WORK_PER_RESTART = 2e-7, 1e-3
 

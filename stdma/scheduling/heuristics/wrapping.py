@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from stdma.colgen.frames import Frame, frame_of
+from stdma.common.sets import ActivationSet
 from stdma.pricing.finder import SetFinder
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
-from stdma.sets import ActivationSet
 
 MOST_WRAPPED = 5000
 """Slots on one channel. Each is placed by itself, so a longer frame would take seconds."""

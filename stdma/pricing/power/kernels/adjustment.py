@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.model.kernels.gains import Gains
 from stdma.pricing.kernels.decoding import AFTER, LEFT, POWER
 from stdma.pricing.power.kernels.reception import PLACE, TABLE_ROWS, list_signals, slack_at

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Ints
+from stdma.common.arrays import Ints
 from stdma.model.kernels.gains import Gains
 from stdma.model.kernels.interference import CONFLICT
 from stdma.pricing.kernels.feasibility import NO, UNDECIDED, can_share_channel

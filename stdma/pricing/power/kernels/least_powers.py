@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.runtime.compiled import inlined, merged, routine
 
 SIZE, RECEPTIONS, STEPS = range(3)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Bools, Floats, Ints
 from stdma.model.kernels.gains import Gains
 from stdma.pricing.kernels.feasibility import NO, UNDECIDED, YES
 from stdma.pricing.power.kernels.least_powers import (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.model.kernels.gains import Gains
 from stdma.pricing.kernels.decoding import MARGIN, POWER, interference_margin
 from stdma.runtime.compiled import routine

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.model.kernels.interference import Interference
 from stdma.pricing.kernels.dolls import (
     DEPTH,

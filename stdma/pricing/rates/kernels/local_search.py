@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.model.kernels.interference import CONFLICT, Interference
 from stdma.model.kernels.radios import Radios
 from stdma.pricing.kernels.channels import (

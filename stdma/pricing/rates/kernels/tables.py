@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from stdma.arrays import Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.model.kernels.interference import Interference
 from stdma.pricing.kernels.decoding import MARGIN, POWER, interference_margin
 from stdma.pricing.kernels.working_set import WorkingSet, list_strong, segment_bit, weak_power

@@ -5,7 +5,7 @@ import stat
 import pytest
 
 from stdma import InputError
-from stdma.files import atomic_write, check_writable
+from stdma.common.files import atomic_write, check_writable
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 

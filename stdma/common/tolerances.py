@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from stdma.arrays import Floats
+from stdma.common.arrays import Floats
 
 Amount = TypeVar("Amount", float, Floats)
 

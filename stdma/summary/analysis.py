@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from stdma import findings
-from stdma.findings import Fact, Result
+from stdma.common.wording import counted, decibels
 from stdma.network import Network, Transmissions, with_candidate_links
 from stdma.network.schemes import Scheme, scheme_named
 from stdma.results import Activation, Optimum, Routing, Transmission, slots_of
+from stdma.summary import statements
+from stdma.summary.statements import Fact, Result
 from stdma.verification import Margin, least_margins_db, reception_margins
-from stdma.wording import counted, decibels
 
 
 class Analysis:
@@ -61,18 +61,18 @@ class Analysis:
         """
         if isinstance(result := self.result, Activation):
             return {}
-        priced = (link for link in findings.bottlenecks(result) if self.loads[link])
+        priced = (link for link in statements.bottlenecks(result) if self.loads[link])
         prices = [(link, float(f"{result.prices[link]:.4g}")) for link in priced]
         return dict(sorted(prices, key=lambda entry: (-entry[1], -self.loads[entry[0]])))
 
     def facts(self, remarks: Sequence[Fact] = ()) -> Iterator[Fact]:
         """Yield the whole summary of the result, with the caller's `remarks` in it."""
-        own = [("Verified", findings.checks(self.result))]
+        own = [("Verified", statements.checks(self.result))]
         if radio := "; ".join(self._radio()):
             own.append(("Radio", radio))
         if isinstance(self.result, Routing):
             own += self._routes(self.result)
-        return findings.facts(self.result, [*own, *remarks])
+        return statements.facts(self.result, [*own, *remarks])
 
     def _stated_sets(self) -> tuple[Transmissions, Scheme, list[tuple[Transmission, ...]]]:
         scheme = scheme_named(self.result.scheme, self.result.stages)
@@ -82,7 +82,7 @@ class Analysis:
     def _routes(self, routing: Routing) -> Iterator[Fact]:
         from stdma.routing.delay import worst_delay
 
-        yield from findings.route_facts(routing)
+        yield from statements.route_facts(routing)
         if routing.flows and (delay := worst_delay(self.network, routing)) is not None:
             repeats = ", as the frame repeats" if delay > routing.length else ""
             yield "Delay", f"at worst {counted(delay, 'slot')} from the start of a frame{repeats}"

@@ -1,13 +1,14 @@
 """What a result achieves and what is proved about it, in words.
 
 The terminal, the pictures and the report all take their wording from here. Whatever needs the
-network as well is in `stdma.analysis`.
+network as well is in `stdma.summary.analysis`.
 """
 
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import Literal, NamedTuple, TypeAlias
 
+from stdma.common.wording import counted, listed, number, percent
 from stdma.results import (
     OPTIMALITY_TOLERANCE,
     Activation,
@@ -21,7 +22,6 @@ from stdma.results import (
     relative_gap,
     slots_of,
 )
-from stdma.wording import counted, listed, number, percent
 
 Framed: TypeAlias = Schedule | Routing | Optimum
 Result: TypeAlias = Framed | Activation

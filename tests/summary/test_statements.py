@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from stdma import StopReason
-from stdma.findings import facts, headline, set_names, targets_name
+from stdma.summary.statements import facts, headline, set_names, targets_name
 from tests.plotting.samples import UNPROVED, activation_of, diamond, nested, optimum_of, schedule_of
 
 PROVED = schedule_of(nested())

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from stdma.activation.solve import heaviest_set
-from stdma.arrays import Floats, owners
+from stdma.common.arrays import Floats, owners
 from stdma.errors import InputError, VerificationError
 from stdma.model import Model
 from stdma.network import Network, with_candidate_links

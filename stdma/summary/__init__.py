@@ -1,0 +1,1 @@
+"""What a result means, worked out and worded once for the terminal, pictures and the report."""
