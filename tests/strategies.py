@@ -56,7 +56,7 @@ def random_network(
     modes=None,
     stages=None,
 ):
-    """Return a network drawn with the numpy generator `rng`, in which every link closes.
+    """Return a network drawn with the numpy generator `rng`, in which every link is usable.
 
     Each option turns a feature on or off; None leaves it to chance. With `ties`, received powers
     are small whole multiples of the noise, so many SINRs equal their thresholds. Otherwise they
@@ -126,7 +126,7 @@ def _gains(rng, thresholds, noise, ties):
 
 
 def _modes(rng, threshold_db, mixed):
-    """Return a mode that closes, and a faster one that may not."""
+    """Return a usable mode, and a faster one that may not be."""
     faster = Mode(
         "fast",
         sinr_db=threshold_db + (decibels(2) if mixed else 0),

@@ -14,7 +14,7 @@ from stdma.model import Model
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
 from stdma.pricing.ilp import IlpMethod, paper_formulation
-from stdma.pricing.protocol import Findings
+from stdma.pricing.protocol import PricingResult
 from stdma.runtime.budget import Budget, Stopped, usable_cores
 from stdma.scheduling import first_fit
 from stdma.scheduling.demands import Demands
@@ -29,9 +29,9 @@ def textbook_length(network, scheme_name):
     ilp, budget = IlpMethod(model, formulation=paper_formulation(model)), Budget(TIME_LIMIT)
     try:
         while True:
-            solution, findings = master.solve(budget), Findings()
-            ilp.heaviest(solution.weights, 1 + 1e-7, findings, budget)
-            if not master.add(findings.sets[-1:]):
+            solution, priced = master.solve(budget), PricingResult()
+            ilp.heaviest(solution.weights, 1 + 1e-7, priced, budget)
+            if not master.add(priced.sets[-1:]):
                 return solution.length
     except Stopped:
         return None

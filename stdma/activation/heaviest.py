@@ -13,8 +13,8 @@ from stdma.colgen.frames import checking_time
 from stdma.common.arrays import Floats, Ints, owners
 from stdma.common.sets import EMPTY, alone
 from stdma.model import Model
-from stdma.pricing.finder import SetFinder
-from stdma.pricing.protocol import Findings
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.protocol import PricingResult
 from stdma.runtime.budget import Budget
 from stdma.runtime.incumbent import Incumbent
 
@@ -25,22 +25,22 @@ class ActivationParams:
 
     Attributes:
         first_walks: Walks that give the exact search a good set to beat,
-        first_sweeps: and their length.
+        first_passes: and their length.
         quick_work: Nominal seconds. Most exact searches end within it, with no thread started.
         few: So few links are likely to be proved, so the other tasks stand back:
         handicap: each gets this many times less time.
-        long_sweeps: Later walks double in length from here,
+        long_passes: Later walks double in length from here,
         longest_walk: up to this work, since a walk's set reaches the incumbent only at its end.
         first_block: A block of so many transmissions is solved in milliseconds.
         block_growth: At this rate, each partition takes longer than all before it together.
     """
 
     first_walks: int = 4
-    first_sweeps: int = 10
+    first_passes: int = 10
     quick_work: float = 0.1
     few: int = 48
     handicap: int = 10
-    long_sweeps: int = 100
+    long_passes: int = 100
     longest_walk: float = 0.3
     first_block: int = 24
     block_growth: float = 1.3
@@ -61,17 +61,17 @@ class WeightProblem:
             checking_time=lambda chosen: checking_time({chosen: 1}),
         )
         if weights.any():
-            self.take(Findings([alone(int(weights.argmax()))]))
+            self.take(PricingResult([alone(int(weights.argmax()))]))
 
     def closed(self) -> bool:
         """Return whether the run may end."""
         return self.best.bound <= self.floor or self.best.closed()
 
-    def take(self, findings: Findings) -> None:
-        """Keep a heavier set and a lower bound, if `findings` has them."""
-        for chosen in findings.sets:
+    def take(self, priced: PricingResult) -> None:
+        """Keep a heavier set and a lower bound, if `priced` has them."""
+        for chosen in priced.sets:
             self.best.offer(chosen, math.fsum(self.weights[list(chosen)]))
-        self.best.tighten(findings.upper_bound)
+        self.best.tighten(priced.upper_bound)
 
 
 def _bound_by_nodes(model: Model, weights: Floats) -> float:
@@ -92,85 +92,87 @@ def _bound_by_nodes(model: Model, weights: Floats) -> float:
 
 def maximise_weight(
     problem: WeightProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
     params: ActivationParams = ActivationParams(),
 ) -> None:
     """Improve the problem's set and bound until it is closed."""
-    if finder.settings.pricing == "ilp":
-        _prove(problem, finder, budget)
+    if engine.settings.pricing == "ilp":
+        _prove(problem, engine, budget)
         return
     starts = [problem.best.solution, *[EMPTY] * (params.first_walks - 1)]
-    support = finder.support(problem.weights)
-    problem.take(Findings(finder.heavy_sets(support, starts, params.first_sweeps, budget)))
+    candidates = engine.candidates(problem.weights)
+    problem.take(PricingResult(engine.heavy_sets(candidates, starts, params.first_passes, budget)))
     with budget.limited(work=params.quick_work):
-        _prove(problem, finder, budget)
+        _prove(problem, engine, budget)
     budget.spend()
-    few = len(np.unique(finder.model.link[problem.weights > 0])) <= params.few
+    few = len(np.unique(engine.model.link[problem.weights > 0])) <= params.few
 
-    def in_background(task: Callable[..., None], own: SetFinder, budget: Budget) -> None:
+    def in_background(task: Callable[..., None], own: PricingEngine, budget: Budget) -> None:
         budget.handicap = params.handicap if few else 1
         task(problem, own, budget, params)
 
     others = [
-        partial(in_background, task, finder.fork()) for task in (_keep_walking, bound_by_blocks)
+        partial(in_background, task, engine.fork()) for task in (_keep_walking, bound_by_blocks)
     ]
-    if finder.model.power_control:  # Walks at full power are far quicker, and their sets count too.
-        others.append(partial(in_background, _keep_walking, finder.at_full_power(budget)))
-    budget.together(partial(_prove, problem, finder), *others)
+    if engine.model.power_control:  # Walks at full power are far quicker, and their sets count too.
+        others.append(partial(in_background, _keep_walking, engine.at_full_power(budget)))
+    budget.together(partial(_prove, problem, engine), *others)
 
 
-def _prove(problem: WeightProblem, finder: SetFinder, budget: Budget) -> None:
-    findings = Findings()
+def _prove(problem: WeightProblem, engine: PricingEngine, budget: Budget) -> None:
+    priced = PricingResult()
 
     def share_bound() -> bool:
-        if findings.upper_bound < problem.best.bound:
-            problem.take(findings)
+        if priced.upper_bound < problem.best.bound:
+            problem.take(priced)
         return False
 
     # Only a set that leaves the gap open is of interest, and a tie by rounding is none.
     floor = problem.best.value * max(1 / (1 - problem.best.gap * (1 - 1e-6)), 1 + 1e-14)
     try:
         with budget.limited(until=share_bound):
-            finder.exact.heaviest(problem.weights, max(floor, problem.floor), findings, budget)
+            engine.exact.heaviest(problem.weights, max(floor, problem.floor), priced, budget)
     finally:
-        problem.take(findings)
+        problem.take(priced)
 
 
 def _keep_walking(
-    problem: WeightProblem, finder: SetFinder, budget: Budget, params: ActivationParams
+    problem: WeightProblem, engine: PricingEngine, budget: Budget, params: ActivationParams
 ) -> None:
-    support, sweeps = finder.support(problem.weights), params.long_sweeps
+    candidates, passes = engine.candidates(problem.weights), params.long_passes
     while True:
         started = budget.work
-        problem.take(Findings(finder.heavy_sets(support, [problem.best.solution], sweeps, budget)))
-        sweeps *= 2 if budget.work - started < params.longest_walk else 1
+        problem.take(
+            PricingResult(engine.heavy_sets(candidates, [problem.best.solution], passes, budget))
+        )
+        passes *= 2 if budget.work - started < params.longest_walk else 1
 
 
 def bound_by_blocks(
-    problem: WeightProblem, finder: SetFinder, budget: Budget, params: ActivationParams
+    problem: WeightProblem, engine: PricingEngine, budget: Budget, params: ActivationParams
 ) -> None:
     """No set outweighs the sum of the heaviest sets of the blocks of a partition."""
     weights, size = problem.weights, float(params.first_block)
     while size < np.count_nonzero(weights) / params.block_growth:
         total = 0.0
-        for block in _blocks(finder, weights, int(size), budget):
-            findings, inside = Findings(), np.zeros(len(weights))
+        for block in _blocks(engine, weights, int(size), budget):
+            priced, inside = PricingResult(), np.zeros(len(weights))
             inside[block] = weights[block]
-            finder.exact.heaviest(inside, 0.0, findings, budget)
-            total += findings.upper_bound
-        problem.take(Findings(upper_bound=total))
+            engine.exact.heaviest(inside, 0.0, priced, budget)
+            total += priced.upper_bound
+        problem.take(PricingResult(upper_bound=total))
         size *= params.block_growth
 
 
-def _blocks(finder: SetFinder, weights: Floats, size: int, budget: Budget) -> Iterator[Ints]:
+def _blocks(engine: PricingEngine, weights: Floats, size: int, budget: Budget) -> Iterator[Ints]:
     """Split the transmissions of positive weight into blocks of close neighbours."""
     left = weights > 0
     while left.any():
         block = np.zeros(len(weights))
         block[np.where(left, weights, 0).argmax()] = 1.0
         for count in (size // 4, size // 2, size):
-            pull = np.where(left, finder.crowding(block, budget) + size * block, -1.0)
+            pull = np.where(left, engine.crowding(block, budget) + size * block, -1.0)
             block[np.argsort(-pull, kind="stable")[: min(count, left.sum())]] = 1.0
         left &= block == 0
         yield np.flatnonzero(block)

@@ -17,8 +17,8 @@ from stdma.model import Model
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
 from stdma.pricing.describing import final_transmissions
-from stdma.pricing.finder import SetFinder
-from stdma.pricing.protocol import Findings
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings
 from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Activation, ProgressCallback, Status, StopReason, Transmission
@@ -88,7 +88,7 @@ def heaviest_set(
     def task(budget: Budget) -> None:
         with budget.limited(until=problem.closed):
             budget.spend()
-            maximise_weight(problem, SetFinder(model, settings, budget), budget)
+            maximise_weight(problem, PricingEngine(model, settings, budget), budget)
 
     def conclude(cut_short: StopReason | None) -> Activation:
         best, chosen = problem.best, _in_fastest_modes(model, problem.best.solution)
@@ -120,17 +120,17 @@ class Activator:
         stages: int | None = None,
     ) -> None:
         settings = Settings(scheme=scheme_named(scheme, stages), pricing="search")
-        self._finder = SetFinder(settings.compile(network), settings, Budget())
+        self._engine = PricingEngine(settings.compile(network), settings, Budget())
         self._by_rate = by_rate
         self._described = lru_cache(_REMEMBERED_SETS)(self._describe)
 
     def __call__(self, weights: Weights | None = None) -> Activation:
         """Return a verified activation set of the greatest weight."""
-        started, findings = time.perf_counter(), Findings()
-        model, scheme = self._finder.model, self._finder.settings.scheme
+        started, priced = time.perf_counter(), PricingResult()
+        model, scheme = self._engine.model, self._engine.settings.scheme
         spread = _transmission_weights(model, link_weights(model.network, weights), self._by_rate)
-        self._finder.exact.heaviest(spread, 0.0, findings, Budget())
-        chosen = findings.sets[-1] if findings.sets else EMPTY
+        self._engine.exact.heaviest(spread, 0.0, priced, Budget())
+        chosen = priced.sets[-1] if priced.sets else EMPTY
         weight = math.fsum(spread[list(chosen)])
         return Activation(
             scheme=scheme.name,
@@ -138,13 +138,13 @@ class Activator:
             status=Status.OPTIMAL,
             stopped_by=StopReason.PROOF,
             weight=weight,
-            upper_bound=_snapped(findings.upper_bound, weight),
+            upper_bound=_snapped(priced.upper_bound, weight),
             transmissions=self._described(chosen),
             seconds=time.perf_counter() - started,
         )
 
     def _describe(self, chosen: ActivationSet) -> tuple[Transmission, ...]:
-        model, scheme = self._finder.model, self._finder.settings.scheme
+        model, scheme = self._engine.model, self._engine.settings.scheme
         (described,) = final_transmissions(model, [_in_fastest_modes(model, chosen)])
         verify_set(model.transmissions, scheme, described)
         return described

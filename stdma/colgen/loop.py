@@ -11,7 +11,7 @@ from stdma.colgen.pricing import Duals as Duals
 from stdma.colgen.pricing import Pricing, Round
 from stdma.common.arrays import Ints
 from stdma.common.sets import ActivationSet
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 
 _SMOOTHING = 0.6  # The share of the past in the mean. With more, its sets seldom improve the LP.
@@ -38,9 +38,9 @@ class Master(Protocol):
 class ColumnGeneration:
     """Solves a master and prices its duals, in turns. Each task needs its own."""
 
-    def __init__(self, finder: SetFinder) -> None:
-        self.finder = finder
-        self._pricing = Pricing(finder)
+    def __init__(self, engine: PricingEngine) -> None:
+        self.engine = engine
+        self._pricing = Pricing(engine)
 
     def run(self, master: Master, budget: Budget, *, effort: float = math.inf) -> None:
         """Go on until the master needs no more or is optimal, or `effort` finds no better set."""
@@ -61,6 +61,6 @@ class ColumnGeneration:
             sets = self._pricing.price(asked, budget)
             started = budget.work
             wanted = duals.weights if centre is None else centre
-            added = master.add(self.finder.maximal(sets, wanted, master.members, budget))
+            added = master.add(self.engine.maximal(sets, wanted, master.members, budget))
             if not added and not duals.provisional:
                 return

@@ -12,8 +12,8 @@ import numpy as np
 
 from stdma.common.arrays import Floats
 from stdma.common.sets import EMPTY, ActivationSet
-from stdma.pricing.finder import SetFinder
-from stdma.pricing.protocol import Findings
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.protocol import PricingResult
 from stdma.runtime.budget import Budget
 
 CONVERGED = 1 + 1e-12
@@ -28,7 +28,7 @@ class PricingParams:
 
     Attributes:
         walks: Runs of local search in one call, which then takes longer than its own overhead.
-        sweeps: The lengths of the walks in each pass over the sets in use. Most rounds end in the
+        passes: The lengths of the walks in each cycle over the sets in use. Most rounds end in the
             first, and the longer ones are for masters that have nearly converged.
         heats: Their temperatures, in turn. Near the optimum, only cool walks stay on the plateau
             of sets that weigh 1.
@@ -43,7 +43,7 @@ class PricingParams:
     """
 
     walks: int = 24
-    sweeps: tuple[int, ...] = (3, 6, 12, 24, 48, 96, 192)
+    passes: tuple[int, ...] = (3, 6, 12, 24, 48, 96, 192)
     heats: tuple[float, ...] = (1.0, 0.4)
     walk_share: float = 4
     exact_share: float = 4
@@ -77,17 +77,17 @@ class Round(NamedTuple):
 class Pricing:
     """Finds sets for one round after another, and learns what exact search costs."""
 
-    def __init__(self, finder: SetFinder, params: PricingParams = PricingParams()) -> None:
-        self._finder, self._params = finder, params
+    def __init__(self, engine: PricingEngine, params: PricingParams = PricingParams()) -> None:
+        self._engine, self._params = engine, params
         self._exact_work = 0.0  # What the last exact search took, or more than it was given.
         self._priced_many = False
 
     def price(self, asked: Round, budget: Budget) -> list[ActivationSet]:
         """Return sets for the master; none if there is no better one, or effort has run out."""
-        finder, weights = self._finder, asked.duals.weights
-        if finder.custom and (sets := _above(finder.custom.propose(weights), weights, 1.0)):
+        engine, weights = self._engine, asked.duals.weights
+        if engine.custom and (sets := _above(engine.custom.propose(weights), weights, 1.0)):
             return sets
-        if finder.settings.pricing == "ilp":
+        if engine.settings.pricing == "ilp":
             return [] if asked.duals.provisional else self._exactly(asked, math.inf, budget) or []
         if self._exact_work < self._params.cheap_search:
             found = self._exactly(asked, 2 * self._params.cheap_search, budget)
@@ -127,43 +127,43 @@ class Pricing:
 
         On several channels it may never end, while walks often still find the last sets.
         """
-        params, model = self._params, self._finder.model
+        params, model = self._params, self._engine.model
         few = np.count_nonzero(model.link_prices(weights)) <= params.few_links
         is_due = walked > params.long_walks or (few and self._exact_work > params.slow_search)
         return bool(is_due) and model.resources.channels == 1
 
     def _walks(self, asked: Round, budget: Budget) -> Iterator[list[ActivationSet]]:
         """Yield batches of heavy sets, by ever longer walks from the sets in use."""
-        finder, params, in_use = self._finder, self._params, asked.duals.in_use
-        starts = [in_use[i] for i in finder.rng.permutation(len(in_use))] or [EMPTY]
+        engine, params, in_use = self._engine, self._params, asked.duals.in_use
+        starts = [in_use[i] for i in engine.rng.permutation(len(in_use))] or [EMPTY]
         starts *= math.ceil(params.walks / len(starts))
         if asked.centre is not None:
-            smoothed = finder.support(asked.centre)
-            yield finder.heavy_sets(smoothed, starts[: params.walks], params.sweeps[0], budget)
-        support, heats = finder.support(asked.duals.weights), itertools.cycle(params.heats)
-        for sweeps in itertools.cycle(params.sweeps):
+            smoothed = engine.candidates(asked.centre)
+            yield engine.heavy_sets(smoothed, starts[: params.walks], params.passes[0], budget)
+        candidates, heats = engine.candidates(asked.duals.weights), itertools.cycle(params.heats)
+        for passes in itertools.cycle(params.passes):
             for first in range(0, len(starts), params.walks):
                 batch = starts[first : first + params.walks]
-                yield finder.heavy_sets(support, batch, sweeps, budget, heat=next(heats))
+                yield engine.heavy_sets(candidates, batch, passes, budget, heat=next(heats))
 
     def _exactly(self, asked: Round, work: float, budget: Budget) -> list[ActivationSet] | None:
         """Return sets, heavier than enough if there are any; None if `work` decides nothing."""
-        params, finder = self._params, self._finder
+        params, engine = self._params, self._engine
         weights, enough, started = asked.duals.weights, asked.duals.enough, budget.work
-        is_slow = self._exact_work > params.slow_search and finder.settings.pricing != "ilp"
-        many = is_slow and finder.model.resources.channels == 1
-        findings = Findings(pool_size=params.pool_sizes[1 if many else 0])
+        is_slow = self._exact_work > params.slow_search and engine.settings.pricing != "ilp"
+        many = is_slow and engine.model.resources.channels == 1
+        priced = PricingResult(pool_size=params.pool_sizes[1 if many else 0])
         try:
             with budget.limited(work=work) as attempt:
                 floor = params.pool_floor if many else enough
-                finder.exact.heaviest(weights, floor, findings, budget)
+                engine.exact.heaviest(weights, floor, priced, budget)
         finally:
-            asked.take_bound(max(findings.upper_bound, 1.0))
+            asked.take_bound(max(priced.upper_bound, 1.0))
         self._exact_work = (budget.work - started) * (1 if attempt.finished else 2)
-        if not attempt.finished and findings.upper_bound > enough:
-            return _above(findings.sets, weights, enough) or None
+        if not attempt.finished and priced.upper_bound > enough:
+            return _above(priced.sets, weights, enough) or None
         self._priced_many = many
-        return findings.sets
+        return priced.sets
 
 
 def _above(sets: list[ActivationSet], weights: Floats, floor: float) -> list[ActivationSet]:

@@ -15,7 +15,7 @@ from stdma.colgen.proximal import ProximalMaster, ProximalParams
 from stdma.common.arrays import Floats
 from stdma.common.sets import ActivationSet
 from stdma.model import Model
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.search.fixed import FixedSearch
 from stdma.pricing.search.small_sets import SmallSets, WalkParams, has_small_set_search
 from stdma.pricing.set_array import SetArray
@@ -50,9 +50,11 @@ def may_be_linearised(model: Model) -> bool:
 class LinearisedProblem:
     """The problem of serving a solution's capacities in the least time."""
 
-    def __init__(self, finder: SetFinder, params: LinearisedParams = LinearisedParams()) -> None:
-        self._finder, self._params = finder, params
-        self._applies = may_be_linearised(finder.model) and finder.settings.pricing != "ilp"
+    def __init__(
+        self, engine: PricingEngine, params: LinearisedParams = LinearisedParams()
+    ) -> None:
+        self._engine, self._params = engine, params
+        self._applies = may_be_linearised(engine.model) and engine.settings.pricing != "ilp"
         self._search: SmallSets | None = None
         self._known = SetArray.of([])
 
@@ -63,18 +65,18 @@ class LinearisedProblem:
 
     def sets(self, shares: Frame, weights: Floats, budget: Budget) -> list[ActivationSet]:
         """Return the sets of a shorter frame than `shares`, and others heavy under `weights`."""
-        params, finder, model = self._params, self._finder, self._finder.model
-        assert isinstance(finder.search, FixedSearch)
-        self._search = self._search or SmallSets(finder.search.interference, budget)
+        params, engine, model = self._params, self._engine, self._engine.model
+        assert isinstance(engine.search, FixedSearch)
+        self._search = self._search or SmallSets(engine.search.interference, budget)
         served = np.bincount(model.link, airtime(shares, len(model)) * model.rate)
         needed = served / model.top_rate
         lp = ProximalMaster(model, needed, shares, params.master)
         lp.duals = model.link_prices(weights) * model.top_rate * (needed > 0)
         lp.add(self._known.cut_down(needed[model.link] > 0)[0], budget)
         for _ in range(params.rounds):
-            starts = lp.sample(params.walks, finder.rng)
+            starts = lp.sample(params.walks, engine.rng)
             lp.add(
-                self._search.improve(starts, lp.weights, params.moves, finder.rng, budget), budget
+                self._search.improve(starts, lp.weights, params.moves, engine.rng, budget), budget
             )
             lp.solve(params.iterations, budget)
         self._known = lp.sets

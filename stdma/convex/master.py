@@ -25,8 +25,8 @@ from stdma.convex.linearised import LinearisedProblem
 from stdma.convex.relaxation import heaviest_matching
 from stdma.convex.user_problem import Prices, UserProblem, in_use
 from stdma.errors import InputError
-from stdma.pricing.finder import SetFinder
-from stdma.pricing.protocol import Findings
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.protocol import PricingResult
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
@@ -48,7 +48,7 @@ _MATCHING_FROM, _MATCHING_GAP, _MATCHING_WORK, _MATCHING_FAILS = 60, 0.02, 1.0, 
 # Multiple pricing. A conic solve costs as much as thousands of moves of local search.
 _MULTIPLE_FROM = 20  # Transmissions. Smaller masters converge in a few rounds anyway.
 _ROWS_PER_BATCH, _MOST_BATCHES = 6, 64  # A basis has a set for each row, so more rows need more.
-_WALKS, _SWEEPS = 16, 1  # Of each batch. The duals are only a guess, so long walks are wasted.
+_WALKS, _PASSES = 16, 1  # Of each batch. The duals are only a guess, so long walks are wasted.
 # An exact search brings the heavy sets that walks miss, which halves the rounds on meshes: so many,
 # of at least this weight. It gets so much work, and a few batches then do. Each time that it does
 # not end, it waits for twice as many rounds.
@@ -57,19 +57,19 @@ _DUAL_STEP = 0.05  # A set's duals are divided by this power of its weight.
 
 
 def generate_columns(
-    problem: UserProblem, known: Iterable[ActivationSet], finder: SetFinder, budget: Budget
+    problem: UserProblem, known: Iterable[ActivationSet], engine: PricingEngine, budget: Budget
 ) -> None:
     """Improve the problem's solution and bound, until it is proved or Clarabel gets no further."""
-    master = _Master(problem, finder)
+    master = _Master(problem, engine)
     each_link = Demands(problem.model, problem.model.top_rate, whole=True)
     for _ in range(_FIRST_FRAMES):
         frame = first_fit_frame(
-            each_link, finder, finder.rng.random(problem.model.link_count), budget
+            each_link, engine, engine.rng.random(problem.model.link_count), budget
         )
-        fill = finder.rng.random(len(master.members))
-        master.add(finder.maximal(list(frame), fill, master.members, budget))
+        fill = engine.rng.random(len(master.members))
+        master.add(engine.maximal(list(frame), fill, master.members, budget))
     master.add(known)
-    ColumnGeneration(finder).run(master, budget)
+    ColumnGeneration(engine).run(master, budget)
 
 
 class _Round(NamedTuple):
@@ -91,15 +91,15 @@ class _Master:
     While those cannot meet its constraints, it minimises the time that they need: phase one.
     """
 
-    def __init__(self, problem: UserProblem, finder: SetFinder) -> None:
-        self._problem, self._finder, self._solver = problem, finder, ConicSolver(problem.form)
+    def __init__(self, problem: UserProblem, engine: PricingEngine) -> None:
+        self._problem, self._engine, self._solver = problem, engine, ConicSolver(problem.form)
         self.members = np.arange(len(problem.model))
-        self._pool, self._linearised = Pool(), LinearisedProblem(finder)
+        self._pool, self._linearised = Pool(), LinearisedProblem(engine)
         self._loaded = self._pool.add(alone(t) for t in self.members.tolist())
         self._latest: _Round | None = None
         self._phase_one = False
         self._matching_may_prove = (
-            finder.settings.pricing == "auto" and len(self.members) >= _MATCHING_FROM
+            engine.settings.pricing == "auto" and len(self.members) >= _MATCHING_FROM
         )
         self._pool_wait, self._pool_pause = 0, 2  # In rounds.
         self._weights = np.zeros(len(self.members))  # Those of the latest duals.
@@ -214,27 +214,27 @@ class _Master:
 
     def _price_multiple(self, starts: list[ActivationSet], budget: Budget) -> None:
         """Add sets for a guess at the next duals: what a new set serves gets a little cheaper."""
-        finder, weights = self._finder, self._weights.copy()
+        engine, weights = self._engine, self._weights.copy()
         batches = min(self._problem.rows.size // _ROWS_PER_BATCH, _MOST_BATCHES)
         if self._add_solution_pool(budget):
             batches = min(batches, _BATCHES_AFTER_POOL)
         for _ in range(batches):
-            picked = [starts[i] for i in finder.rng.integers(len(starts), size=_WALKS)]
-            sets = finder.heavy_sets(finder.support(weights), picked, _SWEEPS, budget)
-            self.add(finder.maximal(sets, weights, self.members, budget))
+            picked = [starts[i] for i in engine.rng.integers(len(starts), size=_WALKS)]
+            sets = engine.heavy_sets(engine.candidates(weights), picked, _PASSES, budget)
+            self.add(engine.maximal(sets, weights, self.members, budget))
             for members in map(list, sets):
                 weights[members] /= max(weights[members].sum(), 1.0) ** _DUAL_STEP
 
     def _add_solution_pool(self, budget: Budget) -> bool:
         """Add the heaviest sets under the latest duals. Return whether the search has ended."""
-        finder, self._pool_wait = self._finder, self._pool_wait - 1
-        if self._pool_wait > 0 or finder.settings.pricing == "ilp":
+        engine, self._pool_wait = self._engine, self._pool_wait - 1
+        if self._pool_wait > 0 or engine.settings.pricing == "ilp":
             return False
-        findings = Findings(pool_size=_POOL_SIZE)
+        priced = PricingResult(pool_size=_POOL_SIZE)
         with budget.limited(work=_POOL_WORK) as attempt:
-            finder.exact.heaviest(self._weights, _POOL_FLOOR, findings, budget)
-        self.take_bound(Duals(self._weights, []), max(findings.upper_bound, 1.0))
-        self.add(finder.maximal(findings.sets, self._weights, self.members, budget))
+            engine.exact.heaviest(self._weights, _POOL_FLOOR, priced, budget)
+        self.take_bound(Duals(self._weights, []), max(priced.upper_bound, 1.0))
+        self.add(engine.maximal(priced.sets, self._weights, self.members, budget))
         if not attempt.finished:
             self._pool_wait = self._pool_pause = 2 * self._pool_pause
         return attempt.finished

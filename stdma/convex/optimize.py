@@ -17,7 +17,7 @@ from stdma.errors import InputError, SolverError, StdmaWarning
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
@@ -71,10 +71,10 @@ def optimize(
     earlier = earlier_frame(start, compiled, settings.scheme)
 
     def task(budget: Budget) -> None:
-        finder = SetFinder(compiled, settings, budget, pricer)
-        tasks = [partial(generate_columns, problem, earlier, finder)]
+        engine = PricingEngine(compiled, settings, budget, pricer)
+        tasks = [partial(generate_columns, problem, earlier, engine)]
         if len(compiled) > _EASY_TO_PRICE:
-            tasks.append(partial(bound_by_cliques, problem, finder.fork()))
+            tasks.append(partial(bound_by_cliques, problem, engine.fork()))
         budget.beside(*tasks)
 
     def conclude(cut_short: StopReason | None) -> Optimum:

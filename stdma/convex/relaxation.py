@@ -17,7 +17,7 @@ from stdma.common.arrays import Floats
 from stdma.convex.conic import ConicSolver, Polytope, SolveFailure
 from stdma.convex.user_problem import Prices, UserProblem
 from stdma.model import Model
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.bounds.inequalities import Separator, node_inequalities
 
@@ -27,7 +27,7 @@ _IN_USE = 1e-6  # Below this, an airtime is an interior-point solver's way of sa
 _ILP_SCALE = 1e4  # Weights that sum to about 1 are raised so far above HiGHS's tolerances.
 
 
-def bound_by_cliques(problem: UserProblem, finder: SetFinder, budget: Budget) -> None:
+def bound_by_cliques(problem: UserProblem, engine: PricingEngine, budget: Budget) -> None:
     """Solve the relaxation and tighten it, for as long as that pays."""
     model, solver, separator = problem.model, ConicSolver(problem.form), None
     inequalities, airtime_of, before = node_inequalities(model), _airtimes(problem), -math.inf
@@ -42,7 +42,7 @@ def bound_by_cliques(problem: UserProblem, finder: SetFinder, budget: Budget) ->
         airtime = airtime_of @ np.where(found.usage > _IN_USE, found.usage, 0.0)
         if found.cost - before <= _LEAST_GAIN * time_value or not airtime.any():
             return
-        separator, before = separator or Separator(finder, budget), found.cost
+        separator, before = separator or Separator(engine, budget), found.cost
         overloaded = separator.violated(airtime, _OVERLOADED, budget)
         inequalities = csr_array(vstack([inequalities, overloaded], format="csr"))
 

@@ -17,8 +17,8 @@ from stdma.errors import InputError, VerificationError
 from stdma.model import Model
 from stdma.network import Network, with_candidate_links
 from stdma.network.schemes import scheme_named
-from stdma.pricing.finder import SetFinder
-from stdma.pricing.protocol import Findings
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import OPTIMALITY_TOLERANCE, Activation, Optimum, Routing, Schedule, StopReason
 from stdma.routing.large_scale.sweep import SWEPT_LINKS, SweepSearch
@@ -145,12 +145,12 @@ class _PriceCheck:
         """Return whether the search that proves a mesh's prices confirms them in good time."""
         if np.count_nonzero(prices) not in SWEPT_LINKS:
             return False
-        findings = Findings()
+        priced = PricingResult()
         with suppress(Stopped):
             budget = Budget(max(_OWN_METHOD_SHARE * self._seconds_left, 0.0))
-            search, weights = SweepSearch(self._finder), self._model.weights_at(prices)
-            search.heaviest(weights, _ONE, findings, _FIRST_TURN, budget)
-        return findings.upper_bound <= _ONE
+            search, weights = SweepSearch(self._engine), self._model.weights_at(prices)
+            search.heaviest(weights, _ONE, priced, _FIRST_TURN, budget)
+        return priced.upper_bound <= _ONE
 
     def _lifts(self, prices: Floats) -> bool:
         """Return whether the search that proves a crowded network's prices confirms them."""
@@ -160,7 +160,7 @@ class _PriceCheck:
         excess = [math.inf]
 
         def task(budget: Budget) -> None:
-            excess.append(crowded.most_excess(prices, demands, self._finder, budget))
+            excess.append(crowded.most_excess(prices, demands, self._engine, budget))
 
         seconds = max(_OWN_METHOD_SHARE * self._seconds_left, 0.0)
         if not compiling(length_warm_ups(self._model)):
@@ -182,14 +182,14 @@ class _PriceCheck:
         holds_all = np.bincount(pairs // len(prices), minlength=len(capacity)) == len(links)
         limit = float(capacity[holds_all].min(initial=np.inf) * weights.max())
         if limit > _ONE and weights.max() <= _ONE * weights.min():  # As a clique's weights are.
-            conflict = self._finder.link_conflicts(links, Budget())
+            conflict = self._engine.link_conflicts(links, Budget())
             if (conflict | np.eye(len(links), dtype=np.bool_)).all():
                 return float(resources.clique_capacity(links) * weights.max())
         return limit
 
     @cached_property
-    def _finder(self) -> SetFinder:
-        return SetFinder(self._model, replace(self._settings, pricing="search"), Budget())
+    def _engine(self) -> PricingEngine:
+        return PricingEngine(self._model, replace(self._settings, pricing="search"), Budget())
 
 
 def _bound(model: Model, result: Schedule | Routing, prices: Floats) -> float:

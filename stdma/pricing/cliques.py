@@ -8,7 +8,7 @@ from stdma.common.arrays import Bools, Floats, Ints
 from stdma.common.sets import ActivationSet
 from stdma.model.interference import conflict_graph
 from stdma.pricing.protocol import by_weight
-from stdma.pricing.search.fixed import FixedSupport
+from stdma.pricing.search.fixed import FixedCandidates
 from stdma.runtime.budget import Budget
 
 _MOST_VERTICES = 1500  # Those with the heaviest neighbourhoods. Their matrix takes 18 MB.
@@ -17,7 +17,7 @@ _WORK_PER_MEMBER = 2e-7
 
 
 def heavy_clique(
-    adjacent: Bools, weights: Floats, sweeps: int, rng: np.random.Generator, budget: Budget
+    adjacent: Bools, weights: Floats, passes: int, rng: np.random.Generator, budget: Budget
 ) -> Ints:
     """Return a heavy clique, where each vertex is adjacent to itself.
 
@@ -30,12 +30,12 @@ def heavy_clique(
     listed = weights[vertices].tolist()
     greedy = sorted(_greedy_cliques(among, budget), key=lambda c: -sum(map(listed.__getitem__, c)))
     best = [ActivationSet.of(vertices[list(clique)].tolist()) for clique in greedy[:_WALKS]]
-    if sweeps:
+    if passes:
         # A vertex with a lighter neighbourhood than the best clique is in no heavier one.
         kept = reach[vertices] >= weights[list(best[0])].sum() * (1 - 1e-9)
         among, vertices = among[kept][:, kept], vertices[kept]
-        support = FixedSupport(conflict_graph(~among), None, vertices, weights[vertices])
-        best = support.local_search(best, sweeps, rng, budget)
+        candidates = FixedCandidates(conflict_graph(~among), None, vertices, weights[vertices])
+        best = candidates.local_search(best, passes, rng, budget)
     return np.array(best[0])
 
 

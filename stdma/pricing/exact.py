@@ -11,7 +11,7 @@ from stdma.common.arrays import Floats, Ints
 from stdma.common.sets import ActivationSet
 from stdma.errors import InputError, SolverError
 from stdma.model import Model
-from stdma.pricing.protocol import ExactMethod, Findings, Neighbourhoods
+from stdma.pricing.protocol import ExactMethod, Neighbourhoods, PricingResult
 from stdma.runtime.budget import TURN, Budget
 
 # The race. Work is in nominal seconds.
@@ -28,12 +28,14 @@ class ByParts:
         self._method, self._model, self._neighbourhoods = method, model, neighbourhoods
         self._part: Ints | None = None
 
-    def heaviest(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
-        """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
+    def heaviest(
+        self, weights: Floats, floor: float, priced: PricingResult, budget: Budget
+    ) -> None:
+        """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
         part = self._parts(budget)
         sizes = np.bincount(part[weights > 0])
         if np.count_nonzero(sizes) <= 1:
-            self._method.heaviest(weights, floor, findings, budget)
+            self._method.heaviest(weights, floor, priced, budget)
             return
         copies = self._model.resources.most_channels[self._model.link]
         bounds = np.bincount(part, weights * copies)
@@ -44,7 +46,7 @@ class ByParts:
             for label in np.argsort(sizes, kind="stable")[np.count_nonzero(sizes == 0) :]:
                 # With the other parts at their bounds, this one must pass the rest of the floor.
                 needed = max(floor - (math.fsum(bounds) - bounds[label]), 0.0)
-                own = Findings(upper_bound=bounds[label])
+                own = PricingResult(upper_bound=bounds[label])
                 try:
                     self._method.heaviest(
                         np.where(part == label, weights, 0.0), needed, own, budget
@@ -53,12 +55,12 @@ class ByParts:
                     bounds[label] = own.upper_bound
                     found += own.sets[-1:]
                 if not own.sets:
-                    findings.upper_bound = min(findings.upper_bound, floor)
+                    priced.upper_bound = min(priced.upper_bound, floor)
                     break
         finally:
-            findings.upper_bound = min(findings.upper_bound, max(floor, math.fsum(bounds)))
+            priced.upper_bound = min(priced.upper_bound, max(floor, math.fsum(bounds)))
             if weights[list(best := ActivationSet.union(found))].sum() > floor:
-                findings.sets.append(best)
+                priced.sets.append(best)
 
     def _parts(self, budget: Budget) -> Ints:
         if self._part is None:
@@ -80,24 +82,26 @@ class Race:
         self._search, self._ilp = search, ilp
         self._head_start = _FIRST_HEAD_START
 
-    def heaviest(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
-        """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
+    def heaviest(
+        self, weights: Floats, floor: float, priced: PricingResult, budget: Budget
+    ) -> None:
+        """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
         has_ilp = np.count_nonzero(weights) <= _LARGEST_ILP
         with budget.limited(work=_SEARCH_ALONE if has_ilp else math.inf) as alone:
-            self._search.heaviest(weights, floor, findings, budget)
+            self._search.heaviest(weights, floor, priced, budget)
         if alone.finished:
             return
         finished: list[ExactMethod] = []
 
         def search(budget: Budget) -> None:
-            self._search.heaviest(weights, floor, findings, budget)
+            self._search.heaviest(weights, floor, priced, budget)
             finished.append(self._search)
 
         def ilp(budget: Budget) -> None:
             for _ in range(int(self._head_start / TURN)):  # This takes no time on a free core.
                 budget.spend(TURN)
             with suppress(InputError, SolverError):  # It is too large, or the solver has failed.
-                self._ilp.heaviest(weights, floor, findings, budget)
+                self._ilp.heaviest(weights, floor, priced, budget)
                 finished.append(self._ilp)
 
         started = budget.work

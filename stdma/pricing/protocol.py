@@ -15,7 +15,7 @@ from stdma.runtime.budget import Budget
 
 
 @dataclass
-class Findings:
+class PricingResult:
     """What an exact method has established. It is filled in as work goes on, and always valid."""
 
     sets: list[ActivationSet] = field(default_factory=list)  # The heaviest comes last.
@@ -27,15 +27,17 @@ class Findings:
 class ExactMethod(Protocol):
     """A method that can prove how heavy the heaviest activation set is."""
 
-    def heaviest(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
-        """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met.
+    def heaviest(
+        self, weights: Floats, floor: float, priced: PricingResult, budget: Budget
+    ) -> None:
+        """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met.
 
-        On return `findings.upper_bound` is the larger of `floor` and the heaviest weight, to
+        On return `priced.upper_bound` is the larger of `floor` and the heaviest weight, to
         within rounding. No weight is negative.
         """
 
 
-class Support(Protocol):
+class Candidates(Protocol):
     """Some transmissions with their weights, prepared for heuristics."""
 
     @property
@@ -45,14 +47,14 @@ class Support(Protocol):
     def local_search(
         self,
         starts: Sequence[ActivationSet],
-        sweeps: int,
+        passes: int,
         rng: np.random.Generator,
         budget: Budget,
         heat: float = 1.0,
     ) -> list[ActivationSet]:
         """Walk from each start, and return the distinct best sets, heaviest first.
 
-        In a sweep, each transmission is offered once. `heat` scales the losses that are accepted.
+        In a pass, each transmission is offered once. `heat` scales the losses that are accepted.
         """
 
     def fill(self, sets: Sequence[ActivationSet], budget: Budget) -> list[ActivationSet]:
@@ -90,7 +92,7 @@ class SetSearch(ExactMethod, Protocol):
     def neighbourhoods(self) -> Neighbourhoods:
         """Which transmissions get in each other's way."""
 
-    def support(self, weights: Floats, members: Ints) -> Support:
+    def candidates(self, weights: Floats, members: Ints) -> Candidates:
         """Return `members`, which are given heaviest first, prepared for heuristics."""
 
     def pack(self, base: ActivationSet, order: Ints, budget: Budget) -> ActivationSet:

@@ -13,8 +13,8 @@ from stdma.model import Model
 from stdma.network import Link, Mode, Network
 from stdma.network.schemes import SCHEMES
 from stdma.pricing.cliques import heavy_clique
-from stdma.pricing.finder import SetFinder
-from stdma.pricing.protocol import Findings
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget
 
@@ -34,8 +34,8 @@ class Kind(NamedTuple):
         levels = rate_tables and not model.senders_decide_rates
         return cls(model.resources.channels > 1, rate_tables, model.power_control, levels)
 
-    def sample(self) -> SetFinder:
-        """Return a finder for a network of this kind with one link."""
+    def sample(self) -> PricingEngine:
+        """Return an engine for a network of this kind with one link."""
         modes = [Mode("slow", sinr_db=0), Mode("fast", sinr_db=3, rate=2)]
         network = Network(
             links=[Link("ab", "a", "b")],
@@ -49,11 +49,11 @@ class Kind(NamedTuple):
         )
         scheme = SCHEMES["sic" if self.levels_are_searched else "sud"]
         settings = Settings(scheme=scheme, pricing="search")
-        return SetFinder(settings.compile(network), settings, Budget())
+        return PricingEngine(settings.compile(network), settings, Budget())
 
 
 def pricing_warm_ups(
-    model: Model, *more: Callable[[SetFinder], object]
+    model: Model, *more: Callable[[PricingEngine], object]
 ) -> list[Callable[[], object]]:
     """Return calls that run each pricing kernel once, and then `more`, on a sample like `model`."""
     kind = Kind.of(model)
@@ -64,18 +64,18 @@ def pricing_warm_ups(
 
 
 @cache  # The same call is the same object, so that a process makes it only once.
-def _on_sample(use: Callable[[SetFinder], object], kind: Kind) -> Callable[[], object]:
+def _on_sample(use: Callable[[PricingEngine], object], kind: Kind) -> Callable[[], object]:
     return lambda: use(kind.sample())
 
 
-def _find_sets(finder: SetFinder) -> None:
-    budget, weights = Budget(), finder.model.rate
-    heavy_clique(np.ones((1, 1), np.bool_), np.ones(1), 1, finder.rng, budget)
-    for own in (finder, finder.on_one_channel()):
-        own.heavy_sets(own.support(weights), [EMPTY], 1, budget)
-        own.exact.heaviest(weights, 0.0, Findings(), budget)
+def _find_sets(engine: PricingEngine) -> None:
+    budget, weights = Budget(), engine.model.rate
+    heavy_clique(np.ones((1, 1), np.bool_), np.ones(1), 1, engine.rng, budget)
+    for own in (engine, engine.on_one_channel()):
+        own.heavy_sets(own.candidates(weights), [EMPTY], 1, budget)
+        own.exact.heaviest(weights, 0.0, PricingResult(), budget)
         own.maximal_sets(weights, np.arange(len(weights)), budget)
-    if finder.model.power_control:
+    if engine.model.power_control:
         from stdma.pricing.power import margins
 
-        margins.warm_up(finder.model)
+        margins.warm_up(engine.model)

@@ -9,7 +9,7 @@ import numpy as np
 
 from stdma.colgen.frames import Frame
 from stdma.pricing.custom import Pricer
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.results import Routing, StopReason
 from stdma.routing.delay import in_playing_order
@@ -65,26 +65,26 @@ def route_for_length(
     applies = start_from(earlier, baseline, loads)
 
     def task(budget: Budget) -> None:
-        finder = SetFinder(graph.model, settings, budget, pricer)
+        engine = PricingEngine(graph.model, settings, budget, pricer)
         share = settings.time_limit * BASELINE_SHARE if joint else math.inf
 
         def schedule_shortest(work: float, budget: Budget) -> None:
             limit = min(work, share) * budget.handicap
             with budget.limited(until=baseline.best.closed, work=limit):
                 budget.spend()
-                serve_demands(loads, applies, baseline, finder, budget)
+                serve_demands(loads, applies, baseline, engine, budget)
 
         def in_background(budget: Budget) -> None:
             budget.handicap = _BASELINE_HANDICAP
             schedule_shortest(_LATER_BASELINE_WORK, budget)
 
         if large:
-            baseline.offer(Plan(quick_frame(loads, finder, loads.least_time, budget)))
+            baseline.offer(Plan(quick_frame(loads, engine, loads.least_time, budget)))
             schedule_shortest(_FIRST_BASELINE_WORK, budget)
-            budget.together(in_background, partial(route_jointly, problem, finder.fork()))
+            budget.together(in_background, partial(route_jointly, problem, engine.fork()))
         else:
             schedule_shortest(math.inf, budget)
-            minimise_length(problem, finder, budget)
+            minimise_length(problem, engine, budget)
 
     def conclude(cut_short: StopReason | None) -> Routing:
         network = graph.model.network

@@ -46,7 +46,7 @@ def route(
 ) -> Routing:
     """Return verified paths for the flows, and the schedule that carries them.
 
-    Link demands play no part. In a network without links, every pair of nodes that closes is one.
+    Link demands play no part. In a network without links, each pair of nodes in range is one.
 
     Args:
         flows: Each a `Flow`, (source, target) or (source, target, demand). By default the

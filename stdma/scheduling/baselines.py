@@ -8,7 +8,7 @@ import numpy as np
 
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.results import Schedule
 from stdma.runtime.budget import Budget
@@ -37,7 +37,7 @@ def first_fit(
     problem = first_problem(demands, gap=0)
 
     def task(budget: Budget) -> None:
-        finder = SetFinder(demands.model, settings, budget)
-        problem.offer(Plan(first_fit_frame(demands, finder, np.zeros(len(demands.amount)), budget)))
+        engine = PricingEngine(demands.model, settings, budget)
+        problem.offer(Plan(first_fit_frame(demands, engine, np.zeros(len(demands.amount)), budget)))
 
     return run_to_schedule(task, problem, settings)

@@ -17,7 +17,7 @@ import numpy as np
 from stdma.colgen.proximal import ProximalMaster
 from stdma.common.arrays import Floats
 from stdma.model import Model
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.protocol import by_weight
 from stdma.pricing.search.fixed import FixedSearch
 from stdma.pricing.search.small_sets import SmallSets, WalkParams, has_small_set_search
@@ -77,20 +77,20 @@ class CrowdedSearch(FirstOrderSearch):
         self,
         demands: Demands,
         problem: LengthProblem,
-        finder: SetFinder,
+        engine: PricingEngine,
         params: CrowdedParams,
         budget: Budget,
     ) -> None:
-        assert isinstance(finder.search, FixedSearch)
-        super().__init__(demands, problem, finder, params.rounds)
-        self._params, self._sets = params, SmallSets(finder.search.interference, budget)
+        assert isinstance(engine.search, FixedSearch)
+        super().__init__(demands, problem, engine, params.rounds)
+        self._params, self._sets = params, SmallSets(engine.search.interference, budget)
         self.can_bound = demands.least_time.sum() <= params.sets_to_lift * problem.plan.length
         self.stands_back = self.can_bound  # Late dives gain less than lifting does.
-        (self._bound_rng,) = finder.rng.spawn(1)
+        (self._bound_rng,) = engine.rng.spawn(1)
 
     @classmethod
     def of(
-        cls, problem: LengthProblem, finder: SetFinder, params: CrowdedParams, budget: Budget
+        cls, problem: LengthProblem, engine: PricingEngine, params: CrowdedParams, budget: Budget
     ) -> CrowdedSearch | None:
         """Return the search, if it suits the problem and the settings."""
         demands = problem.requirement
@@ -98,11 +98,11 @@ class CrowdedSearch(FirstOrderSearch):
             isinstance(demands, Demands)
             and len(demands.links) >= params.fewest_links
             and demands.least_time.sum() <= params.sets_to_dive * problem.plan.length
-            and has_small_set_search(finder.model)
-            and finder.settings.pricing != "ilp"
-            and finder.custom is None
+            and has_small_set_search(engine.model)
+            and engine.settings.pricing != "ilp"
+            and engine.custom is None
         )
-        return cls(cast(Demands, demands), problem, finder, params, budget) if suits else None
+        return cls(cast(Demands, demands), problem, engine, params, budget) if suits else None
 
     def bound(self, budget: Budget) -> None:
         """Lift the duals of ever larger subnetworks, then of the whole LP until it is solved."""
@@ -141,7 +141,7 @@ class CrowdedSearch(FirstOrderSearch):
                 return
 
     def _heavy_sets(self, lp: ProximalMaster, budget: Budget) -> SetArray:
-        return self._walk(lp, self._params.walks, self._finder.rng, budget)
+        return self._walk(lp, self._params.walks, self._engine.rng, budget)
 
     def _share_duals(self) -> None:
         """`bound` copies them when it needs them."""
@@ -186,13 +186,13 @@ def may_be_lifted(
 def most_excess(
     prices: Floats,
     demands: Demands,
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
     params: CrowdedParams = CrowdedParams(),
 ) -> float:
     """Return an amount by which no set is worth more than 1: all that lifting takes off."""
-    assert isinstance(finder.search, FixedSearch)
-    model, weights = finder.model, finder.model.weights_at(prices)
+    assert isinstance(engine.search, FixedSearch)
+    model, weights = engine.model, engine.model.weights_at(prices)
     merit = weights * demands.least_time[model.link] ** params.demand_exponent
     lifted = np.zeros(len(weights))
 
@@ -200,13 +200,13 @@ def most_excess(
         np.maximum(lifted, so_far, out=lifted)
 
     order = by_weight(merit, np.flatnonzero(weights))
-    SmallSets(finder.search.interference, budget).lift(weights, order, note, budget)
+    SmallSets(engine.search.interference, budget).lift(weights, order, note, budget)
     return math.fsum(weights - lifted)
 
 
-def warm_up(finder: SetFinder) -> None:
+def warm_up(engine: PricingEngine) -> None:
     """Run each kernel once, on a sample network."""
-    demands, budget = Demands.of(finder.model, whole=True), Budget()
+    demands, budget = Demands.of(engine.model, whole=True), Budget()
     problem = LengthProblem(demands, Plan(demands.one_at_a_time()), gap=0)
     params = CrowdedParams(rounds=FirstOrderParams(first_rounds=1, polish=1))
-    CrowdedSearch(demands, problem, finder.on_one_channel(), params, budget).bound(budget)
+    CrowdedSearch(demands, problem, engine.on_one_channel(), params, budget).bound(budget)

@@ -7,7 +7,7 @@ import numpy as np
 from stdma.colgen.frames import Frame, frame_of, overlay
 from stdma.common.arrays import Ints
 from stdma.common.sets import ActivationSet
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.bounds.cliques import bound_by_clique
 from stdma.scheduling.demands import Demands
@@ -22,7 +22,7 @@ def minimise_parts(
     demands: Demands,
     parts: list[Ints],
     problem: LengthProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
     params: StrategyParams,
 ) -> None:
@@ -43,8 +43,8 @@ def minimise_parts(
 
         part.best.on_change = report
         with budget.limited(work=turns[i]):
-            bound_by_clique(own_demands, part, finder, budget)
-            minimise_length(part, finder, budget, params)
+            bound_by_clique(own_demands, part, engine, budget)
+            minimise_length(part, engine, budget, params)
         turns[i] *= 2
 
     while True:

@@ -13,7 +13,7 @@ from stdma.model import Model
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
@@ -85,8 +85,8 @@ def schedule(
     earlier = start_from(earlier_frame(start, demands.model, settings.scheme), problem, demands)
 
     def task(budget: Budget) -> None:
-        finder = SetFinder(demands.model, settings, budget, pricer)
-        serve_demands(demands, earlier, problem, finder, budget)
+        engine = PricingEngine(demands.model, settings, budget, pricer)
+        serve_demands(demands, earlier, problem, engine, budget)
 
     return run_to_schedule(task, problem, settings)
 
@@ -121,14 +121,14 @@ def serve_demands(
     demands: Demands,
     earlier: Frame,
     problem: LengthProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
     params: StrategyParams = StrategyParams(),
 ) -> None:
     """Improve the problem's plan and bound until it is closed."""
-    serve = partial(_serve, demands, earlier, problem, finder, params)
-    if demands.model.power_control and finder.settings.pricing != "ilp":
-        budget.beside(serve, partial(_serve_at_full_power, demands, problem, finder, params))
+    serve = partial(_serve, demands, earlier, problem, engine, params)
+    if demands.model.power_control and engine.settings.pricing != "ilp":
+        budget.beside(serve, partial(_serve_at_full_power, demands, problem, engine, params))
     else:
         serve(budget)
 
@@ -136,12 +136,12 @@ def serve_demands(
 def _serve_at_full_power(
     demands: Demands,
     problem: LengthProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     params: StrategyParams,
     budget: Budget,
 ) -> None:
     """Offer the plans of a search without power control, for as long as it may keep up."""
-    own = finder.at_full_power(budget)
+    own = engine.at_full_power(budget)
     same = Demands(own.model, demands.amount, whole=demands.whole)
     fixed = first_problem(same, problem.best.gap)
     fixed.best.on_change = lambda: problem.offer(fixed.plan)
@@ -162,45 +162,45 @@ def _serve(
     demands: Demands,
     earlier: Frame,
     problem: LengthProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     params: StrategyParams,
     budget: Budget,
 ) -> None:
     model = demands.model
-    crowding = finder.crowding(demands.least_time[model.link], budget)
+    crowding = engine.crowding(demands.least_time[model.link], budget)
     urgency = np.bincount(model.link, crowding) / np.bincount(model.link)
-    problem.offer(Plan(quick_frame(demands, finder, urgency, budget)))
+    problem.offer(Plan(quick_frame(demands, engine, urgency, budget)))
     if model.rate_tables is not None and len(demands.links):
-        _start_with_rates(demands, problem, finder, params, budget)
+        _start_with_rates(demands, problem, engine, params, budget)
     if earlier:
         problem.offer(
-            Plan(demands.fitted(first_fit_frame(demands, finder, urgency, budget, earlier)))
+            Plan(demands.fitted(first_fit_frame(demands, engine, urgency, budget, earlier)))
         )
-    parts = finder.independent_parts(demands.members, budget)
+    parts = engine.independent_parts(demands.members, budget)
     if len(parts) > 1:
-        minimise_parts(demands, parts, problem, finder, budget, params)
+        minimise_parts(demands, parts, problem, engine, budget, params)
     else:
-        bound_by_clique(demands, problem, finder, budget)
-        minimise_length(problem, finder, budget, params)
+        bound_by_clique(demands, problem, engine, budget)
+        minimise_length(problem, engine, budget, params)
 
 
 def _start_with_rates(
     demands: Demands,
     problem: LengthProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     params: StrategyParams,
     budget: Budget,
 ) -> None:
     """Offer the frame of max-weight scheduling. That can take seconds, so bounds do not wait."""
 
     def offer(budget: Budget) -> None:
-        problem.offer(Plan(max_weight_frame(demands, finder, budget)))
+        problem.offer(Plan(max_weight_frame(demands, engine, budget)))
 
-    bound_by_clique(demands, problem, finder, budget)
+    bound_by_clique(demands, problem, engine, budget)
     if len(demands.links) <= FEW_RATE_TABLES:
         offer(budget)
     else:
-        bound = partial(bound_by_subnetworks, problem, finder.fork(), params=params.subnetworks)
+        bound = partial(bound_by_subnetworks, problem, engine.fork(), params=params.subnetworks)
         budget.beside(offer, bound)
 
 

@@ -11,7 +11,7 @@ from stdma.colgen.frames import project
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import MasterParams, RestrictedMaster
 from stdma.common.arrays import Ints
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget, Task
 from stdma.scheduling.bounds.branching import BranchingParams, branch_and_price
 from stdma.scheduling.bounds.channels import OneChannelRelaxation
@@ -69,69 +69,69 @@ class StrategyParams:
 
 def minimise_length(
     problem: LengthProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
     params: StrategyParams = StrategyParams(),
 ) -> None:
     """Improve the problem's plan and bound until it is closed."""
     with budget.limited(until=problem.best.closed):
         budget.spend()
-        master, pricing, one_channel = None, ColumnGeneration(finder), None
-        if finder.model.resources.channels > 1:
-            one_channel = _start_on_one_channel(problem, finder, params, budget)
-        crowded = CrowdedSearch.of(problem, finder, params.crowded, budget)
+        master, pricing, one_channel = None, ColumnGeneration(engine), None
+        if engine.model.resources.channels > 1:
+            one_channel = _start_on_one_channel(problem, engine, params, budget)
+        crowded = CrowdedSearch.of(problem, engine, params.crowded, budget)
         if crowded and crowded.can_bound:
-            _start_crowded(crowded, problem, finder, params, budget)
-        annealing = AnnealingSearch.of(problem, finder, params.annealing)
+            _start_crowded(crowded, problem, engine, params, budget)
+        annealing = AnnealingSearch.of(problem, engine, params.annealing)
         # With rate tables, the simplex method's dives take seconds each.
         if _suits_lp(problem.requirement, params) and not (annealing and problem.requirement.whole):
             master = _root(problem, params)
             _try_quickly(master, pricing, params, budget)
         shorten_plans = partial(_shorten, problem, master, crowded or annealing, pricing, params)
         budget.beside(
-            partial(_bound_by_prices, problem, one_channel, finder.fork(), params), shorten_plans
+            partial(_bound_by_prices, problem, one_channel, engine.fork(), params), shorten_plans
         )
         if problem.requirement.whole:
-            branch = partial(branch_and_price, problem, finder.fork(), params=params.branching)
+            branch = partial(branch_and_price, problem, engine.fork(), params=params.branching)
             budget.together(branch, shorten_plans)
 
 
 def _start_crowded(
     crowded: CrowdedSearch,
     problem: LengthProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     params: StrategyParams,
     budget: Budget,
 ) -> None:
     """Work on a crowded network until its LP is solved."""
 
-    def price_exactly(own: SetFinder, budget: Budget) -> None:
+    def price_exactly(own: PricingEngine, budget: Budget) -> None:
         budget.handicap = params.exact_handicap
         _bound_by_prices(problem, None, own, params, budget)
 
     tasks: list[Task] = [crowded.bound, crowded.shorten]
     if len(problem.requirement.links) <= params.largest_exact:
-        tasks.append(partial(price_exactly, finder.fork()))
+        tasks.append(partial(price_exactly, engine.fork()))
     budget.beside(*tasks)
 
 
 def _start_on_one_channel(
-    problem: LengthProblem, finder: SetFinder, params: StrategyParams, budget: Budget
+    problem: LengthProblem, engine: PricingEngine, params: StrategyParams, budget: Budget
 ) -> OneChannelRelaxation:
     """Return the relaxation. If the network is small, solve it, and make first sets of it."""
 
-    def solve(relaxed: LengthProblem, own: SetFinder, budget: Budget) -> None:
+    def solve(relaxed: LengthProblem, own: PricingEngine, budget: Budget) -> None:
         if isinstance(demands := relaxed.requirement, Demands):
             bound_by_clique(demands, relaxed, own, budget)
         minimise_length(relaxed, own, budget, params)
 
-    relaxation = OneChannelRelaxation(problem, finder, solve)
-    members = finder.model.modes_of(problem.requirement.links)
+    relaxation = OneChannelRelaxation(problem, engine, solve)
+    members = engine.model.modes_of(problem.requirement.links)
     if work := _quick_work(members, params):
         with budget.limited(work=work):
             relaxation.run(budget)
-        weights = finder.model.weights_at(problem.prices)
-        problem.known_sets += finder.maximal(relaxation.wrapped_sets(), weights, members, budget)
+        weights = engine.model.weights_at(problem.prices)
+        problem.known_sets += engine.maximal(relaxation.wrapped_sets(), weights, members, budget)
     return relaxation
 
 
@@ -188,7 +188,7 @@ def _shorten(
     if quantum_for(problem.requirement.demands(problem.plan.traffic)):
         count = max(budget.threads - 1 - len(tasks), 1)
         tasks += [
-            partial(shorten, problem, pricing.finder.fork(), params=params.slot_search)
+            partial(shorten, problem, pricing.engine.fork(), params=params.slot_search)
             for _ in range(count)
         ]
     budget.beside(*tasks)
@@ -211,18 +211,18 @@ def _round_lp(
                 return
             continue
         with budget.limited(until=cannot_improve):
-            if pricing.finder.model.rate_tables is not None:  # A dive then takes seconds.
-                _offer_rounded(master, pricing.finder, budget)
+            if pricing.engine.model.rate_tables is not None:  # A dive then takes seconds.
+                _offer_rounded(master, pricing.engine, budget)
             dive(master.lp, problem, pricing, budget, repeat=repeat)
             if repeat % 2:
-                _search_pool(master, pricing.finder.settings.solver, repeat, budget)
+                _search_pool(master, pricing.engine.settings.solver, repeat, budget)
 
 
-def _offer_rounded(master: RootMaster, finder: SetFinder, budget: Budget) -> None:
+def _offer_rounded(master: RootMaster, engine: PricingEngine, budget: Budget) -> None:
     assert master.latest is not None
     traffic = master.lp.formulation.traffic(master.latest.values)
     demands = master.problem.requirement.demands(traffic)
-    frame = rounded_frame(master.latest.frame, demands, finder, demands.least_time, budget)
+    frame = rounded_frame(master.latest.frame, demands, engine, demands.least_time, budget)
     master.problem.offer(Plan(frame, traffic))
 
 
@@ -239,7 +239,7 @@ def _search_pool(master: RootMaster, solver: str | None, repeat: int, budget: Bu
 def _bound_by_prices(
     problem: LengthProblem,
     one_channel: OneChannelRelaxation | None,
-    finder: SetFinder,
+    engine: PricingEngine,
     params: StrategyParams,
     budget: Budget,
 ) -> None:
@@ -253,5 +253,5 @@ def _bound_by_prices(
         budget.spend()
         if one_channel:
             one_channel.run(budget)
-        bound_by_subnetworks(problem, finder, budget, params.subnetworks)
-        ColumnGeneration(finder).run(_root(problem, params), budget)
+        bound_by_subnetworks(problem, engine, budget, params.subnetworks)
+        ColumnGeneration(engine).run(_root(problem, params), budget)

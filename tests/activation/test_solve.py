@@ -17,7 +17,7 @@ from stdma.activation.heaviest import (
 from stdma.errors import InputError
 from stdma.model import Model
 from stdma.network import Mode, Transmissions
-from tests.pricing.cases import enumerated, finder_for, random_weights, run_for
+from tests.pricing.cases import engine_for, enumerated, random_weights, run_for
 from tests.strategies import SCHEMES, network_of
 
 NETWORK = stdma.generate("dense-i", links=12, seed=1, sinr_db=0)
@@ -49,10 +49,10 @@ def test_blocks_bound_the_weight_at_every_stop(seed):
     for truth in enumerated(seed):
         weights = np.random.default_rng(seed).uniform(0.5, 1, len(truth.transmissions))
         problem = WeightProblem(Model(truth.transmissions, truth.scheme), weights, 0.0, gap=0)
-        finder = finder_for(truth.transmissions, truth.scheme)
+        engine = engine_for(truth.transmissions, truth.scheme)
         run_for(
             math.inf,
-            partial(bound_by_blocks, problem, finder, params=ActivationParams(first_block=4)),
+            partial(bound_by_blocks, problem, engine, params=ActivationParams(first_block=4)),
         )
         assert problem.best.bound >= truth.heaviest(weights) * (1 - 1e-13)
         assert problem.best.bound < problem.best.history[0].bound or len(truth.sets[-1]) > 3
@@ -69,7 +69,7 @@ def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads):
 
     def task(budget):
         with budget.limited(until=problem.closed):
-            maximise_weight(problem, finder_for(transmissions, SCHEMES[2]), budget, params)
+            maximise_weight(problem, engine_for(transmissions, SCHEMES[2]), budget, params)
 
     run_for(20, task, threads)
     assert problem.closed() and problem.best.value == pytest.approx(best, rel=1e-12)

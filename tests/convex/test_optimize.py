@@ -19,7 +19,7 @@ from stdma.convex.relaxation import bound_by_cliques, heaviest_matching
 from stdma.convex.user_problem import Prices, UserProblem
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget
 from tests.oracle import feasible_sets
@@ -117,7 +117,7 @@ def test_no_bound_assumes_one_radio(radio, airtime):
     assert_brackets(result, best)
     model = settings.compile(network)
     problem = UserProblem(model, lambda c, *_: log_utility(c), airtime=airtime, gap=0)
-    bound_by_cliques(problem, SetFinder(model, settings, Budget()), Budget())
+    bound_by_cliques(problem, PricingEngine(model, settings, Budget()), Budget())
     assert best - 1e-6 <= problem.best.bound <= best + COSTS.sum() * np.log(2)
     weights = COSTS[model.link] * model.rate
     heaviest = (COSTS @ service(network, SIC)).max()
@@ -367,7 +367,7 @@ def test_a_bound_that_a_solution_refutes_is_an_error():
     too_low = best_value(NETWORK, SIC, log_utility) - 0.01
     problem.certify(Prices(np.zeros(8), 1.0), least_cost=-too_low)
     with pytest.raises(SolverError, match="A bound of"):
-        generate_columns(problem, [], SetFinder(model, settings, Budget()), Budget())
+        generate_columns(problem, [], PricingEngine(model, settings, Budget()), Budget())
 
 
 @pytest.mark.parametrize("powers", [[30], [30, 24]])

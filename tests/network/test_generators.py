@@ -43,7 +43,7 @@ def test_a_larger_network_extends_a_smaller():
     assert generate("dense-n", links=20).nodes[:20] == generate("dense-n", links=10).nodes
 
 
-def test_links_are_drawn_again_until_they_close():
+def test_links_are_drawn_again_until_they_reach_the_threshold():
     assert lengths(generate("sparse-i", links=200, sinr_db=30)).max() <= 10 ** (100 / 40)
 
 

@@ -90,7 +90,7 @@ def test_only_multi_packet_nodes_receive_twice(multi_packet):
     assert clashes.tolist() == [[True, not multi_packet, True, True, False]]
 
 
-def test_candidate_links_are_the_pairs_that_close_ties_included():
+def test_candidate_links_are_the_pairs_in_range_ties_included():
     gains = {"a": {"b": -97, "c": -97.001}, "c": {"a": -80}}
     links = with_candidate_links(Network(gains_db=gains, **RADIO)).links
     assert [(link.id, link.demand) for link in links] == [("a->b", 0), ("c->a", 0)]

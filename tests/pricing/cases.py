@@ -8,7 +8,7 @@ import numpy as np
 
 from stdma.model import Model
 from stdma.network import Mode
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget, supervise
 from tests.oracle import Oracle
@@ -71,8 +71,8 @@ def are_feasible(truth, sets):
     return all(oracle.is_feasible(s, s.channels, s.powers_dbm) for s in sets)
 
 
-def finder_for(transmissions, scheme, pricing="search"):
-    return SetFinder(
+def engine_for(transmissions, scheme, pricing="search"):
+    return PricingEngine(
         Model(transmissions, scheme), Settings(scheme=scheme, pricing=pricing), Budget()
     )
 

@@ -13,7 +13,7 @@ from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
 from stdma.pricing.ilp import FORMULATIONS, IlpMethod, paper_formulation
 from stdma.pricing.ilp.problem import SetIlp, clique_cover
-from stdma.pricing.protocol import Findings
+from stdma.pricing.protocol import PricingResult
 from stdma.runtime.budget import Budget
 from tests import oracle
 from tests.pricing.cases import (
@@ -39,9 +39,9 @@ def cases(truths):
 
 
 def heaviest(ilp, weights, floor=0.0):
-    findings = Findings()
-    ilp.heaviest(np.asarray(weights, dtype=float), floor, findings, Budget())
-    return findings
+    priced = PricingResult()
+    ilp.heaviest(np.asarray(weights, dtype=float), floor, priced, Budget())
+    return priced
 
 
 def check_against_enumeration(kind, seed, solver=None):
@@ -50,10 +50,10 @@ def check_against_enumeration(kind, seed, solver=None):
         weights = random_weights(rng, len(model))
         best = pytest.approx(truth.heaviest(weights), rel=2e-9, abs=0)
         floor = best.expected * rng.choice([0, 0.999999])
-        findings = heaviest(IlpMethod(model, formulation=name, solver=solver), weights, floor)
-        assert are_feasible(truth, findings.sets)
-        assert oracle.heaviest_weight([(), *findings.sets], weights) == best, (truth.scheme, name)
-        assert findings.upper_bound == best, (truth.scheme, name)
+        priced = heaviest(IlpMethod(model, formulation=name, solver=solver), weights, floor)
+        assert are_feasible(truth, priced.sets)
+        assert oracle.heaviest_weight([(), *priced.sets], weights) == best, (truth.scheme, name)
+        assert priced.upper_bound == best, (truth.scheme, name)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -123,22 +123,20 @@ def test_a_set_that_misses_by_a_hair_is_cut_off_once_and_for_all():
 
 def test_a_floor_above_every_set_is_the_bound():
     ilp = IlpMethod(Model(Transmissions.of(network_of(np.full((3, 3), 5), [2] * 3)), SIC))
-    assert heaviest(ilp, [1, 1, 1], floor=1.5) == Findings([], 1.5)
-    assert heaviest(ilp, [0, 0, 0]) == Findings([], 0)
+    assert heaviest(ilp, [1, 1, 1], floor=1.5) == PricingResult([], 1.5)
+    assert heaviest(ilp, [0, 0, 0]) == PricingResult([], 0)
 
 
 @pytest.mark.parametrize("work", [0, 1e-3, 3e-3, 1e-2])
-def test_findings_are_valid_at_any_stop(work):
+def test_sets_and_bound_are_valid_at_any_stop(work):
     rng = np.random.default_rng(3)
     transmissions = Transmissions.of(random_network(rng, 9, shared_nodes=False, modes=False))
     sets, weights = oracle.feasible_sets(transmissions, SIC), rng.random(9)
-    findings, budget = Findings(), Budget()
+    priced, budget = PricingResult(), Budget()
     with budget.limited(work=work):
-        IlpMethod(Model(transmissions, SIC), formulation="14").heaviest(
-            weights, 0, findings, budget
-        )
-    assert set(findings.sets) <= set(sets)
-    assert findings.upper_bound >= oracle.heaviest_weight(sets, weights) * (1 - 1e-9)
+        IlpMethod(Model(transmissions, SIC), formulation="14").heaviest(weights, 0, priced, budget)
+    assert set(priced.sets) <= set(sets)
+    assert priced.upper_bound >= oracle.heaviest_weight(sets, weights) * (1 - 1e-9)
 
 
 @pytest.mark.parametrize(

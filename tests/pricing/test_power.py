@@ -16,13 +16,13 @@ from stdma.network import Transmissions
 from stdma.pricing.describing import final_transmissions
 from stdma.pricing.ilp import IlpMethod
 from stdma.pricing.power.feasibility import with_least_powers
-from stdma.pricing.protocol import Findings
+from stdma.pricing.protocol import PricingResult
 from stdma.runtime.budget import Budget
 from stdma.verification import is_feasible, least_margins_db
 from tests.oracle import Oracle
 from tests.pricing.cases import (
     are_feasible,
-    finder_for,
+    engine_for,
     random_weights,
     run_for,
     with_power_control,
@@ -40,9 +40,9 @@ def generated(dataset, links, sinr_db, seed=0, side_m=None, **radio):
 
 
 def heaviest(method, weights, floor=0.0, work=np.inf, threads=1):
-    findings = Findings()
-    run_for(work, partial(method.heaviest, weights, floor, findings), threads)
-    return findings
+    priced = PricingResult()
+    run_for(work, partial(method.heaviest, weights, floor, priced), threads)
+    return priced
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -60,17 +60,17 @@ def test_the_exact_test_agrees_with_the_oracle_on_every_subset(seed):
 def test_search_and_listing_agree_with_enumeration(seed):
     rng = np.random.default_rng(seed)
     for truth in with_power_control(seed):
-        finder = finder_for(truth.transmissions, truth.scheme)
+        engine = engine_for(truth.transmissions, truth.scheme)
         for share in (0, 0.999999, 1.2):
-            weights = random_weights(rng, len(finder.model))
+            weights = random_weights(rng, len(engine.model))
             best = truth.heaviest(weights)
-            findings = heaviest(finder.exact, weights, share * best)
-            assert are_feasible(truth, findings.sets)
-            assert findings.upper_bound == pytest.approx(max(share, 1) * best, rel=1e-13, abs=0)
-            found = max((weights[list(s)].sum() for s in findings.sets), default=0)
+            priced = heaviest(engine.exact, weights, share * best)
+            assert are_feasible(truth, priced.sets)
+            assert priced.upper_bound == pytest.approx(max(share, 1) * best, rel=1e-13, abs=0)
+            found = max((weights[list(s)].sum() for s in priced.sets), default=0)
             assert found == pytest.approx(best * (share < 1), rel=1e-13, abs=0)
         everyone, ones = np.arange(len(weights)), np.ones(len(weights))
-        listed = list(finder.maximal_sets(ones, everyone, Budget()).above(0, Budget()))
+        listed = list(engine.maximal_sets(ones, everyone, Budget()).above(0, Budget()))
         assert are_feasible(truth, listed) and set(truth.maximal_sets()) <= set(listed)
 
 
@@ -78,20 +78,20 @@ def test_search_and_listing_agree_with_enumeration(seed):
 def test_heuristics_give_powers_that_work_and_conflicts_hold_at_all_powers(seed):
     rng = np.random.default_rng(seed)
     for truth in with_power_control(seed):
-        finder = finder_for(truth.transmissions, truth.scheme)
-        model, everyone = finder.model, np.arange(len(finder.model))
+        engine = engine_for(truth.transmissions, truth.scheme)
+        model, everyone = engine.model, np.arange(len(engine.model))
         weights = rng.uniform(0.5, 1, len(model))
-        packed = [finder.pack(base, rng.permutation(everyone), Budget()) for base in truth.sets]
+        packed = [engine.pack(base, rng.permutation(everyone), Budget()) for base in truth.sets]
         assert all(set(base) <= set(s) for base, s in zip(truth.sets, packed, strict=True))
-        walked = finder.heavy_sets(finder.support(weights), [EMPTY] * 8, 30, Budget(), heat=2)
+        walked = engine.heavy_sets(engine.candidates(weights), [EMPTY] * 8, 30, Budget(), heat=2)
         assert are_feasible(truth, packed + walked)
         assert weights[list(walked[0])].sum() >= 0.75 * truth.heaviest(weights)
 
         oracle = Oracle.of(truth.transmissions, truth.scheme)
-        conflict = finder.link_conflicts(np.arange(model.link_count), Budget())
+        conflict = engine.link_conflicts(np.arange(model.link_count), Budget())
         for pair in combinations(everyone.tolist(), 2):
             assert not (conflict[tuple(model.link[list(pair)])] and oracle.powers_for(pair))
-        parts = finder.independent_parts(everyone, Budget())
+        parts = engine.independent_parts(everyone, Budget())
         by_part = [[s for s in truth.sets if set(s) <= set(part)] for part in parts]
         assert {ActivationSet.union(some) for some in product(*by_part)} == set(truth.sets)
 
@@ -100,19 +100,19 @@ def test_heuristics_give_powers_that_work_and_conflicts_hold_at_all_powers(seed)
 @pytest.mark.parametrize(("sinr_db", "residual_db"), [(0, -10)])
 def test_search_and_ilp_agree_on_sets_too_large_to_enumerate(scheme, sinr_db, residual_db):
     network = generated("dense-i", 6, sinr_db, seed=1, residual_db=residual_db)
-    finder = finder_for(Transmissions.of(network), scheme)
+    engine = engine_for(Transmissions.of(network), scheme)
     weights = np.random.default_rng(0).uniform(0.5, 1, 6)
-    by_ilp = heaviest(IlpMethod(finder.model), weights).upper_bound
-    assert heaviest(finder.exact, weights).upper_bound == pytest.approx(by_ilp, rel=1e-8)
+    by_ilp = heaviest(IlpMethod(engine.model), weights).upper_bound
+    assert heaviest(engine.exact, weights).upper_bound == pytest.approx(by_ilp, rel=1e-8)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES[:3])
 def test_the_ilp_is_exact_over_a_range_of_90_db(scheme):
     network = generated("dense-n", 5, 12, seed=3, side_m=150, min_power_dbm=-60)
-    finder = finder_for(Transmissions.of(network), scheme)
+    engine = engine_for(Transmissions.of(network), scheme)
     weights = np.random.default_rng(0).uniform(0.5, 1, 5)
-    by_ilp = heaviest(IlpMethod(finder.model), weights).upper_bound
-    assert heaviest(finder.exact, weights).upper_bound == pytest.approx(by_ilp, rel=1e-8)
+    by_ilp = heaviest(IlpMethod(engine.model), weights).upper_bound
+    assert heaviest(engine.exact, weights).upper_bound == pytest.approx(by_ilp, rel=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -121,12 +121,12 @@ def test_the_exact_test_misses_no_set_that_local_search_finds(seed):
     rng, scheme = np.random.default_rng(seed), SCHEMES[seed % len(SCHEMES)]
     dataset, sinr_db = ("sparse-i", "dense-n")[seed % 2], ("mixed", -3, 3, 8)[seed // 3 % 4]
     network = generated(dataset, 12, sinr_db, seed, residual_db=(None, -20)[seed // 2 % 2])
-    finder = finder_for(Transmissions.of(network), scheme)
-    support = finder.support(rng.uniform(0.5, 1, 12))
-    for chosen in finder.heavy_sets(support, [EMPTY] * 6, 5, Budget()):
-        assert is_feasible(finder.model.transmissions, scheme, chosen)
-        found = with_least_powers(finder.model, list(chosen), Budget())
-        assert found and is_feasible(finder.model.transmissions, scheme, found)
+    engine = engine_for(Transmissions.of(network), scheme)
+    candidates = engine.candidates(rng.uniform(0.5, 1, 12))
+    for chosen in engine.heavy_sets(candidates, [EMPTY] * 6, 5, Budget()):
+        assert is_feasible(engine.model.transmissions, scheme, chosen)
+        found = with_least_powers(engine.model, list(chosen), Budget())
+        assert found and is_feasible(engine.model.transmissions, scheme, found)
 
 
 @pytest.mark.parametrize("channels", [1, 2])
@@ -135,14 +135,14 @@ def test_a_long_search_can_be_stopped_anywhere_and_shared_by_threads(channels):
         generated("dense-i", 5 + 4 * channels, 3 * channels, channels=channels)
     )
     weights = np.random.default_rng(0).uniform(0.5, 1, len(transmissions))
-    method = finder_for(transmissions, SIC).exact
+    method = engine_for(transmissions, SIC).exact
     best = heaviest(method, weights).upper_bound
     assert heaviest(method, weights).upper_bound == best  # With every verdict known, none pauses.
     for work, threads in [(0.001, 1), (0.02, 1), (0.1, 3), (np.inf, 3)]:
-        findings = heaviest(finder_for(transmissions, SIC).exact, weights, 0, work, threads)
-        assert findings.upper_bound >= best * (1 - 1e-13)
-        assert all(is_feasible(transmissions, SIC, s) for s in findings.sets)
-    assert weights[list(findings.sets[-1])].sum() == pytest.approx(best, rel=1e-13)
+        priced = heaviest(engine_for(transmissions, SIC).exact, weights, 0, work, threads)
+        assert priced.upper_bound >= best * (1 - 1e-13)
+        assert all(is_feasible(transmissions, SIC, s) for s in priced.sets)
+    assert weights[list(priced.sets[-1])].sum() == pytest.approx(best, rel=1e-13)
 
 
 def test_a_set_of_many_members_is_proved_and_gets_a_margin():
@@ -254,6 +254,6 @@ def test_a_run_is_never_worse_than_its_start_at_full_power():
 
 def test_members_of_a_start_that_cannot_decode_are_dropped():
     network = replace(network_of(np.full((3, 3), 100.0), [0.7] * 3), min_power_dbm=-20)
-    finder = finder_for(Transmissions.of(network), SUD)
-    [kept] = finder.maximal([ActivationSet(range(3))], np.ones(3), np.arange(3), Budget())
-    assert len(kept) == 2 and is_feasible(finder.model.transmissions, SUD, kept)
+    engine = engine_for(Transmissions.of(network), SUD)
+    [kept] = engine.maximal([ActivationSet(range(3))], np.ones(3), np.arange(3), Budget())
+    assert len(kept) == 2 and is_feasible(engine.model.transmissions, SUD, kept)

@@ -9,7 +9,7 @@ from stdma.common.sets import alone
 from stdma.pricing.search.small_sets import SmallSets, WalkParams
 from stdma.pricing.set_array import SetArray
 from stdma.runtime.budget import Budget
-from tests.pricing.cases import enumerated, finder_for
+from tests.pricing.cases import engine_for, enumerated
 from tests.scheduling.enumerated import Enumerated
 from tests.strategies import SCHEMES, radio_network
 
@@ -23,8 +23,8 @@ def cases(seed):
     if seed % 2:
         network = radio_network(np.random.default_rng(seed), 7, never=CHOICES)
         truths = [Enumerated(network, scheme) for scheme in SCHEMES]
-    finders = (finder_for(truth.transmissions, truth.scheme) for truth in truths)
-    searches = (SmallSets(finder.search.interference, Budget()) for finder in finders)
+    engines = (engine_for(truth.transmissions, truth.scheme) for truth in truths)
+    searches = (SmallSets(engine.search.interference, Budget()) for engine in engines)
     return list(zip(truths, searches, strict=True))
 
 

@@ -7,8 +7,8 @@ import pytest
 
 import stdma
 from stdma import Flow, Link, VerificationError
-from stdma.pricing.finder import SetFinder
-from stdma.pricing.protocol import Findings
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings
 from stdma.results import PricePart
 from stdma.routing.flows import Flows
@@ -51,11 +51,11 @@ def searches(network, scheme, *, whole, primal=QUICK_PRIMAL):
     flows, routes = Flows(graph, graph.demand, whole=whole), graph.shortest_routes()
     shortest = along(routes, graph.demand)
     problem = LengthProblem(flows, Plan(flows.demands(shortest).one_at_a_time(), shortest), gap=0)
-    finder = SetFinder(graph.model, settings, budget)
+    engine = PricingEngine(graph.model, settings, budget)
     return (
         problem,
-        PrimalSearch(problem, flows, finder, primal, budget),
-        DualSearch(problem, flows, finder, QUICK_DUAL, budget),
+        PrimalSearch(problem, flows, engine, primal, budget),
+        DualSearch(problem, flows, engine, QUICK_DUAL, budget),
     )
 
 
@@ -136,22 +136,22 @@ def test_an_earlier_routing_is_the_first_plan(routed):
 def test_exact_search_finds_the_heaviest_set_in_any_order(seed):
     rng, scheme = np.random.default_rng(seed), SCHEMES[seed]
     network, settings = stdma.generate("dense-n", links=11, seed=seed), Settings(scheme=scheme)
-    finder, served = (
-        SetFinder(settings.compile(network), settings, Budget()),
+    engine, served = (
+        PricingEngine(settings.compile(network), settings, Budget()),
         service(network, scheme),
     )
     for _ in range(10):
-        weights, findings = rng.random(11) ** 3, Findings(order=rng.permutation(11))
-        finder.search.heaviest(weights, 0.0, findings, Budget())
-        assert findings.upper_bound == pytest.approx((weights @ served).max())
+        weights, priced = rng.random(11) ** 3, PricingResult(order=rng.permutation(11))
+        engine.search.heaviest(weights, 0.0, priced, Budget())
+        assert priced.upper_bound == pytest.approx((weights @ served).max())
 
 
 def test_a_sweep_agrees_with_the_order_by_weight():
     network = stdma.generate("mesh", nodes=26, links=160, sinr_db=6)
     settings, budget = Settings(scheme=SCHEMES[0]), Budget()
-    finder = SetFinder(settings.compile(network), settings, budget)
-    weights, plain, swept = 1 + finder.rng.random(160), Findings(), Findings()
-    finder.search.heaviest(weights, 0.0, plain, budget)
-    search = SweepSearch(finder)
+    engine = PricingEngine(settings.compile(network), settings, budget)
+    weights, plain, swept = 1 + engine.rng.random(160), PricingResult(), PricingResult()
+    engine.search.heaviest(weights, 0.0, plain, budget)
+    search = SweepSearch(engine)
     search.heaviest(weights, 0.0, swept, budget.work / 20, budget)
     assert swept.upper_bound == pytest.approx(plain.upper_bound)

@@ -100,7 +100,7 @@ def test_whole_slots_are_proved_beyond_what_prices_show():
 
 
 @every_goal
-def test_a_network_of_nodes_gets_the_links_that_close(goal):
+def test_a_network_of_nodes_gets_the_links_that_are_in_range(goal):
     positions = {name: (100 * i, 0) for i, name in enumerate("abcd")}
     nodes = Network.from_positions(positions, exponent=4, power_dbm=0, noise_dbm=-85, sinr_db=-3)
     result = stdma.route(nodes, [("a", "d", 3), ("c", "b")], **GOALS[goal])

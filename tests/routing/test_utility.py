@@ -7,7 +7,7 @@ import pytest
 
 import stdma
 from stdma.network.schemes import scheme_named
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.routing.graph import FlowGraph
 from stdma.routing.utility import UTILITIES
@@ -51,7 +51,7 @@ def test_steps_keep_the_level_and_reach_the_cheapest_amounts(objective):
 def test_cliques_bound_the_sum(seed):
     network, settings, found = mesh(seed), Settings(scheme=SUD), []
     graph = FlowGraph(settings.compile(network))
-    bound_sum(graph, found.append, SetFinder(graph.model, settings, Budget()), Budget())
+    bound_sum(graph, found.append, PricingEngine(graph.model, settings, Budget()), Budget())
     best = best_utility(network, SUD, all_paths(network), "sum")
     for duals in found:
         assert max((prices @ service(network, SUD)).max() for _, prices in duals.parts) <= 1 + 1e-9

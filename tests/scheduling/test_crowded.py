@@ -28,8 +28,8 @@ both_kinds = pytest.mark.parametrize("fractional", [False, True])
 
 
 def both_tasks(params):
-    def method(problem, finder, budget):
-        search = CrowdedSearch(problem.requirement, problem, finder, params, budget)
+    def method(problem, engine, budget):
+        search = CrowdedSearch(problem.requirement, problem, engine, params, budget)
         budget.together(search.bound, search.shorten)
 
     return method
@@ -66,10 +66,10 @@ def test_on_its_own_it_comes_within_two_per_cent_in_any_unit(fractional, scale):
 def test_a_frame_wrapped_around_the_channels_is_hardly_longer_than_its_share(channels):
     one = stdma.schedule(MEDIUM)
 
-    def method(problem, finder, budget):
-        frame = earlier_frame(one, finder.model, SIC)
+    def method(problem, engine, budget):
+        frame = earlier_frame(one, engine.model, SIC)
         every = list(range(channels))
-        problem.offer(Plan(wrapped_frame(frame, every, problem.requirement, finder, budget)))
+        problem.offer(Plan(wrapped_frame(frame, every, problem.requirement, engine, budget)))
 
     several = run(method, replace(MEDIUM, channels=channels), SIC)
     assert several.length <= max(one.length / channels, several.lower_bound) + 3

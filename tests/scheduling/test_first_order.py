@@ -41,8 +41,8 @@ def test_on_its_own_it_comes_within_three_per_cent_of_the_lp(fractional, most_de
     network = with_rates(20, 1, max_demand=most_demand)
     best = stdma.schedule(network, scheme="sud", fractional=True)
 
-    def method(problem, finder, budget):
-        AnnealingSearch.of(problem, finder, AnnealingParams(fewest_links=1)).shorten(budget)
+    def method(problem, engine, budget):
+        AnnealingSearch.of(problem, engine, AnnealingParams(fewest_links=1)).shorten(budget)
 
     result = run(method, network, SCHEMES[0], fractional=fractional, work=0.3)
     assert best.status == "optimal" and result.length <= 1.03 * best.length

@@ -12,12 +12,12 @@ from tests.strategies import SCHEMES
 def shorten_to(target, demands_met, **params):
     """Return a method that searches down to `target`, and notes if each frame is enough."""
 
-    def method(problem, finder, budget):
+    def method(problem, engine, budget):
         problem.best.on_change = lambda: demands_met.append(
             problem.requirement.surplus(problem.plan.frame).min() > -1e-9
         )
         with budget.limited(until=lambda: problem.length <= target):
-            shorten(problem, finder, budget, SlotSearchParams(**params))
+            shorten(problem, engine, budget, SlotSearchParams(**params))
 
     return method
 

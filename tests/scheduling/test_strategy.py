@@ -89,9 +89,9 @@ def test_a_narrow_lp_retires_and_recalls_sets(fractional, calls):
 
 
 def test_the_integer_master_finds_the_optimum_among_the_lps_sets():
-    def method(problem, finder, budget):
+    def method(problem, engine, budget):
         lp = RestrictedMaster(problem.requirement.formulation())
-        ColumnGeneration(finder).run(RootMaster(lp, problem), budget)
+        ColumnGeneration(engine).run(RootMaster(lp, problem), budget)
         solve_integer_master(lp, lp.pool.sets, problem, budget, below=problem.length, solver=None)
 
     check_medium(run(method, MEDIUM, SIC))
@@ -100,9 +100,9 @@ def test_the_integer_master_finds_the_optimum_among_the_lps_sets():
 def test_a_dozen_modes_make_one_row_and_one_column_for_a_link():
     modes = [Mode(f"m{rate}", sinr_db=-rate, rate=1 / rate) for rate in range(1, 13)]
 
-    def method(problem, finder, budget):
+    def method(problem, engine, budget):
         lp = RestrictedMaster(problem.requirement.formulation())
-        sizes.extend([len(finder.model), len(lp.formulation.problem.row_lower), len(lp.pool.sets)])
+        sizes.extend([len(engine.model), len(lp.formulation.problem.row_lower), len(lp.pool.sets)])
 
     sizes = []
     run(method, replace(MEDIUM, modes=modes), SIC)

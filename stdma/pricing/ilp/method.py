@@ -16,7 +16,7 @@ from stdma.model import Model
 from stdma.pricing.ilp.builder import MAX_ENTRIES
 from stdma.pricing.ilp.problem import SetIlp
 from stdma.pricing.ilp.registry import FORMULATIONS, choose_formulation
-from stdma.pricing.protocol import Findings, by_weight
+from stdma.pricing.protocol import PricingResult, by_weight
 from stdma.runtime.budget import Budget
 from stdma.verification.decoding import best_order, decode
 from stdma.verification.signals import Entries
@@ -57,19 +57,21 @@ class IlpMethod:
 
             self._recheck = partial(with_least_powers, model)
 
-    def heaviest(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
-        """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
+    def heaviest(
+        self, weights: Floats, floor: float, priced: PricingResult, budget: Budget
+    ) -> None:
+        """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
         best, copies = max(floor, 0.0), self._model.resources.most_channels[self._model.link]
-        findings.upper_bound = min(findings.upper_bound, max(best, math.fsum(weights * copies)))
-        if findings.upper_bound <= best:
+        priced.upper_bound = min(priced.upper_bound, max(best, math.fsum(weights * copies)))
+        if priced.upper_bound <= best:
             return
         ilp, unit = self._ilp(weights, budget), weights.max()
         costs = weights[ilp.members] / unit * _LARGEST_COST
-        while findings.upper_bound > best * _PROVEN:
+        while priced.upper_bound > best * _PROVEN:
             cutoff = -best / unit * _LARGEST_COST
             outcome = solve_milp(ilp.maximising(costs), budget, solver=self._solver, cutoff=cutoff)
             bound = best if outcome.bound >= cutoff else -outcome.bound / _LARGEST_COST * unit
-            findings.upper_bound = min(findings.upper_bound, max(best, float(bound)))
+            priced.upper_bound = min(priced.upper_bound, max(best, float(bound)))
             if outcome.solution is None:
                 if outcome.complete:
                     break
@@ -79,9 +81,9 @@ class IlpMethod:
             feasible = _on_channels(parts)
             if (weight := math.fsum(weights[list(feasible)])) > best:
                 best = weight
-                findings.sets.append(feasible)
-                findings.upper_bound = max(findings.upper_bound, best)
-            if findings.upper_bound > best * _PROVEN:
+                priced.sets.append(feasible)
+                priced.upper_bound = max(priced.upper_bound, best)
+            if priced.upper_bound > best * _PROVEN:
                 # Nearly whole values can inflate this set's weight, so the next must leave it.
                 ilp.leave(list(map(list, parts)))
 

@@ -38,7 +38,7 @@ class Walks(NamedTuple):
     weights: Floats
     sets: WorkingSet  # A stack, with one slot for each walk.
     temperature: Floats  # [walk] The typical loss that a move may bring.
-    sweeps_left: Ints  # [walk]
+    passes_left: Ints  # [walk]
     best: Bools  # Like `sets.active`, for the heaviest slot that each walk has met.
     best_weight: Floats  # [walk]
     eviction: Eviction
@@ -99,10 +99,10 @@ def walk(interference: Interference, radios: Radios | None, walks: Walks) -> boo
     walks = by_reference(walks)
     pause = walks.sets.steps[0] + BURST
     for i in range(len(walks.best_weight)):
-        while walks.sweeps_left[i]:
+        while walks.passes_left[i]:
             if walks.sets.steps[0] > pause:
                 return False
-            walks.sweeps_left[i] -= 1
+            walks.passes_left[i] -= 1
             _sweep(interference, radios, walks, i)
     return True
 

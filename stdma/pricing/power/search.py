@@ -19,7 +19,7 @@ from stdma.pricing.power.kernels.adjustment import new_powers
 from stdma.pricing.power.kernels.feasibility import LARGEST, PowerTest, Verdicts, new_verdicts
 from stdma.pricing.power.kernels.local_search import HEAT, WEIGHT, Walk, fill_and_walk
 from stdma.pricing.power.kernels.orders import new_orders
-from stdma.pricing.protocol import Findings, by_weight
+from stdma.pricing.protocol import PricingResult, by_weight
 from stdma.pricing.proximity import Proximity
 from stdma.pricing.search.channels import bound_by_channels, colouring_problem
 from stdma.pricing.search.dolls import DollProblem, Listing, find_heaviest
@@ -58,29 +58,31 @@ class PowerSearch:
         """Return the search in the same network with all links on a single channel."""
         return self._one_channel
 
-    def support(self, weights: Floats, members: Ints) -> _PowerSupport:
+    def candidates(self, weights: Floats, members: Ints) -> _PowerCandidates:
         """Return `members`, which are given heaviest first, prepared for heuristics."""
-        return _PowerSupport(self, weights, members)
+        return _PowerCandidates(self, weights, members)
 
     def pack(self, base: ActivationSet, order: Ints, budget: Budget) -> ActivationSet:
         """Return `base`, and whatever fits of `order` in turn, on any channel."""
         return _Walker(self, np.ones(len(self.model)), order).walk(base, budget)
 
-    def heaviest(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
-        """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
+    def heaviest(
+        self, weights: Floats, floor: float, priced: PricingResult, budget: Budget
+    ) -> None:
+        """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
         if self.model.resources.channels > 1:
-            bound_by_channels(self.model, self._one_channel, weights, floor, findings, budget)
-        if findings.upper_bound <= floor:
+            bound_by_channels(self.model, self._one_channel, weights, floor, priced, budget)
+        if priced.upper_bound <= floor:
             return
-        own = Findings(upper_bound=findings.upper_bound, pool_size=findings.pool_size)
+        own = PricingResult(upper_bound=priced.upper_bound, pool_size=priced.pool_size)
         members = by_weight(weights, self.model.undominated(weights))
         try:
             find_heaviest(self._problem(weights, members), floor, own, budget)
         finally:
-            findings.upper_bound, first = own.upper_bound, len(findings.sets)
+            priced.upper_bound, first = own.upper_bound, len(priced.sets)
             least = LeastPowers(self.gains, max(map(len, own.sets), default=0))
             for chosen in reversed(own.sets):  # A stop must not cost the heaviest.
-                findings.sets.insert(first, self.with_powers(chosen, least, budget))
+                priced.sets.insert(first, self.with_powers(chosen, least, budget))
                 budget.spend()
 
     def maximal_sets(self, weights: Floats, members: Ints, budget: Budget) -> _PowerListing:
@@ -139,8 +141,8 @@ class _PowerListing:
             yield self._search.with_powers(chosen, least, budget)
 
 
-class _PowerSupport:
-    """A `Support` whose powers are adjusted by best responses."""
+class _PowerCandidates:
+    """A `Candidates` whose powers are adjusted by best responses."""
 
     def __init__(self, search: PowerSearch, weights: Floats, members: Ints) -> None:
         self.members, self._search, self._kept = members, search, set(members.tolist())
@@ -151,7 +153,7 @@ class _PowerSupport:
     def local_search(
         self,
         starts: Sequence[ActivationSet],
-        sweeps: int,
+        passes: int,
         rng: np.random.Generator,
         budget: Budget,
         heat: float = 1.0,
@@ -160,7 +162,7 @@ class _PowerSupport:
         walker = _Walker(self._search, self._weights, self._order, rng)
         heats = heat * rng.uniform(*_TEMPERATURES, len(starts))
         sets = [
-            walker.walk(self._cut_down(start), budget, sweeps, own)
+            walker.walk(self._cut_down(start), budget, passes, own)
             for start, own in zip(starts, heats, strict=True)
         ]
         return heaviest_first(sets, np.array([self._weights[list(s)].sum() for s in sets]))
@@ -215,7 +217,7 @@ class _Walker:
         self._burst = partial(fill_and_walk, search.gains, search.radios, self._state)
 
     def walk(
-        self, start: ActivationSet, budget: Budget, sweeps: int = 0, heat: float = 0.0
+        self, start: ActivationSet, budget: Budget, passes: int = 0, heat: float = 0.0
     ) -> ActivationSet:
         """Fill what works of `start`, and return the best set of a walk from there."""
         state, powers = self._state, self._state.powers
@@ -230,7 +232,7 @@ class _Walker:
             powers.members[channel, :size] = members[places]
             powers.shares[channel, :size] = shares[places]
             state.active[channel, members[places]] = True
-        state.position[:] = 0, len(state.order) * (1 + sweeps), 0
+        state.position[:] = 0, len(state.order) * (1 + passes), 0
         state.record[WEIGHT], state.record[HEAT] = state.cost[members].sum(), heat
         run_bursts(self._burst, powers.steps, budget)
         return self._best()

@@ -19,7 +19,7 @@ from stdma.model.kernels.interference import Interference, restrict
 from stdma.model.kernels.radios import Radios
 from stdma.pricing.kernels.dolls import Dolls
 from stdma.pricing.kernels.local_search import Packing
-from stdma.pricing.protocol import Findings, by_weight
+from stdma.pricing.protocol import PricingResult, by_weight
 from stdma.pricing.proximity import Proximity
 from stdma.pricing.rates.kernels.exact_search import new_levels, search_rates
 from stdma.pricing.rates.kernels.local_search import (
@@ -80,7 +80,7 @@ class RateSearch:
         """Return the search in the same network with all links on a single channel."""
         return self._one_channel
 
-    def support(self, weights: Floats, members: Ints) -> _RateSupport:
+    def candidates(self, weights: Floats, members: Ints) -> _RateCandidates:
         """Return `members`, which are given heaviest first, prepared for heuristics."""
         tables = self._tables_of(members)
         rates, modes = self._valued(tables, weights, members)
@@ -89,18 +89,20 @@ class RateSearch:
         number[tables] = np.arange(len(tables))
         entries = number[self._table], self._level
         interference = restrict(self._interference, tables)
-        return _RateSupport(interference, radios, rates, modes, entries, members)
+        return _RateCandidates(interference, radios, rates, modes, entries, members)
 
     def pack(self, base: ActivationSet, order: Ints, budget: Budget) -> ActivationSet:
         """Return `base`, and whatever fits of `order` in turn, on any channel."""
         return self._everything.pack(base, order, budget)
 
-    def heaviest(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
-        """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
+    def heaviest(
+        self, weights: Floats, floor: float, priced: PricingResult, budget: Budget
+    ) -> None:
+        """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
         if self._radios is not None:
-            bound_by_channels(self.model, self._one_channel, weights, floor, findings, budget)
-        if findings.upper_bound > floor:
-            find_heaviest(self.problem(weights, budget), floor, findings, budget)
+            bound_by_channels(self.model, self._one_channel, weights, floor, priced, budget)
+        if priced.upper_bound > floor:
+            find_heaviest(self.problem(weights, budget), floor, priced, budget)
 
     def problem(self, weights: Floats, budget: Budget) -> DollProblem:
         """Return the exact search for the heaviest set: by link or sender, on one channel."""
@@ -119,10 +121,10 @@ class RateSearch:
         return RateSearch(self.model.on_one_channel(), self._modes, self._interference)
 
     @cached_property
-    def _everything(self) -> _RateSupport:
+    def _everything(self) -> _RateCandidates:
         tables = RateTables(self._inverse_threshold, np.zeros(self._modes.shape))
         entries, everyone = (self._table, self._level), np.arange(len(self.model))
-        return _RateSupport(
+        return _RateCandidates(
             self._interference, self._radios, tables, self._modes, entries, everyone
         )
 
@@ -172,8 +174,8 @@ class RateSearch:
         return set_problem(self.model, interference, weights, members)
 
 
-class _RateSupport:
-    """A `Support` of some rate tables.
+class _RateCandidates:
+    """A `Candidates` of some rate tables.
 
     Args:
         modes: [table, level] The transmission that a link sends with at that level.
@@ -199,14 +201,14 @@ class _RateSupport:
     def local_search(
         self,
         starts: Sequence[ActivationSet],
-        sweeps: int,
+        passes: int,
         rng: np.random.Generator,
         budget: Budget,
         heat: float = 1.0,
     ) -> list[ActivationSet]:
         """Anneal from each start, and return the distinct best sets, heaviest first."""
         # Filling at the highest rates would shut most links out, so only empty starts are filled.
-        order = self._order[:0] if sweeps and all(starts) else self._order
+        order = self._order[:0] if passes and all(starts) else self._order
         stack, count = self._stack(starts, order, budget), len(starts)
         places, links = np.nonzero(stack.level >= 0)
         walks, values = (
@@ -216,8 +218,8 @@ class _RateSupport:
         weight = np.bincount(walks, values, count).astype(np.float64)
         mean = weight / np.maximum(np.bincount(walks, minlength=count), 1)
         annealing = Annealing(
-            temperature=heat * mean * rng.uniform(*_TEMPERATURES, count) / max(sweeps - 1, 1),
-            sweeps_left=np.full(count, sweeps),
+            temperature=heat * mean * rng.uniform(*_TEMPERATURES, count) / max(passes - 1, 1),
+            passes_left=np.full(count, passes),
             best=stack.level.copy(),
             best_weight=weight,
             random=random_state(rng),

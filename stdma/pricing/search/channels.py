@@ -12,7 +12,7 @@ from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.pricing.kernels.colouring import new_colouring, search_colourable
 from stdma.pricing.kernels.dolls import Dolls
-from stdma.pricing.protocol import ExactMethod, Findings
+from stdma.pricing.protocol import ExactMethod, PricingResult
 from stdma.pricing.search.dolls import DollProblem, Kernel
 from stdma.runtime.budget import Budget
 
@@ -55,17 +55,17 @@ def bound_by_channels(
     one_channel: ExactMethod,
     weights: Floats,
     floor: float,
-    findings: Findings,
+    priced: PricingResult,
     budget: Budget,
 ) -> None:
-    """Lower the bound in `findings` to the sum, over the channels, of each one's heaviest set.
+    """Lower the bound in `priced` to the sum, over the channels, of each one's heaviest set.
 
     That ignores the radios. It is far quicker than a search on all channels, and it is what proves
     the prices of the one-channel relaxation.
     """
     on_channel = weights * model.resources.allowed[model.link].T
     distinct, repeats = np.unique(on_channel[on_channel.any(axis=1)], axis=0, return_counts=True)
-    searches = [Findings(upper_bound=float(row.sum())) for row in distinct]
+    searches = [PricingResult(upper_bound=float(row.sum())) for row in distinct]
     try:
         for row, search in zip(distinct, searches, strict=True):
             one_channel.heaviest(row, floor / repeats.sum(), search, budget)
@@ -73,4 +73,4 @@ def bound_by_channels(
         total = float(repeats @ [search.upper_bound for search in searches])
         # Shares of the floor can add up to a rounding error more than it.
         bound = floor if total <= floor * (1 + 1e-15 * len(on_channel)) else total
-        findings.upper_bound = min(findings.upper_bound, bound)
+        priced.upper_bound = min(priced.upper_bound, bound)

@@ -24,7 +24,7 @@ from stdma.pricing.kernels.dolls import (
     Dolls,
     new_dolls,
 )
-from stdma.pricing.protocol import Findings
+from stdma.pricing.protocol import PricingResult
 from stdma.runtime.budget import Budget
 from stdma.runtime.compiled import STEP
 
@@ -63,12 +63,12 @@ class DollProblem(NamedTuple):
 def find_heaviest(
     problem: DollProblem,
     floor: float,
-    findings: Findings,
+    priced: PricingResult,
     budget: Budget,
     params: DollParams = DollParams(),
 ) -> None:
-    """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
-    _HeaviestSet(problem, floor, findings, params).run(budget)
+    """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
+    _HeaviestSet(problem, floor, priced, params).run(budget)
 
 
 class Listing:
@@ -95,13 +95,13 @@ class _HeaviestSet:
     """One search for the heaviest set: alone at first, and then a doll at a time on all threads."""
 
     def __init__(
-        self, problem: DollProblem, floor: float, findings: Findings, params: DollParams
+        self, problem: DollProblem, floor: float, priced: PricingResult, params: DollParams
     ) -> None:
         self._work_alone = params.work_alone
-        self._problem, self._floor, self._findings = problem, floor, findings
+        self._problem, self._floor, self._priced = problem, floor, priced
         self._outside = np.concatenate([[0.0], np.cumsum(problem.weights)])  # Of each doll.
         self._lead = new_dolls(problem.weights, floor - self._outside, params.reports_per_burst)
-        self._lead.position[EXTRA] = findings.pool_size - 1
+        self._lead.position[EXTRA] = priced.pool_size - 1
         self._pool: list[tuple[float, ActivationSet]] = []
 
     def run(self, budget: Budget) -> None:
@@ -114,7 +114,7 @@ class _HeaviestSet:
                 self._share_dolls(kernel, budget)
         finally:
             self._pool.sort()
-            self._findings.sets += [chosen for _, chosen in self._pool[-self._findings.pool_size :]]
+            self._priced.sets += [chosen for _, chosen in self._pool[-self._priced.pool_size :]]
 
     def _share_dolls(self, kernel: Kernel, budget: Budget) -> None:
         lead, team = self._lead, [(kernel, self._lead)]
@@ -141,7 +141,7 @@ class _HeaviestSet:
 
     def _collect(self, dolls: Dolls) -> None:
         """Keep the sets above the floor. As a large pool fills, raise the floor to its median."""
-        size, weight = self._findings.pool_size, dolls.found_weight[: dolls.position[FOUND]]
+        size, weight = self._priced.pool_size, dolls.found_weight[: dolls.position[FOUND]]
         best = np.argsort(weight)[-size:]
         best = best[weight[best] > self._floor]
         sets = map(self._problem.decode, dolls.found[best])
@@ -153,7 +153,7 @@ class _HeaviestSet:
 
     def _bound_by(self, doll: int) -> None:
         bound = max(self._floor, float(self._lead.bound[doll] + self._outside[doll]))
-        self._findings.upper_bound = min(self._findings.upper_bound, bound)
+        self._priced.upper_bound = min(self._priced.upper_bound, bound)
 
 
 def _bursts(

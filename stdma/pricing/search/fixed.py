@@ -19,7 +19,7 @@ from stdma.pricing.kernels.exact_search import new_branch, search_sets
 from stdma.pricing.kernels.feasibility import fixed_power_test
 from stdma.pricing.kernels.local_search import Walks, pack, walk
 from stdma.pricing.kernels.working_set import WorkingSet, working_sets
-from stdma.pricing.protocol import Findings, by_weight
+from stdma.pricing.protocol import PricingResult, by_weight
 from stdma.pricing.proximity import Proximity
 from stdma.pricing.search.channels import bound_by_channels, colouring_problem
 from stdma.pricing.search.dolls import DollProblem, Kernel, Listing, find_heaviest
@@ -59,10 +59,10 @@ class FixedSearch:
         """Return the search in the same network with all links on a single channel."""
         return self._one_channel
 
-    def support(self, weights: Floats, members: Ints) -> FixedSupport:
+    def candidates(self, weights: Floats, members: Ints) -> FixedCandidates:
         """Return `members`, which are given heaviest first, prepared for heuristics."""
         interference, radios = restrict(self.interference, members), radios_of(self.model, members)
-        return FixedSupport(interference, radios, members, weights[members])
+        return FixedCandidates(interference, radios, members, weights[members])
 
     def pack(self, base: ActivationSet, order: Ints, budget: Budget) -> ActivationSet:
         """Return `base`, and whatever fits of `order` in turn, on any channel."""
@@ -74,14 +74,16 @@ class FixedSearch:
         places, members = np.nonzero(stack.active)
         return sets_of(places, members, 1, self.model.resources.channels)[0]
 
-    def heaviest(self, weights: Floats, floor: float, findings: Findings, budget: Budget) -> None:
-        """Add to `findings` the heaviest set, if it weighs more than `floor`, and others met."""
+    def heaviest(
+        self, weights: Floats, floor: float, priced: PricingResult, budget: Budget
+    ) -> None:
+        """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
         if self.radios is not None:
-            bound_by_channels(self.model, self._one_channel, weights, floor, findings, budget)
-        if findings.order is not None and self.radios is None:
-            find_heaviest(self._problem(weights, findings.order), floor, findings, budget)
-        elif findings.upper_bound > floor:
-            find_heaviest(self.problem(weights, budget), floor, findings, budget)
+            bound_by_channels(self.model, self._one_channel, weights, floor, priced, budget)
+        if priced.order is not None and self.radios is None:
+            find_heaviest(self._problem(weights, priced.order), floor, priced, budget)
+        elif priced.upper_bound > floor:
+            find_heaviest(self.problem(weights, budget), floor, priced, budget)
 
     def maximal_sets(self, weights: Floats, members: Ints, budget: Budget) -> Listing:
         """Return a lister of the maximal sets among `members`."""
@@ -99,8 +101,8 @@ class FixedSearch:
         return FixedSearch(self.model.on_one_channel(), self.interference)
 
 
-class FixedSupport:
-    """A `Support` whose transmissions are numbered in the order of `members`."""
+class FixedCandidates:
+    """A `Candidates` whose transmissions are numbered in the order of `members`."""
 
     def __init__(
         self, interference: Interference, radios: Radios | None, members: Ints, weights: Floats
@@ -114,7 +116,7 @@ class FixedSupport:
     def local_search(
         self,
         starts: Sequence[ActivationSet],
-        sweeps: int,
+        passes: int,
         rng: np.random.Generator,
         budget: Budget,
         heat: float = 1.0,
@@ -127,7 +129,7 @@ class FixedSupport:
             weights=self._weights,
             sets=stack,
             temperature=heat * weight / size * rng.uniform(*_TEMPERATURES, count),
-            sweeps_left=np.full(count, sweeps),
+            passes_left=np.full(count, passes),
             best=stack.active.copy(),
             best_weight=weight,
             eviction=new_eviction(self._interference, self._radios),

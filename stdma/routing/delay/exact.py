@@ -16,8 +16,8 @@ from scipy.sparse import csr_array
 from stdma.backends import solve_milp
 from stdma.common.arrays import Bools, Floats, Ints, flatten
 from stdma.common.sets import EMPTY, ActivationSet
-from stdma.pricing.finder import SetFinder
-from stdma.pricing.protocol import Findings
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.protocol import PricingResult
 from stdma.routing.delay.list_scheduling import ListScheduler
 from stdma.routing.delay.problem import OneFrameProblem
 from stdma.routing.delay.time_indexed import SlotRules, TimeExpandedFlow
@@ -32,17 +32,17 @@ _MOST_CHOICES = 200_000  # Sets x slots, which keeps the program within about 20
 _LIFTED = 40  # Transmissions tried in each cut, the nearest first. Each takes an exact search.
 
 
-def close_gap(problem: OneFrameProblem, finder: SetFinder, budget: Budget) -> None:
+def close_gap(problem: OneFrameProblem, engine: PricingEngine, budget: Budget) -> None:
     """Raise the bound until a frame meets it. Return early if the programs grow too large."""
-    best, inequalities = problem.best, _Inequalities(finder)
+    best, inequalities = problem.best, _Inequalities(engine)
     while not best.closed():
         flow = TimeExpandedFlow(problem.hops, round(best.bound))
         if flow.size > _MOST_CROSSINGS or problem.hops.graph.demand.sum() > _MOST_PACKETS:
             return
         with budget.limited(until=partial(_is_ruled_out, problem, flow.horizon)):
             budget.spend(_first_lp_work(flow))
-            _decide_by_cuts(problem, flow, inequalities, finder, budget)
-            _decide_by_sets(problem, flow, finder, budget)
+            _decide_by_cuts(problem, flow, inequalities, engine, budget)
+            _decide_by_sets(problem, flow, engine, budget)
             return
 
 
@@ -58,19 +58,19 @@ def _decide_by_cuts(
     problem: OneFrameProblem,
     flow: TimeExpandedFlow,
     inequalities: _Inequalities,
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
 ) -> None:
     """Solve and add cuts, until the length is decided or no cut is found."""
-    members = finder.model.modes_of(flow.links)
+    members = engine.model.modes_of(flow.links)
     inequalities.cover_conflicts(flow.links, budget)
     while True:
         rules = inequalities.rules(members)
-        if (solution := _solve(problem, flow, rules, finder, budget)) is None:
+        if (solution := _solve(problem, flow, rules, engine, budget)) is None:
             return
         wanted = [np.repeat(members, counts) for counts in flow.choices(solution, rules)]
-        slots = [finder.pack(EMPTY, order, budget) for order in wanted]
-        _offer(problem, flow, solution, slots, finder, budget)
+        slots = [engine.pack(EMPTY, order, budget) for order in wanted]
+        _offer(problem, flow, solution, slots, engine, budget)
         failed = [
             order for order, slot in zip(wanted, slots, strict=True) if len(slot) < len(order)
         ]
@@ -79,11 +79,11 @@ def _decide_by_cuts(
 
 
 def _decide_by_sets(
-    problem: OneFrameProblem, flow: TimeExpandedFlow, finder: SetFinder, budget: Budget
+    problem: OneFrameProblem, flow: TimeExpandedFlow, engine: PricingEngine, budget: Budget
 ) -> None:
     """Decide the length over all maximal sets, unless they are too many."""
-    model, most = finder.model, _MOST_CHOICES // flow.horizon
-    listed = finder.maximal_sets(np.ones(len(model)), model.modes_of(flow.links), budget)
+    model, most = engine.model, _MOST_CHOICES // flow.horizon
+    listed = engine.maximal_sets(np.ones(len(model)), model.modes_of(flow.links), budget)
     sets = list(islice(listed.above(0.0, budget), most))
     if len(sets) == most:
         return
@@ -93,20 +93,20 @@ def _decide_by_sets(
     )
     by_set.sum_duplicates()
     rules = SlotRules(by_set.T.tocsr(), csr_array(np.ones((1, len(sets)))), np.ones(1))
-    if (solution := _solve(problem, flow, rules, finder, budget)) is not None:
+    if (solution := _solve(problem, flow, rules, engine, budget)) is not None:
         slots = [sets[number] for number in flow.choices(solution, rules).argmax(axis=1)]
-        _offer(problem, flow, solution, slots, finder, budget)
+        _offer(problem, flow, solution, slots, engine, budget)
 
 
 def _solve(
     problem: OneFrameProblem,
     flow: TimeExpandedFlow,
     rules: SlotRules,
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
 ) -> Floats | None:
     """Return a solution of the program. If it is proved to have none, raise the bound."""
-    outcome = solve_milp(flow.program(rules), budget, solver=finder.settings.solver)
+    outcome = solve_milp(flow.program(rules), budget, solver=engine.settings.solver)
     if outcome.complete and outcome.solution is None:
         problem.best.tighten(flow.horizon + 1)
     budget.spend(0.0 if outcome.solution is None else _first_lp_work(flow))
@@ -118,11 +118,11 @@ def _offer(
     flow: TimeExpandedFlow,
     solution: Floats,
     slots: list[ActivationSet],
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
 ) -> None:
     """Play the solution's packets through `slots`, and through more if those fall short."""
-    scheduler = ListScheduler(finder)
+    scheduler = ListScheduler(engine)
     frame = scheduler.earliest_due_first(flow.batches(solution), slots, budget)
     problem.offer(frame)
     budget.spend()
@@ -133,8 +133,8 @@ def _offer(
 class _Inequalities:
     """Groups of transmissions, each with the most of them that an activation set can hold."""
 
-    def __init__(self, finder: SetFinder) -> None:
-        self._finder, self._model = finder, finder.model
+    def __init__(self, engine: PricingEngine) -> None:
+        self._engine, self._model = engine, engine.model
         self._most: dict[tuple[int, ...], float] = {}
         starts, links, capacities = self._model.resources.node_cliques
         for clique, capacity in zip(np.split(links, starts[1:-1]), capacities, strict=True):
@@ -151,7 +151,7 @@ class _Inequalities:
 
     def cover_conflicts(self, links: Ints, budget: Budget) -> None:
         """Add maximal cliques of the conflict graph, until each conflict of `links` is in one."""
-        conflict = self._finder.link_conflicts(links, budget) & ~np.eye(len(links), dtype=np.bool_)
+        conflict = self._engine.link_conflicts(links, budget) & ~np.eye(len(links), dtype=np.bool_)
         uncovered = conflict.copy()
         for link in range(len(links)):
             while uncovered[link].any():
@@ -166,25 +166,25 @@ class _Inequalities:
 
         It starts as a least part of them that does not fit, and takes in others of `members`.
         """
-        finder, part = self._finder, wanted
+        engine, part = self._engine, wanted
         for t in np.unique(wanted):
             rest = part[part != t]
-            if len(finder.pack(EMPTY, rest, budget)) < len(rest):
+            if len(engine.pack(EMPTY, rest, budget)) < len(rest):
                 part = rest
         group = np.isin(np.arange(len(self._model)), part).astype(float)
         most = self._most_of(group, budget)
         if most >= len(part):  # They do fit, though not on the channels that were tried.
             return False
         others = members[group[members] == 0]
-        for t in others[np.argsort(-finder.crowding(group, budget)[others])[:_LIFTED]]:
+        for t in others[np.argsort(-engine.crowding(group, budget)[others])[:_LIFTED]]:
             group[t] = 1.0
             group[t] = self._most_of(group, budget) <= most
         return self._add(np.flatnonzero(group), most)
 
     def _most_of(self, group: Floats, budget: Budget) -> int:
-        findings = Findings()
-        self._finder.exact.heaviest(group, 0.0, findings, budget)
-        return math.floor(findings.upper_bound + 1e-6)
+        priced = PricingResult()
+        self._engine.exact.heaviest(group, 0.0, priced, budget)
+        return math.floor(priced.upper_bound + 1e-6)
 
     def _add(self, group: Ints, most: float) -> bool:
         key = tuple(group.tolist())

@@ -13,7 +13,7 @@ from stdma.colgen.frames import Frame
 from stdma.common.arrays import Floats, Ints, owners
 from stdma.common.sets import EMPTY, ActivationSet, alone
 from stdma.model import Model
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.routing.delay.ordering import SlotRun, UnplayedSlots
 from stdma.routing.delay.queues import Batch, Queues
 from stdma.runtime.budget import Budget
@@ -75,8 +75,8 @@ a rank for each link. Links of lower rank are the first to be fitted in."""
 class ListScheduler:
     """Fills each slot in turn with the waiting links that fit, in order of a priority rule."""
 
-    def __init__(self, finder: SetFinder) -> None:
-        self._finder, self._model = finder, finder.model
+    def __init__(self, engine: PricingEngine) -> None:
+        self._engine, self._model = engine, engine.model
         cliques = self._model.resources.node_cliques
         self._cliques, self._clique_of = cliques, owners(cliques.starts)
         self._most_channels = np.full(self._model.link_count, np.inf)
@@ -120,7 +120,7 @@ class ListScheduler:
         If `slots[t]` can carry the hops that are due at t, the frame is no longer than `slots`.
         Those that are brought forward are ranked with a random error of up to `noise` slots.
         """
-        link, rng = self._model.link, self._finder.rng
+        link, rng = self._model.link, self._engine.rng
         planned: dict[float, ActivationSet] = dict(enumerate(slots))
 
         def rule(queues: Queues, _: Floats) -> tuple[ActivationSet, Floats]:
@@ -150,7 +150,7 @@ class ListScheduler:
         slots: list[ActivationSet] = []
         while queues.waiting.any():
             base, rank = rule(queues, left)
-            chosen = self._finder.pack(base, self._candidates(queues, base, rank), budget)
+            chosen = self._engine.pack(base, self._candidates(queues, base, rank), budget)
             carried = queues.serve(link_rates(model, chosen), len(slots))
             left[list(carried)] -= list(carried.values())
             slots.append(self._without_idle(chosen, carried))

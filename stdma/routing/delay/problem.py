@@ -10,7 +10,7 @@ import numpy as np
 from stdma.colgen.frames import Frame, checking_time
 from stdma.common.arrays import Floats
 from stdma.errors import SolverError
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.routing.delay.hops import Hops
 from stdma.routing.delay.list_scheduling import OrderedFrame, one_at_a_time
 from stdma.routing.delay.queues import Batch
@@ -100,15 +100,15 @@ class OneFrameProblem:
         routes: Routes = plan.traffic or self._shortest
         return routes
 
-    def solve_relaxation(self, finder: SetFinder, budget: Budget) -> None:
+    def solve_relaxation(self, engine: PricingEngine, budget: Budget) -> None:
         """Work on the relaxation, for as long as it may raise the bound."""
         relaxation = self.relaxation
         with budget.limited(until=lambda: relaxation.length <= self.best.bound):
             if isinstance(self.hops.graph, FixedRoutes):
-                serve_demands(self._loads, {}, relaxation, finder, budget)
+                serve_demands(self._loads, {}, relaxation, engine, budget)
             else:
                 relaxation.offer(_without_order(self.frame, len(self._shortest)))
-                route_jointly(relaxation, finder, budget)
+                route_jointly(relaxation, engine, budget)
 
     def _take_bound(self) -> None:
         relaxed = self.relaxation.best

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stdma.common.arrays import Floats, Ints
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.routing.delay.hops import Hops
 from stdma.routing.delay.list_scheduling import ListScheduler, OrderedFrame
 from stdma.routing.delay.problem import OneFrameProblem
@@ -27,17 +27,17 @@ _WORK_PER_SLOT = 3e-5
 
 
 def search_routes(
-    frame: OrderedFrame, problem: OneFrameProblem, finder: SetFinder, budget: Budget
+    frame: OrderedFrame, problem: OneFrameProblem, engine: PricingEngine, budget: Budget
 ) -> None:
     """Search on from `frame`, or from the problem's own when that is shorter, until stopped."""
-    scheduler, rng, hops = ListScheduler(finder), finder.rng, problem.hops
+    scheduler, rng, hops = ListScheduler(engine), engine.rng, problem.hops
     while True:
         if problem.best.value < len(frame.slots):
             frame = problem.frame
         batches, last = frame.restarted(), len(frame.slots) - 1
         late = [i for i, batch in enumerate(batches) if batch.due[-1] == last]
         moved = rng.choice(late) if rng.random() < _LATE_SHARE else rng.integers(len(batches))
-        batches[moved] = _reinserted(batches[moved], frame, hops, finder, budget)
+        batches[moved] = _reinserted(batches[moved], frame, hops, engine, budget)
         trial = scheduler.earliest_due_first(batches, frame.slots, budget)
         trial = scheduler.justified(trial, budget, noise=_NOISE * rng.random())
         problem.offer(trial)
@@ -52,18 +52,18 @@ def _size(frame: OrderedFrame) -> tuple[int, int]:
 
 
 def _reinserted(
-    batch: Batch, frame: OrderedFrame, hops: Hops, finder: SetFinder, budget: Budget
+    batch: Batch, frame: OrderedFrame, hops: Hops, engine: PricingEngine, budget: Budget
 ) -> Batch:
     """Return the batch on a path, and due in slots, where it disturbs the others least."""
-    graph, model, fewest = hops.graph, finder.model, int(hops.fewest[batch.flow])
+    graph, model, fewest = hops.graph, engine.model, int(hops.fewest[batch.flow])
     before, after = hops.around(np.array([batch.flow]), np.arange(model.link_count))
     links = np.flatnonzero(before[0] + 1 + after[0] <= fewest + _DETOUR)
     span = max(min(len(frame.slots) - 1, fewest + _WINDOW), fewest)
-    first = int(finder.rng.integers(max(len(frame.slots) - span, 1)))
-    costs = _HOP_COST * (1 + finder.rng.random((span, len(links))))
+    first = int(engine.rng.integers(max(len(frame.slots) - span, 1)))
+    costs = _HOP_COST * (1 + engine.rng.random((span, len(links))))
     for cost, chosen in zip(costs, frame.slots[first : first + span], strict=True):
         sending = np.bincount(chosen, minlength=len(model)).astype(float)
-        disturbance = finder.crowding(sending, budget) + sending
+        disturbance = engine.crowding(sending, budget) + sending
         cost += np.minimum.reduceat(disturbance, model.first[:-1])[links]
     budget.spend(span * _WORK_PER_SLOT)
     targets = np.flatnonzero(hops.is_target[hops.commodity[batch.flow]])

@@ -13,7 +13,7 @@ from stdma.colgen.frames import Frame
 from stdma.errors import InputError, VerificationError
 from stdma.model import Model
 from stdma.pricing.custom import Pricer
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.results import Path, RoutedFlow, Routing, Slot, StopReason
 from stdma.routing.delay.list_scheduling import OrderedFrame
@@ -59,10 +59,10 @@ def route_in_one_frame(
     share = min(settings.time_limit * BASELINE_SHARE, _MOST_BASELINE_WORK if large else math.inf)
 
     def task(budget: Budget) -> None:
-        finder = SetFinder(graph.model, settings, budget, pricer)
+        engine = PricingEngine(graph.model, settings, budget, pricer)
         if joint:
-            minimise_frame(baseline, finder, budget, work=share)
-        minimise_frame(problem, finder, budget)
+            minimise_frame(baseline, engine, budget, work=share)
+        minimise_frame(problem, engine, budget)
 
     def conclude(cut_short: StopReason | None) -> Routing:
         best, model, relaxed = problem.best, graph.model, problem.relaxation.best

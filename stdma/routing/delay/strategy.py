@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from stdma.common.arrays import Floats
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.routing.delay.exact import close_gap
 from stdma.routing.delay.list_scheduling import ListScheduler, OrderedFrame
 from stdma.routing.delay.problem import OneFrameProblem
@@ -24,13 +24,13 @@ _SEARCH_PER_ORDERING = 2.0
 
 
 def minimise_frame(
-    problem: OneFrameProblem, finder: SetFinder, budget: Budget, *, work: float = math.inf
+    problem: OneFrameProblem, engine: PricingEngine, budget: Budget, *, work: float = math.inf
 ) -> None:
     """Improve the problem's frame and bound, until it is closed or `work` has been spent.
 
     The first frames, by priority rules on the shortest paths, are made however much they take.
     """
-    graph, scheduler = problem.hops.graph, ListScheduler(finder)
+    graph, scheduler = problem.hops.graph, ListScheduler(engine)
     with budget.limited(until=problem.best.closed):
         budget.spend()
         packets = _packets(along(graph.shortest_routes(), graph.demand), graph.demand)
@@ -43,15 +43,15 @@ def minimise_frame(
             _justify(problem, problem.frame, scheduler, budget)
             _justify(problem, scheduler.farthest_first(packets, budget), scheduler, budget)
             budget.together(
-                partial(problem.solve_relaxation, finder.fork()),
-                partial(close_gap, problem, finder.fork()),
-                partial(_search, problem, finder.fork()),
+                partial(problem.solve_relaxation, engine.fork()),
+                partial(close_gap, problem, engine.fork()),
+                partial(_search, problem, engine.fork()),
             )
 
 
-def _search(problem: OneFrameProblem, finder: SetFinder, budget: Budget) -> None:
+def _search(problem: OneFrameProblem, engine: PricingEngine, budget: Budget) -> None:
     """Improve frames by local search, and start again from each shorter frame without an order."""
-    scheduler, relaxation = ListScheduler(finder), problem.relaxation
+    scheduler, relaxation = ListScheduler(engine), problem.relaxation
     taken, earliest = math.inf, 0.0
 
     def has_news() -> bool:
@@ -60,7 +60,7 @@ def _search(problem: OneFrameProblem, finder: SetFinder, budget: Budget) -> None
     frame = problem.frame
     while True:
         with budget.limited(until=has_news):
-            search_routes(frame, problem, finder, budget)
+            search_routes(frame, problem, engine, budget)
         plan, started = relaxation.plan, budget.work
         packets = _packets(problem.routes_of(plan), problem.hops.graph.demand)
         frame = _justify(

@@ -21,8 +21,8 @@ from stdma.colgen.frames import project
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import RestrictedMaster
 from stdma.common.arrays import Floats, Ints
-from stdma.pricing.finder import SetFinder
-from stdma.pricing.protocol import Findings
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.protocol import PricingResult
 from stdma.routing.flows import Flows
 from stdma.routing.graph import paths_of
 from stdma.routing.large_scale.master import JointMaster, JointMasterParams
@@ -88,12 +88,12 @@ class DualSearch:
         self,
         problem: LengthProblem,
         flows: Flows,
-        finder: SetFinder,
+        engine: PricingEngine,
         params: DualParams,
         budget: Budget,
     ) -> None:
-        self._problem, self._flows, self._finder, self._params = problem, flows, finder, params
-        self._separator, self._search = Separator(finder, budget), SweepSearch(finder)
+        self._problem, self._flows, self._engine, self._params = problem, flows, engine, params
+        self._separator, self._search = Separator(engine, budget), SweepSearch(engine)
         routes, base_cost = problem.plan.traffic, np.full(flows.model.link_count, params.base_cost)
         airtime = flows.graph.loads(routes) / flows.graph.top_rate
         busiest = (self._separator.violated(airtime, 0.0, budget) @ airtime).max()
@@ -185,23 +185,23 @@ class DualSearch:
             weights, share, shares = self._mean_duals(params.rounds_per_search, work, budget)
             if not weights.any() or not (is_all or self._is_promising(share)):
                 break
-            findings = Findings(pool_size=params.pool_size)
+            found = PricingResult(pool_size=params.pool_size)
             with budget.limited(work=most_search) as attempt:
                 priced, floor = (
                     model.weights_at(weights / model.top_rate),
                     params.pool_floor * share,
                 )
-                self._search.heaviest(priced, floor, findings, most_search / params.turns, budget)
+                self._search.heaviest(priced, floor, found, most_search / params.turns, budget)
             searches.append(self._search.work if attempt.finished else math.inf)
             if not attempt.finished:
                 break
-            master.add_sets(findings.sets)
-            row = csr_array(weights[None] / findings.upper_bound)
+            master.add_sets(found.sets)
+            row = csr_array(weights[None] / found.upper_bound)
             proved = csr_array(vstack([rows, row], format="csr"))
-            shares = np.append(shares, findings.upper_bound)
+            shares = np.append(shares, found.upper_bound)
             if (bound := self._certify(proved, shares)) > best[0]:
                 best = bound, proved, shares / shares.sum()
-            if self._has_converged(bound, share / findings.upper_bound):
+            if self._has_converged(bound, share / found.upper_bound):
                 break
         self._problem.known_sets = [*master.frame(), *estimate.frame]
         master.clear_subnetwork()
@@ -240,7 +240,7 @@ class DualSearch:
         master, end = self._master, budget.work + work
         duals: list[tuple[Floats, float, Floats]] = []
         while len(duals) < rounds or budget.work < end:
-            master.iterate(self._finder, budget)
+            master.iterate(self._engine, budget)
             duals.append((master.weights, master.set_share, master.shares))
         weights, share, shares = (
             np.mean(d[len(d) // 3 :], axis=0) for d in zip(*duals, strict=True)
@@ -272,4 +272,4 @@ class DualSearch:
                 relaxation.known_paths = paths_of(self._master.routes())
                 master = RootMaster(RestrictedMaster(relaxation.formulation()), problem)
                 master.add(problem.good_sets(master.members))
-                ColumnGeneration(self._finder).run(master, budget)
+                ColumnGeneration(self._engine).run(master, budget)

@@ -29,7 +29,7 @@ from scipy.sparse import csr_array, diags_array, hstack, vstack
 from stdma.colgen.frames import Frame
 from stdma.common.arrays import Bools, Floats, Ints, flatten
 from stdma.common.sets import ActivationSet, alone
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.routing.flows import Flows
 from stdma.routing.graph import Path, Routes, delivered, paths_of
 from stdma.routing.kernels.descent import Columns, descend
@@ -192,19 +192,19 @@ class JointMaster:
             added = np.zeros(len(new)) if durations is None else durations
             self.durations = np.append(self.durations, added)
 
-    def iterate(self, finder: SetFinder, budget: Budget) -> None:
+    def iterate(self, engine: PricingEngine, budget: Budget) -> None:
         """Do one round: find sets and paths, and descend. Paths get at most half of the work."""
         if self._work_to_paths <= 0:
             self.price_paths(budget)
             self._work_to_paths = self.flows.graph.search_work
         started = budget.work
-        self.price_sets(self.airtime(), finder, budget)
+        self.price_sets(self.airtime(), engine, budget)
         self.descend(budget)
         self._work_to_paths -= (budget.work - started) / budget.handicap
 
-    def price_sets(self, airtime: Floats, finder: SetFinder, budget: Budget) -> None:
+    def price_sets(self, airtime: Floats, engine: PricingEngine, budget: Budget) -> None:
         """Add sets that local search finds heavy, and drop the lightest idle ones."""
-        params, model, rng = self.params, self.flows.model, finder.rng
+        params, model, rng = self.params, self.flows.model, engine.rng
         # A link that has airtime and no price is still worth a place that is free.
         weights = self.weights + 1e-5 * ((airtime > 0) & self.inside)
         if not weights.any():
@@ -215,11 +215,11 @@ class JointMaster:
         sampled = rng.random(self._links) * weights.sum() < count * weights
         sampled[model.link[flatten(starts)[1]]] = True
         all_weights = model.weights_at(weights / model.top_rate)
-        support = finder.support(all_weights * sampled[model.link])
+        candidates = engine.candidates(all_weights * sampled[model.link])
         budget.spend(_WORK_PER_STEP + _WORK_PER_PAIR * np.count_nonzero(sampled) ** 2)
-        found = finder.heavy_sets(support, starts, 1, budget, heat=params.heat)
-        if finder.custom:
-            found += finder.custom.propose(all_weights / (self.set_share or 1.0))
+        found = engine.heavy_sets(candidates, starts, 1, budget, heat=params.heat)
+        if engine.custom:
+            found += engine.custom.propose(all_weights / (self.set_share or 1.0))
         listed, floor = all_weights.tolist(), (1 - params.near) * self.set_share
         self.add_sets(chosen for chosen in found if sum(listed[t] for t in chosen) > floor)
 

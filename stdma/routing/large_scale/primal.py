@@ -12,7 +12,7 @@ from stdma.colgen.frames import Frame, project
 from stdma.colgen.master import RestrictedMaster
 from stdma.common.arrays import Floats
 from stdma.common.sets import EMPTY
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.routing.flows import Flows, demands_for
 from stdma.routing.graph import Routes, paths_of, scaled
 from stdma.routing.large_scale.master import JointMaster, JointMasterParams
@@ -84,14 +84,14 @@ class PrimalSearch:
         self,
         problem: LengthProblem,
         flows: Flows,
-        finder: SetFinder,
+        engine: PricingEngine,
         params: PrimalParams,
         budget: Budget,
     ) -> None:
-        self._problem, self._flows, self._finder, self._params = problem, flows, finder, params
+        self._problem, self._flows, self._engine, self._params = problem, flows, engine, params
         routes: Routes = problem.plan.traffic
         airtime = flows.graph.loads(routes) / flows.graph.top_rate
-        self._first_weights = weights = _crowding_weights(airtime, flows, finder, budget)
+        self._first_weights = weights = _crowding_weights(airtime, flows, engine, budget)
         # These prices do not know the bottlenecks yet, so they can make a frame look far too short.
         length = max(float(weights @ airtime), problem.best.certified / 2)
         self._master = JointMaster(flows, routes, length, params.base_cost * weights, params.master)
@@ -118,7 +118,7 @@ class PrimalSearch:
         master, params, end = self._master, self._params, budget.work + work * budget.handicap
         master.params = replace(params.master, penalty=params.master.penalty * penalty)
         while budget.work < end:
-            master.iterate(self._finder, budget)
+            master.iterate(self._engine, budget)
             if penalty == 1:
                 past = params.price_memory * self.estimate.weights
                 mean = past + (1 - params.price_memory) * master.weights
@@ -157,24 +157,24 @@ class PrimalSearch:
 
     def _in_packets(self, quantum: float, budget: Budget) -> Plan:
         """Return routes of packets that fill slots of length `quantum`, and a rough frame."""
-        finder, params, master = self._finder, self._params, self._master.fork()
+        engine, params, master = self._engine, self._params, self._master.fork()
         master.params = params.master
-        packets = PacketRouting(master, quantum, finder.rng)
+        packets = PacketRouting(master, quantum, engine.rng)
         for _ in range(params.reroutings):
             packets.reroute(master, budget)
             airtime = packets.airtime()
             for _ in range(params.rounds_between):
-                master.price_sets(airtime, finder, budget)
+                master.price_sets(airtime, engine, budget)
                 master.descend(budget, airtime)
         return Plan(master.frame(), packets.routes())
 
     def _offer_slots(self, rough: list[Plan], quantum: float, work: float, budget: Budget) -> None:
         """Round frames to slots of length `quantum`, and shorten the shortest for `work`."""
-        finder, graph, rounded = self._finder, self._flows.graph, []
+        engine, graph, rounded = self._engine, self._flows.graph, []
         for frame, routes in rough:
             demands = demands_for(graph, scaled(routes, 1 / quantum), whole=True)
             frame = {chosen: time / quantum for chosen, time in frame.items()}
-            frame = rounded_frame(frame, demands, finder, self._master.weights, budget)
+            frame = rounded_frame(frame, demands, engine, self._master.weights, budget)
             rounded.append((Plan(frame, routes), demands))
         (frame, routes), demands = min(rounded, key=lambda pair: pair[0].length)
         fixed = LengthProblem(demands, Plan(frame), gap=0)
@@ -186,14 +186,16 @@ class PrimalSearch:
         fixed.best.on_change = pass_on
         pass_on()
         with budget.limited(work=work * budget.handicap):
-            shorten(fixed, finder, budget)
+            shorten(fixed, engine, budget)
 
 
-def _crowding_weights(airtime: Floats, flows: Flows, finder: SetFinder, budget: Budget) -> Floats:
+def _crowding_weights(
+    airtime: Floats, flows: Flows, engine: PricingEngine, budget: Budget
+) -> Floats:
     """Return first prices: a link's closeness to the airtime, so that a heavy set weighs 1."""
     model = flows.model
-    crowding = finder.crowding((airtime / np.diff(model.first))[model.link], budget)
+    crowding = engine.crowding((airtime / np.diff(model.first))[model.link], budget)
     weights = np.minimum.reduceat(crowding, model.first[:-1]) + airtime
     in_use = model.weights_at(weights * (airtime > 0) / model.top_rate)
-    heavy = finder.heavy_sets(finder.support(in_use), [EMPTY], 1, budget)[0]
+    heavy = engine.heavy_sets(engine.candidates(in_use), [EMPTY], 1, budget)[0]
     return weights / math.fsum(in_use[list(heavy)])

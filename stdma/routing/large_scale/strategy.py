@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.routing.flows import Flows
 from stdma.routing.graph import FlowGraph, paths_of
@@ -48,29 +48,29 @@ def mesh_warm_ups(*, whole: bool) -> list[Callable[[], None]]:
 
 def route_jointly(
     problem: LengthProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
     params: RoutingParams = RoutingParams(),
 ) -> None:
     """Improve the plan and the bound of a problem on `Flows` until it is closed."""
     flows = problem.requirement
     assert isinstance(flows, Flows)
-    if not is_large(flows.graph, finder.settings, params):
-        minimise_length(problem, finder, budget)
+    if not is_large(flows.graph, engine.settings, params):
+        minimise_length(problem, engine, budget)
         return
     with budget.limited(until=problem.best.closed):
         if len(flows.links) <= params.most_medium:
             with budget.limited(work=params.quick_work):
-                minimise_length(problem, finder, budget)
+                minimise_length(problem, engine, budget)
         budget.spend()
-        primal = PrimalSearch(problem, flows, finder.fork(), params.primal, budget)
+        primal = PrimalSearch(problem, flows, engine.fork(), params.primal, budget)
 
         def prove(budget: Budget) -> None:
-            DualSearch(problem, flows, finder, params.dual, budget).run(
+            DualSearch(problem, flows, engine, params.dual, budget).run(
                 lambda: primal.estimate, budget
             )
             # Exact search can price the whole network, so a proof is within reach.
             flows.known_paths = paths_of(problem.plan.traffic)
-            minimise_length(problem, finder, budget)
+            minimise_length(problem, engine, budget)
 
         budget.together(prove, primal.run)

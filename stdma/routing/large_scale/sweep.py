@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from stdma.common.arrays import Floats, Ints
-from stdma.pricing.finder import SetFinder
-from stdma.pricing.protocol import Findings, by_weight
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.protocol import PricingResult, by_weight
 from stdma.runtime.budget import Budget
 
 SWEPT_LINKS = range(150, 1500)
@@ -34,41 +34,41 @@ class SweepSearch:
         work: What the last search took in the order that finished.
     """
 
-    def __init__(self, finder: SetFinder) -> None:
-        self._finder, self.work = finder, 0.0
+    def __init__(self, engine: PricingEngine) -> None:
+        self._engine, self.work = engine, 0.0
         self._directions = [0, 1, -1]  # By weight, and the sweep in either direction.
 
     def heaviest(
-        self, weights: Floats, floor: float, findings: Findings, turn: float, budget: Budget
+        self, weights: Floats, floor: float, priced: PricingResult, turn: float, budget: Budget
     ) -> None:
         """Do what `ExactMethod.heaviest` does. At first each order gets the work `turn`."""
-        model = self._finder.model
+        model = self._engine.model
         is_swept = len(np.unique(model.link[weights > 0])) in SWEPT_LINKS
         if not is_swept or model.resources.channels > 1 or model.rate_tables is not None:
-            self._finishes(weights, floor, findings, np.inf, budget)
+            self._finishes(weights, floor, priced, np.inf, budget)
             return
         while True:
             for direction in self._directions:
-                findings.order = self._sweep(weights, direction, budget) if direction else None
-                if self._finishes(weights, floor, findings, turn, budget):
+                priced.order = self._sweep(weights, direction, budget) if direction else None
+                if self._finishes(weights, floor, priced, turn, budget):
                     self._directions = sorted(self._directions, key=direction.__ne__)
                     return
             turn *= _GROWTH
 
     def _finishes(
-        self, weights: Floats, floor: float, findings: Findings, work: float, budget: Budget
+        self, weights: Floats, floor: float, priced: PricingResult, work: float, budget: Budget
     ) -> bool:
         started = budget.work
         with budget.limited(work=work) as attempt:
-            self._finder.search.heaviest(weights, floor, findings, budget)
+            self._engine.search.heaviest(weights, floor, priced, budget)
         self.work = budget.work - started
         return attempt.finished
 
     def _sweep(self, weights: Floats, direction: int, budget: Budget) -> Ints:
         """Return the transmissions of positive weight along the conflict graph's Fiedler vector."""
         members = by_weight(weights)
-        links, link_of = np.unique(self._finder.model.link[members], return_inverse=True)
-        adjacency = self._finder.link_conflicts(links, budget) + 1e-3  # This joins its parts.
+        links, link_of = np.unique(self._engine.model.link[members], return_inverse=True)
+        adjacency = self._engine.link_conflicts(links, budget) + 1e-3  # This joins its parts.
         root = np.sqrt(adjacency.sum(axis=1))
         place = np.linalg.eigh(adjacency / np.outer(root, root))[1][:, -2] / root
         budget.spend(_WORK_PER_EIGENVECTOR * len(links) ** 3)

@@ -13,7 +13,7 @@ from stdma.common.arrays import Floats
 from stdma.common.sets import ActivationSet
 from stdma.errors import InputError
 from stdma.pricing.custom import Pricer
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.results import OPTIMALITY_TOLERANCE, Routing, StopReason
 from stdma.routing.fixed import FixedRoutes
@@ -63,18 +63,18 @@ def route_for_utility(
     share = settings.time_limit * BASELINE_SHARE if joint else math.inf
 
     def task(budget: Budget) -> None:
-        finder = SetFinder(graph.model, settings, budget, pricer)
+        engine = PricingEngine(graph.model, settings, budget, pricer)
 
         def on_shortest_paths(budget: Budget) -> None:
             work = min(share, _MOST_BASELINE_WORK) if large else share
             with budget.limited(until=baseline.best.closed, work=work):
-                baseline.maximise(list(earlier), finder, budget)
+                baseline.maximise(list(earlier), engine, budget)
 
-        on_all_paths = partial(problem.maximise, list(earlier), finder.fork())
+        on_all_paths = partial(problem.maximise, list(earlier), engine.fork())
         if large:
             tasks: list[Task] = [on_shortest_paths, on_all_paths]
             if objective == "sum":
-                tasks.append(partial(bound_sum, graph, problem.certify, finder.fork()))
+                tasks.append(partial(bound_sum, graph, problem.certify, engine.fork()))
             budget.together(*tasks)
         else:
             on_shortest_paths(budget)
@@ -147,18 +147,18 @@ class UtilityProblem:
             bound = self._bound(duals.prices)
         self.best.certify(duals, bound)
 
-    def maximise(self, known: list[ActivationSet], finder: SetFinder, budget: Budget) -> None:
+    def maximise(self, known: list[ActivationSet], engine: PricingEngine, budget: Budget) -> None:
         """Solve one problem of least length after another, each around the best amounts so far."""
         fixed = isinstance(self._graph, FixedRoutes)
         method = minimise_length if fixed else route_jointly
-        iterative = not fixed and is_large(self._graph, finder.settings)
+        iterative = not fixed and is_large(self._graph, engine.settings)
         before, below_gap = math.inf, _ITERATIVE_GAP if iterative else math.inf
         while self.best.distance() < before:
             before, stage = self.best.distance(), self._around_best()
             stage.known_sets = known
             with budget.limited(until=_needs_new_segments(stage, below_gap)):
-                method(stage, finder, budget)
-            known = stage.good_sets(np.arange(len(finder.model)))
+                method(stage, engine, budget)
+            known = stage.good_sets(np.arange(len(engine.model)))
 
     def _around_best(self) -> LengthProblem:
         """Return the problem of reaching the best plan's utility sooner. It reports back here."""

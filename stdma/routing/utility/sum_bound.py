@@ -16,7 +16,7 @@ from scipy.sparse import csr_array, diags_array, vstack
 from stdma.backends import Milp, SparseRows
 from stdma.backends.warm_lp import WarmLp
 from stdma.common.arrays import Floats
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.routing.graph import FlowGraph, Route
 from stdma.runtime.budget import Budget
 from stdma.scheduling.bounds.inequalities import Separator, node_inequalities
@@ -28,10 +28,10 @@ _IMPROVING = 1 - 1e-8  # A path that costs more gains nothing, to the LP's toler
 
 
 def bound_sum(
-    graph: FlowGraph, certify: Callable[[DualSolution], None], finder: SetFinder, budget: Budget
+    graph: FlowGraph, certify: Callable[[DualSolution], None], engine: PricingEngine, budget: Budget
 ) -> None:
     """Solve the relaxation, and add the cliques that its optimum overloads, until none is found."""
-    rows, separator = node_inequalities(graph.model), Separator(finder, budget)
+    rows, separator = node_inequalities(graph.model), Separator(engine, budget)
     routes = list(dict.fromkeys(graph.shortest_routes()))
     while True:
         airtime, duals = _solve(graph, rows, routes, budget)

@@ -18,7 +18,7 @@ import numpy as np
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import RestrictedMaster
 from stdma.common.arrays import Floats
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.heuristics.rounding import dive, solve_integer_master
 from stdma.scheduling.masters import NodeMaster
@@ -64,7 +64,7 @@ class _Node:
 
 def branch_and_price(
     problem: LengthProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
     params: BranchingParams = BranchingParams(),
 ) -> None:
@@ -74,7 +74,7 @@ def branch_and_price(
     """
     lp, pricing = (
         RestrictedMaster(problem.requirement.integer_formulation()),
-        ColumnGeneration(finder),
+        ColumnGeneration(engine),
     )
     lp.add(problem.good_sets(lp.formulation.members))
     airtimes = lp.formulation.airtimes
@@ -124,7 +124,7 @@ def _solve_node(
             and len(master.members) <= _MOST_LISTED
         ):
             most_sets = params.sets_at_leaf if split is None else params.sets_at_root
-            _enumerate(master, pricing.finder, most_sets, budget)
+            _enumerate(master, pricing.engine, most_sets, budget)
     return split if master.bound < problem.length else None
 
 
@@ -140,11 +140,11 @@ def _most_fractional(master: NodeMaster) -> tuple[int, float] | None:
     return member, float(values[member])
 
 
-def _enumerate(node: NodeMaster, finder: SetFinder, most_sets: int, budget: Budget) -> None:
+def _enumerate(node: NodeMaster, engine: PricingEngine, most_sets: int, budget: Budget) -> None:
     """Raise the node's bound a slot at a time, until it is closed or the sets are too many."""
     assert node.latest is not None
-    problem, solver = node.problem, finder.settings.solver
-    sets = finder.maximal_sets(node.latest.weights / node.latest.heaviest, node.members, budget)
+    problem, solver = node.problem, engine.settings.solver
+    sets = engine.maximal_sets(node.latest.weights / node.latest.heaviest, node.members, budget)
     while node.bound < problem.length:
         floor = node.dual_objective() - (node.bound - 1) * sets.heaviest * (1 + 1e-12)
         useful = list(islice(sets.above(floor - 1e-9, budget), most_sets + 1))

@@ -15,7 +15,7 @@ import numpy as np
 
 from stdma.colgen.frames import Frame, frame_of, project
 from stdma.common.sets import ActivationSet
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.wrapping import MOST_WRAPPED, on_channel, wrapped_frame
@@ -33,7 +33,7 @@ _WRAPS = 8
 _LEAST_GAIN = 0.01
 """A frame is wrapped only if that promises this share, since it costs as much as first-fit."""
 
-Solver = Callable[[LengthProblem, SetFinder, Budget], None]
+Solver = Callable[[LengthProblem, PricingEngine, Budget], None]
 
 
 @dataclass(eq=False)
@@ -48,10 +48,10 @@ class _Group:
 class OneChannelRelaxation:
     """Raises a problem's bound by solving its relaxations with `solve`."""
 
-    def __init__(self, problem: LengthProblem, finder: SetFinder, solve: Solver) -> None:
-        self._problem, self._finder, self._solve = problem, finder.on_one_channel(), solve
-        self._all_channels, self._wrapped = finder.fork(), float(MOST_WRAPPED)
-        requirement, model = problem.requirement, finder.model
+    def __init__(self, problem: LengthProblem, engine: PricingEngine, solve: Solver) -> None:
+        self._problem, self._engine, self._solve = problem, engine.on_one_channel(), solve
+        self._all_channels, self._wrapped = engine.fork(), float(MOST_WRAPPED)
+        requirement, model = problem.requirement, engine.model
         allowed = model.resources.allowed[requirement.links]
         groups = sorted(np.unique(allowed, axis=0), key=np.count_nonzero)[:_MOST_GROUPS]
         groups = list(np.unique([*groups, allowed.any(axis=0)], axis=0))
@@ -80,7 +80,7 @@ class OneChannelRelaxation:
         """
         frame, channels, sets = list(self._whole.problem.plan.frame.items()), self._channels, []
         for _ in range(_WRAPS):
-            order = [frame[i] for i in self._finder.rng.permutation(len(frame))]
+            order = [frame[i] for i in self._engine.rng.permutation(len(frame))]
             ends = np.cumsum([time for _, time in order])
             length = ends[-1] / len(channels)
             cuts = np.unique(np.append(ends % length, [0, length]))
@@ -118,7 +118,7 @@ class OneChannelRelaxation:
 
         relaxed.best.on_change = report
         with budget.limited(work=group.turn, until=lambda: not self._is_promising(group)) as turn:
-            self._solve(relaxed, self._finder, budget)
+            self._solve(relaxed, self._engine, budget)
         group.turn *= 2
         if turn.finished:  # The methods can prove no more.
             self._groups.remove(group)

@@ -12,14 +12,14 @@ import numpy as np
 
 from stdma.common.arrays import Ints
 from stdma.pricing.cliques import heavy_clique
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.problem import LengthProblem
 
-# A sweep of local search tries every link once. Greedy cliques are as good on few links, and on
-# many the sweeps would delay everything else.
-_LINKS_PER_ROUND, _SWEEPS_PER_ROUND, _MOVES_PER_WALK = 40, 8, 3000
+# A pass of local search tries every link once. Greedy cliques are as good on few links, and on
+# many the passes would delay everything else.
+_LINKS_PER_ROUND, _PASSES_PER_ROUND, _MOVES_PER_WALK = 40, 8, 3000
 
 
 def bound_by_nodes(demands: Demands, problem: LengthProblem) -> None:
@@ -31,14 +31,14 @@ def bound_by_nodes(demands: Demands, problem: LengthProblem) -> None:
 
 
 def bound_by_clique(
-    demands: Demands, problem: LengthProblem, finder: SetFinder, budget: Budget
+    demands: Demands, problem: LengthProblem, engine: PricingEngine, budget: Budget
 ) -> None:
     """Take the bound from a heavy clique of the conflict graph, found by local search."""
     links = demands.links
-    conflict = finder.link_conflicts(links, budget)
-    sweeps = min(len(links) // _LINKS_PER_ROUND * _SWEEPS_PER_ROUND, _MOVES_PER_WALK // len(links))
-    clique = links[heavy_clique(conflict, demands.least_time[links], sweeps, finder.rng, budget)]
-    _certify(clique, finder.model.resources.clique_capacity(clique), demands, problem)
+    conflict = engine.link_conflicts(links, budget)
+    passes = min(len(links) // _LINKS_PER_ROUND * _PASSES_PER_ROUND, _MOVES_PER_WALK // len(links))
+    clique = links[heavy_clique(conflict, demands.least_time[links], passes, engine.rng, budget)]
+    _certify(clique, engine.model.resources.clique_capacity(clique), demands, problem)
 
 
 def _certify(links: Ints, capacity: float, demands: Demands, problem: LengthProblem) -> None:

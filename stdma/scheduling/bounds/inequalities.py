@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, vstack
 
 from stdma.common.arrays import Bools, Floats, Ints, flatten, owners
 from stdma.model import Model
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 
 _SEEDS = 16
@@ -44,9 +44,9 @@ def node_inequalities(model: Model) -> csr_array:
 class Separator:
     """Finds inequalities under which a given airtime needs a long frame."""
 
-    def __init__(self, finder: SetFinder, budget: Budget) -> None:
-        self._model, self._rng = finder.model, finder.rng
-        self._conflict: Bools = finder.link_conflicts(np.arange(finder.model.link_count), budget)
+    def __init__(self, engine: PricingEngine, budget: Budget) -> None:
+        self._model, self._rng = engine.model, engine.rng
+        self._conflict: Bools = engine.link_conflicts(np.arange(engine.model.link_count), budget)
         np.fill_diagonal(self._conflict, False)
 
     def violated(self, airtime: Floats, length: float, budget: Budget) -> csr_array:

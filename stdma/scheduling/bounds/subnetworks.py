@@ -16,7 +16,7 @@ from stdma.colgen.frames import Frame, airtime
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import RestrictedMaster
 from stdma.common.arrays import Floats, Ints
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.masters import RootMaster
 from stdma.scheduling.problem import LengthProblem
@@ -59,13 +59,13 @@ class SubnetworkParams:
 
 def bound_by_subnetworks(
     problem: LengthProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
     params: SubnetworkParams = SubnetworkParams(),
 ) -> None:
     """Grow and prove subnetworks, until they are nearly the whole network."""
-    requirement, link = problem.requirement, finder.model.link
-    if finder.model.power_control and finder.model.caps.any():
+    requirement, link = problem.requirement, engine.model.link
+    if engine.model.power_control and engine.model.caps.any():
         params = replace(params, first_size=params.first_size_with_orders)
     largest = len(requirement.links) / params.growth
     if largest < params.first_size:
@@ -73,10 +73,10 @@ def bound_by_subnetworks(
     load = requirement.demands(problem.plan.traffic).least_time[link]
 
     def around(weights: Floats, load: Floats) -> _Subnetwork:
-        return _Subnetwork(problem, finder, weights, load, params)
+        return _Subnetwork(problem, engine, weights, load, params)
 
     def seeded(load: Floats, count: int) -> list[_Subnetwork]:
-        return [around(seed, load) for seed in _seeds(finder, load, count, params, budget)]
+        return [around(seed, load) for seed in _seeds(engine, load, count, params, budget)]
 
     def best_of(candidates: list[_Subnetwork], last_size: float) -> _Subnetwork:
         """Grow all in steps, and at each prove the best and drop the worst third."""
@@ -109,16 +109,16 @@ def bound_by_subnetworks(
 
 
 def _seeds(
-    finder: SetFinder, load: Floats, count: int, params: SubnetworkParams, budget: Budget
+    engine: PricingEngine, load: Floats, count: int, params: SubnetworkParams, budget: Budget
 ) -> list[Floats]:
     """Return weights that each single out a crowded transmission, apart from the others."""
     seeds = []
-    crowding = finder.crowding(load, budget) * (load > 0)
+    crowding = engine.crowding(load, budget) * (load > 0)
     for _ in range(count):
         seed = np.zeros(len(load))
         seed[crowding.argmax()] = 1.0
         seeds.append(seed)
-        crowding[_highest(finder.crowding(seed, budget), 2 * params.first_size)] *= 0.3
+        crowding[_highest(engine.crowding(seed, budget), 2 * params.first_size)] *= 0.3
         crowding[seed > 0] = 0.0
     return seeds
 
@@ -140,14 +140,14 @@ class _Subnetwork:
     def __init__(
         self,
         problem: LengthProblem,
-        finder: SetFinder,
+        engine: PricingEngine,
         weights: Floats,
         load: Floats,
         params: SubnetworkParams,
     ) -> None:
-        self._problem, self._finder, self._load, self._params = problem, finder, load, params
-        self._pricing = ColumnGeneration(finder)
-        self._link = finder.model.link
+        self._problem, self._engine, self._load, self._params = problem, engine, load, params
+        self._pricing = ColumnGeneration(engine)
+        self._link = engine.model.link
         links = np.intersect1d(self._link[weights > 0], problem.requirement.links)
         self._now = _Estimate(links, weights, {})
 
@@ -163,8 +163,8 @@ class _Subnetwork:
 
     def grow(self, size: int, budget: Budget) -> None:
         """Take in links, up to `size`: those that interfere most with the highly priced ones."""
-        closeness = self._finder.crowding(self._now.weights, budget) * np.sqrt(self._load)
-        score = np.maximum.reduceat(closeness, self._finder.model.first[:-1])
+        closeness = self._engine.crowding(self._now.weights, budget) * np.sqrt(self._load)
+        score = np.maximum.reduceat(closeness, self._engine.model.first[:-1])
         score[self._now.links] = np.inf
         self._keep(score, max(size, self.size), budget)
 
@@ -233,7 +233,7 @@ class _Subnetwork:
             known += problem.relaxation.sets
         formulation = problem.requirement.within(np.sort(links)).formulation()
         master = RootMaster(RestrictedMaster(formulation), problem)
-        master.add(self._finder.maximal(known, past.weights, master.members, budget))
+        master.add(self._engine.maximal(known, past.weights, master.members, budget))
         self._pricing.run(master, budget, effort=self._params.effort)
         solution, work = master.latest, budget.work - started
         assert solution is not None

@@ -10,7 +10,7 @@ import numpy as np
 from stdma.colgen.frames import Frame, frame_of
 from stdma.common.arrays import Floats
 from stdma.common.sets import EMPTY
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands, rounding_room
 
@@ -31,7 +31,11 @@ def quantum_for(demands: Demands) -> float:
 
 
 def first_fit_frame(
-    demands: Demands, finder: SetFinder, urgency: Floats, budget: Budget, base: Frame | None = None
+    demands: Demands,
+    engine: PricingEngine,
+    urgency: Floats,
+    budget: Budget,
+    base: Frame | None = None,
 ) -> Frame:
     """Fill slot after slot with what fits of the links still waiting, the most urgent first.
 
@@ -48,7 +52,7 @@ def first_fit_frame(
     first, slots = demands.model.first.tolist(), []
     while len(order := order[waits[order]]):
         given, available = base.popitem() if base else (EMPTY, math.inf)
-        chosen = finder.pack(given, order, budget)
+        chosen = engine.pack(given, order, budget)
         budget.spend(_WORK_PER_SLOT + len(order) * _WORK_PER_OFFER)
         service: dict[int, float] = defaultdict(float)
         for t in (Counter(chosen) - Counter(given)).elements() if given else chosen:

@@ -17,7 +17,7 @@ from stdma.colgen.proximal import ProximalMaster, ProximalParams
 from stdma.common.arrays import Floats
 from stdma.common.sets import ActivationSet
 from stdma.model import Model
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.set_array import SetArray
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
@@ -64,10 +64,14 @@ class FirstOrderSearch(ABC):
     """
 
     def __init__(
-        self, demands: Demands, problem: LengthProblem, finder: SetFinder, params: FirstOrderParams
+        self,
+        demands: Demands,
+        problem: LengthProblem,
+        engine: PricingEngine,
+        params: FirstOrderParams,
     ) -> None:
         self._demands, self._problem, self._model = demands, problem, demands.model
-        self._finder, self._rounds, self._share = finder.fork(), params, params.first_share
+        self._engine, self._rounds, self._share = engine.fork(), params, params.first_share
         needed = demands.amount / self._model.top_rate
         capped = demands.whole and self._model.rate_tables is not None
         self.lp = ProximalMaster(
@@ -97,7 +101,7 @@ class FirstOrderSearch(ABC):
             else:
                 lp.solve(round(params.polish * effort**2), budget)
                 frame = lp.frame(lp.durations)
-            self._problem.offer(Plan(completed_frame(frame, self._demands, self._finder, budget)))
+            self._problem.offer(Plan(completed_frame(frame, self._demands, self._engine, budget)))
 
     @abstractmethod
     def _heavy_sets(self, lp: ProximalMaster, budget: Budget) -> SetArray:
@@ -136,14 +140,14 @@ class AnnealingParams:
     Attributes:
         fewest_links: With fewer, the simplex method is as quick, and exact.
         walks: In a round. Few, since each changes the duals of most links.
-        sweeps: Of a walk. Longer ones gain no more in the same time.
+        passes: Of a walk. Longer ones gain no more in the same time.
         heat: Of the walks. Cooler ones seldom leave their start.
         rounds: Many short ones. The duals take long steps, so that the sets serve every link.
     """
 
     fewest_links: int = 50
     walks: int = 8
-    sweeps: int = 3
+    passes: int = 3
     heat: float = 0.6
     rounds: FirstOrderParams = FirstOrderParams(
         iterations=2, first_rounds=20, dive_rounds=3, master=ProximalParams(0.5, sets_per_link=1)
@@ -154,34 +158,38 @@ class AnnealingSearch(FirstOrderSearch):
     """The first-order master for rate tables, with sets from simulated annealing."""
 
     def __init__(
-        self, demands: Demands, problem: LengthProblem, finder: SetFinder, params: AnnealingParams
+        self,
+        demands: Demands,
+        problem: LengthProblem,
+        engine: PricingEngine,
+        params: AnnealingParams,
     ) -> None:
-        super().__init__(demands, problem, finder, params.rounds)
+        super().__init__(demands, problem, engine, params.rounds)
         self._params = params
 
     @classmethod
     def of(
-        cls, problem: LengthProblem, finder: SetFinder, params: AnnealingParams
+        cls, problem: LengthProblem, engine: PricingEngine, params: AnnealingParams
     ) -> AnnealingSearch | None:
         """Return the search, if it suits the problem and the settings."""
         demands = problem.requirement
         if (
             isinstance(demands, Demands)
-            and may_be_annealed(finder.model)
+            and may_be_annealed(engine.model)
             and len(demands.links) >= params.fewest_links
-            and finder.settings.pricing != "ilp"
-            and finder.custom is None
+            and engine.settings.pricing != "ilp"
+            and engine.custom is None
         ):
-            return cls(demands, problem, finder, params)
+            return cls(demands, problem, engine, params)
         return None
 
     def _heavy_sets(self, lp: ProximalMaster, budget: Budget) -> SetArray:
-        params, finder = self._params, self._finder
+        params, engine = self._params, self._engine
         # A link that needs airtime and has no price is still worth a place that is free.
         weights = lp.weights + 1e-9 * lp.entry
-        starts = lp.sample(params.walks, finder.rng).listed()
-        support = finder.support(weights)
-        found = finder.heavy_sets(support, starts, params.sweeps, budget, heat=params.heat)
+        starts = lp.sample(params.walks, engine.rng).listed()
+        candidates = engine.candidates(weights)
+        found = engine.heavy_sets(candidates, starts, params.passes, budget, heat=params.heat)
         return SetArray.of([chosen for chosen in found if chosen])
 
     def _share_duals(self) -> None:
@@ -216,7 +224,7 @@ def _rounded_slots(lp: ProximalMaster, share: float, model: Model) -> Floats:
     return fixed
 
 
-def warm_up(finder: SetFinder) -> None:
+def warm_up(engine: PricingEngine) -> None:
     """Run the master's kernel once, on a sample network."""
-    demands = Demands.of(finder.model, whole=False)
-    ProximalMaster(finder.model, demands.least_time, demands.one_at_a_time()).solve(1, Budget())
+    demands = Demands.of(engine.model, whole=False)
+    ProximalMaster(engine.model, demands.least_time, demands.one_at_a_time()).solve(1, Budget())

@@ -8,7 +8,7 @@ import numpy as np
 
 from stdma.common.arrays import Floats
 from stdma.common.sets import ActivationSet
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.kernels.eviction import new_eviction
 from stdma.pricing.search.fixed import FixedSearch, packed_stack
 from stdma.pricing.search.slots import sets_of
@@ -19,7 +19,7 @@ from stdma.scheduling.kernels.ejection import HEAD, SLOTS, WAITING, Ejection, se
 _WORK_PER_CALL = 1e-4
 
 # Reoptimisation.
-_SWEEPS = 4  # A slot changes little between two visits, and more visits pay better than long ones.
+_PASSES = 4  # A slot changes little between two visits, and more visits pay better than long ones.
 _WEIGHT_GROWTH = 0.1  # By this share, a waiting link's weight grows in one round of the slots.
 _SURPLUS_SHARE = 0.05  # What service beyond the demand counts for: it frees a link in other slots.
 _WORK_PER_VISIT = 3e-4
@@ -47,12 +47,12 @@ class Fitting(Protocol):
 
 
 def fitting_for(
-    finder: SetFinder, slots: list[ActivationSet], deficit: Floats, budget: Budget
+    engine: PricingEngine, slots: list[ActivationSet], deficit: Floats, budget: Budget
 ) -> Fitting:
     """Return the search that suits the model, given the links' `deficit` with these slots."""
-    if isinstance(finder.search, FixedSearch):
-        return EjectionSearch(finder.search, slots, deficit, finder.rng, budget)
-    return Reoptimisation(finder, slots, deficit)
+    if isinstance(engine.search, FixedSearch):
+        return EjectionSearch(engine.search, slots, deficit, engine.rng, budget)
+    return Reoptimisation(engine, slots, deficit)
 
 
 class EjectionSearch:
@@ -124,9 +124,9 @@ class Reoptimisation:
     slow down, or change their powers. The pricing heuristic knows how, and ejection does not.
     """
 
-    def __init__(self, finder: SetFinder, slots: list[ActivationSet], deficit: Floats) -> None:
-        self._finder, self._model, self._slots = finder, finder.model, list(slots)
-        self.deficit, self.link_weights = deficit.copy(), np.ones(finder.model.link_count)
+    def __init__(self, engine: PricingEngine, slots: list[ActivationSet], deficit: Floats) -> None:
+        self._engine, self._model, self._slots = engine, engine.model, list(slots)
+        self.deficit, self.link_weights = deficit.copy(), np.ones(engine.model.link_count)
 
     def slots(self) -> list[ActivationSet]:
         """Return the set of each slot."""
@@ -144,21 +144,21 @@ class Reoptimisation:
         """Search for about `work`, and return whether no link has a deficit."""
         limit, growth = budget.work + work, 1 + _WEIGHT_GROWTH / len(self._slots) ** 0.5
         while (self.deficit > 0).any() and budget.work < limit:
-            self._reoptimise(int(self._finder.rng.integers(len(self._slots))), budget)
+            self._reoptimise(int(self._engine.rng.integers(len(self._slots))), budget)
             self.link_weights[self.deficit > 0] *= growth
             self.link_weights /= self.link_weights.mean()
         return not (self.deficit > 0).any()
 
     def _reoptimise(self, slot: int, budget: Budget) -> None:
-        model, finder, before = self._model, self._finder, self._slots[slot]
+        model, engine, before = self._model, self._engine, self._slots[slot]
         served = self._service(before)
         lack = self.deficit + served
         useful = np.clip(lack[model.link], 0.0, model.rate)
         value = useful + _SURPLUS_SHARE * (model.rate - useful)
         weights = value * (self.link_weights / model.top_rate)[model.link]
         members = np.flatnonzero(((lack > 0) | (served > 0))[model.link])
-        support = finder.support(weights, members)
-        (after,) = support.local_search([before], _SWEEPS, finder.rng, budget)
+        candidates = engine.candidates(weights, members)
+        (after,) = candidates.local_search([before], _PASSES, engine.rng, budget)
         self._slots[slot], self.deficit[:] = after, lack - self._service(after)
         budget.spend(_WORK_PER_VISIT)
 

@@ -13,7 +13,7 @@ from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import LpSolution, RestrictedMaster
 from stdma.common.arrays import Floats
 from stdma.common.sets import ActivationSet
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
@@ -36,7 +36,7 @@ well than the LP does."""
 
 
 def rounded_frame(
-    frame: Frame, demands: Demands, finder: SetFinder, urgency: Floats, budget: Budget
+    frame: Frame, demands: Demands, engine: PricingEngine, urgency: Floats, budget: Budget
 ) -> Frame:
     """Round the durations to whole slots, and fit in what the links then lack.
 
@@ -45,20 +45,20 @@ def rounded_frame(
     slots = project(frame, demands.members).items()
     frame = frame_of((chosen, float(math.floor(time + _ROUNDED_UP))) for chosen, time in slots)
     if demands.model.rate_tables is None:
-        return demands.fitted(first_fit_frame(demands, finder, urgency, budget, frame))
-    return demands.fitted(completed_frame(frame, demands, finder, budget))
+        return demands.fitted(first_fit_frame(demands, engine, urgency, budget, frame))
+    return demands.fitted(completed_frame(frame, demands, engine, budget))
 
 
-def completed_frame(frame: Frame, demands: Demands, finder: SetFinder, budget: Budget) -> Frame:
+def completed_frame(frame: Frame, demands: Demands, engine: PricingEngine, budget: Budget) -> Frame:
     """Return the frame, followed by slots for whatever it leaves unserved."""
     missing = demands.shortfall(frame)
     if not missing.any():
         return frame
     rest = Demands(demands.model, missing, whole=demands.whole)
     if demands.model.rate_tables is not None and len(rest.links) <= FEW_RATE_TABLES:
-        more = max_weight_frame(rest, finder, budget)
+        more = max_weight_frame(rest, engine, budget)
     else:
-        more = quick_frame(rest, finder, rest.least_time, budget)
+        more = quick_frame(rest, engine, rest.least_time, budget)
     return frame_of([*frame.items(), *more.items()])
 
 
@@ -88,7 +88,7 @@ def dive(
             floors = {s: math.floor(t + LP_ROUNDING) - repeat for s, t in solution.frame.items()}
             fixed |= {s: time for s, time in floors.items() if time > fixed.get(s, 0)}
             merit = {
-                s: part + perturbation * pricing.finder.rng.random() for s, part in parts.items()
+                s: part + perturbation * pricing.engine.rng.random() for s, part in parts.items()
             }
             for chosen in sorted(merit, key=merit.__getitem__, reverse=True)[:_TRIES]:
                 attempt = fixed | {chosen: math.ceil(solution.frame[chosen])}

@@ -10,7 +10,7 @@ import numpy as np
 from stdma.colgen.frames import Frame, checking_time, frame_of
 from stdma.common.sets import ActivationSet, alone
 from stdma.model import Model
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands, rounding_room
 from stdma.scheduling.heuristics.first_fit import first_fit_frame, quantum_for
@@ -49,12 +49,12 @@ class SlotSearchParams:
 
 def shorten(
     problem: LengthProblem,
-    finder: SetFinder,
+    engine: PricingEngine,
     budget: Budget,
     params: SlotSearchParams = SlotSearchParams(),
 ) -> None:
     """Keep offering shorter frames. Durations are multiples of a quantum, halved at a stall."""
-    requirement, patience, room = problem.requirement, params.patience, params.room(finder.model)
+    requirement, patience, room = problem.requirement, params.patience, params.room(engine.model)
     quantum = params.first_quantum or quantum_for(requirement.demands(problem.plan.traffic))
     frame: Frame = {}
     while True:
@@ -65,8 +65,8 @@ def shorten(
         else:
             demands = Demands(demands.model, demands.amount / quantum, whole=True)
             if not frame or plan.traffic is not None:
-                frame = first_fit_frame(demands, finder, demands.least_time, budget)
-        search, overtaken = _SlotSearch(demands, frame, room, finder, budget), False
+                frame = first_fit_frame(demands, engine, demands.least_time, budget)
+        search, overtaken = _SlotSearch(demands, frame, room, engine, budget), False
         while not overtaken and search.drop_a_slot(patience, budget):
             frame = search.frame()
             problem.offer(Plan({s: time * quantum for s, time in frame.items()}, plan.traffic))
@@ -84,9 +84,9 @@ class _SlotSearch:
     """A local search for whole slots that serve `demands`, within `room` of a frame's slots."""
 
     def __init__(
-        self, demands: Demands, frame: Frame, room: int, finder: SetFinder, budget: Budget
+        self, demands: Demands, frame: Frame, room: int, engine: PricingEngine, budget: Budget
     ) -> None:
-        window, self._fixed = _window(frame, room, finder.rng)
+        window, self._fixed = _window(frame, room, engine.rng)
         link, rate = demands.model.link.tolist(), demands.model.rate.tolist()
         deficit = (-demands.surplus(frame) - rounding_room(demands.amount)).tolist()
         for i, chosen in enumerate(window):  # Service beyond the demand would only be in the way.
@@ -96,7 +96,7 @@ class _SlotSearch:
                 deficit[link[t]] += 0.0 if needed[-1] else rate[t]
             window[i] = chosen.subset(needed)
         self._work_per_frame = sum(map(len, window)) * _WORK_PER_MEMBER
-        self.fitting = fitting_for(finder, window, np.array(deficit), budget)
+        self.fitting = fitting_for(engine, window, np.array(deficit), budget)
         budget.spend(self._work_per_frame)
 
     def drop_a_slot(self, patience: float, budget: Budget) -> bool:
@@ -120,7 +120,7 @@ def _window(frame: Frame, room: int, rng: np.random.Generator) -> tuple[list[Act
     return [sets[i] for i in owners], frame_of(zip(sets, rest.tolist(), strict=True))
 
 
-def warm_up(finder: SetFinder) -> None:
+def warm_up(engine: PricingEngine) -> None:
     """Run the search once, on a sample network."""
-    demands, budget = Demands.of(finder.model, whole=True), Budget()
-    _SlotSearch(demands, {alone(0): 2}, 2, finder, budget).drop_a_slot(1, budget)
+    demands, budget = Demands.of(engine.model, whole=True), Budget()
+    _SlotSearch(demands, {alone(0): 2}, 2, engine, budget).drop_a_slot(1, budget)

@@ -8,7 +8,7 @@ import numpy as np
 
 from stdma.colgen.frames import Frame, frame_of
 from stdma.common.sets import ActivationSet
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
@@ -25,14 +25,14 @@ def on_channel(chosen: ActivationSet, channel: int) -> ActivationSet:
 
 
 def wrapped_frame(
-    frame: Frame, channels: list[int], demands: Demands, finder: SetFinder, budget: Budget
+    frame: Frame, channels: list[int], demands: Demands, engine: PricingEngine, budget: Budget
 ) -> Frame:
     """Return whole slots in which those of `frame` send side by side, on these `channels`.
 
     Each goes where fewest of its nodes are out of radios, the largest first. Whatever does not
     fit there is then served by first-fit.
     """
-    model, (starts, nodes) = finder.model, finder.model.resources.link_nodes
+    model, (starts, nodes) = engine.model, engine.model.resources.link_nodes
     count = math.ceil(sum(frame.values()) / len(channels))
     radios_left = np.repeat(model.resources.radios[:, None].astype(np.int32), count, axis=1)
     slots: list[list[ActivationSet]] = [[] for _ in range(count)]
@@ -48,6 +48,6 @@ def wrapped_frame(
             fullness[slot] = taken if taken < 1 else np.inf
             budget.spend(_WORK_PER_PLACE)
     weights = demands.least_time[model.link]
-    sets = finder.maximal([*map(ActivationSet.union, slots)], weights, demands.members, budget)
+    sets = engine.maximal([*map(ActivationSet.union, slots)], weights, demands.members, budget)
     base = demands.trimmed(frame_of((chosen, 1.0) for chosen in sets))
-    return first_fit_frame(demands, finder, demands.least_time, budget, base)
+    return first_fit_frame(demands, engine, demands.least_time, budget, base)

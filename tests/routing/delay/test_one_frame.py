@@ -8,7 +8,7 @@ import stdma
 from stdma import Flow, InputError, Link, Mode
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
-from stdma.pricing.finder import SetFinder
+from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.routing.delay import worst_delay
 from stdma.routing.delay.exact import close_gap
@@ -128,7 +128,7 @@ def test_the_time_indexed_program_alone_reaches_the_optimum(seed):
     network, settings = mesh(seed), Settings(scheme=SCHEMES[seed % len(SCHEMES)])
     model = settings.compile(network)
     problem = OneFrameProblem(FlowGraph(model), {}, gap=0)
-    close_gap(problem, SetFinder(model, settings, Budget()), Budget())
+    close_gap(problem, PricingEngine(model, settings, Budget()), Budget())
     assert problem.best.bound == problem.best.value == fewest_slots(network, settings.scheme)
 
 

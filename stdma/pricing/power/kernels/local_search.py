@@ -23,7 +23,7 @@ from stdma.runtime.compiled import BURST, RandomState, kernel, merged, routine, 
 from stdma.runtime.kernels.references import by_reference
 
 OFFERED, OFFERS, FIRST = range(3)
-"""The entries of `Walk.position`: the offers made and due, and where the present sweep began."""
+"""The entries of `Walk.position`: the offers made and due, and where the present pass began."""
 
 WEIGHT, BEST, HEAT, TEMPERATURE = range(4)
 """The entries of `Walk.record`: the slot's weight, the best so far, and the typical loss that a
@@ -59,7 +59,7 @@ class Walk(NamedTuple):
 def fill_and_walk(gains: Gains, radios: Radios, walk: Walk) -> bool:
     """Go on for one burst of work, and return whether all offers have been made.
 
-    In the first sweep of the order, a transmission joins only if nobody has to leave.
+    In the first pass of the order, a transmission joins only if nobody has to leave.
     """
     gains, radios, walk = by_reference(gains), by_reference(radios), by_reference(walk)
     powers, position, record, count = walk.powers, walk.position, walk.record, len(walk.order)
@@ -69,16 +69,16 @@ def fill_and_walk(gains: Gains, radios: Radios, walk: Walk) -> bool:
         _drop_failing(gains, walk, channel)
         relax(gains, powers, channel)
     while position[OFFERED] < position[OFFERS] and powers.steps[0] < pause:
-        sweep, turn = divmod(position[OFFERED], count)
-        if sweep and not turn:
+        passes, turn = divmod(position[OFFERED], count)
+        if passes and not turn:
             position[FIRST] = int(count * uniform(walk.random))
         t, limit = walk.order[(position[FIRST] + turn) % count], 0.0
-        if sweep:
+        if passes:
             limit = walk.cost[t] - record[TEMPERATURE] * np.log(uniform(walk.random))
         _offer(gains, radios, walk, t, limit)
         position[OFFERED] += 1
         filled = position[OFFERED] == count
-        if filled or (sweep and record[WEIGHT] > record[BEST]):
+        if filled or (passes and record[WEIGHT] > record[BEST]):
             members, record[BEST] = 0, record[WEIGHT]
             for channel in range(channels):
                 _copy(gains, walk, channel, channels + channel, False)

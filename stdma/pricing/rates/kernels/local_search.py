@@ -62,8 +62,8 @@ class RatedSets(NamedTuple):
 class Annealing(NamedTuple):
     """Walks from several starting slots, each of which cools to zero."""
 
-    temperature: Floats  # [walk] The typical loss that a move may bring, for each sweep left.
-    sweeps_left: Ints  # [walk]
+    temperature: Floats  # [walk] The typical loss that a move may bring, for each pass left.
+    passes_left: Ints  # [walk]
     best: Ints  # Like `RatedSets.level`, for the heaviest slot that each walk has met.
     best_weight: Floats  # [walk]
     random: RandomState
@@ -145,11 +145,11 @@ def anneal(
     steps, links, channels = stack.sets.steps, len(tables.value), channel_count(radios)
     pause = steps[0] + BURST
     for walk in range(len(annealing.best_weight)):
-        while annealing.sweeps_left[walk]:
+        while annealing.passes_left[walk]:
             if steps[0] > pause:
                 return False
-            annealing.sweeps_left[walk] -= 1
-            temperature = annealing.temperature[walk] * annealing.sweeps_left[walk]
+            annealing.passes_left[walk] -= 1
+            temperature = annealing.temperature[walk] * annealing.passes_left[walk]
             first, offset = walk * channels, int(links * channels * uniform(annealing.random))
             for step in range(offset, offset + links * channels):
                 k, channel = step % links, step // links % channels

@@ -15,7 +15,7 @@ from stdma.model import Model
 from stdma.pricing.custom import CheckedPricer, Pricer
 from stdma.pricing.exact import ByParts, Race
 from stdma.pricing.ilp import IlpMethod
-from stdma.pricing.protocol import ExactMethod, MaximalSets, SetSearch, Support, by_weight
+from stdma.pricing.protocol import Candidates, ExactMethod, MaximalSets, SetSearch, by_weight
 from stdma.pricing.search.fixed import FixedSearch
 from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget
@@ -23,7 +23,7 @@ from stdma.runtime.budget import Budget
 _FEW_LINKS = 36  # So few are searched together in less time than it takes to find their parts.
 
 
-class SetFinder:
+class PricingEngine:
     """What masters, heuristics and bounds may ask about activation sets. Each task needs its own.
 
     Attributes:
@@ -41,34 +41,34 @@ class SetFinder:
         self.exact = self._exact_method()
         self.custom = None if pricer is None else CheckedPricer(pricer, model, self.search)
 
-    def fork(self) -> SetFinder:
-        """Return a finder for another task."""
+    def fork(self) -> PricingEngine:
+        """Return an engine for another task."""
         forked = copy.copy(self)
         (forked.rng,) = self.rng.spawn(1)
         forked.exact = self._exact_method()
         return forked
 
-    def on_one_channel(self) -> SetFinder:
-        """Return a finder for another task, in the network with all links on a single channel."""
+    def on_one_channel(self) -> PricingEngine:
+        """Return an engine for another task, in the network with all links on a single channel."""
         forked = copy.copy(self)
         forked.model, forked.search = self.model.on_one_channel(), self.search.on_one_channel()
         forked.custom = None
         return forked.fork()
 
-    def at_full_power(self, budget: Budget) -> SetFinder:
-        """Return a finder for another task, in the network without power control."""
-        return SetFinder(self.model.at_full_power(), self.settings, budget)
+    def at_full_power(self, budget: Budget) -> PricingEngine:
+        """Return an engine for another task, in the network without power control."""
+        return PricingEngine(self.model.at_full_power(), self.settings, budget)
 
-    def support(self, weights: Floats, members: Ints | None = None) -> Support:
+    def candidates(self, weights: Floats, members: Ints | None = None) -> Candidates:
         """Return `members`, or those of positive weight, ready to search. Ties fall at random."""
         members = np.flatnonzero(weights > 0) if members is None else members
-        return self.search.support(weights, by_weight(weights, self.rng.permutation(members)))
+        return self.search.candidates(weights, by_weight(weights, self.rng.permutation(members)))
 
     def heavy_sets(
         self,
-        support: Support,
+        candidates: Candidates,
         starts: Sequence[ActivationSet],
-        sweeps: int,
+        passes: int,
         budget: Budget,
         *,
         heat: float = 1.0,
@@ -76,13 +76,13 @@ class SetFinder:
         """Return the best sets of walks from `starts`, heaviest first; none under ILP pricing."""
         if self.settings.pricing == "ilp":
             return []
-        return support.local_search(starts, sweeps, self.rng, budget, heat)
+        return candidates.local_search(starts, passes, self.rng, budget, heat)
 
     def maximal(
         self, sets: Sequence[ActivationSet], weights: Floats, members: Ints, budget: Budget
     ) -> list[ActivationSet]:
         """Cut each set down to `members`, and then add all of them that fit, heaviest first."""
-        return self.support(weights, members).fill(sets, budget) if sets else []
+        return self.candidates(weights, members).fill(sets, budget) if sets else []
 
     def pack(self, base: ActivationSet, order: Ints, budget: Budget) -> ActivationSet:
         """Return `base`, and whatever fits of `order` in turn, on any channel.
