@@ -9,12 +9,12 @@ from typing import Any, NoReturn, TypeAlias
 
 from stdma.errors import InputError
 from stdma.io.source import Source
+from stdma.io.versions import ADDED_KEYS
 from stdma.network.faults import Speller, listing, shown
 
 Document: TypeAlias = dict[str, Any]
 
-VERSIONS = (1, 2)
-"""Version 2 adds keys, and is written only where one is used: older releases read the rest."""
+VERSIONS = (1, *ADDED_KEYS)
 
 MAX_NESTING = 32  # Far deeper than any stdma file, and far from Python's recursion limit.
 
@@ -41,7 +41,7 @@ def read_document(source: Source, formats: Collection[str]) -> Document:
             f"{source}: the file is {name} version {shown(version)}, and this release reads up to "
             f"version {VERSIONS[-1]}. Upgrade stdma."
         )
-    raise InputError(f"{source}: the version is {shown(version)}, but must be 1 or 2.")
+    raise InputError(f"{source}: the version is {shown(version)}, but must be 1 to {VERSIONS[-1]}.")
 
 
 def unknown_keys(record: Document, known: Collection[str], nearest: Speller) -> Iterator[str]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from stdma.network import Network
-from stdma.network.builders.units import TrafficUnit
 from stdma.network.faults import Fault, FaultsError, UnusableLinksError, listing, refuse, warn
+from stdma.network.units import TrafficUnit
 
 SKIP_REMEDY = (
     "--skip-unusable drops, and lists, self-loops, repeated rows, and links to unknown or unplaced "

@@ -1,7 +1,7 @@
 """The network file: JSON whose keys are the fields of `Network` and of its records."""
 
 from contextlib import suppress
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,8 @@ from stdma.errors import InputError
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
 from stdma.io.draft import Draft
 from stdma.io.source import MAX_BYTES, Source
-from stdma.network import Antenna, Link, LinkGains, MeasuredGains, Mode, Network, Node, PathLoss
+from stdma.io.versions import version_of
+from stdma.network import Antenna, Link, LinkGains, MeasuredGains, Mode, Network, PathLoss
 from stdma.network.builders.ids import as_id, as_ids, pair_id
 from stdma.network.checks import PARTS
 from stdma.network.faults import Fault, Speller, refuse, shown
@@ -26,14 +27,6 @@ _DEFAULTS = {
 }
 _CHANNEL_KEYS = ("channels", "allowed_channels")
 _BULKY_LAST = ("path_loss", "modes", "nodes", "links", "flows", "gains_db", "link_gains_db")
-_VERSION_2_KEYS: dict[type, tuple[str, ...]] = {
-    Network: (
-        *("residual_db", "margin_db", "channels", "radios", "antenna", "self_interference_db"),
-        *("ack_sinr_db", "min_power_dbm", "link_gains_db"),
-    ),
-    Node: ("power_dbm", "residual_db", "radios", "antenna", "self_interference_db"),
-    Link: ("margin_db", "allowed_channels", "ack_sinr_db", "min_power_dbm"),
-}
 
 
 def read_draft(source: Source) -> Draft:
@@ -135,7 +128,7 @@ def network_json(network: Network) -> str:
     """Return the text of a network file, unless it would be too large to read back."""
     if not isinstance(network, Network):
         raise InputError(f"network: {shown(network)} is not a stdma.Network.")
-    text = canonical_json(network)
+    text = _text(network)
     if (size := len(text.encode(errors="backslashreplace"))) > MAX_BYTES:
         raise InputError(
             f"As JSON the network takes {size / 1e6:.4g} MB, and no file over {MAX_BYTES / 1e6:g} "
@@ -145,19 +138,13 @@ def network_json(network: Network) -> str:
 
 
 def canonical_json(network: Network) -> str:
-    """Return `network` as JSON of any size. Values at their defaults are left out."""
-    return document_text(FORMAT, _version(network), _plain(network), last=_BULKY_LAST)
+    """Return JSON of any size that identifies `network`. Its unit changes no result."""
+    return _text(replace(network, unit=None) if network.unit else network)
 
 
-def _version(network: Network) -> int:
-    has_new_key = any(
-        getattr(record, key) is not None
-        for kind, records in ((Network, [network]), (Node, network.nodes), (Link, network.links))
-        for key in _VERSION_2_KEYS[kind]
-        for record in records
-    )
-    ends = [*(link.rx for link in network.links), *(flow.target for flow in network.flows)]
-    return 2 if has_new_key or tuple in map(type, ends) else 1
+def _text(network: Network) -> str:
+    version = version_of([network, *network.nodes, *network.links, *network.flows])
+    return document_text(FORMAT, version, _plain(network), last=_BULKY_LAST)
 
 
 def write_network(network: Network, path: FilePath) -> None:

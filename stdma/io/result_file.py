@@ -16,6 +16,7 @@ from stdma.errors import InputError
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
 from stdma.io.result_csv import result_csv
 from stdma.io.source import load
+from stdma.io.versions import added_keys, version_of
 from stdma.network.faults import Fault, Speller, refuse, shown
 from stdma.results import (
     Activation,
@@ -42,11 +43,6 @@ _KEY_OF_KIND: dict[str, type[Result]] = {
     "flows": Routing,
     "capacities": Optimum,
 }
-_VERSION_2_KEYS = {  # With the value at which each is left out.
-    **dict.fromkeys(("channel", "power_dbm", "ack")),
-    **dict.fromkeys(("receptions", "times", "price_parts"), ()),
-    "one_frame": False,
-}
 _BULKY_LAST = (
     *("flows", "slots", "transmissions", "capacities", "variables"),
     *("prices", "price_parts", "history"),
@@ -61,17 +57,8 @@ def result_json(result: Result) -> str:
 
 def _version(result: Result) -> int:
     flows = result.flows if isinstance(result, Routing) else ()
-    records = chain(
-        [result],
-        (sent for slot in slots_of(result) for sent in slot.transmissions),
-        (path for flow in flows for path in flow.paths),
-    )
-    has_new_key = any(
-        getattr(record, key, unused) != unused
-        for record in records
-        for key, unused in _VERSION_2_KEYS.items()
-    )
-    return 2 if has_new_key or any(isinstance(flow.target, tuple) for flow in flows) else 1
+    sent = (sent for slot in slots_of(result) for sent in slot.transmissions)
+    return version_of(chain([result], sent, flows, (path for f in flows for path in f.paths)))
 
 
 _WRITERS: dict[str, Callable[[Result], str]] = {
@@ -178,9 +165,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Progress):
         value = replace(value, method=None)
     pairs = ((field, getattr(value, field.name)) for field in fields(value))
-    return {f.name: _plain(v) for f, v in pairs if not _is_unused(f, v)}
+    return {f.name: _plain(v) for f, v in pairs if not _is_unused(type(value), f, v)}
 
 
-def _is_unused(field: Field[Any], value: object) -> bool:
-    optional = field.default is None or field.name in _VERSION_2_KEYS
+def _is_unused(kind: type, field: Field[Any], value: object) -> bool:
+    optional = field.default is None or field.name in added_keys(kind)
     return optional and value == field.default

@@ -38,6 +38,7 @@ class Description:
     ack_sinr_db: float | None = None
     min_power_dbm: float | None = None
     link_gains_db: Mapping[str, Mapping[str, float]] | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         for name, kind in PARTS.items():

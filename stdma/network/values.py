@@ -129,12 +129,18 @@ def channel_faults(name: str, channels: object) -> Iterator[str]:
         yield f"{name} lists {shown(max(channels, key=channels.count))} twice. List it once."
 
 
+def _unit_faults(name: str, unit: object) -> Iterator[str]:
+    if not (isinstance(unit, str) and unit.strip()):
+        yield f"{name} is {shown(unit)}, but must be text, such as 'Mbit/s' or 'packets'."
+
+
 @cache
 def _compound_fields(kind: type) -> list[tuple[str, Callable[[str, object], Iterator[str]]]]:
     checks: dict[str, Callable[[str, object], Iterator[str]]] = {
         "antenna": antenna_faults,
         "channels": channel_faults,
         "allowed_channels": channel_faults,
+        "unit": _unit_faults,
     }
     return [(field.name, checks[field.name]) for field in fields(kind) if field.name in checks]
 

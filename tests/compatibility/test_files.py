@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::stdma.StdmaWarning")
 SAMPLES = Path(__file__).with_name("version-1")
 NETWORK = SAMPLES / "network.json"
 VERSION_2 = SAMPLES.with_name("version-2")
+VERSION_3 = SAMPLES.with_name("version-3")
 FRAMES = [
     "schedule",
     "schedule-fractional",
@@ -136,6 +137,19 @@ def test_a_sweep_of_functions_opens_whole():
         ("line", None, {"spacing_m": 500}, 1),
         ("line", "one_by_one", {"spacing_m": 500}, 3),
     ]
+
+
+@pytest.mark.parametrize("sample", sorted(VERSION_3.glob("*.json")), ids=lambda path: path.name)
+def test_a_file_of_version_3_opens_whole_and_verifies(sample, tmp_path):
+    """A result, KIND-NAME.json, is for the network in network-NAME.json."""
+    kind, name = sample.name.split("-", 1)
+    network = stdma.read_network(VERSION_3 / f"network-{name}")
+    if kind == "network":
+        stdma.write_network(network, tmp_path / sample.name)
+    else:
+        stdma.write_result(result := stdma.read_result(sample), tmp_path / sample.name)
+        stdma.verify(network, result)
+    assert_holds_sample(tmp_path / sample.name, VERSION_3)
 
 
 def test_the_first_release_s_pickles_equal_its_files():

@@ -121,7 +121,7 @@ def test_ordinary_ways_of_saving_read_alike(content):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3, "new": 0', "stdma-network version 3"),
+        ('"version": 1', '"version": 4, "new": 0', "stdma-network version 4"),
         ('"version": 1', '"version": 0', "must be 1"),
         ("stdma-network", "stdma-schedule", "the format is 'stdma-schedule'"),
         ('"sinr_db"', '"sinr"', "key 'sinr' is unknown. Did you mean 'sinr_db'?"),

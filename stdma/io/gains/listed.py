@@ -11,7 +11,7 @@ from stdma.io.gains.readings import GainOptions, Readings, mean_gains, warn_of_z
 from stdma.io.tables.header import Layout, find_header
 from stdma.io.tables.schemas import Schema
 from stdma.io.tables.table import Table, read_table
-from stdma.network.builders import units
+from stdma.network import units
 from stdma.network.builders.matrices import GAIN_UNITS, look_linear
 from stdma.network.builders.synonyms import (
     CHANNEL,

@@ -17,8 +17,8 @@ from stdma.io.tables.matrix import Matrix
 from stdma.io.tables.numbers import parse_number
 from stdma.network import Link, LinkGains, MeasuredGains
 from stdma.network.builders.matrices import GAIN_UNITS, gains_by_link, square_matrix
-from stdma.network.builders.units import squeezed
 from stdma.network.faults import SCREENFUL, Fault, refuse, shown, warn
+from stdma.network.units import squeezed
 
 
 class Values(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 from stdma.io.draft import Draft, StatedUnit
 from stdma.io.tables.table import Table, row_values
 from stdma.network import Mode
-from stdma.network.builders.units import rounded, traffic_factor
 from stdma.network.faults import shown, warn
+from stdma.network.units import rounded, stated_traffic_unit, traffic_factor
 
 _RATES = (("links", "rate"), ("modes", "rate"))
 
@@ -37,7 +37,10 @@ def note_unit(draft: Draft, part: str, name: str, table: Table) -> None:
 def reconcile_units(draft: Draft) -> None:
     """Convert demands to the unit of the rates, so that demand / rate is a time in slots."""
     rates = (draft.units[key] for key in _RATES if key in draft.units)
-    rate_place, wanted = next((stated for stated in rates if stated.unit), ("", None))
+    own = StatedUnit(draft.name, stated_traffic_unit(draft.fields.get("unit")))
+    rate_place, wanted = next((stated for stated in (own, *rates) if stated.unit), ("", None))
+    if wanted:
+        draft.fields["unit"] = wanted.text
     for (part, name), (place, unit) in draft.units.items():
         if wanted and unit:
             _scale(

@@ -18,8 +18,8 @@ from stdma.io.tables.totals import is_total
 from stdma.network import Flow, Link
 from stdma.network.builders import pair_id
 from stdma.network.builders.synonyms import Heading
-from stdma.network.builders.units import traffic_unit
 from stdma.network.faults import Speller, listing, refuse, shown, warn
+from stdma.network.units import traffic_unit
 
 _UNKNOWN_REMEDY = "Correct the row, or add the link to the network."
 

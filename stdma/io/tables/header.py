@@ -10,8 +10,8 @@ from stdma.io.formats.grid import WHITESPACE, Grid, GridRow
 from stdma.io.tables.numbers import are_counting, is_missing, is_number
 from stdma.io.tables.schemas import Schema
 from stdma.network.builders.synonyms import Heading, is_unit
-from stdma.network.builders.units import squeezed
 from stdma.network.faults import Speller, listing, shown, warn
+from stdma.network.units import squeezed
 
 _WIDEST = 500  # A wider row is a matrix's.
 _OFTEN_LINEAR = ("power_dbm", "min_power_dbm", "sinr_db", "ack_sinr_db", "margin_db", "residual_db")

@@ -13,8 +13,8 @@ from stdma.io.tables.totals import is_total
 from stdma.network.builders import require_distinct
 from stdma.network.builders.matrices import check_matrix_size
 from stdma.network.builders.synonyms import RECEIVER, SENDER
-from stdma.network.builders.units import squeezed
 from stdma.network.faults import Fault, listing, refuse, warn
+from stdma.network.units import squeezed
 
 
 @dataclass(frozen=True)

@@ -32,8 +32,8 @@ from stdma.io.tables.numbers import (
 from stdma.io.tables.schemas import Schema
 from stdma.io.tables.totals import is_total, total_rows
 from stdma.network.builders.synonyms import Column
-from stdma.network.builders.units import Conversion, TrafficUnit, rounded, traffic_unit
 from stdma.network.faults import Fault, listing, refuse, shown, warn
+from stdma.network.units import Conversion, TrafficUnit, rounded, traffic_unit
 from stdma.network.values import RANGES, WHOLE_FIELDS, number_fault
 
 _SPOILT = re.compile(r"#(?:N/A|(?:[A-Z/0]+|DATE .*)[!?])")

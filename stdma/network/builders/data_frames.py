@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stdma.errors import InputError
-from stdma.network.builders import units
+from stdma.network import units
 from stdma.network.builders.ids import as_id, as_ids, require_distinct
 from stdma.network.builders.records import field_values, link_from, named_channels, node_from
 from stdma.network.builders.synonyms import (

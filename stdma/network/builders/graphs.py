@@ -13,10 +13,10 @@ from stdma.network.builders.ids import as_id, pair_id
 from stdma.network.builders.objects import coordinates
 from stdma.network.builders.records import field_values, link_from, node_from
 from stdma.network.builders.synonyms import GAIN_COLUMNS, LINK_COLUMNS, NODE_COLUMNS, RecordColumns
-from stdma.network.builders.units import squeezed
 from stdma.network.description import first_given
 from stdma.network.faults import shown, warn
 from stdma.network.parts import Link, Node, as_antenna
+from stdma.network.units import squeezed
 
 WEIGHTS_ARE_NO_DEMANDS = (
     "Each link has a demand of 1, since weight counts in activate only. If the weights are the "

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from unicodedata import normalize
 
 from stdma.errors import InputError
-from stdma.network.builders import units
-from stdma.network.builders.units import Conversion, Quantity, TrafficUnit, squeezed, traffic_unit
+from stdma.network import units
 from stdma.network.faults import shown
+from stdma.network.units import Conversion, Quantity, TrafficUnit, squeezed, traffic_unit
 
 _LONGEST = 100  # A longer cell is prose, not a header.
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
@@ -50,10 +50,8 @@ class Heading(NamedTuple):
 
     @property
     def traffic_unit(self) -> TrafficUnit | None:
-        """The unit of a demand or a rate. An unknown one agrees only with itself."""
-        if not self.unit:
-            return None
-        return traffic_unit(self.unit) or TrafficUnit(self.unit, squeezed(self.unit))
+        """The unit of a demand or a rate."""
+        return units.stated_traffic_unit(self.unit)
 
 
 class RecordColumns(dict[str, Column]):

@@ -135,6 +135,13 @@ def traffic_unit(text: str) -> TrafficUnit | None:
     return TrafficUnit(text, base, size, per in _SECONDS)
 
 
+def stated_traffic_unit(text: object) -> TrafficUnit | None:
+    """Return the unit of a demand or a rate, if any. An unknown one agrees only with itself."""
+    if not text or not isinstance(text, str):
+        return None
+    return traffic_unit(text) or TrafficUnit(text, squeezed(text))
+
+
 def traffic_factor(unit: TrafficUnit, wanted: TrafficUnit, place: str, other: str) -> float:
     """Return what a number in `unit`, at `place`, is multiplied by to be in the `other`'s unit."""
     if (unit.base, unit.per_second) == (wanted.base, wanted.per_second):
