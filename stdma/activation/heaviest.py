@@ -28,7 +28,7 @@ class ActivationParams:
         first_passes: and their length.
         quick_work: Nominal seconds. Most exact searches end within it, with no thread started.
         few: So few links are likely to be proved, so the other tasks stand back:
-        handicap: each gets this many times less time.
+        work_factor: each gets this many times less time.
         long_passes: Later walks double in length from here,
         longest_walk: up to this work, since a walk's set reaches the incumbent only at its end.
         first_block: A block of so many transmissions is solved in milliseconds.
@@ -39,7 +39,7 @@ class ActivationParams:
     first_passes: int = 10
     quick_work: float = 0.1
     few: int = 48
-    handicap: int = 10
+    work_factor: int = 10
     long_passes: int = 100
     longest_walk: float = 0.3
     first_block: int = 24
@@ -63,9 +63,9 @@ class WeightProblem:
         if weights.any():
             self.take(PricingResult([alone(int(weights.argmax()))]))
 
-    def closed(self) -> bool:
+    def within_gap(self) -> bool:
         """Return whether the run may end."""
-        return self.best.bound <= self.floor or self.best.closed()
+        return self.best.bound <= self.floor or self.best.within_gap()
 
     def take(self, priced: PricingResult) -> None:
         """Keep a heavier set and a lower bound, if `priced` has them."""
@@ -96,7 +96,7 @@ def maximise_weight(
     budget: Budget,
     params: ActivationParams = ActivationParams(),
 ) -> None:
-    """Improve the problem's set and bound until it is closed."""
+    """Improve the problem's set and bound until it is within its gap."""
     if engine.settings.pricing == "ilp":
         _prove(problem, engine, budget)
         return
@@ -109,7 +109,7 @@ def maximise_weight(
     few = len(np.unique(engine.model.link[problem.weights > 0])) <= params.few
 
     def in_background(task: Callable[..., None], own: PricingEngine, budget: Budget) -> None:
-        budget.handicap = params.handicap if few else 1
+        budget.work_factor = params.work_factor if few else 1
         task(problem, own, budget, params)
 
     others = [

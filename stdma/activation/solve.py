@@ -86,7 +86,7 @@ def heaviest_set(
     problem = WeightProblem(model, weights, floor, gap=settings.gap)
 
     def task(budget: Budget) -> None:
-        with budget.limited(until=problem.closed):
+        with budget.limited(until=problem.within_gap):
             budget.spend()
             maximise_weight(problem, PricingEngine(model, settings, budget), budget)
 

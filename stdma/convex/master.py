@@ -141,7 +141,7 @@ class _Master:
         self.take_bound(duals, math.fsum(self._weights) * self._problem.model.resources.channels)
         self._bound_by_matching(duals, budget)
         self._reload(stalled=abs(before - latest.solution.cost) <= _STALLED * latest.time_value)
-        return None if self._problem.best.closed() else duals
+        return None if self._problem.best.within_gap() else duals
 
     def take_bound(self, duals: Duals, heaviest: float) -> None:
         """Take the bound that follows if no set weighs more than `heaviest` under `duals`."""
@@ -161,7 +161,7 @@ class _Master:
         """Try for a proof from the nodes' limits, once the gap is small and unless they failed."""
         best, time_value = self._problem.best, self._problem.best.certificate.time_value
         near = abs(best.bound - best.value) <= _MATCHING_GAP * time_value
-        if self._matching_may_prove and near and not best.closed():
+        if self._matching_may_prove and near and not best.within_gap():
             with budget.limited(work=_MATCHING_WORK):
                 heaviest = heaviest_matching(self._problem.model, duals.weights, budget)
             self.take_bound(duals, heaviest)

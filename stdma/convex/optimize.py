@@ -84,7 +84,7 @@ def optimize(
 
     warm_ups = pricing_warm_ups(compiled, *[crowded.warm_up] * may_be_linearised(compiled))
     result = run(task, problem.best, conclude, settings, warm_ups=warm_ups)
-    if result.stopped_by == StopReason.GAP and not problem.best.closed():
+    if result.stopped_by == StopReason.GAP and not problem.best.within_gap():
         message = (
             f"Clarabel's accuracy ran out at a value of {result.value:.9g} and a bound of "
             f"{result.bound:.9g}. Leave the model's constraints some room, and keep the terms of "

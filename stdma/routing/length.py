@@ -23,12 +23,12 @@ from stdma.scheduling.bounds.inequalities import node_inequalities
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.max_weight import quick_frame
 from stdma.scheduling.outcome import schedule_fields
-from stdma.scheduling.problem import LengthProblem, Plan
-from stdma.scheduling.solve import first_problem, length_warm_ups, serve_demands, start_from
+from stdma.scheduling.problem import Best, LengthProblem, Plan
+from stdma.scheduling.solve import first_problem, length_warm_ups, serve_demands
 from stdma.scheduling.strategy import minimise_length
 from stdma.verification import verify_result
 
-_FIRST_BASELINE_WORK, _LATER_BASELINE_WORK, _BASELINE_HANDICAP = 0.05, 1.5, 4
+_FIRST_BASELINE_WORK, _LATER_BASELINE_WORK, _BASELINE_WORK_FACTOR = 0.05, 1.5, 4
 """On a large network the shortest paths get a moment alone, and then run in the background."""
 
 _BUSIEST_NODES = 2
@@ -52,30 +52,34 @@ def route_for_length(
     shortest = along(graph.shortest_routes(), graph.demand)
     loads = Demands(graph.model, graph.loads(shortest), whole=whole)
     flows = Flows(graph, graph.demand, whole=whole)
-    problem = baseline = first_problem(loads, settings.gap)
+
+    def pass_on(best: Best) -> None:
+        problem.offer(Plan(best.solution.frame, shortest))
+
     if joint:
-        problem = LengthProblem(flows, Plan(baseline.plan.frame, shortest), gap=settings.gap)
+        tdma = Plan(loads.one_at_a_time(), shortest)
+        problem = LengthProblem(flows, tdma, gap=settings.gap, start=earlier)
         _bound_by_nodes(problem, graph, shortest)
-        problem.known_sets = list(earlier)
         if routes := earlier_routes(start, graph):
             durations = {s: math.ceil(time) if whole else time for s, time in earlier.items()}
             problem.offer(Plan(durations, routes))
-        baseline.best.on_change = lambda: problem.offer(Plan(baseline.plan.frame, shortest))
+        baseline = first_problem(loads, settings.gap, start=earlier, on_change=pass_on)
+    else:
+        problem = baseline = first_problem(loads, settings.gap, start=earlier)
     large = joint and is_large(graph, settings)
-    applies = start_from(earlier, baseline, loads)
 
     def task(budget: Budget) -> None:
         engine = PricingEngine(graph.model, settings, budget, pricer)
         share = settings.time_limit * BASELINE_SHARE if joint else math.inf
 
         def schedule_shortest(work: float, budget: Budget) -> None:
-            limit = min(work, share) * budget.handicap
-            with budget.limited(until=baseline.best.closed, work=limit):
+            limit = min(work, share) * budget.work_factor
+            with budget.limited(until=baseline.best.within_gap, work=limit):
                 budget.spend()
-                serve_demands(loads, applies, baseline, engine, budget)
+                serve_demands(baseline, engine, budget)
 
         def in_background(budget: Budget) -> None:
-            budget.handicap = _BASELINE_HANDICAP
+            budget.work_factor = _BASELINE_WORK_FACTOR
             schedule_shortest(_LATER_BASELINE_WORK, budget)
 
         if large:

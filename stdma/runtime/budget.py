@@ -87,7 +87,7 @@ class Budget:
         self._turn_ends = TURN
         self.work = 0.0
         self.threads = threads
-        self.handicap = 1.0  # A task that counts its work twice gets half the share of the cores.
+        self.work_factor = 1.0  # A task that counts its work twice gets half the share of cores.
 
     @property
     def remaining(self) -> float:
@@ -104,7 +104,7 @@ class Budget:
 
     def spend(self, work: float = 0.0) -> None:
         """Count `work` nominal seconds, let other tasks catch up, and raise `Stopped` if over."""
-        self.work += work * self.handicap
+        self.work += work * self.work_factor
         if self.work >= self._turn_ends:
             self._turn_ends = self.work + TURN
             turn = threading.Event()

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Generic, TypeVar
+from typing import Generic, TypeAlias, TypeVar
 
 from stdma.errors import SolverError
 from stdma.results import OPTIMALITY_TOLERANCE, Progress, Status, StopReason, relative_gap
@@ -15,6 +15,7 @@ from stdma.runtime.methods import LOGGER, running_method
 
 Solution = TypeVar("Solution")
 Certificate = TypeVar("Certificate")
+OnChange: TypeAlias = Callable[["Incumbent[Solution, Certificate]"], object]
 
 _HISTORY_STEP = 1e-4
 """A smaller relative change than this replaces the last entry of the history."""
@@ -41,11 +42,12 @@ class Incumbent(Generic[Solution, Certificate]):
         check: Raises `SolverError` for a solution that is not feasible.
         checking_time: The seconds that it takes to make a verified result of a solution.
         scale: The size against which gaps are measured. By default, that of the value or the bound.
+        on_change: Gets this incumbent, under `lock`, after each improvement. A subproblem reports
+            to its parent in this way.
 
     Attributes:
         certified: The bound that `certificate` proves, before rounding. `bound` may be tighter.
         sets_added: For the log. Whoever generates activation sets adds their number.
-        on_change: Called, under `lock`, after each improvement.
     """
 
     def __init__(
@@ -61,6 +63,7 @@ class Incumbent(Generic[Solution, Certificate]):
         check: Callable[[Solution], object] = lambda _: None,
         checking_time: Callable[[Solution], float] = lambda _: 0.0,
         scale: Callable[[], float] | None = None,
+        on_change: OnChange[Solution, Certificate] | None = None,
     ) -> None:
         check(solution)
         self._sign, self._whole = -1 if maximise else 1, whole
@@ -68,7 +71,7 @@ class Incumbent(Generic[Solution, Certificate]):
         self.gap, self.tolerance = gap, 0.0 if whole else OPTIMALITY_TOLERANCE
         self.solution, self.value = solution, value
         self.certificate, self.certified, self.bound = certificate, bound, self.rounded(bound)
-        self.on_change: Callable[[], object] = lambda: None
+        self._on_change = on_change or (lambda _: None)
         self.lock = threading.RLock()
         self._reserve = checking_time(solution)
         self.sets_added = 0
@@ -83,7 +86,7 @@ class Incumbent(Generic[Solution, Certificate]):
                     self._check(solution)
                     self.solution, self._reserve = solution, reserve
                     self._record(value, self.bound)
-                    self.on_change()
+                    self._on_change(self)
 
     def certify(self, certificate: Certificate, bound: float) -> None:
         """Take a bound, with a certificate by which others can check it."""
@@ -92,14 +95,14 @@ class Incumbent(Generic[Solution, Certificate]):
                 self.certificate, self.certified = certificate, bound
                 if self._is_tighter(bound):
                     self._record(self.value, self.rounded(bound))
-                self.on_change()
+                self._on_change(self)
 
     def tighten(self, bound: float) -> None:
         """Take a bound that was proved without a certificate, as by branching."""
         with self.lock:
             if self._is_tighter(bound):
                 self._record(self.value, self.rounded(bound))
-                self.on_change()
+                self._on_change(self)
 
     def finish(self, value: float) -> None:
         """Record the value of the result itself, which last touches may have changed."""
@@ -121,7 +124,7 @@ class Incumbent(Generic[Solution, Certificate]):
         scale = self._scale() if self._scale else max(abs(value), abs(bound))
         return apart / scale if scale and math.isfinite(apart) else math.copysign(math.inf, apart)
 
-    def closed(self) -> bool:
+    def within_gap(self) -> bool:
         """Return whether the run may end: at the gap asked for, or well within the tolerance."""
         return self.distance() <= max(self.gap, self.tolerance / 100)
 

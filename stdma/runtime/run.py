@@ -42,7 +42,7 @@ def run(
     *,
     warm_ups: Iterable[Callable[[], object]] = (),
 ) -> _Result:
-    """Run `task` until the incumbent is closed, and return the result that `conclude` makes.
+    """Run `task` until the incumbent is within its gap, and return what `conclude` makes.
 
     `warm_ups` compile the kernels before the clock starts. The task is stopped early enough to
     leave time for `conclude`, which is told why the task was cut short, if it was, and verifies
@@ -67,8 +67,8 @@ def run(
 def _search(task: Task, incumbent: Incumbent[Any, Any], limits: Limits) -> StopReason | None:
     """Run the task, and return why it was cut short, if it was."""
 
-    def until_closed(budget: Budget) -> None:
-        with budget.limited(until=incumbent.closed):
+    def until_within_gap(budget: Budget) -> None:
+        with budget.limited(until=incumbent.within_gap):
             budget.spend()
             task(budget)
 
@@ -80,7 +80,9 @@ def _search(task: Task, incumbent: Incumbent[Any, Any], limits: Limits) -> StopR
     incumbent.start_clock(verified_by=limits.time_limit + _OVERRUN_S, logged=True)
     threads = min(limits.threads or usable_cores(), _THREADS_PER_CORE * usable_cores())
     try:
-        reason = supervise(until_closed, time_limit=limits.time_limit, threads=threads, watch=watch)
+        reason = supervise(
+            until_within_gap, time_limit=limits.time_limit, threads=threads, watch=watch
+        )
         watch()
     except KeyboardInterrupt:
         return StopReason.INTERRUPT

@@ -136,7 +136,7 @@ class CrowdedSearch(FirstOrderSearch):
             size *= growth
             hoped = problem.provable(max(estimate, lp.length))
             if is_whole and (proved >= estimate * (1 - params.converged) or hoped <= problem.bound):
-                problem.known_sets = [*problem.known_sets, *known.listed()]
+                problem.share_sets(known.listed())
                 self.stands_back = False
                 return
 

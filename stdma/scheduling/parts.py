@@ -11,7 +11,7 @@ from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.bounds.cliques import bound_by_clique
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.problem import LengthProblem, Plan
+from stdma.scheduling.problem import Best, LengthProblem, Plan
 from stdma.scheduling.strategy import StrategyParams, minimise_length
 
 _FIRST_TURN = 2.0
@@ -26,22 +26,23 @@ def minimise_parts(
     budget: Budget,
     params: StrategyParams,
 ) -> None:
-    """Work on whichever part has the longest frame, until the problem is closed."""
+    """Work on whichever part has the longest frame, until the problem is within its gap."""
     plans = [Plan(frame) for frame in _split(problem.plan.frame, parts)]
     lengths, turns = [plan.length for plan in plans], [_FIRST_TURN] * len(parts)
 
     def take_turn(i: int) -> None:
         own_demands = demands.within(np.unique(demands.model.link[parts[i]]))
-        part = LengthProblem(own_demands, plans[i], gap=problem.best.gap, floor=problem.bound)
 
-        def report() -> None:
-            plans[i], lengths[i] = part.plan, part.plan.length
-            problem.certify(*part.best.certificate)
-            problem.best.tighten(part.bound)
+        def report(best: Best) -> None:
+            plans[i], lengths[i] = best.solution, best.solution.length
+            problem.certify(*best.certificate)
+            problem.best.tighten(best.bound)
             if max(lengths) < problem.length * (1 - 1e-12):
                 problem.offer(Plan(overlay([plan.frame for plan in plans])))
 
-        part.best.on_change = report
+        part = LengthProblem(
+            own_demands, plans[i], gap=problem.best.gap, floor=problem.bound, on_change=report
+        )
         with budget.limited(work=turns[i]):
             bound_by_clique(own_demands, part, engine, budget)
             minimise_length(part, engine, budget, params)

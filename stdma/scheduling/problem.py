@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from stdma.common.arrays import Floats, Ints
 from stdma.common.sets import ActivationSet
 from stdma.errors import SolverError
 from stdma.model import Model
-from stdma.runtime.incumbent import Incumbent
+from stdma.runtime.incumbent import Incumbent, OnChange
 from stdma.scheduling.demands import Demands
 
 LP_ROUNDING = 1e-7
@@ -77,6 +77,9 @@ class DualSolution(NamedTuple):
     parts: tuple[tuple[float, Floats], ...] = ()
 
 
+Best: TypeAlias = Incumbent[Plan, DualSolution]
+
+
 class Relaxation(NamedTuple):
     """The best solution so far of the LP on the whole requirement."""
 
@@ -88,23 +91,34 @@ class Relaxation(NamedTuple):
 class LengthProblem:
     """Minimise the length of a frame that meets `requirement`, starting from `plan`.
 
-    The problem is *closed* once its bound is within `gap` of its length.
-    Lengths below `floor` count as `floor`, as for a part of a network that another part outlasts.
+    It holds all that the tasks of a run share, and they change that only through its methods.
+
+    Args:
+        gap: The run may end once the bound is within this share of the length.
+        floor: Lengths below count as this, as for a part of a network that another part outlasts.
+        start: An earlier frame. It need not meet the requirement: its sets are used.
+        on_change: Gets `best` after each improvement.
 
     Attributes:
         best: The shortest plan, and the best bound with its prices.
         relaxation: What the tasks that solve the LP have found.
         link_weights: For each link, how hard the ejection search has found it to fit in.
-        known_sets: Activation sets from an earlier result.
     """
 
     def __init__(
-        self, requirement: Requirement, plan: Plan, *, gap: float, floor: float = 0.0
+        self,
+        requirement: Requirement,
+        plan: Plan,
+        *,
+        gap: float,
+        floor: float = 0.0,
+        start: Frame | None = None,
+        on_change: OnChange[Plan, DualSolution] | None = None,
     ) -> None:
-        self.requirement, self._floor = requirement, floor
+        self.requirement, self._floor, self.start = requirement, floor, start or {}
         self._lacks_nothing: Plan | None = None  # The last plan that needed no topping up.
         plan = self._topped_up(plan)
-        self.best = Incumbent(
+        self.best: Best = Incumbent(
             plan,
             max(plan.length, floor),
             DualSolution(np.zeros(requirement.model.link_count)),
@@ -113,11 +127,12 @@ class LengthProblem:
             gap=gap,
             check=self._check,
             checking_time=lambda plan: checking_time(plan.frame),
+            on_change=on_change,
         )
         self.best.tighten(floor)
         self.relaxation: Relaxation | None = None
         self.link_weights: Floats | None = None
-        self.known_sets: list[ActivationSet] = []
+        self._shared: list[ActivationSet] = []
 
     @property
     def plan(self) -> Plan:
@@ -139,6 +154,11 @@ class LengthProblem:
         """The link prices that prove the most."""
         return self.best.certificate.prices
 
+    @property
+    def known_sets(self) -> list[ActivationSet]:
+        """The sets of the start, and those that a method has left for the others."""
+        return [*self.start, *self._shared]
+
     def offer(self, plan: Plan) -> None:
         """Keep `plan` if it is the shortest, once it has what a solver's rounding lost."""
         if plan.length < self.length:
@@ -157,6 +177,14 @@ class LengthProblem:
             past = self.relaxation or latest
             mean = _DUAL_SMOOTHING * past.weights + (1 - _DUAL_SMOOTHING) * weights
             self.relaxation = (past if past.length < length else latest)._replace(weights=mean)
+
+    def share_sets(self, sets: Iterable[ActivationSet]) -> None:
+        """Leave sets for the masters that start later, in place of those that were left before."""
+        self._shared = list(sets)
+
+    def note_link_weights(self, weights: Floats) -> None:
+        """Take note of how hard each link is to fit in."""
+        self.link_weights = weights
 
     def good_sets(self, members: Ints) -> list[ActivationSet]:
         """Return the sets of the best plan, an earlier result and the LP, cut down to `members`."""

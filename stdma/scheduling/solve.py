@@ -18,6 +18,7 @@ from stdma.pricing.settings import Settings
 from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget, Task
+from stdma.runtime.incumbent import OnChange
 from stdma.runtime.run import run
 from stdma.scheduling import crowded
 from stdma.scheduling.bounds.cliques import bound_by_clique, bound_by_nodes
@@ -28,7 +29,7 @@ from stdma.scheduling.heuristics.first_fit import first_fit_frame
 from stdma.scheduling.heuristics.max_weight import FEW_RATE_TABLES, max_weight_frame, quick_frame
 from stdma.scheduling.outcome import earlier_frame, schedule_fields
 from stdma.scheduling.parts import minimise_parts
-from stdma.scheduling.problem import LengthProblem, Plan
+from stdma.scheduling.problem import DualSolution, LengthProblem, Plan
 from stdma.scheduling.strategy import StrategyParams, minimise_length
 from stdma.verification import verify_result
 
@@ -81,12 +82,11 @@ def schedule(
         progress=progress,
     )
     demands = Demands.of(settings.compile(network), whole=not fractional)
-    problem = first_problem(demands, settings.gap)
-    earlier = start_from(earlier_frame(start, demands.model, settings.scheme), problem, demands)
+    start_frame = earlier_frame(start, demands.model, settings.scheme)
+    problem = first_problem(demands, settings.gap, start=start_frame)
 
     def task(budget: Budget) -> None:
-        engine = PricingEngine(demands.model, settings, budget, pricer)
-        serve_demands(demands, earlier, problem, engine, budget)
+        serve_demands(problem, PricingEngine(demands.model, settings, budget, pricer), budget)
 
     return run_to_schedule(task, problem, settings)
 
@@ -100,33 +100,33 @@ def length_warm_ups(model: Model) -> list[Callable[[], object]]:
     return pricing_warm_ups(model, slot_search.warm_up, *also) + at_full_power
 
 
-def first_problem(demands: Demands, gap: float) -> LengthProblem:
-    """Return the problem with TDMA's frame, and the bound from the busiest node."""
-    problem = LengthProblem(demands, Plan(demands.one_at_a_time()), gap=gap)
+def first_problem(
+    demands: Demands,
+    gap: float,
+    *,
+    start: Frame | None = None,
+    on_change: OnChange[Plan, DualSolution] | None = None,
+) -> LengthProblem:
+    """Return the problem with the busiest node's bound, and TDMA's frame or else `start`."""
+    slots = project(start or {}, demands.members).items()
+    start = frame_of((s, math.ceil(time) if demands.whole else time) for s, time in slots)
+    tdma = Plan(demands.one_at_a_time())
+    problem = LengthProblem(demands, tdma, gap=gap, start=start, on_change=on_change)
     bound_by_nodes(demands, problem)
+    if start:
+        problem.offer(Plan(demands.fitted(start)))
     return problem
 
 
-def start_from(earlier: Frame, problem: LengthProblem, demands: Demands) -> Frame:
-    """Offer an earlier frame, fitted to the demands. Return the part of it that applies."""
-    frame = project(earlier, demands.members)
-    frame = frame_of((s, math.ceil(t) if demands.whole else t) for s, t in frame.items())
-    if frame:
-        problem.known_sets = list(frame)
-        problem.offer(Plan(demands.fitted(frame)))
-    return frame
-
-
 def serve_demands(
-    demands: Demands,
-    earlier: Frame,
     problem: LengthProblem,
     engine: PricingEngine,
     budget: Budget,
     params: StrategyParams = StrategyParams(),
 ) -> None:
-    """Improve the problem's plan and bound until it is closed."""
-    serve = partial(_serve, demands, earlier, problem, engine, params)
+    """Improve the problem's plan and bound until it is within its gap."""
+    demands = problem.requirement.demands(None)
+    serve = partial(_serve, demands, problem.start, problem, engine, params)
     if demands.model.power_control and engine.settings.pricing != "ilp":
         budget.beside(serve, partial(_serve_at_full_power, demands, problem, engine, params))
     else:
@@ -143,11 +143,12 @@ def _serve_at_full_power(
     """Offer the plans of a search without power control, for as long as it may keep up."""
     own = engine.at_full_power(budget)
     same = Demands(own.model, demands.amount, whole=demands.whole)
-    fixed = first_problem(same, problem.best.gap)
-    fixed.best.on_change = lambda: problem.offer(fixed.plan)
+    fixed = first_problem(
+        same, problem.best.gap, on_change=lambda best: problem.offer(best.solution)
+    )
 
     def is_beaten() -> bool:
-        return fixed.best.closed() or fixed.bound >= problem.length
+        return fixed.best.within_gap() or fixed.bound >= problem.length
 
     def is_far_behind() -> bool:
         return is_beaten() or fixed.length > params.full_power_lag * problem.length

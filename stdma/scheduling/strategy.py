@@ -46,7 +46,7 @@ class StrategyParams:
         full_power_lag: It then goes on while its frame is at most this many times the best length.
         largest_exact: Links. On a crowded network with so few, exact pricing runs beside sequential
             lifting. Its clique covers can make it far quicker where most interference is conflict.
-        exact_handicap: It seldom is, so it gets only one part in so many of lifting's time.
+        exact_work_factor: It seldom is, so it gets only one part in so many of lifting's time.
         annealing_work: With rate tables, what the first-order master gets before the simplex one.
     """
 
@@ -57,7 +57,7 @@ class StrategyParams:
     full_power_work: float = 1.0
     full_power_lag: float = 1.15
     largest_exact: int = 300
-    exact_handicap: float = 4
+    exact_work_factor: float = 4
     annealing_work: float = 1.0
     crowded: CrowdedParams = CrowdedParams()
     annealing: AnnealingParams = AnnealingParams()
@@ -73,8 +73,8 @@ def minimise_length(
     budget: Budget,
     params: StrategyParams = StrategyParams(),
 ) -> None:
-    """Improve the problem's plan and bound until it is closed."""
-    with budget.limited(until=problem.best.closed):
+    """Improve the problem's plan and bound until it is within its gap."""
+    with budget.limited(until=problem.best.within_gap):
         budget.spend()
         master, pricing, one_channel = None, ColumnGeneration(engine), None
         if engine.model.resources.channels > 1:
@@ -106,7 +106,7 @@ def _start_crowded(
     """Work on a crowded network until its LP is solved."""
 
     def price_exactly(own: PricingEngine, budget: Budget) -> None:
-        budget.handicap = params.exact_handicap
+        budget.work_factor = params.exact_work_factor
         _bound_by_prices(problem, None, own, params, budget)
 
     tasks: list[Task] = [crowded.bound, crowded.shorten]
@@ -131,7 +131,7 @@ def _start_on_one_channel(
         with budget.limited(work=work):
             relaxation.run(budget)
         weights = engine.model.weights_at(problem.prices)
-        problem.known_sets += engine.maximal(relaxation.wrapped_sets(), weights, members, budget)
+        problem.share_sets(engine.maximal(relaxation.wrapped_sets(), weights, members, budget))
     return relaxation
 
 

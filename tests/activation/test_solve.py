@@ -68,11 +68,11 @@ def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads):
     problem = WeightProblem(Model(transmissions, SCHEMES[2]), weights, 0.0, gap=0)
 
     def task(budget):
-        with budget.limited(until=problem.closed):
+        with budget.limited(until=problem.within_gap):
             maximise_weight(problem, engine_for(transmissions, SCHEMES[2]), budget, params)
 
     run_for(20, task, threads)
-    assert problem.closed() and problem.best.value == pytest.approx(best, rel=1e-12)
+    assert problem.within_gap() and problem.best.value == pytest.approx(best, rel=1e-12)
     assert all(
         entry.bound >= best * (1 - 1e-12) >= entry.value * (1 - 2e-12)
         for entry in problem.best.history

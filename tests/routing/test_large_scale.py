@@ -71,7 +71,7 @@ def test_every_bound_along_the_way_is_valid_and_the_last_is_close(seed):
     relaxed = least_length(network, scheme, all_paths(network), fractional=True)
     problem, primal, dual = searches(network, scheme, whole=whole)
     seen = []
-    problem.best.on_change = lambda: seen.append((problem.best.certified, problem.best.certificate))
+    problem.best._on_change = lambda best: seen.append((best.certified, best.certificate))
     run_for(0.06, primal.run)
     run_for(0.25, lambda budget: dual.run(lambda: primal.estimate, budget))
     for bound, (prices, parts) in seen:

@@ -51,7 +51,7 @@ def test_a_refuted_bound_is_an_error_even_if_a_task_ignores_it(sign, by_solution
 def test_a_bound_that_passes_the_value_by_rounding_meets_it():
     best = incumbent(10, 9)
     best.tighten(10 + 1e-9)
-    assert best.bound == 10 and best.closed()
+    assert best.bound == 10 and best.within_gap()
 
 
 def test_a_solution_that_fails_its_check_is_not_kept():

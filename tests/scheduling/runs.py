@@ -12,7 +12,7 @@ def everything(params):
     """Return the method that `schedule` runs, with these parameters."""
 
     def method(problem, engine, budget):
-        serve_demands(problem.requirement, {}, problem, engine, budget, params)
+        serve_demands(problem, engine, budget, params)
 
     return method
 

@@ -13,7 +13,7 @@ def shorten_to(target, demands_met, **params):
     """Return a method that searches down to `target`, and notes if each frame is enough."""
 
     def method(problem, engine, budget):
-        problem.best.on_change = lambda: demands_met.append(
+        problem.best._on_change = lambda _: demands_met.append(
             problem.requirement.surplus(problem.plan.frame).min() > -1e-9
         )
         with budget.limited(until=lambda: problem.length <= target):

@@ -35,7 +35,7 @@ _LIFTED = 40  # Transmissions tried in each cut, the nearest first. Each takes a
 def close_gap(problem: OneFrameProblem, engine: PricingEngine, budget: Budget) -> None:
     """Raise the bound until a frame meets it. Return early if the programs grow too large."""
     best, inequalities = problem.best, _Inequalities(engine)
-    while not best.closed():
+    while not best.within_gap():
         flow = TimeExpandedFlow(problem.hops, round(best.bound))
         if flow.size > _MOST_CROSSINGS or problem.hops.graph.demand.sum() > _MOST_PACKETS:
             return

@@ -19,10 +19,10 @@ from stdma.routing.flows import Flows
 from stdma.routing.graph import FlowGraph, Routes, along
 from stdma.routing.large_scale.strategy import route_jointly
 from stdma.runtime.budget import Budget
-from stdma.runtime.incumbent import Incumbent
+from stdma.runtime.incumbent import Incumbent, OnChange
 from stdma.scheduling.bounds.inequalities import node_inequalities
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.problem import LengthProblem, Plan
+from stdma.scheduling.problem import Best, DualSolution, LengthProblem, Plan
 from stdma.scheduling.solve import first_problem, serve_demands
 
 _SECONDS_PER_HOP = 1e-5
@@ -38,7 +38,14 @@ class OneFrameProblem:
             are the only certificate.
     """
 
-    def __init__(self, graph: FlowGraph, earlier: Frame, *, gap: float) -> None:
+    def __init__(
+        self,
+        graph: FlowGraph,
+        earlier: Frame,
+        *,
+        gap: float,
+        on_change: OnChange[OrderedFrame, None] | None = None,
+    ) -> None:
         self.hops = hops = Hops(graph)
         self._shortest = along(graph.shortest_routes(), graph.demand)
         self._loads = Demands(graph.model, graph.loads(self._shortest), whole=True)
@@ -57,18 +64,24 @@ class OneFrameProblem:
             gap=gap,
             check=self._check,
             checking_time=_checking_time,
+            on_change=on_change,
         )
+        self._certificate: DualSolution | None = None
         if isinstance(graph, FixedRoutes):
-            self.relaxation = first_problem(self._loads, gap=0.0)
+            self.relaxation = first_problem(
+                self._loads, 0.0, start=earlier, on_change=self._take_bound
+            )
         else:
             plan = Plan(self._loads.one_at_a_time(), self._shortest)
-            self.relaxation = LengthProblem(Flows(graph, graph.demand, whole=True), plan, gap=0.0)
-        self.relaxation.known_sets = list(earlier)
-        self._certificate = self.relaxation.best.certificate
-        self.relaxation.best.on_change = self._take_bound
+            self.relaxation = LengthProblem(
+                Flows(graph, graph.demand, whole=True),
+                plan,
+                gap=0.0,
+                start=earlier,
+                on_change=self._take_bound,
+            )
         for prices in self.busiest_nodes(1):
             self.certify(prices)
-        self._take_bound()
 
     @property
     def frame(self) -> OrderedFrame:
@@ -105,13 +118,12 @@ class OneFrameProblem:
         relaxation = self.relaxation
         with budget.limited(until=lambda: relaxation.length <= self.best.bound):
             if isinstance(self.hops.graph, FixedRoutes):
-                serve_demands(self._loads, {}, relaxation, engine, budget)
+                serve_demands(relaxation, engine, budget)
             else:
                 relaxation.offer(_without_order(self.frame, len(self._shortest)))
                 route_jointly(relaxation, engine, budget)
 
-    def _take_bound(self) -> None:
-        relaxed = self.relaxation.best
+    def _take_bound(self, relaxed: Best) -> None:
         self.best.tighten(relaxed.bound)
         if relaxed.certificate is not self._certificate:
             self._certificate = relaxed.certificate

@@ -48,10 +48,16 @@ def route_in_one_frame(
 ) -> Routing:
     """Schedule the packets on their shortest paths and, if `joint`, go on over all paths."""
     _require_packets(graph)
-    problem = baseline = OneFrameProblem(FixedRoutes(graph), earlier, gap=settings.gap)
+    problem = baseline = OneFrameProblem(
+        graph if joint else FixedRoutes(graph), earlier, gap=settings.gap
+    )
     if joint:
-        problem = OneFrameProblem(graph, earlier, gap=settings.gap)
-        baseline.best.on_change = lambda: problem.offer(baseline.frame)
+        baseline = OneFrameProblem(
+            FixedRoutes(graph),
+            earlier,
+            gap=settings.gap,
+            on_change=lambda best: problem.offer(best.solution),
+        )
     if isinstance(start, Routing) and start.one_frame:
         _start_from(start, problem, joint=joint)
 

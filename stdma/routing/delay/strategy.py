@@ -31,7 +31,7 @@ def minimise_frame(
     The first frames, by priority rules on the shortest paths, are made however much they take.
     """
     graph, scheduler = problem.hops.graph, ListScheduler(engine)
-    with budget.limited(until=problem.best.closed):
+    with budget.limited(until=problem.best.within_gap):
         budget.spend()
         packets = _packets(along(graph.shortest_routes(), graph.demand), graph.demand)
         if not problem.is_packed():

@@ -203,7 +203,7 @@ class DualSearch:
                 best = bound, proved, shares / shares.sum()
             if self._has_converged(bound, share / found.upper_bound):
                 break
-        self._problem.known_sets = [*master.frame(), *estimate.frame]
+        self._problem.share_sets([*master.frame(), *estimate.frame])
         master.clear_subnetwork()
         master.set_inequalities(*best[1:])
         return sum(searches) / max(len(searches) - 1, 1)

@@ -200,7 +200,7 @@ class JointMaster:
         started = budget.work
         self.price_sets(self.airtime(), engine, budget)
         self.descend(budget)
-        self._work_to_paths -= (budget.work - started) / budget.handicap
+        self._work_to_paths -= (budget.work - started) / budget.work_factor
 
     def price_sets(self, airtime: Floats, engine: PricingEngine, budget: Budget) -> None:
         """Add sets that local search finds heavy, and drop the lightest idle ones."""

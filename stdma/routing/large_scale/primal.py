@@ -20,7 +20,7 @@ from stdma.routing.large_scale.packets import PacketRouting
 from stdma.runtime.budget import Budget
 from stdma.scheduling.heuristics.rounding import rounded_frame
 from stdma.scheduling.heuristics.slot_search import shorten
-from stdma.scheduling.problem import LengthProblem, Plan
+from stdma.scheduling.problem import Best, LengthProblem, Plan
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class PrimalParams:
             slots, since the simplex method would take seconds and the master is far from
             converged. The LP is then solved only to close a gap below `narrow_gap`.
         progress: After each stage that shortens the plan by less than this share, the bound's
-            task gets more of the cores: up to `most_handicap` times as much as this one.
+            task gets more of the cores: up to `most_work_factor` times as much as this one.
     """
 
     first_work: float = 0.12
@@ -60,7 +60,7 @@ class PrimalParams:
     slots: int = 250
     narrow_gap: float = 0.02
     progress: float = 0.003
-    most_handicap: float = 4.0
+    most_work_factor: float = 4.0
     master: JointMasterParams = JointMasterParams()
 
 
@@ -109,13 +109,13 @@ class PrimalSearch:
             self._iterate(1 / 3 * work, params.final_penalty, budget)
             self._offer_plans(params.slot_work * work, budget)
             stalled = self._problem.length > before * (1 - params.progress)
-            handicap = budget.handicap + (1 if stalled else -1)
-            budget.handicap = min(max(handicap, 1.0), params.most_handicap)
+            work_factor = budget.work_factor + (1 if stalled else -1)
+            budget.work_factor = min(max(work_factor, 1.0), params.most_work_factor)
             work = min(work * params.growth, params.most_work)
             base_cost = max(base_cost / 2, params.least_base_cost)
 
     def _iterate(self, work: float, penalty: float, budget: Budget) -> None:
-        master, params, end = self._master, self._params, budget.work + work * budget.handicap
+        master, params, end = self._master, self._params, budget.work + work * budget.work_factor
         master.params = replace(params.master, penalty=params.master.penalty * penalty)
         while budget.work < end:
             master.iterate(self._engine, budget)
@@ -177,15 +177,14 @@ class PrimalSearch:
             frame = rounded_frame(frame, demands, engine, self._master.weights, budget)
             rounded.append((Plan(frame, routes), demands))
         (frame, routes), demands = min(rounded, key=lambda pair: pair[0].length)
-        fixed = LengthProblem(demands, Plan(frame), gap=0)
 
-        def pass_on() -> None:
-            slots = fixed.plan.frame.items()
+        def pass_on(best: Best) -> None:
+            slots = best.solution.frame.items()
             self._problem.offer(Plan({chosen: time * quantum for chosen, time in slots}, routes))
 
-        fixed.best.on_change = pass_on
-        pass_on()
-        with budget.limited(work=work * budget.handicap):
+        fixed = LengthProblem(demands, Plan(frame), gap=0, on_change=pass_on)
+        pass_on(fixed.best)
+        with budget.limited(work=work * budget.work_factor):
             shorten(fixed, engine, budget)
 
 

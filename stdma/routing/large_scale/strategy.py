@@ -52,13 +52,13 @@ def route_jointly(
     budget: Budget,
     params: RoutingParams = RoutingParams(),
 ) -> None:
-    """Improve the plan and the bound of a problem on `Flows` until it is closed."""
+    """Improve the plan and the bound of a problem on `Flows` until it is within its gap."""
     flows = problem.requirement
     assert isinstance(flows, Flows)
     if not is_large(flows.graph, engine.settings, params):
         minimise_length(problem, engine, budget)
         return
-    with budget.limited(until=problem.best.closed):
+    with budget.limited(until=problem.best.within_gap):
         if len(flows.links) <= params.most_medium:
             with budget.limited(work=params.quick_work):
                 minimise_length(problem, engine, budget)

@@ -25,10 +25,10 @@ from stdma.routing.utility.approximation import LEVELS, TRACE, UtilityLevel
 from stdma.routing.utility.functions import UTILITIES
 from stdma.routing.utility.sum_bound import bound_sum
 from stdma.runtime.budget import Budget, Task
-from stdma.runtime.incumbent import Incumbent
+from stdma.runtime.incumbent import Incumbent, OnChange
 from stdma.runtime.run import run
 from stdma.scheduling.outcome import described_slots, frame_fields, price_fields
-from stdma.scheduling.problem import DualSolution, LengthProblem, Plan
+from stdma.scheduling.problem import Best, DualSolution, LengthProblem, Plan
 from stdma.scheduling.solve import length_warm_ups
 from stdma.scheduling.strategy import minimise_length
 from stdma.verification import verify_result
@@ -54,10 +54,16 @@ def route_for_utility(
     """Share the time on the shortest paths and, if `joint`, go on from there over all paths."""
     if objective == "proportional" and not graph.demand.any():
         raise InputError("flows: every demand is 0, so there is nothing to share. Give weights.")
-    problem = baseline = UtilityProblem(FixedRoutes(graph), objective, gap=settings.gap)
+    problem = baseline = UtilityProblem(
+        graph if joint else FixedRoutes(graph), objective, gap=settings.gap
+    )
     if joint:
-        problem = UtilityProblem(graph, objective, gap=settings.gap)
-        baseline.best.on_change = lambda: problem.offer(baseline.best.solution)
+        baseline = UtilityProblem(
+            FixedRoutes(graph),
+            objective,
+            gap=settings.gap,
+            on_change=lambda best: problem.offer(best.solution),
+        )
 
     large = joint and is_large(graph, settings)
     share = settings.time_limit * BASELINE_SHARE if joint else math.inf
@@ -67,7 +73,7 @@ def route_for_utility(
 
         def on_shortest_paths(budget: Budget) -> None:
             work = min(share, _MOST_BASELINE_WORK) if large else share
-            with budget.limited(until=baseline.best.closed, work=work):
+            with budget.limited(until=baseline.best.within_gap, work=work):
                 baseline.maximise(list(earlier), engine, budget)
 
         on_all_paths = partial(problem.maximise, list(earlier), engine.fork())
@@ -114,7 +120,14 @@ class UtilityProblem:
         best: The best plan, of any length, and the best bound with its prices.
     """
 
-    def __init__(self, graph: FlowGraph, objective: str, *, gap: float) -> None:
+    def __init__(
+        self,
+        graph: FlowGraph,
+        objective: str,
+        *,
+        gap: float,
+        on_change: OnChange[Plan, DualSolution] | None = None,
+    ) -> None:
         self._graph, self._objective, self._utility = graph, objective, UTILITIES[objective]
         amounts = self._utility.best_amounts(graph.demand, graph.distances(1 / graph.top_rate))
         routes = along(graph.shortest_routes(), amounts)
@@ -129,6 +142,7 @@ class UtilityProblem:
             gap=max(gap, _LEAST_GAP),
             checking_time=lambda plan: checking_time(plan.frame),
             scale=lambda: self._utility.scale(graph.demand, self.best.value),
+            on_change=on_change,
         )
 
     def value_of(self, routes: Routes) -> float:
@@ -155,7 +169,7 @@ class UtilityProblem:
         before, below_gap = math.inf, _ITERATIVE_GAP if iterative else math.inf
         while self.best.distance() < before:
             before, stage = self.best.distance(), self._around_best()
-            stage.known_sets = known
+            stage.share_sets(known)
             with budget.limited(until=_needs_new_segments(stage, below_gap)):
                 method(stage, engine, budget)
             known = stage.good_sets(np.arange(len(engine.model)))
@@ -170,18 +184,17 @@ class UtilityProblem:
         error = max(_FIRST_ERROR_PER_GAP * min(self._length_gap(), 1.0), _LEAST_GAP / 10)
         level = LEVELS[self._objective](graph, delivered(plan.traffic), base_costs, error)
         level.known_paths = paths_of(plan.traffic)
-        stage = LengthProblem(level, plan, gap=self.best.gap / 2)
+        seen = [plan, self.best.certificate]
+
+        def report(best: Best) -> None:
+            if best.solution is not seen[0]:
+                self.offer(best.solution)
+            if best.certificate is not seen[1]:
+                self.certify(best.certificate)
+            seen[:] = best.solution, best.certificate
+
+        stage = LengthProblem(level, plan, gap=self.best.gap / 2, on_change=report)
         stage.certify(*self.best.certificate)
-        seen = [stage.plan, stage.best.certificate]
-
-        def report() -> None:
-            if stage.plan is not seen[0]:
-                self.offer(stage.plan)
-            if stage.best.certificate is not seen[1]:
-                self.certify(stage.best.certificate)
-            seen[:] = stage.plan, stage.best.certificate
-
-        stage.best.on_change = report
         return stage
 
     def _length_gap(self) -> float:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.wrapping import MOST_WRAPPED, on_channel, wrapped_frame
-from stdma.scheduling.problem import LengthProblem, Plan
+from stdma.scheduling.problem import Best, LengthProblem, Plan
 
 _FIRST_TURN = 2.0
 """Nominal seconds for one of several groups of channels. Turns double: each starts afresh."""
@@ -61,13 +62,15 @@ class OneChannelRelaxation:
         for channels in groups:
             links = requirement.links[(allowed <= channels).all(axis=1)]
             plan = Plan(project(in_series, model.modes_of(links)), problem.plan.traffic)
-            relaxed = LengthProblem(requirement.within(links), plan, gap=0)
+            report = partial(self._report, int(channels.sum()))
+            relaxed = LengthProblem(requirement.within(links), plan, gap=0, on_change=report)
             turn = _FIRST_TURN if len(groups) > 1 else np.inf
             self._groups.append(_Group(relaxed, int(channels.sum()), turn))
         self._whole = max(self._groups, key=lambda group: group.channels)
 
     def run(self, budget: Budget) -> None:
         """Work on the most promising group of channels, until none can raise the bound."""
+        self._deadline = budget
         while promising := list(filter(self._is_promising, self._groups)):
             group = max(promising, key=lambda group: group.problem.length / group.channels)
             self._take_turn(group, budget)
@@ -104,21 +107,19 @@ class OneChannelRelaxation:
         # Whole slots on one channel seldom prove more than its LP, and can take far longer.
         most = min(relaxed.length, relaxed.relaxation.length if relaxed.relaxation else np.inf)
         could_help = self._problem.provable(most / group.channels) > self._problem.bound
-        return could_help and not relaxed.best.closed()
+        return could_help and not relaxed.best.within_gap()
+
+    def _report(self, channels: int, best: Best) -> None:
+        """Take over what has been found for a group of so many channels."""
+        problem, (prices, parts) = self._problem, best.certificate
+        problem.certify(prices / channels, [(share, part / channels) for share, part in parts])
+        problem.best.tighten(best.bound / channels)
+        if best is self._whole.problem.best:
+            self._offer_wrapped(Budget(self._deadline.remaining))
 
     def _take_turn(self, group: _Group, budget: Budget) -> None:
-        problem, relaxed, share = self._problem, group.problem, 1 / group.channels
-
-        def report() -> None:
-            prices, parts = relaxed.best.certificate
-            problem.certify(prices * share, [(weight, part * share) for weight, part in parts])
-            problem.best.tighten(relaxed.bound * share)
-            if group is self._whole:
-                self._offer_wrapped(Budget(budget.remaining))
-
-        relaxed.best.on_change = report
         with budget.limited(work=group.turn, until=lambda: not self._is_promising(group)) as turn:
-            self._solve(relaxed, self._engine, budget)
+            self._solve(group.problem, self._engine, budget)
         group.turn *= 2
         if turn.finished:  # The methods can prove no more.
             self._groups.remove(group)

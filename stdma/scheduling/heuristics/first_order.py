@@ -87,7 +87,7 @@ class FirstOrderSearch(ABC):
             share = self._share
             self._share = max(share / params.repeat_growth, params.least_share)
             effort = math.sqrt(params.first_share / share)
-            budget.handicap = effort if self.stands_back else 1.0
+            budget.work_factor = effort if self.stands_back else 1.0
             for _ in range(round(params.first_rounds * effort)):
                 lp = self.lp.copy()
                 while self.incoming:

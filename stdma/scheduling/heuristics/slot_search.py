@@ -72,7 +72,7 @@ def shorten(
             problem.offer(Plan({s: time * quantum for s, time in frame.items()}, plan.traffic))
             overtaken = problem.length < min(plan.length, quantum * sum(frame.values()))
         if not overtaken:
-            problem.link_weights = search.fitting.link_weights
+            problem.note_link_weights(search.fitting.link_weights)
             patience *= params.patience_growth
             fits = 2 * sum(frame.values()) <= room and checking_time(frame) < params.longest_check
             if fits and (quantum > 1 or not requirement.whole):
