@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 
 import numpy as np
@@ -45,6 +45,7 @@ def activate(
     pricing: str = "auto",
     formulation: str | None = None,
     solver: str | None = None,
+    solver_options: Mapping[str, object] | None = None,
     progress: ProgressCallback | None = None,
 ) -> Activation:
     """Return a verified activation set of the greatest weight, and a bound on that weight.
@@ -65,6 +66,7 @@ def activate(
         pricing=pricing,
         formulation=formulation,
         solver=solver,
+        solver_options=solver_options,
         progress=progress,
     )
     model = settings.compile(network)

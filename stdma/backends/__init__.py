@@ -2,6 +2,6 @@
 
 from stdma.backends.problem import Milp, MilpOutcome, SparseRows
 from stdma.backends.solve import solve_milp
-from stdma.backends.via_cvxpy import require_solver
+from stdma.backends.solver import MilpSolver
 
-__all__ = ["Milp", "MilpOutcome", "SparseRows", "require_solver", "solve_milp"]
+__all__ = ["Milp", "MilpOutcome", "MilpSolver", "SparseRows", "solve_milp"]

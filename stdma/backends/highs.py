@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import highspy
 import numpy as np
 
 from stdma.backends.problem import Milp
-from stdma.errors import SolverError
+from stdma.errors import InputError, SolverError
 
 
 def check(status: object, action: str) -> None:
@@ -44,6 +45,20 @@ def set_options(highs: Any, **options: object) -> None:
     """Set options by name."""
     for name, value in options.items():
         check(highs.setOptionValue(name, value), f"set {name} to {value}")
+
+
+def check_users_options(options: Mapping[str, object]) -> None:
+    """Raise `InputError` for an option that HiGHS does not take."""
+    highs = highspy.Highs()
+    set_options(highs, output_flag=False)
+    for name, value in options.items():
+        try:
+            set_options(highs, **{name: value})
+        except (SolverError, TypeError):
+            raise InputError(
+                f"solver_options: HiGHS has no option {name!r} that can be {value!r}. "
+                "Its manual lists the names and their values."
+            ) from None
 
 
 def run(highs: Any) -> object:

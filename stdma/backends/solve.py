@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from stdma.backends.problem import Milp, MilpOutcome
-from stdma.backends.via_cvxpy import require_solver, solve_with_cvxpy
+from stdma.backends.solver import MilpSolver
+from stdma.backends.via_cvxpy import solve_with_cvxpy
 from stdma.backends.via_highs import solve_with_highs
 from stdma.runtime.budget import Budget
 
@@ -16,10 +17,10 @@ def solve_milp(
     problem: Milp,
     budget: Budget,
     *,
-    solver: str | None = None,
+    solver: MilpSolver = MilpSolver(),
     cutoff: float | None = None,
 ) -> MilpOutcome:
-    """Solve `problem` with HiGHS, or with the cvxpy solver named, until `budget` is over.
+    """Solve `problem` until `budget` is over.
 
     Only solutions that cost less than `cutoff` are returned, and the bound is at most `cutoff`.
     This never raises `Stopped`. It returns what it has, and the caller's next `spend` raises.
@@ -30,10 +31,10 @@ def solve_milp(
         found = _without_columns(problem)
     elif budget.over:
         found = MilpOutcome(None, -math.inf, complete=False)
-    elif solver is None:
-        found = solve_with_highs(problem, budget, limit)
+    elif solver.name is None:
+        found = solve_with_highs(problem, budget, solver.options, limit)
     else:
-        found = solve_with_cvxpy(problem, budget, require_solver(solver), limit)
+        found = solve_with_cvxpy(problem, budget, solver.name, solver.options, limit)
 
     best, cost = None, cutoff
     if found.solution is not None:

@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stdma.backends.problem import Milp, MilpOutcome
-from stdma.errors import InputError, SolverError, suggestion
+from stdma.errors import InputError, SolverError
 from stdma.runtime.budget import Budget, Stopped
 
 _LONGEST_S = 1e6  # Not every solver takes an infinite time limit.
 _WORK_PER_SOLVE, _WORK_PER_ENTRY = 0.02, 1e-5  # Nominal seconds, mostly those of cvxpy itself.
+
+_TRUSTED_SHARE = 0.8
+"""A status is believed only if it came within this share of the solver's time limit.
+
+CBC answers "infeasible" when time runs out in its preprocessing, and it counts processor time.
+"""
 
 
 class OptionNames(NamedTuple):
@@ -48,20 +55,13 @@ OPTION_NAMES = {
 """The solvers whose gap can be set to zero. Any other gives solutions, but proves no optimum."""
 
 
-def require_solver(name: str) -> str:
-    """Return cvxpy's spelling of an installed MILP solver's name, or raise `InputError`."""
-    from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
-
-    installed, spelling = sorted(set(INSTALLED_MI_SOLVERS)), str(name).upper()
-    if spelling not in installed:
-        raise InputError(
-            f"solver: {name!r} is not an installed MILP solver.{suggestion(spelling, installed)} "
-            f"Choose from {', '.join(installed)}, or install its Python package."
-        )
-    return spelling
-
-
-def solve_with_cvxpy(problem: Milp, budget: Budget, solver: str, cost_limit: float) -> MilpOutcome:
+def solve_with_cvxpy(
+    problem: Milp,
+    budget: Budget,
+    solver: str,
+    users_options: Mapping[str, object],
+    cost_limit: float,
+) -> MilpOutcome:
     """Solve `problem` among the solutions that cost at most `cost_limit`."""
     import cvxpy as cp
 
@@ -71,11 +71,12 @@ def solve_with_cvxpy(problem: Milp, budget: Budget, solver: str, cost_limit: flo
         from stdma.backends.via_scip import InterruptibleScip
 
         interface = InterruptibleScip(budget)
-    options = _options(solver, budget.remaining)
+    options, seconds = _options(solver, users_options, min(budget.remaining, _LONGEST_S))
     try:
         # `model.solve` would warn of statuses that are handled here, and silencing that would
         # silence the warnings of every thread.
         data, chain, inverse = model.get_problem_data(interface, solver_opts=options)
+        started = time.perf_counter(), time.process_time()
         answer = chain.invert(chain.solve_via_data(model, data, solver_opts=options), inverse)
         if answer.status in cp.settings.ERROR:
             raise cp.SolverError(f"Its status is {answer.status}.")
@@ -84,9 +85,24 @@ def solve_with_cvxpy(problem: Milp, budget: Budget, solver: str, cost_limit: flo
         if not budget.over:
             raise SolverError(f"{solver} failed on a MILP: {error}") from error
         return MilpOutcome(None, -math.inf, complete=False)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        if not users_options:
+            raise
+        raise InputError(
+            f"solver_options: {solver} does not take {dict(users_options)!r} ({error}). "
+            "Its manual lists the names and their values."
+        ) from None
+    used = max(time.perf_counter() - started[0], time.process_time() - started[1])
     with suppress(Stopped):
         budget.spend(_WORK_PER_SOLVE + _WORK_PER_ENTRY * len(problem.rows.values))
-    return _outcome(problem, answer, answer.primal_vars.get(x.id), solver)
+    in_time = used < _TRUSTED_SHARE * seconds
+    if answer.status in ("infeasible", "infeasible_or_unbounded"):
+        if not in_time and 0 < budget.remaining < seconds:  # Try again, in the time that is left.
+            return solve_with_cvxpy(problem, budget, solver, users_options, cost_limit)
+        return MilpOutcome(None, math.inf if in_time else -math.inf, complete=in_time)
+    at_zero_gap = solver in OPTION_NAMES and "gap" not in repr(users_options).lower()
+    proved = answer.status == "optimal" and in_time and at_zero_gap
+    return _outcome(problem, answer, answer.primal_vars.get(x.id), solver, proved=proved)
 
 
 def _model(problem: Milp, cost_limit: float) -> tuple[Any, Any]:
@@ -109,23 +125,25 @@ def _model(problem: Milp, cost_limit: float) -> tuple[Any, Any]:
     return cp.Problem(cp.Minimize(problem.cost @ x), constraints), x
 
 
-def _options(solver: str, seconds: float) -> dict[str, object]:
+def _options(
+    solver: str, users_options: Mapping[str, Any], seconds: float
+) -> tuple[dict[str, object], float]:
+    """Return cvxpy's keywords, and the time limit. Users may name cvxpy's group or leave it out."""
     names = OPTION_NAMES.get(solver)
     if names is None:
-        return {}
-    options: dict[str, object] = dict.fromkeys(names.gaps, 0.0)
-    options[names.seconds] = names.time_unit(min(seconds, _LONGEST_S))
-    return {names.group: options} if names.group else options
+        return dict(users_options), math.inf
+    options = {**dict.fromkeys(names.gaps, 0.0), **users_options}
+    options |= options.pop(names.group or "", {})
+    seconds = min(seconds, options.get(names.seconds, math.inf) / names.time_unit(1))
+    options[names.seconds] = names.time_unit(seconds)
+    return {names.group: options} if names.group else options, seconds
 
 
-def _outcome(problem: Milp, answer: Any, values: Any, solver: str) -> MilpOutcome:
-    """Believe a proof only from a clean status, and an optimum only at a gap known to be zero."""
-    if answer.status in ("infeasible", "infeasible_or_unbounded"):
-        return MilpOutcome(None, math.inf, complete=True)
+def _outcome(problem: Milp, answer: Any, values: Any, solver: str, *, proved: bool) -> MilpOutcome:
     solution = None if values is None else np.asarray(values, dtype=float)
     if solution is not None and not problem.admits(solution):
         solution = None  # A solver that was cut short may leave any values.
-    if answer.status != "optimal" or solver not in OPTION_NAMES:
+    if not proved:
         return MilpOutcome(solution, _reported_bound(problem, answer, solver), complete=False)
     if solution is None:
         raise SolverError(f"{solver} called a MILP solved, but its solution is not feasible.")

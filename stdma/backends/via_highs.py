@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import highspy
@@ -15,29 +16,34 @@ from stdma.runtime.budget import Budget, Stopped
 
 _Status = highspy.HighsModelStatus
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
-_CUT_SHORT = (_Status.kTimeLimit, _Status.kInterrupt)
+_CUT_SHORT = (
+    *(_Status.kTimeLimit, _Status.kInterrupt),
+    *(_Status.kSolutionLimit, _Status.kIterationLimit, _Status.kObjectiveTarget),
+)
+_ROUNDING = 1e-9  # A bound this close to the cost, relatively, proves it.
 
 # Nominal seconds between two of HiGHS's checks for an interrupt: a base, and a share per entry.
 _WORK_PER_CHECK = 2e-4
 _WORK_PER_ENTRY = 1e-7
 
 
-def solve_with_highs(problem: Milp, budget: Budget, cost_limit: float) -> MilpOutcome:
+def solve_with_highs(
+    problem: Milp, budget: Budget, users_options: Mapping[str, object], cost_limit: float
+) -> MilpOutcome:
     """Solve `problem`, pruning whatever costs more than `cost_limit`."""
     highs = highspy.Highs()
-    options = {
-        "output_flag": False,
-        "threads": 1,
-        "mip_rel_gap": 0.0,
-        "mip_abs_gap": 0.0,
-        "time_limit": budget.remaining,
-    }
+    defaults = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+    set_options(highs, **{**defaults, **users_options})
+    seconds = min(budget.remaining, highs.getOptionValue("time_limit")[1])
+    set_options(highs, time_limit=seconds)
     if problem.integer.any():  # For an LP, this option would end the dual simplex early.
-        options["objective_bound"] = float(cost_limit)
-    set_options(highs, **options)
+        set_options(highs, objective_bound=float(cost_limit))
     load(highs, problem)
     _run(highs, budget, _WORK_PER_CHECK + _WORK_PER_ENTRY * len(problem.rows.values))
-    return _outcome(highs, problem)
+    if highs.getModelStatus() in _NO_SOLUTION:
+        in_time = highs.getRunTime() < seconds
+        return MilpOutcome(None, math.inf if in_time else -math.inf, complete=in_time)
+    return _outcome(highs, problem, at_zero_gap=not any("gap" in name for name in users_options))
 
 
 def _run(highs: Any, budget: Budget, work_per_check: float) -> None:
@@ -62,10 +68,8 @@ def _run(highs: Any, budget: Budget, work_per_check: float) -> None:
     check(status, f"solve a MILP: {highs.modelStatusToString(highs.getModelStatus())}")
 
 
-def _outcome(highs: Any, problem: Milp) -> MilpOutcome:
+def _outcome(highs: Any, problem: Milp, *, at_zero_gap: bool) -> MilpOutcome:
     status, info = highs.getModelStatus(), highs.getInfo()
-    if status in _NO_SOLUTION:
-        return MilpOutcome(None, math.inf, complete=True)
     complete = status == _Status.kOptimal
     if not complete and status not in _CUT_SHORT:
         raise SolverError(f"HiGHS ended a MILP with: {highs.modelStatusToString(status)}.")
@@ -75,5 +79,6 @@ def _outcome(highs: Any, problem: Milp) -> MilpOutcome:
     elif complete:
         raise SolverError("HiGHS called a MILP solved, but its solution is not feasible.")
     if problem.integer.any() and info.valid:
+        complete &= at_zero_gap or info.mip_gap <= _ROUNDING
         return MilpOutcome(solution, info.mip_dual_bound, complete)
     return MilpOutcome(solution, info.objective_function_value if complete else -math.inf, complete)

@@ -1,10 +1,13 @@
 """The options that the solving commands share, each declared once."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from stdma.errors import InputError
 
 # The panels of `--help`. Few runs need an option of the last, so it is shown after all others.
 PROBLEM, STOPPING, OUTPUT, METHOD = "Problem", "When to stop", "Output", "Method"
@@ -50,6 +53,31 @@ class Effort:
     solver: Annotated[
         str | None, option(METHOD, "NAME", "Send integer programs to this cvxpy solver, as SCIP.")
     ] = None
+    solver_options: Annotated[
+        list[str] | None,
+        option(
+            METHOD, "NAME=VALUE", "An option of that solver; may be repeated.", "--solver-option"
+        ),
+    ] = None
+    log: Annotated[
+        bool, flag(METHOD, "--log", "Print a line for each improvement, with its method.")
+    ] = False
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the options as the solvers take them."""
+        keywords = {name: value for name, value in asdict(self).items() if name != "log"}
+        return keywords | {"solver_options": dict(map(_name_and_value, self.solver_options or ()))}
+
+
+def _name_and_value(text: str) -> tuple[str, object]:
+    """Split NAME=VALUE. A value that reads as a number, true or false is that."""
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--solver-option: {text!r} has no value. Write NAME=VALUE.")
+    try:
+        return name, json.loads(value)
+    except ValueError:
+        return name, value
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from stdma.cli.display.progress import announce_compilation, watching
@@ -28,8 +28,8 @@ class SolverJob:
     def solve(self, solver: Callable[..., T], quantity: str, **options: Any) -> T:
         """Return what `solver` finds, showing `quantity` on the way and obeying stop signals."""
         announce_compilation()
-        with watching(quantity, self.effort.time_limit, self.stop) as progress:
-            result = solver(self.network, progress=progress, **asdict(self.effort), **options)
+        with watching(quantity, self.effort.time_limit, self.stop, log=self.effort.log) as progress:
+            result = solver(self.network, progress=progress, **self.effort.keywords(), **options)
         self.stop.defer()
         return result
 

@@ -110,14 +110,14 @@ class PricingEngine:
     def _exact_method(self) -> ExactMethod:
         model, settings, search = self.model, self.settings, self.search
         if settings.pricing == "ilp":
-            return IlpMethod(model, formulation=settings.formulation, solver=settings.solver)
+            return IlpMethod(model, formulation=settings.formulation, solver=settings.milp_solver)
         method: ExactMethod = search
         if settings.pricing == "auto" and isinstance(search, FixedSearch) and not search.radios:
             # An ILP with variables for cancellations is never the faster.
             formulation = "ordered" if len(search.interference.strong) else None
             with suppress(InputError):  # No such ILP models the scheme.
                 method = Race(
-                    search, IlpMethod(model, formulation=formulation, solver=settings.solver)
+                    search, IlpMethod(model, formulation=formulation, solver=settings.milp_solver)
                 )
         return (
             method

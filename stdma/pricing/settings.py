@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
-from stdma.backends import require_solver
+from stdma.backends import MilpSolver
 from stdma.errors import InputError, require_choice
 from stdma.model import Model
 from stdma.network import Network, Transmissions
@@ -31,7 +32,9 @@ class Settings:
     pricing: str = "auto"
     formulation: str | None = None
     solver: str | None = None
+    solver_options: Mapping[str, object] | None = None
     progress: ProgressCallback | None = None
+    milp_solver: MilpSolver = field(init=False)
 
     def __post_init__(self) -> None:
         _require("time_limit", self.time_limit, Real, 0, math.inf, "0 or more seconds")
@@ -48,8 +51,7 @@ class Settings:
         if self.formulation is not None:
             require_choice("formulation", self.formulation, FORMULATIONS)
             object.__setattr__(self, "pricing", "ilp")
-        if self.solver is not None:
-            require_solver(self.solver)
+        object.__setattr__(self, "milp_solver", MilpSolver.chosen(self.solver, self.solver_options))
         if self.progress is not None and not callable(self.progress):
             raise InputError(f"progress: {self.progress!r} cannot be called. Give a function.")
 
@@ -58,16 +60,16 @@ class Settings:
         return Model(transmissions_of(network), self.scheme)
 
     def result_fields(
-        self, board: Incumbent[Any, Any], cut_short: StopReason | None
+        self, best: Incumbent[Any, Any], cut_short: StopReason | None
     ) -> dict[str, Any]:
         """Return the fields that every result has."""
-        status, stopped_by = board.verdict(cut_short)
+        status, stopped_by = best.verdict(cut_short)
         return {
             "scheme": self.scheme.name,
             "stages": self.scheme.stages,
             "status": status,
             "stopped_by": stopped_by,
-            "seconds": board.progress().seconds,
+            "seconds": best.progress().seconds,
         }
 
 

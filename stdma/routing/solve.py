@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 from typing import Any, cast
 
@@ -40,6 +40,7 @@ def route(
     pricing: str = "auto",
     formulation: str | None = None,
     solver: str | None = None,
+    solver_options: Mapping[str, object] | None = None,
     pricer: Pricer | None = None,
     start: Schedule | Routing | Optimum | None = None,
     progress: ProgressCallback | None = None,
@@ -69,6 +70,7 @@ def route(
         pricing=pricing,
         formulation=formulation,
         solver=solver,
+        solver_options=solver_options,
         progress=progress,
     )
     require_choice("objective", objective, OBJECTIVES)

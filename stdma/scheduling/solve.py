@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -47,6 +47,7 @@ def schedule(
     pricing: str = "auto",
     formulation: str | None = None,
     solver: str | None = None,
+    solver_options: Mapping[str, object] | None = None,
     pricer: Pricer | None = None,
     start: Schedule | Routing | Optimum | None = None,
     progress: ProgressCallback | None = None,
@@ -66,6 +67,7 @@ def schedule(
         pricing: "search" for compiled search alone, "ilp" for ILPs alone, or "auto".
         formulation: The ILP to price by, such as "13" for the paper's equation (13).
         solver: A MILP solver that cvxpy knows, for the ILPs and the integer master.
+        solver_options: Options for the MILP solver, by its own names.
         pricer: A heuristic of one's own; see `Pricer`.
         start: An earlier result, whose activation sets are used where they still work.
         progress: Called with a `Progress` about ten times a second.
@@ -79,6 +81,7 @@ def schedule(
         pricing=pricing,
         formulation=formulation,
         solver=solver,
+        solver_options=solver_options,
         progress=progress,
     )
     demands = Demands.of(settings.compile(network), whole=not fractional)

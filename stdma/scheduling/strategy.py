@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
+from stdma.backends import MilpSolver
 from stdma.colgen.frames import project
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import MasterParams, RestrictedMaster
@@ -215,7 +216,7 @@ def _round_lp(
                 _offer_rounded(master, pricing.engine, budget)
             dive(master.lp, problem, pricing, budget, repeat=repeat)
             if repeat % 2:
-                _search_pool(master, pricing.engine.settings.solver, repeat, budget)
+                _search_pool(master, pricing.engine.settings.milp_solver, repeat, budget)
 
 
 def _offer_rounded(master: RootMaster, engine: PricingEngine, budget: Budget) -> None:
@@ -226,7 +227,7 @@ def _offer_rounded(master: RootMaster, engine: PricingEngine, budget: Budget) ->
     master.problem.offer(Plan(frame, traffic))
 
 
-def _search_pool(master: RootMaster, solver: str | None, repeat: int, budget: Budget) -> None:
+def _search_pool(master: RootMaster, solver: MilpSolver, repeat: int, budget: Budget) -> None:
     """Solve the integer master over the pool's best sets: more, and for longer, at each repeat."""
     assert master.latest is not None
     lp, problem = master.lp, master.problem

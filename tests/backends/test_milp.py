@@ -1,16 +1,19 @@
 import math
+import time
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
 
-from stdma.backends import Milp, SparseRows, require_solver, solve_milp, via_cvxpy
+from stdma.backends import Milp, MilpSolver, SparseRows, solve_milp, via_cvxpy
 from stdma.errors import InputError
 from stdma.runtime.budget import Budget, Stopped
 
-every_solver = pytest.mark.parametrize("solver", [None, "SCIP", "highs", "SCIPY"])
-paced_solvers = pytest.mark.parametrize("solver", [None, "SCIP"])
+every_solver = pytest.mark.parametrize(
+    "solver", [*map(MilpSolver, [None, "SCIP", "HIGHS", "SCIPY"])]
+)
+paced_solvers = pytest.mark.parametrize("solver", [MilpSolver(), MilpSolver("SCIP")])
 
 
 def covering(seed, rows=4, columns=8, whole_costs=True):
@@ -102,12 +105,47 @@ def test_an_error_in_a_goal_reaches_the_caller():
 
 def test_a_solver_whose_gap_cannot_be_set_proves_no_optimum(monkeypatch):
     monkeypatch.delitem(via_cvxpy.OPTION_NAMES, "SCIPY")
-    outcome = solve_milp(covering(0), Budget(), solver="SCIPY")
+    outcome = solve_milp(covering(0), Budget(), solver=MilpSolver("SCIPY"))
     assert outcome.solution is not None
     assert (outcome.bound, outcome.complete) == (-math.inf, False)
 
 
 def test_a_missing_solver_lists_the_installed_ones():
-    assert require_solver("scip") == "SCIP"
+    assert MilpSolver.chosen("scip").name == "SCIP"
     with pytest.raises(InputError, match=r"'clarabel' is not an installed MILP.*HIGHS.*SCIP"):
-        require_solver("clarabel")
+        MilpSolver.chosen("clarabel")
+
+
+def test_infeasible_is_not_believed_from_a_solver_whose_time_ran_out(monkeypatch):
+    from cvxpy.reductions.solvers.conic_solvers.scipy_conif import SCIPY
+
+    def run_out_of_time(self, data, warm_start, verbose, options, solver_cache=None):
+        time.sleep(options["scipy_options"]["time_limit"])
+        return {"status": 2}
+
+    monkeypatch.setattr(SCIPY, "solve_via_data", run_out_of_time)
+    outcome = solve_milp(covering(0), Budget(0.2), solver=MilpSolver("SCIPY"))
+    assert (outcome.bound, outcome.complete) == (-math.inf, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "gap"), [(None, "mip_rel_gap"), ("HIGHS", "mip_rel_gap"), ("SCIP", "limits/gap")]
+)
+def test_a_gap_among_the_users_options_is_used_and_proves_no_optimum(name, gap):
+    outcome = solve_milp(HARD, Budget(), solver=MilpSolver.chosen(name, {gap: 0.5}))
+    assert not outcome.complete
+    assert outcome.bound < HARD.cost @ outcome.solution
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        (None, {"presolv": "off"}, "HiGHS has no option 'presolv'"),
+        (None, ["presolve"], "own names"),
+        (None, {"objective_bound": 3}, "rules out solutions"),
+        ("SCIP", {"limits/nothing": 1}, "SCIP does not take"),
+    ],
+)
+def test_options_that_cannot_be_used_are_named(name, options, message):
+    with pytest.raises(InputError, match=message):
+        solve_milp(covering(0), Budget(), solver=MilpSolver.chosen(name, options))

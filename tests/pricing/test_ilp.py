@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from stdma.backends import solve_milp
+from stdma.backends import MilpSolver, solve_milp
 from stdma.errors import InputError
 from stdma.model import Model
 from stdma.network import Transmissions
@@ -50,7 +50,9 @@ def check_against_enumeration(kind, seed, solver=None):
         weights = random_weights(rng, len(model))
         best = pytest.approx(truth.heaviest(weights), rel=2e-9, abs=0)
         floor = best.expected * rng.choice([0, 0.999999])
-        priced = heaviest(IlpMethod(model, formulation=name, solver=solver), weights, floor)
+        priced = heaviest(
+            IlpMethod(model, formulation=name, solver=MilpSolver(solver)), weights, floor
+        )
         assert are_feasible(truth, priced.sets)
         assert oracle.heaviest_weight([(), *priced.sets], weights) == best, (truth.scheme, name)
         assert priced.upper_bound == best, (truth.scheme, name)

@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import block_diag
 
 import stdma
+from stdma.backends import MilpSolver
 from stdma.backends.warm_lp import WarmLp
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import MasterParams, RestrictedMaster
@@ -92,7 +93,9 @@ def test_the_integer_master_finds_the_optimum_among_the_lps_sets():
     def method(problem, engine, budget):
         lp = RestrictedMaster(problem.requirement.formulation())
         ColumnGeneration(engine).run(RootMaster(lp, problem), budget)
-        solve_integer_master(lp, lp.pool.sets, problem, budget, below=problem.length, solver=None)
+        solve_integer_master(
+            lp, lp.pool.sets, problem, budget, below=problem.length, solver=MilpSolver()
+        )
 
     check_medium(run(method, MEDIUM, SIC))
 

@@ -1,9 +1,10 @@
 """What standard error shows while a solver runs."""
 
+import logging
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -47,10 +48,13 @@ def compilation_notice(*, cached: bool) -> str:
 
 
 @contextmanager
-def watching(quantity: str, time_limit: float, stop: StopRequest) -> Iterator[ProgressCallback]:
+def watching(
+    quantity: str, time_limit: float, stop: StopRequest, *, log: bool = False
+) -> Iterator[ProgressCallback]:
     """Yield a callback that shows a run's progress, and stops the run on request.
 
-    A terminal gets one live line, which is gone afterwards. A log gets a line now and then.
+    A terminal gets one live line, which is gone afterwards. A file gets a line now and then.
+    With `log`, the lines of the `stdma` logger are shown instead.
     """
     screen = console.err()
     live = Live(console=screen, auto_refresh=False, **LIVE_LINE)
@@ -67,6 +71,8 @@ def watching(quantity: str, time_limit: float, stop: StopRequest) -> Iterator[Pr
             live.stop()
             console.note("Stopping with the best result so far. Ctrl-C would discard it.")
             raise KeyboardInterrupt
+        if log:
+            return
         if screen.is_interactive and progress.seconds >= _QUIET_S:
             live.start()
             live.update(_with_bar(quantity, progress, time_limit), refresh=True)
@@ -75,9 +81,23 @@ def watching(quantity: str, time_limit: float, stop: StopRequest) -> Iterator[Pr
             console.note(_line(quantity, progress))
 
     try:
-        yield watch
+        with _showing_log() if log else nullcontext():
+            yield watch
     finally:
         live.stop()
+
+
+@contextmanager
+def _showing_log() -> Iterator[None]:
+    logger, handler = logging.getLogger("stdma"), logging.StreamHandler()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _line(quantity: str, progress: Progress) -> str:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from stdma.backends import require_solver, solve_milp
+from stdma.backends import MilpSolver, solve_milp
 from stdma.common.arrays import Floats
 from stdma.common.sets import EMPTY, ActivationSet
 from stdma.errors import SolverError
@@ -44,12 +44,12 @@ class IlpMethod:
         model: Model,
         *,
         formulation: str | None = None,
-        solver: str | None = None,
+        solver: MilpSolver = MilpSolver(),
         max_entries: int = MAX_ENTRIES,
     ) -> None:
         self.formulation = choose_formulation(model, formulation)
         self.cuts: list[list[int]] = []
-        self._solver = None if solver is None else require_solver(solver)
+        self._solver = solver
         self._model, self._max_entries = model, max_entries
         self._recheck: Recheck = partial(_at_full_power, model)
         if model.power_control:

@@ -106,7 +106,7 @@ def _solve(
     budget: Budget,
 ) -> Floats | None:
     """Return a solution of the program. If it is proved to have none, raise the bound."""
-    outcome = solve_milp(flow.program(rules), budget, solver=engine.settings.solver)
+    outcome = solve_milp(flow.program(rules), budget, solver=engine.settings.milp_solver)
     if outcome.complete and outcome.solution is None:
         problem.best.tighten(flow.horizon + 1)
     budget.spend(0.0 if outcome.solution is None else _first_lp_work(flow))

@@ -143,7 +143,7 @@ def _most_fractional(master: NodeMaster) -> tuple[int, float] | None:
 def _enumerate(node: NodeMaster, engine: PricingEngine, most_sets: int, budget: Budget) -> None:
     """Raise the node's bound a slot at a time, until it is closed or the sets are too many."""
     assert node.latest is not None
-    problem, solver = node.problem, engine.settings.solver
+    problem, solver = node.problem, engine.settings.milp_solver
     sets = engine.maximal_sets(node.latest.weights / node.latest.heaviest, node.members, budget)
     while node.bound < problem.length:
         floor = node.dual_objective() - (node.bound - 1) * sets.heaviest * (1 + 1e-12)

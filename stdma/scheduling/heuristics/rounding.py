@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stdma.backends import solve_milp
+from stdma.backends import MilpSolver, solve_milp
 from stdma.colgen.frames import Frame, frame_of, project
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import LpSolution, RestrictedMaster
@@ -109,7 +109,7 @@ def solve_integer_master(
     budget: Budget,
     *,
     below: float,
-    solver: str | None,
+    solver: MilpSolver,
 ) -> float:
     """Offer the best frame of `sets` shorter than `below`. Return a bound on such frames."""
     program = lp.integer_program(sets)
