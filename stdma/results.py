@@ -231,7 +231,7 @@ class Routing(_Frame):
     The objective `length` sets `lower_bound` and `price_bound`, as in `Schedule`; the others set
     `value` and `upper_bound`. `shortest_path_value` is the objective's value when each flow keeps
     to one shortest path. With `one_frame`, `slots` are in playing order, and every packet arrives
-    within them.
+    within them. With the `routing` "single", or with `max_hops`, the bound is for such paths alone.
     """
 
     objective: str
@@ -244,6 +244,7 @@ class Routing(_Frame):
     shortest_path_value: float | None = None
     price_parts: tuple[PricePart, ...] = field(default=(), repr=False)
     one_frame: bool = False
+    max_hops: int | None = None
 
     @property
     def gap(self) -> float:

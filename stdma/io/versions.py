@@ -49,6 +49,8 @@ def version_of(records: Iterable[Any]) -> int:
             if (value := getattr(record, key)) is not default and value != default:
                 used.add(version)
         used.update(v for key, v in _LIST_SINCE.items() if type(getattr(record, key, "")) is tuple)
+        if getattr(record, "routing", "") == "single":
+            used.add(3)
     return max(used)
 
 
