@@ -200,23 +200,45 @@ class Schedule(_Frame):
 class Path:
     """A loop-free sequence of links, and the amount that it carries.
 
-    In a one-frame routing, `times` has the slot in which each link is crossed, counted from 0.
+    In a one-frame routing, `times` has the slot of the first attempt on each link, counted from 0.
+    If any link gets further attempts, `retries` has the slots of those for each link.
     """
 
     links: tuple[str, ...]
     amount: float
     times: tuple[int, ...] = ()
+    retries: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def attempts(self) -> tuple[tuple[int, ...], ...]:
+        """For each link, the slots of all its attempts."""
+        retries = self.retries or [()] * len(self.times)
+        return tuple((first, *more) for first, more in zip(self.times, retries, strict=False))
 
 
+@loads_shorter_pickles
 @dataclass(frozen=True, slots=True, kw_only=True)
 class RoutedFlow:
-    """A flow, the amount delivered, and the paths that deliver it."""
+    """A flow, the amount delivered, and the paths that deliver it.
 
-    source: str
+    Within one frame and with lossy links, `reliability` is the least probability with which any of
+    its packets arrives. `min_reliability`, `release` and `deadline` are what the flow asked for.
+    """
+
+    source: str | tuple[str, ...]
     target: str | tuple[str, ...]
     demand: float
     amount: float
     paths: tuple[Path, ...]
+    reliability: float | None = None
+    min_reliability: float | None = None
+    release: int | None = None
+    deadline: int | None = None
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """`source` as a tuple."""
+        return (self.source,) if isinstance(self.source, str) else tuple(self.source)
 
     @property
     def targets(self) -> tuple[str, ...]:
@@ -339,6 +361,7 @@ def _path_table(result: _Result) -> Table:
     rows = (
         {"flow": number, "source": flow.source, "target": flow.target, "amount": path.amount}
         | {"hops": len(path.links), "links": path.links, "times": path.times or None}
+        | {"retries": path.retries or None}
         for number, flow in enumerate(result.flows, start=1)
         for path in flow.paths
     )

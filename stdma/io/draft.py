@@ -90,7 +90,7 @@ class Draft:
         if part == "links":
             ends = [(link.tx, *link.receivers) for link in self.records(part)]
         else:
-            ends = [(flow.source, *flow.targets) for flow in self.records(part)]
+            ends = [(*flow.sources, *flow.targets) for flow in self.records(part)]
         return [tuple(map(str, nodes)) for nodes in ends]
 
     def _unusable(self, part: str) -> Iterator[tuple[int, str]]:

@@ -101,7 +101,7 @@ def _is_id(key: str, value: object) -> bool:
 
 def _coerced(key: str, value: Any) -> Any:
     """Return a number given as an id as text, and a number given in quotes as a number."""
-    if key in ID_FIELDS and type(value) in (int, float):
+    if key in (*ID_FIELDS, "site") and type(value) in (int, float):
         return as_id(value)
     if key in (*ID_LIST_FIELDS, *_CHANNEL_KEYS) and isinstance(value, list):
         return [_coerced(key, item) for item in value]

@@ -33,7 +33,7 @@ ADDED_KEYS: dict[int, dict[type, tuple[str, ...]]] = {
         Schedule: ("frame_slots", "fits"),
         Routing: ("frame_slots", "fits", "max_hops"),
         Transmission: ("rate",),
-        RoutedFlow: ("reliability", "release", "deadline"),
+        RoutedFlow: ("reliability", "min_reliability", "release", "deadline"),
         Path: ("retries",),
     },
 }

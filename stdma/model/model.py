@@ -21,7 +21,7 @@ class Model:
 
     Attributes:
         link: [transmission] The link that it serves, in ascending order.
-        rate: [transmission] The amount that it serves in a slot, on one channel.
+        rate: [transmission] The amount that it serves in a slot, on one channel: rate x pdr.
         first: [link + 1] Link k has the transmissions `first[k]:first[k + 1]`.
         top_rate: [link] The highest of its rates.
         caps: [transmission] How many signals each of its receptions may cancel.
@@ -34,7 +34,7 @@ class Model:
     ) -> None:
         """With `one_channel`, all links are put on a single channel, whatever the network has."""
         self.transmissions, self.scheme = transmissions, scheme
-        self.link, self.rate = transmissions.link, transmissions.rate
+        self.link, self.rate = transmissions.link, transmissions.served
         self.link_count = len(transmissions.network.links)
         self.first = np.searchsorted(self.link, np.arange(self.link_count + 1))
         self.top_rate: Floats = np.maximum.reduceat(self.rate, self.first[:-1])

@@ -30,7 +30,8 @@ class Resources:
     Attributes:
         channels: How many there are.
         allowed: [link, channel] Whether the link may use the channel.
-        radios: [node] On how many channels it can be active at once.
+        radios: [node] On how many channels it can be active at once. After the network's nodes
+            come two ports for each wire, which has them to itself.
     """
 
     def __init__(self, transmissions: Transmissions, first: Ints, *, one_channel: bool) -> None:
@@ -40,7 +41,9 @@ class Resources:
         if one_channel:
             self.allowed = np.ones((len(first), 1), np.bool_)
         self.channels = self.allowed.shape[1]
-        self.radios: Ints = np.minimum(transmissions.radios, self.channels).astype(np.int64)
+        self._wires = np.flatnonzero(transmissions.wired[first])
+        radios = np.append(transmissions.radios, np.ones(2 * len(self._wires)))
+        self.radios: Ints = np.minimum(radios, self.channels).astype(np.int64)
 
     @cached_property
     def _uses(self) -> tuple[Ints, Ints]:
@@ -52,7 +55,10 @@ class Resources:
         links = np.concatenate(
             [np.arange(len(self._first)), source.link[receptions.transmission[data]]]
         )
-        return links, np.concatenate([source.tx[self._first], receptions.node[data]])
+        nodes = np.concatenate([source.tx[self._first], receptions.node[data]])
+        ports = np.append(self._wires, len(self._first) + self._wires)
+        nodes[ports] = len(source.radios) + np.arange(len(ports))
+        return links, nodes
 
     @cached_property
     def link_nodes(self) -> tuple[Ints, Ints]:
@@ -78,7 +84,8 @@ class Resources:
         """
         source, (links, nodes) = self._transmissions, self._uses
         receives = np.arange(len(links)) >= len(self._first)
-        group = 2 * nodes + (receives & source.full_duplex[nodes])
+        full_duplex = np.pad(source.full_duplex, (0, 2 * len(self._wires)))
+        group = 2 * nodes + (receives & full_duplex[nodes])
         if source.network.multi_packet:
             exclusive = ~receives | source.acknowledged[self._first][links]
             links, group = links[exclusive], group[exclusive]

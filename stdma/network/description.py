@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from stdma.common.arrays import Ints
 from stdma.errors import InputError
 from stdma.network.faults import shown
 from stdma.network.gains import LinkGains, MeasuredGains
@@ -69,13 +72,30 @@ def channel_ids(network: Description) -> tuple[int, ...]:
 
 
 def known_nodes(network: Description) -> dict[str, None]:
-    """Return the ids that are listed or have measured gains, in order."""
+    """Return the ids that are listed, have measured gains or end a wire, in order."""
     ids = [node.id for node in network.nodes]
     if isinstance(network.gains_db, MeasuredGains):
         ids += network.gains_db.ids
     if network.link_gains_db:
         ids += linked_nodes(network)
+    ids += (end for link in network.links if link.wired for end in (link.tx, *link.receivers))
     return dict.fromkeys(ids)
+
+
+def radio_links(network: Description) -> list[Link]:
+    """Return the links that are not wired."""
+    return [link for link in network.links if not link.wired]
+
+
+def sites_of(network: Description) -> dict[str, str]:
+    """Return the site of each node that names one. Any other node is the site of its own id."""
+    return node_values(network, "site")
+
+
+def site_numbers(network: Description, index: Mapping[str, int]) -> Ints:
+    """Return, for each node of `index`, the number of the first node of its site."""
+    sites, first = sites_of(network), dict[str, int]()
+    return np.array([first.setdefault(sites.get(n, n), i) for n, i in index.items()], np.int64)
 
 
 def linked_nodes(network: Description) -> list[str]:
@@ -85,6 +105,8 @@ def linked_nodes(network: Description) -> list[str]:
 
 def modes_of(network: Description, link: Link | None = None) -> Sequence[Mode]:
     """Return a link's modes, or else the network's, or else one mode that sets nothing."""
+    if link is not None and link.wired:
+        return _NO_MODES
     return (link and link.modes) or network.modes or _NO_MODES
 
 
@@ -96,4 +118,4 @@ def node_values(network: Description, name: str) -> dict[str, Any]:
 def ack_sinr_db(network: Description, link: Link) -> float | None:
     """Return the threshold of a link's acknowledgement, or None if it has none."""
     threshold: float | None = first_given(link.ack_sinr_db, network.ack_sinr_db)
-    return None if link.multicast else threshold
+    return None if link.multicast or link.wired else threshold

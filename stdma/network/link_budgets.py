@@ -17,6 +17,7 @@ from stdma.network.description import (
     first_given,
     modes_of,
     node_values,
+    site_numbers,
 )
 from stdma.network.gains import LinkGains
 from stdma.network.propagation import Propagation, linear
@@ -26,6 +27,9 @@ SINR_TOLERANCE = 1e-9
 
 DATA, ACK = 0, 1
 """The phases of a slot. Signals interfere only within one phase."""
+
+_WIRE_SNR = 1e3
+"""To the solvers a wire is a link with a threshold of 0 dB, which nothing disturbs or overhears."""
 
 
 class Receptions(NamedTuple):
@@ -55,7 +59,7 @@ class LinkBudgets:
     mode: tuple[str | None, ...]
     tx: Ints  # Node indices of `propagation`.
     rx: Ints  # The first receiver.
-    rate: Floats
+    rate: Floats  # What it sends in a slot, on one channel. See also `served`.
     stages: Ints  # The link's own cap on cancellations, or -1.
     power_dbm: Floats  # Full power.
     min_power_dbm: Floats  # Equal to `power_dbm` where there is no range.
@@ -65,6 +69,8 @@ class LinkBudgets:
     acknowledged: Bools
     ack_threshold: Floats  # Likewise; 1 where there is no acknowledgement.
     multicast: Bools
+    pdr: Floats
+    wired: Bools
 
     @staticmethod
     def in_every_mode(network: Description) -> LinkBudgets:
@@ -72,6 +78,8 @@ class LinkBudgets:
         propagation, links = Propagation(network), network.links
         rows = [(k, link, mode) for k, link in enumerate(links) for mode in modes_of(network, link)]
         link = np.array([k for k, _, _ in rows], dtype=np.int64)
+
+        wired = np.array([k.wired for k in links], dtype=np.bool_)[link]
 
         def by_link(values: list[float | None]) -> Floats:
             return np.array(values, dtype=float)[link]  # None becomes NaN.
@@ -85,6 +93,8 @@ class LinkBudgets:
         least_dbm = by_link([first_given(k.min_power_dbm, network.min_power_dbm) for k in links])
         margin_db = by_link([first_given(k.margin_db, network.margin_db, 0) for k in links])
         ack_db = by_link([ack_sinr_db(network, k) for k in links]) + margin_db
+        full_dbm, threshold_db = np.array(power_dbm, dtype=float), np.array(sinr_db, dtype=float)
+        full_dbm[wired], threshold_db[wired], margin_db[wired], least_dbm[wired] = 0, 0, 0, np.nan
         index = propagation.index
         return LinkBudgets(
             network,
@@ -95,14 +105,16 @@ class LinkBudgets:
             rx=np.array([index[k.receivers[0]] for k in links], dtype=np.int64)[link],
             rate=np.array([first_given(mode.rate, k.rate) for _, k, mode in rows], dtype=float),
             stages=np.array([first_given(k.stages, -1) for k in links], dtype=np.int64)[link],
-            power_dbm=np.array(power_dbm, dtype=float),
-            min_power_dbm=np.fmin(least_dbm, np.array(power_dbm, dtype=float)),
+            power_dbm=full_dbm,
+            min_power_dbm=np.fmin(least_dbm, full_dbm),
             power_controlled=~np.isnan(least_dbm),
             margin_db=margin_db,
-            threshold=linear(np.array(sinr_db, dtype=float) + margin_db),
+            threshold=linear(threshold_db + margin_db),
             acknowledged=~np.isnan(ack_db),
             ack_threshold=linear(np.where(np.isnan(ack_db), 0.0, ack_db)),
             multicast=np.array([k.multicast for k in links], dtype=np.bool_)[link],
+            pdr=by_link([k.pdr for k in links]),
+            wired=wired,
         )
 
     def __len__(self) -> int:
@@ -115,6 +127,15 @@ class LinkBudgets:
             name: v[members] for name, v in values.items() if isinstance(v, np.ndarray)
         }
         return replace(self, mode=tuple(self.mode[t] for t in members.tolist()), **taken)
+
+    @cached_property
+    def served(self) -> Floats:
+        """[t] The amount that arrives in a slot, on one channel."""
+        return self.rate * self.pdr
+
+    def lossless(self) -> Self:
+        """Return these transmissions with every attempt counted as served, as in one frame."""
+        return replace(self, pdr=np.ones(len(self))) if (self.pdr < 1).any() else self
 
     @cached_property
     def power_mw(self) -> Floats:
@@ -147,7 +168,7 @@ class LinkBudgets:
         """[t, channel place] Whether the transmission may use the channel."""
         allowed = np.ones((len(self.network.links), len(self.channels)), dtype=np.bool_)
         for k, link in enumerate(self.network.links):
-            if link.allowed_channels is not None:
+            if link.allowed_channels is not None and not link.wired:
                 allowed[k] = [channel in link.allowed_channels for channel in self.channels]
         return allowed[self.link]
 
@@ -155,6 +176,11 @@ class LinkBudgets:
     def radios(self) -> Ints:
         """[node] How many channels it may use in one slot."""
         return self._at_nodes("radios", first_given(self.network.radios, 1)).astype(np.int64)
+
+    @cached_property
+    def site(self) -> Ints:
+        """[node] The first node of its site. A node without a site is alone in one."""
+        return site_numbers(self.network, self.propagation.index)
 
     @cached_property
     def full_duplex(self) -> Bools:
@@ -176,12 +202,13 @@ class LinkBudgets:
         node = np.concatenate([self.rx, hearer])
         is_ack = np.concatenate([np.zeros(count, dtype=np.bool_), self.acknowledged[owner]])
         residual_db = self._at_nodes("residual_db", first_given(self.network.residual_db, -np.inf))
+        noise_dbm = self._at_nodes("noise_dbm", self.network.noise_dbm)[node]
         return Receptions(
             transmission,
             phase=np.where(is_ack, ACK, DATA),
             node=node,
             sender=np.where(is_ack, self.rx[transmission], self.tx[transmission]),
-            noise_mw=linear(self._at_nodes("noise_dbm", self.network.noise_dbm)[node]),
+            noise_mw=linear(np.where(self.wired[transmission], 0.0, noise_dbm)),
             residue=linear(residual_db[node]),
             threshold=np.where(
                 is_ack, self.ack_threshold[transmission], self.threshold[transmission]
@@ -217,9 +244,16 @@ class LinkBudgets:
         """Return whether all of each transmission's receptions decode, alone and at full power."""
         heard = self.receptions
         decodes = self.reception_snr() >= heard.threshold * (1 - SINR_TOLERANCE)
+        decodes &= ~self.from_own_site()
         usable = np.ones(len(self), dtype=np.bool_)
         usable[heard.transmission[~decodes]] = False
         return usable
+
+    def from_own_site(self) -> Bools:
+        """Return whether each reception's own sender keeps it from receiving, being of its site."""
+        heard = self.receptions
+        same: Bools = self.site[heard.sender] == self._deafened_by[heard.node]
+        return same & ~self.wired[heard.transmission]
 
     def received(self, senders: Ints, receptions: Ints) -> Floats:
         """Return [m, r]: the full power of `senders[m]` at `receptions[r]`, over the noise there.
@@ -257,34 +291,46 @@ class LinkBudgets:
     def clashes(self, first: Ints, second: Ints) -> Bools:
         """Return [m, k]: whether the rules for nodes keep two transmissions off one channel.
 
-        In each phase a node sends one signal, receives one unless `multi_packet`, and does not do
-        both unless it is full duplex. So each transmission clashes with itself.
+        In each phase a node sends one signal and receives one, unless `multi_packet`. Unless it is
+        full duplex, it does not receive while any node of its site sends. So each transmission
+        clashes with itself. A wire clashes with nothing else.
         """
         tx, rx = self.tx[first, None], self.rx[first, None]
+        site, deafened_by = self.site, self._deafened_by
         clash: Bools = tx == self.tx[second]
         if self.has_multicast:
             clash |= self._receiver_clashes(first, second)
         else:
-            clash |= np.where(self.full_duplex[tx], -1, tx) == self.rx[second]
-            clash |= np.where(self.full_duplex[rx], -1, rx) == self.tx[second]
+            clash |= site[tx] == deafened_by[self.rx[second]]
+            clash |= deafened_by[rx] == site[self.tx[second]]
             if not self.network.multi_packet:
                 clash |= rx == self.rx[second]
-        if self.has_acks and self.network.multi_packet:
-            both = self.acknowledged[first, None] & self.acknowledged[second]
-            clash |= both & (rx == self.rx[second])
+        if self.has_acks and (self.network.multi_packet or self.has_sites):
+            in_acks = (rx == self.rx[second]) | (site[rx] == deafened_by[self.tx[second]])
+            in_acks |= deafened_by[tx] == site[self.rx[second]]
+            clash |= in_acks & self.acknowledged[first, None] & self.acknowledged[second]
+        if self.has_wires:
+            clash &= ~(self.wired[first, None] | self.wired[second])
+            clash |= self.link[first, None] == self.link[second]
         return clash
+
+    @cached_property
+    def _deafened_by(self) -> Ints:
+        """[node] The site whose senders keep it from receiving, or -1 if it is full duplex."""
+        return np.where(self.full_duplex, -1, self.site)
 
     def _receiver_clashes(self, first: Ints, second: Ints) -> Bools:
         """Return the clashes at which a receiver is involved, for any number of receivers."""
-        hears, sends = np.zeros((2, len(self.propagation.ids), len(second)), dtype=np.bool_)
+        # The last row of `listens` and `sends` is that of the site -1.
+        hears, listens, sends = np.zeros((3, len(self.site) + 1, len(second)), dtype=np.bool_)
         starts, nodes = self._data_receivers(second)
-        hears[nodes, owners(starts)] = True
-        sends[self.tx[second], np.arange(len(second))] = ~self.full_duplex[self.tx[second]]
-        tx = self.tx[first]
-        clash: Bools = hears[tx] & ~self.full_duplex[tx, None]
-        cannot_hear = sends if self.network.multi_packet else sends | hears
+        hears[nodes, owners(starts)] = not self.network.multi_packet
+        listens[self._deafened_by[nodes], owners(starts)] = True
+        sends[self.site[self.tx[second]], np.arange(len(second))] = True
         starts, nodes = self._data_receivers(first)
-        return clash | np.logical_or.reduceat(cannot_hear[nodes], starts[:-1], axis=0)
+        cannot_hear = sends[self._deafened_by[nodes]] | hears[nodes]
+        clash: Bools = listens[self.site[self.tx[first]]]
+        return clash | np.logical_or.reduceat(cannot_hear, starts[:-1], axis=0)
 
     def _data_receivers(self, members: Ints) -> tuple[Ints, Ints]:
         """Return the members' receivers like `receptions_of`; some stand twice."""
@@ -309,6 +355,10 @@ class LinkBudgets:
             gain = np.where(own, self._self_interference[node], gain)
         gain *= (self.power_mw if phase == DATA else self.ack_power_mw)[senders]
         gain /= heard.noise_mw[receptions]
+        if self.has_wires:
+            owner = heard.transmission[receptions]
+            in_wire = (self.link[senders] == self.link[owner]) * _WIRE_SNR
+            return np.where(self.wired[senders] | self.wired[owner], in_wire, gain)
         return gain
 
     def _at_nodes(self, name: str, default: float | None) -> Floats:
@@ -343,6 +393,16 @@ class LinkBudgets:
     def has_multicast(self) -> bool:
         """Whether any transmission is multicast."""
         return bool(self.multicast.any())
+
+    @cached_property
+    def has_wires(self) -> bool:
+        """Whether any link is wired."""
+        return bool(self.wired.any())
+
+    @cached_property
+    def has_sites(self) -> bool:
+        """Whether any site has several nodes."""
+        return bool((self.site != np.arange(len(self.site))).any())
 
     @cached_property
     def has_full_duplex(self) -> bool:

@@ -145,6 +145,10 @@ class Network(Description):
 
     def _table(self, part: str) -> Table:
         names = [field.name for field in fields(PARTS[part])]
+        if part == "links":
+            usual = {"pdr": 1, "wired": False}
+            unset = [n for n, v in usual.items() if all(getattr(k, n) == v for k in self.links)]
+            names = [name for name in names if name not in unset]
         rows = (_row(record, names) for record in getattr(self, part))
         return table_of(rows, always=[f.name for f in fields(PARTS[part]) if not f.kw_only])
 

@@ -34,7 +34,8 @@ class Antenna:
 class Node:
     """A station, placed by `x`, `y` and `z` in metres or by `lat` and `lon` in degrees.
 
-    The other fields replace the network's for this node.
+    Nodes of one `site`, such as its sectors, pass traffic to each other at once, and on one channel
+    none receives while another sends. The other fields replace the network's for this node.
     """
 
     id: str
@@ -50,6 +51,7 @@ class Node:
     radios: int | None = None
     antenna: Antenna | None = None
     self_interference_db: float | None = None
+    site: str | None = None
 
     def __post_init__(self) -> None:
         if self.antenna is not None:
@@ -72,9 +74,11 @@ class Mode:
 class Link:
     """A sender and its receiver or, if `rx` is a list, all the receivers of a multicast.
 
-    It is served `rate` per slot and channel until `demand` is met. `weight` counts in `activate`
-    only. `stages` caps its receivers' cancellations under SIC, and `modes` replaces the network's.
-    It may use the `allowed_channels` only. The other fields replace the network's for this link.
+    It is served `rate` x `pdr` per slot and channel until `demand` is met, where `pdr` is the share
+    of its attempts that arrive. `weight` counts in `activate` only. `stages` caps its receivers'
+    cancellations under SIC, and `modes` replaces the network's. It may use the `allowed_channels`
+    only. The other radio fields replace the network's for this link. A `wired` link needs none of
+    them, and disturbs nothing.
     """
 
     id: str
@@ -92,6 +96,8 @@ class Link:
     allowed_channels: Sequence[int] | None = None
     ack_sinr_db: float | None = None
     min_power_dbm: float | None = None
+    pdr: float = 1
+    wired: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.modes, tuple):
@@ -112,19 +118,34 @@ class Link:
         return as_tuple(self.rx)
 
 
+@loads_shorter_pickles
 @dataclass(frozen=True, slots=True)
 class Flow:
-    """A demand from one node to another, which may split over paths.
+    """A demand from one node or site to another, which may split over paths.
 
-    If `target` is a list, any of its nodes will do, as with several gateways.
+    If `source` or `target` is a list, any of its nodes will do, as with several gateways.
+
+    The other fields hold within one frame. A packet gets enough attempts to arrive with the
+    probability `reliability`. None is made before the slot `release`, and all are made before the
+    slot `deadline`, counted from 0.
     """
 
-    source: str
+    source: OneOrMoreNodes
     target: OneOrMoreNodes
     demand: float = 1
+    _: KW_ONLY
+    reliability: float | None = None
+    release: int | None = None
+    deadline: int | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "source", frozen(self.source))
         object.__setattr__(self, "target", frozen(self.target))
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """`source` as a tuple."""
+        return as_tuple(self.source)
 
     @property
     def targets(self) -> tuple[str, ...]:

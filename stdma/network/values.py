@@ -8,6 +8,8 @@ from functools import cache
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from stdma.errors import InputError
 from stdma.network.faults import shown
 from stdma.network.parts import Antenna
@@ -21,10 +23,17 @@ MAX_AMOUNT = 1e15
 MAX_CHANNELS = 1024
 """More than any band plan has; each channel costs a flag for each transmission."""
 
+MAX_SLOT = 1_000_000
+"""The latest release or deadline. A frame lists every slot, and TSCH's have at most 65,535."""
+
 RANGES: dict[str, tuple[float, float]] = {
     "demand": (0, MAX_AMOUNT),
     "weight": (0, MAX_AMOUNT),
     "rate": (1e-12, MAX_AMOUNT),
+    "pdr": (1e-6, 1),
+    "reliability": (0, 1),
+    "release": (0, MAX_SLOT),
+    "deadline": (1, MAX_SLOT),
     "stages": (0, 1e9),
     "power_dbm": (-MAX_DB, MAX_DB),
     "noise_dbm": (-MAX_DB, MAX_DB),
@@ -49,9 +58,9 @@ RANGES: dict[str, tuple[float, float]] = {
     "lat": (-90, 90),
     "lon": (-180, 360),
 }
-WHOLE_FIELDS = ("stages", "radios")
+WHOLE_FIELDS = ("stages", "radios", "release", "deadline")
 ID_FIELDS = ("id", "tx", "rx", "source", "target")
-ID_LIST_FIELDS = ("rx", "target")
+ID_LIST_FIELDS = ("rx", "source", "target")
 
 
 def number_fault(name: str, value: Any, low: float, high: float, *, whole: bool = False) -> str:
@@ -111,6 +120,18 @@ def antenna_faults(name: str, antenna: object) -> Iterator[str]:
         )
 
 
+def site_faults(name: str, site: object) -> Iterator[str]:
+    """Yield what is wrong with the name of a site."""
+    if not isinstance(site, str) or not site:
+        yield f"{name} is {shown(site)}, but must be text, and not empty."
+
+
+def flag_faults(name: str, flag: object) -> Iterator[str]:
+    """Yield what is wrong with a value that must be true or false."""
+    if not isinstance(flag, bool | np.bool_):
+        yield f"{name} is {shown(flag)}, but must be true or false."
+
+
 def channel_faults(name: str, channels: object) -> Iterator[str]:
     """Yield what is wrong with `allowed_channels`, or with `channels`, which may be a count."""
     if not isinstance(channels, tuple):
@@ -140,6 +161,8 @@ def _compound_fields(kind: type) -> list[tuple[str, Callable[[str, object], Iter
         "antenna": antenna_faults,
         "channels": channel_faults,
         "allowed_channels": channel_faults,
+        "site": site_faults,
+        "wired": flag_faults,
         "unit": _unit_faults,
     }
     return [(field.name, checks[field.name]) for field in fields(kind) if field.name in checks]

@@ -10,6 +10,8 @@ from stdma.network.description import (
     Description,
     ack_sinr_db,
     node_values,
+    radio_links,
+    sites_of,
 )
 from stdma.network.faults import listing, shown, warn
 from stdma.network.gains import MeasuredGains
@@ -22,6 +24,7 @@ Checked = TypeVar("Checked", bound=Description)
 def issue_input_warnings(network: Checked) -> Checked:
     """Warn of each likely mistake in a valid `network`, and return it."""
     messages = [*_unmeasured_pairs(network), *_unmeasured_link_pairs(network)]
+    messages += _unlisted_wire_ends(network)
     if network.path_loss is not None:
         placed = [node for node in network.nodes if node.x is not None or node.lat is not None]
         for check in (_same_spot, _null_island, _missing_heights):
@@ -41,8 +44,8 @@ def _unmeasured_pairs(network: Description) -> Iterator[str]:
     if not isinstance(gains, MeasuredGains) or has_fallback or network.link_gains_db:
         return
     propagation = Propagation(network)
-    senders = [link.tx for link in network.links] or propagation.ids
-    receivers = [node for link in network.links for node in link.receivers] or propagation.ids
+    senders = [link.tx for link in radio_links(network)] or propagation.ids
+    receivers = [n for link in radio_links(network) for n in link.receivers] or propagation.ids
     yield from _missing_gains(network, propagation, senders, receivers, "sender-receiver pairs")
     if acknowledged := [k for k in network.links if ack_sinr_db(network, k) is not None]:
         senders, receivers = [k.receivers[0] for k in acknowledged], [k.tx for k in acknowledged]
@@ -87,18 +90,17 @@ def _missing_gains(
 
 
 def _same_spot(placed: list[Node]) -> Iterator[str]:
-    first: dict[object, str] = {}
-    twins = [
-        (other, node.id)
-        for node in placed
-        if (other := first.setdefault((node.x, node.y, node.z or 0, node.lat, node.lon), node.id))
-        != node.id
-    ]
+    first: dict[object, Node] = {}
+    twins = []
+    for node in placed:
+        other = first.setdefault((node.x, node.y, node.z or 0, node.lat, node.lon), node)
+        if (other.site or other.id) != (node.site or node.id):
+            twins.append((other.id, node.id))
     if twins:
         yield (
             f"{len(twins):,} of the nodes are at the same spot as another, such as "
             f"{shown(twins[0][0])} and {shown(twins[0][1])}, and get the gain at the reference "
-            "distance. If they differ in height, give z."
+            "distance. If they differ in height, give z. If they are sectors, give them one site."
         )
 
 
@@ -157,7 +159,7 @@ def _unmeasured_link_pairs(network: Description) -> Iterator[str]:
     has_fallback = network.gains_db or network.path_loss or network.unmeasured_gain_db is not None
     if not isinstance(gains, MeasuredGains) or has_fallback:
         return
-    ids = {link.id for link in network.links}
+    ids = {link.id for link in radio_links(network)}
     in_use = np.array([link in ids for link in gains.ids], dtype=np.bool_)
     senders, receivers = gains.pairs()
     if missing := len(ids) ** 2 - np.count_nonzero(in_use[senders] & in_use[receivers]):
@@ -165,6 +167,17 @@ def _unmeasured_link_pairs(network: Description) -> Iterator[str]:
             f"{missing:,} of {len(ids) ** 2:,} pairs of links are unmeasured, and are taken not to "
             "interfere. --unmeasured-gain-db gives them a floor."
         )
+
+
+def _unlisted_wire_ends(network: Description) -> Iterator[str]:
+    """Warn of a wire that leads nowhere, as it does if an id is misspelt."""
+    wires = [link for link in network.links if link.wired]
+    if not wires or not network.nodes:
+        return
+    known = {node.id for node in network.nodes} | {*sites_of(network).values()}
+    known.update(end for link in radio_links(network) for end in (link.tx, *link.receivers))
+    if unknown := sorted({end for wire in wires for end in (wire.tx, *wire.receivers)} - known):
+        yield f"Wires end at nodes that are not listed, so check their ids: {listing(unknown)}."
 
 
 def _missing_heights(placed: list[Node]) -> Iterator[str]:

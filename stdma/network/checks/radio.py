@@ -11,6 +11,7 @@ from stdma.network.description import (
     known_nodes,
     modes_of,
     node_values,
+    radio_links,
 )
 from stdma.network.faults import Fault, listing, shown
 from stdma.network.values import MAX_AMOUNT
@@ -25,7 +26,7 @@ def setting_faults(network: Description) -> Iterator[Fault]:
     }
     for name, rows in lacking.items():
         remedy = f"Set {name} for the whole network (--{name.replace('_', '-')})."
-        if rows and len(rows) == len(network.links):
+        if rows and len(rows) == len(radio_links(network)):
             yield Fault(f"{name} is not given, and has no default.", remedy)
             continue
         for row in rows:
@@ -42,6 +43,7 @@ def links_without(network: Description, name: str) -> list[int]:
         row
         for row, link in enumerate(network.links)
         if getattr(link, name) is None
+        and not link.wired
         and link.tx not in at_sender
         and any(getattr(mode, name) is None for mode in modes_of(network, link))
     ]
@@ -52,7 +54,8 @@ def _links_without_noise(network: Description) -> list[int]:
     return [
         row
         for row, link in enumerate(network.links)
-        if any(
+        if not link.wired
+        and any(
             # Where noise is by node, a link to an unknown node is unusable for want of gain.
             node not in noisy and (node in known or not noisy)
             for node in link.receivers + (link.tx,) * (ack_sinr_db(network, link) is not None)
@@ -66,9 +69,12 @@ def radio_faults(network: Description) -> Iterator[Fault]:
     channels, at_sender = channel_ids(network), node_values(network, "power_dbm")
     for row, link in enumerate(network.links):
         found: list[tuple[str, str]] = []
-        if link.demand > MAX_AMOUNT * link.rate:
-            text = f"needs {link.demand / link.rate:g} slots, more than {MAX_AMOUNT:g}."
+        if (slots := link.demand / (link.rate * link.pdr)) > MAX_AMOUNT:
+            text = f"needs {slots:g} slots, more than {MAX_AMOUNT:g}."
             found.append((text, "Give demand and rate in the same unit."))
+        if link.wired and (link.multicast or link.modes):
+            text = f"is wired, so it cannot have {'modes' if link.modes else 'several receivers'}."
+            found.append((text, "Give a wire one receiver and its own rate."))
         if unknown := [c for c in link.allowed_channels or () if c not in channels]:
             text = f"allows channel {listing(unknown)}, but the network has {listing(channels)}."
             found.append((text, "Correct allowed_channels, or set channels (--channels)."))
@@ -78,7 +84,7 @@ def radio_faults(network: Description) -> Iterator[Fault]:
         if link.multicast and network.link_gains_db:
             text = "is multicast, but gains between links hold for one receiver of each."
             found.append((text, "Give gains between nodes."))
-        if link.min_power_dbm is not None or network.min_power_dbm is not None:
+        if first_given(link.min_power_dbm, network.min_power_dbm) is not None and not link.wired:
             found += _range_faults(network, row, at_sender.get(link.tx))
         for text, remedy in found:
             yield record_fault(network, "links", row, text, remedy)

@@ -3,13 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from stdma.network.description import PARTS, Description, known_nodes, linked_nodes
+from stdma.network.description import (
+    PARTS,
+    Description,
+    first_given,
+    known_nodes,
+    radio_links,
+    sites_of,
+)
 from stdma.network.faults import Fault, Speller, shown
 from stdma.network.gains import MeasuredGains
 from stdma.network.parts import Link, Mode, Node, PathLoss
-from stdma.network.values import MAX_DB, value_faults
+from stdma.network.values import MAX_DB, flag_faults, value_faults
 
 _MAX_LINK_MODES = 1_000_000  # Refused before their link budgets fill the memory.
 
@@ -27,8 +32,7 @@ def record_fault(network: Description, part: str, row: int, text: str, remedy: s
 def value_faults_of(network: Description) -> Iterator[Fault]:
     """Yield each value that is of the wrong kind or out of range, taken alone."""
     yield from map(Fault, value_faults(network))
-    if not isinstance(network.multi_packet, bool | np.bool_):
-        yield Fault(f"multi_packet is {shown(network.multi_packet)}, but must be true or false.")
+    yield from map(Fault, flag_faults("multi_packet", network.multi_packet))
     if isinstance(network.path_loss, PathLoss):
         yield from (Fault(f"path_loss: {text}") for text in value_faults(network.path_loss))
     elif network.path_loss is not None:
@@ -54,6 +58,8 @@ def _own_mode_faults(link: Link) -> Iterator[str]:
 
 def propagation_faults(network: Description) -> Iterator[Fault]:
     """Yield what keeps the network from having gains."""
+    if network.links and not radio_links(network):
+        return
     gains = network.gains_db or network.link_gains_db
     if not network.nodes and not gains:
         yield Fault(
@@ -81,6 +87,8 @@ def link_faults(network: Description) -> Iterator[Fault]:
     """Yield unplaced nodes, links and flows with wrong ends, and repeated ids."""
     yield from _node_faults(network)
     yield from _end_faults(network)
+    yield from _site_faults(network)
+    yield from _window_faults(network)
     yield from _repeated_ids(network)
 
 
@@ -88,7 +96,7 @@ def _node_faults(network: Description) -> Iterator[Fault]:
     remedy = "Give every position as x and y, or every position as lat and lon."
     on_globe = any(node.lat is not None for node in network.nodes)
     measured = network.gains_db or network.link_gains_db
-    linked = set(() if measured else linked_nodes(network))
+    linked = {end for k in radio_links(network) if not measured for end in (k.tx, *k.receivers)}
     for row, node in enumerate(network.nodes):
         if (node.x is None) != (node.y is None) or (node.lat is None) != (node.lon is None):
             yield record_fault(
@@ -103,31 +111,54 @@ def _node_faults(network: Description) -> Iterator[Fault]:
 
 
 def _end_faults(network: Description) -> Iterator[Fault]:
-    known = known_nodes(network)
-    nearest = Speller(known)
+    nodes, sites = known_nodes(network), sites_of(network)
     ends = {
-        "links": [(link.tx, link.receivers) for link in network.links],
-        "flows": [(flow.source, flow.targets) for flow in network.flows],
+        "links": [((link.tx,), link.receivers) for link in network.links],
+        "flows": [(flow.sources, flow.targets) for flow in network.flows],
     }
     for part, pairs in ends.items():
+        known = nodes | dict.fromkeys(sites.values() if part == "flows" else ())
+        nearest = Speller(known)
         # A trace omits a node that was never heard, so its links are merely unusable.
         must_be_known = part == "flows" or not network.gains_db
-        for row, (start, others) in enumerate(pairs):
-            if start in others:
-                text = f"starts and ends at node {shown(start)}."
+        for row, (starts, others) in enumerate(pairs):
+            named = (*starts, *others)
+            if both := [node for node in starts if node in others]:
+                text = f"starts and ends at node {shown(both[0])}."
                 remedy = "Remove it, or correct one of its ends."
-            elif len(others) > 1 and len(set(others)) < len(others):
-                [(node, _)] = Counter(others).most_common(1)
-                text = (
-                    f"lists the {'receiver' if part == 'links' else 'target'} {shown(node)} twice."
-                )
-                remedy = "List each node once."
-            elif must_be_known and (unknown := [n for n in (start, *others) if n not in known]):
+            elif len(set(named)) < len(named):
+                [(node, _)] = Counter(named).most_common(1)
+                role = "receiver" if part == "links" else "source" if node in starts else "target"
+                text, remedy = f"lists the {role} {shown(node)} twice.", "List each node once."
+            elif must_be_known and (unknown := [node for node in named if node not in known]):
                 text = f"names the unknown node {shown(unknown[0])}.{nearest(unknown[0])}"
                 remedy = "Correct the id, or add the node."
             else:
                 continue
             yield record_fault(network, part, row, text, remedy)
+
+
+def _site_faults(network: Description) -> Iterator[Fault]:
+    """Yield sites whose name could mean two places, and flows that stay in one site."""
+    if not (sites := sites_of(network)):
+        return
+    for row, node in enumerate(network.nodes):
+        if node.site is not None and (other := sites.get(node.site, node.site)) != node.site:
+            text = f"has the site {shown(node.site)}, which is a node of the site {shown(other)}."
+            yield record_fault(network, "nodes", row, text, "Give the site a name of its own.")
+    for row, flow in enumerate(network.flows):
+        start, end = ({sites.get(n, n) for n in side} for side in (flow.sources, flow.targets))
+        if start & end and set(flow.sources).isdisjoint(flow.targets):
+            text = f"starts and ends at the site {shown(min(start & end))}."
+            yield record_fault(network, "flows", row, text, "Remove it: it needs no link.")
+
+
+def _window_faults(network: Description) -> Iterator[Fault]:
+    for row, flow in enumerate(network.flows):
+        if flow.deadline is not None and flow.deadline <= first_given(flow.release, 0):
+            text = f"has the release {flow.release:g} and the deadline {flow.deadline:g}."
+            remedy = "Every attempt comes before the deadline, so put that after the release."
+            yield record_fault(network, "flows", row, text, remedy)
 
 
 def _repeats(records: Sequence[Node | Link | Mode]) -> list[int]:

@@ -30,11 +30,15 @@ def _unusable(every: LinkBudgets, rows: list[int]) -> Iterator[Fault]:
     starts, receptions = every.receptions_of(np.arange(len(every)))
     headroom = np.nan_to_num(snr / every.receptions.threshold)[receptions]
     least = np.minimum.reduceat(headroom, starts[:-1])
+    within_a_site = set(every.link[every.receptions.transmission[every.from_own_site()]].tolist())
     for row in rows:
         link = network.links[row]
         if unknown := [node for node in (link.tx, *link.receivers) if node not in known]:
             text = f"has no gain: the node {shown(unknown[0])} is unknown.{nearest(unknown[0])}"
             remedy = "Correct the id, or pass --skip-unusable."
+        elif row in within_a_site:
+            text = "stays within one site, where no node receives while another sends."
+            remedy = "Remove it, or pass --skip-unusable: a site passes on traffic without links."
         else:
             best = first[row] + int(least[first[row] : first[row + 1]].argmax())
             worst = receptions[starts[best] + headroom[starts[best] : starts[best + 1]].argmin()]

@@ -9,7 +9,7 @@ from stdma.common.arrays import Bools, Floats, Ints
 from stdma.errors import InputError
 from stdma.network.antennas import SEVERAL
 from stdma.network.builders import pair_id
-from stdma.network.description import first_given, modes_of, node_values
+from stdma.network.description import first_given, modes_of, node_values, radio_links, site_numbers
 from stdma.network.faults import listing
 from stdma.network.link_budgets import SINR_TOLERANCE
 from stdma.network.model import Network
@@ -39,18 +39,19 @@ def with_broadcast_links(network: Network) -> Network:
 
     A node's neighbours are the receivers of its links or, in a network without links, all nodes
     that decode it. The new links are named "tx->*" and have a demand of 1. Each keeps the radio
-    values on which all links of its sender agree.
+    values on which all links of its sender agree, and their lowest `pdr`. Wires stay as they are.
     """
     if network.flows:
         raise InputError("Flows do not use multicast links. Leave out --broadcast or the flows.")
-    links = network.links or [
+    wires = [link for link in network.links if link.wired]
+    links = radio_links(network) or [
         Link(pair_id(tx, rx), tx, rx)
         for tx, rx in _pairs_in_reach(network, _MAX_BROADCAST_RECEPTIONS, broadcast=True)
     ]
     by_sender: dict[str, list[Link]] = {}
     for link in links:
         by_sender.setdefault(link.tx, []).append(link)
-    return replace(network, links=[_broadcast(tx, own) for tx, own in by_sender.items()])
+    return replace(network, links=[*(_broadcast(*own) for own in by_sender.items()), *wires])
 
 
 _KEPT_BY_BROADCASTS = (
@@ -68,7 +69,8 @@ def _broadcast(tx: str, links: list[Link]) -> Link:
                 f"in {name}. Give them the same, or list the multicast links yourself."
             )
     neighbours = dict.fromkeys(node for link in links for node in link.receivers)
-    return Link(pair_id(tx, "*"), tx, tuple(neighbours), **kept)
+    pdr = min(link.pdr for link in links)
+    return Link(pair_id(tx, "*"), tx, tuple(neighbours), pdr=pdr, **kept)
 
 
 def _pairs_in_reach(network: Network, limit: int, *, broadcast: bool) -> list[tuple[str, str]]:
@@ -97,7 +99,7 @@ def _usable_blocks(
     ids, every = propagation.ids, np.arange(len(propagation.ids))
     noise_dbm = _at_nodes(network, ids, "noise_dbm") + first_given(network.margin_db, 0)
     least_mw = linear(noise_dbm) * (1 - SINR_TOLERANCE)  # To be multiplied by a threshold.
-    own_power = node_values(network, "power_dbm")
+    own_power, site = node_values(network, "power_dbm"), site_numbers(network, propagation.index)
     ack_dbm = np.array([own_power.get(node) for node in ids], dtype=float)
     ack_sinr_db = None if broadcast else network.ack_sinr_db
     modes = [
@@ -119,7 +121,7 @@ def _usable_blocks(
                 back_dbm = np.where(np.isnan(ack_dbm), power_dbm[tx], ack_dbm)
                 decodes &= back * linear(back_dbm - ack_sinr_db) >= least_mw[tx]
             usable |= decodes
-        yield senders, usable & (tx != every)
+        yield senders, usable & (site[tx] != site)
 
 
 def _at_nodes(
