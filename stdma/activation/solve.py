@@ -13,6 +13,7 @@ from stdma.activation.heaviest import WeightProblem, maximise_weight
 from stdma.activation.weights import link_weights
 from stdma.common.arrays import Floats
 from stdma.common.sets import EMPTY, ActivationSet
+from stdma.describing.examining import is_feasible
 from stdma.model import Model
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
@@ -24,7 +25,7 @@ from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Activation, ProgressCallback, Status, StopReason, Transmission
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
-from stdma.verification import is_feasible, verify_result, verify_set
+from stdma.verification import verify_result, verify_set
 from stdma.verification.verifier import Weights
 
 _REMEMBERED_SETS = 4096  # A simulation meets the same few sets again, and verifying one is slow.

@@ -1,6 +1,7 @@
 """Numbers and lists as the terminal, the pictures and the report write them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
 
 
 def number(value: float) -> str:
@@ -23,6 +24,20 @@ def percent(share: float) -> str:
 def decibels(value: float) -> str:
     """Return two decimals. What rounds to zero has no sign."""
     return f"{value:z,.2f}"
+
+
+def time_spans(durations: Iterable[float], *, fractional: bool) -> list[str]:
+    """Return when each activation set sends: 'slot 5', 'slots 6 to 8' or 'time 0.5 to 1.25'.
+
+    Everywhere, slots count from 0, as in a timetable, and activation sets from 1.
+    """
+    spans = pairwise(accumulate(durations, initial=0))
+    if fractional:
+        return [f"time {number(round(a, 4))} to {number(round(b, 4))}" for a, b in spans]
+    return [
+        f"slot {number(a)}" if b - a == 1 else f"slots {number(a)} to {number(b - 1)}"
+        for a, b in spans
+    ]
 
 
 def listed(words: Sequence[str], conjunction: str = "and") -> str:

@@ -9,6 +9,8 @@ import numpy as np
 
 from stdma.common.arrays import Bools, Floats
 from stdma.deployment.frame import PlayedFrame
+from stdma.describing.sets import stated_set
+from stdma.describing.signals import Entries, ReceptionBatch
 from stdma.errors import InputError, require_choice
 from stdma.network import DATA, Network, Transmissions
 from stdma.network.propagation import linear
@@ -16,8 +18,6 @@ from stdma.network.schemes import Scheme, scheme_named
 from stdma.network.values import require_number
 from stdma.results import LinkValues, Slot
 from stdma.summary.statements import Result
-from stdma.verification import stated_set
-from stdma.verification.signals import Entries, ReceptionBatch
 
 FADINGS = ("none", "rayleigh", "rice")
 DEFAULT_RICE_K_DB = 6  # A clear line of sight, with four times the scattered power.

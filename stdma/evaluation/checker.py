@@ -7,6 +7,8 @@ import numpy as np
 
 from stdma.common.arrays import Floats
 from stdma.common.sets import ActivationSet
+from stdma.describing.examining import Examination, examine, is_feasible
+from stdma.describing.sets import to_db
 from stdma.errors import InputError
 from stdma.evaluation.judging import failure_text, meaningful_failures
 from stdma.evaluation.slots import Lookup, members_of
@@ -18,8 +20,6 @@ from stdma.pricing.feasibility import FeasibilityTest
 from stdma.pricing.proximity import Proximity
 from stdma.pricing.settings import transmissions_of
 from stdma.runtime.budget import Budget
-from stdma.verification import Examination, examine, is_feasible
-from stdma.verification.describing import to_db
 
 
 class SlotChecker:

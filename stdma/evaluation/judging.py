@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from stdma.describing.examining import Examination, examine
+from stdma.describing.sets import Failure
 from stdma.errors import SolverError, VerificationError
 from stdma.evaluation.slots import Lookup, read_slots
 from stdma.network import Network, Transmissions
@@ -21,7 +23,7 @@ from stdma.results import (
     relative_gap,
 )
 from stdma.scheduling.solve import schedule
-from stdma.verification import Examination, Failure, examine, verify_result
+from stdma.verification import verify_result
 from stdma.verification.claim_faults import capacities, demand_faults, falls_short
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from stdma.common.sets import ActivationSet
+from stdma.describing.sets import describe
 from stdma.model import Model
 from stdma.results import Transmission
-from stdma.verification import describe
 
 
 def final_transmissions(

@@ -11,6 +11,7 @@ import numpy as np
 from stdma.colgen.frames import Frame, frame_of
 from stdma.common.arrays import Floats, Ints
 from stdma.common.sets import ActivationSet
+from stdma.describing.examining import is_feasible
 from stdma.errors import InputError
 from stdma.model import Model
 from stdma.network.schemes import Scheme
@@ -19,7 +20,6 @@ from stdma.pricing.settings import Settings
 from stdma.results import LinkValues, Optimum, PricePart, Routing, Schedule, Slot, StopReason
 from stdma.runtime.incumbent import Incumbent
 from stdma.scheduling.problem import DualSolution, LengthProblem
-from stdma.verification import is_feasible
 
 _Value = TypeVar("_Value")
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from stdma.common.wording import counted, decibels
+from stdma.describing.margins import Margin, least_margins_db, reception_margins
 from stdma.network import Network, Transmissions, with_candidate_links
 from stdma.network.schemes import Scheme, scheme_named
 from stdma.results import Activation, Optimum, Routing, Transmission, slots_of
 from stdma.summary import statements
 from stdma.summary.statements import Fact, Result
-from stdma.verification import Margin, least_margins_db, reception_margins
 
 
 class Analysis:

@@ -37,12 +37,11 @@ def total(amounts: Iterable[float]) -> float:
 
 def capacities(transmissions: Transmissions, slots: Iterable[Slot]) -> dict[str, float]:
     """Return the amount that the slots serve on each link that sends."""
-    index, rate = transmissions.index, transmissions.rate.tolist()
     amounts: dict[str, list[float]] = defaultdict(list)
     for slot in slots:
         for sent in slot.transmissions:
-            if (t := index.get((sent.link, sent.mode))) is not None:
-                amounts[sent.link].append(slot.duration * rate[t])
+            if (t := transmissions.index.get((sent.link, sent.mode))) is not None:
+                amounts[sent.link].append(slot.duration * transmissions.rate.item(t))
     return {link: total(parts) for link, parts in amounts.items()}
 
 
@@ -74,9 +73,9 @@ def duration_faults(result: Schedule | Routing | Optimum) -> Iterator[str]:
     """Yield durations that cannot be, and a length that is not their sum."""
     for number, slot in enumerate(result.slots, start=1):
         if not 0 < slot.duration < math.inf:
-            yield f"slot {number}: the duration {slot.duration} is not positive and finite"
+            yield f"set {number}: the duration {slot.duration} is not positive and finite"
         elif not result.fractional and slot.duration % 1:
-            yield f"slot {number}: the duration {slot.duration} is not a whole number of slots"
+            yield f"set {number}: the duration {slot.duration} is not a whole number of slots"
     length = total(slot.duration for slot in result.slots)
     if not math.isclose(length, result.length, rel_tol=ROUNDING if result.fractional else 1e-15):
         yield f"the length is stated as {result.length}, but the durations sum to {length:.15g}"

@@ -1,98 +1,78 @@
-"""What a set asks of nodes, channels and powers, whatever its receivers hear."""
+"""What a slot asks of channels, powers and nodes, whatever its receivers hear."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
-from typing import TypeAlias
 
-import numpy as np
-
-from stdma.network import ACK, DATA, Transmissions
+from stdma.network import Transmissions
 from stdma.network.faults import listing
-from stdma.verification.signals import Entries
-
-SetFault: TypeAlias = tuple[int, str]
-"""The position of a set, and what is wrong with it."""
+from stdma.verification.signals import Signal, allowed_channels, by_channel
 
 POWER_DB_TOLERANCE = 1e-9
 """How far a power may lie outside its range: the rounding on the way to milliwatts and back."""
 
 
-def resource_faults(entries: Entries) -> Iterator[SetFault]:
+def resource_faults(transmissions: Transmissions, signals: Sequence[Signal]) -> Iterator[str]:
     """Yield forbidden channels, powers out of range, and nodes that must do too much."""
-    if entries.has_channels:
-        yield from _channel_faults(entries)
-    if entries.has_powers:
-        yield from _power_faults(entries)
-    for position in _sets_with_shared_nodes(entries):
-        span = slice(entries.starts[position], entries.starts[position + 1])
-        members, channels = entries.member[span].tolist(), entries.channel[span].tolist()
-        for fault in _node_faults(entries.transmissions, members, channels):
-            yield position, fault
+    for signal in signals:
+        yield from _setting_faults(transmissions, signal)
+    channels = by_channel(signals)
+    for together in channels:
+        yield from _sharing_faults(transmissions, together)
+    if len(channels) > 1:
+        yield from _radio_faults(transmissions, signals)
 
 
-def _channel_faults(entries: Entries) -> Iterator[SetFault]:
-    t, member = entries.transmissions, entries.member
-    for e in np.flatnonzero(~t.allowed[member, entries.channel]):
-        allowed = [c for c, may in zip(t.channels, t.allowed[member[e]], strict=True) if may]
-        use = f"channel {t.channels[entries.channel[e]]}, but may use only {listing(allowed)}"
-        yield int(entries.position[e]), f"link {t.link_ids[member[e]]!r} is on {use}"
+def on_channel(transmissions: Transmissions, signal: Signal) -> str:
+    """Return the words that name a signal's channel, where there are several."""
+    return f" on channel {signal.channel}" if len(transmissions.channels) > 1 else ""
 
 
-def _power_faults(entries: Entries) -> Iterator[SetFault]:
-    t, member = entries.transmissions, entries.member
-    least, full, power = t.min_power_dbm[member], t.power_dbm[member], entries.power_dbm
-    in_range = (least - POWER_DB_TOLERANCE <= power) & (power <= full + POWER_DB_TOLERANCE)
-    for e in np.flatnonzero(~in_range):
-        may = f"{least[e]:.12g} to {full[e]:.12g}" if least[e] < full[e] else f"{full[e]:.12g}"
-        sends = f"sends at {power[e]:.12g} dBm, but its power is {may} dBm"
-        yield int(entries.position[e]), f"link {t.link_ids[member[e]]!r} {sends}"
+def _setting_faults(transmissions: Transmissions, signal: Signal) -> Iterator[str]:
+    name, channel, power = signal.link.id, signal.channel, signal.power_dbm
+    if channel not in (allowed := allowed_channels(transmissions, signal.link)):
+        limit = "may use" if channel in transmissions.channels else "the network has"
+        usable = allowed if channel in transmissions.channels else transmissions.channels
+        yield f"link {name!r} is on channel {channel}, but {limit} only {listing(usable)}"
+    least, full = transmissions.min_power_dbm.item(signal.t), transmissions.power_dbm.item(signal.t)
+    if not least - POWER_DB_TOLERANCE <= power <= full + POWER_DB_TOLERANCE:
+        may = f"{least:.12g} to {full:.12g}" if least < full else f"{full:.12g}"
+        yield f"link {name!r} sends at {power:.12g} dBm, but its power is {may} dBm"
 
 
-def channel_words(transmissions: Transmissions, channel: int) -> str:
-    """Return the words that name a channel by its place, where there are several."""
-    ids = transmissions.channels
-    return f" on channel {ids[channel]}" if len(ids) > 1 else ""
-
-
-def _sets_with_shared_nodes(entries: Entries) -> list[int]:
-    """Return the sets that may break a rule for nodes. Most use each node only once."""
-    t, member = entries.transmissions, entries.member
-    tx, rx, multicast = (values[member].tolist() for values in (t.tx, t.rx, t.multicast))
-    return [
-        position
-        for position, (start, end) in enumerate(pairwise(entries.starts.tolist()))
-        if len({*tx[start:end], *rx[start:end]}) < 2 * (end - start) or any(multicast[start:end])
-    ]
-
-
-def _node_faults(t: Transmissions, members: list[int], channels: list[int]) -> Iterator[str]:
-    """Yield each pair of links that a node cannot serve at once, and nodes with too few radios."""
-    links, index = t.network.links, t.propagation.index
-    busy: dict[tuple[int, int], _Nodes] = defaultdict(lambda: _Nodes(t))
-    channels_at: dict[str, set[int]] = defaultdict(set)
-    for member, channel in zip(members, channels, strict=True):
-        link = links[t.link[member]]
-        for node in (link.tx, *link.receivers):
-            channels_at[node].add(channel)
-        clash, purpose = busy[channel, DATA].book(link.id, link.tx, link.receivers), ""
-        if t.acknowledged[member]:
-            in_ack_phase = busy[channel, ACK].book(link.id, link.receivers[0], [link.tx])
+def _sharing_faults(transmissions: Transmissions, together: Sequence[Signal]) -> Iterator[str]:
+    """Yield the pairs of links that cannot share this channel, whatever their SINR."""
+    where = on_channel(transmissions, together[0])
+    data, acks = _Phase(transmissions), _Phase(transmissions)
+    for signal in together:
+        link = signal.link
+        clash, purpose = data.book(link.id, link.tx, link.receivers), ""
+        if transmissions.acknowledged[signal.t]:
+            between_acks = acks.book(link.id, link.receivers[0], [link.tx])
             if not clash:
-                clash, purpose = in_ack_phase, " for their acknowledgements"
+                clash, purpose = between_acks, " for their acknowledgements"
         if clash and clash[0] == link.id:
-            yield f"link {link.id!r} is listed twice{channel_words(t, channel)}"
+            yield f"link {link.id!r} is listed twice{where}"
         elif clash:
-            need = f"both need node {clash[1]!r}{channel_words(t, channel)}{purpose}"
-            yield f"links {clash[0]!r} and {link.id!r} {need}"
+            yield f"links {clash[0]!r} and {link.id!r} both need node {clash[1]!r}{where}{purpose}"
+
+
+def _radio_faults(transmissions: Transmissions, signals: Sequence[Signal]) -> Iterator[str]:
+    """Yield the nodes that use more channels than they have radios."""
+    channels_at = defaultdict(set)
+    for signal in signals:
+        for node in (signal.link.tx, *signal.link.receivers):
+            channels_at[node].add(signal.channel)
     for node, used in channels_at.items():
-        if len(used) > 1 and len(used) > (radios := t.radios[index[node]]):
+        if len(used) > (radios := transmissions.radios.item(transmissions.propagation.index[node])):
             has = "1 radio" if radios == 1 else f"{radios} radios"
             yield f"node {node!r} uses {len(used)} channels at once, but has {has}"
 
 
-class _Nodes:
-    """The link for which each node sends, and one for which it receives, in one phase."""
+class _Phase:
+    """What the nodes do on one channel while data are sent, or while acknowledgements are.
+
+    A node sends one signal, receives one unless `multi_packet`, and does both only if full duplex.
+    """
 
     def __init__(self, transmissions: Transmissions) -> None:
         self._transmissions = transmissions

@@ -26,7 +26,8 @@ def route_faults(transmissions: Transmissions, routing: Routing) -> Iterator[str
     """Yield every way in which the flows, the slots and the objective disagree."""
     links = {link.id: link for link in transmissions.network.links}
     for number, flow in enumerate(routing.flows, start=1):
-        for fault in _flow_faults(links, flow, in_full=routing.objective == "length"):
+        in_full = routing.objective == "length"
+        for fault in (*_flow_faults(links, flow, in_full=in_full), *_limit_faults(routing, flow)):
             yield f"flow {number} ({_ends(flow)}): {fault}"
     yield from _load_faults(transmissions, routing)
     if routing.one_frame or any(path.times for flow in routing.flows for path in flow.paths):
@@ -67,6 +68,16 @@ def _flow_faults(links: Mapping[str, Link], flow: RoutedFlow, *, in_full: bool) 
         yield f"the amount is stated as {flow.amount}, but its paths carry {carried:.15g}"
     elif in_full and falls_short(carried, flow.demand):
         yield f"its paths carry {carried:.15g} of its demand of {flow.demand:.15g}"
+
+
+def _limit_faults(routing: Routing, flow: RoutedFlow) -> Iterator[str]:
+    """Yield where a flow takes more paths, or longer ones, than the result says it may."""
+    paths = {path.links for path in flow.paths}
+    if routing.routing == "single" and len(paths) > 1:
+        yield f"it takes {len(paths)} paths, but the routing is single"
+    hops = max(map(len, paths), default=0)
+    if routing.max_hops is not None and hops > routing.max_hops:
+        yield f"it has a path of {hops} hops, but max_hops is {routing.max_hops}"
 
 
 def _path_faults(links: Mapping[str, Link], flow: RoutedFlow, path: Path) -> Iterator[str]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 from stdma.common.arrays import Floats
+from stdma.common.wording import time_spans
 from stdma.errors import InputError, VerificationError
 from stdma.network import Flow, Network, Transmissions
 from stdma.network.faults import SCREENFUL
@@ -24,7 +25,7 @@ from stdma.verification.claim_faults import (
     upper_bound_faults,
 )
 from stdma.verification.route_faults import other_flow_faults, route_faults
-from stdma.verification.stated_sets import slot_faults
+from stdma.verification.slot_faults import SlotCheck
 
 Weights = Mapping[str, float] | Sequence[float] | Floats
 
@@ -60,8 +61,7 @@ def verify_set(
     transmissions: Transmissions, scheme: Scheme, described: Sequence[Transmission]
 ) -> None:
     """Raise `VerificationError` unless the transmissions can send at once, just as described."""
-    faults = slot_faults(transmissions, scheme, [described])
-    _refuse("activation set", (fault for _, fault in faults))
+    _refuse("activation set", iter(SlotCheck(transmissions, scheme).faults(described)))
 
 
 def _frame_faults(
@@ -70,9 +70,11 @@ def _frame_faults(
     result: Schedule | Routing | Optimum,
     flows: Sequence[Flow] | None,
 ) -> Iterator[str]:
-    slots = [slot.transmissions for slot in result.slots]
-    for position, fault in slot_faults(transmissions, scheme, slots):
-        yield f"slot {position + 1}: {fault}"
+    check = SlotCheck(transmissions, scheme)
+    times = time_spans((slot.duration for slot in result.slots), fractional=result.fractional)
+    for number, (slot, when) in enumerate(zip(result.slots, times, strict=True), start=1):
+        for fault in check.faults(slot.transmissions):
+            yield f"set {number} ({when}): {fault}"
     yield from duration_faults(result)
     if isinstance(result, Schedule):
         yield from demand_faults(transmissions, result.slots)
@@ -91,8 +93,7 @@ def _frame_faults(
 def _activation_faults(
     transmissions: Transmissions, scheme: Scheme, result: Activation, weights: Weights | None
 ) -> Iterator[str]:
-    for _, fault in slot_faults(transmissions, scheme, [result.transmissions]):
-        yield fault
+    yield from SlotCheck(transmissions, scheme).faults(result.transmissions)
     if weights is not None:
         weight = _weight(transmissions, result, weights)
         if not math.isclose(weight, result.weight, rel_tol=ROUNDING):

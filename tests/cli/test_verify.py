@@ -55,7 +55,7 @@ def test_running_out_of_time_proves_less_and_says_so(saved):
 @pytest.mark.parametrize(
     ("command", "changes", "options", "fault"),
     [
-        ("schedule", {"scheme": "sud"}, [], "slot 1"),
+        ("schedule", {"scheme": "sud"}, [], "set 1 (slot"),
         ("schedule", {}, ["--demands", INSTANCES / "three-links-demands.csv"], "of its demand"),
         ("schedule", {"prices": {"a": 1, "b": 1}}, ["--bound"], "prices prove nothing"),
         ("activate", {"weight": 3, "upper_bound": 3}, [], "the links weigh 2"),

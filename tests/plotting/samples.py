@@ -1,6 +1,7 @@
 """Small networks with valid results, built without a solver."""
 
 from stdma.common.sets import ActivationSet
+from stdma.describing.sets import describe
 from stdma.network import Antenna, Flow, Link, Network, Node, PathLoss, Transmissions
 from stdma.network.schemes import scheme_named
 from stdma.results import (
@@ -16,7 +17,6 @@ from stdma.results import (
     StopReason,
 )
 from stdma.studies import Row
-from stdma.verification import describe
 
 RADIO = {"exponent": 2, "power_dbm": 0, "noise_dbm": -100, "sinr_db": 3}
 RUN = {

@@ -8,6 +8,7 @@ import pytest
 
 import stdma
 from stdma.common.sets import ActivationSet
+from stdma.describing.examining import is_feasible
 from stdma.errors import SolverError
 from stdma.model import Model
 from stdma.network import Transmissions
@@ -17,7 +18,6 @@ from stdma.pricing.ilp import IlpMethod
 from stdma.pricing.protocol import PricingResult
 from stdma.pricing.search.dolls import DollParams, find_heaviest
 from stdma.runtime.budget import Budget
-from stdma.verification import is_feasible
 from tests.pricing.cases import KINDS, are_feasible, engine_for, enumerated, random_weights, run_for
 from tests.strategies import SCHEMES, network_of
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from stdma.common.sets import EMPTY, ActivationSet, alone
+from stdma.describing.examining import is_feasible
 from stdma.network import Transmissions
 from stdma.pricing.cliques import heavy_clique
 from stdma.pricing.feasibility import FeasibilityTest
 from stdma.runtime.budget import Budget
-from stdma.verification import is_feasible
 from tests.oracle import Oracle
 from tests.pricing.cases import KINDS, are_feasible, engine_for, random_weights
 from tests.strategies import SCHEMES, network_of

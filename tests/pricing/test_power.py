@@ -11,6 +11,8 @@ import pytest
 
 import stdma
 from stdma.common.sets import EMPTY, ActivationSet
+from stdma.describing.examining import is_feasible
+from stdma.describing.margins import least_margins_db
 from stdma.model import Model
 from stdma.network import Transmissions
 from stdma.pricing.describing import final_transmissions
@@ -18,7 +20,6 @@ from stdma.pricing.ilp import IlpMethod
 from stdma.pricing.power.feasibility import with_least_powers
 from stdma.pricing.protocol import PricingResult
 from stdma.runtime.budget import Budget
-from stdma.verification import is_feasible, least_margins_db
 from tests.oracle import Oracle
 from tests.pricing.cases import (
     are_feasible,

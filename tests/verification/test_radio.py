@@ -8,18 +8,13 @@ import pytest
 
 from stdma import Antenna, InputError, Link, Network, Node, PathLoss, VerificationError, generate
 from stdma.common.sets import ActivationSet
+from stdma.describing.examining import examine, is_feasible
+from stdma.describing.margins import least_margins_db, reception_margins
+from stdma.describing.sets import describe, stated_set
+from stdma.describing.signals import Entries
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
-from stdma.verification import (
-    describe,
-    examine,
-    is_feasible,
-    least_margins_db,
-    reception_margins,
-    stated_set,
-    verify_set,
-)
-from stdma.verification.signals import Entries
+from stdma.verification import verify_set
 from tests.oracle import Oracle, feasible_sets
 from tests.strategies import RADIO_KEYS, SCHEMES, decibels, network_of, radio_network
 

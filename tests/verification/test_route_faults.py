@@ -43,6 +43,7 @@ FAULTS = {
     "is at node 'a', but its next link 'bc' leaves 'b'": routing(("bc",)),
     "loops back to node 'a'": routing(("ab", "ba", "ab", "bc")),
     "uses link 'ac'": routing(("ac",)),
+    "a path of 2 hops, but max_hops is 1": routing(max_hops=1),
     "carries -1": routing(carried=-1),
     "stated as 3, but its paths carry 2": routing(amount=3),
     "carry 1 of its demand of 2": routing(carried=1),

@@ -29,7 +29,7 @@ def with_first(transmission):
 
 
 FAULTS = {
-    "slot 1: link 'l0' cannot cancel 'l2' at step 1: the SINR is -5.44068 dB": with_first(
+    r"set 1 \(slots 0 to 2\): link 'l0' cannot cancel 'l2' at step 1: .* -5.44068 dB": with_first(
         sent("l0", 2, "l2", "l1")
     ),
     "'l0' does not decode: .* below the threshold of 3.0103 dB": with_first(sent("l0", 2, "l1")),
@@ -45,7 +45,7 @@ FAULTS = {
     "'l1' is listed twice": with_first(OTHERS[0]),
     "states an SINR of 10 dB, but has 3.0103 dB": with_first(sent("l0", 10, "l1", "l2")),
     "states an SINR of nan": with_first(sent("l0", math.nan, "l1", "l2")),
-    "slot 2: the duration 0 is not positive": schedule(slot(3, *TOGETHER), slot(0, *OTHERS)),
+    "set 2: the duration 0 is not positive": schedule(slot(3, *TOGETHER), slot(0, *OTHERS)),
     "the duration inf is not": schedule(slot(math.inf, *TOGETHER)),
     "3.5 is not a whole number": schedule(slot(3.5, *TOGETHER)),
     "stated as 2, but the durations sum to 3": schedule(length=2, lower_bound=2),

@@ -5,6 +5,7 @@ Nodes and links are referred to by index, and records that come by the thousand 
 
 from typing import Any, TypeAlias
 
+from stdma.describing.margins import Margin
 from stdma.plotting.scene import Scene
 from stdma.results import (
     Acknowledgement,
@@ -18,7 +19,6 @@ from stdma.results import (
 from stdma.summary import statements
 from stdma.summary.analysis import Analysis
 from stdma.summary.statements import Objective
-from stdma.verification import Margin
 
 _Outcome: TypeAlias = Transmission | Reception | Acknowledgement
 

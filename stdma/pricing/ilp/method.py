@@ -11,6 +11,7 @@ import numpy as np
 from stdma.backends import MilpSolver, solve_milp
 from stdma.common.arrays import Floats
 from stdma.common.sets import EMPTY, ActivationSet
+from stdma.describing.sets import decodes
 from stdma.errors import SolverError
 from stdma.model import Model
 from stdma.pricing.ilp.builder import MAX_ENTRIES
@@ -18,8 +19,6 @@ from stdma.pricing.ilp.problem import SetIlp
 from stdma.pricing.ilp.registry import FORMULATIONS, choose_formulation
 from stdma.pricing.protocol import PricingResult, by_weight
 from stdma.runtime.budget import Budget
-from stdma.verification.decoding import best_order, decode
-from stdma.verification.signals import Entries
 
 # Solvers prune to an absolute 1e-6. With the largest weight scaled to this, that is 2e-11 of it.
 _LARGEST_COST = 2.0**16
@@ -121,10 +120,9 @@ class IlpMethod:
 
 
 def _at_full_power(model: Model, sharing: list[int], _budget: Budget) -> ActivationSet | None:
-    """A `Recheck` by the verifier's decoder. The rows for nodes and channels are exact."""
-    entries = Entries(model.transmissions, [ActivationSet.of(sharing, [0] * len(sharing))])
-    heard = (batch.receivers for batch in entries.batches(model.scheme))
-    decoded = all(decode(signals, best_order(signals)).succeeds().all() for signals in heard)
+    """A `Recheck` that needs no kernel. The rows for nodes and channels are exact."""
+    on_one_channel = ActivationSet.of(sharing, [0] * len(sharing))
+    decoded = decodes(model.transmissions, model.scheme, on_one_channel)
     return ActivationSet.of(sharing) if decoded else None
 
 

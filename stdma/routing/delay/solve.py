@@ -10,6 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from stdma.colgen.frames import Frame
+from stdma.describing.sets import describe, stated_set
 from stdma.errors import InputError, VerificationError
 from stdma.model import Model
 from stdma.pricing.custom import Pricer
@@ -28,7 +29,7 @@ from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.outcome import frame_fields, price_fields
 from stdma.scheduling.solve import length_warm_ups
-from stdma.verification import describe, stated_set, verify_result
+from stdma.verification import verify_result
 
 _MOST_HOPS = 200_000
 """A result lists the slot of every hop. So many take some seconds to write down and verify."""

@@ -4,10 +4,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from stdma.describing import decoding
+from stdma.describing.examining import examine, is_feasible
+from stdma.describing.sets import describe
 from stdma.errors import VerificationError
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
-from stdma.verification import describe, examine, verify_set
+from stdma.verification import verify_set
 from tests import oracle
 from tests.strategies import SCHEMES, decibels, network_of, random_network
 
@@ -68,9 +71,22 @@ def test_weak_signals_survive_the_cancellation_of_a_strong_one():
     assert sent[0].sinr_db == pytest.approx(decibels(4 / 1.5))
 
 
-def test_an_infeasible_set_is_refused():
-    transmissions = one_receiver([4, 4], [2, 2])
-    with pytest.raises(VerificationError, match=r"set 2 is infeasible: 'l0' reaches only -0\.969"):
-        describe(transmissions, SIC, [(0,), (0, 1)])
-    with pytest.raises(VerificationError, match="listed twice"):
-        describe(transmissions, SIC, [(0, 0)])
+@pytest.mark.parametrize("name", ["sic", "pic"])
+@pytest.mark.parametrize("residual_db", [None, -25])
+def test_a_hub_that_cancels_dozens_fares_as_with_greedy_steps(name, residual_db, monkeypatch):
+    rng, scheme, longest = np.random.default_rng(0), scheme_named(name), 0
+    for _ in range(30):
+        thresholds = [rng.uniform(0.05, 0.6), *rng.uniform(0.005, 0.05, 39)]
+        network = one_receiver(rng.uniform(10, 100, 40), thresholds).network
+        transmissions = Transmissions.of(replace(network, residual_db=residual_db))
+        [found] = examine(transmissions, scheme, [range(40)])
+        with monkeypatch.context() as patch:
+            patch.setattr(decoding, "_GREEDY_STEPS", 40)
+            assert is_feasible(transmissions, scheme, range(40)) == (not found.failures)
+        if not found.failures:
+            own, *others = found.transmissions
+            verify_set(transmissions, scheme, [own, *others])
+            longest = max(longest, len(own.cancels))
+            with pytest.raises(VerificationError, match="does not decode"):
+                verify_set(transmissions, scheme, [replace(own, cancels=own.cancels[:-1]), *others])
+    assert longest > decoding._GREEDY_STEPS + 4

@@ -9,13 +9,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from stdma.common.arrays import Floats
-from stdma.errors import VerificationError
+from stdma.common.sets import ActivationSet
+from stdma.describing.decoding import NO_STEP, Decoding, best_order, decode
+from stdma.describing.signals import Entries, ReceptionBatch
 from stdma.network import ACK, Transmissions
 from stdma.network.schemes import Scheme
 from stdma.results import Acknowledgement, Reception, Transmission
-from stdma.verification.decoding import NO_STEP, Decoding, best_order, decode
-from stdma.verification.resource_faults import resource_faults
-from stdma.verification.signals import Entries, ReceptionBatch
 
 _Outcome: TypeAlias = tuple[tuple[str, ...], float]  # What a reception cancels, and its SINR in dB.
 
@@ -31,21 +30,23 @@ class Failure(NamedTuple):
     shortfall_db: float
 
 
-class Examination(NamedTuple):
-    """A set at its best. It is feasible if it has neither faults nor failures."""
-
-    transmissions: tuple[Transmission, ...]
-    faults: list[str]  # Against the rules for nodes, channels and powers.
-    failures: list[Failure]
-
-
-def is_feasible(transmissions: Transmissions, scheme: Scheme, members: Sequence[int]) -> bool:
-    """Return whether `members` can send at once, on an `ActivationSet`'s channels and powers."""
-    entries = Entries(transmissions, [members])
-    return not any(resource_faults(entries)) and all(
-        decode(batch.receivers, best_order(batch.receivers)).succeeds().all()
-        for batch in entries.batches(scheme)
+def stated_set(transmissions: Transmissions, stated: Sequence[Transmission]) -> ActivationSet:
+    """Return the set that a verified result lists, with its channels and powers."""
+    channels = [
+        None if s.channel is None else transmissions.channels.index(s.channel) for s in stated
+    ]
+    powers_dbm = [sent.power_dbm for sent in stated]
+    return ActivationSet.of(
+        [transmissions.index[sent.link, sent.mode] for sent in stated],
+        channels if any(channel is not None for channel in channels) else (),
+        powers_dbm if any(power is not None for power in powers_dbm) else (),
     )
+
+
+def decodes(transmissions: Transmissions, scheme: Scheme, members: Sequence[int]) -> bool:
+    """Return whether every reception of a set can decode. The rules for nodes are not checked."""
+    heard = (batch.receivers for batch in Entries(transmissions, [members]).batches(scheme))
+    return all(decode(receivers, best_order(receivers)).succeeds().all() for receivers in heard)
 
 
 def describe(
@@ -57,31 +58,20 @@ def describe(
     """Return each set's transmissions, with their cancellation orders and final SINRs.
 
     A receiver stops cancelling as soon as its own signal decodes: with the factor in `margins`
-    to spare, if that has one for each member of each set. Raises `VerificationError` if a set is
-    infeasible.
+    to spare, if that has one for each member of each set. The verifier refuses an infeasible set.
     """
-    examined = examine(transmissions, scheme, sets, margins)
-    for number, (_, faults, failures) in enumerate(examined, start=1):
-        for link, node, _, is_ack, sinr_db, _ in failures[:1]:
-            signal = f"the acknowledgement of {link!r}" if is_ack else repr(link)
-            faults.append(f"{signal} reaches only {sinr_db:.6g} dB at {node!r} under {scheme.name}")
-        if faults:
-            raise VerificationError(f"Activation set {number} is infeasible: {faults[0]}.")
-    return [examination.transmissions for examination in examined]
+    return [described for described, _ in at_best(transmissions, scheme, sets, margins)]
 
 
-def examine(
+def at_best(
     transmissions: Transmissions,
     scheme: Scheme,
     sets: Sequence[Sequence[int]],
     margins: Floats | None = None,
-) -> list[Examination]:
-    """Return each set as `describe` does, feasible or not, with all that is wrong with it."""
+) -> list[tuple[tuple[Transmission, ...], list[Failure]]]:
+    """Return each set as `describe` does, and the receptions that fail even so."""
     entries = Entries(transmissions, sets)
-    faults: list[list[str]] = [[] for _ in sets]
     failures: list[list[Failure]] = [[] for _ in sets]
-    for position, fault in resource_faults(entries):
-        faults[position].append(fault)
     outcomes = _Outcomes(entries)
     for batch in entries.batches(scheme):
         aims = batch.receivers if margins is None else batch.with_margins(margins)
@@ -90,9 +80,8 @@ def examine(
         for position, failure in _failures(batch, decoding):
             failures[position].append(failure)
     described = outcomes.transmissions()
-    spans = pairwise(entries.starts.tolist())
-    by_set = (tuple(described[start:end]) for start, end in spans)
-    return list(map(Examination, by_set, faults, failures))
+    by_set = (tuple(described[start:end]) for start, end in pairwise(entries.starts.tolist()))
+    return list(zip(by_set, failures, strict=True))
 
 
 def to_db(ratio: Floats) -> Floats:
@@ -121,7 +110,8 @@ class _Outcomes:
 
     def __init__(self, entries: Entries) -> None:
         self._entries = entries
-        self._links = [entries.transmissions.link_ids[t] for t in entries.member.tolist()]
+        ids = entries.transmissions.link_ids
+        self._links = np.array([ids[t] for t in entries.member.tolist()], dtype=object)
         # Of each entry's first reception. A tuple for each would keep the garbage collector busy.
         self._cancels: list[tuple[str, ...]] = [()] * len(entries)
         self._sinr_db = [0.0] * len(entries)
@@ -129,11 +119,11 @@ class _Outcomes:
 
     def add(self, batch: ReceptionBatch, decoding: Decoding) -> None:
         """Note the receptions of a batch."""
-        cancels: list[tuple[str, ...]] = [()] * len(batch.entry)
-        r, step = (decoding.order != NO_STEP).nonzero()
-        cancelled = batch.signals[r, decoding.order[r, step]]
-        for row, signal in zip(r.tolist(), cancelled.tolist(), strict=True):
-            cancels[row] += (self._links[signal],)
+        is_step = decoding.order != NO_STEP
+        r, step = is_step.nonzero()
+        cancelled = self._links[batch.signals[r, decoding.order[r, step]]].tolist()
+        ends = is_step.sum(axis=1).cumsum().tolist()
+        cancels = [tuple(cancelled[start:end]) for start, end in pairwise([0, *ends])]
         is_first = (batch.reception == self._entries.member[batch.entry]).tolist()
         rows = zip(batch.entry.tolist(), to_db(decoding.sinr).tolist(), strict=True)
         for row, (entry, sinr_db) in enumerate(rows):
@@ -147,10 +137,9 @@ class _Outcomes:
         entries, t = self._entries, self._entries.transmissions
         channel_ids = (None,) if t.channels == (0,) else t.channels
         members, channels = entries.member.tolist(), entries.channel.tolist()
-        powers_dbm, controlled = (
-            entries.power_dbm.tolist(),
-            t.power_controlled[entries.member].tolist(),
-        )
+        is_full = entries.power_dbm == t.power_dbm[entries.member]
+        has_power = (t.power_controlled[entries.member] | ~is_full).tolist()
+        powers_dbm = entries.power_dbm.tolist()
         described = [
             Transmission(
                 link=link,
@@ -158,7 +147,7 @@ class _Outcomes:
                 cancels=self._cancels[e],
                 sinr_db=self._sinr_db[e],
                 channel=channel_ids[channels[e]],
-                power_dbm=powers_dbm[e] if controlled[e] else None,
+                power_dbm=powers_dbm[e] if has_power[e] else None,
             )
             for e, link in enumerate(self._links)
         ]

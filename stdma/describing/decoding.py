@@ -1,6 +1,5 @@
-"""The decoding rule: equations (4), (6) and (7) of Yuan et al., with a residue.
+"""The best cancellations of many receivers at once, and the SINRs that they give.
 
-`decode` is the rule, and every verdict comes from it. `best_order` only proposes what to cancel.
 Arrays are indexed by reception r and signal m, and powers are in units of the receiver's noise.
 """
 
@@ -13,6 +12,10 @@ from stdma.network import SINR_TOLERANCE
 
 NO_STEP = -1
 """Fills the rest of a row of cancellations that is shorter than others."""
+
+_GREEDY_STEPS = 8
+"""Few receivers need more. Each step takes a pass over all signals, so a hub that cancels
+hundreds takes the rest in one sorted list."""
 
 
 class Receivers(NamedTuple):
@@ -81,6 +84,12 @@ def best_order(receivers: Receivers) -> Ints:
     while len(r):
         heard = left if receivers.successive else receivers.interference[r]
         decodable = np.where(_meets(_sinr_in_turn(heard, wanted[r], 1.0), thresholds), left, 0.0)
+        if len(steps) >= _GREEDY_STEPS and (cap[r] >= left.shape[1] - 1).all():
+            # The order of Yuan et al.: by the total power that a signal can bear.
+            key = left + left / thresholds if receivers.successive else decodable
+            rest = _sorted_order(receivers, r, left, thresholds, np.isfinite(thresholds) * key)
+            steps += list(rest.T)
+            break
         rows, strongest = np.arange(len(r)), decodable.argmax(axis=1)
         found = decodable[rows, strongest] > 0
         steps.append(np.full(len(wanted), NO_STEP))
@@ -92,6 +101,25 @@ def best_order(receivers: Receivers) -> Ints:
     return np.array(steps, dtype=np.int64).reshape(len(steps), len(wanted)).T
 
 
+def _sorted_order(
+    receivers: Receivers, r: Ints, left: Floats, thresholds: Floats, key: Floats
+) -> Ints:
+    """Return [every r, step]: signals by falling positive `key`, while possible and needed."""
+    order = np.argsort(-key, axis=1)
+    signals, thresholds, key = (np.take_along_axis(a, order, 1) for a in (left, thresholds, key))
+    wanted, residue = receivers.wanted[r], receivers.residue[r, None]
+    others = _others_in_turn(signals, residue)
+    goes_on = (key > 0) & ~_meets(
+        _sinr(wanted[:, None], others + signals), receivers.threshold[r, None]
+    )
+    if receivers.successive:
+        goes_on &= _meets(_sinr(signals, others + wanted[:, None]), thresholds)
+    goes_on = np.logical_and.accumulate(goes_on, axis=1)
+    steps = np.full((len(receivers.wanted), order.shape[1]), NO_STEP)
+    steps[r] = np.where(goes_on, order, NO_STEP)
+    return steps[:, : goes_on.sum(axis=1).max()]
+
+
 def _sinr(signal: Floats, interference: Floats) -> Floats:
     return signal / (1.0 + interference)
 
@@ -101,15 +129,19 @@ def _meets(sinr: Floats, threshold: Floats) -> Bools:
 
 
 def _sinr_in_turn(signals: Floats, rest: Floats, kept: Floats | float) -> Floats:
-    """Return each signal's SINR against `rest`, all later signals, and a share of earlier ones.
+    """Return each signal's SINR against `rest`, all later signals, and a share of earlier ones."""
+    return _sinr(signals, _others_in_turn(signals, kept) + rest[:, None])
+
+
+def _others_in_turn(signals: Floats, kept: Floats | float) -> Floats:
+    """Return, for each signal, the power of all later ones and a share of that of earlier ones.
 
     The sums are built up from both ends: subtracting a strong signal from a total would lose the
     weak ones.
     """
-    interference, later = np.zeros((2, *signals.shape))
-    signals[:, :-1].cumsum(axis=1, out=interference[:, 1:])
+    others, later = np.zeros((2, *signals.shape))
+    signals[:, :-1].cumsum(axis=1, out=others[:, 1:])
     signals[:, :0:-1].cumsum(axis=1, out=later[:, -2::-1])
-    interference *= kept
-    interference += later
-    interference += rest[:, None]
-    return _sinr(signals, interference)
+    others *= kept
+    others += later
+    return np.asarray(others)
