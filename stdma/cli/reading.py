@@ -154,7 +154,7 @@ class NetworkSource:
 
 def _channels(text: str) -> int | tuple[int, ...]:
     """Return a count, or the ids of a list. One id alone is written with a comma, as "36,"."""
-    from stdma.io.tables.numbers import channel_list
+    from stdma.network.tables.numbers import channel_list
 
     try:
         return int(text) if text.strip().isdigit() else channel_list(text)

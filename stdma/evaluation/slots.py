@@ -14,9 +14,9 @@ from stdma.common.sets import ActivationSet
 from stdma.errors import InputError, suggestion
 from stdma.io import read_result
 from stdma.io.tables import CHANNEL, LINK, MODE, POWER, RECEIVER, SENDER, Column, Schema, open_table
-from stdma.io.tables.table import Table
 from stdma.network import Link, Transmissions
 from stdma.network.faults import listing, shown, warn
+from stdma.network.tables.table import Table
 from stdma.network.values import MAX_AMOUNT, RANGES, number_fault
 from stdma.results import Optimum, Routing, Schedule, Slot, Transmission
 

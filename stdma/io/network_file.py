@@ -10,13 +10,13 @@ import numpy as np
 from stdma.common.files import FilePath, write_text
 from stdma.errors import InputError
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
-from stdma.io.draft import Draft
 from stdma.io.source import MAX_BYTES, Source
 from stdma.io.versions import version_of
 from stdma.network import Antenna, Link, LinkGains, MeasuredGains, Mode, Network, PathLoss
-from stdma.network.builders.ids import as_id, as_ids, pair_id
+from stdma.network.builders.draft import Draft
 from stdma.network.checks import PARTS
 from stdma.network.faults import Fault, Speller, refuse, shown
+from stdma.network.ids import as_id, as_ids, pair_id
 from stdma.network.values import ID_FIELDS, ID_LIST_FIELDS, RANGES
 
 FORMAT = "stdma-network"

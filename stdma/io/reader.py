@@ -5,25 +5,31 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from stdma.errors import InputError, require_choice
-from stdma.io.draft import Draft
 from stdma.io.formats import read_grids, text_format
+from stdma.io.formats.graphml import read_graph
 from stdma.io.gains.reader import add_gains
 from stdma.io.gains.readings import GainOptions
 from stdma.io.network_file import read_draft
-from stdma.io.parts.links import add_graph, add_link_table, add_reverse_links, split_node_lists
-from stdma.io.parts.nodes import add_nodes, add_noise, noise_levels
-from stdma.io.parts.rates import add_modes, reconcile_units
-from stdma.io.parts.traffic import add_demands, add_flows
 from stdma.io.source import Source, TableInput, load
-from stdma.io.tables.schemas import MODES, NOISE_LEVELS
-from stdma.io.tables.table import open_table
-from stdma.network import Antenna, Network, PathLoss, with_broadcast_links
-from stdma.network.builders.graphs import WEIGHTS_ARE_NO_DEMANDS
+from stdma.io.tables import open_table
+from stdma.network import Antenna, MeasuredGains, Network, PathLoss, with_broadcast_links
+from stdma.network.builders.draft import Draft
+from stdma.network.builders.graphs import WEIGHTS_ARE_NO_DEMANDS, graph_parts
+from stdma.network.builders.links import (
+    add_link_table,
+    add_reverse_links,
+    set_channels,
+    split_node_lists,
+)
 from stdma.network.builders.matrices import GAIN_UNITS, GainUnit
+from stdma.network.builders.nodes import add_nodes, add_noise, noise_levels
+from stdma.network.builders.rates import add_modes, reconcile_units
+from stdma.network.builders.traffic import add_demands, add_flows
 from stdma.network.checks import issue_input_warnings, links_without
 from stdma.network.description import ack_sinr_db
 from stdma.network.faults import Fault, listing, refuse, warn
 from stdma.network.parts import as_antenna, frozen
+from stdma.network.tables.schemas import MODES, NOISE_LEVELS
 from stdma.network.values import RANGES, WHOLE_FIELDS, antenna_faults, channel_faults, number_fault
 
 
@@ -127,7 +133,7 @@ def read_network(
     if demands is not None:
         add_demands(draft, read_grids(load(demands, "demands")))
     reconcile_units(draft)
-    network = draft.build()
+    network = draft.build(Network)
     _warn_of_unused_input(network, draft, defaults)
     return issue_input_warnings(network)
 
@@ -165,6 +171,20 @@ def _add_first_file(draft: Draft, source: Source, *, has_nodes: bool, has_matrix
         add_graph(draft, source)
     else:
         add_link_table(draft, read_grids(source), has_nodes=has_nodes, has_matrix=has_matrix)
+
+
+def add_graph(draft: Draft, source: Source) -> None:
+    """Add the nodes, links and gains of a GraphML file, as `Network.from_networkx` reads them."""
+    graph = read_graph(source)
+    try:
+        nodes, links, gains_db = graph_parts(graph, draft.fields)
+        if gains_db:
+            draft.fields["gains_db"] = MeasuredGains.from_mapping(gains_db)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    draft.put("nodes", [(draft.name, node) for node in nodes])
+    draft.put("links", [(draft.name, link) for link in links])
+    set_channels(draft)
 
 
 def _set_path_loss(draft: Draft, options: dict[str, Any]) -> None:
@@ -210,7 +230,7 @@ def _add_measurements(
 def _make_broadcast(draft: Draft) -> None:
     if any(link.demand != 1 for link in draft.records("links")):
         warn(f"--broadcast replaces the demands in {draft.name}. Give others with --demands.")
-    links = with_broadcast_links(draft.build()).links
+    links = with_broadcast_links(draft.build(Network)).links
     draft.put("links", [(draft.name, link) for link in links])
     draft.units.pop(("links", "demand"), None)
 

@@ -4,7 +4,7 @@ import pytest
 
 from stdma import Node
 from stdma.io.formats import delimited
-from stdma.io.tables.numbers import DoubtfulNumberError, parse_number
+from stdma.network.tables.numbers import DoubtfulNumberError, parse_number
 from tests.io.support import LINKS, notes, read, read_noting, refusal, triples
 
 CLEAN = [("a", "b", 2), ("b", "c", 3)]

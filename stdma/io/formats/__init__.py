@@ -10,9 +10,9 @@ from typing import Any
 from stdma.io.formats import matlab_file, numpy_file, records, workbook
 from stdma.io.formats.arrays import array_grid
 from stdma.io.formats.delimited import text_grids
-from stdma.io.formats.grid import Grid
 from stdma.io.formats.signatures import misplaced, refuse_other_binaries, text_signature
 from stdma.io.source import Source
+from stdma.network.tables.grid import Grid
 
 _Test = Callable[[Source], bool]
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stdma.errors import InputError
-from stdma.io.formats.grid import MAX_CELLS, Grid, GridRow, cell_text, check_count
 from stdma.io.source import Source
 from stdma.network.faults import Speller, shown
+from stdma.network.tables.grid import MAX_CELLS, Grid, GridRow, cell_text, check_count
 
 
 def choose_variable(source: Source, shapes: Mapping[str, Sequence[int]]) -> str:

@@ -8,8 +8,16 @@ from functools import partial
 from itertools import islice, takewhile
 
 from stdma.errors import InputError
-from stdma.io.formats.grid import HEAD_ROWS, MAX_ROWS, WHITESPACE, Grid, GridRow, check_count, tidy
 from stdma.io.source import Source
+from stdma.network.tables.grid import (
+    HEAD_ROWS,
+    MAX_ROWS,
+    WHITESPACE,
+    Grid,
+    GridRow,
+    check_count,
+    tidy,
+)
 
 MAX_LINE = 1_000_000  # Characters. Ample for a row of the largest gain matrix.
 WHOLE_LINE = "\n"

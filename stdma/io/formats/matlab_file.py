@@ -10,8 +10,8 @@ from typing import Any
 from stdma.errors import InputError
 from stdma.io.formats.arrays import choose_variable
 from stdma.io.source import MAX_BYTES, Source, check_size
-from stdma.network.builders.matrices import check_matrix_size
 from stdma.network.faults import listing, shown
+from stdma.network.tables.grid import check_matrix_size
 
 _RESAVE = "Save it again in MATLAB or Octave with save('gains.mat', 'G', '-v7')."
 _HEADER_BYTES = 128

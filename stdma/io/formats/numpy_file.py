@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from stdma.errors import InputError
 from stdma.io.formats.arrays import choose_variable
 from stdma.io.source import Source, check_size
-from stdma.network.builders.matrices import check_matrix_size
+from stdma.network.tables.grid import check_matrix_size
 
 
 def is_npy(source: Source) -> bool:

@@ -6,10 +6,10 @@ from typing import Any
 
 from stdma.errors import InputError
 from stdma.io.documents import parse_json
-from stdma.io.formats.grid import MAX_CELLS, Grid, GridRow, cell_text, check_count
 from stdma.io.source import Source
-from stdma.network.builders.synonyms import AXES, NODE_COLUMNS
 from stdma.network.faults import shown, warn
+from stdma.network.tables.grid import MAX_CELLS, Grid, GridRow, cell_text, check_count
+from stdma.network.tables.synonyms import AXES, NODE_COLUMNS
 
 # The "crs" member is from before RFC 7946, but GIS programs still write it.
 _CRS_IN_DEGREES = re.compile(r"(?:CRS:?84h?|EPSG:[\d.]*:?(?:4326|4979|4258|4269|4283))$", re.I)

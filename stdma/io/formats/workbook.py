@@ -10,16 +10,16 @@ from datetime import date, time, timedelta
 from typing import Any
 
 from stdma.errors import InputError, missing_extra
-from stdma.io.formats.grid import MAX_CELLS, Grid, GridRow, Numeral, cell_text, check_count
 from stdma.io.source import Source
 from stdma.network.faults import listing, shown
-
-NOT_COMPUTED = "#FORMULA!"
-"""Stands for a formula whose value was never stored, which must not pass for an empty cell."""
-
-NOT_COMPUTED_REMEDY = (
-    "The formulas were never computed. Open the workbook in a spreadsheet, recalculate, and save "
-    "it to store its values."
+from stdma.network.tables.grid import (
+    MAX_CELLS,
+    NOT_COMPUTED,
+    Grid,
+    GridRow,
+    Numeral,
+    cell_text,
+    check_count,
 )
 
 # openpyxl reports neither of these when it reads row by row.

@@ -11,8 +11,8 @@ from stdma.io.formats.signatures import K7_HEADER
 from stdma.io.gains.listed import channel_values, chosen_unit, measurements
 from stdma.io.gains.readings import GainOptions, Readings, mean_gains
 from stdma.io.source import Source
-from stdma.io.tables.numbers import is_number, parse_number
 from stdma.network.faults import shown
+from stdma.network.tables.numbers import is_number, parse_number
 from stdma.network.values import MAX_DB
 
 _POWER = re.compile(r'"tx_?power"+\s*:\s*"*([^",;}]*)')

@@ -6,14 +6,14 @@ import numpy as np
 
 from stdma.common.arrays import Floats
 from stdma.errors import InputError
-from stdma.io.formats.grid import Grid
 from stdma.io.gains.readings import GainOptions, Readings, mean_gains, warn_of_zeros
-from stdma.io.tables.header import Layout, find_header
-from stdma.io.tables.schemas import Schema
-from stdma.io.tables.table import Table, read_table
 from stdma.network import units
 from stdma.network.builders.matrices import GAIN_UNITS, look_linear
-from stdma.network.builders.synonyms import (
+from stdma.network.faults import listing, shown, warn
+from stdma.network.tables.grid import Grid
+from stdma.network.tables.header import Layout, find_header
+from stdma.network.tables.schemas import Schema
+from stdma.network.tables.synonyms import (
     CHANNEL,
     GAIN_COLUMNS,
     NOISE,
@@ -24,7 +24,7 @@ from stdma.network.builders.synonyms import (
     Heading,
     joined,
 )
-from stdma.network.faults import listing, shown, warn
+from stdma.network.tables.table import Table, read_table
 
 # Powers become dBm; ratios stay as they are, since --gain-unit may say what they mean.
 _LEVEL = units.Quantity(

@@ -7,17 +7,16 @@ import numpy as np
 
 from stdma.common.arrays import Floats
 from stdma.errors import InputError
-from stdma.io.draft import Draft
-from stdma.io.formats.grid import GridRow
-from stdma.io.formats.workbook import NOT_COMPUTED, NOT_COMPUTED_REMEDY
 from stdma.io.gains.listed import GAINS, counts_packets, no_gain_in, stated_unit
 from stdma.io.gains.matrix_ids import link_order, node_ids
 from stdma.io.gains.readings import GainOptions, Readings, refuse_channel, warn_of_zeros
-from stdma.io.tables.matrix import Matrix
-from stdma.io.tables.numbers import parse_number
 from stdma.network import Link, LinkGains, MeasuredGains
+from stdma.network.builders.draft import Draft
 from stdma.network.builders.matrices import GAIN_UNITS, gains_by_link, square_matrix
 from stdma.network.faults import SCREENFUL, Fault, refuse, shown, warn
+from stdma.network.tables.grid import NOT_COMPUTED, NOT_COMPUTED_REMEDY, GridRow
+from stdma.network.tables.matrix import Matrix
+from stdma.network.tables.numbers import parse_number
 from stdma.network.units import squeezed
 
 

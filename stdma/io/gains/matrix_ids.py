@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 
 from stdma.errors import InputError
-from stdma.io.draft import Draft
 from stdma.io.formats import read_grids
-from stdma.io.formats.grid import WHITESPACE
 from stdma.io.source import TableInput, load
-from stdma.io.tables.header import find_header, only_grid
-from stdma.io.tables.numbers import whole_number_ids
-from stdma.io.tables.schemas import IDS
-from stdma.io.tables.table import Table
 from stdma.network import Link
-from stdma.network.builders import require_distinct
+from stdma.network.builders.draft import Draft
 from stdma.network.faults import listing, warn
+from stdma.network.ids import require_distinct
+from stdma.network.tables.grid import WHITESPACE
+from stdma.network.tables.header import find_header, only_grid
+from stdma.network.tables.numbers import whole_number_ids
+from stdma.network.tables.schemas import IDS
+from stdma.network.tables.table import Table
 
 
 def node_ids(size: int, name: str, path: TableInput | None, draft: Draft) -> list[str]:

@@ -4,10 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from stdma.errors import InputError
-from stdma.io.draft import Draft
 from stdma.io.formats import read_array, read_grids, text_format
 from stdma.io.formats.arrays import array_grid
-from stdma.io.formats.grid import Grid
 from stdma.io.gains.emane import read_emane
 from stdma.io.gains.k7 import read_k7
 from stdma.io.gains.listed import GAINS, measurements, read_list
@@ -15,12 +13,14 @@ from stdma.io.gains.matrix import Values, matrix_unit, matrix_values, read_matri
 from stdma.io.gains.readings import GainOptions, Readings
 from stdma.io.gains.tossim import read_tossim
 from stdma.io.source import Source
-from stdma.io.tables.header import find_header, only_grid
-from stdma.io.tables.matrix import find_matrix
-from stdma.io.tables.numbers import whole_number_ids
 from stdma.network import LinkGains
+from stdma.network.builders.draft import Draft
 from stdma.network.builders.matrices import square_matrix
 from stdma.network.faults import warn
+from stdma.network.tables.grid import Grid
+from stdma.network.tables.header import find_header, only_grid
+from stdma.network.tables.matrix import find_matrix
+from stdma.network.tables.numbers import whole_number_ids
 
 _TRACES: dict[str | None, Callable[[Source, GainOptions], Readings]] = {
     "k7": read_k7,

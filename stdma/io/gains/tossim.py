@@ -9,8 +9,8 @@ from stdma.io.formats.delimited import text_lines
 from stdma.io.gains.listed import averaged, chosen_unit
 from stdma.io.gains.readings import GainOptions, Readings, refuse_channel
 from stdma.io.source import Source
-from stdma.io.tables.numbers import parse_number
 from stdma.network.faults import Fault, refuse, shown, warn
+from stdma.network.tables.numbers import parse_number
 
 _COMMA_SEPARATED = re.compile(r"\s*[a-zA-Z]+\s*,")
 _FORM = "Each line must be 'gain TX RX DB' or 'noise NODE DBM VARIATION', or begin with #."

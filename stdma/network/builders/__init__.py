@@ -1,6 +1,5 @@
 """The parts of a network, from the arrays, tables and graphs that people keep them in."""
 
-from stdma.network.builders.ids import as_id, pair_id, require_distinct
 from stdma.network.builders.objects import LinkSpecs, NetworkOptions
 
-__all__ = ["LinkSpecs", "NetworkOptions", "as_id", "pair_id", "require_distinct"]
+__all__ = ["LinkSpecs", "NetworkOptions"]

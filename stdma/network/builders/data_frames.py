@@ -11,9 +11,11 @@ import numpy as np
 
 from stdma.errors import InputError
 from stdma.network import units
-from stdma.network.builders.ids import as_id, as_ids, require_distinct
 from stdma.network.builders.records import field_values, link_from, named_channels, node_from
-from stdma.network.builders.synonyms import (
+from stdma.network.faults import listing, shown, warn
+from stdma.network.ids import as_id, as_ids, require_distinct
+from stdma.network.parts import Flow, Mode, Node, as_antenna
+from stdma.network.tables.synonyms import (
     DEMAND,
     LINK_COLUMNS,
     MODE_COLUMNS,
@@ -22,8 +24,6 @@ from stdma.network.builders.synonyms import (
     SENDER,
     RecordColumns,
 )
-from stdma.network.faults import listing, shown, warn
-from stdma.network.parts import Flow, Mode, Node, as_antenna
 
 _COLUMNS = {
     "nodes": NODE_COLUMNS,

@@ -9,13 +9,13 @@ import numpy as np
 
 from stdma.errors import InputError
 from stdma.network.builders import matrices
-from stdma.network.builders.ids import as_id, pair_id
 from stdma.network.builders.objects import coordinates
 from stdma.network.builders.records import field_values, link_from, node_from
-from stdma.network.builders.synonyms import GAIN_COLUMNS, LINK_COLUMNS, NODE_COLUMNS, RecordColumns
 from stdma.network.description import first_given
 from stdma.network.faults import shown, warn
+from stdma.network.ids import as_id, pair_id
 from stdma.network.parts import Link, Node, as_antenna
+from stdma.network.tables.synonyms import GAIN_COLUMNS, LINK_COLUMNS, NODE_COLUMNS, RecordColumns
 from stdma.network.units import squeezed
 
 WEIGHTS_ARE_NO_DEMANDS = (

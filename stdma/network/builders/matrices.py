@@ -10,26 +10,16 @@ from stdma.errors import InputError, require_choice
 from stdma.network.faults import listing, warn
 from stdma.network.gains import MeasuredGains
 from stdma.network.parts import Link
+from stdma.network.tables.grid import check_matrix_size
 from stdma.network.values import MAX_DB, number_fault
 
 GainUnit = Literal["gain-db", "loss-db", "rssi-dbm", "snr-db", "linear"]
 GAIN_UNITS: tuple[str, ...] = get_args(GainUnit)
 
-MAX_MATRIX_SIDE = 6_000  # Such a matrix takes 288 MB.
-
 # What radios and loggers write where they heard nothing: the ends of integer types, and nines.
 _PLACEHOLDERS = (0, -1, 99, 127, 255, 999, 9999, 32767, 65535, 99999, -999, -9999, -32768)
 _STRONGEST = {"rssi-dbm": -2, "snr-db": 98, "gain-db": 0, "loss-db": 0}  # That a survey can show.
 _RSSI_FLOORS, _WEAKEST_USUAL_DBM = (-127, -128), -110  # LoRa really hears that far down.
-
-
-def check_matrix_size(shape: Sequence[int], place: str) -> None:
-    """Refuse an array of more entries than the largest square matrix."""
-    if np.prod(shape, dtype=float) > MAX_MATRIX_SIDE**2:
-        raise InputError(
-            f"{place}: the array is {' x '.join(map(str, shape))}, and the limit is "
-            f"{MAX_MATRIX_SIDE:,} x {MAX_MATRIX_SIDE:,}. Keep only the nodes that the links use."
-        )
 
 
 def square_matrix(matrix: Any, place: str) -> Floats:

@@ -17,9 +17,9 @@ from stdma.network.builders.data_frames import (
     links_of,
     positioned,
 )
-from stdma.network.builders.ids import as_id, as_ids, pair_id, require_distinct
 from stdma.network.faults import listing, shown
 from stdma.network.gains import LinkGains
+from stdma.network.ids import as_id, as_ids, pair_id, require_distinct
 from stdma.network.parts import Antenna, Flow, Link, Mode, Node
 
 LinkSpecs: TypeAlias = Iterable[Link | Sequence[Any]]

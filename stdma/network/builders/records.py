@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from stdma.errors import InputError
-from stdma.network.builders.ids import as_id, pair_id
-from stdma.network.builders.synonyms import ANTENNA_COLUMNS, RecordColumns, attributes
 from stdma.network.faults import shown, warn
+from stdma.network.ids import as_id, pair_id
 from stdma.network.parts import Antenna, Link, Node, OneOrMoreNodes, frozen
+from stdma.network.tables.synonyms import ANTENNA_COLUMNS, RecordColumns, attributes
 
 
 def field_values(data: Mapping[Any, Any], columns: RecordColumns, place: str) -> dict[str, Any]:

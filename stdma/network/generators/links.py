@@ -8,9 +8,9 @@ import numpy as np
 from stdma.common.arrays import Bools, Floats, Ints
 from stdma.errors import InputError
 from stdma.network.antennas import SEVERAL
-from stdma.network.builders import pair_id
 from stdma.network.description import first_given, modes_of, node_values, radio_links, site_numbers
 from stdma.network.faults import listing
+from stdma.network.ids import pair_id
 from stdma.network.link_budgets import SINR_TOLERANCE
 from stdma.network.model import Network
 from stdma.network.parts import Link

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stdma.errors import InputError
-from stdma.io.formats.grid import WHITESPACE, Grid, GridRow
-from stdma.io.tables.numbers import are_counting, parse_number, whole_number_ids
-from stdma.io.tables.totals import is_total
-from stdma.network.builders import require_distinct
-from stdma.network.builders.matrices import check_matrix_size
-from stdma.network.builders.synonyms import RECEIVER, SENDER
 from stdma.network.faults import Fault, listing, refuse, warn
+from stdma.network.ids import require_distinct
+from stdma.network.tables.grid import WHITESPACE, Grid, GridRow, check_matrix_size
+from stdma.network.tables.numbers import are_counting, parse_number, whole_number_ids
+from stdma.network.tables.synonyms import RECEIVER, SENDER
+from stdma.network.tables.totals import is_total
 from stdma.network.units import squeezed
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from stdma.network import Network
+from stdma.network.description import Description
 from stdma.network.faults import Fault, FaultsError, UnusableLinksError, listing, refuse, warn
 from stdma.network.units import TrafficUnit
+
+Built = TypeVar("Built", bound=Description)
 
 SKIP_REMEDY = (
     "--skip-unusable drops, and lists, self-loops, repeated rows, and links to unknown or unplaced "
@@ -70,18 +72,18 @@ class Draft:
         """Replace each record of `part` by `changed(record)`."""
         self.put(part, [(place, changed(record)) for place, record in self.placed(part)])
 
-    def build(self) -> Network:
+    def build(self, kind: type[Built]) -> Built:
         """Return the checked network. Every fault is reported with its place."""
         if self.skip_unusable:
             self.change("nodes", _without_half_position)
             for part in ("nodes", "links", "flows"):
                 self._drop(part, dict(self._unusable(part)))
         try:
-            network = Network(**self.fields)
+            network = kind(**self.fields)
         except FaultsError as error:
             if self.skip_unusable and isinstance(error, UnusableLinksError):
                 self._drop_weak(error.faults)
-                return self.build()
+                return self.build(kind)
             raise FaultsError([*self.faults, *self._explained(error.faults)]) from None
         refuse(self.faults)
         return network

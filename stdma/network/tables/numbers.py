@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 
-from stdma.io.formats.grid import Numeral
+from stdma.network.tables.grid import Numeral
 from stdma.network.values import MAX_CHANNELS
 
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none"}

@@ -5,8 +5,8 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 
-from stdma.io.tables.header import Layout
-from stdma.io.tables.numbers import is_missing, is_number, parse_number
+from stdma.network.tables.header import Layout
+from stdma.network.tables.numbers import is_missing, is_number, parse_number
 
 _TOTAL = re.compile(
     r"\W{0,4}(?:(?:grand|sub|overall|network|column|row)[ _-]?)?"

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from stdma.network.builders.synonyms import (
+from stdma.network.tables.synonyms import (
     AXES,
     DEMAND,
     END_COLUMNS,

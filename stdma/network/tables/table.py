@@ -8,11 +8,16 @@ from itertools import chain
 from typing import Any
 
 from stdma.errors import InputError
-from stdma.io.formats import read_grids
-from stdma.io.formats.grid import WHITESPACE, Grid, GridRow, Numeral
-from stdma.io.formats.workbook import NOT_COMPUTED, NOT_COMPUTED_REMEDY
-from stdma.io.source import TableInput, load
-from stdma.io.tables.header import (
+from stdma.network.faults import Fault, listing, refuse, shown, warn
+from stdma.network.tables.grid import (
+    NOT_COMPUTED,
+    NOT_COMPUTED_REMEDY,
+    WHITESPACE,
+    Grid,
+    GridRow,
+    Numeral,
+)
+from stdma.network.tables.header import (
     Layout,
     assume_layout,
     find_header,
@@ -20,7 +25,7 @@ from stdma.io.tables.header import (
     review_header,
     without_prose,
 )
-from stdma.io.tables.numbers import (
+from stdma.network.tables.numbers import (
     DoubtfulNumberError,
     decimal_marks,
     is_missing,
@@ -29,10 +34,9 @@ from stdma.io.tables.numbers import (
     split_unit,
     whole_number_ids,
 )
-from stdma.io.tables.schemas import Schema
-from stdma.io.tables.totals import is_total, total_rows
-from stdma.network.builders.synonyms import Column
-from stdma.network.faults import Fault, listing, refuse, shown, warn
+from stdma.network.tables.schemas import Schema
+from stdma.network.tables.synonyms import Column
+from stdma.network.tables.totals import is_total, total_rows
 from stdma.network.units import Conversion, TrafficUnit, rounded, traffic_unit
 from stdma.network.values import RANGES, WHOLE_FIELDS, number_fault
 
@@ -243,11 +247,6 @@ def _remedy(cell: str) -> str:
     if cell == NOT_COMPUTED:
         return NOT_COMPUTED_REMEDY
     return _SPOILT_REMEDY if _SPOILT.fullmatch(cell) else "Give a plain number."
-
-
-def open_table(given: TableInput, schema: Schema) -> Table:
-    """Return the table of `schema` in a file of any format, or in a DataFrame."""
-    return read_table(read_grids(load(given, schema.subject)), schema)
 
 
 def read_table(grids: Sequence[Grid], schema: Schema, found: Layout | None = None) -> Table:

@@ -6,19 +6,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from stdma.errors import InputError
-from stdma.io.draft import SKIP_REMEDY, Draft
-from stdma.io.formats.grid import Grid, GridRow, tidy
-from stdma.io.parts.rates import note_unit
-from stdma.io.tables.header import Layout, find_header, only_grid
-from stdma.io.tables.matrix import Matrix, find_matrix
-from stdma.io.tables.numbers import is_missing, is_number, listed_ids, parse_number
-from stdma.io.tables.schemas import DEMANDS, FLOWS, Schema
-from stdma.io.tables.table import Table, read_table
-from stdma.io.tables.totals import is_total
-from stdma.network import Flow, Link
-from stdma.network.builders import pair_id
-from stdma.network.builders.synonyms import Heading
+from stdma.network.builders.draft import SKIP_REMEDY, Draft
+from stdma.network.builders.rates import note_unit
 from stdma.network.faults import Speller, listing, refuse, shown, warn
+from stdma.network.ids import pair_id
+from stdma.network.parts import Flow, Link
+from stdma.network.tables.grid import Grid, GridRow, tidy
+from stdma.network.tables.header import Layout, find_header, only_grid
+from stdma.network.tables.matrix import Matrix, find_matrix
+from stdma.network.tables.numbers import is_missing, is_number, listed_ids, parse_number
+from stdma.network.tables.schemas import DEMANDS, FLOWS, Schema
+from stdma.network.tables.synonyms import Heading
+from stdma.network.tables.table import Table, read_table
+from stdma.network.tables.totals import is_total
 from stdma.network.units import traffic_unit
 
 _UNKNOWN_REMEDY = "Correct the row, or add the link to the network."

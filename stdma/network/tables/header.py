@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 from stdma.errors import InputError
-from stdma.io.formats.grid import WHITESPACE, Grid, GridRow
-from stdma.io.tables.numbers import are_counting, is_missing, is_number
-from stdma.io.tables.schemas import Schema
-from stdma.network.builders.synonyms import Heading, is_unit
 from stdma.network.faults import Speller, listing, shown, warn
+from stdma.network.tables.grid import WHITESPACE, Grid, GridRow
+from stdma.network.tables.numbers import are_counting, is_missing, is_number
+from stdma.network.tables.schemas import Schema
+from stdma.network.tables.synonyms import Heading, is_unit
 from stdma.network.units import squeezed
 
 _WIDEST = 500  # A wider row is a matrix's.

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from stdma.io.draft import Draft, StatedUnit
-from stdma.io.tables.table import Table, row_values
-from stdma.network import Mode
+from stdma.network.builders.draft import Draft, StatedUnit
 from stdma.network.faults import shown, warn
+from stdma.network.parts import Mode
+from stdma.network.tables.table import Table, row_values
 from stdma.network.units import rounded, stated_traffic_unit, traffic_factor
 
 _RATES = (("links", "rate"), ("modes", "rate"))

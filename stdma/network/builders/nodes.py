@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from stdma.io.draft import Draft
-from stdma.io.formats.grid import Grid
-from stdma.io.tables.header import Layout, find_header
-from stdma.io.tables.schemas import NODE_SETTINGS, POSITIONS
-from stdma.io.tables.table import Table, read_table, row_values
-from stdma.network import Antenna, Node
-from stdma.network.builders.synonyms import ANTENNA_COLUMNS, AXES
+from stdma.network.builders.draft import Draft
 from stdma.network.faults import listing, shown, warn
+from stdma.network.parts import Antenna, Node
+from stdma.network.tables.grid import Grid
+from stdma.network.tables.header import Layout, find_header
+from stdma.network.tables.schemas import NODE_SETTINGS, POSITIONS
+from stdma.network.tables.synonyms import ANTENNA_COLUMNS, AXES
+from stdma.network.tables.table import Table, read_table, row_values
 
 _SETTINGS = ("noise_dbm", "power_dbm", "residual_db", "radios", "self_interference_db")
 _NO_POSITION = (-999, -9999, -99999)  # What survey programs write for a missing coordinate.

@@ -1,6 +1,6 @@
 """Rows of text cells: the form that every tabular file is brought to."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -10,14 +10,23 @@ from unicodedata import normalize
 import numpy as np
 
 from stdma.errors import InputError
-from stdma.network.builders import as_id
+from stdma.network.ids import as_id
 
 MAX_ROWS = 5_000_000  # Enough for a gain between every two of 2,000 nodes.
 MAX_CELLS = 10_000_000
 """For a sheet or an array read as a table, which is held whole; text is read row by row."""
 
+MAX_MATRIX_SIDE = 6_000  # Such a matrix takes 288 MB.
 HEAD_ROWS = 200  # Enough to find the separator and the header below any title.
 WHITESPACE = " "
+
+NOT_COMPUTED = "#FORMULA!"
+"""Stands for a formula whose value was never stored, which must not pass for an empty cell."""
+
+NOT_COMPUTED_REMEDY = (
+    "The formulas were never computed. Open the workbook in a spreadsheet, recalculate, and save "
+    "it to store its values."
+)
 
 
 class Numeral(str):
@@ -91,4 +100,13 @@ def check_count(count: int, limit: int, things: str, name: str) -> None:
         raise InputError(
             f"{name}: there are more than {limit:,} {things}, which is the limit. Keep only the "
             "data that the links use."
+        )
+
+
+def check_matrix_size(shape: Sequence[int], place: str) -> None:
+    """Refuse an array of more entries than the largest square matrix."""
+    if np.prod(shape, dtype=float) > MAX_MATRIX_SIDE**2:
+        raise InputError(
+            f"{place}: the array is {' x '.join(map(str, shape))}, and the limit is "
+            f"{MAX_MATRIX_SIDE:,} x {MAX_MATRIX_SIDE:,}. Keep only the nodes that the links use."
         )

@@ -5,23 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 from stdma.errors import InputError
-from stdma.io.draft import SKIP_REMEDY, Draft
-from stdma.io.formats.graphml import read_graph
-from stdma.io.formats.grid import Grid
-from stdma.io.parts.nodes import table_nodes
-from stdma.io.parts.rates import note_unit
-from stdma.io.source import Source
-from stdma.io.tables.header import find_header
-from stdma.io.tables.numbers import are_counting, channel_list, listed_ids
-from stdma.io.tables.schemas import LINKS, POSITIONS
-from stdma.io.tables.table import Table, read_table, row_values
-from stdma.network import Link, MeasuredGains, Node
-from stdma.network.builders import pair_id
-from stdma.network.builders.graphs import graph_parts
+from stdma.network.builders.draft import SKIP_REMEDY, Draft
 from stdma.network.builders.matrices import own_ends
+from stdma.network.builders.nodes import table_nodes
+from stdma.network.builders.rates import note_unit
 from stdma.network.builders.records import named_channels
-from stdma.network.builders.synonyms import AXES, GAIN_COLUMNS
 from stdma.network.faults import listing, shown, warn
+from stdma.network.ids import pair_id
+from stdma.network.parts import Link, Node
+from stdma.network.tables.grid import Grid
+from stdma.network.tables.header import find_header
+from stdma.network.tables.numbers import are_counting, channel_list, listed_ids
+from stdma.network.tables.schemas import LINKS, POSITIONS
+from stdma.network.tables.synonyms import AXES, GAIN_COLUMNS
+from stdma.network.tables.table import Table, read_table, row_values
 
 _SETTINGS = (
     *("demand", "rate", "weight", "sinr_db", "power_dbm", "stages"),
@@ -65,23 +62,9 @@ def add_link_table(draft: Draft, grids: list[Grid], *, has_nodes: bool, has_matr
     draft.weights_only = "weight" in table and "demand" not in table
     for name in ("demand", "rate"):
         note_unit(draft, "links", name, table)
-    _set_channels(draft)
+    set_channels(draft)
     if not has_nodes and not positioned and any(map(GAIN_COLUMNS.heading, table.layout.header)):
         warn(f"{draft.name}: to use its measurements as gains, give this file after --gains too.")
-
-
-def add_graph(draft: Draft, source: Source) -> None:
-    """Add the nodes, links and gains of a GraphML file, as `Network.from_networkx` reads them."""
-    graph = read_graph(source)
-    try:
-        nodes, links, gains_db = graph_parts(graph, draft.fields)
-        if gains_db:
-            draft.fields["gains_db"] = MeasuredGains.from_mapping(gains_db)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    draft.put("nodes", [(draft.name, node) for node in nodes])
-    draft.put("links", [(draft.name, link) for link in links])
-    _set_channels(draft)
 
 
 def _drop_unusable_rows(table: Table) -> None:
@@ -136,7 +119,7 @@ def _allowed_channels(table: Table) -> Iterator[tuple[int, ...] | None]:
         yield allowed if fixed is None else fixed
 
 
-def _set_channels(draft: Draft) -> None:
+def set_channels(draft: Draft) -> None:
     """Let the channels that the links name be the network's."""
     if channels := named_channels(draft.records("links")):
         draft.fields["channels"] = channels

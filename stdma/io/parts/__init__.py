@@ -1,1 +1,0 @@
-"""The tables of a network's parts: its links, nodes, modes, demands and flows."""
