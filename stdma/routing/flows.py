@@ -157,7 +157,7 @@ class _PathGeneration(_PathFormulation):
         airtime, prices = self._flows.unit / graph.top_rate, np.zeros(len(graph.tail))
         prices[self.links] = np.maximum(duals[: len(self.links)], 0.0) * airtime[self.links]
         self._mean_prices = mean = _SMOOTHING * self._mean_prices + (1 - _SMOOTHING) * prices
-        limits = duals[self._first_flow :][: len(graph.source)] - _IMPROVING
+        limits = duals[self._first_flow :][: len(graph.demand)] - _IMPROVING
         # Among equally cheap paths, earlier prices know the better ones, and then fewer hops do.
         hops = 1e-13 * airtime / airtime.max()
         cheapest = graph.routes_below(prices + 1e-10 * mean + hops, limits)

@@ -12,12 +12,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from stdma.common.arrays import Floats, Ints, flatten, owners
+from stdma.common.arrays import Bools, Floats, Ints, flatten, owners
 from stdma.errors import InputError
 from stdma.model import Model
+from stdma.network.description import sites_of
 
 Route: TypeAlias = tuple[int, ...]
-"""Indices of links, from a flow's source to one of its targets."""
+"""Indices of links, from one of a flow's sources to one of its targets."""
 
 Routes: TypeAlias = Sequence[dict[Route, float]]
 """For each flow, its paths with the amounts that they carry."""
@@ -53,31 +54,36 @@ def paths_of(routes: Routes) -> list[Path]:
 class FlowGraph:
     """A network's links and flows, by node index. Every flow can reach a target.
 
-    Flows with a common end form one *commodity*. One shortest-path tree serves all of them, and
-    in a model on arcs they share their variables. Each flow goes by the end that more flows share.
+    A site is one node here: its first. Flows with a common end form one *commodity*. One
+    shortest-path tree serves all of them, and in a model on arcs they share their variables. Each
+    flow goes by the end that is a list, or else by the one that more flows share.
 
     Attributes:
         tail, head: [link] Its sender, and its (first) receiver.
-        usable: [link] Whether flows may use it. They never use multicast links.
-        source: [flow] Where it starts.
-        targets: [flow] The nodes at any of which it may end.
-        outbound: [flow] Whether its commodity is that of its source, and not of its targets.
+        usable: [link] Whether flows may use it. They use no multicast link, and none within a site.
+        sources, targets: [flow] The nodes at any of which it may start, and end.
+        outbound: [flow] Whether its commodity is that of its sources, and not of its targets.
         commodity: [flow] Its commodity, numbered from 0.
     """
 
     def __init__(self, model: Model) -> None:
-        network, index = model.network, model.transmissions.propagation.index
-        self.model, self.nodes, self.top_rate = model, len(index), model.top_rate
+        network, ids = model.network, model.transmissions.propagation.ids
+        self.model, self.nodes, self.top_rate = model, len(ids), model.top_rate
+        index = dict(zip(ids, model.transmissions.site.tolist(), strict=True))
+        index |= {site: index[node] for node, site in sites_of(network).items()}
         self.tail = np.array([index[link.tx] for link in network.links], np.int64)
         self.head = np.array([index[link.receivers[0]] for link in network.links], np.int64)
         self.usable = np.array([not link.multicast for link in network.links], np.bool_)
-        self.source = np.array([index[flow.source] for flow in network.flows], np.int64)
-        self.targets = [tuple(sorted(index[n] for n in flow.targets)) for flow in network.flows]
+        self.usable &= self.tail != self.head
+        self.sources = [tuple(sorted({index[n] for n in flow.sources})) for flow in network.flows]
+        self.targets = [tuple(sorted({index[n] for n in flow.targets})) for flow in network.flows]
         self.demand = np.array([flow.demand for flow in network.flows], float)
 
-        ends = list(zip(self.source.tolist(), self.targets, strict=True))
-        leaving, arriving = Counter(self.source.tolist()), Counter(self.targets)
-        self.outbound = np.array([len(t) == 1 and leaving[s] > arriving[t] for s, t in ends])
+        ends = list(zip(self.sources, self.targets, strict=True))
+        leaving, arriving = Counter(self.sources), Counter(self.targets)
+        self.outbound = np.array(
+            [len(t) == 1 and (len(s) > 1 or leaving[s] > arriving[t]) for s, t in ends]
+        )
         self.commodity = np.zeros(len(ends), np.int64)
         self._forests: list[_Forest] = []
         for outbound in np.unique(self.outbound).tolist():
@@ -89,7 +95,7 @@ class FlowGraph:
 
     def distances(self, lengths: Floats) -> Floats:
         """Return the length of each flow's shortest path, given the links' lengths."""
-        distances = np.empty(len(self.source))
+        distances = np.empty(len(self.demand))
         for forest in self._forests:
             distances[forest.flows] = forest.distances(lengths)
         return distances
@@ -98,8 +104,8 @@ class FlowGraph:
         """Return each flow's shortest path. By default that is by airtime, or so by hops."""
         if lengths is None:
             return list(self._by_airtime)
-        routes = self.routes_below(lengths, np.full(len(self.source), np.inf))
-        return [routes[flow] for flow in range(len(self.source))]
+        routes = self.routes_below(lengths, np.full(len(self.demand), np.inf))
+        return [routes[flow] for flow in range(len(self.demand))]
 
     def routes_below(self, lengths: Floats, limits: Floats) -> dict[int, Route]:
         """Return the shortest path of each flow for which that is shorter than its limit."""
@@ -126,10 +132,18 @@ class FlowGraph:
         return routes
 
     def is_path(self, flow: int, route: Route) -> bool:
-        """Return whether `route` leads from the flow's source to a target, without a loop."""
-        nodes = [int(self.source[flow]), *self.head[list(route)].tolist()]
-        is_chain = self.tail[list(route)].tolist() == nodes[:-1]
-        return is_chain and nodes[-1] in self.targets[flow] and len(set(nodes)) == len(nodes)
+        """Return whether `route` leads from a source of the flow to a target, without a loop."""
+        nodes = [*self.tail[list(route[:1])].tolist(), *self.head[list(route)].tolist()]
+        is_chain = self.tail[list(route)].tolist() == nodes[:-1] and len(set(nodes)) == len(nodes)
+        ends = bool(route) and nodes[0] in self.sources[flow] and nodes[-1] in self.targets[flow]
+        return is_chain and ends
+
+    def flags(self, ends: Sequence[tuple[int, ...]]) -> Bools:
+        """Return [flow, node]: whether the node is among the flow's `sources` or `targets`."""
+        starts, nodes = flatten(ends)
+        flags = np.zeros((len(ends), self.nodes), np.bool_)
+        flags[owners(starts), nodes] = True
+        return flags
 
     def costs(self, prices: Floats, fixed: list[Route] | None) -> Floats:
         """Return the price of each flow's path: the `fixed` one, or else the cheapest."""
@@ -168,15 +182,16 @@ class FlowGraph:
         links = csr_array((np.ones(len(ends[0])), ends), shape=(self.nodes, self.nodes))
         part = connected_components(links, directed=False)[1]
         remedy = "Add links, raise the power, or leave the flow out."
-        if part[self.source[flow]] in part[list(self.targets[flow])]:
+        if np.isin(part[list(self.sources[flow])], part[list(self.targets[flow])]).any():
             remedy = (
                 "Links have a direction. If each row of your link table stands for both, "
                 "give --both-ways. Otherwise add links, or leave the flow out."
             )
-        if not self.usable.all():
+        if self.model.transmissions.has_multicast:
             remedy = f"Flows do not use multicast links. {remedy}"
         return (
-            f"flows, entry {flow + 1}: no path of links leads from {asked.source!r} to "
+            f"flows, entry {flow + 1}: no path of links leads from "
+            f"{' or '.join(map(repr, asked.sources))} to "
             f"{' or '.join(map(repr, asked.targets))}. {remedy}"
         )
 
@@ -184,7 +199,7 @@ class FlowGraph:
 class _Forest:
     """Shortest-path trees that all grow from sources, or all grow backwards from targets.
 
-    A list of targets gets a node of its own as the root, at no distance from each of them.
+    A list of nodes gets a node of its own as the root, at no distance from each of them.
 
     Attributes:
         roots: [tree] The node from which it grows.
@@ -193,9 +208,10 @@ class _Forest:
 
     def __init__(self, graph: FlowGraph, flows: Ints, outbound: bool) -> None:
         self.flows, self._outbound, self._nodes = flows, outbound, graph.nodes
-        sources, targets = graph.source[flows].tolist(), [graph.targets[f] for f in flows.tolist()]
-        ends = [(source,) for source in sources] if outbound else targets
-        self._leaves = np.array([nodes[0] for nodes in targets] if outbound else sources)
+        sides = (graph.sources, graph.targets) if outbound else (graph.targets, graph.sources)
+        ends, leaves = ([side[f] for f in flows.tolist()] for side in sides)
+        width = max(map(len, leaves))  # Shorter lists repeat a node.
+        self._leaves = np.array([nodes + nodes[:1] * (width - len(nodes)) for nodes in leaves])
         lists = {nodes: graph.nodes + i for i, nodes in enumerate(dict.fromkeys(ends))}
         lists = {nodes: root for nodes, root in lists.items() if len(nodes) > 1}
         roots = [lists.get(nodes, nodes[0]) for nodes in ends]
@@ -216,15 +232,16 @@ class _Forest:
 
     def distances(self, lengths: Floats) -> Floats:
         table = dijkstra(self._adjacency(lengths[self._shortest(lengths)]), indices=self.roots)
-        return np.asarray(table[self.tree, self._leaves], dtype=np.float64)
+        return np.asarray(table[self.tree[:, None], self._leaves].min(axis=1), dtype=np.float64)
 
     def routes_below(self, lengths: Floats, limits: Floats) -> dict[int, Route]:
         link_of_arc = self._shortest(lengths)
         adjacency = self._adjacency(lengths[link_of_arc])
         table, parents = dijkstra(adjacency, indices=self.roots, return_predecessors=True)
-        wanted = walking = np.flatnonzero(table[self.tree, self._leaves] < limits)
+        to_leaves = table[self.tree[:, None], self._leaves]
+        wanted = walking = np.flatnonzero(to_leaves.min(axis=1) < limits)
         routes: dict[int, list[int]] = {i: [] for i in wanted.tolist()}
-        node = self._leaves[wanted]
+        node = self._leaves[wanted, to_leaves[wanted].argmin(axis=1)]
         while len(walking):
             parent = parents[self.tree[walking], node].astype(np.int64)
             onward = (parent >= 0) & (parent < self._nodes)

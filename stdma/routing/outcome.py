@@ -29,7 +29,7 @@ def routed_flows(graph: FlowGraph, routes: Routes) -> tuple[RoutedFlow, ...]:
 def routed_flow(flow: Flow, paths: list[Path]) -> RoutedFlow:
     """Return a flow with the paths that deliver it."""
     return RoutedFlow(
-        source=flow.source,
+        source=flow.source if isinstance(flow.source, str) else flow.sources,
         target=flow.target if isinstance(flow.target, str) else flow.targets,
         demand=flow.demand,
         amount=math.fsum(path.amount for path in paths),

@@ -51,7 +51,7 @@ def route(
 
     Args:
         flows: Each a `Flow`, (source, target) or (source, target, demand). By default the
-            network's. If a target is a list of nodes, any of them will do.
+            network's. If a source or target is a list of nodes, any of them will do.
         objective: "length" delivers every demand in the least time. In one unit of time,
             "proportional" maximises the sum of demand x ln(amount), and "sum" that of amount;
             these two are always fractional.
@@ -83,6 +83,8 @@ def route(
         )
     network = _with_flows(settings.compile(network).network, flows)
     joint, whole = routing == "joint", objective == "length" and not fractional
+    if not one_frame:
+        _refuse_keys_of_one_frame(network)
     graph = FlowGraph(settings.compile(network))
     earlier = earlier_frame(start, graph.model, settings.scheme)
     if one_frame:
@@ -96,6 +98,16 @@ def route(
     return route_for_utility(
         graph, objective, settings, joint=joint, pricer=pricer, earlier=earlier
     )
+
+
+def _refuse_keys_of_one_frame(network: Network) -> None:
+    for number, flow in enumerate(network.flows, start=1):
+        for key in ("reliability", "release", "deadline"):
+            if (value := getattr(flow, key)) is not None:
+                raise InputError(
+                    f"flows, entry {number}: it has a {key} of {value:g}, which only a routing "
+                    "within one frame can keep. Give one_frame (--one-frame), or leave that out."
+                )
 
 
 def _with_flows(network: Network, flows: Iterable[FlowSpec] | None) -> Network:
@@ -117,15 +129,15 @@ def _flow(spec: FlowSpec) -> Flow:
         case Flow():
             return spec
         case (source, target):
-            return Flow(str(source), _target(target))
+            return Flow(_end(source), _end(target))
         case (source, target, demand):
-            return Flow(str(source), _target(target), demand)
+            return Flow(_end(source), _end(target), demand)
     raise InputError(f"flows: {spec!r} is not a flow. Give (source, target, demand), or a Flow.")
 
 
-def _target(target: object) -> str | tuple[str, ...]:
-    if isinstance(target, Set):
-        return tuple(sorted(map(str, target)))
-    if isinstance(target, Iterable) and not isinstance(target, str):
-        return tuple(map(str, target))
-    return str(target)
+def _end(nodes: object) -> str | tuple[str, ...]:
+    if isinstance(nodes, Set):
+        return tuple(sorted(map(str, nodes)))
+    if isinstance(nodes, Iterable) and not isinstance(nodes, str):
+        return tuple(map(str, nodes))
+    return str(nodes)

@@ -36,7 +36,9 @@ class Hops:
             shape, usable = (graph.nodes, graph.nodes), graph.usable
             ends = graph.tail[usable], graph.head[usable]
             adjacency = csr_array((np.ones(len(ends[0])), ends), shape=shape)
-            sources, self._source_row = np.unique(graph.source, return_inverse=True)
+            sources, self._source_row = np.unique(
+                [s[0] for s in graph.sources], return_inverse=True
+            )
             self._from_source = dijkstra(adjacency, indices=sources, unweighted=True)
             backwards = adjacency.T.tocsr()
             self._to_target = np.array(

@@ -68,7 +68,7 @@ def _reinserted(
     budget.spend(span * _WORK_PER_SLOT)
     targets = np.flatnonzero(hops.is_target[hops.commodity[batch.flow]])
     ends = graph.tail[links], graph.head[links]
-    path = _cheapest_timed_path(costs, *ends, graph.source[batch.flow], targets, graph.nodes)
+    path = _cheapest_timed_path(costs, *ends, graph.sources[batch.flow][0], targets, graph.nodes)
     # Half a slot early, a hop goes ahead of those that have the slot now.
     route, due = zip(*((int(links[k]), first + t - 0.5) for t, k in path), strict=True)
     return batch._replace(route=route, due=due)

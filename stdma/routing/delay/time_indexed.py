@@ -92,7 +92,7 @@ class TimeExpandedFlow:
         hops, graph = self._hops, self._hops.graph
         held: dict[tuple[int, int], list[Batch]] = defaultdict(list)  # By commodity and node.
         for f in hops.flows.tolist():
-            held[hops.commodity[f], graph.source[f]].append(
+            held[hops.commodity[f], graph.sources[f][0]].append(
                 Batch(f, (), graph.demand[f].item(), ())
             )
         crossings = np.array([*self._crossings(), solution[: self.size]], np.int64)
@@ -127,7 +127,7 @@ class TimeExpandedFlow:
         arrives = csr_array((np.ones(len(relayed)), arrivals), shape)
         stays = eye_array(horizon, horizon - 1) - eye_array(horizon, horizon - 1, k=-1)
         rows = block_array([[leaves - arrives, kron(eye_array(len(senders)), stays)]], format="csr")
-        origins = (hops.commodity * graph.nodes + graph.source)[hops.flows]
+        origins = (hops.commodity * graph.nodes + [s[0] for s in graph.sources])[hops.flows]
         first_slots = np.searchsorted(senders, origins) * horizon
         return rows, np.bincount(first_slots, graph.demand[hops.flows], shape[0]).astype(float)
 

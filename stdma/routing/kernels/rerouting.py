@@ -41,7 +41,7 @@ class Packets(NamedTuple):
     amount: Floats
     hops: Ints  # The length of its path; 0 if it has none yet.
     path: Ints  # [packet, hop]: links, from the target backwards.
-    source: Ints  # For each flow.
+    is_source: Bools  # [flow, node]
     is_target: Bools  # [flow, node]
 
 
@@ -61,10 +61,10 @@ def reroute(links: Links, packets: Packets, order: Ints, r: float, labels: Label
         flow, amount = packets.flow[i], packets.amount[i]
         for k in packets.path[i, : packets.hops[i]]:
             links.load[k] -= amount
-        source = packets.source[flow]
-        node, looked_at = _search(links, source, packets.is_target[flow], amount, r, labels)
+        is_source = packets.is_source[flow]
+        node, looked_at = _search(links, is_source, packets.is_target[flow], amount, r, labels)
         steps, hops = steps + looked_at, 0
-        while node != source:
+        while not is_source[node]:
             k = labels.via[node]
             links.load[k] += amount
             packets.path[i, hops], node, hops = k, links.tail[k], hops + 1
@@ -74,13 +74,14 @@ def reroute(links: Links, packets: Packets, order: Ints, r: float, labels: Label
 
 @merged
 def _search(
-    links: Links, source: int, is_target: Bools, amount: float, r: float, labels: Labels
+    links: Links, is_source: Bools, is_target: Bools, amount: float, r: float, labels: Labels
 ) -> tuple[int, int]:
     """Return the nearest target, and the work. A mesh's frontier is too short to need a heap."""
-    distance, frontier = labels.distance, labels.frontier
+    distance, frontier, size, steps = labels.distance, labels.frontier, 0, 0
     for node in range(len(distance)):
         distance[node] = np.inf
-    distance[source], frontier[0], size, steps = 0.0, source, 1, 0
+        if is_source[node]:
+            distance[node], frontier[size], size = 0.0, node, size + 1
     while True:
         nearest = 0
         for place in range(1, size):

@@ -39,16 +39,13 @@ class PacketRouting:
             for flow, paths in enumerate(master.routes())
             for amount, route in _packets_of(paths, float(self._amounts[flow]), size, rng)
         ]
-        is_target = np.zeros((len(graph.source), graph.nodes), np.bool_)
-        for flags, targets in zip(is_target, graph.targets, strict=True):
-            flags[list(targets)] = True
         self._packets = packets = Packets(
             flow=np.array([flow for flow, _, _ in cut], np.int64),
             amount=np.array([amount for _, amount, _ in cut]),
             hops=np.array([len(route) for _, _, route in cut], np.int64),
             path=np.empty((len(cut), graph.nodes), np.int32),
-            source=graph.source,
-            is_target=is_target,
+            is_source=graph.flags(graph.sources),
+            is_target=graph.flags(graph.targets),
         )
         self._links = _links_of(graph, per_slot)
         for row, (_, amount, route) in zip(packets.path, cut, strict=True):

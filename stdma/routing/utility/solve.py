@@ -229,17 +229,21 @@ def _in_time(plan: Plan, length: float) -> Plan:
 
 
 def _prices_at_sources(graph: FlowGraph, objective: str) -> DualSolution:
-    """Return prices under which every path costs something: a part for each source's links.
+    """Return prices under which every path costs something: a part for each sender at a source.
 
-    A source's share is that of its flows in the demands or, for the sum, the same for all.
+    A sender's share is that of its flows in the demands or, for the sum, the same for all.
     """
-    sources, source = np.unique(graph.source, return_inverse=True)
+    starts, nodes = graph.model.resources.link_nodes
+    sender, is_source = nodes[starts[:-1]], graph.flags(graph.sources)
+    starting = np.flatnonzero(is_source.any(axis=0)[graph.tail] & graph.usable)
+    senders, first = np.unique(sender[starting], return_index=True)
     parts = []
-    for node in sources:
-        leaving = (graph.tail == node) & graph.usable
+    for node in senders:
+        leaving = (sender == node) & graph.usable
         capacity = graph.model.resources.clique_capacity(np.flatnonzero(leaving))
         parts.append(leaving / (graph.top_rate * capacity))
-    weights = np.bincount(source, graph.demand) if objective != "sum" else np.ones(len(sources))
+    demand = (graph.demand @ is_source)[graph.tail[starting[first]]]
+    weights = demand if objective != "sum" else np.ones(len(senders))
     shares = weights / weights.sum()
     return DualSolution(shares @ np.array(parts), tuple(zip(shares.tolist(), parts, strict=True)))
 

@@ -58,7 +58,7 @@ def _solve(
         solution = lp.solve(budget)
         assert solution is not None  # No traffic at all is feasible.
         costs = np.maximum(solution.duals, 0.0) @ rows * slots
-        cheap = graph.routes_below(costs + 1e-10 * slots, np.full(len(graph.source), _IMPROVING))
+        cheap = graph.routes_below(costs + 1e-10 * slots, np.full(len(graph.demand), _IMPROVING))
         budget.spend(graph.search_work + 1e-3)
         known = set(routes)
         if not (new := [route for route in dict.fromkeys(cheap.values()) if route not in known]):
