@@ -12,7 +12,8 @@ from stdma._version import __version__ as __version__
 # Each name loads on first use, so that `stdma --help` does not wait for numpy or numba.
 _EXPORTS = {
     "stdma.pricing.custom": ("Pricer",),
-    "stdma.activation.solve": ("Activator", "activate"),
+    "stdma.activation.activator": ("Activator",),
+    "stdma.activation.solve": ("activate",),
     "stdma.deployment.exporting": ("export",),
     "stdma.deployment.simulation": ("Simulation", "simulate"),
     "stdma.evaluation.checker": ("SlotChecker",),
@@ -53,7 +54,7 @@ _EXPORTS = {
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 if TYPE_CHECKING:
-    from stdma.activation.solve import Activator as Activator
+    from stdma.activation.activator import Activator as Activator
     from stdma.activation.solve import activate as activate
     from stdma.convex.optimize import optimize as optimize
     from stdma.deployment.exporting import export as export

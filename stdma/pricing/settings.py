@@ -37,11 +37,13 @@ class Settings:
     milp_solver: MilpSolver = field(init=False)
 
     def __post_init__(self) -> None:
-        _require("time_limit", self.time_limit, Real, 0, math.inf, "0 or more seconds")
-        _require("gap", self.gap, Real, 0, 0.999, "a share below 1, such as 0.05 for 5%")
-        _require("seed", self.seed, Integral, 0, math.inf, "a whole number, 0 or more")
+        require_number("time_limit", self.time_limit, Real, 0, math.inf, "0 or more seconds")
+        require_number("gap", self.gap, Real, 0, 0.999, "a share below 1, such as 0.05 for 5%")
+        require_number("seed", self.seed, Integral, 0, math.inf, "a whole number, 0 or more")
         if self.threads is not None:
-            _require("threads", self.threads, Integral, 1, math.inf, "a whole number, 1 or more")
+            require_number(
+                "threads", self.threads, Integral, 1, math.inf, "a whole number, 1 or more"
+            )
         require_choice("pricing", self.pricing, PRICINGS)
         if self.formulation is not None and self.pricing == "search":
             raise InputError(
@@ -83,6 +85,9 @@ def transmissions_of(network: Network) -> Transmissions:
     return Transmissions.of(network)
 
 
-def _require(name: str, value: float, kind: type, low: float, high: float, wanted: str) -> None:
+def require_number(
+    name: str, value: float, kind: type, low: float, high: float, wanted: str
+) -> None:
+    """Raise `InputError` unless an option is a number of this kind, from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, kind) or not low <= value <= high:
         raise InputError(f"{name}: {value!r} cannot be used. Give {wanted}.")

@@ -1,4 +1,4 @@
-"""`activate` and `Activator`."""
+"""`activate`, and the calls of an `Activator` that do the same."""
 
 import math
 import pickle
@@ -8,12 +8,8 @@ import numpy as np
 import pytest
 
 import stdma
-from stdma.activation.heaviest import (
-    ActivationParams,
-    WeightProblem,
-    bound_by_blocks,
-    maximise_weight,
-)
+from stdma.activation import strategy
+from stdma.activation.problem import WeightProblem
 from stdma.errors import InputError
 from stdma.model import Model
 from stdma.network import Mode, Transmissions
@@ -45,31 +41,31 @@ def test_an_activator_agrees_with_enumeration_call_after_call(seed, by_rate):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_blocks_bound_the_weight_at_every_stop(seed):
+def test_blocks_bound_the_weight_at_every_stop(seed, monkeypatch):
+    monkeypatch.setattr(strategy, "FIRST_BLOCK", 4)
     for truth in enumerated(seed):
         weights = np.random.default_rng(seed).uniform(0.5, 1, len(truth.transmissions))
         problem = WeightProblem(Model(truth.transmissions, truth.scheme), weights, 0.0, gap=0)
         engine = engine_for(truth.transmissions, truth.scheme)
-        run_for(
-            math.inf,
-            partial(bound_by_blocks, problem, engine, params=ActivationParams(first_block=4)),
-        )
+        run_for(math.inf, partial(strategy.bound_by_blocks, strategy.Job(problem, engine)))
         assert problem.best.bound >= truth.heaviest(weights) * (1 - 1e-13)
         assert problem.best.bound < problem.best.history[0].bound or len(truth.sets[-1]) > 3
 
 
 @pytest.mark.parametrize("threads", [1, 2, 8])
-def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads):
+def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads, monkeypatch):
     network = stdma.generate("sparse-i", links=40, seed=3, sinr_db=-6)
     weights = np.random.default_rng(0).uniform(0.5, 1, 40)
     best = stdma.Activator(network, scheme="pic")(weights).weight
-    params = ActivationParams(quick_work=0, first_block=8)
+    monkeypatch.setattr(strategy, "QUICK_PROOF", 0)
+    monkeypatch.setattr(strategy, "FIRST_BLOCK", 8)
     transmissions = Transmissions.of(network)
     problem = WeightProblem(Model(transmissions, SCHEMES[2]), weights, 0.0, gap=0)
 
     def task(budget):
         with budget.limited(until=problem.within_gap):
-            maximise_weight(problem, engine_for(transmissions, SCHEMES[2]), budget, params)
+            job = strategy.Job(problem, engine_for(transmissions, SCHEMES[2]))
+            strategy.maximise_weight(job, budget)
 
     run_for(20, task, threads)
     assert problem.within_gap() and problem.best.value == pytest.approx(best, rel=1e-12)
