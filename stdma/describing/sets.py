@@ -151,8 +151,11 @@ class _Outcomes:
             )
             for e, link in enumerate(self._links)
         ]
-        for e, member in enumerate(members) if t.has_acks or t.has_multicast else ():
-            if t.acknowledged[member]:
+        is_varied = t.has_acks or t.has_multicast or t.has_wires
+        for e, member in enumerate(members) if is_varied else ():
+            if t.wired[member]:
+                described[e] = Transmission(link=described[e].link, sinr_db=np.inf)
+            elif t.acknowledged[member]:
                 [(cancels, sinr_db)] = self._further[e]
                 ack = Acknowledgement(cancels=cancels, sinr_db=sinr_db)
                 described[e] = replace(described[e], ack=ack)

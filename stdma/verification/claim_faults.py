@@ -41,7 +41,7 @@ def capacities(transmissions: Transmissions, slots: Iterable[Slot]) -> dict[str,
     for slot in slots:
         for sent in slot.transmissions:
             if (t := transmissions.index.get((sent.link, sent.mode))) is not None:
-                amounts[sent.link].append(slot.duration * transmissions.rate.item(t))
+                amounts[sent.link].append(slot.duration * transmissions.served.item(t))
     return {link: total(parts) for link, parts in amounts.items()}
 
 

@@ -1,6 +1,6 @@
 """What a slot asks of channels, powers and nodes, whatever its receivers hear."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from stdma.network import Transmissions
@@ -13,6 +13,10 @@ POWER_DB_TOLERANCE = 1e-9
 
 def resource_faults(transmissions: Transmissions, signals: Sequence[Signal]) -> Iterator[str]:
     """Yield forbidden channels, powers out of range, and nodes that must do too much."""
+    for wire, count in Counter(signal.link.id for signal in signals if signal.link.wired).items():
+        if count > 1:
+            yield f"link {wire!r} is wired, and is listed twice"
+    signals = [signal for signal in signals if not signal.link.wired]
     for signal in signals:
         yield from _setting_faults(transmissions, signal)
     channels = by_channel(signals)
@@ -53,7 +57,7 @@ def _sharing_faults(transmissions: Transmissions, together: Sequence[Signal]) ->
         if clash and clash[0] == link.id:
             yield f"link {link.id!r} is listed twice{where}"
         elif clash:
-            yield f"links {clash[0]!r} and {link.id!r} both need node {clash[1]!r}{where}{purpose}"
+            yield f"links {clash[0]!r} and {link.id!r} both need {clash[1]}{where}{purpose}"
 
 
 def _radio_faults(transmissions: Transmissions, signals: Sequence[Signal]) -> Iterator[str]:
@@ -71,31 +75,47 @@ def _radio_faults(transmissions: Transmissions, signals: Sequence[Signal]) -> It
 class _Phase:
     """What the nodes do on one channel while data are sent, or while acknowledgements are.
 
-    A node sends one signal, receives one unless `multi_packet`, and does both only if full duplex.
+    A node sends one signal, and receives one unless `multi_packet`. Unless it is full duplex, it
+    does not receive while it sends, or while another node of its site does.
     """
 
     def __init__(self, transmissions: Transmissions) -> None:
         self._transmissions = transmissions
         self._sends: dict[str, str] = {}
         self._receives: dict[str, str] = {}
+        self._site_sends: dict[int, tuple[str, str]] = {}  # A link, and its node at the site.
+        self._site_listens: dict[int, tuple[str, str]] = {}  # The same, of half-duplex receivers.
 
     def book(self, link: str, sender: str, receivers: Sequence[str]) -> tuple[str, str] | None:
-        """Add a signal. Return an earlier link that stands in its way and their node, or None."""
+        """Add a signal. Return an earlier link that stands in its way, and where; or None."""
         clash = next(self._clashes(sender, receivers), None)
         self._sends[sender] = link
         self._receives.update(dict.fromkeys(receivers, link))
+        self._site_sends[self._site(sender)] = link, sender
+        for node in receivers:
+            if not self._is_full_duplex(node):
+                self._site_listens[self._site(node)] = link, node
         return clash
 
     def _clashes(self, sender: str, receivers: Sequence[str]) -> Iterator[tuple[str, str]]:
         if sender in self._sends:
-            yield self._sends[sender], sender
-        if sender in self._receives and not self._is_full_duplex(sender):
-            yield self._receives[sender], sender
+            yield self._sends[sender], f"node {sender!r}"
+        if other := self._site_listens.get(self._site(sender)):
+            yield other[0], _place(sender, other[1])
         for node in receivers:
-            if node in self._sends and not self._is_full_duplex(node):
-                yield self._sends[node], node
+            if (other := self._site_sends.get(self._site(node))) and not self._is_full_duplex(node):
+                yield other[0], _place(node, other[1])
             if node in self._receives and not self._transmissions.network.multi_packet:
-                yield self._receives[node], node
+                yield self._receives[node], f"node {node!r}"
+
+    def _site(self, node: str) -> int:
+        return self._transmissions.site.item(self._transmissions.propagation.index[node])
 
     def _is_full_duplex(self, node: str) -> bool:
         return bool(self._transmissions.full_duplex[self._transmissions.propagation.index[node]])
+
+
+def _place(node: str, other: str) -> str:
+    if node == other:
+        return f"node {node!r}"
+    return f"the site of {node!r} and {other!r}, one to send and one to receive"

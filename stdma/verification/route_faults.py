@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 
 from stdma.network import Flow, Link, Transmissions
+from stdma.network.description import sites_of
 from stdma.results import OPTIMALITY_TOLERANCE, Path, RoutedFlow, Routing
 from stdma.verification.claim_faults import (
     ROUNDING,
@@ -21,17 +22,23 @@ from stdma.verification.claim_faults import (
     upper_bound_faults,
 )
 
+RELIABILITY_TOLERANCE = 1e-9
+"""How far a probability of arrival may lie below the one asked for, so that exact ties count."""
+
 
 def route_faults(transmissions: Transmissions, routing: Routing) -> Iterator[str]:
     """Yield every way in which the flows, the slots and the objective disagree."""
     links = {link.id: link for link in transmissions.network.links}
+    sites, in_full = sites_of(transmissions.network), routing.objective == "length"
     for number, flow in enumerate(routing.flows, start=1):
-        in_full = routing.objective == "length"
-        for fault in (*_flow_faults(links, flow, in_full=in_full), *_limit_faults(routing, flow)):
+        faults = [*_flow_faults(links, sites, flow, in_full=in_full), *_limit_faults(routing, flow)]
+        for fault in faults or _arrival_faults(links, flow):
             yield f"flow {number} ({_ends(flow)}): {fault}"
+    if routing.one_frame:  # Its attempts are counted, and each one is sent at the link's own rate.
+        transmissions = transmissions.lossless()
     yield from _load_faults(transmissions, routing)
     if routing.one_frame or any(path.times for flow in routing.flows for path in flow.paths):
-        yield from _one_frame_faults(transmissions, routing)
+        yield from _one_frame_faults(transmissions.lossless(), routing)
     if routing.objective == "length":
         yield from lower_bound_faults(routing)
     else:
@@ -44,9 +51,17 @@ def other_flow_faults(routing: Routing, flows: Sequence[Flow]) -> Iterator[str]:
         yield f"the result routes {len(routing.flows)} flows, but {len(flows)} were asked for"
         return
     for number, (routed, asked) in enumerate(zip(routing.flows, flows, strict=True), start=1):
-        same_ends = routed.source == asked.source and {*routed.targets} == {*asked.targets}
+        same_ends = ({*routed.sources}, {*routed.targets}) == ({*asked.sources}, {*asked.targets})
         if not (same_ends and math.isclose(routed.demand, asked.demand, rel_tol=ROUNDING)):
             yield f"flow {number} is {_named(routed)}, but {_named(asked)} was asked for"
+        for key, stated, wanted in (
+            ("reliability", routed.min_reliability, asked.reliability),
+            ("release", routed.release, asked.release),
+            ("deadline", routed.deadline, asked.deadline),
+        ):
+            if stated != wanted:
+                planned = f"without a {key}" if stated is None else f"for a {key} of {stated:.15g}"
+                yield f"flow {number} was planned {planned}, but asks for {wanted or 'none'}"
 
 
 def _named(flow: Flow | RoutedFlow) -> str:
@@ -54,12 +69,14 @@ def _named(flow: Flow | RoutedFlow) -> str:
 
 
 def _ends(flow: Flow | RoutedFlow) -> str:
-    return f"{flow.source!r} to {' or '.join(map(repr, flow.targets))}"
+    return " to ".join(" or ".join(map(repr, end)) for end in (flow.sources, flow.targets))
 
 
-def _flow_faults(links: Mapping[str, Link], flow: RoutedFlow, *, in_full: bool) -> Iterator[str]:
+def _flow_faults(
+    links: Mapping[str, Link], sites: Mapping[str, str], flow: RoutedFlow, *, in_full: bool
+) -> Iterator[str]:
     for number, path in enumerate(flow.paths, start=1):
-        for fault in _path_faults(links, flow, path):
+        for fault in _path_faults(links, sites, flow, path):
             yield f"path {number} {fault}"
     carried = total(path.amount for path in flow.paths)
     if not 0 <= flow.demand < math.inf:
@@ -80,26 +97,56 @@ def _limit_faults(routing: Routing, flow: RoutedFlow) -> Iterator[str]:
         yield f"it has a path of {hops} hops, but max_hops is {routing.max_hops}"
 
 
-def _path_faults(links: Mapping[str, Link], flow: RoutedFlow, path: Path) -> Iterator[str]:
+def _path_faults(
+    links: Mapping[str, Link], sites: Mapping[str, str], flow: RoutedFlow, path: Path
+) -> Iterator[str]:
+    """Follow a path from site to site. A node that names no site is one by itself."""
     if not 0 <= path.amount < math.inf:
         yield f"carries {path.amount}, which is negative or not finite"
-    node, visited = flow.source, {flow.source}
+    at = [sites.get(node, node) for node in flow.sources]
+    visited: set[str] = set()
     for name in path.links:
         if name not in links:
             yield f"uses link {name!r}, which is not in the network"
             return
-        if links[name].tx != node:
-            yield f"is at node {node!r}, but its next link {name!r} leaves {links[name].tx!r}"
+        tx, rx = (sites.get(end, end) for end in (links[name].tx, links[name].receivers[0]))
+        if tx not in at:
+            place = " or ".join(map(repr, at))
+            yield f"is at node {place}, but its next link {name!r} leaves {links[name].tx!r}"
             return
         if links[name].multicast:
             yield f"uses link {name!r}, which is multicast"
             return
-        node = links[name].receivers[0]
-        if node in visited:
-            yield f"loops back to node {node!r}"
-        visited.add(node)
-    if node not in flow.targets:
-        yield f"ends at node {node!r}, not at the target"
+        visited.add(tx)
+        if rx in visited:
+            yield f"loops back to node {rx!r}"
+        at = [rx]
+    if {sites.get(node, node) for node in flow.targets}.isdisjoint(at):
+        yield f"ends at node {at[0]!r}, not at the target"
+
+
+def _arrival_faults(links: Mapping[str, Link], flow: RoutedFlow) -> Iterator[str]:
+    """Yield the paths that start too early, end too late, or lose too many packets."""
+    if all(
+        key is None for key in (flow.reliability, flow.min_reliability, flow.release, flow.deadline)
+    ):
+        return
+    least = 1.0
+    for number, path in enumerate(flow.paths, start=1):
+        if not (attempts := path.attempts) or len(attempts) != len(path.links):
+            yield f"path {number} needs the times of its attempts, as within one frame"
+            return
+        first, last = attempts[0][0], attempts[-1][-1]
+        if flow.release is not None and first < flow.release:
+            yield f"path {number} starts in slot {first}, but its release is {flow.release}"
+        if flow.deadline is not None and last >= flow.deadline:
+            yield f"path {number} ends in slot {last}, but must end before slot {flow.deadline}"
+        hops = zip(path.links, attempts, strict=True)
+        least = min(least, math.prod(1 - (1 - links[k].pdr) ** len(slots) for k, slots in hops))
+    if not least >= (flow.min_reliability or 0) - RELIABILITY_TOLERANCE:
+        yield f"its reliability is {least:.9g}, but must be {flow.min_reliability:.9g}"
+    if flow.reliability is not None and not abs(flow.reliability - least) <= 1e-6:
+        yield f"its reliability is stated as {flow.reliability}, but is {least:.9g}"
 
 
 def _load_faults(transmissions: Transmissions, routing: Routing) -> Iterator[str]:
@@ -127,8 +174,9 @@ def _one_frame_faults(transmissions: Transmissions, routing: Routing) -> Iterato
             if fault := _timing_fault(path, ends[-1] if ends else 0):
                 yield f"flow {number} ({_ends(flow)}): path {path_number} {fault}"
                 continue
-            for hop in zip(path.links, path.times, strict=True):
-                carried[hop] += path.amount
+            for link, attempts in zip(path.links, path.attempts, strict=True):
+                for time in attempts:
+                    carried[link, time] += path.amount
     room = [capacities(transmissions, [replace(slot, duration=1)]) for slot in routing.slots]
     for (link, time), load in carried.items():
         if falls_short(served := room[bisect_right(ends, time)].get(link, 0.0), load):
@@ -136,11 +184,13 @@ def _one_frame_faults(transmissions: Transmissions, routing: Routing) -> Iterato
 
 
 def _timing_fault(path: Path, length: float) -> str:
-    times = list(path.times)
+    times = [time for attempts in path.attempts for time in attempts]
     if path.amount % 1:
         return f"carries {path.amount}, which is not a whole number of packets"
-    if len(times) != len(path.links):
-        return f"has {len(times)} times for {len(path.links)} links"
+    if len(path.times) != len(path.links):
+        return f"has {len(path.times)} times for {len(path.links)} links"
+    if len(path.retries) not in (0, len(path.links)):
+        return f"has {len(path.retries)} lists of retries for {len(path.links)} links"
     if not all(0 <= time < length and time % 1 == 0 for time in times):
         return f"has the times {times}, but the frame's slots count from 0 to {length - 1:.15g}"
     if any(later <= earlier for earlier, later in pairwise(times)):

@@ -54,16 +54,17 @@ def signal_of(transmissions: Transmissions, sent: Transmission) -> Signal:
 
 def allowed_channels(transmissions: Transmissions, link: Link) -> Sequence[int]:
     """Return the ids of the channels that a link may use, in the network's order."""
-    if link.allowed_channels is None:
+    if link.allowed_channels is None or link.wired:
         return transmissions.channels
     return [channel for channel in transmissions.channels if channel in link.allowed_channels]
 
 
 def by_channel(signals: Sequence[Signal]) -> list[list[Signal]]:
-    """Return the signals of each channel. Those on different channels never disturb each other."""
+    """Return the signals of each channel. They disturb no others, and a wire is on none."""
     groups = defaultdict(list)
     for signal in signals:
-        groups[signal.channel].append(signal)
+        if not signal.link.wired:
+            groups[signal.channel].append(signal)
     return list(groups.values())
 
 

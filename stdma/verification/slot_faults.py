@@ -95,6 +95,8 @@ def _replay_faults(replay: Replay) -> Iterator[str]:
 def _form_faults(transmissions: Transmissions, signal: Signal) -> Iterator[str]:
     """Yield where a transmission does not state what its link calls for."""
     sent, link, t = signal.sent, signal.link, signal.t
+    if link.wired and sent.cancels:
+        yield f"link {link.id!r} is wired, but states cancellations"
     if transmissions.power_controlled[t] and sent.power_dbm is None:
         yield f"link {link.id!r} is under power control, but states no power_dbm"
     if transmissions.acknowledged[t] and not sent.ack:

@@ -107,7 +107,7 @@ def _traffic(network: Network, routing: Routing) -> tuple[list[SlotRun], list[Ba
     """Return a routing's slots and paths, with links by their place in the network."""
     every = Transmissions.of(network)
     index = every.link_index
-    rate = dict(zip(zip(every.link.tolist(), every.mode, strict=True), every.rate, strict=True))
+    rate = dict(zip(zip(every.link.tolist(), every.mode, strict=True), every.served, strict=True))
     runs = []
     for slot in routing.slots:
         rates: dict[int, float] = defaultdict(float)
