@@ -102,7 +102,7 @@ class Transmission:
     `channel` is set where the network names channels, `power_dbm` under power control, and `ack`
     for an acknowledged link. A multicast has one of `receptions` for each receiver; its own
     `cancels` and `sinr_db` repeat those of the receiver with the least SINR. A wire has no channel,
-    and an infinite SINR.
+    and an infinite SINR. The SINR is infinite too in a network that has only conflicts.
     """
 
     link: str

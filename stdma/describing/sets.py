@@ -73,7 +73,7 @@ def at_best(
     entries = Entries(transmissions, sets)
     failures: list[list[Failure]] = [[] for _ in sets]
     outcomes = _Outcomes(entries)
-    for batch in entries.batches(scheme):
+    for batch in () if transmissions.is_graph else entries.batches(scheme):
         aims = batch.receivers if margins is None else batch.with_margins(margins)
         decoding = decode(batch.receivers, best_order(aims))
         outcomes.add(batch, decoding)
@@ -114,7 +114,7 @@ class _Outcomes:
         self._links = np.array([ids[t] for t in entries.member.tolist()], dtype=object)
         # Of each entry's first reception. A tuple for each would keep the garbage collector busy.
         self._cancels: list[tuple[str, ...]] = [()] * len(entries)
-        self._sinr_db = [0.0] * len(entries)
+        self._sinr_db = [np.inf] * len(entries)  # It stays so in a conflict graph.
         self._further: dict[int, list[_Outcome]] = defaultdict(list)
 
     def add(self, batch: ReceptionBatch, decoding: Decoding) -> None:
@@ -161,7 +161,8 @@ class _Outcomes:
                 described[e] = replace(described[e], ack=ack)
             elif t.multicast[member]:
                 nodes = t.network.links[t.link[member]].receivers
-                described[e] = _with_receptions(described[e], nodes, self._further[e])
+                further = [((), np.inf)] * (len(nodes) - 1) if t.is_graph else self._further[e]
+                described[e] = _with_receptions(described[e], nodes, further)
         return described
 
 

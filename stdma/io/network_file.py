@@ -14,6 +14,7 @@ from stdma.io.source import MAX_BYTES, Source
 from stdma.io.versions import version_of
 from stdma.network import Antenna, Link, LinkGains, MeasuredGains, Mode, Network, PathLoss
 from stdma.network.builders.draft import Draft
+from stdma.network.builders.matrices import own_ends
 from stdma.network.checks import PARTS
 from stdma.network.faults import Fault, Speller, refuse, shown
 from stdma.network.ids import as_id, as_ids, pair_id
@@ -26,13 +27,24 @@ _DEFAULTS = {
     for kind in (Network, PathLoss, Antenna, *PARTS.values())
 }
 _CHANNEL_KEYS = ("channels", "allowed_channels")
-_BULKY_LAST = ("path_loss", "modes", "nodes", "links", "flows", "gains_db", "link_gains_db")
+_BULKY_LAST = (
+    "path_loss",
+    "modes",
+    "nodes",
+    "links",
+    "flows",
+    "gains_db",
+    "link_gains_db",
+    "conflicts",
+)
 
 
 def read_draft(source: Source) -> Draft:
     """Return the contents of a network file. Its values are left for `Network` to check."""
     reader, name = _Reader(), str(source)
     draft = Draft(name, reader.values(Network, read_document(source, [FORMAT]), name))
+    if "conflicts" in draft.fields and isinstance(links := draft.fields.get("links"), list):
+        draft.fields["links"] = list(map(_with_ends, links))
     for part, kind in PARTS.items():
         draft.put(part, reader.records(kind, draft.fields.get(part, []), f"{name}, {part}"))
     if "path_loss" in draft.fields:
@@ -46,6 +58,14 @@ def read_draft(source: Source) -> Draft:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return draft
+
+
+def _with_ends(link: Any) -> Any:
+    """Give two nodes of its own to a link that names none, as in a conflict graph."""
+    if not isinstance(link, dict) or "id" not in link or link.keys() & {"tx", "rx"}:
+        return link
+    tx, rx = own_ends(as_id(link["id"]))
+    return link | {"tx": tx, "rx": rx}
 
 
 class _Reader:

@@ -10,6 +10,7 @@ from stdma.common.arrays import Ints
 from stdma.errors import InputError
 from stdma.network.faults import shown
 from stdma.network.gains import LinkGains, MeasuredGains
+from stdma.network.ids import as_id
 from stdma.network.parts import Antenna, Flow, Link, Mode, Node, PathLoss, as_antenna, frozen
 
 PARTS = {"nodes": Node, "links": Link, "modes": Mode, "flows": Flow}
@@ -42,6 +43,7 @@ class Description:
     min_power_dbm: float | None = None
     link_gains_db: Mapping[str, Mapping[str, float]] | None = None
     unit: str | None = None
+    conflicts: Sequence[Sequence[str]] | None = None
 
     def __post_init__(self) -> None:
         for name, kind in PARTS.items():
@@ -54,7 +56,27 @@ class Description:
             if gains is not None and type(gains) is not table:
                 object.__setattr__(self, name, table.from_mapping(gains))
         object.__setattr__(self, "channels", frozen(self.channels))
+        object.__setattr__(self, "conflicts", _frozen_pairs(self.conflicts))
         object.__setattr__(self, "antenna", as_antenna(self.antenna))
+
+
+def _frozen_pairs(pairs: Any) -> Any:
+    """Return pairs as tuples of ids, and leave anything else for the checks."""
+    if hasattr(pairs, "itertuples"):
+        pairs = pairs.itertuples(index=False)
+
+    def is_list(value: object) -> bool:
+        return isinstance(value, Iterable) and not isinstance(value, str | dict)
+
+    return (
+        tuple(tuple(map(as_id, p)) if is_list(p) else p for p in pairs) if is_list(pairs) else pairs
+    )
+
+
+def is_conflict_graph(network: Description) -> bool:
+    """Return whether conflicts are all that the network says of interference. It has no SINR."""
+    has_gains = network.path_loss or network.gains_db or network.link_gains_db
+    return network.conflicts is not None and not has_gains
 
 
 def first_given(*values: Any) -> Any:
@@ -76,7 +98,7 @@ def known_nodes(network: Description) -> dict[str, None]:
     ids = [node.id for node in network.nodes]
     if isinstance(network.gains_db, MeasuredGains):
         ids += network.gains_db.ids
-    if network.link_gains_db:
+    if network.link_gains_db or is_conflict_graph(network):
         ids += linked_nodes(network)
     ids += (end for link in network.links if link.wired for end in (link.tx, *link.receivers))
     return dict.fromkeys(ids)

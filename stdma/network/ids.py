@@ -12,6 +12,8 @@ from stdma.network.parts import OneOrMoreNodes, as_tuple
 
 def as_id(value: Any) -> str:
     """Return a name or a number as an id: 7.0 is "7"."""
+    if type(value) is str:
+        return value
     if isinstance(value, Real) and not isinstance(value, int) and float(value).is_integer():
         return str(int(float(value)))
     return str(value)

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from stdma.common.arrays import Bools, Floats, Ints, owners
+from stdma.common.graphs import Graph
 from stdma.network.antennas import SEVERAL
 from stdma.network.description import (
     Description,
     ack_sinr_db,
     channel_ids,
     first_given,
+    is_conflict_graph,
     modes_of,
     node_values,
     site_numbers,
@@ -29,7 +31,8 @@ DATA, ACK = 0, 1
 """The phases of a slot. Signals interfere only within one phase."""
 
 _WIRE_SNR = 1e3
-"""To the solvers a wire is a link with a threshold of 0 dB, which nothing disturbs or overhears."""
+"""To the solvers a wire is a link with a threshold of 0 dB, which nothing disturbs or overhears.
+So is each link of a network that has only conflicts."""
 
 
 class Receptions(NamedTuple):
@@ -94,7 +97,8 @@ class LinkBudgets:
         margin_db = by_link([first_given(k.margin_db, network.margin_db, 0) for k in links])
         ack_db = by_link([ack_sinr_db(network, k) for k in links]) + margin_db
         full_dbm, threshold_db = np.array(power_dbm, dtype=float), np.array(sinr_db, dtype=float)
-        full_dbm[wired], threshold_db[wired], margin_db[wired], least_dbm[wired] = 0, 0, 0, np.nan
+        ideal = wired | is_conflict_graph(network)
+        full_dbm[ideal], threshold_db[ideal], margin_db[ideal], least_dbm[ideal] = 0, 0, 0, np.nan
         index = propagation.index
         return LinkBudgets(
             network,
@@ -208,7 +212,7 @@ class LinkBudgets:
             phase=np.where(is_ack, ACK, DATA),
             node=node,
             sender=np.where(is_ack, self.rx[transmission], self.tx[transmission]),
-            noise_mw=linear(np.where(self.wired[transmission], 0.0, noise_dbm)),
+            noise_mw=linear(np.where(self.wired[transmission] | self.is_graph, 0.0, noise_dbm)),
             residue=linear(residual_db[node]),
             threshold=np.where(
                 is_ack, self.ack_threshold[transmission], self.threshold[transmission]
@@ -288,7 +292,21 @@ class LinkBudgets:
             own = np.where(self.receptions.phase[receptions] == ACK, acks, own)
         return own
 
+    @cached_property
+    def conflicts(self) -> Graph:
+        """The conflicts that the network lists, between the places of its links."""
+        index = {link.id: k for k, link in enumerate(self.network.links)}
+        ends = [index[link] for pair in self.network.conflicts or () for link in pair]
+        return Graph.of(len(index), *np.array(ends, np.int64).reshape(-1, 2).T)
+
     def clashes(self, first: Ints, second: Ints) -> Bools:
+        """Return [m, k]: whether two transmissions are kept off one channel, whatever the SINR."""
+        clash = self.node_clashes(first, second)
+        if self.network.conflicts:
+            clash |= self.conflicts.between(self.link[first], self.link[second])
+        return clash
+
+    def node_clashes(self, first: Ints, second: Ints) -> Bools:
         """Return [m, k]: whether the rules for nodes keep two transmissions off one channel.
 
         In each phase a node sends one signal and receives one, unless `multi_packet`. Unless it is
@@ -341,6 +359,9 @@ class LinkBudgets:
     def _received(self, phase: int, senders: Ints, receptions: Ints) -> Floats:
         """Return power over noise in one phase. Senders and receptions broadcast."""
         heard = self.receptions
+        if self.is_graph:
+            is_own = self.link[senders] == self.link[heard.transmission[receptions]]
+            return np.where(is_own, _WIRE_SNR, 0.0)
         source = (self.tx if phase == DATA else self.rx)[senders]
         partner = (self._partner if phase == DATA else self.tx)[senders]
         node = heard.node[receptions]
@@ -383,6 +404,11 @@ class LinkBudgets:
         gains = self.network.link_gains_db
         assert isinstance(gains, LinkGains)
         return gains.positions([link.id for link in self.network.links])[self.link]
+
+    @cached_property
+    def is_graph(self) -> bool:
+        """Whether the network has only conflicts, so that every set without a clash decodes."""
+        return is_conflict_graph(self.network)
 
     @cached_property
     def has_acks(self) -> bool:

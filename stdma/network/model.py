@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 from stdma.common.notebooks import Table, data_frame, summary_html, table_of
 from stdma.errors import InputError, require_choice
 from stdma.network.builders import LinkSpecs, NetworkOptions, objects
+from stdma.network.builders.conflict_graphs import conflict_graph_fields
 from stdma.network.builders.data_frames import demands_by_link, fields_from_frames
 from stdma.network.builders.graphs import graph_parts
 from stdma.network.builders.matrices import GainUnit
@@ -125,6 +126,26 @@ class Network(Description):
             cls(nodes=nodes, links=links, gains_db=gains_db, path_loss=path_loss, **options)
         )
 
+    @classmethod
+    def from_conflict_graph(
+        cls,
+        graph: Any,
+        *,
+        demands: Mapping[Any, float] | ArrayLike | None = None,
+        weights: Mapping[Any, float] | ArrayLike | None = None,
+        channels: int | Sequence[int] | None = None,
+        radios: int | None = None,
+    ) -> Network:
+        """Return a network with a link for each vertex, and a conflict for each edge.
+
+        `graph` is a networkx graph, or an adjacency matrix, dense or sparse, whose links are named
+        from "0". An entry on either side of the diagonal is a conflict, and the diagonal is not
+        read. `demands` and `weights` are in the order of the vertices, or map vertices to numbers,
+        with 0 for the rest. By default they are the attributes `demand` and `weight`, or 1.
+        """
+        found = conflict_graph_fields(graph, demands, weights)
+        return cls(**found, channels=channels, radios=radios)
+
     def with_demands(self, demands: Mapping[str, float]) -> Network:
         """Return a copy with these demands by link id. Links that are not named get 0."""
         if not hasattr(demands, "items"):
@@ -155,6 +176,7 @@ class Network(Description):
     def _repr_html_(self) -> str:
         values = ((field, getattr(self, field.name)) for field in fields(self))
         radio = {f.name: v for f, v in values if f.name not in PARTS and v is not f.default}
+        radio.pop("conflicts", None)
         part = "links" if self.links else "nodes"
         return summary_html(repr(self)[1:-1], radio, part, self._table(part))
 
@@ -173,6 +195,8 @@ class Network(Description):
             facts.append(f"path-loss exponent {self.path_loss.exponent:g}")
         if self.gains_db or self.link_gains_db:
             facts.append("measured gains")
+        if self.conflicts is not None:
+            facts.append(f"{len(self.conflicts):,} conflict{'s' * (len(self.conflicts) != 1)}")
         if self.multi_packet:
             facts.append("multi-packet")
         if (channels := len(channel_ids(self))) > 1:

@@ -40,6 +40,15 @@ class Transmissions(LinkBudgets):
         return {link.id: k for k, link in enumerate(self.network.links)}
 
     @cached_property
+    def conflicts_of(self) -> dict[str, set[str]]:
+        """For each link that has any, the ids of the links with which it is listed in conflict."""
+        listed: dict[str, set[str]] = {}
+        for one, other in self.network.conflicts or ():
+            listed.setdefault(one, set()).add(other)
+            listed.setdefault(other, set()).add(one)
+        return listed
+
+    @cached_property
     def index(self) -> dict[tuple[str, str | None], int]:
         """The transmission of each (link id, mode id), where the mode is None without modes."""
         return {name: t for t, name in enumerate(zip(self.link_ids, self.mode, strict=True))}

@@ -22,6 +22,7 @@ def resource_faults(transmissions: Transmissions, signals: Sequence[Signal]) -> 
     channels = by_channel(signals)
     for together in channels:
         yield from _sharing_faults(transmissions, together)
+        yield from _conflict_faults(transmissions, together)
     if len(channels) > 1:
         yield from _radio_faults(transmissions, signals)
 
@@ -58,6 +59,17 @@ def _sharing_faults(transmissions: Transmissions, together: Sequence[Signal]) ->
             yield f"link {link.id!r} is listed twice{where}"
         elif clash:
             yield f"links {clash[0]!r} and {link.id!r} both need {clash[1]}{where}{purpose}"
+
+
+def _conflict_faults(transmissions: Transmissions, together: Sequence[Signal]) -> Iterator[str]:
+    """Yield the pairs of links on this channel that the network lists as conflicts."""
+    if not transmissions.network.conflicts:
+        return
+    sending, where = {s.link.id for s in together}, on_channel(transmissions, together[0])
+    for link in (signal.link.id for signal in together):
+        for other in sorted(transmissions.conflicts_of.get(link, set()) & sending):
+            if link < other:
+                yield f"links {link!r} and {other!r} are listed as a conflict, but both send{where}"
 
 
 def _radio_faults(transmissions: Transmissions, signals: Sequence[Signal]) -> Iterator[str]:

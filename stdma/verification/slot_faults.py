@@ -62,6 +62,10 @@ class SlotCheck:
                     yield f"{subject} cancels {link!r}, which does not send{where}"
 
     def _decoding_faults(self, together: Sequence[Signal]) -> Iterator[str]:
+        if self._transmissions.is_graph:
+            cancelling = (s.link.id for s in together if any(c.cancels for c in claims_of(s)))
+            yield from (f"link {k!r} cancels, but the network has no SINR" for k in cancelling)
+            return
         for replay in replays(self._transmissions, together, successive=self._successive):
             signal = together[replay.steps[-1]]
             for fault in _replay_faults(replay):
@@ -108,7 +112,7 @@ def _form_faults(transmissions: Transmissions, signal: Signal) -> Iterator[str]:
             yield f"link {link.id!r} states receptions, but is not multicast"
     elif sorted(claim.node for claim in sent.receptions) != sorted(link.receivers):
         yield f"link {link.id!r} must state one reception for each of {listing(link.receivers)}"
-    elif not any(abs(r.sinr_db - sent.sinr_db) <= SINR_DB_TOLERANCE for r in sent.receptions):
+    elif all(abs(r.sinr_db - sent.sinr_db) > SINR_DB_TOLERANCE for r in sent.receptions):
         yield f"link {link.id!r} states an SINR of {sent.sinr_db:.6g} dB, which no receiver has"
 
 

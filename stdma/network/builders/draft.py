@@ -148,7 +148,7 @@ class Draft:
             yield fault
 
     def _located(self, fault: Fault) -> Fault:
-        place = self.places[fault.part][fault.row] if fault.part else self.name
+        place = self.places[fault.part][fault.row] if fault.part in self.places else self.name
         return fault._replace(text=f"{place}: {fault.text}")
 
 

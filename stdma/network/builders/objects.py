@@ -43,6 +43,7 @@ class NetworkOptions(TypedDict, total=False):
     self_interference_db: float
     ack_sinr_db: float
     min_power_dbm: float
+    conflicts: Sequence[Sequence[str]]
 
 
 def as_links(links: LinkSpecs) -> Any:

@@ -1,5 +1,6 @@
 """What makes a network invalid, and what makes a valid one doubtful."""
 
+from stdma.network.checks.conflicts import conflict_faults
 from stdma.network.checks.input_warnings import issue_input_warnings
 from stdma.network.checks.radio import links_without, radio_faults, setting_faults
 from stdma.network.checks.structure import link_faults, propagation_faults, value_faults_of
@@ -25,5 +26,5 @@ def check_description(network: Description) -> None:
     if without_gains := list(propagation_faults(network)):
         # A bare table of links lacks the other settings too, so name them all at once.
         refuse([*without_gains, *setting_faults(network)])
-    for check in (link_faults, setting_faults, radio_faults):
+    for check in (link_faults, conflict_faults, setting_faults, radio_faults):
         refuse(check(network))

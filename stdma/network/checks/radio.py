@@ -8,6 +8,7 @@ from stdma.network.description import (
     ack_sinr_db,
     channel_ids,
     first_given,
+    is_conflict_graph,
     known_nodes,
     modes_of,
     node_values,
@@ -19,6 +20,8 @@ from stdma.network.values import MAX_AMOUNT
 
 def setting_faults(network: Description) -> Iterator[Fault]:
     """Yield the links that have no power, no threshold or no noise."""
+    if is_conflict_graph(network):
+        return
     lacking = {
         "power_dbm": links_without(network, "power_dbm") if network.power_dbm is None else [],
         "sinr_db": links_without(network, "sinr_db") if network.sinr_db is None else [],

@@ -7,6 +7,7 @@ from stdma.network.description import (
     PARTS,
     Description,
     first_given,
+    is_conflict_graph,
     known_nodes,
     radio_links,
     sites_of,
@@ -58,7 +59,7 @@ def _own_mode_faults(link: Link) -> Iterator[str]:
 
 def propagation_faults(network: Description) -> Iterator[Fault]:
     """Yield what keeps the network from having gains."""
-    if network.links and not radio_links(network):
+    if network.links and (is_conflict_graph(network) or not radio_links(network)):
         return
     gains = network.gains_db or network.link_gains_db
     if not network.nodes and not gains:
@@ -95,7 +96,7 @@ def link_faults(network: Description) -> Iterator[Fault]:
 def _node_faults(network: Description) -> Iterator[Fault]:
     remedy = "Give every position as x and y, or every position as lat and lon."
     on_globe = any(node.lat is not None for node in network.nodes)
-    measured = network.gains_db or network.link_gains_db
+    measured = network.gains_db or network.link_gains_db or is_conflict_graph(network)
     linked = {end for k in radio_links(network) if not measured for end in (k.tx, *k.receivers)}
     for row, node in enumerate(network.nodes):
         if (node.x is None) != (node.y is None) or (node.lat is None) != (node.lon is None):
