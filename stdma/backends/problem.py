@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Milp:
     """Minimise cost . x, with row_lower <= rows x <= row_upper and lower <= x <= upper.
 
     Limits may be infinite, but the cost must be bounded below. x is whole where `integer` is set.
+    `cones` gives conic constraints on a cvxpy vector x. They need a solver other than HiGHS.
     """
 
     cost: Floats
@@ -46,6 +48,7 @@ class Milp:
     lower: Floats
     upper: Floats
     integer: Bools
+    cones: Callable[[Any], list[Any]] | None = None
 
     @classmethod
     def covering(cls, needed: Floats) -> Milp:

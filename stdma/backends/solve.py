@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from stdma.backends.problem import Milp, MilpOutcome
 from stdma.backends.solver import MilpSolver
 from stdma.backends.via_cvxpy import solve_with_cvxpy
 from stdma.backends.via_highs import solve_with_highs
+from stdma.common.arrays import Floats
 from stdma.runtime.budget import Budget
 
 
@@ -19,23 +21,35 @@ def solve_milp(
     *,
     solver: MilpSolver = MilpSolver(),
     cutoff: float | None = None,
+    start: Floats | None = None,
+    report: Callable[[MilpOutcome], object] | None = None,
 ) -> MilpOutcome:
     """Solve `problem` until `budget` is over.
 
     Only solutions that cost less than `cutoff` are returned, and the bound is at most `cutoff`.
     This never raises `Stopped`. It returns what it has, and the caller's next `spend` raises.
+    HiGHS alone can `start` from a solution, and `report` each better solution or bound meanwhile.
     """
     cutoff = math.inf if cutoff is None else cutoff
     limit = _cost_limit(problem, cutoff)
+
+    def pass_on(found: MilpOutcome) -> None:
+        if report:
+            report(_below(cutoff, limit, found, problem))
+
     if not len(problem.cost):
         found = _without_columns(problem)
     elif budget.over:
         found = MilpOutcome(None, -math.inf, complete=False)
     elif solver.name is None:
-        found = solve_with_highs(problem, budget, solver.options, limit)
+        found = solve_with_highs(problem, budget, solver.options, limit, start, pass_on)
     else:
         found = solve_with_cvxpy(problem, budget, solver.name, solver.options, limit)
+    return _below(cutoff, limit, found, problem)
 
+
+def _below(cutoff: float, limit: float, found: MilpOutcome, problem: Milp) -> MilpOutcome:
+    """Return an outcome with its solution rounded, and with nothing above the cutoff."""
     best, cost = None, cutoff
     if found.solution is not None:
         rounded = np.where(problem.integer, np.round(found.solution), found.solution)

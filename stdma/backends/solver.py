@@ -41,9 +41,9 @@ class MilpSolver:
 
 def _installed(name: str) -> str:
     """Return cvxpy's spelling of an installed MILP solver's name."""
-    from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
+    from stdma.backends.cvxpy_internals import milp_solvers
 
-    installed, spelling = sorted(set(INSTALLED_MI_SOLVERS)), str(name).upper()
+    installed, spelling = milp_solvers(), str(name).upper()
     if spelling not in installed:
         raise InputError(
             f"solver: {name!r} is not an installed MILP solver.{suggestion(spelling, installed)} "

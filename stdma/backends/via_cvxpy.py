@@ -65,20 +65,19 @@ def solve_with_cvxpy(
     """Solve `problem` among the solutions that cost at most `cost_limit`."""
     import cvxpy as cp
 
-    model, x = _model(problem, cost_limit)
-    interface: object = solver
-    if solver == "SCIP":
-        from stdma.backends.via_scip import InterruptibleScip
+    from stdma.backends.cvxpy_internals import answer_of, interruptible_scip
 
-        interface = InterruptibleScip(budget)
+    model, x = _model(problem, cost_limit)
+    interface = interruptible_scip(budget) if solver == "SCIP" else solver
     options, seconds = _options(solver, users_options, min(budget.remaining, _LONGEST_S))
     try:
         # `model.solve` would warn of statuses that are handled here, and silencing that would
         # silence the warnings of every thread.
         data, chain, inverse = model.get_problem_data(interface, solver_opts=options)
         started = time.perf_counter(), time.process_time()
-        answer = chain.invert(chain.solve_via_data(model, data, solver_opts=options), inverse)
-        if answer.status in cp.settings.ERROR:
+        raw = chain.solve_via_data(model, data, solver_opts=options)
+        answer = answer_of(chain, raw, inverse, x)
+        if answer.status == cp.SOLVER_ERROR:
             raise cp.SolverError(f"Its status is {answer.status}.")
     except cp.SolverError as error:
         # cvxpy reports a limit that was reached without a solution as a failure.
@@ -102,7 +101,7 @@ def solve_with_cvxpy(
         return MilpOutcome(None, math.inf if in_time else -math.inf, complete=in_time)
     at_zero_gap = solver in OPTION_NAMES and "gap" not in repr(users_options).lower()
     proved = answer.status == "optimal" and in_time and at_zero_gap
-    return _outcome(problem, answer, answer.primal_vars.get(x.id), solver, proved=proved)
+    return _outcome(problem, answer, solver, proved=proved)
 
 
 def _model(problem: Milp, cost_limit: float) -> tuple[Any, Any]:
@@ -122,6 +121,7 @@ def _model(problem: Milp, cost_limit: float) -> tuple[Any, Any]:
             constraints.append((sign * matrix[rows]) @ x <= sign * row_limits[rows])
         if len(bounded := np.flatnonzero(np.isfinite(limits))):
             constraints.append(sign * x[bounded] <= sign * limits[bounded])
+    constraints += problem.cones(x) if problem.cones else []
     return cp.Problem(cp.Minimize(problem.cost @ x), constraints), x
 
 
@@ -139,8 +139,8 @@ def _options(
     return {names.group: options} if names.group else options, seconds
 
 
-def _outcome(problem: Milp, answer: Any, values: Any, solver: str, *, proved: bool) -> MilpOutcome:
-    solution = None if values is None else np.asarray(values, dtype=float)
+def _outcome(problem: Milp, answer: Any, solver: str, *, proved: bool) -> MilpOutcome:
+    solution = None if answer.values is None else np.asarray(answer.values, dtype=float)
     if solution is not None and not problem.admits(solution):
         solution = None  # A solver that was cut short may leave any values.
     if not proved:
@@ -152,7 +152,7 @@ def _outcome(problem: Milp, answer: Any, values: Any, solver: str, *, proved: bo
 
 def _reported_bound(problem: Milp, answer: Any, solver: str) -> float:
     """Return the dual bound of an unfinished search, for the solvers known to pass it on."""
-    stats = answer.attr.get("solver_specific_stats")
+    stats = answer.statistics
     if solver == "SCIP" and stats:
         scip = stats["model"]
         bound = float(scip.getDualbound())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import highspy
@@ -11,6 +11,7 @@ import numpy as np
 
 from stdma.backends.highs import check, load, run, set_options
 from stdma.backends.problem import Milp, MilpOutcome
+from stdma.common.arrays import Floats
 from stdma.errors import SolverError
 from stdma.runtime.budget import Budget, Stopped
 
@@ -28,7 +29,12 @@ _WORK_PER_ENTRY = 1e-7
 
 
 def solve_with_highs(
-    problem: Milp, budget: Budget, users_options: Mapping[str, object], cost_limit: float
+    problem: Milp,
+    budget: Budget,
+    users_options: Mapping[str, object],
+    cost_limit: float,
+    start: Floats | None,
+    report: Callable[[MilpOutcome], object],
 ) -> MilpOutcome:
     """Solve `problem`, pruning whatever costs more than `cost_limit`."""
     highs = highspy.Highs()
@@ -39,28 +45,45 @@ def solve_with_highs(
     if problem.integer.any():  # For an LP, this option would end the dual simplex early.
         set_options(highs, objective_bound=float(cost_limit))
     load(highs, problem)
-    _run(highs, budget, _WORK_PER_CHECK + _WORK_PER_ENTRY * len(problem.rows.values))
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    _run(highs, budget, _WORK_PER_CHECK + _WORK_PER_ENTRY * len(problem.rows.values), report)
     if highs.getModelStatus() in _NO_SOLUTION:
         in_time = highs.getRunTime() < seconds
         return MilpOutcome(None, math.inf if in_time else -math.inf, complete=in_time)
     return _outcome(highs, problem, at_zero_gap=not any("gap" in name for name in users_options))
 
 
-def _run(highs: Any, budget: Budget, work_per_check: float) -> None:
+def _run(
+    highs: Any, budget: Budget, work_per_check: float, report: Callable[[MilpOutcome], object]
+) -> None:
     """Run HiGHS, spending work each time that it checks for an interrupt."""
     raised: list[BaseException] = []
+    bound = -math.inf
 
     def check_in(event: Any = None) -> None:
+        nonlocal bound
         try:
+            if event is not None and event.data_out.mip_dual_bound > bound:
+                bound = event.data_out.mip_dual_bound
+                report(MilpOutcome(None, bound, complete=False))
             budget.spend(work_per_check)
         except BaseException as error:  # Nothing may unwind through HiGHS.
             raised.append(error)
         if raised and event is not None:
             event.interrupt()
 
+    def take_solution(event: Any) -> None:
+        try:
+            report(MilpOutcome(np.array(event.data_out.mip_solution), bound, complete=False))
+        except BaseException as error:
+            raised.append(error)
+
     highs.cbMipInterrupt.subscribe(check_in)
+    highs.cbMipImprovingSolution.subscribe(take_solution)
     status = run(highs)
     highs.cbMipInterrupt.clear()
+    highs.cbMipImprovingSolution.clear()
     check_in()  # Presolve alone may have solved it, without a single check.
     for error in raised:
         if not isinstance(error, Stopped):

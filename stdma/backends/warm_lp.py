@@ -31,8 +31,12 @@ class LpOptimum(NamedTuple):
     duals: Floats
 
 
+class UnboundedLp(SolverError):
+    """The cost of an LP has no lower limit."""
+
+
 class WarmLp:
-    """The LP relaxation of a problem whose cost is bounded below."""
+    """The LP relaxation of a problem."""
 
     def __init__(self, problem: Milp) -> None:
         self._highs = highspy.Highs()
@@ -56,6 +60,15 @@ class WarmLp:
         matrix = starts[:-1].astype(np.int32), rows.astype(np.int32), values
         check(self._highs.addCols(count, *limits, len(rows), *matrix), "add columns")
 
+    def add_rows(self, rows: SparseRows) -> None:
+        """Add rows that are each at most 0."""
+        starts, columns, values = rows
+        count = len(starts) - 1
+        matrix = starts[:-1].astype(np.int32), columns.astype(np.int32), values
+        limits = np.full(count, -np.inf), np.zeros(count)
+        check(self._highs.addRows(count, *limits, len(columns), *matrix), "add rows")
+        self._simplex = _DUAL_SIMPLEX
+
     def delete_columns(self, columns: Ints) -> None:
         """Delete columns, given in ascending order. The later ones move up."""
         check(self._highs.deleteCols(len(columns), columns.astype(np.int32)), "delete columns")
@@ -76,10 +89,15 @@ class WarmLp:
         if status == _Status.kInfeasible:
             return None
         if status != _Status.kOptimal:
-            raise SolverError(f"HiGHS ended an LP with: {self._highs.modelStatusToString(status)}.")
+            kind = UnboundedLp if status == _Status.kUnbounded else SolverError
+            raise kind(f"HiGHS ended an LP with: {self._highs.modelStatusToString(status)}.")
         self._simplex = _PRIMAL_SIMPLEX  # New columns leave the basis primal feasible.
         solution = self._highs.getSolution()
         return LpOptimum(np.array(solution.col_value), np.array(solution.row_dual))
+
+    def reduced_costs(self) -> Floats:
+        """Return those of the last optimum."""
+        return np.array(self._highs.getSolution().col_dual)
 
     def _iterate(self, budget: Budget) -> object:
         highs = self._highs
