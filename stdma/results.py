@@ -279,15 +279,17 @@ class Routing(_Frame):
 
 @dataclass(frozen=True, kw_only=True)
 class Optimum(_Frame):
-    """The best link capacities for a convex model, and the slots that give them in a unit of time.
+    """The best link capacities for a user's model, and the slots that give them.
 
     No schedule does better than `bound`. `variables` holds the model's named cvxpy variables.
+    Where `frame` is "unit", the durations are shares of one unit of time.
     """
 
     value: float
     bound: float
     capacities: Mapping[str, float] = field(repr=False)
     variables: Mapping[str, Floats] = field(repr=False, compare=False)
+    frame: Literal["unit", "fractional", "whole"] = "unit"
 
     @property
     def gap(self) -> float:

@@ -99,7 +99,8 @@ def read_result(path: FilePath) -> Result:
     result = replace(result, prices=LinkValues(result.prices))
     if isinstance(result, Optimum):
         arrays = {name: _array(v, f"{source}, {name}") for name, v in result.variables.items()}
-        return replace(result, capacities=LinkValues(result.capacities), variables=arrays)
+        result = replace(result, capacities=LinkValues(result.capacities), variables=arrays)
+        return result if result.fractional else _in_whole_slots(result)
     if "fractional" not in document:
         shares = isinstance(result, Routing) and result.objective != "length"
         result = replace(result, fractional=shares or any(s.duration % 1 for s in result.slots))
@@ -125,7 +126,7 @@ def _completed(document: Document) -> Document:
         "status": Status.FEASIBLE,
         "stopped_by": StopReason.PROOF if proved else StopReason.TIME_LIMIT,
         "seconds": 0,
-        "fractional": "capacities" in document,
+        "fractional": "capacities" in document and document.get("frame") != "whole",
         "variables": {},
         "prices": {},
         "objective": "length",
@@ -140,13 +141,13 @@ def _completed(document: Document) -> Document:
     return defaults | document
 
 
-def _in_whole_slots(result: Schedule | Routing) -> Schedule | Routing:
+def _in_whole_slots(result: Schedule | Routing | Optimum) -> Result:
     def whole(value: Any) -> Any:
         return int(value) if value is not None and value.is_integer() else value
 
     slots = tuple(replace(slot, duration=whole(slot.duration)) for slot in result.slots)
-    length, bound = whole(result.length), whole(result.lower_bound)
-    return replace(result, slots=slots, length=length, lower_bound=bound)
+    bound = {} if isinstance(result, Optimum) else {"lower_bound": whole(result.lower_bound)}
+    return replace(result, slots=slots, length=whole(result.length), **bound)
 
 
 def _plain(value: Any) -> Any:

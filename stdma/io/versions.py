@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any
 
 from stdma.network import Flow, Link, Network, Node
-from stdma.results import Path, RoutedFlow, Routing, Schedule, Transmission
+from stdma.results import Optimum, Path, RoutedFlow, Routing, Schedule, Transmission
 
 ADDED_KEYS: dict[int, dict[type, tuple[str, ...]]] = {
     2: {
@@ -32,6 +32,7 @@ ADDED_KEYS: dict[int, dict[type, tuple[str, ...]]] = {
         Flow: ("reliability", "release", "deadline"),
         Schedule: ("frame_slots", "fits"),
         Routing: ("frame_slots", "fits", "max_hops"),
+        Optimum: ("frame",),
         Transmission: ("rate",),
         RoutedFlow: ("reliability", "min_reliability", "release", "deadline"),
         Path: ("retries",),

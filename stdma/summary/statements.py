@@ -72,7 +72,7 @@ def headline(result: Result) -> str:
     elif isinstance(result, Schedule):
         subject = f"Schedule of length {number(result.length)}"
     elif isinstance(result, Optimum):
-        subject = "Link capacities for a convex model"
+        subject = "Link capacities for a model of your own"
     else:
         kind = "One-frame delivery" if result.one_frame else "Routes and schedule"
         subject = f"{kind} for {counted(len(result.flows), 'flow')}"
@@ -232,7 +232,7 @@ def _proof(result: Result) -> str:
     if isinstance(result, Activation):
         return "the bound is from the solver's search, and has no certificate"
     if isinstance(result, Optimum):
-        return "the bound is from the dual of the convex model"
+        return "the bound is from a relaxation of the model"
     objective, priced = Objective.of(result), result.price_bound or 0
     if objective.is_length and exceeds(objective.bound, priced):
         return (

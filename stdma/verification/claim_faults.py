@@ -55,12 +55,15 @@ def demand_faults(transmissions: Transmissions, slots: Iterable[Slot]) -> Iterat
 
 
 def capacity_faults(transmissions: Transmissions, optimum: Optimum) -> Iterator[str]:
-    """Yield the capacities that the slots do not give within one unit of time."""
+    """Yield the capacities that the slots do not give, in the kind of frame that is stated."""
     served = capacities(transmissions, optimum.slots)
     for link, capacity in optimum.capacities.items():
         if falls_short(amount := served.get(link, 0.0), capacity):
             yield f"link {link!r} is served {amount:.15g} of its capacity of {capacity:.15g}"
-    yield from time_share_faults(optimum)
+    if optimum.frame == "unit":
+        yield from time_share_faults(optimum)
+    elif optimum.frame == "whole" and optimum.fractional:
+        yield "the frame is stated to be both whole and fractional"
 
 
 def time_share_faults(result: Routing | Optimum) -> Iterator[str]:

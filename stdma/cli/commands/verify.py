@@ -102,7 +102,7 @@ def _bound_facts(result: Result, found: "Verification") -> Iterator[Fact]:
         yield "Unchecked", "the upper bound, for which an activation has no certificate"
         return
     if isinstance(result, Optimum):
-        yield "Unchecked", "the value and the bound, which need the convex model"
+        yield "Unchecked", "the value and the bound, which need the model"
         return
     if (proved := found.price_bound) is None:
         yield "Unchecked", "the bound, and so how good the result is; --bound checks it"
