@@ -37,7 +37,8 @@ def service_matrix(transmissions, sets):
     service = np.zeros((len(transmissions.network.links), len(sets)))
     for column, members in enumerate(sets):
         for t in members:
-            service[transmissions.link[t], column] += transmissions.rate[t]
+            pdr = transmissions.network.links[transmissions.link[t]].pdr
+            service[transmissions.link[t], column] += transmissions.rate[t] * pdr
     return service
 
 
@@ -78,6 +79,13 @@ class Signal(NamedTuple):
     receivers: tuple
     power_dbm: float
     threshold: float
+
+
+class Port(NamedTuple):
+    """An end of a wire. It stands in for a node, so that the wire shares nothing with others."""
+
+    link: str
+    end: int
 
 
 class Oracle:
@@ -144,13 +152,14 @@ class Oracle:
 
     def allowed(self, t):
         """Return the places of the channels that a member may use."""
-        ids = _given(self.links[t].allowed_channels, self.channels)
+        link = self.links[t]
+        ids = _given(None if link.wired else link.allowed_channels, self.channels)
         return [place for place, channel in enumerate(self.channels) if channel in ids]
 
     def least_dbm(self, t):
         """Return a member's least power."""
         own, full = self.links[t].min_power_dbm, self.data[t].power_dbm
-        return _given(own, self.network.min_power_dbm, full)
+        return full if self.links[t].wired else _given(own, self.network.min_power_dbm, full)
 
     def _as_set(self, sent):
         members, channels, powers = ([entry[i] for entry in sent] for i in range(3))
@@ -173,12 +182,19 @@ class Oracle:
             ]
         return sets
 
+    def _site(self, node):
+        return _given(getattr(self._nodes.get(node), "site", None), node)
+
     def _at(self, node, name):
+        if isinstance(node, Port):
+            return None
         return _given(getattr(self._nodes.get(node), name, None), getattr(self.network, name))
 
     def _signals(self, t, link, mode_id):
         """Return a member's data, and its acknowledgement or None."""
         network = self.network
+        if link.wired:
+            return Signal(t, link, False, Port(link.id, 0), (Port(link.id, 1),), 0, 1), None
         mode = next((m for m in link.modes or network.modes if m.id == mode_id), None)
         margin = _given(link.margin_db, network.margin_db, 0)
         full = _given(mode and mode.power_dbm, link.power_dbm, self._at(link.tx, "power_dbm"))
@@ -212,7 +228,9 @@ class Oracle:
                 len(set(senders)) < len(senders)
                 or (len(set(receivers)) < len(receivers) and not self.network.multi_packet)
                 or any(
-                    self._at(n, "self_interference_db") is None for n in {*senders} & {*receivers}
+                    self._at(node, "self_interference_db") is None
+                    for node in receivers
+                    if self._site(node) in map(self._site, senders)
                 )
             ):
                 return False
@@ -221,6 +239,8 @@ class Oracle:
     def _heard(self, m, k, is_ack, node):
         """Return m's full power over the noise at `node`, while that listens to k."""
         signal, wanted = ((self.acks if is_ack else self.data)[t] for t in (m, k))
+        if signal.link.wired or wanted.link.wired:
+            return 1000.0 * (m == k)
         gain_db = self._gain_db(signal, wanted, node)
         return _linear(signal.power_dbm + gain_db - self._at(node, "noise_dbm"))
 

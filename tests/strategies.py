@@ -152,6 +152,9 @@ RADIO_KEYS = (
     "multi_packet",
     "modes",
     "stages",
+    "pdr",
+    "site",
+    "wired",
 )
 
 
@@ -204,6 +207,7 @@ def _radio_network(rng, count, keys):
         "power_dbm": lambda: pick(20, 26, 33),
         "antenna": lambda: _antenna(rng, pick),
         "self_interference_db": lambda: pick(-70, -90, -110),
+        "site": lambda: pick("north", "south"),
     }
     at_links = {
         "margin_db": lambda: pick(1, 2.5, 6),
@@ -211,11 +215,12 @@ def _radio_network(rng, count, keys):
         "min_power_dbm": lambda: pick(0, 10, 20),
         "allowed_channels": lambda: rng.permutation(ids)[: pick(1, 1, 2)].tolist(),
         "stages": lambda: pick(0, 1, 2),
+        "pdr": lambda: pick(0.25, 0.5, 0.9),
     }
     common = {"power_dbm": 30, "channels": channels if "channels" in keys else None}
     for records, draws in ((nodes, at_nodes), (links, at_links)):
         for key, draw in ((key, draw) for key, draw in draws.items() if key in keys):
-            local = key in ("power_dbm", "allowed_channels", "stages")
+            local = key in ("power_dbm", "allowed_channels", "stages", "pdr", "site")
             where = "parts" if local else pick("network", "parts", "both")
             if where != "parts":
                 common[key] = draw()
@@ -229,6 +234,8 @@ def _radio_network(rng, count, keys):
         others = [name for name in names if name not in ends[k]]
         receivers = [ends[k][1], *rng.permutation(others)[: pick(0, 1, 1, 2)].tolist()]
         links[k] = replace(links[k], rx=receivers, ack_sinr_db=None)
+    for k in rng.permutation(count)[: pick(1, 2)] if "wired" in keys else ():
+        links[k] = replace(links[k], rx=ends[k][1], modes=(), wired=True, rate=pick(1, 2))
     if "link_gains_db" in keys and "multicast" not in keys:
         common["link_gains_db"] = {
             m.id: {k.id: rng.uniform(-110, -70) for k in links if rng.random() < 0.7} for m in links

@@ -290,6 +290,10 @@ class LinkBudgets:
         if self.has_acks:
             acks = (self.rx[senders, None] == node) & self.acknowledged[senders, None]
             own = np.where(self.receptions.phase[receptions] == ACK, acks, own)
+        if self.has_wires:
+            own &= ~(
+                self.wired[senders, None] | self.wired[self.receptions.transmission[receptions]]
+            )
         return own
 
     @cached_property

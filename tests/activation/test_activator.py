@@ -23,7 +23,7 @@ def test_sets_come_above_the_floor_or_with_a_proof_that_there_are_none(seed, kin
     for truth in KINDS[kind](seed):
         activator = stdma.Activator(truth.network, by_rate=True, pricing=pricing, **truth.options)
         values = random_weights(rng, len(truth.network.links))
-        weights = values[truth.transmissions.link] * truth.transmissions.rate
+        weights = values[truth.transmissions.link] * truth.transmissions.served
         best = truth.heaviest(weights)
         for above in (0, 0.7 * best, best * (1 - 1e-6), best * (1 + 1e-6)):
             found = activator.sets(values, above=above, count=3)

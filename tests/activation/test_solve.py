@@ -36,7 +36,9 @@ def test_an_activator_agrees_with_enumeration_call_after_call(seed, by_rate):
         activator = stdma.Activator(truth.network, by_rate=by_rate, **truth.options)
         for _ in range(3):
             weights = random_weights(rng, len(truth.network.links))
-            gain = weights[truth.transmissions.link] * (truth.transmissions.rate if by_rate else 1)
+            gain = weights[truth.transmissions.link] * (
+                truth.transmissions.served if by_rate else 1
+            )
             truth.check_activation(activator(weights), gain)
 
 

@@ -46,7 +46,7 @@ def with_rate_tables(seed):
             k,
             modes=[
                 Mode(name, sinr_db=k.sinr_db + up, rate=r)
-                for name, up, r in steps[: rng.integers(2, 5)]
+                for name, up, r in steps[: rng.integers(2, 5) * (not k.wired)]
             ],
         )
         for k in network.links

@@ -48,7 +48,7 @@ def heaviest_found(priced, weights):
 def weights_for(truth, rng):
     """Return any weights, or price x rate as a master gives them."""
     weights, transmissions = random_weights(rng, len(truth.transmissions)), truth.transmissions
-    return weights[transmissions.link] * transmissions.rate if rng.random() < 0.5 else weights
+    return weights[transmissions.link] * transmissions.served if rng.random() < 0.5 else weights
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -84,16 +84,25 @@ def service(network, scheme):
 def all_paths(network):
     """Return, for each flow, every loop-free path as a tuple of link ids."""
 
-    def onward(node, targets, seen):
-        if node in targets:
+    sites = {node.id: node.site for node in network.nodes if node.site}
+
+    def site(node):
+        return sites.get(node, node)
+
+    def onward(at, targets, seen):
+        if at in targets:
             yield ()
             return
         for link in network.links:
-            if link.tx == node and not link.multicast and link.rx not in seen:
-                for rest in onward(link.rx, targets, {*seen, link.rx}):
+            if site(link.tx) == at and not link.multicast and site(link.rx) not in seen:
+                for rest in onward(site(link.rx), targets, {*seen, site(link.rx)}):
                     yield link.id, *rest
 
-    return [list(onward(flow.source, flow.targets, {flow.source})) for flow in network.flows]
+    def paths(flow):
+        for source in dict.fromkeys(map(site, flow.sources)):
+            yield from onward(source, {*map(site, flow.targets)}, {source})
+
+    return [list(paths(flow)) for flow in network.flows]
 
 
 def _incidence(network, paths):

@@ -63,7 +63,7 @@ class Enumerated:
             assert math.isclose(result.length, best, rel_tol=1e-7), (result, best)
 
     def _check_prices(self, result):
-        links, rate = self.network.links, self.transmissions.rate
+        links, rate = self.network.links, self.transmissions.served
         prices = np.array([result.prices[link.id] for link in links])
         heaviest = self.heaviest(prices[self.transmissions.link] * rate)
         assert prices.min() >= 0 and heaviest <= 1 + ROUNDING, (result.prices, heaviest)

@@ -30,7 +30,7 @@ def test_the_heaviest_set_is_that_of_enumeration(seed, kind):
         sent = truth.transmissions
         weights = [
             truth.network.links[k].weight * rate
-            for k, rate in zip(sent.link, sent.rate, strict=True)
+            for k, rate in zip(sent.link, sent.served, strict=True)
         ]
         result = stdma.activate(truth.network, by_rate=True, **truth.options)
         assert result.status == "optimal" and result.weight == pytest.approx(
