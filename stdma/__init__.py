@@ -31,6 +31,7 @@ _EXPORTS = {
     "stdma.results": (
         "Acknowledgement",
         "Activation",
+        "Changes",
         "Optimum",
         "Path",
         "PricePart",
@@ -87,6 +88,7 @@ if TYPE_CHECKING:
     from stdma.pricing.custom import Pricer as Pricer
     from stdma.results import Acknowledgement as Acknowledgement
     from stdma.results import Activation as Activation
+    from stdma.results import Changes as Changes
     from stdma.results import Optimum as Optimum
     from stdma.results import Path as Path
     from stdma.results import PricePart as PricePart

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeVar
 
 from stdma.common.notebooks import Table, data_frame, summary_html, table_of
 from stdma.common.records import FrozenMapping, loads_shorter_pickles
@@ -131,6 +131,19 @@ class PricePart:
     prices: Mapping[str, float]
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Changes:
+    """How a repair differs from what was deployed. A cell is a link in a slot on a channel.
+
+    `nodes` are those to reprogram: each has a cell that is new, gone or in another mode.
+    """
+
+    kept: int
+    added: int
+    removed: int
+    nodes: tuple[str, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Result:
     scheme: str
@@ -184,11 +197,17 @@ class Schedule(_Frame):
     In whole slots, that counts on rounding up both the demands and their total price. Whatever
     `lower_bound` adds to it rests on branching. Where `price_parts` are given, `prices` is their
     sum, weighted by their shares, and each part can be checked alone.
+
+    `fits` says whether the traffic fits in `frame_slots`, and is None if that is not known. Only a
+    repair has `changes`.
     """
 
     lower_bound: float
     price_bound: float
     price_parts: tuple[PricePart, ...] = field(default=(), repr=False)
+    frame_slots: int | None = None
+    fits: bool | None = None
+    changes: Changes | None = field(default=None, repr=False)
 
     @property
     def gap(self) -> float:
@@ -268,6 +287,9 @@ class Routing(_Frame):
     price_parts: tuple[PricePart, ...] = field(default=(), repr=False)
     one_frame: bool = False
     max_hops: int | None = None
+    frame_slots: int | None = None
+    fits: bool | None = None
+    changes: Changes | None = field(default=None, repr=False)
 
     @property
     def gap(self) -> float:
@@ -297,6 +319,24 @@ class Optimum(_Frame):
         return relative_gap(self.value, self.bound)
 
 
+_Planned = TypeVar("_Planned", Schedule, Routing)
+
+
+def with_frame_slots(result: _Planned, frame_slots: int | None) -> _Planned:
+    """Return `result` for a frame of so many slots, with whether it `fits`."""
+    if frame_slots is None:
+        return result
+    return replace(result, frame_slots=int(frame_slots), fits=fits_in(result, frame_slots))
+
+
+def fits_in(result: Schedule | Routing, slots: float) -> bool | None:
+    """Return True if the length is within `slots`, False if the bound is not, and else None."""
+    room = slots * (1 + OPTIMALITY_TOLERANCE * result.fractional)
+    if result.length <= room:
+        return True
+    return False if (result.lower_bound or 0) > room else None
+
+
 def slots_of(result: _Result) -> tuple[Slot, ...]:
     """Return a result's slots. An activation is a single slot of duration 1."""
     if isinstance(result, Activation):
@@ -306,12 +346,12 @@ def slots_of(result: _Result) -> tuple[Slot, ...]:
 
 
 def slot_table(result: _Result) -> Table:
-    """Return a row for each transmission in each of the slots, which are numbered from 1."""
+    """Return a row for each transmission. The column `slot` numbers the sets from 1."""
     rows: list[dict[str, Any]] = []
     start: float = 0
     for number, slot in enumerate(slots_of(result), start=1):
         when = {"slot": number, "start": start, "duration": slot.duration}
-        rows += (when | _transmission_row(sent) for sent in slot.transmissions)
+        rows += [when | _transmission_row(sent) for sent in slot.transmissions] or [when]
         start += slot.duration
     return table_of(rows, ("slot", "start", "duration", "link", "mode", "cancels", "sinr_db"))
 

@@ -29,6 +29,9 @@ Fractional = Annotated[
 Stages = Annotated[
     int | None, option(PROBLEM, "N", "Under sic, the most signals that a receiver may cancel.")
 ]
+FrameSlots = Annotated[
+    int | None, option(PROBLEM, "N", "The frame has N slots: say whether the traffic fits.")
+]
 Start = Annotated[Path | None, option(PROBLEM, "FILE", "Begin from an earlier result (JSON).")]
 AsJson = Annotated[bool, flag(OUTPUT, "--json", "Print the result alone, as JSON.")]
 

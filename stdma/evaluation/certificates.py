@@ -16,6 +16,7 @@ from stdma.common.arrays import Floats, owners
 from stdma.errors import InputError, VerificationError
 from stdma.model import Model
 from stdma.network import Network, with_candidate_links
+from stdma.network.fixed_frame import in_frame
 from stdma.network.schemes import scheme_named
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.protocol import PricingResult
@@ -67,7 +68,7 @@ def verify(
     prices, for up to `time_limit` seconds, and work out the bound that they prove. If the
     result has `price_parts`, each is checked alone.
     """
-    transmissions_of(network)
+    network = in_frame(transmissions_of(network).network, getattr(result, "frame_slots", None))
     flows = None
     if isinstance(result, Routing):
         network, flows = with_candidate_links(network), network.flows or None

@@ -52,7 +52,10 @@ _BULKY_LAST = (
 def result_json(result: Result) -> str:
     """Return the text of a result file, in standard JSON."""
     name = next(name for kind, name in _FORMATS.items() if isinstance(result, kind))
-    return document_text(name, _version(result), _plain(result), last=_BULKY_LAST)
+    document = _plain(result)
+    if "frame_slots" in document:
+        document.setdefault("fits", None)
+    return document_text(name, _version(result), document, last=_BULKY_LAST)
 
 
 def _version(result: Result) -> int:

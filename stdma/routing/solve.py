@@ -9,10 +9,11 @@ from typing import Any, cast
 from stdma.errors import InputError, require_choice
 from stdma.network import Flow, Network, with_candidate_links
 from stdma.network.builders.data_frames import is_data_frame
+from stdma.network.fixed_frame import in_frame
 from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
 from stdma.pricing.settings import Settings
-from stdma.results import Optimum, ProgressCallback, Routing, Schedule
+from stdma.results import Optimum, ProgressCallback, Routing, Schedule, with_frame_slots
 from stdma.routing import OBJECTIVES, ROUTINGS
 from stdma.routing.delay.solve import route_in_one_frame
 from stdma.routing.graph import FlowGraph
@@ -33,6 +34,7 @@ def route(
     stages: int | None = None,
     fractional: bool = False,
     one_frame: bool = False,
+    frame_slots: int | None = None,
     time_limit: float = 60,
     gap: float = 0,
     seed: int = 0,
@@ -81,23 +83,30 @@ def route(
             f"one_frame: it finds the fewest whole slots in which every packet arrives, so it "
             f"cannot be combined with {other}. Leave one of them out."
         )
-    network = _with_flows(settings.compile(network).network, flows)
+    if frame_slots is not None and objective != "length":
+        raise InputError(
+            f"frame_slots: the objective {objective!r} shares out time, and counts no slots. "
+            "Leave one of them out."
+        )
+    network = in_frame(_with_flows(settings.compile(network).network, flows), frame_slots)
     joint, whole = routing == "joint", objective == "length" and not fractional
     if not one_frame:
         _refuse_keys_of_one_frame(network)
     graph = FlowGraph(settings.compile(network))
     earlier = earlier_frame(start, graph.model, settings.scheme)
     if one_frame:
-        return route_in_one_frame(
+        result = route_in_one_frame(
             graph, settings, joint=joint, pricer=pricer, earlier=earlier, start=start
         )
-    if objective == "length":
-        return route_for_length(
+    elif objective == "length":
+        result = route_for_length(
             graph, settings, joint=joint, whole=whole, pricer=pricer, earlier=earlier, start=start
         )
-    return route_for_utility(
-        graph, objective, settings, joint=joint, pricer=pricer, earlier=earlier
-    )
+    else:
+        result = route_for_utility(
+            graph, objective, settings, joint=joint, pricer=pricer, earlier=earlier
+        )
+    return with_frame_slots(result, frame_slots)
 
 
 def _refuse_keys_of_one_frame(network: Network) -> None:

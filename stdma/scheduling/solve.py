@@ -11,12 +11,13 @@ import numpy as np
 from stdma.colgen.frames import Frame, frame_of, project
 from stdma.model import Model
 from stdma.network import Network
+from stdma.network.fixed_frame import in_frame
 from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
 from stdma.pricing.engine import PricingEngine
-from stdma.pricing.settings import Settings
+from stdma.pricing.settings import Settings, transmissions_of
 from stdma.pricing.warm_up import pricing_warm_ups
-from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason
+from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason, with_frame_slots
 from stdma.runtime.budget import Budget, Task
 from stdma.runtime.incumbent import OnChange
 from stdma.runtime.run import run
@@ -40,6 +41,7 @@ def schedule(
     scheme: str = "sic",
     stages: int | None = None,
     fractional: bool = False,
+    frame_slots: int | None = None,
     time_limit: float = 60,
     gap: float = 0,
     seed: int = 0,
@@ -60,6 +62,8 @@ def schedule(
         scheme: "sud", "slic", "pic" or "sic".
         stages: How many signals a SIC receiver may cancel, where its link does not say.
         fractional: Allow any durations, and not only whole slots.
+        frame_slots: The number of slots in the frame; the result says whether it `fits`. A
+            demand that is a speed then needs frame_slots x demand / rate slots.
         time_limit: In seconds. A first run's compilation is not counted.
         gap: Stop once the bound is within this share of the length.
         seed: With one thread and one seed, a run that ends by proof is reproducible.
@@ -84,6 +88,7 @@ def schedule(
         solver_options=solver_options,
         progress=progress,
     )
+    network = in_frame(transmissions_of(network).network, frame_slots)
     demands = Demands.of(settings.compile(network), whole=not fractional)
     start_frame = earlier_frame(start, demands.model, settings.scheme)
     problem = first_problem(demands, settings.gap, start=start_frame)
@@ -91,7 +96,7 @@ def schedule(
     def task(budget: Budget) -> None:
         serve_demands(problem, PricingEngine(demands.model, settings, budget, pricer), budget)
 
-    return run_to_schedule(task, problem, settings)
+    return with_frame_slots(run_to_schedule(task, problem, settings), frame_slots)
 
 
 def length_warm_ups(model: Model) -> list[Callable[[], object]]:

@@ -1,15 +1,21 @@
 """What follows from a result and its network together: loads, margins, bottlenecks and delay."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
-from stdma.common.wording import counted, decibels
+from stdma.common.wording import abridged, counted, decibels
 from stdma.describing.margins import Margin, least_margins_db, reception_margins
 from stdma.network import Network, Transmissions, with_candidate_links
+from stdma.network.description import sites_of
+from stdma.network.fixed_frame import has_speeds
 from stdma.network.schemes import Scheme, scheme_named
-from stdma.results import Activation, Optimum, Routing, Transmission, slots_of
+from stdma.results import Activation, Optimum, Routing, Schedule, Transmission, slots_of
 from stdma.summary import statements
-from stdma.summary.statements import Fact, Result
+from stdma.summary.statements import Fact, Objective, Result
+
+_SATURATED = 0.95  # Rounding to whole slots leaves even a limiting node idle now and then.
+_NAMES_ROOM = 44  # Characters, so that the nodes and the links take two lines together.
 
 
 class Analysis:
@@ -57,9 +63,11 @@ class Analysis:
     def bottlenecks(self) -> dict[str, float]:
         """Return the positive dual prices of links with a load, to four digits, highest first.
 
-        Of links with the same price, the one with the higher load comes first.
+        Of links with the same price, the one with the higher load comes first. A bound that is
+        far from the result's value shows no bottleneck, so then there are none.
         """
-        if isinstance(result := self.result, Activation):
+        result = self.result
+        if isinstance(result, Activation) or not statements.prices_are_telling(result):
             return {}
         priced = (link for link in statements.bottlenecks(result) if self.loads[link])
         prices = [(link, float(f"{result.prices[link]:.4g}")) for link in priced]
@@ -72,7 +80,42 @@ class Analysis:
             own.append(("Radio", radio))
         if isinstance(self.result, Routing):
             own += self._routes(self.result)
-        return statements.facts(self.result, [*own, *remarks])
+        if links := list(self.bottlenecks()):
+            own.append(("Bottleneck", self._bottleneck(links)))
+        value, *others = statements.facts(self.result, [*own, *remarks])
+        yield value
+        if isinstance(self.result, Schedule | Routing) and Objective.of(self.result).is_length:
+            yield from statements.load_facts(self.result, speeds=has_speeds(self.network))
+        yield from others
+
+    def _bottleneck(self, links: Sequence[str]) -> str:
+        """Name the saturated nodes of these links, and the links, with their shares of time."""
+        slots, t = slots_of(self.result), Transmissions.of(self.network)
+        sites = sites_of(self.network)
+        airtime, busy = defaultdict[str, float](float), defaultdict[str, float](float)
+        for slot in slots:
+            on_air = [(self.links[sent.link], sent.channel) for sent in slot.transmissions]
+            for link in {link.id for link, _ in on_air}:
+                airtime[link] += slot.duration
+            tuned = {(n, c) for k, c in on_air if not k.wired for n in (k.tx, *k.receivers)}
+            for node, _ in tuned:
+                radios = min(t.radios.item(t.propagation.index[node]), len(t.channels))
+                busy[f"node {node}"] += slot.duration / radios
+            for site in {sites[node] for node, _ in tuned if node in sites}:
+                busy[f"site {site}"] += slot.duration
+        ends = [end for k in links for end in (self.links[k].tx, *self.links[k].receivers)]
+        places = [f"node {end}" for end in ends] + [f"site {sites[e]}" for e in ends if e in sites]
+        length = sum(slot.duration for slot in slots)
+        # The place that most of the priced links meet at comes first.
+        saturated = [p for p, _ in Counter(places).most_common() if busy[p] >= _SATURATED * length]
+        frame = max(getattr(self.result, "frame_slots", None) or 0, length)
+
+        def shares(names: Sequence[str], time: Mapping[str, float]) -> str:
+            return abridged([f"{name} {time[name] / frame:.0%}" for name in names], _NAMES_ROOM)
+
+        named = f"{'links' if links[1:] else 'link'} {shares(links, airtime)}"
+        nodes = f"{shares(saturated, busy)}; " if saturated else ""
+        return f"share of the time: {nodes}{named}"
 
     def _stated_sets(self) -> tuple[Transmissions, Scheme, list[tuple[Transmission, ...]]]:
         scheme = scheme_named(self.result.scheme, self.result.stages)
@@ -90,7 +133,7 @@ class Analysis:
     def _radio(self) -> Iterator[str]:
         """Yield the least margin, and each feature of the radio that the result uses."""
         sent = [one for slot in slots_of(self.result) for one in slot.transmissions]
-        if not sent:
+        if not (sent := [one for one in sent if not self.links[one.link].wired]):
             return
         links = [self.links[link] for link in {one.link for one in sent}]
         least = min(margin for slot in self.margins_db for margin in slot)

@@ -4,11 +4,11 @@ The terminal, the pictures and the report all take their wording from here. What
 network as well is in `stdma.summary.analysis`.
 """
 
+import math
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
 from typing import Literal, NamedTuple, TypeAlias
 
-from stdma.common.wording import counted, listed, number, percent
+from stdma.common.wording import counted, listed, number, percent, time_spans
 from stdma.results import (
     OPTIMALITY_TOLERANCE,
     Activation,
@@ -19,6 +19,7 @@ from stdma.results import (
     Status,
     StopReason,
     Transmission,
+    fits_in,
     relative_gap,
     slots_of,
 )
@@ -36,6 +37,7 @@ _STOPS = {
     StopReason.TIME_LIMIT: "stopped by the time limit",
     StopReason.INTERRUPT: "interrupted",
 }
+_TELLING_GAP = 0.1  # Prices that prove less than 90% of the length say little of what limits it.
 _NODES_NAMED = 4  # More would not fit a legend or a cell.
 
 
@@ -85,6 +87,11 @@ def facts(result: Result, remarks: Sequence[Fact] = ()) -> Iterator[Fact]:
     yield "Bound", bound_claim(result, Objective.of(result).bound)
     yield "Proof", _proof(result)
     yield from remarks
+    if changes := getattr(result, "changes", None):
+        cells = f"{counted(changes.kept, 'cell')} kept, {changes.added:,} added"
+        nodes = counted(len(changes.nodes), "node") + " to reprogram"
+        nodes += f": {node_list(changes.nodes, 'and')}" if changes.nodes else ""
+        yield "Changes", f"{cells}, {changes.removed:,} removed; {nodes}"
     yield "Run", f"{scheme_name(result)}, {result.seconds:.2f} s, {_STOPS[result.stopped_by]}"
     if result.status != Status.OPTIMAL:
         yield "Next", _advice(result)
@@ -116,7 +123,12 @@ def bound_claim(result: Result, bound: float) -> str:
     subject = "no schedule"
     if isinstance(result, Routing):
         subject = "no frame that delivers every packet" if result.one_frame else subject
-        subject += " on these paths" if result.routing != "joint" else ""
+        subject += {"shortest": " on these paths", "single": " on single paths"}.get(
+            result.routing, ""
+        )
+        if result.max_hops is not None and result.routing != "shortest":
+            paths = " on paths" if result.routing == "joint" else ""
+            subject += f"{paths} of at most {counted(result.max_hops, 'hop')}"
     claim = "is shorter than" if Objective.of(result).is_length else "has a value above"
     return f"{subject} {claim} {number(bound)}"
 
@@ -158,7 +170,10 @@ def route_facts(routing: Routing) -> Iterator[Fact]:
     if gateways := {node for flow in routing.flows if flow.targets[1:] for node in flow.targets}:
         paths += f", with a choice of {len(gateways):,} targets"
     yield "Routes", paths
-    if routing.routing == "joint" and (shortest := routing.shortest_path_value) is not None:
+    if chances := [flow.reliability for flow in routing.flows if flow.reliability is not None]:
+        least = math.floor(1e5 * min(chances) + 1e-6) / 1e3
+        yield "Delivery", f"every packet arrives with a probability of at least {least:g}%"
+    if routing.routing != "shortest" and (shortest := routing.shortest_path_value) is not None:
         way = "found on shortest paths"
         if routing.objective == "length":
             yield "Baseline", f"{counted(shortest, 'slot')} {way}{_ratio(shortest, routing.length)}"
@@ -176,15 +191,37 @@ def bottlenecks(result: Framed) -> list[str]:
     return sorted(priced, key=lambda link: -result.prices[link])
 
 
+def prices_are_telling(result: Framed) -> bool:
+    """Return whether the prices prove nearly the result's value, and so show what limits it."""
+    if isinstance(result, Optimum) or not Objective.of(result).is_length:
+        return result.gap <= _TELLING_GAP
+    return relative_gap(result.length, result.price_bound or 0) <= _TELLING_GAP
+
+
+def load_facts(result: Schedule | Routing, *, speeds: bool) -> Iterator[Fact]:
+    """Yield whether the traffic fits: in `frame_slots`, or else, if it is in `speeds`, in time."""
+    if result.frame_slots is None and not (speeds and result.fractional):
+        if speeds:
+            yield "Load", "the demands are speeds, so --fractional or --frame-slots N is needed"
+        return
+    slots, bound = result.frame_slots or 1, result.lower_bound or 0
+    load, fits = result.length / slots, fits_in(result, slots)
+    if fits is None:
+        verdict = f"not known to fit; the least load may be as low as {_load(bound / slots)}"
+    elif not result.fractional:
+        spare = f"fits, with {number(slots - result.length)} of {counted(slots, 'slot')} to spare"
+        verdict = spare if fits else f"does not fit in {slots:,}; it needs {number(bound)} or more"
+    elif fits:
+        verdict = f"fits, and can grow {1 / load:,.2f} times" if load else "fits"
+    else:
+        verdict = f"does not fit; at most {_load(slots / bound)} of the traffic does"
+    yield "Load", f"{_load(load)}: {verdict}"
+
+
 def times(result: Result) -> list[str]:
     """Return when each activation set sends: 'slot 5', 'slots 6 to 8' or 'time 0.5 to 1.25'."""
-    spans = pairwise(accumulate((slot.duration for slot in slots_of(result)), initial=0))
-    if not isinstance(result, Activation) and result.fractional:
-        return [f"time {number(round(a, 4))} to {number(round(b, 4))}" for a, b in spans]
-    return [
-        f"slot {number(b)}" if b - a == 1 else f"slots {number(a + 1)} to {number(b)}"
-        for a, b in spans
-    ]
+    fractional = not isinstance(result, Activation) and result.fractional
+    return time_spans((slot.duration for slot in slots_of(result)), fractional=fractional)
 
 
 def set_names(result: Framed) -> list[str]:
@@ -247,12 +284,20 @@ def _advice(result: Result) -> str:
     """Return what to try when the gap is open."""
     if isinstance(result, Optimum):
         return "solve it again with a longer time_limit, or a smaller gap"
+    if getattr(result, "changes", None):
+        return "the bound is for nothing kept; leave out --keep to look for a shorter frame"
     if result.stopped_by == StopReason.GAP:
         return "lower --gap if you set it, or else try --pricing ilp or another --seed"
     more = "raise --time-limit" if result.stopped_by == StopReason.TIME_LIMIT else "run it longer"
     if isinstance(result, Activation):
         return f"{more}, or try --pricing ilp"
     return f"{more}; --start FILE continues from a result saved with -o"
+
+
+def _load(share: float) -> str:
+    """Return whole percent, or more digits where those would read as none or as just full."""
+    whole = round(100 * share)
+    return f"{whole:,}%" if whole not in (0, 100) else f"{100 * share:.5g}%"
 
 
 def _ratio(baseline: float, length: float) -> str:

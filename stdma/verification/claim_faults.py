@@ -10,11 +10,14 @@ from stdma.common.tolerances import least_service
 from stdma.network import Transmissions
 from stdma.results import (
     OPTIMALITY_TOLERANCE,
+    Activation,
     Optimum,
     Routing,
     Schedule,
     Slot,
     Status,
+    StopReason,
+    fits_in,
     relative_gap,
 )
 
@@ -96,6 +99,20 @@ def lower_bound_faults(result: Schedule | Routing) -> Iterator[str]:
         yield f"the status is optimal, but the lower bound {bound} is below the length {length}"
     if not (result.price_bound or 0.0) <= length * (1 + OPTIMALITY_TOLERANCE):
         yield f"the price bound {result.price_bound} exceeds the length {length}"
+
+
+def fit_faults(result: Schedule | Routing) -> Iterator[str]:
+    """Yield a claim to fit in the frame, or not to, that the length and bound do not bear out."""
+    known = None if result.frame_slots is None else fits_in(result, result.frame_slots)
+    if result.fits not in (None, known):
+        facts = f"the length is {result.length} and the lower bound {result.lower_bound}"
+        yield f"fits is {result.fits}, but frame_slots is {result.frame_slots}, {facts}"
+
+
+def proof_faults(result: Schedule | Routing | Optimum | Activation) -> Iterator[str]:
+    """Yield a fault if the run is said to have ended by proof, with no claim to be optimal."""
+    if result.stopped_by == StopReason.PROOF and result.status != Status.OPTIMAL:
+        yield f"it is said to have stopped by proof, but its status is {result.status}"
 
 
 def upper_bound_faults(

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 from stdma.common.arrays import Floats
 from stdma.common.wording import time_spans
 from stdma.errors import InputError, VerificationError
 from stdma.network import Flow, Network, Transmissions
 from stdma.network.faults import SCREENFUL
+from stdma.network.fixed_frame import in_frame
 from stdma.network.schemes import Scheme, scheme_named
 from stdma.results import Activation, Optimum, Routing, Schedule, Transmission
 from stdma.verification.claim_faults import (
@@ -18,9 +19,11 @@ from stdma.verification.claim_faults import (
     capacity_faults,
     demand_faults,
     duration_faults,
+    fit_faults,
     lower_bound_faults,
     price_faults,
     price_part_faults,
+    proof_faults,
     total,
     upper_bound_faults,
 )
@@ -48,13 +51,13 @@ def verify_result(
             f"result: a {type(result).__name__} cannot be verified. "
             "Give a Schedule, an Activation, a Routing or an Optimum."
         )
-    transmissions = Transmissions.of(network)
+    transmissions = Transmissions.of(in_frame(network, getattr(result, "frame_slots", None)))
     scheme = scheme_named(result.scheme, result.stages)
     if isinstance(result, Activation):
         faults = _activation_faults(transmissions, scheme, result, weights)
     else:
         faults = _frame_faults(transmissions, scheme, result, flows)
-    _refuse(type(result).__name__.lower(), faults)
+    _refuse(type(result).__name__.lower(), chain(faults, proof_faults(result)))
 
 
 def verify_set(
@@ -88,6 +91,7 @@ def _frame_faults(
     yield from price_faults(transmissions, result.prices)
     if not isinstance(result, Optimum):
         yield from price_part_faults(transmissions, result)
+        yield from fit_faults(result)
 
 
 def _activation_faults(

@@ -45,7 +45,7 @@ def plot(arguments, status=0):
     [
         ("net.json", "3 links, 6 nodes"),
         ("net.json schedule.json", "SIC: length 4 in 3 activation sets"),
-        ("net.json schedule.json --slot 2", "Activation set 2 of 3 (slot 3)"),
+        ("net.json schedule.json --slot 2", "Activation set 2 of 3 (slot 2)"),
         ("net.json schedule.json --kind prices", "SIC: 1 link with a positive price"),
         ("radios.json cells.json --kind channels", "SIC: length 1 on 2 channels"),
         ("radios.json cells.json --slot 1", "up (-6.0 dBm)"),

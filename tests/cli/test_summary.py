@@ -52,7 +52,7 @@ def test_a_huge_frame_with_long_ids_and_an_open_gap_fits_a_screen(shown, encodin
     network = stdma.generate("sparse-n", links=300, max_demand=1)
     network = replace(network, links=[replace(k, id="東" * 30 + k.id) for k in network.links])
     prices = {link.id: 1 / (k + 1) for k, link in enumerate(network.links)}
-    claims = {"lower_bound": 9, "price_bound": 7, "prices": prices} | UNPROVED
+    claims = {"lower_bound": 29 * 10**8, "price_bound": 28 * 10**8, "prices": prices} | UNPROVED
     text = shown(
         network, schedule_of(network, {(k,): 10**7 for k in range(300)}, **claims), encoding
     )

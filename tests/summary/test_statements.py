@@ -55,8 +55,8 @@ def test_other_objectives_have_their_own_bounds():
 
 def test_an_activation_set_is_named_with_its_slots():
     assert set_names(PROVED)[:2] == [
-        "Activation set 1 of 3 (slots 1 to 2)",
-        "Activation set 2 of 3 (slot 3)",
+        "Activation set 1 of 3 (slots 0 to 1)",
+        "Activation set 2 of 3 (slot 2)",
     ]
     assert set_names(optimum_of(nested()))[1] == "Activation set 2 of 2 (time 0.75 to 1)"
 

@@ -4,7 +4,16 @@ from dataclasses import asdict
 from typing import Annotated
 
 import stdma
-from stdma.cli.options import PROBLEM, Effort, Fractional, SchemeOptions, Start, flag, option
+from stdma.cli.options import (
+    PROBLEM,
+    Effort,
+    Fractional,
+    FrameSlots,
+    SchemeOptions,
+    Start,
+    flag,
+    option,
+)
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
@@ -27,6 +36,7 @@ def route(
     scheme_options: SchemeOptions,
     fractional: Fractional = False,
     one_frame: Annotated[bool, flag(PROBLEM, "--one-frame", _ONE_FRAME)] = False,
+    frame_slots: FrameSlots = None,
     effort: Effort,
     start: Start = None,
     outputs: Outputs,
@@ -47,6 +57,7 @@ def route(
             objective=objective,
             routing=routing,
             fractional=fractional,
+            frame_slots=frame_slots,
             one_frame=one_frame,
             start=stdma.read_result(start) if start else None,
             **asdict(scheme_options),

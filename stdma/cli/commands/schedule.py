@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 import stdma
-from stdma.cli.options import Effort, Fractional, SchemeOptions, Start
+from stdma.cli.options import Effort, Fractional, FrameSlots, SchemeOptions, Start
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
@@ -14,6 +14,7 @@ def schedule(
     *,
     scheme_options: SchemeOptions,
     fractional: Fractional = False,
+    frame_slots: FrameSlots = None,
     effort: Effort,
     start: Start = None,
     outputs: Outputs,
@@ -28,14 +29,16 @@ def schedule(
     """
     outputs.check([*source.paths, start])
     with solving(source, effort) as job:
+        from stdma.network.fixed_frame import in_frame
         from stdma.scheduling import tdma_length
 
         result = job.solve(
             stdma.schedule,
             "length",
             fractional=fractional,
+            frame_slots=frame_slots,
             start=stdma.read_result(start) if start else None,
             **asdict(scheme_options),
         )
-        tdma = tdma_length(job.network, fractional=fractional)
+        tdma = tdma_length(in_frame(job.network, frame_slots), fractional=fractional)
         outputs.deliver(job.network, result, [tdma_fact(result.length, tdma)])

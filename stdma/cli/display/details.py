@@ -1,5 +1,6 @@
 """A result's transmissions, paths and prices as tables."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TypeAlias
@@ -94,7 +95,7 @@ def _radio(sent: Transmission, margin_db: float) -> _Row:
         "Mode": sent.mode,
         "Channel": sent.channel,
         "Power dBm": None if sent.power_dbm is None else figure(decibels(sent.power_dbm)),
-        "Margin dB": figure(decibels(margin_db)),
+        "Margin dB": figure(decibels(margin_db)) if margin_db < math.inf else None,
     }
 
 
@@ -112,11 +113,12 @@ def _paths(analysis: Analysis, routing: Routing) -> Iterator[_Row]:
     for flow in routing.flows:
         targets = statements.targets_name(flow)
         for path in flow.paths or [Path(links=(), amount=0)]:
+            hops = ["+".join(map(str, attempts)) for attempts in path.attempts]
             yield {
-                "From": flow.source,
+                "From": statements.node_list(flow.sources, "or"),
                 "To": targets if not path.links else analysis.links[path.links[-1]].receivers[0],
                 "Of the targets": targets if len(flow.targets) > 1 else None,
                 "Amount": path.amount,
                 "Links": abridged(path.links, _LONGEST_LIST),
-                "In slots": abridged([f"{t + 1}" for t in path.times], _LONGEST_LIST) or None,
+                "In slots": abridged(hops, _LONGEST_LIST) or None,
             }

@@ -16,7 +16,7 @@ from stdma.summary.statements import Fact, Framed
 
 _SCREEN_LINES = 23  # A terminal of 24 lines keeps one for the prompt.
 _CHART_LINES = 4  # With fewer, the links that cancel have no line of their own.
-_LINK_LINES = (3, 5)  # Bottlenecks get at least, and at most, so many.
+_LINK_LINES = (2, 5)  # Bottlenecks get at least, and at most, so many.
 _FEW_LINKS = 10  # Up to here each link gets a row, which says more than a bar chart.
 _MORE = "--details lists everything; --report FILE.html makes a page to explore."
 
@@ -47,15 +47,15 @@ def _frame(analysis: Analysis, result: Framed, room: int) -> Iterator[Renderable
     else:
         fewest, most = _LINK_LINES
         links = list(bottlenecks)[: min(max(room - _CHART_LINES - 4, fewest), most)]
-    heading, *notes = _aligned(
-        [("Dual price", analysis.load_name)]
-        + [(number(bottlenecks.get(link, 0)), number(analysis.loads[link])) for link in links]
-    )
+    prices = ["Dual price", *(number(bottlenecks.get(link, 0)) for link in links)]
+    loads = [analysis.load_name, *(number(analysis.loads[link]) for link in links)]
+    heading, *notes = _aligned([prices, loads] if bottlenecks else [loads])
     name = "Link" if whole else "Bottlenecks" if links else ""
     picture = FramePicture(result, [name, *links], len(heading))
     yield ""
     if whole:
-        yield Text.assemble(("Frame, with the bottlenecks first", "bold"), "   ", picture.legend())
+        title = "Frame, with the bottlenecks first" if bottlenecks else "Frame"
+        yield Text.assemble((title, "bold"), "   ", picture.legend())
     else:
         yield Text.assemble(("Frame: links that send at a time", "bold"), "   ", picture.legend())
         yield from picture.link_counts(_CHART_LINES)
@@ -65,7 +65,7 @@ def _frame(analysis: Analysis, result: Framed, room: int) -> Iterator[Renderable
         yield Text(f"and {others:,} more with a positive price", style="dim")
 
 
-def _aligned(rows: Sequence[tuple[str, str]]) -> list[str]:
-    """Return two columns of numbers as lines of equal length."""
-    left, right = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return [f" {first:>{left}}  {second:>{right}}" for first, second in rows]
+def _aligned(columns: Sequence[Sequence[str]]) -> list[str]:
+    """Return columns of numbers as lines of equal length."""
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return [" " + "  ".join(row) for row in zip(*padded, strict=True)]

@@ -128,7 +128,7 @@ function showLinks(order) {
 }
 
 function pathInWords({ amount, links: hops, times }) {
-  const hop = (link, k) => link.receivers[0].id + (times.length ? ` (slot ${times[k] + 1})` : "");
+  const hop = (link, k) => link.receivers[0].id + (times.length ? ` (slot ${times[k]})` : "");
   return `${number(amount)} over ${[hops[0].tx.id, ...hops.map(hop)].join(" → ")}`;
 }
 
