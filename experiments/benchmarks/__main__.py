@@ -4,6 +4,7 @@ import sys
 from functools import partial
 
 import stdma
+from experiments import ablation
 from experiments.benchmarks import (
     activation,
     against,
@@ -34,6 +35,7 @@ PARTS = {
     "routing": routing.measure,
     "large-routing": routing.large,
     "cross-layer": cross_layer.measure,
+    "ablation": ablation.measure,
 }
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,18 +27,9 @@ _LEAST_DUAL, _LEAST_DURATION, _IMPROVING = 1e-11, 1e-10, 1 + 1e-8
 # Nominal seconds: to weigh one member of a set in the pool, and to generate paths once.
 _WORK_PER_ENTRY, _WORK_FOR_PATHS = 3e-9, 3e-3
 
-
-@dataclass(frozen=True)
-class MasterParams:
-    """How wide the LP may grow before the lighter half of its sets returns to the pool.
-
-    Attributes:
-        sets_per_row: A basis has one; each further one slows every pivot.
-        spare_sets: So that small LPs, which are fast anyway, keep all their sets.
-    """
-
-    sets_per_row: int = 3
-    spare_sets: int = 200
+_SETS_PER_ROW, _SPARE_SETS = 3, 200
+"""Beyond so many sets, the lighter half returns to the pool. A basis has one for each row, and each
+further one slows every pivot. The spare ones let small LPs, which are fast anyway, keep all."""
 
 
 class LpSolution(NamedTuple):
@@ -55,8 +46,8 @@ class LpSolution(NamedTuple):
 class RestrictedMaster:
     """Minimise the sum of durations. Sets that are far from useful wait in the pool."""
 
-    def __init__(self, formulation: Formulation, params: MasterParams = MasterParams()) -> None:
-        self.formulation, self.pool, self._params = formulation, Pool(), params
+    def __init__(self, formulation: Formulation) -> None:
+        self.formulation, self.pool = formulation, Pool()
         self._problem = problem = formulation.problem
         self._unit = _unit(problem.row_lower)
         limits = ("row_lower", "row_upper", "lower", "upper")
@@ -158,7 +149,7 @@ class RestrictedMaster:
     def _retire(self, set_weights: Floats) -> None:
         """Take the lighter half of the sets out of an LP that has grown too wide."""
         columns = np.flatnonzero(self._columns >= self._singles)
-        if len(columns) > self._params.sets_per_row * self._singles + self._params.spare_sets:
+        if len(columns) > _SETS_PER_ROW * self._singles + _SPARE_SETS:
             weights = set_weights[self._columns[columns]]
             light = columns[weights < min(float(np.median(weights)), 1 - 1e-6)]  # None is basic.
             self._lp.delete_columns(light)

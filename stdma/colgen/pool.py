@@ -6,8 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stdma.common.arrays import Floats, Ints, flatten
+from stdma.common.arrays import Floats, Ints
 from stdma.common.sets import ActivationSet
+from stdma.pricing.set_array import SetArray
 
 
 class Pool:
@@ -16,8 +17,7 @@ class Pool:
     def __init__(self) -> None:
         self.sets: list[ActivationSet] = []
         self.number: dict[ActivationSet, int] = {}
-        self._starts: Ints = np.zeros(1, np.int64)
-        self._members: Ints = np.zeros(0, np.int64)
+        self._array = SetArray.of([])
 
     def add(self, sets: Iterable[ActivationSet]) -> Ints:
         """Add the sets that are new and not empty, and return their numbers."""
@@ -25,14 +25,12 @@ class Pool:
         first = len(self.sets)
         self.number.update(zip(new, range(first, first + len(new)), strict=True))
         self.sets += new
-        starts, members = flatten(new)
-        self._starts = np.concatenate([self._starts, starts[1:] + self._starts[-1]])
-        self._members = np.concatenate([self._members, members])
+        self._array += SetArray.of(new)
         return np.arange(first, len(self.sets))
 
     def weigh(self, weights: Floats) -> Floats:
         """Return the weight of every set."""
-        return np.add.reduceat(weights[self._members], self._starts[:-1])
+        return self._array.sums(weights)
 
     def heaviest(self, weights: Floats, count: int) -> list[ActivationSet]:
         """Return the `count` heaviest sets."""
@@ -41,4 +39,4 @@ class Pool:
     @property
     def entries(self) -> int:
         """The sum of the sets' sizes."""
-        return len(self._members)
+        return len(self._array.members)

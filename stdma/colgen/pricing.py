@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -21,38 +20,22 @@ CONVERGED = 1 + 1e-12
 
 _LEAST_GAIN = 1e-9  # The LP solver's tolerance: it would not take a set that gains less.
 
+_PASSES = (3, 6, 12, 24, 48, 96, 192)
+"""The lengths of the walks, each time that they go through the sets in use. Most rounds end with
+the first, and the longer ones are for masters that have nearly converged."""
 
-@dataclass(frozen=True)
-class PricingParams:
-    """When pricing turns from local search to exact search. Work is in nominal seconds.
+_HEATS = (1.0, 0.4)
+"""Their temperatures, in turn. Near the optimum, only cool walks stay among sets that weigh 1."""
 
-    Attributes:
-        walks: Runs of local search in one call, which then takes longer than its own overhead.
-        passes: The lengths of the walks in each cycle over the sets in use. Most rounds end in the
-            first, and the longer ones are for masters that have nearly converged.
-        heats: Their temperatures, in turn. Near the optimum, only cool walks stay on the plateau
-            of sets that weigh 1.
-        walk_share: Walks that keep finding sets may take this many times the master's work.
-        exact_share: Exact search is tried once it would take at most this many times the walks'.
-        long_walks: After so much work in vain, an exact search runs to its end.
-        few_links: An exact search over so few is never long enough to be worth cutting short.
-        cheap_search: One that takes less than this goes first, since it also gives a bound.
-        slow_search: One that takes more than this does multiple pricing.
-        pool_sizes: How many sets an exact search brings, without and with multiple pricing.
-        pool_floor: Multiple pricing brings sets from this weight up. Later rounds would need them.
-    """
-
-    walks: int = 24
-    passes: tuple[int, ...] = (3, 6, 12, 24, 48, 96, 192)
-    heats: tuple[float, ...] = (1.0, 0.4)
-    walk_share: float = 4
-    exact_share: float = 4
-    long_walks: float = 0.1
-    few_links: int = 32
-    cheap_search: float = 0.003
-    slow_search: float = 0.015
-    pool_sizes: tuple[int, int] = (30, 2000)
-    pool_floor: float = 0.97
+_WALKS = 24  # Runs of local search in one call, which then takes longer than its own overhead.
+_WALK_SHARE = 4  # Walks that keep finding sets may take this many times the master's work.
+_EXACT_SHARE = 4  # Exact search is tried once it would take at most this many times the walks'.
+_LONG_WALKS = 0.1  # After so many nominal seconds in vain, an exact search runs to its end.
+_FEW_LINKS = 32  # An exact search over so few is never long enough to be worth cutting short.
+_CHEAP_SEARCH = 0.003  # One that takes less than this goes first, since it also gives a bound.
+_SLOW_SEARCH = 0.015  # One that takes more than this does multiple pricing.
+_POOL_SIZES = (30, 2000)  # How many sets an exact search brings, without and with multiple pricing.
+_POOL_FLOOR = 0.97  # Multiple pricing brings sets from this weight up, for the later rounds.
 
 
 class Duals(NamedTuple):
@@ -77,8 +60,8 @@ class Round(NamedTuple):
 class Pricing:
     """Finds sets for one round after another, and learns what exact search costs."""
 
-    def __init__(self, engine: PricingEngine, params: PricingParams = PricingParams()) -> None:
-        self._engine, self._params = engine, params
+    def __init__(self, engine: PricingEngine) -> None:
+        self._engine = engine
         self._exact_work = 0.0  # What the last exact search took, or more than it was given.
         self._priced_many = False
 
@@ -89,32 +72,32 @@ class Pricing:
             return sets
         if engine.settings.pricing == "ilp":
             return [] if asked.duals.provisional else self._exactly(asked, math.inf, budget) or []
-        if self._exact_work < self._params.cheap_search:
-            found = self._exactly(asked, 2 * self._params.cheap_search, budget)
+        if self._exact_work < _CHEAP_SEARCH:
+            found = self._exactly(asked, 2 * _CHEAP_SEARCH, budget)
             if found is not None:
                 return found
         return self._search(asked, budget)
 
     def _search(self, asked: Round, budget: Budget) -> list[ActivationSet]:
         """Walk while that pays. While it does not, try exact search with ever more work."""
-        params, weights, proving = self._params, asked.duals.weights, math.isinf(asked.effort)
+        weights, proving = asked.duals.weights, math.isinf(asked.effort)
         worthwhile = (1 + asked.duals.enough) / 2 if proving else 1.0
         # After multiple pricing, there is little left for walks to find.
-        share = params.exact_share ** (2 if self._priced_many else 1)
+        share = _EXACT_SHARE ** (2 if self._priced_many else 1)
         started = budget.work
         sets: list[ActivationSet] = []
         for found in self._walks(asked, budget):
             known, sets = len(sets), _above(sets + found, weights, 1.0)
             spent = budget.work - started
             if _above(sets[:1], weights, worthwhile):
-                if len(sets) == known or len(sets) >= 2 * params.walks:
+                if len(sets) == known or len(sets) >= 2 * _WALKS:
                     break
-                if spent >= params.walk_share * asked.master_work:
+                if spent >= _WALK_SHARE * asked.master_work:
                     break
             elif spent > asked.effort:
                 break
             elif self._exact_work < min(share * spent, asked.effort):
-                work = max(2 * share * spent, 3 * params.cheap_search)
+                work = max(2 * share * spent, 3 * _CHEAP_SEARCH)
                 work = math.inf if self._should_finish(weights, spent) else work
                 exact = self._exactly(asked, min(work, 2 * asked.effort), budget)
                 if exact is not None:
@@ -127,35 +110,35 @@ class Pricing:
 
         On several channels it may never end, while walks often still find the last sets.
         """
-        params, model = self._params, self._engine.model
-        few = np.count_nonzero(model.link_prices(weights)) <= params.few_links
-        is_due = walked > params.long_walks or (few and self._exact_work > params.slow_search)
+        model = self._engine.model
+        few = np.count_nonzero(model.link_prices(weights)) <= _FEW_LINKS
+        is_due = walked > _LONG_WALKS or (few and self._exact_work > _SLOW_SEARCH)
         return bool(is_due) and model.resources.channels == 1
 
     def _walks(self, asked: Round, budget: Budget) -> Iterator[list[ActivationSet]]:
         """Yield batches of heavy sets, by ever longer walks from the sets in use."""
-        engine, params, in_use = self._engine, self._params, asked.duals.in_use
+        engine, in_use = self._engine, asked.duals.in_use
         starts = [in_use[i] for i in engine.rng.permutation(len(in_use))] or [EMPTY]
-        starts *= math.ceil(params.walks / len(starts))
+        starts *= math.ceil(_WALKS / len(starts))
         if asked.centre is not None:
             smoothed = engine.candidates(asked.centre)
-            yield engine.heavy_sets(smoothed, starts[: params.walks], params.passes[0], budget)
-        candidates, heats = engine.candidates(asked.duals.weights), itertools.cycle(params.heats)
-        for passes in itertools.cycle(params.passes):
-            for first in range(0, len(starts), params.walks):
-                batch = starts[first : first + params.walks]
+            yield engine.heavy_sets(smoothed, starts[:_WALKS], _PASSES[0], budget)
+        candidates, heats = engine.candidates(asked.duals.weights), itertools.cycle(_HEATS)
+        for passes in itertools.cycle(_PASSES):
+            for first in range(0, len(starts), _WALKS):
+                batch = starts[first : first + _WALKS]
                 yield engine.heavy_sets(candidates, batch, passes, budget, heat=next(heats))
 
     def _exactly(self, asked: Round, work: float, budget: Budget) -> list[ActivationSet] | None:
         """Return sets, heavier than enough if there are any; None if `work` decides nothing."""
-        params, engine = self._params, self._engine
+        engine = self._engine
         weights, enough, started = asked.duals.weights, asked.duals.enough, budget.work
-        is_slow = self._exact_work > params.slow_search and engine.settings.pricing != "ilp"
+        is_slow = self._exact_work > _SLOW_SEARCH and engine.settings.pricing != "ilp"
         many = is_slow and engine.model.resources.channels == 1
-        priced = PricingResult(pool_size=params.pool_sizes[1 if many else 0])
+        priced = PricingResult(pool_size=_POOL_SIZES[1 if many else 0])
         try:
             with budget.limited(work=work) as attempt:
-                floor = params.pool_floor if many else enough
+                floor = _POOL_FLOOR if many else enough
                 engine.exact.heaviest(weights, floor, priced, budget)
         finally:
             asked.take_bound(max(priced.upper_bound, 1.0))

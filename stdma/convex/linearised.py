@@ -20,7 +20,7 @@ from stdma.pricing.search.fixed import FixedSearch
 from stdma.pricing.search.small_sets import SmallSets, WalkParams, has_small_set_search
 from stdma.pricing.set_array import SetArray
 from stdma.runtime.budget import Budget
-from stdma.scheduling.crowded import may_be_crowded
+from stdma.scheduling.strategy import FIRST_ORDER_FROM
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class LinearisedParams:
 
 def may_be_linearised(model: Model) -> bool:
     """Return whether the method can be of use, as far as is known before any set is."""
-    return has_small_set_search(model) and may_be_crowded(model)
+    return has_small_set_search(model) and model.link_count >= FIRST_ORDER_FROM
 
 
 class LinearisedProblem:

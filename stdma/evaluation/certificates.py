@@ -29,7 +29,7 @@ from stdma.runtime.compiled import compiling
 from stdma.runtime.incumbent import round_up
 from stdma.scheduling import crowded
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.solve import length_warm_ups
+from stdma.scheduling.strategy import length_warm_ups, may_be_lifted
 from stdma.verification import verify_result
 
 _ONE = 1 + 1e-12
@@ -156,7 +156,7 @@ class _PriceCheck:
     def _lifts(self, prices: Floats) -> bool:
         """Return whether the search that proves a crowded network's prices confirms them."""
         demands = Demands.of(self._model, whole=False)
-        if not crowded.may_be_lifted(prices, demands, self._result.length):
+        if not may_be_lifted(prices, demands, self._result.length):
             return False
         excess = [math.inf]
 

@@ -23,9 +23,8 @@ from stdma.scheduling.bounds.inequalities import node_inequalities
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.max_weight import quick_frame
 from stdma.scheduling.outcome import schedule_fields
-from stdma.scheduling.problem import Best, LengthProblem, Plan
-from stdma.scheduling.solve import first_problem, length_warm_ups, serve_demands
-from stdma.scheduling.strategy import minimise_length
+from stdma.scheduling.problem import Best, LengthProblem, Plan, first_problem
+from stdma.scheduling.strategy import length_warm_ups, minimise_length, serve_demands
 from stdma.verification import verify_result
 
 _FIRST_BASELINE_WORK, _LATER_BASELINE_WORK, _BASELINE_WORK_FACTOR = 0.05, 1.5, 4

@@ -14,8 +14,8 @@ from stdma.results import Schedule
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
-from stdma.scheduling.problem import Plan
-from stdma.scheduling.solve import first_problem, run_to_schedule
+from stdma.scheduling.problem import Plan, first_problem
+from stdma.scheduling.solve import run_to_schedule
 
 
 def tdma_length(network: Network, *, fractional: bool = False) -> float:

@@ -9,10 +9,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
+from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import LpSolution, RestrictedMaster
 from stdma.colgen.pricing import CONVERGED, Duals
 from stdma.common.arrays import Ints
 from stdma.common.sets import ActivationSet
+from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
 
@@ -32,7 +34,8 @@ class _LengthMaster:
 
     def add(self, sets: Iterable[ActivationSet]) -> int:
         """Add sets, and return how many were new."""
-        return self.lp.add(sets)
+        self.problem.best.sets_added += (added := self.lp.add(sets))
+        return added
 
     def provable(self) -> float:
         """Return the most that pricing could prove, as the LP stands."""
@@ -56,6 +59,13 @@ class _LengthMaster:
 class RootMaster(_LengthMaster):
     """The LP on the problem's requirement, or on a subnetwork. Its bounds hold for the problem."""
 
+    @classmethod
+    def of(cls, problem: LengthProblem) -> RootMaster:
+        """Return the master on the whole requirement, with the best sets known."""
+        master = cls(RestrictedMaster(problem.requirement.formulation()), problem)
+        master.add(problem.good_sets(master.members))
+        return master
+
     def solve(self, budget: Budget) -> Duals | None:
         """Solve over the sets so far. Return None if the bound cannot be raised from here."""
         problem, formulation = self.problem, self.lp.formulation
@@ -78,6 +88,11 @@ class RootMaster(_LengthMaster):
         formulation, weights = self.lp.formulation, duals.weights / heaviest
         self.problem.certify(formulation.model.link_prices(weights))
         self.problem.best.tighten(formulation.own_bound(weights))
+
+
+def solve_whole_lp(problem: LengthProblem, engine: PricingEngine, budget: Budget) -> None:
+    """Generate sets for the LP on all links, until exact pricing has proved its bound."""
+    ColumnGeneration(engine).run(RootMaster.of(problem), budget)
 
 
 class NodeMaster(_LengthMaster):

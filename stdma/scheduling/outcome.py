@@ -28,7 +28,7 @@ def schedule_fields(
     problem: LengthProblem, settings: Settings, cut_short: StopReason | None
 ) -> dict[str, Any]:
     """Return the fields that a `Schedule` and a `Routing` share."""
-    best, demands = problem.best, problem.requirement.demands(problem.plan.traffic)
+    best, demands = problem.best, problem.demands
     model, whole = demands.model, demands.whole
     slots = described_slots(demands.fitted(problem.plan.frame), model, whole=whole)
     best.finish(length_of(slots, whole=whole))

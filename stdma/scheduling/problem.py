@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from stdma.colgen.formulation import Formulation
-from stdma.colgen.frames import Frame, checking_time, project
+from stdma.colgen.frames import Frame, checking_time, frame_of, project
 from stdma.common.arrays import Floats, Ints
 from stdma.common.sets import ActivationSet
 from stdma.errors import SolverError
 from stdma.model import Model
+from stdma.pricing.engine import PricingEngine
+from stdma.runtime.budget import Budget
 from stdma.runtime.incumbent import Incumbent, OnChange
 from stdma.scheduling.demands import Demands
 
@@ -78,6 +80,7 @@ class DualSolution(NamedTuple):
 
 
 Best: TypeAlias = Incumbent[Plan, DualSolution]
+Solver: TypeAlias = Callable[["LengthProblem", PricingEngine, Budget], object]
 
 
 class Relaxation(NamedTuple):
@@ -140,6 +143,11 @@ class LengthProblem:
         return self.best.solution
 
     @property
+    def demands(self) -> Demands:
+        """What the links must be served in that plan."""
+        return self.requirement.demands(self.plan.traffic)
+
+    @property
     def length(self) -> float:
         """The length to beat."""
         return self.best.value
@@ -169,6 +177,13 @@ class LengthProblem:
         """Take the bound from link prices under which no activation set is worth more than 1."""
         bound = self.requirement.dual_objective(prices)
         self.best.certify(DualSolution(prices, tuple(parts)), bound)
+
+    def adopt_bound(self, relaxed: Best, share: float = 1.0) -> None:
+        """Take this `share` of a relaxation's bound and prices, and its count of sets."""
+        prices, parts = relaxed.certificate
+        self.best.sets_added, relaxed.sets_added = self.best.sets_added + relaxed.sets_added, 0
+        self.certify(prices * share, [(weight, part * share) for weight, part in parts])
+        self.best.tighten(relaxed.bound * share)
 
     def relax(self, length: float, sets: list[ActivationSet], weights: Floats) -> None:
         """Take note of a solution of the LP on the whole requirement."""
@@ -201,6 +216,10 @@ class LengthProblem:
             return self.best.rounded(length - LP_ROUNDING)
         return length * (1 - 1e-9)
 
+    def has_the_lps_bound(self) -> bool:
+        """Return whether no prices can prove more than has been proved."""
+        return self.relaxation is not None and self.provable(self.relaxation.length) <= self.bound
+
     def target_bound(self) -> float:
         """Return the bound that would end the run."""
         return self.best.rounded(self.length * (1 - self.best.gap))
@@ -219,3 +238,36 @@ class LengthProblem:
         if len(short):
             link = self.requirement.model.network.links[short[0]]
             raise SolverError(f"A frame was offered that does not serve link {link.id!r} in full.")
+
+
+def first_problem(
+    demands: Demands,
+    gap: float,
+    *,
+    start: Frame | None = None,
+    on_change: OnChange[Plan, DualSolution] | None = None,
+) -> LengthProblem:
+    """Return the problem with the busiest node's bound, and TDMA's frame or else `start`.
+
+    This needs no array over pairs of links.
+    """
+    slots = project(start or {}, demands.members).items()
+    start = frame_of((s, math.ceil(time) if demands.whole else time) for s, time in slots)
+    tdma = Plan(demands.one_at_a_time())
+    problem = LengthProblem(demands, tdma, gap=gap, start=start, on_change=on_change)
+    if len(demands.links):
+        starts, links, capacity = demands.model.resources.node_cliques
+        node = (np.add.reduceat(demands.least_time[links], starts[:-1]) / capacity).argmax()
+        certify_clique(links[starts[node] : starts[node + 1]], capacity[node], demands, problem)
+    if start:
+        problem.offer(Plan(demands.fitted(start)))
+    return problem
+
+
+def certify_clique(links: Ints, capacity: float, demands: Demands, problem: LengthProblem) -> None:
+    """Take the bound from links of which a slot holds at most `capacity` transmissions."""
+    prices = np.zeros(len(demands.amount))
+    prices[links] = 1 / (capacity * demands.top_rate[links])
+    problem.certify(prices)
+    if demands.whole:  # A link's last slot counts in full, however little is left to send in it.
+        problem.best.tighten(math.fsum(demands.least_time[np.unique(links)]) / capacity)

@@ -1,7 +1,7 @@
 """Proofs of whole-slot optima above the LP's ceiling."""
 
 import math
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pytest
@@ -12,20 +12,25 @@ from stdma.colgen.master import RestrictedMaster
 from stdma.network import Mode
 from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget
-from stdma.scheduling.bounds.branching import BranchingParams, branch_and_price
+from stdma.runtime.methods import switched_off
+from stdma.scheduling.bounds.branching import branch_and_price
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.masters import NodeMaster
-from stdma.scheduling.solve import first_problem
+from stdma.scheduling.problem import first_problem
 from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import Enumerated, cycle, graph_network, mycielski
-from tests.scheduling.runs import run
+from tests.scheduling.runs import run, tuned
 from tests.strategies import SCHEMES
 
 SUD = SCHEMES[0]
 
 
-def branch(**params):
-    return partial(branch_and_price, params=BranchingParams(**params))
+def branch(*, dives=True, **constants):
+    def method(problem, engine, budget):
+        with switched_off(*["dive"] * (not dives)):
+            branch_and_price(problem, engine, budget)
+
+    return tuned(method, branching=constants) if constants else method
 
 
 @cache
@@ -75,13 +80,13 @@ def test_enumeration_alone_finds_and_proves_the_optimum(seed):
 def test_branching_on_airtimes_proves_the_optimum(calls):
     calls.watch(RestrictedMaster, "limit_airtimes")
     for truth in map(with_modes, range(8)):
-        truth.check_schedule(run(branch(dives=False, sets_at_root=0), truth.network, SUD))
+        truth.check_schedule(run(branch(dives=False, _SETS_AT_ROOT=0), truth.network, SUD))
     assert calls["limit_airtimes"] > 2 * 8
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_bound_holds_wherever_branching_stops(seed):
-    method = branch(sets_at_root=0)
+    method = branch(_SETS_AT_ROOT=0)
     truth = with_modes(seed)
     results = [run(method, truth.network, SUD, work=work) for work in np.geomspace(1e-4, 0.05, 12)]
     for result in results:
@@ -90,7 +95,7 @@ def test_the_bound_holds_wherever_branching_stops(seed):
 
 
 def test_a_leaf_with_too_many_sets_proves_nothing_more():
-    result = run(branch(sets_at_leaf=0), graph_network(mycielski(5)), SUD)
+    result = run(branch(_SETS_AT_LEAF=0), graph_network(mycielski(5)), SUD)
     assert (result.lower_bound, result.status) == (4, "feasible")
 
 

@@ -6,18 +6,13 @@ import numpy as np
 import pytest
 
 import stdma
-from stdma.scheduling.heuristics.first_order import (
-    AnnealingParams,
-    AnnealingSearch,
-    FirstOrderParams,
-)
-from stdma.scheduling.strategy import StrategyParams
+from stdma.scheduling.heuristics.first_order import AnnealingSearch
 from tests.scheduling.enumerated import Enumerated
 from tests.scheduling.runs import everything, run
 from tests.strategies import SCHEMES
 
 MODES = [stdma.Mode(f"m{i}", sinr_db=2 + 6 * i, rate=1 + 1.5 * i) for i in range(5)]
-ALWAYS = AnnealingParams(fewest_links=1, rounds=FirstOrderParams(first_rounds=2, polish=20))
+ALWAYS = {"FIRST_ORDER_FROM": 1, "QUICK_WORK": (), "ANNEALING_WORK": 0.02}
 both_kinds = pytest.mark.parametrize("fractional", [False, True])
 
 
@@ -29,7 +24,7 @@ def with_rates(links, seed, modes=MODES, **options):
 @pytest.mark.parametrize("seed", range(4))
 def test_no_bound_passes_the_optimum_and_the_exact_methods_prove_it(seed, fractional):
     truth = Enumerated(with_rates(5, seed, MODES[::2]), SCHEMES[seed])
-    method = everything(StrategyParams(annealing=ALWAYS, quick_work=(), annealing_work=0.02))
+    method = everything(strategy=ALWAYS)
     for work in np.geomspace(1e-3, 0.1, 4):
         stopped = run(method, truth.network, truth.scheme, fractional=fractional, work=work)
         truth.check_schedule(stopped, proved=False)
@@ -42,7 +37,7 @@ def test_on_its_own_it_comes_within_three_per_cent_of_the_lp(fractional, most_de
     best = stdma.schedule(network, scheme="sud", fractional=True)
 
     def method(problem, engine, budget):
-        AnnealingSearch.of(problem, engine, AnnealingParams(fewest_links=1)).shorten(budget)
+        AnnealingSearch(problem, engine).shorten(budget)
 
     result = run(method, network, SCHEMES[0], fractional=fractional, work=0.3)
     assert best.status == "optimal" and result.length <= 1.03 * best.length

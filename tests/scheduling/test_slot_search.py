@@ -2,14 +2,14 @@
 
 import pytest
 
-from stdma.scheduling.heuristics.slot_search import SlotSearchParams, shorten
+from stdma.scheduling.heuristics.slot_search import shorten
 from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import cycle, graph_network
-from tests.scheduling.runs import run
+from tests.scheduling.runs import run, tuned
 from tests.strategies import SCHEMES
 
 
-def shorten_to(target, demands_met, **params):
+def shorten_to(target, demands_met, **constants):
     """Return a method that searches down to `target`, and notes if each frame is enough."""
 
     def method(problem, engine, budget):
@@ -17,9 +17,9 @@ def shorten_to(target, demands_met, **params):
             problem.requirement.surplus(problem.plan.frame).min() > -1e-9
         )
         with budget.limited(until=lambda: problem.length <= target):
-            shorten(problem, engine, budget, SlotSearchParams(**params))
+            shorten(problem, engine, budget)
 
-    return method
+    return tuned(method, slot_search=constants) if constants else method
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -42,12 +42,12 @@ def test_with_modes_it_serves_every_demand_and_never_beats_the_optimum(seed):
 
 def test_a_long_frame_is_shortened_a_window_at_a_time():
     network, demands_met = graph_network(cycle(5), demand=[20] * 5), []
-    method = shorten_to(60, demands_met, most_slots=10, patience=1e-4)
+    method = shorten_to(60, demands_met, _MOST_SLOTS=10, _PATIENCE=1e-4)
     assert run(method, network, SCHEMES[0], work=2).length == 60 and all(demands_met)
 
 
 def test_a_quantum_that_is_too_coarse_is_halved():
     network, demands_met = graph_network(cycle(5)), []
-    method = shorten_to(2.5, demands_met, first_quantum=1, patience=1e-4)
+    method = shorten_to(2.5, demands_met, quantum_for=lambda _: 1, _PATIENCE=1e-4)
     result = run(method, network, SCHEMES[0], fractional=True, work=2)
     assert result.length == 2.5 and all(demands_met)

@@ -1,7 +1,7 @@
 """The paths that only large networks take, brought down to sizes that can be checked."""
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pytest
@@ -11,20 +11,19 @@ import stdma
 from stdma.backends import MilpSolver
 from stdma.backends.warm_lp import WarmLp
 from stdma.colgen.loop import ColumnGeneration
-from stdma.colgen.master import MasterParams, RestrictedMaster
+from stdma.colgen.master import RestrictedMaster
 from stdma.network import Mode
-from stdma.scheduling.bounds.subnetworks import SubnetworkParams, bound_by_subnetworks
+from stdma.scheduling.bounds.subnetworks import bound_by_subnetworks
 from stdma.scheduling.heuristics.rounding import solve_integer_master
 from stdma.scheduling.masters import RootMaster
-from stdma.scheduling.strategy import StrategyParams
 from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import cycle, graph_network, mycielski
-from tests.scheduling.runs import everything, run
+from tests.scheduling.runs import everything, run, tuned
 from tests.strategies import SCHEMES, network_of
 
 SUD, SIC = SCHEMES[0], SCHEMES[3]
 MEDIUM = stdma.generate("dense-i", links=26, seed=2, sinr_db=0)
-AS_IF_LARGE = StrategyParams(quick_work=(), subnetworks=SubnetworkParams(first_size=2))
+AS_IF_LARGE = {"strategy": {"QUICK_WORK": ()}, "subnetworks": {"_FIRST_SIZE": 2}}
 both_kinds = pytest.mark.parametrize("fractional", [False, True])
 
 
@@ -48,13 +47,13 @@ def check_medium(result, *, proved=True):
 def test_tasks_side_by_side_agree_with_enumeration(seed, fractional):
     options = {"threads": (1, 2, 8)[seed % 3], "pricing": "auto", "fractional": fractional}
     for truth in enumerated(seed)[seed % 2 :: 2]:
-        truth.check_schedule(run(everything(AS_IF_LARGE), truth.network, truth.scheme, **options))
+        truth.check_schedule(run(everything(**AS_IF_LARGE), truth.network, truth.scheme, **options))
 
 
 @both_kinds
 @pytest.mark.parametrize("seed", range(6))
 def test_no_bound_passes_the_optimum_wherever_a_run_stops(seed, fractional):
-    truth, method = enumerated(seed, 8, shared_nodes=True)[seed], everything(AS_IF_LARGE)
+    truth, method = enumerated(seed, 8, shared_nodes=True)[seed], everything(**AS_IF_LARGE)
     for work in np.geomspace(1e-5, 0.05, 10):
         result = run(method, truth.network, truth.scheme, fractional=fractional, work=work)
         truth.check_schedule(result, proved=False)
@@ -62,7 +61,9 @@ def test_no_bound_passes_the_optimum_wherever_a_run_stops(seed, fractional):
 
 @both_kinds
 def test_one_thread_and_one_seed_reproduce_a_run(fractional):
-    first, second = (run(everything(AS_IF_LARGE), MEDIUM, SIC, fractional=fractional) for _ in "ab")
+    first, second = (
+        run(everything(**AS_IF_LARGE), MEDIUM, SIC, fractional=fractional) for _ in "ab"
+    )
     assert first.stopped_by == "proof"
     assert (first.slots, first.prices) == (second.slots, second.prices)
     assert [(p.value, p.bound) for p in first.history] == [
@@ -73,8 +74,8 @@ def test_one_thread_and_one_seed_reproduce_a_run(fractional):
 @both_kinds
 @pytest.mark.parametrize("easy_proof", [0.0, 1.0])
 def test_subnetworks_alone_prove_most_of_the_length(fractional, easy_proof):
-    params = SubnetworkParams(first_size=17, easy_proof=easy_proof)
-    result = run(partial(bound_by_subnetworks, params=params), MEDIUM, SIC, fractional=fractional)
+    method = tuned(bound_by_subnetworks, subnetworks={"_FIRST_SIZE": 17, "_EASY_PROOF": easy_proof})
+    result = run(method, MEDIUM, SIC, fractional=fractional)
     check_medium(result, proved=False)
     assert result.lower_bound > 0.8 * medium_optimum(fractional)
     assert 0 < sum(price > 0 for price in result.prices.values()) < 26
@@ -84,8 +85,8 @@ def test_subnetworks_alone_prove_most_of_the_length(fractional, easy_proof):
 def test_a_narrow_lp_retires_and_recalls_sets(fractional, calls):
     medium_optimum(fractional)
     calls.watch(WarmLp, "delete_columns")
-    params = StrategyParams(master=MasterParams(sets_per_row=1, spare_sets=0))
-    check_medium(run(everything(params), MEDIUM, SIC, fractional=fractional))
+    method = everything(master={"_SETS_PER_ROW": 1, "_SPARE_SETS": 0})
+    check_medium(run(method, MEDIUM, SIC, fractional=fractional))
     assert calls["delete_columns"]
 
 
@@ -113,7 +114,7 @@ def test_a_dozen_modes_make_one_row_and_one_column_for_a_link():
 
 
 def test_a_network_too_large_for_the_lp_still_gets_its_optimum():
-    check_medium(run(everything(replace(AS_IF_LARGE, largest_lp=0)), MEDIUM, SIC))
+    check_medium(run(everything(strategy={"QUICK_WORK": (), "SIMPLEX_UP_TO": 0}), MEDIUM, SIC))
 
 
 @pytest.mark.parametrize(("fractional", "length"), [(False, 4), (True, 3)])

@@ -22,8 +22,8 @@ from stdma.runtime.budget import Budget
 from stdma.runtime.incumbent import Incumbent, OnChange
 from stdma.scheduling.bounds.inequalities import node_inequalities
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.problem import Best, DualSolution, LengthProblem, Plan
-from stdma.scheduling.solve import first_problem, serve_demands
+from stdma.scheduling.problem import Best, DualSolution, LengthProblem, Plan, first_problem
+from stdma.scheduling.strategy import serve_demands
 
 _SECONDS_PER_HOP = 1e-5
 """To put one hop of a batch in the result, and to verify it."""

@@ -28,7 +28,7 @@ from stdma.routing.outcome import BASELINE_SHARE, routed_flow
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.outcome import frame_fields, price_fields
-from stdma.scheduling.solve import length_warm_ups
+from stdma.scheduling.strategy import length_warm_ups
 from stdma.verification import verify_result
 
 _MOST_HOPS = 200_000

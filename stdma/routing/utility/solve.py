@@ -29,8 +29,7 @@ from stdma.runtime.incumbent import Incumbent, OnChange
 from stdma.runtime.run import run
 from stdma.scheduling.outcome import described_slots, frame_fields, price_fields
 from stdma.scheduling.problem import Best, DualSolution, LengthProblem, Plan
-from stdma.scheduling.solve import length_warm_ups
-from stdma.scheduling.strategy import minimise_length
+from stdma.scheduling.strategy import length_warm_ups, minimise_length
 from stdma.verification import verify_result
 
 _LEAST_GAP = OPTIMALITY_TOLERANCE / 10  # Ten times the error of the narrowest segments.

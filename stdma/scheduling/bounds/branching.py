@@ -20,6 +20,7 @@ from stdma.colgen.master import RestrictedMaster
 from stdma.common.arrays import Floats
 from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
+from stdma.runtime.methods import is_on
 from stdma.scheduling.heuristics.rounding import dive, solve_integer_master
 from stdma.scheduling.masters import NodeMaster
 from stdma.scheduling.problem import LengthProblem
@@ -36,20 +37,9 @@ _INTEGRALITY = 1e-6
 _LEAST_PRIORITY = 0.02
 """Added to the duals by which an airtime is chosen for branching, since many of them are 0."""
 
-
-@dataclass(frozen=True)
-class BranchingParams:
-    """How much is tried at a node besides its LP.
-
-    Attributes:
-        sets_at_root: The most sets to enumerate where branching is still an alternative.
-        sets_at_leaf: The most where it is not. A larger integer master would not end anyway.
-        dives: Whether to dive first. That usually spares the enumeration.
-    """
-
-    sets_at_root: int = 3_000
-    sets_at_leaf: int = 200_000
-    dives: bool = True
+_SETS_AT_ROOT, _SETS_AT_LEAF = 3_000, 200_000
+"""The most sets to enumerate where branching is still an alternative, and where it is not. A
+larger integer master would not end anyway."""
 
 
 @dataclass(order=True)
@@ -62,12 +52,7 @@ class _Node:
     upper: Floats = field(compare=False)
 
 
-def branch_and_price(
-    problem: LengthProblem,
-    engine: PricingEngine,
-    budget: Budget,
-    params: BranchingParams = BranchingParams(),
-) -> None:
+def branch_and_price(problem: LengthProblem, engine: PricingEngine, budget: Budget) -> None:
     """Raise the bound to the optimum, unless a leaf has too many sets to list.
 
     Where links have no choice of mode or route, all airtimes are given and the root is a leaf.
@@ -84,7 +69,7 @@ def branch_and_price(
         node = heapq.heappop(nodes)
         master = NodeMaster(lp, problem, node.bound)
         try:
-            split = _solve_node(node, master, pricing, params, budget)
+            split = _solve_node(node, master, pricing, budget)
         finally:
             rest = nodes[0].bound if nodes else math.inf
             with problem.best.lock:  # A pruned node may well have a bound above the length.
@@ -101,11 +86,7 @@ def branch_and_price(
 
 
 def _solve_node(
-    node: _Node,
-    master: NodeMaster,
-    pricing: ColumnGeneration,
-    params: BranchingParams,
-    budget: Budget,
+    node: _Node, master: NodeMaster, pricing: ColumnGeneration, budget: Budget
 ) -> tuple[int, float] | None:
     """Raise the master's bound. Return a member and its airtime, if that is to be split."""
     problem = master.problem
@@ -115,7 +96,7 @@ def _solve_node(
         return None
     split = _most_fractional(master)
     if split is None or node.age == 0:
-        if params.dives:
+        if is_on("dive"):  # That usually spares the enumeration.
             dive(master.lp, problem, pricing, budget)
         master.converge = True
         pricing.run(master, budget)
@@ -123,7 +104,7 @@ def _solve_node(
             master.bound < problem.length <= _LONGEST_TRUSTED
             and len(master.members) <= _MOST_LISTED
         ):
-            most_sets = params.sets_at_leaf if split is None else params.sets_at_root
+            most_sets = _SETS_AT_LEAF if split is None else _SETS_AT_ROOT
             _enumerate(master, pricing.engine, most_sets, budget)
     return split if master.bound < problem.length else None
 

@@ -8,7 +8,6 @@ smaller than one on many, and unless radios are scarce the bound is usually tigh
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,7 +19,7 @@ from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.wrapping import MOST_WRAPPED, on_channel, wrapped_frame
-from stdma.scheduling.problem import Best, LengthProblem, Plan
+from stdma.scheduling.problem import Best, LengthProblem, Plan, Solver
 
 _FIRST_TURN = 2.0
 """Nominal seconds for one of several groups of channels. Turns double: each starts afresh."""
@@ -33,8 +32,6 @@ _WRAPS = 8
 
 _LEAST_GAIN = 0.01
 """A frame is wrapped only if that promises this share, since it costs as much as first-fit."""
-
-Solver = Callable[[LengthProblem, PricingEngine, Budget], None]
 
 
 @dataclass(eq=False)
@@ -57,11 +54,12 @@ class OneChannelRelaxation:
         groups = sorted(np.unique(allowed, axis=0), key=np.count_nonzero)[:_MOST_GROUPS]
         groups = list(np.unique([*groups, allowed.any(axis=0)], axis=0))
         self._channels = np.flatnonzero(allowed.any(axis=0)).tolist()
-        in_series = _in_series(problem.plan.frame)
+        frame, traffic = problem.plan
+        in_series = _in_series(frame)
         self._groups = []
         for channels in groups:
             links = requirement.links[(allowed <= channels).all(axis=1)]
-            plan = Plan(project(in_series, model.modes_of(links)), problem.plan.traffic)
+            plan = Plan(project(in_series, model.modes_of(links)), traffic)
             report = partial(self._report, int(channels.sum()))
             relaxed = LengthProblem(requirement.within(links), plan, gap=0, on_change=report)
             turn = _FIRST_TURN if len(groups) > 1 else np.inf
@@ -75,11 +73,11 @@ class OneChannelRelaxation:
             group = max(promising, key=lambda group: group.problem.length / group.channels)
             self._take_turn(group, budget)
 
-    def wrapped_sets(self) -> list[ActivationSet]:
-        """Return the slots that come of wrapping the one-channel frame around all the channels.
+    def share_wrapped_sets(self, budget: Budget) -> None:
+        """Give the problem the slots that come of wrapping one channel's frame around all.
 
         This is McNaughton's rule. It meets the bound unless a node runs out of radios, so the
-        slots must still be cut down to what fits.
+        slots are cut down to what fits.
         """
         frame, channels, sets = list(self._whole.problem.plan.frame.items()), self._channels, []
         for _ in range(_WRAPS):
@@ -91,7 +89,12 @@ class OneChannelRelaxation:
             for playing in np.searchsorted(ends, moments).clip(max=len(order) - 1).tolist():
                 parts = (order[i][0] for i in playing)
                 sets.append(ActivationSet.union(list(map(on_channel, parts, channels))))
-        return sets
+        problem, model = self._problem, self._all_channels.model
+        weights, members = (
+            model.weights_at(problem.prices),
+            model.modes_of(problem.requirement.links),
+        )
+        problem.share_sets(self._all_channels.maximal(sets, weights, members, budget))
 
     def _offer_wrapped(self, budget: Budget) -> None:
         """Offer the one-channel frame on all channels, if it has got shorter and would gain."""
@@ -111,9 +114,7 @@ class OneChannelRelaxation:
 
     def _report(self, channels: int, best: Best) -> None:
         """Take over what has been found for a group of so many channels."""
-        problem, (prices, parts) = self._problem, best.certificate
-        problem.certify(prices / channels, [(share, part / channels) for share, part in parts])
-        problem.best.tighten(best.bound / channels)
+        self._problem.adopt_bound(best, 1 / channels)
         if best is self._whole.problem.best:
             self._offer_wrapped(Budget(self._deadline.remaining))
 

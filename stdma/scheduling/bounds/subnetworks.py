@@ -7,7 +7,6 @@ Local search estimates the LP of each, and only the most promising is priced exa
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,66 +20,49 @@ from stdma.runtime.budget import Budget
 from stdma.scheduling.masters import RootMaster
 from stdma.scheduling.problem import LengthProblem
 
+_FIRST_SIZE, _FIRST_SIZE_WITH_ORDERS = 28, 10
+"""So many links are priced exactly in milliseconds; fewer where power control makes the order of
+decoding a choice."""
 
-@dataclass(frozen=True)
-class SubnetworkParams:
-    """How subnetworks are seeded, grown and proved. Work is in nominal seconds.
+_GROWTH = 1.2
+"""The factor of each step. Exact pricing takes several times as long after it."""
 
-    Attributes:
-        first_size: Links. So many are priced exactly in milliseconds under every scheme.
-        first_size_with_orders: So many are where power control makes orders of decoding a choice.
-        growth: The factor of each step. Exact pricing takes several times as long after it.
-        first_round: The size at which one subnetwork is left. Each later round goes half as far
-            again, with new seeds where the ejection search is stuck.
-        links_per_seed: About the size of the neighbourhood that decides a bound.
-        most_seeds: More would delay the first proofs on thousands of links.
-        later_seeds: Fewer do in later rounds, since the ejection search knows the tight places.
-        effort: The work of local search in vain after which an LP counts as estimated.
-        easy_proof: The work of exact pricing after which a subnetwork is made smaller first.
-        margin: By how much exact pricing may be expected to lower an estimate.
-        wide_gap: If a hard proof would raise the bound by more than this share, an easier one that
-            gives half as much goes first.
-        refinements: How often to grow and shrink again, to reach the same bound on fewer links.
-    """
+_FIRST_ROUND = 90
+"""The size at which one subnetwork is left. Each later round goes half as far again, with new
+seeds where the slot search is stuck."""
 
-    first_size: int = 28
-    first_size_with_orders: int = 10
-    growth: float = 1.2
-    first_round: int = 90
-    links_per_seed: int = 100
-    most_seeds: int = 32
-    later_seeds: int = 8
-    effort: float = 0.005
-    easy_proof: float = 0.7
-    margin: float = 0.003
-    wide_gap: float = 0.025
-    refinements: int = 2
+_LINKS_PER_SEED = 100  # About the size of the neighbourhood that decides a bound.
+_MOST_SEEDS = 32  # More would delay the first proofs on thousands of links.
+_LATER_SEEDS = 8  # Fewer do in later rounds, since the slot search knows the tight places.
+_EFFORT = 0.005  # Nominal seconds of local search in vain, after which an LP counts as estimated.
+_EASY_PROOF = 0.7  # Nominal seconds of exact pricing, after which a subnetwork is made smaller.
+_MARGIN = 0.003  # By this share, exact pricing may be expected to lower an estimate.
+_REFINEMENTS = 2  # How often to grow and shrink again, to reach the same bound on fewer links.
+
+_WIDE_GAP = 0.025
+"""If a hard proof would raise the bound by more than this share, an easier one that gives half as
+much goes first."""
 
 
-def bound_by_subnetworks(
-    problem: LengthProblem,
-    engine: PricingEngine,
-    budget: Budget,
-    params: SubnetworkParams = SubnetworkParams(),
-) -> None:
+def bound_by_subnetworks(problem: LengthProblem, engine: PricingEngine, budget: Budget) -> None:
     """Grow and prove subnetworks, until they are nearly the whole network."""
     requirement, link = problem.requirement, engine.model.link
-    if engine.model.power_control and engine.model.caps.any():
-        params = replace(params, first_size=params.first_size_with_orders)
-    largest = len(requirement.links) / params.growth
-    if largest < params.first_size:
+    has_orders = engine.model.power_control and engine.model.caps.any()
+    first_size = _FIRST_SIZE_WITH_ORDERS if has_orders else _FIRST_SIZE
+    largest = len(requirement.links) / _GROWTH
+    if largest < first_size:
         return
-    load = requirement.demands(problem.plan.traffic).least_time[link]
+    load = problem.demands.least_time[link]
 
     def around(weights: Floats, load: Floats) -> _Subnetwork:
-        return _Subnetwork(problem, engine, weights, load, params)
+        return _Subnetwork(problem, engine, weights, load)
 
     def seeded(load: Floats, count: int) -> list[_Subnetwork]:
-        return [around(seed, load) for seed in _seeds(engine, load, count, params, budget)]
+        return [around(seed, load) for seed in _seeds(engine, load, count, budget)]
 
     def best_of(candidates: list[_Subnetwork], last_size: float) -> _Subnetwork:
         """Grow all in steps, and at each prove the best and drop the worst third."""
-        size = max(min(one.size for one in candidates) * params.growth, params.first_size)
+        size = max(min(one.size for one in candidates) * _GROWTH, first_size)
         while size < last_size:
             growing = [one for one in candidates if one.size < size or not one.estimate]
             for one in growing:
@@ -93,24 +75,22 @@ def bound_by_subnetworks(
             if growing:
                 growing[0].prove(budget)
             candidates = ahead + growing[: max(2 * len(growing) // 3, 1)]
-            size *= params.growth
+            size *= _GROWTH
         return max(candidates, key=lambda one: one.estimate)
 
-    count = min(len(requirement.links) // params.links_per_seed + 1, params.most_seeds)
+    count = min(len(requirement.links) // _LINKS_PER_SEED + 1, _MOST_SEEDS)
     candidates = [around(problem.prices[link], load), *seeded(load, count)]
-    last_size = float(params.first_round)
+    last_size = float(_FIRST_ROUND)
     while True:
         candidates = [best_of(candidates, min(last_size, largest))]
         if last_size >= largest:
             return
         last_size *= 1.5
         if problem.link_weights is not None and not problem.relaxation:
-            candidates += seeded(load * problem.link_weights[link], params.later_seeds)
+            candidates += seeded(load * problem.link_weights[link], _LATER_SEEDS)
 
 
-def _seeds(
-    engine: PricingEngine, load: Floats, count: int, params: SubnetworkParams, budget: Budget
-) -> list[Floats]:
+def _seeds(engine: PricingEngine, load: Floats, count: int, budget: Budget) -> list[Floats]:
     """Return weights that each single out a crowded transmission, apart from the others."""
     seeds = []
     crowding = engine.crowding(load, budget) * (load > 0)
@@ -118,7 +98,7 @@ def _seeds(
         seed = np.zeros(len(load))
         seed[crowding.argmax()] = 1.0
         seeds.append(seed)
-        crowding[_highest(engine.crowding(seed, budget), 2 * params.first_size)] *= 0.3
+        crowding[_highest(engine.crowding(seed, budget), 2 * _FIRST_SIZE)] *= 0.3
         crowding[seed > 0] = 0.0
     return seeds
 
@@ -138,14 +118,9 @@ class _Subnetwork:
     """Starts as the links that have `weights`, and grows towards those with a high `load`."""
 
     def __init__(
-        self,
-        problem: LengthProblem,
-        engine: PricingEngine,
-        weights: Floats,
-        load: Floats,
-        params: SubnetworkParams,
+        self, problem: LengthProblem, engine: PricingEngine, weights: Floats, load: Floats
     ) -> None:
-        self._problem, self._engine, self._load, self._params = problem, engine, load, params
+        self._problem, self._engine, self._load = problem, engine, load
         self._pricing = ColumnGeneration(engine)
         self._link = engine.model.link
         links = np.intersect1d(self._link[weights > 0], problem.requirement.links)
@@ -174,20 +149,19 @@ class _Subnetwork:
 
     def prove(self, budget: Budget) -> None:
         """Price exactly, if that could raise the bound."""
-        params = self._params
-        with budget.limited(work=params.easy_proof * max(1, 8 * self._now.work)) as attempt:
+        with budget.limited(work=_EASY_PROOF * max(1, 8 * self._now.work)) as attempt:
             self._converge(budget)
         if attempt.finished:
             return
         target, whole = self._target(), self._now
-        if target > self._problem.bound * (1 + params.wide_gap):
+        if target > self._problem.bound * (1 + _WIDE_GAP):
             self._shrink((target + self._problem.bound) / 2, budget)
             self._converge(budget)
             self._now = whole
         self._shrink(target, budget)
-        for _ in range(params.refinements if self.estimate >= target else 0):
+        for _ in range(_REFINEMENTS if self.estimate >= target else 0):
             smallest = self._now
-            self.grow(int(self.size * params.growth), budget)
+            self.grow(int(self.size * _GROWTH), budget)
             self._shrink(target, budget)
             if self.size > len(smallest.links) or self.estimate < target:
                 self._now = smallest
@@ -202,7 +176,7 @@ class _Subnetwork:
         problem = self._problem
         if problem.requirement.whole:
             wanted = min(problem.provable(self.estimate), problem.target_bound())
-            return (wanted - 1) * (1 + self._params.margin)
+            return (wanted - 1) * (1 + _MARGIN)
         return self.estimate - (self.estimate - problem.bound) / 10
 
     def _shrink(self, target: float, budget: Budget) -> None:
@@ -234,7 +208,7 @@ class _Subnetwork:
         formulation = problem.requirement.within(np.sort(links)).formulation()
         master = RootMaster(RestrictedMaster(formulation), problem)
         master.add(self._engine.maximal(known, past.weights, master.members, budget))
-        self._pricing.run(master, budget, effort=self._params.effort)
+        self._pricing.run(master, budget, effort=_EFFORT)
         solution, work = master.latest, budget.work - started
         assert solution is not None
         return _Estimate(links, solution.weights, solution.frame, solution.length, master, work)

@@ -13,6 +13,7 @@ from stdma.common.sets import EMPTY
 from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands, rounding_room
+from stdma.scheduling.problem import LengthProblem, Plan
 
 _EXACT_UP_TO = 500  # Links. So many slots, one for each, are still verified in a moment.
 _SLOTS_PER_LINK = 10  # With a quantum of a tenth of the mean airtime, rounding up wastes 5%.
@@ -28,6 +29,17 @@ def quantum_for(demands: Demands) -> float:
     quantum = float(times.mean()) / _SLOTS_PER_LINK if len(times) > _EXACT_UP_TO else 0.0
     quantum = 2.0 ** round(math.log2(quantum)) if quantum else 0.0  # It can be halved exactly.
     return max(quantum, 1.0) if demands.whole else quantum
+
+
+def offer_first_fit(problem: LengthProblem, engine: PricingEngine, budget: Budget) -> None:
+    """Offer first-fit's frame from the most crowded link down, and the same on top of the start."""
+    demands, link = problem.demands, engine.model.link
+    crowding = engine.crowding(demands.least_time[link], budget)
+    urgency = np.bincount(link, crowding) / np.bincount(link)
+    problem.offer(Plan(first_fit_frame(demands, engine, urgency, budget)))
+    if problem.start:
+        frame = first_fit_frame(demands, engine, urgency, budget, problem.start)
+        problem.offer(Plan(demands.fitted(frame)))
 
 
 def first_fit_frame(

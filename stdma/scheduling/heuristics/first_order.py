@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,81 +26,70 @@ from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
 _BULK = 4
 """Each step of a dive fixes one in so many of a set's slots, so huge demands take few steps."""
 
+_FIRST_SHARE = 0.2  # The share of the LP's slots that each step of the first dive fixes.
+_REPEAT_GROWTH = 1.6  # Each dive is so many times finer than the one before.
+_LEAST_SHARE = 0.02  # Finer dives are no better.
+_DIVE_ITERATIONS = 20  # Before each step of a dive, so that it rounds a converged solution.
 
-@dataclass(frozen=True)
-class FirstOrderParams:
-    """How the work grows. A round is one batch of walks.
+# Simulated annealing, for rate tables.
+_WALKS = 8  # In a round. Few, since each changes the duals of most links.
+_PASSES = 3  # Of a walk. Longer ones gain no more in the same time.
+_HEAT = 0.6  # Cooler walks seldom leave their start.
 
-    Attributes:
-        iterations: Of the master in each round. They take a tenth of its time.
-        dive_iterations: Before each step of a dive, so that it rounds a converged solution.
-        first_rounds: Before the first dive. The LP is then within a few per cent.
-        dive_rounds: After each step of a dive, for about as many walks as there are sets in use.
-        first_share: The share of the LP's slots that each step of the first dive fixes.
-        least_share: Finer dives are no better.
-        repeat_growth: Each dive is so many times finer than the one before.
-        polish: The iterations after which a fractional frame lacks almost nothing.
-    """
-
-    iterations: int = 5
-    dive_iterations: int = 20
-    first_rounds: int = 12
-    dive_rounds: int = 1
-    first_share: float = 0.2
-    least_share: float = 0.02
-    repeat_growth: float = 1.6
-    polish: int = 100
-    master: ProximalParams = ProximalParams()
+POLISH = 100
+"""The iterations of the master after which a fractional frame lacks almost nothing."""
 
 
 class FirstOrderSearch(ABC):
     """Solves the LP of some demands, and offers its frames. A subclass finds the sets.
 
+    A round is one batch of walks, and then some iterations of the master.
+
     Attributes:
-        lp: The master as it stands. Other tasks may copy it at any time.
-        incoming: Sets that other tasks have found for it.
-        stands_back: Whether late dives should leave most of the cores to other tasks.
+        iterations: In each round. They take a tenth of its time.
+        first_rounds: Before the first dive. The LP is then within a few per cent.
+        dive_rounds: After each step of a dive, for about as many walks as there are sets in use.
     """
 
-    def __init__(
-        self,
-        demands: Demands,
-        problem: LengthProblem,
-        engine: PricingEngine,
-        params: FirstOrderParams,
-    ) -> None:
-        self._demands, self._problem, self._model = demands, problem, demands.model
-        self._engine, self._rounds, self._share = engine.fork(), params, params.first_share
-        needed = demands.amount / self._model.top_rate
-        capped = demands.whole and self._model.rate_tables is not None
-        self.lp = ProximalMaster(
-            self._model, needed, problem.plan.frame, params.master, capped=capped
+    iterations, first_rounds, dive_rounds, master = 5, 12, 1, ProximalParams()
+
+    def __init__(self, problem: LengthProblem, engine: PricingEngine) -> None:
+        self._demands, self._problem, self._model = problem.demands, problem, engine.model
+        self._engine, self._share = engine.fork(), _FIRST_SHARE
+        needed = self._demands.amount / self._model.top_rate
+        capped = self._demands.whole and self._model.rate_tables is not None
+        self._lp = ProximalMaster(
+            self._model, needed, problem.plan.frame, self.master, capped=capped
         )
-        self.incoming: list[SetArray] = []
-        self.stands_back = False
+        self._incoming: list[SetArray] = []  # Sets that another task has found.
+        self._stands_back = False  # Whether late dives leave most of the cores to other tasks.
 
     def shorten(self, budget: Budget) -> None:
         """Go on with the LP and offer its frame, with more work at each repeat, for ever."""
-        params = self._rounds
+        engine, work_factor = self._engine, budget.work_factor
         while True:
             share = self._share
-            self._share = max(share / params.repeat_growth, params.least_share)
-            effort = math.sqrt(params.first_share / share)
-            budget.work_factor = effort if self.stands_back else 1.0
-            for _ in range(round(params.first_rounds * effort)):
-                lp = self.lp.copy()
-                while self.incoming:
-                    lp.add(self.incoming.pop(), budget)
-                self._price(lp, budget)
-                self.lp = lp
+            self._share = max(share / _REPEAT_GROWTH, _LEAST_SHARE)
+            effort = math.sqrt(_FIRST_SHARE / share)
+            budget.work_factor = work_factor * (effort if self._stands_back else 1.0)
+            for _ in range(round(self.first_rounds * effort)):
+                lp = self._lp.copy()  # Other tasks may copy `_lp` at any time.
+                if engine.custom and (
+                    proposed := list(filter(None, engine.custom.propose(lp.weights)))
+                ):
+                    self._incoming.append(SetArray.of(proposed).cut_down(lp.entry > 0)[0])
+                while self._incoming:
+                    lp.add(self._incoming.pop(), budget)
+                self._price(lp, self._heavy_sets(lp, budget), budget)
+                self._lp = lp
             self._share_duals()
-            lp = self.lp.copy()
+            lp = self._lp.copy()
             if self._demands.whole:
                 frame = self._dive(lp, share, budget)
             else:
-                lp.solve(round(params.polish * effort**2), budget)
+                lp.solve(round(POLISH * effort**2), budget)
                 frame = lp.frame(lp.durations)
-            self._problem.offer(Plan(completed_frame(frame, self._demands, self._engine, budget)))
+            self._problem.offer(Plan(completed_frame(frame, self._demands, engine, budget)))
 
     @abstractmethod
     def _heavy_sets(self, lp: ProximalMaster, budget: Budget) -> SetArray:
@@ -109,16 +97,17 @@ class FirstOrderSearch(ABC):
 
     @abstractmethod
     def _share_duals(self) -> None:
-        """Let the tasks that seek bounds know of `lp`."""
+        """Let the tasks that seek bounds know of the LP."""
 
-    def _price(self, lp: ProximalMaster, budget: Budget) -> None:
-        """Do one round of column generation."""
-        lp.add(self._heavy_sets(lp, budget), budget)
-        lp.solve(self._rounds.iterations, budget)
+    def _price(self, lp: ProximalMaster, sets: SetArray, budget: Budget) -> None:
+        """End a round of column generation, which has found these sets."""
+        self._problem.best.sets_added += len(sets)
+        lp.add(sets, budget)
+        lp.solve(self.iterations, budget)
 
     def _dive(self, lp: ProximalMaster, share: float, budget: Budget) -> Frame:
         """Fix a `share` of the LP's slots at a time, and go on with what is still needed."""
-        params, slots = self._rounds, list[tuple[ActivationSet, float]]()
+        slots = list[tuple[ActivationSet, float]]()
         while True:
             fixed = _rounded_slots(lp, share, self._model)
             slots += lp.frame(fixed).items()
@@ -127,81 +116,39 @@ class FirstOrderSearch(ABC):
                 return frame_of(slots)
             lp.durations = np.maximum(lp.durations - fixed, 0.0)
             lp.require(np.where(needed > LP_ROUNDING, needed, 0.0))
-            lp.solve(params.iterations, budget)
-            for _ in range(params.dive_rounds):
-                self._price(lp, budget)
-            lp.solve(params.dive_iterations, budget)
-
-
-@dataclass(frozen=True)
-class AnnealingParams:
-    """The first-order master with rate tables, whose sets are large and slow to find.
-
-    Attributes:
-        fewest_links: With fewer, the simplex method is as quick, and exact.
-        walks: In a round. Few, since each changes the duals of most links.
-        passes: Of a walk. Longer ones gain no more in the same time.
-        heat: Of the walks. Cooler ones seldom leave their start.
-        rounds: Many short ones. The duals take long steps, so that the sets serve every link.
-    """
-
-    fewest_links: int = 50
-    walks: int = 8
-    passes: int = 3
-    heat: float = 0.6
-    rounds: FirstOrderParams = FirstOrderParams(
-        iterations=2, first_rounds=20, dive_rounds=3, master=ProximalParams(0.5, sets_per_link=1)
-    )
+            lp.solve(self.iterations, budget)
+            for _ in range(self.dive_rounds):
+                self._price(lp, self._heavy_sets(lp, budget), budget)
+            lp.solve(_DIVE_ITERATIONS, budget)
 
 
 class AnnealingSearch(FirstOrderSearch):
-    """The first-order master for rate tables, with sets from simulated annealing."""
+    """The first-order master for rate tables, whose sets are large and slow to find.
 
-    def __init__(
-        self,
-        demands: Demands,
-        problem: LengthProblem,
-        engine: PricingEngine,
-        params: AnnealingParams,
-    ) -> None:
-        super().__init__(demands, problem, engine, params.rounds)
-        self._params = params
+    Its rounds are many and short. The duals take long steps, so that the sets serve every link.
+    """
 
-    @classmethod
-    def of(
-        cls, problem: LengthProblem, engine: PricingEngine, params: AnnealingParams
-    ) -> AnnealingSearch | None:
-        """Return the search, if it suits the problem and the settings."""
-        demands = problem.requirement
-        if (
-            isinstance(demands, Demands)
-            and may_be_annealed(engine.model)
-            and len(demands.links) >= params.fewest_links
-            and engine.settings.pricing != "ilp"
-            and engine.custom is None
-        ):
-            return cls(demands, problem, engine, params)
-        return None
+    iterations, first_rounds, dive_rounds, master = 2, 20, 3, ProximalParams(0.5, sets_per_link=1)
 
     def _heavy_sets(self, lp: ProximalMaster, budget: Budget) -> SetArray:
-        params, engine = self._params, self._engine
+        engine = self._engine
         # A link that needs airtime and has no price is still worth a place that is free.
         weights = lp.weights + 1e-9 * lp.entry
-        starts = lp.sample(params.walks, engine.rng).listed()
+        starts = lp.sample(_WALKS, engine.rng).listed()
         candidates = engine.candidates(weights)
-        found = engine.heavy_sets(candidates, starts, params.passes, budget, heat=params.heat)
+        found = engine.heavy_sets(candidates, starts, _PASSES, budget, heat=_HEAT)
         return SetArray.of([chosen for chosen in found if chosen])
 
     def _share_duals(self) -> None:
         # They guide the choice of subnetworks. The master's own length may be a little too short.
-        sets = list(self.lp.frame(self.lp.durations))
-        self._problem.relax(self._problem.length, sets, self.lp.weights)
+        sets = list(self._lp.frame(self._lp.durations))
+        self._problem.relax(self._problem.length, sets, self._lp.weights)
 
 
-def may_be_annealed(model: Model) -> bool:
+def has_only_rates(model: Model) -> bool:
     """Return whether rates, and nothing else, are to be chosen."""
-    has_only_rates = model.resources.channels == 1 and not model.power_control
-    return has_only_rates and model.rate_tables is not None
+    is_fixed = model.resources.channels == 1 and not model.power_control
+    return is_fixed and model.rate_tables is not None
 
 
 def _rounded_slots(lp: ProximalMaster, share: float, model: Model) -> Floats:

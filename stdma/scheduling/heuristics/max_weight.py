@@ -8,7 +8,6 @@ needs (Tassiulas and Ephremides, 1992).
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,41 +18,34 @@ from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
+from stdma.scheduling.problem import LengthProblem, Plan
 
 _WORK_PER_SLOT = 3e-4
 
-FEW_RATE_TABLES = 400
-"""Links. On more, a careful pass takes seconds, and so does first-fit with its many slots."""
+_CAREFUL, _ROUGH = (6, 0.3), (1, 0.8)
+"""Passes of local search for a slot, and the share of its remaining need that a typical member
+gets there. The last set is a good start, so more passes gain little; nor do smaller shares."""
 
 
-@dataclass(frozen=True)
-class MaxWeightParams:
-    """How well each slot is filled, and how long it lasts.
-
-    Attributes:
-        passes: The weights change little from slot to slot, so the last set is a good start.
-        step: The share of its remaining need that a typical member gets. Less gains little.
-    """
-
-    passes: int = 6
-    step: float = 0.3
+def offer_max_weight(problem: LengthProblem, engine: PricingEngine, budget: Budget) -> None:
+    """Offer the frame of one rough pass."""
+    problem.offer(Plan(max_weight_frame(problem.demands, engine, budget, rough=True)))
 
 
 def quick_frame(demands: Demands, engine: PricingEngine, urgency: Floats, budget: Budget) -> Frame:
-    """Return first-fit's frame or, with many rate tables, a rough one by max-weight scheduling."""
-    if demands.model.rate_tables is None or len(demands.links) <= FEW_RATE_TABLES:
+    """Return first-fit's frame or, with rate tables, a rough one by max-weight scheduling."""
+    if demands.model.rate_tables is None:
         return first_fit_frame(demands, engine, urgency, budget)
-    return max_weight_frame(demands, engine, budget, MaxWeightParams(passes=1, step=0.8))
+    return max_weight_frame(demands, engine, budget, rough=True)
 
 
 def max_weight_frame(
-    demands: Demands,
-    engine: PricingEngine,
-    budget: Budget,
-    params: MaxWeightParams = MaxWeightParams(),
+    demands: Demands, engine: PricingEngine, budget: Budget, *, rough: bool = False
 ) -> Frame:
     """Return a frame that serves the demands."""
-    passes, step = params.passes, params.step
+    if not len(demands.links):
+        return {}
+    passes, step = _ROUGH if rough else _CAREFUL
     link, rate, top_rate = engine.model.link, engine.model.rate, demands.top_rate
     left, chosen, slots = demands.amount.copy(), EMPTY, []
     least = 1.0 if demands.whole else step**2 * float(np.median(demands.least_time[demands.links]))

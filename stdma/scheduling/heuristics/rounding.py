@@ -17,7 +17,7 @@ from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
-from stdma.scheduling.heuristics.max_weight import FEW_RATE_TABLES, max_weight_frame, quick_frame
+from stdma.scheduling.heuristics.max_weight import max_weight_frame, quick_frame
 from stdma.scheduling.masters import NodeMaster
 from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan
 
@@ -33,6 +33,9 @@ _PERTURBATION = 0.3
 _ROUNDED_UP = 0.3
 """A duration that lacks at most this share of a slot is rounded up. The heuristics fill a slot less
 well than the LP does."""
+
+_FEW_RATE_TABLES = 400
+"""Links. On more, a careful pass of max-weight scheduling takes seconds."""
 
 
 def rounded_frame(
@@ -55,7 +58,7 @@ def completed_frame(frame: Frame, demands: Demands, engine: PricingEngine, budge
     if not missing.any():
         return frame
     rest = Demands(demands.model, missing, whole=demands.whole)
-    if demands.model.rate_tables is not None and len(rest.links) <= FEW_RATE_TABLES:
+    if demands.model.rate_tables is not None and len(rest.links) <= _FEW_RATE_TABLES:
         more = max_weight_frame(rest, engine, budget)
     else:
         more = quick_frame(rest, engine, rest.least_time, budget)

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
 from stdma.colgen.frames import Frame, checking_time, frame_of
 from stdma.common.sets import ActivationSet, alone
-from stdma.model import Model
 from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands, rounding_room
@@ -19,43 +17,18 @@ from stdma.scheduling.problem import LengthProblem, Plan
 
 _WORK_PER_MEMBER, _WORK_PER_RESTART = 2e-7, 1e-3
 
-
-@dataclass(frozen=True)
-class SlotSearchParams:
-    """How large the search may be, and when it starts again.
-
-    Attributes:
-        most_slots: Each move tries every slot, so a longer frame is searched a window at a time.
-        most_entries: Slots x transmissions. This many take about 120 MB.
-        patience: Nominal seconds without a shorter frame, after which link weights are reset.
-        patience_growth: Each later try is so many times longer, since the easy gains are made.
-        first_quantum: The duration of one slot of the search; by default, that of first-fit.
-        longest_check: Seconds. Slots are not split if verifying them takes longer already.
-    """
-
-    most_slots: int = 1000
-    most_entries: int = 4_000_000
-    patience: float = 0.3
-    patience_growth: float = 1.5
-    first_quantum: float | None = None
-    longest_check: float = 0.6
-
-    def room(self, model: Model) -> int:
-        """Return how many slots are searched at once."""
-        return min(
-            self.most_slots, self.most_entries // (len(model) * model.resources.channels) + 2
-        )
+_MOST_SLOTS = 1000  # Each move tries every slot, so a longer frame is searched a window at a time.
+_MOST_ENTRIES = 4_000_000  # Slots x transmissions. This many take about 120 MB.
+_PATIENCE = 0.3  # Nominal seconds without a shorter frame, after which link weights are reset.
+_PATIENCE_GROWTH = 1.5  # Each later try is so many times longer, since the easy gains are made.
+_LONGEST_CHECK = 0.6  # Seconds. Slots are not split if verifying them takes longer already.
 
 
-def shorten(
-    problem: LengthProblem,
-    engine: PricingEngine,
-    budget: Budget,
-    params: SlotSearchParams = SlotSearchParams(),
-) -> None:
+def shorten(problem: LengthProblem, engine: PricingEngine, budget: Budget) -> None:
     """Keep offering shorter frames. Durations are multiples of a quantum, halved at a stall."""
-    requirement, patience, room = problem.requirement, params.patience, params.room(engine.model)
-    quantum = params.first_quantum or quantum_for(requirement.demands(problem.plan.traffic))
+    requirement, model, patience = problem.requirement, engine.model, _PATIENCE
+    room = min(_MOST_SLOTS, _MOST_ENTRIES // (len(model) * model.resources.channels) + 2)
+    quantum = quantum_for(problem.demands)
     frame: Frame = {}
     while True:
         plan = problem.plan
@@ -73,8 +46,8 @@ def shorten(
             overtaken = problem.length < min(plan.length, quantum * sum(frame.values()))
         if not overtaken:
             problem.note_link_weights(search.fitting.link_weights)
-            patience *= params.patience_growth
-            fits = 2 * sum(frame.values()) <= room and checking_time(frame) < params.longest_check
+            patience *= _PATIENCE_GROWTH
+            fits = 2 * sum(frame.values()) <= room and checking_time(frame) < _LONGEST_CHECK
             if fits and (quantum > 1 or not requirement.whole):
                 quantum, frame = quantum / 2, {s: 2 * time for s, time in frame.items()}
         budget.spend(_WORK_PER_RESTART)
