@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -26,14 +27,20 @@ def routed_flows(graph: FlowGraph, routes: Routes) -> tuple[RoutedFlow, ...]:
     return tuple(flows)
 
 
-def routed_flow(flow: Flow, paths: list[Path]) -> RoutedFlow:
-    """Return a flow with the paths that deliver it."""
+def routed_flow(flow: Flow, paths: list[Path], pdr: Mapping[str, float] = {}) -> RoutedFlow:
+    """Return a flow with its paths. Within one frame, give the `pdr` of each lossy link."""
+    hops = (zip(path.links, path.attempts, strict=True) for path in paths)
+    arriving = (math.prod(1 - (1 - pdr.get(k, 1.0)) ** len(a) for k, a in own) for own in hops)
     return RoutedFlow(
         source=flow.source if isinstance(flow.source, str) else flow.sources,
         target=flow.target if isinstance(flow.target, str) else flow.targets,
         demand=flow.demand,
         amount=math.fsum(path.amount for path in paths),
         paths=tuple(paths),
+        reliability=min(arriving, default=None) if pdr or flow.reliability is not None else None,
+        min_reliability=flow.reliability,
+        release=None if flow.release is None else int(flow.release),
+        deadline=None if flow.deadline is None else int(flow.deadline),
     )
 
 
