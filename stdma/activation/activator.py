@@ -27,7 +27,7 @@ from stdma.pricing.settings import Settings, require_number
 from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Activation, Status, StopReason, Transmission
 from stdma.runtime.budget import Budget, supervise
-from stdma.runtime.compiled import compiling
+from stdma.runtime.code_cache import compiling
 from stdma.verification import verify_set
 from stdma.verification.verifier import Weights
 

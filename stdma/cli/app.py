@@ -13,6 +13,7 @@ _COMMANDS_BY_PANEL = {
     "Solve": ("schedule", "activate", "route", "compare", "sweep"),
     "Check and use a schedule": ("verify", "evaluate", "simulate", "export", "plot"),
     "Make a network": ("generate", "convert"),
+    "Set up": ("compile",),
 }
 _PANEL_COLUMNS = 70  # In a narrower terminal, panels would cut the options' names short.
 

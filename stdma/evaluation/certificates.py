@@ -25,7 +25,7 @@ from stdma.results import OPTIMALITY_TOLERANCE, Activation, Optimum, Routing, Sc
 from stdma.routing.large_scale.sweep import SWEPT_LINKS, SweepSearch
 from stdma.routing.utility import UTILITIES
 from stdma.runtime.budget import Budget, Stopped, supervise, usable_cores
-from stdma.runtime.compiled import compiling
+from stdma.runtime.code_cache import compiling
 from stdma.runtime.incumbent import round_up
 from stdma.scheduling import crowded
 from stdma.scheduling.demands import Demands

@@ -99,7 +99,7 @@ def conflict_graph(conflict: Bools) -> Interference:
     """Return transmissions with these conflicts and no other interference."""
     count = len(conflict)
     return Interference(
-        effect=np.where(conflict, CONFLICT, 0.0),
+        effect=np.where(np.ascontiguousarray(conflict), CONFLICT, 0.0),
         owner=np.arange(count),
         following=np.full(count, -1),
         phase=np.zeros(count, np.int64),

@@ -15,6 +15,7 @@ from stdma.network import Network, Transmissions
 from stdma.network.schemes import Scheme
 from stdma.pricing.ilp import FORMULATIONS
 from stdma.results import ProgressCallback, StopReason
+from stdma.runtime.code_cache import clock
 from stdma.runtime.incumbent import Incumbent
 
 PRICINGS = ("auto", "ilp", "search")
@@ -35,6 +36,7 @@ class Settings:
     solver_options: Mapping[str, object] | None = None
     progress: ProgressCallback | None = None
     milp_solver: MilpSolver = field(init=False)
+    started: float = field(init=False, compare=False)  # The time limit counts from here.
 
     def __post_init__(self) -> None:
         require_number("time_limit", self.time_limit, Real, 0, math.inf, "0 or more seconds")
@@ -56,6 +58,7 @@ class Settings:
         object.__setattr__(self, "milp_solver", MilpSolver.chosen(self.solver, self.solver_options))
         if self.progress is not None and not callable(self.progress):
             raise InputError(f"progress: {self.progress!r} cannot be called. Give a function.")
+        object.__setattr__(self, "started", clock())
 
     def compile(self, network: Network) -> Model:
         """Return the model of `network` under this scheme."""

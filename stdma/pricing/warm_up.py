@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from stdma.pricing.engine import PricingEngine
 from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings
 from stdma.runtime.budget import Budget
+from stdma.runtime.code_cache import WarmUp
 
 
 class Kind(NamedTuple):
@@ -52,30 +53,41 @@ class Kind(NamedTuple):
         return PricingEngine(settings.compile(network), settings, Budget())
 
 
-def pricing_warm_ups(
-    model: Model, *more: Callable[[PricingEngine], object]
-) -> list[Callable[[], object]]:
-    """Return calls that run each pricing kernel once, and then `more`, on a sample like `model`."""
+@dataclass(frozen=True)
+class _OnSample:
+    """A warm-up that uses an engine for a sample network."""
+
+    use: Callable[[PricingEngine], object]
+    kind: Kind
+
+    def __call__(self) -> None:
+        self.use(self.kind.sample())
+
+
+def pricing_warm_ups(model: Model, *more: Callable[[PricingEngine], object]) -> list[WarmUp]:
+    """Return calls that run each pricing kernel once, and then `more`, on a sample like `model`.
+
+    Each call needs few kernels, so that several processes can share the compiling.
+    """
     kind = Kind.of(model)
-    calls = [_on_sample(use, kind) for use in (_find_sets, *more)]
-    if kind.power_control:
-        calls.append(_on_sample(_find_sets, kind._replace(power_control=False)))
-    return calls
+    kinds = dict.fromkeys([kind, kind._replace(power_control=False)])
+    calls = [_OnSample(use, each) for each in kinds for use in (_search_locally, _search_exactly)]
+    return [*calls, *(_OnSample(use, kind) for use in more)]
 
 
-@cache  # The same call is the same object, so that a process makes it only once.
-def _on_sample(use: Callable[[PricingEngine], object], kind: Kind) -> Callable[[], object]:
-    return lambda: use(kind.sample())
-
-
-def _find_sets(engine: PricingEngine) -> None:
+def _search_locally(engine: PricingEngine) -> None:
     budget, weights = Budget(), engine.model.rate
     heavy_clique(np.ones((1, 1), np.bool_), np.ones(1), 1, engine.rng, budget)
     for own in (engine, engine.on_one_channel()):
         own.heavy_sets(own.candidates(weights), [EMPTY], 1, budget)
-        own.exact.heaviest(weights, 0.0, PricingResult(), budget)
-        own.maximal_sets(weights, np.arange(len(weights)), budget)
     if engine.model.power_control:
         from stdma.pricing.power import margins
 
         margins.warm_up(engine.model)
+
+
+def _search_exactly(engine: PricingEngine) -> None:
+    budget, weights = Budget(), engine.model.rate
+    for own in (engine, engine.on_one_channel()):
+        own.exact.heaviest(weights, 0.0, PricingResult(), budget)
+        own.maximal_sets(weights, np.arange(len(weights)), budget)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Generic, TypeAlias, TypeVar
 
@@ -136,22 +137,37 @@ class Incumbent(Generic[Solution, Certificate]):
             return status, cut_short
         return status, StopReason.PROOF if proved else cut_short or StopReason.GAP
 
-    def start_clock(self, verified_by: float = math.inf, *, logged: bool = False) -> None:
-        """Count time, and keep history, from now. The result is due in `verified_by` seconds.
+    def start_clock(
+        self, spent: float = 0.0, verified_by: float = math.inf, *, logged: bool = False
+    ) -> None:
+        """Count time from `spent` seconds, and keep history. The result is due at `verified_by`.
 
         Only a run's own incumbent is `logged`, not those of its subproblems.
         """
-        self._started, self._verified_by = time.perf_counter(), verified_by
-        self._is_logged = logged
-        self.history = [Progress(seconds=0.0, value=self.value, bound=self.bound, method="start")]
+        self._started, self._verified_by = time.perf_counter() - spent, verified_by
+        self._is_logged, self._is_in_round = logged, False
+        self.history = [Progress(seconds=spent, value=self.value, bound=self.bound, method="start")]
         self.log(self.history[0])
 
-    def log(self, state: Progress) -> None:
+    @contextmanager
+    def one_round(self, remark: str) -> Iterator[None]:
+        """Make one entry of the history and the log for a block, whatever it improves."""
+        with self.lock:
+            self._is_in_round = True
+            try:
+                yield
+            finally:
+                self._is_in_round = False
+            self.history.append(replace(self.progress(), method=running_method()))
+            self.log(self.history[-1], remark)
+
+    def log(self, state: Progress, remark: str = "") -> None:
         """Write a line to the `stdma` logger, with the sets generated since the last one."""
         if self._is_logged:
             added, self.sets_added = self.sets_added, 0
-            line = "%8.3f s  %-24s value %-12.8g bound %-12.8g sets +%d"
-            LOGGER.info(line, state.seconds, state.method, state.value, state.bound, added)
+            figures = f"value {state.value:<11.8g} bound {state.bound:<11.8g} sets +{added:<4}"
+            line = f"{state.seconds:7.3f} s  {state.method:<22} {figures} {remark}"
+            LOGGER.info("%s", line.rstrip())
 
     def seconds(self) -> float:
         """Return the time since the clock was started."""
@@ -176,11 +192,12 @@ class Incumbent(Generic[Solution, Certificate]):
             raise SolverError(f"A bound of {bound} was reached for a solution of value {value}.")
         if distance < 0:
             self.bound = value
+        if self._is_in_round or not changed:
+            return
         if len(self.history) > 1:
             before = self.history[-2]
             change = max(relative_gap(before.value, value), relative_gap(before.bound, bound))
             if change < _HISTORY_STEP:
                 self.history.pop()
         self.history.append(replace(self.progress(), method=running_method()))
-        if changed:
-            self.log(self.history[-1])
+        self.log(self.history[-1])

@@ -21,7 +21,7 @@ Step = Callable[[Job, Budget], object]
 
 LOGGER = logging.getLogger("stdma")
 
-_running = ContextVar("running", default="result")
+_running = ContextVar("running", default="")
 _switched_off = ContextVar("switched_off", default=frozenset[str]())
 
 
@@ -75,7 +75,12 @@ def named(name: str) -> Iterator[None]:
 
 def running_method() -> str:
     """Return the name of the innermost method that this task is in."""
-    return _running.get()
+    return _running.get() or "result"
+
+
+def is_within_method() -> bool:
+    """Return whether this task belongs to a method of some run."""
+    return bool(_running.get())
 
 
 @contextmanager

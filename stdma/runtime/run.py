@@ -10,8 +10,9 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from stdma.results import Activation, Optimum, ProgressCallback, Routing, Schedule, StopReason
 from stdma.runtime.budget import Budget, Task, supervise, usable_cores, wait_for
-from stdma.runtime.compiled import compiling
+from stdma.runtime.code_cache import WarmUp, clock, compiling
 from stdma.runtime.incumbent import Incumbent
+from stdma.runtime.methods import is_within_method
 
 _Value = TypeVar("_Value")
 _Result = TypeVar("_Result", Activation, Schedule, Routing, Optimum)
@@ -29,6 +30,8 @@ class Limits(Protocol):
     @property
     def time_limit(self) -> float: ...
     @property
+    def started(self) -> float: ...
+    @property
     def threads(self) -> int | None: ...
     @property
     def progress(self) -> ProgressCallback | None: ...
@@ -40,22 +43,23 @@ def run(
     conclude: Callable[[StopReason | None], _Result],
     limits: Limits,
     *,
-    warm_ups: Iterable[Callable[[], object]] = (),
+    warm_ups: Iterable[WarmUp] = (),
 ) -> _Result:
     """Run `task` until the incumbent is within its gap, and return what `conclude` makes.
 
-    `warm_ups` compile the kernels before the clock starts. The task is stopped early enough to
-    leave time for `conclude`, which is told why the task was cut short, if it was, and verifies
+    `warm_ups` compile the kernels while the clock stands still. The task is stopped early enough
+    to leave time for `conclude`, which is told why the task was cut short, if it was, and verifies
     its result. It holds the incumbent's lock, since a task may still be winding down.
 
     Both run in threads of their own. So a first Ctrl-C never loses the result, and HiGHS does not
     fix its number of threads for the caller's.
     """
-    cut_short = _search(task, incumbent, limits) if compiling(warm_ups) else StopReason.INTERRUPT
+    is_compiled = compiling(warm_ups, limits.threads)
+    cut_short = _search(task, incumbent, limits) if is_compiled else StopReason.INTERRUPT
 
     def concluded() -> _Result:
         with incumbent.lock:
-            return conclude(cut_short)
+            return replace(conclude(cut_short), seconds=incumbent.seconds())
 
     outcome = _Aside(concluded)
     try:
@@ -77,12 +81,12 @@ def _search(task: Task, incumbent: Incumbent[Any, Any], limits: Limits) -> StopR
             limits.progress(incumbent.progress())
         return incumbent.seconds() + incumbent.reserve() > limits.time_limit
 
-    incumbent.start_clock(verified_by=limits.time_limit + _OVERRUN_S, logged=True)
+    spent = max(clock() - limits.started, 0.0)
+    incumbent.start_clock(spent, limits.time_limit + _OVERRUN_S, logged=not is_within_method())
+    left = max(limits.time_limit - spent, 0.0)
     threads = min(limits.threads or usable_cores(), _THREADS_PER_CORE * usable_cores())
     try:
-        reason = supervise(
-            until_within_gap, time_limit=limits.time_limit, threads=threads, watch=watch
-        )
+        reason = supervise(until_within_gap, time_limit=left, threads=threads, watch=watch)
         watch()
     except KeyboardInterrupt:
         return StopReason.INTERRUPT

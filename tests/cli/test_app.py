@@ -27,7 +27,7 @@ def test_help_lists_every_option_and_its_examples_parse(name):
     for parameter in command.params:
         assert parameter.help
         assert all(option in shown for option in parameter.opts if option.startswith("-"))
-    examples = re.findall(rf"^ +stdma {name} (.*)", command.help, re.MULTILINE)
+    examples = re.findall(rf"^ +stdma {name}\b(.*)", command.help, re.MULTILINE)
     assert examples or name == "sweep"
     for example in examples:
         assert command.make_context(name, shlex.split(example)).args == []

@@ -1,18 +1,20 @@
 """The cache of machine code, and compiling before the clock starts."""
 
 import importlib.util
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
+from filelock import FileLock
 
 import stdma
-from stdma.pricing.kernels import exact_search, local_search
-from stdma.runtime import compiled
-from stdma.runtime.compiled import CodeCache
-from stdma.scheduling.kernels import ejection
+from stdma.runtime import code_cache, compiled, numba_internals
+from stdma.runtime.code_cache import CodeCache
 
 
 @pytest.fixture
@@ -32,17 +34,38 @@ def new_kernel(cache, package):
     spec = importlib.util.spec_from_file_location("builtins", package / "part/kernels/one.py")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    return cache.compile(module.double)
+    kernel = numba.njit(module.double)
+    cache.keep(kernel)
+    return kernel
 
 
 def test_a_missing_cache_folder_is_made_and_spares_the_next_compilation(package, tmp_path):
-    cache, users_folder = CodeCache(package, [tmp_path / "not" / "yet"]), numba.config.CACHE_DIR
-    assert cache.is_empty()
+    cache = CodeCache(package, [tmp_path / "not" / "yet"])
     assert new_kernel(cache, package)(2) == 4
-    assert list((tmp_path / "not").rglob("*.nbc")) and not cache.is_empty()
+    assert list((tmp_path / "not").rglob("*.nbc"))
     again = new_kernel(cache, package)
     assert again(3) == 6 and again.stats.cache_hits and not again.stats.cache_misses
-    assert users_folder == numba.config.CACHE_DIR
+
+
+def test_a_damaged_file_is_compiled_again(package):
+    cache = CodeCache(package, [package])
+    new_kernel(cache, package)(2)
+    (file,) = package.rglob("*.nbc")
+    file.write_bytes(file.read_bytes()[:-100] + bytes(100))
+    again, third = new_kernel(cache, package), new_kernel(cache, package)
+    assert again(3) == 6 and again.stats.cache_misses
+    assert third(3) == 6 and third.stats.cache_hits
+
+
+def test_a_warm_up_whose_kernel_is_locked_waits_for_the_others(package):
+    cache, order = CodeCache(package, [package]), []
+    new_kernel(cache, package)(2)
+    (file,) = package.rglob("*.nbc")
+    file.unlink()
+    (lock := FileLock(f"{file}.lock")).acquire()
+    kernel = new_kernel(cache, package)
+    code_cache.share_work([lambda: order.append(kernel(2)), lambda: order.append(lock.release())])
+    assert order == [None, 4]
 
 
 @pytest.mark.parametrize(
@@ -79,52 +102,98 @@ def test_kernels_work_where_nothing_can_be_written(package, tmp_path):
     (tmp_path / "file").touch()
     cache = CodeCache(package, [tmp_path / "file"])
     assert cache.root is None and new_kernel(cache, package)(2) == 4
-    assert cache.is_empty() and not list(tmp_path.rglob("*.nbc"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_compiling_is_noticed_once_and_loading_is_not(package):
     cache, notices = CodeCache(package, [package]), []
     new_kernel(cache, package)(2)
-    compiled.on_compilation(lambda: notices.append("compiling"))
+    code_cache.on_compilation(lambda: notices.append("compiling"))
     loaded = new_kernel(cache, package)
-    loaded.py_func.__module__ = "stdma.part"
-    assert loaded(2) == 4 and not notices
-    assert loaded(0.5) == 1 and loaded(1j) == 2j and notices == ["compiling"]
+    assert code_cache.compiling([lambda: loaded(2)]) and not notices
+    assert code_cache.compiling([lambda: loaded(0.5)]) and code_cache.compiling(
+        [lambda: loaded(1j)]
+    )
+    assert notices == ["compiling"]
 
 
 def test_each_warm_up_runs_once():
     runs = []
     warm_ups = [lambda: runs.append("a"), lambda: runs.append("b")]
-    assert compiled.compiling(warm_ups[:1]) and compiled.compiling(warm_ups)
-    assert runs == ["a", "b"] and not compiled.needs_compiling()
+    assert code_cache.compiling(warm_ups[:1]) and code_cache.compiling(warm_ups)
+    assert runs == ["a", "b"]
 
 
-def test_no_kernel_is_compiled_again_while_the_clock_runs():
-    network = stdma.generate("dense-i", links=70, seed=1, sinr_db="mixed")
-    for scheme in ("sud", "pic", "sic"):
-        stdma.schedule(network, scheme=scheme, threads=2, gap=0.1)
-        stdma.activate(network, scheme=scheme, gap=0.9)
-    for kernel in (
-        local_search.pack,
-        local_search.walk,
-        exact_search.search_sets,
-        ejection.serve_waiting,
-    ):
-        # Other tests may have compiled one more, for several channels.
-        assert len({signature[:2] for signature in kernel.signatures}) == len(kernel.signatures)
+def python(*arguments, **environment):
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        env=os.environ | environment,
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="Each run needs a process of its own.")
+def test_no_kernel_is_compiled_or_loaded_while_the_clock_runs():
+    assert python("-m", "tests.runtime.on_the_clock").splitlines() == []
+
+
+def test_the_kernels_run_in_plain_python():
+    script = """
+import dataclasses, stdma
+network = stdma.generate("dense-n", links=6, seed=1)
+modes = [stdma.Mode("slow", sinr_db=-6), stdma.Mode("fast", sinr_db=3, rate=2)]
+for keys in ({}, {"modes": modes}, {"min_power_dbm": 0}, {"channels": 2}):
+    for scheme in ("sud", "sic"):
+        print(stdma.schedule(dataclasses.replace(network, **keys), scheme=scheme).length)
+"""
+    assert python("-W", "error", "-c", script, NUMBA_DISABLE_JIT="1") == python("-c", script)
+
+
+@pytest.mark.parametrize(
+    ("owner", "names"),
+    [
+        (numba.njit(lambda: 0), "_cache compile get_call_template targetctx py_func"),
+        (numba_internals.compiler.CompileResult, "_rebuild _reduce _replace entry_point"),
+        (numba_internals.compiler.Compiler, "compile_extra"),
+        (numba_internals.compiler.Flags, "no_compile no_cpython_wrapper"),
+        (numba_internals.codegen.JITCodeLibrary, "_optimize_final_module _finalize_final_module"),
+        (numba_internals.codegen.JITCPUCodegen, "magic_tuple"),
+        (numba_internals.cgutils, "gep_inbounds alloca_once_value false_bit"),
+    ],
+)
+def test_numba_has_the_internals_that_we_assume(owner, names):
+    assert [name for name in names.split() if not hasattr(owner, name)] == []
+
+
+def test_only_one_module_uses_the_internals_of_numba():
+    files = Path(stdma.__file__).parent.rglob("*.py")
+    users = [file.name for file in files if re.search(r"numba\.(core|cpython)", file.read_text())]
+    assert users == ["numba_internals.py"]
+
+
+def test_on_an_untested_numba_routines_compile_plainly_and_failures_name_a_version(monkeypatch):
+    monkeypatch.setattr(numba_internals, "IS_TESTED", False)
+    double = compiled.routine(lambda x: 2 * x)
+    assert double(2) == numba.njit(lambda x: double(x))(2) == 4
+    with pytest.raises(stdma.SolverError, match=r"pip install 'numba==0\.\d+"):
+        code_cache.compiling([lambda: double.no_such_internal])
 
 
 def test_random_numbers_are_uniform():
     state = compiled.random_state(np.random.default_rng(0))
-    with np.errstate(over="ignore"):
-        numbers = [compiled.uniform.py_func(state) for _ in range(5000)]
+    draw = numba.njit(lambda state: compiled.uniform(state))
+    numbers = [draw(state) for _ in range(5000)]
     counts, _ = np.histogram(numbers, bins=10, range=(0, 1))
     assert counts.sum() == 5000 and counts.min() > 430
 
 
-def test_a_damaged_cache_is_named_with_a_remedy():
-    def load_truncated_file():
-        raise EOFError
+def test_a_cache_that_cannot_be_read_is_named_with_a_remedy():
+    def load_forbidden_file():
+        raise PermissionError
 
     with pytest.raises(stdma.SolverError, match="Delete that folder"):
-        compiled.compiling([load_truncated_file])
+        code_cache.compiling([load_forbidden_file])

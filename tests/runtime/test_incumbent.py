@@ -9,6 +9,7 @@ import pytest
 
 from stdma.errors import SolverError
 from stdma.results import Activation
+from stdma.runtime.code_cache import clock
 from stdma.runtime.incumbent import Incumbent
 from stdma.runtime.run import run
 
@@ -100,7 +101,7 @@ def run_with(task, best, *, last_check=bool, warm_ups=()):
         ended = {"status": status, "stopped_by": stopped_by, "seconds": best.seconds()}
         return Activation(scheme="sud", stages=None, **found, **ended)
 
-    limits = SimpleNamespace(time_limit=1e4, threads=1, progress=None)
+    limits = SimpleNamespace(started=clock(), time_limit=1e4, threads=1, progress=None)
     return run(task, best, conclude, limits, warm_ups=warm_ups)
 
 

@@ -28,16 +28,10 @@ _REFRESH_S = 0.1  # As often as the solvers report.
 
 @cache
 def announce_compilation() -> None:
-    """Say why a run is slow to start, once: now on a first run, or else when it compiles more."""
-    from stdma.runtime.compiled import cache_folder, needs_compiling, on_compilation
+    """Say why a run is slow to start, if it has to compile."""
+    from stdma.runtime.code_cache import on_compilation, own_cache
 
-    def announce() -> None:
-        console.note(compilation_notice(cached=cache_folder() is not None))
-
-    if needs_compiling():
-        announce()
-    else:
-        on_compilation(announce)
+    on_compilation(lambda: console.note(compilation_notice(cached=own_cache().root is not None)))
 
 
 def compilation_notice(*, cached: bool) -> str:

@@ -27,8 +27,7 @@ from stdma.pricing.kernels.dolls import (
     skip_subsets,
 )
 from stdma.pricing.kernels.feasibility import NO, UNDECIDED, YES, FixedPowerTest, can_share_channel
-from stdma.runtime.compiled import BURST, kernel, routine
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import BURST, by_reference, kernel, routine
 
 TASK, CURSOR, LEVEL = range(3)
 """The entries of `Colouring.position`: what the search is doing, the next candidate to filter,

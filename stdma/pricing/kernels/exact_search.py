@@ -42,8 +42,7 @@ from stdma.pricing.kernels.working_set import (
     toggle,
     working_sets,
 )
-from stdma.runtime.compiled import BURST, kernel, merged
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import BURST, by_reference, kernel, merged
 
 
 class Branch(NamedTuple):

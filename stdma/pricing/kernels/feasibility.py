@@ -13,8 +13,7 @@ from stdma.pricing.kernels.working_set import (
     set_at,
     working_sets,
 )
-from stdma.runtime.compiled import generic, implements, kernel
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import by_reference, generic, implements, kernel
 
 NO, YES, UNDECIDED = range(3)
 """The verdicts of a test. False and True will do for the first two."""

@@ -18,8 +18,15 @@ from stdma.pricing.kernels.channels import (
 )
 from stdma.pricing.kernels.eviction import Eviction, enter, plan_entry
 from stdma.pricing.kernels.working_set import MEMBERS, WorkingSet, clear, fits, set_at, toggle
-from stdma.runtime.compiled import BURST, RandomState, inlined, kernel, merged, uniform
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import (
+    BURST,
+    RandomState,
+    by_reference,
+    inlined,
+    kernel,
+    merged,
+    uniform,
+)
 
 ANY_CHANNEL = -1
 

@@ -17,8 +17,15 @@ import numpy as np
 
 from stdma.common.arrays import Bools, Floats, Ints
 from stdma.pricing.kernels.decoding import MARGIN, POWER, interference_margin
-from stdma.runtime.compiled import RandomState, inlined, kernel, merged, routine, uniform
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import (
+    RandomState,
+    by_reference,
+    inlined,
+    kernel,
+    merged,
+    routine,
+    uniform,
+)
 
 ROOT, DEPTH, BEST_SIZE, STEPS = range(4)
 """The entries of `Tree.position`."""

@@ -9,8 +9,7 @@ import numpy as np
 from stdma.common.arrays import Bools, Floats, Ints
 from stdma.model.kernels.interference import CONFLICT, Interference, segment_length
 from stdma.pricing.kernels.decoding import MARGIN, POWER, interference_margin
-from stdma.runtime.compiled import inlined, lowest_bit, merged, routine
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import by_reference, inlined, lowest_bit, merged, routine
 
 MEMBERS, RECEPTIONS = range(2)
 """The entries of `WorkingSet.size`."""

@@ -17,8 +17,7 @@ from stdma.model.kernels.radios import Radios
 from stdma.pricing.kernels.channels import channel_count
 from stdma.pricing.kernels.eviction import COUNT, Eviction, enter, plan_entry
 from stdma.pricing.kernels.working_set import WorkingSet
-from stdma.runtime.compiled import BURST, RandomState, kernel, merged, uniform
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import BURST, RandomState, by_reference, kernel, merged, uniform
 
 SLOTS, HEAD, WAITING = range(3)
 """The entries of `Ejection.counts`."""

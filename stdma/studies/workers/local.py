@@ -16,7 +16,6 @@ from queue import Empty, SimpleQueue
 from typing import IO, TypeAlias, cast
 
 from stdma.errors import SolverError
-from stdma.runtime import compiled
 from stdma.studies.job import Job
 from stdma.studies.rows import Row, Run
 from stdma.studies.workers.child import GREETING
@@ -29,17 +28,10 @@ _Answers: TypeAlias = "SimpleQueue[tuple[_Worker, Row | None]]"
 
 
 def run_locally(jobs: Iterable[Job], count: int) -> Generator[Row, None, None]:
-    """Yield each job's row as it ends. A job is taken from `jobs` only when a worker is free."""
-    if compiled.needs_compiling() and compiled.cache_folder():
-        # Fill the cache of machine code first, or every worker would compile for itself.
-        # A worker does it, because a process that is compiling is deaf to Ctrl-C.
-        tiny = Run(task="schedule", dataset="dense-i", links=5, scheme="sic", seed=0)
-        list(run_in_children([Job(tiny)], 1))
-    yield from run_in_children(jobs, count)
+    """Yield the rows that `count` child processes make. A job whose child dies gets another try.
 
-
-def run_in_children(jobs: Iterable[Job], count: int) -> Generator[Row, None, None]:
-    """Yield the rows that `count` child processes make. A job whose child dies gets another try."""
+    A job is taken from `jobs` only when a worker is free.
+    """
     waiting, answers = iter(jobs), cast(_Answers, SimpleQueue())
     busy: dict[_Worker, Job] = {}
     tried: set[Run] = set()

@@ -15,8 +15,7 @@ from stdma.common.arrays import Floats, Ints
 from stdma.model.kernels.gains import Gains
 from stdma.pricing.kernels.decoding import AFTER, LEFT, POWER
 from stdma.pricing.power.kernels.reception import PLACE, TABLE_ROWS, list_signals, slack_at
-from stdma.runtime.compiled import kernel, merged, routine
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import by_reference, kernel, merged, routine
 
 ALL_DECODE = -1
 """What `adjust` returns in place of a reception that fails."""

@@ -19,8 +19,15 @@ from stdma.pricing.kernels.channels import (
     free_radios,
 )
 from stdma.pricing.power.kernels.adjustment import ALL_DECODE, Powers, add_power, adjust, relax
-from stdma.runtime.compiled import BURST, RandomState, kernel, merged, routine, uniform
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import (
+    BURST,
+    RandomState,
+    by_reference,
+    kernel,
+    merged,
+    routine,
+    uniform,
+)
 
 OFFERED, OFFERS, FIRST = range(3)
 """The entries of `Walk.position`: the offers made and due, and where the present pass began."""

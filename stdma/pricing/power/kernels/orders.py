@@ -32,8 +32,7 @@ from stdma.pricing.power.kernels.least_powers import (
     raise_to_least,
 )
 from stdma.pricing.power.kernels.reception import TABLE_ROWS, slack_at
-from stdma.runtime.compiled import kernel, merged, routine
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import by_reference, kernel, merged, routine
 
 DEPTH, TRAIL = range(2)
 """The entries of `Orders.position`: how many entries `branches` and `trail` have."""

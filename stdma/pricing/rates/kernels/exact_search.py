@@ -34,8 +34,7 @@ from stdma.pricing.kernels.working_set import (
     working_sets,
 )
 from stdma.pricing.rates.kernels.tables import NO_LINK, SILENT, RateTables, highest_level
-from stdma.runtime.compiled import BURST, inlined, kernel, routine
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import BURST, by_reference, inlined, kernel, routine
 
 LINK, LEAST, MOST, SPLIT = range(4)
 """The columns of `Levels.splits`: a link, its limits before the split, and the level that it is

@@ -41,8 +41,7 @@ from stdma.pricing.rates.kernels.tables import (
     highest_level,
     keeps_level,
 )
-from stdma.runtime.compiled import BURST, RandomState, kernel, routine, uniform
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import BURST, RandomState, by_reference, kernel, routine, uniform
 
 _SWAP_SHARE = 0.5
 """How often a link that enters takes the place of its worst interferer, if it has no conflict.

@@ -23,8 +23,7 @@ from stdma.pricing.kernels.dolls import (
     report,
     set_record,
 )
-from stdma.runtime.compiled import BURST, inlined, kernel, merged
-from stdma.runtime.kernels.references import by_reference
+from stdma.runtime.compiled import BURST, by_reference, inlined, kernel, merged
 
 _STEPS_PER_VERTEX, _STEPS_PER_SENDER, _LINKS_PER_STEP = 10, 3, 8
 
