@@ -1,46 +1,46 @@
 """A first-order master for thousands of links, where one simplex solve would take seconds.
 
-It solves min sum(x) subject to A x >= needed and x >= 0, by the method of multipliers: a few sweeps
+It solves min sum(x) subject to A x >= needed and x >= 0, by the method of multipliers: a few passes
 of coordinate descent on the augmented Lagrangian, and then the duals become the new centre. The
 duals move smoothly, which stabilises column generation. The solution is never exact: durations may
 serve a little too little, and duals prove nothing until exact pricing has lowered them.
+
+Routing extends it with paths, which decide the needs, and with rows that put a price on time.
 """
 
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from stdma.colgen.frames import Frame, frame_of
 from stdma.colgen.kernels.coordinate_descent import descend
 from stdma.common.arrays import Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.pricing.set_array import SetArray
 from stdma.runtime.budget import Budget
 
 _SPARE_SETS = 200  # So that the last links of a dive still have a choice.
+_LEAST_SCALE = 0.3  # In a link's step, no dual or need counts as less than this times the mean.
+_PASSES = 3  # Between two moves of the centre. More only solve a passing problem better.
 
-# Nominal seconds for each member of a set in the pool: in a sweep, and to sort the pool out.
-_WORK_PER_SWEEP, _WORK_TO_SORT, _WORK_PER_CALL = 2e-9, 4e-8, 1e-4
+# Nominal seconds for each member of a set in the pool: in a pass, and to sort the pool out.
+_WORK_PER_PASS, _WORK_TO_SORT, _WORK_PER_CALL = 2e-9, 4e-8, 1e-4
 
 
-@dataclass(frozen=True)
-class ProximalParams:
+class ProximalParams(NamedTuple):
     """The step of the duals, and the size of the pool.
 
     Attributes:
-        step: The share by which a typical dual moves if its link gets no service. Anything from a
-            third of this to thrice as much converges about as fast.
-        least_scale: No dual or need counts as less than this share of the mean in a link's step.
-        sweeps: Between two moves of the centre. More only solve a passing problem better.
+        step: The fraction by which a typical dual moves if its link gets no service. Anything
+            from a third of this to thrice as much converges about as fast.
         sets_per_link: Sets beyond these are seldom used again.
     """
 
     step: float = 0.2
-    least_scale: float = 0.3
-    sweeps: int = 3
     sets_per_link: int = 7
 
 
@@ -88,7 +88,7 @@ class ProximalMaster:
         weights: Floats = self.duals[self._link] * self.entry
         return weights
 
-    def copy(self) -> ProximalMaster:
+    def copy(self) -> Self:
         """Return a master that goes on from here by itself."""
         twin = copy.copy(self)
         twin.durations = self.durations.copy()  # Nothing else is ever changed in place.
@@ -112,40 +112,51 @@ class ProximalMaster:
     def frame(self, durations: Floats) -> Frame:
         """Return the frame in which the sets have these durations."""
         used = np.flatnonzero(durations)
-        return frame_of(zip(self.sets.take(used).listed(), durations[used].tolist(), strict=True))
+        return frame_of(zip(self.listed(used), durations[used].tolist(), strict=True))
+
+    def listed(self, numbers: Ints) -> list[ActivationSet]:
+        """Return the sets with these numbers in the pool."""
+        return self.sets.take(numbers).listed()
 
     def sample(self, count: int, rng: np.random.Generator) -> SetArray:
         """Return random sets among those in use."""
         used = np.flatnonzero(self.durations)
         return self.sets.take(rng.choice(used if len(used) else len(self.sets), count))
 
-    def add(self, sets: SetArray, budget: Budget) -> None:
+    def add(self, sets: SetArray, budget: Budget, durations: Floats | float = 0.0) -> None:
         """Add sets of needed links. Merge equal ones, and drop the lightest that are not in use."""
-        sets, durations = self.sets + sets, np.append(self.durations, np.zeros(len(sets)))
+        durations = np.append(self.durations, durations + np.zeros(len(sets)))
+        sets = self.sets + sets
         signatures = sets.sums(self._signature)
         _, first, kind = np.unique(signatures, return_index=True, return_inverse=True)
         durations = np.bincount(kind, durations).astype(float)
         merit = sets.sums(self.weights)[first]
         merit[(durations > 0) | (sets.sizes[first] == 1)] = np.inf
-        room = max(
-            self._params.sets_per_link * np.count_nonzero(self.needed), np.isinf(merit).sum()
-        )
+        room = max(self._room(), np.isinf(merit).sum())
         kept: Ints = np.argsort(-merit, kind="stable")[: room + _SPARE_SETS]
         self.sets, self.durations = sets.take(first[kept]), durations[kept]
         budget.spend(_WORK_PER_CALL + len(sets.members) * _WORK_TO_SORT)
 
     def solve(self, iterations: int, budget: Budget) -> None:
         """Move the centre `iterations` times."""
-        params, sets, active = self._params, self.sets, self.needed > 0
+        active = self.needed > 0
         typical_dual = self.duals[active].mean() or 1 / active.sum()
         typical_need = self.needed[active].mean()
-        size = np.sqrt(np.maximum(self.needed, params.least_scale * typical_need) * typical_need)
-        penalty = params.step * (self.duals + params.least_scale * typical_dual) / size
+        size = np.sqrt(np.maximum(self.needed, _LEAST_SCALE * typical_need) * typical_need)
+        penalty = self._params.step * (self.duals + _LEAST_SCALE * typical_dual) / size
         multipliers = self.duals + penalty * (self.needed - self.served(self.durations))
-        columns = sets.starts, sets.members, self._link, self.entry
+        penalty, multipliers = np.append(penalty, 0.0), np.append(multipliers, 1.0)  # Time costs 1.
         for _ in range(iterations):
-            for _ in range(params.sweeps):
-                descend(*columns, penalty, self.durations, multipliers)
-            centre, self.duals = self.duals, np.maximum(multipliers, 0.0)
-            multipliers += self.duals - centre
-            budget.spend(_WORK_PER_CALL + params.sweeps * len(sets.members) * _WORK_PER_SWEEP)
+            work = sum(self._descend(penalty, multipliers) for _ in range(_PASSES))
+            centre, self.duals = self.duals, np.maximum(multipliers[:-1], 0.0)
+            multipliers[:-1] += self.duals - centre
+            budget.spend(_WORK_PER_CALL + work)
+
+    def _descend(self, penalty: Floats, multipliers: Floats) -> float:
+        """Improve each duration once, and return the work."""
+        starts, members = self.sets.starts, self.sets.members
+        descend(starts, members, self._link, self.entry, penalty, self.durations, multipliers)
+        return len(members) * _WORK_PER_PASS
+
+    def _room(self) -> int:
+        return self._params.sets_per_link * int(np.count_nonzero(self.needed))

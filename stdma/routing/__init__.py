@@ -1,4 +1,4 @@
 """Routes for end-to-end flows, together with the schedule that carries them."""
 
 OBJECTIVES = ("length", "proportional", "sum")
-ROUTINGS = ("joint", "shortest")
+ROUTINGS = ("joint", "single", "shortest")

@@ -25,7 +25,8 @@ def routing_bound(network: Network, routing: Routing, prices: Floats) -> float:
         Model(
             Transmissions.of(replace(network, flows=flows)),
             scheme_named(routing.scheme, routing.stages),
-        )
+        ),
+        max_hops=routing.max_hops,
     )
     fixed = _fixed_routes(graph, routing) if routing.routing == "shortest" else None
     if routing.objective != "length":
@@ -48,6 +49,6 @@ def _fixed_routes(graph: FlowGraph, routing: Routing) -> list[Route]:
     for f, flow in enumerate(routing.flows):
         if len(flow.paths) == 1:
             taken = tuple(index[link] for link in flow.paths[0].links)
-            if math.isclose(airtime(taken), airtime(routes[f])):
+            if graph.is_path(f, taken) and math.isclose(airtime(taken), airtime(routes[f])):
                 routes[f] = taken
     return routes

@@ -1,4 +1,4 @@
-"""Flows that keep to one shortest path each."""
+"""Flows that keep to one given path each."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ from stdma.routing.graph import FlowGraph, Route
 
 
 class FixedRoutes(FlowGraph):
-    """A graph that offers each flow nothing but its path of least airtime, whatever the lengths."""
+    """A graph that offers each flow nothing but one route: by default, that of least airtime."""
 
-    def __init__(self, graph: FlowGraph) -> None:
+    def __init__(self, graph: FlowGraph, routes: list[Route] | None = None) -> None:
         self.__dict__.update(graph.__dict__)
-        self.routes = graph.shortest_routes()
+        self.routes = self._by_airtime = routes or graph.shortest_routes()
         self._uses = graph.incidence(self.routes).T.tocsr()
         self.usable = np.bincount(self._uses.indices, minlength=len(graph.tail)) > 0
 

@@ -5,36 +5,23 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterable
-from dataclasses import replace
-from fractions import Fraction
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, kron, vstack
 
 from stdma.backends import Milp, SparseRows
-from stdma.colgen.formulation import AirtimeFormulation, Cuts, Formulation, MatrixEntries
+from stdma.colgen.formulation import Formulation
 from stdma.common.arrays import Floats, Ints, flatten, owners
-from stdma.common.tolerances import DEMAND_TOLERANCE, allowed_shortfall, least_service
-from stdma.routing.arcs import ArcFlows
+from stdma.common.tolerances import DEMAND_TOLERANCE, least_service
+from stdma.routing.arcs import ArcFormulation
 from stdma.routing.graph import FlowGraph, Path, Routes
 from stdma.scheduling.demands import Demands
-
-SMALLEST_ENTRY = 2e-9
-"""HiGHS takes no smaller entry into a matrix."""
 
 _IMPROVING = 1e-9
 """HiGHS solves to this tolerance, so a path that gains less gains nothing."""
 
-_FAINT = 1e-3
-"""The share of what one slot carries, below which a MILP solver may overlook a flow."""
-
 _SMOOTHING = 0.8
-"""The share of the past in the running mean of the link prices, which jump from solve to solve."""
-
-_NEARLY, _DENOMINATORS = 4, 12
-"""Branching takes an amount for a fraction with a denominator up to the second of these, if it is
-above that by at most the first times its tolerance: each link of a cut has that tolerance again."""
+"""The weight of the past in the running mean of the link prices, which jump from solve to solve."""
 
 
 class Flows:
@@ -64,8 +51,7 @@ class Flows:
 
     def integer_formulation(self) -> Formulation:
         """Return the model on arcs, with a whole variable for each airtime."""
-        arcs = _ArcFormulation(self)
-        return AirtimeFormulation(arcs, arcs.cuts())
+        return ArcFormulation(self.graph, self.amounts, self.links)
 
     def dual_objective(self, prices: Floats) -> float:
         """Return the cost of sending each flow along its cheapest path."""
@@ -94,10 +80,6 @@ class Flows:
     def next_amounts(self, amounts: Floats, costs: Floats) -> Floats:
         """Return allowed amounts that are a small step from these toward the cheapest."""
         return amounts
-
-    def around(self, amounts: Floats) -> Flows:
-        """Return this requirement, with an LP that suits solutions near these amounts."""
-        return self
 
     def with_own_columns(self, problem: Milp) -> Milp:
         """Return the LP, which has no columns yet, with any columns and rows that choose amounts.
@@ -170,61 +152,3 @@ class _PathGeneration(_PathFormulation):
                 new[flow, route] = None
         self._paths |= new
         return self._columns(list(new))
-
-
-class _ArcFormulation(Formulation):
-    """A row for each link's capacity and each node's balance, and the columns of `ArcFlows`.
-
-    A faint flow is a commodity of its own, and counts in shares of its amount.
-    """
-
-    def __init__(self, flows: Flows) -> None:
-        graph, amounts, links = flows.graph, _rounded_down(flows.amounts), flows.links
-        # The last hundredth of the tolerance is left for the rounding of sums.
-        suffices = flows.amounts - amounts < 0.99 * allowed_shortfall(flows.amounts)
-        self._delivered = np.where(suffices, amounts, flows.amounts)
-        self._faint = (amounts > 0) & (amounts < _FAINT * flows.unit)
-        self._arcs = arcs = ArcFlows(graph, self._faint)
-        self._units = np.full(arcs.shape[0], flows.unit)
-        self._units[arcs.commodity[self._faint]] = amounts[self._faint]
-        airtime = csr_array(diags_array(1 / graph.top_rate))[links]
-        load = csr_array(kron(self._units[None], airtime, format="csr"))
-        load.data[load.data <= SMALLEST_ENTRY] = 0.0
-        balance, supply = arcs.conservation
-        rows = csr_array(vstack([-load, balance]))
-        rows.eliminate_zeros()
-        supplied = supply @ (amounts / self._units[arcs.commodity])
-        columns = rows.T.tocsr()
-        problem = Milp.covering(np.append(np.zeros(len(links)), supplied)).with_columns(
-            SparseRows(columns.indptr, columns.indices, columns.data), cost=0.0, integer=False
-        )
-        upper = np.append(np.full(len(links), np.inf), supplied)
-        super().__init__(flows.model, links, replace(problem, row_upper=upper))
-
-    def traffic(self, values: Floats) -> Routes:
-        carried = values.reshape(self._arcs.shape) * self._units[:, None]
-        return self._arcs.routes(carried, self._delivered)
-
-    def cuts(self) -> Cuts:
-        """Return rows by which a faint flow takes a whole slot on each link that it uses."""
-        airtimes, links = np.arange(len(self.members)), self._arcs.shape[1]
-        faint = self._arcs.commodity[self._faint, None]
-        rows = np.arange(len(faint) * len(self.links)).reshape(len(faint), len(self.links))
-        served = _entries(rows[:, self.row[self.members]], airtimes, 1.0)
-        sent = _entries(rows, len(airtimes) + faint * links + self.links, -1.0)
-        return Cuts([served, sent], np.zeros(rows.size))
-
-
-def _rounded_down(amounts: Floats) -> Floats:
-    """Return the amounts without any trifle above a simple fraction, as in 2.0000002 or 0.3333334.
-
-    The verifier asks no slot for such a trifle, so no bound may. To take the tolerance off every
-    amount would leave the LP's solutions just short of whole, and the links just overloaded.
-    """
-    simple = np.array([float(Fraction(a).limit_denominator(_DENOMINATORS)) for a in amounts])
-    is_near = amounts - simple <= _NEARLY * allowed_shortfall(amounts)
-    return np.where(is_near, np.minimum(simple, amounts), amounts)
-
-
-def _entries(rows: Ints, columns: Ints, value: float) -> MatrixEntries:
-    return MatrixEntries(*(part.ravel() for part in np.broadcast_arrays(rows, columns, value)))

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import connected_components
 
-from stdma.common.arrays import Bools, Floats, Ints, flatten, owners
+from stdma.common.arrays import Bools, Floats, flatten, owners
 from stdma.errors import InputError
 from stdma.model import Model
 from stdma.network.description import sites_of
-
-Route: TypeAlias = tuple[int, ...]
-"""Indices of links, from one of a flow's sources to one of its targets."""
+from stdma.routing.shortest_paths import Forest, RestrictedForest
+from stdma.routing.shortest_paths import Route as Route
 
 Routes: TypeAlias = Sequence[dict[Route, float]]
 """For each flow, its paths with the amounts that they carry."""
@@ -64,9 +64,11 @@ class FlowGraph:
         sources, targets: [flow] The nodes at any of which it may start, and end.
         outbound: [flow] Whether its commodity is that of its sources, and not of its targets.
         commodity: [flow] Its commodity, numbered from 0.
+        single: Whether each flow must keep to one path.
+        max_hops: The most links that a path may have, if there is a limit.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, *, single: bool = False, max_hops: int | None = None) -> None:
         network, ids = model.network, model.transmissions.propagation.ids
         self.model, self.nodes, self.top_rate = model, len(ids), model.top_rate
         index = dict(zip(ids, model.transmissions.site.tolist(), strict=True))
@@ -85,13 +87,29 @@ class FlowGraph:
             [len(t) == 1 and (len(s) > 1 or leaving[s] > arriving[t]) for s, t in ends]
         )
         self.commodity = np.zeros(len(ends), np.int64)
-        self._forests: list[_Forest] = []
+        self._forests: list[Forest | RestrictedForest] = []
         for outbound in np.unique(self.outbound).tolist():
-            forest = _Forest(self, np.flatnonzero(self.outbound == outbound), outbound)
-            self.commodity[forest.flows] = forest.tree + sum(len(f.roots) for f in self._forests)
+            forest = Forest(self, np.flatnonzero(self.outbound == outbound), outbound)
+            self.commodity[forest.flows] = forest.tree + sum(f.trees for f in self._forests)
             self._forests.append(forest)
         for flow in np.flatnonzero(np.isinf(self.distances(np.ones(len(self.tail))))).tolist():
             raise InputError(self._no_path(flow))
+        self.single, self.max_hops = single, None
+        if max_hops is not None and max_hops < self.nodes - 1:  # No path is longer anyway.
+            self._require_hops(max_hops)
+            self.max_hops, self._forests = max_hops, [RestrictedForest(self, max_hops, {})]
+
+    def without(self, barred: Mapping[int, frozenset[int]]) -> FlowGraph | None:
+        """Return the graph in which flows may split, but not use the links `barred` to each.
+
+        Return None if a flow then has no path.
+        """
+        graph = copy.copy(self)
+        graph.single = False
+        graph._forests = [RestrictedForest(self, self.max_hops or self.nodes, barred)]
+        for cached in ("_by_airtime", "search_work"):
+            vars(graph).pop(cached, None)
+        return graph if np.isfinite(graph.distances(1 / self.top_rate)).all() else None
 
     def distances(self, lengths: Floats) -> Floats:
         """Return the length of each flow's shortest path, given the links' lengths."""
@@ -117,7 +135,8 @@ class FlowGraph:
     def carrying(self, paths: Sequence[Path], parts: Floats, amounts: Floats) -> Routes:
         """Return routes that deliver exactly `amounts`, split over `paths` in the ratio of `parts`.
 
-        A flow with no part at all, which a solver has overlooked, takes its shortest path.
+        A flow with no part at all, which a solver has overlooked, takes its shortest path. One that
+        must keep to a single path takes the one with the largest part.
         """
         routes: list[dict[Route, float]] = [{} for _ in amounts]
         for i in np.flatnonzero(parts > 0).tolist():
@@ -125,6 +144,8 @@ class FlowGraph:
             routes[flow][route] = routes[flow].get(route, 0.0) + float(parts[i])
         for flow, amount in enumerate(amounts.tolist()):
             split = routes[flow] or {self._by_airtime[flow]: 1.0}
+            if self.single:
+                split = {max(split, key=split.__getitem__): 1.0}
             total = math.fsum(split.values())
             kept = {route: part for route, part in split.items() if part > NEGLIGIBLE * total}
             total = math.fsum(kept.values())
@@ -132,11 +153,11 @@ class FlowGraph:
         return routes
 
     def is_path(self, flow: int, route: Route) -> bool:
-        """Return whether `route` leads from a source of the flow to a target, without a loop."""
+        """Return whether `route` leads from a source of the flow to a target, as it may."""
         nodes = [*self.tail[list(route[:1])].tolist(), *self.head[list(route)].tolist()]
         is_chain = self.tail[list(route)].tolist() == nodes[:-1] and len(set(nodes)) == len(nodes)
         ends = bool(route) and nodes[0] in self.sources[flow] and nodes[-1] in self.targets[flow]
-        return is_chain and ends
+        return is_chain and ends and len(route) <= (self.max_hops or self.nodes)
 
     def flags(self, ends: Sequence[tuple[int, ...]]) -> Bools:
         """Return [flow, node]: whether the node is among the flow's `sources` or `targets`."""
@@ -169,12 +190,20 @@ class FlowGraph:
     @cached_property
     def search_work(self) -> float:
         """The nominal seconds of one search for all flows' shortest paths."""
-        trees = sum(len(forest.roots) for forest in self._forests)
-        return 2e-4 + trees * (len(self.tail) * 6e-9 + self.nodes * 1e-7)
+        return 2e-4 + sum(forest.work for forest in self._forests)
 
     @cached_property
     def _by_airtime(self) -> list[Route]:
         return self.shortest_routes(1 / self.top_rate)
+
+    def _require_hops(self, max_hops: int) -> None:
+        hops = self.distances(np.ones(len(self.tail)))
+        if count := np.count_nonzero(hops > max_hops):
+            raise InputError(
+                f"max_hops: {max_hops} is too few for {count:,} of the flows. Entry "
+                f"{hops.argmax() + 1} of the flows needs the most: {hops.max():.0f} hops. "
+                "Raise max_hops (--max-hops), add links, or leave these flows out."
+            )
 
     def _no_path(self, flow: int) -> str:
         asked = self.model.network.flows[flow]
@@ -194,71 +223,3 @@ class FlowGraph:
             f"{' or '.join(map(repr, asked.sources))} to "
             f"{' or '.join(map(repr, asked.targets))}. {remedy}"
         )
-
-
-class _Forest:
-    """Shortest-path trees that all grow from sources, or all grow backwards from targets.
-
-    A list of nodes gets a node of its own as the root, at no distance from each of them.
-
-    Attributes:
-        roots: [tree] The node from which it grows.
-        tree: For each of `flows`, its tree.
-    """
-
-    def __init__(self, graph: FlowGraph, flows: Ints, outbound: bool) -> None:
-        self.flows, self._outbound, self._nodes = flows, outbound, graph.nodes
-        sides = (graph.sources, graph.targets) if outbound else (graph.targets, graph.sources)
-        ends, leaves = ([side[f] for f in flows.tolist()] for side in sides)
-        width = max(map(len, leaves))  # Shorter lists repeat a node.
-        self._leaves = np.array([nodes + nodes[:1] * (width - len(nodes)) for nodes in leaves])
-        lists = {nodes: graph.nodes + i for i, nodes in enumerate(dict.fromkeys(ends))}
-        lists = {nodes: root for nodes, root in lists.items() if len(nodes) > 1}
-        roots = [lists.get(nodes, nodes[0]) for nodes in ends]
-        self.roots, self.tree = np.unique(roots, return_inverse=True)
-        self._size = size = max(graph.nodes, int(self.roots[-1]) + 1)
-
-        # An arc stands for all links from one node to another, under the key parent x size + child.
-        parent, child = (graph.tail, graph.head) if outbound else (graph.head, graph.tail)
-        keys, usable = parent * size + child, np.flatnonzero(graph.usable)
-        self._links = usable[np.argsort(keys[usable], kind="stable")]
-        self._keys, self._first, self._arc = np.unique(
-            keys[self._links], return_index=True, return_inverse=True
-        )
-        free = [root * size + node for nodes, root in lists.items() for node in nodes]
-        parents, children = np.divmod(np.append(self._keys, np.array(free, np.int64)), size)
-        self._children = children.astype(np.int32)
-        self._starts = np.searchsorted(parents, np.arange(size + 1)).astype(np.int32)
-
-    def distances(self, lengths: Floats) -> Floats:
-        table = dijkstra(self._adjacency(lengths[self._shortest(lengths)]), indices=self.roots)
-        return np.asarray(table[self.tree[:, None], self._leaves].min(axis=1), dtype=np.float64)
-
-    def routes_below(self, lengths: Floats, limits: Floats) -> dict[int, Route]:
-        link_of_arc = self._shortest(lengths)
-        adjacency = self._adjacency(lengths[link_of_arc])
-        table, parents = dijkstra(adjacency, indices=self.roots, return_predecessors=True)
-        to_leaves = table[self.tree[:, None], self._leaves]
-        wanted = walking = np.flatnonzero(to_leaves.min(axis=1) < limits)
-        routes: dict[int, list[int]] = {i: [] for i in wanted.tolist()}
-        node = self._leaves[wanted, to_leaves[wanted].argmin(axis=1)]
-        while len(walking):
-            parent = parents[self.tree[walking], node].astype(np.int64)
-            onward = (parent >= 0) & (parent < self._nodes)
-            links = link_of_arc[self._keys.searchsorted((parent * self._size + node)[onward])]
-            walking, node = walking[onward], parent[onward]
-            for i, link in zip(walking.tolist(), links.tolist(), strict=True):
-                routes[i].append(link)
-        step = -1 if self._outbound else 1
-        return {int(self.flows[i]): tuple(links[::step]) for i, links in routes.items()}
-
-    def _shortest(self, lengths: Floats) -> Ints:
-        """Return, for each arc, the shortest of its links."""
-        if len(self._keys) == len(self._links):
-            return self._links
-        return self._links[np.lexsort((lengths[self._links], self._arc))[self._first]]
-
-    def _adjacency(self, arc_lengths: Floats) -> csr_array:
-        values = np.zeros(len(self._children))  # A stored zero is an arc of length zero.
-        values[: len(arc_lengths)] = arc_lengths
-        return csr_array((values, self._children, self._starts), shape=(self._size, self._size))

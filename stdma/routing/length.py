@@ -3,112 +3,85 @@
 from __future__ import annotations
 
 import math
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from stdma.colgen.frames import Frame
-from stdma.pricing.custom import Pricer
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
-from stdma.results import Routing, StopReason
-from stdma.routing.delay import in_playing_order
-from stdma.routing.flows import Flows
+from stdma.results import StopReason
+from stdma.routing.fixed import FixedRoutes
+from stdma.routing.flows import Flows, demands_for
 from stdma.routing.graph import FlowGraph, Routes, along
-from stdma.routing.large_scale.strategy import is_large, mesh_warm_ups, route_jointly
-from stdma.routing.outcome import BASELINE_SHARE, earlier_routes, routed_flows
+from stdma.routing.outcome import routed_flows
+from stdma.routing.problem import RoutingProblem
+from stdma.routing.strategy import route_jointly
 from stdma.runtime.budget import Budget
-from stdma.runtime.run import run
 from stdma.scheduling.bounds.inequalities import node_inequalities
-from stdma.scheduling.demands import Demands
-from stdma.scheduling.heuristics.max_weight import quick_frame
 from stdma.scheduling.outcome import schedule_fields
-from stdma.scheduling.problem import Best, LengthProblem, Plan, first_problem
-from stdma.scheduling.strategy import length_warm_ups, minimise_length, serve_demands
-from stdma.verification import verify_result
-
-_FIRST_BASELINE_WORK, _LATER_BASELINE_WORK, _BASELINE_WORK_FACTOR = 0.05, 1.5, 4
-"""On a large network the shortest paths get a moment alone, and then run in the background."""
+from stdma.scheduling.problem import Best, DualSolution, LengthProblem, Plan, first_problem
+from stdma.scheduling.strategy import serve_demands
 
 _BUSIEST_NODES = 2
 """How many are tried for the first bound. Each takes a search for all flows' shortest paths."""
 
 
-def route_for_length(
-    graph: FlowGraph,
-    settings: Settings,
-    *,
-    joint: bool,
-    whole: bool,
-    pricer: Pricer | None,
-    earlier: Frame,
-    start: object,
-) -> Routing:
-    """Schedule the shortest paths and, if `joint`, go on from there over all paths.
+class LeastLength(RoutingProblem):
+    """On fixed routes this is a schedule for their loads, and otherwise a problem on `Flows`."""
 
-    `earlier` holds the slots of the result `start` that work in this network.
-    """
-    shortest = along(graph.shortest_routes(), graph.demand)
-    loads = Demands(graph.model, graph.loads(shortest), whole=whole)
-    flows = Flows(graph, graph.demand, whole=whole)
+    objective = "length"
 
-    def pass_on(best: Best) -> None:
-        problem.offer(Plan(best.solution.frame, shortest))
+    def __init__(
+        self,
+        graph: FlowGraph,
+        start: Frame,
+        *,
+        whole: bool,
+        gap: float,
+        parent: RoutingProblem | None = None,
+    ) -> None:
+        self.graph, self.whole = graph, whole
+        self._shortest = shortest = along(graph.shortest_routes(), graph.demand)
+        loads = demands_for(graph, shortest, whole=whole)
 
-    if joint:
-        tdma = Plan(loads.one_at_a_time(), shortest)
-        problem = LengthProblem(flows, tdma, gap=settings.gap, start=earlier)
-        _bound_by_nodes(problem, graph, shortest)
-        if routes := earlier_routes(start, graph):
-            durations = {s: math.ceil(time) if whole else time for s, time in earlier.items()}
-            problem.offer(Plan(durations, routes))
-        baseline = first_problem(loads, settings.gap, start=earlier, on_change=pass_on)
-    else:
-        problem = baseline = first_problem(loads, settings.gap, start=earlier)
-    large = joint and is_large(graph, settings)
+        def report(best: Best) -> None:
+            if parent:
+                parent.offer(Plan(best.solution.frame, best.solution.traffic or shortest))
 
-    def task(budget: Budget) -> None:
-        engine = PricingEngine(graph.model, settings, budget, pricer)
-        share = settings.time_limit * BASELINE_SHARE if joint else math.inf
-
-        def schedule_shortest(work: float, budget: Budget) -> None:
-            limit = min(work, share) * budget.work_factor
-            with budget.limited(until=baseline.best.within_gap, work=limit):
-                budget.spend()
-                serve_demands(baseline, engine, budget)
-
-        def in_background(budget: Budget) -> None:
-            budget.work_factor = _BASELINE_WORK_FACTOR
-            schedule_shortest(_LATER_BASELINE_WORK, budget)
-
-        if large:
-            baseline.offer(Plan(quick_frame(loads, engine, loads.least_time, budget)))
-            schedule_shortest(_FIRST_BASELINE_WORK, budget)
-            budget.together(in_background, partial(route_jointly, problem, engine.fork()))
+        if isinstance(graph, FixedRoutes):
+            self._problem = first_problem(loads, gap, start=start, on_change=report)
         else:
-            schedule_shortest(math.inf, budget)
-            minimise_length(problem, engine, budget)
+            flows, tdma = Flows(graph, graph.demand, whole=whole), loads.one_at_a_time()
+            self._problem = LengthProblem(
+                flows, Plan(tdma, shortest), gap=gap, start=start, on_change=report
+            )
+            _bound_by_nodes(self._problem, graph, shortest)
+        self.best = self._problem.best
 
-    def conclude(cut_short: StopReason | None) -> Routing:
-        network = graph.model.network
-        result = Routing(
-            objective="length",
-            routing="joint" if joint else "shortest",
-            flows=routed_flows(graph, problem.plan.traffic if joint else shortest),
-            **schedule_fields(problem, settings, cut_short),
-            shortest_path_value=round(baseline.length) if whole else baseline.length,
-        )
-        result = in_playing_order(network, result)
-        verify_result(network, result, flows=network.flows)
-        return result
+    def on(self, graph: FlowGraph, start: Frame, *, reports: bool) -> LeastLength:
+        """Return the same objective on other paths."""
+        parent = self if reports else None
+        return LeastLength(graph, start, whole=self.whole, gap=self.best.gap, parent=parent)
 
-    return run(
-        task,
-        problem.best,
-        conclude,
-        settings,
-        warm_ups=[*length_warm_ups(graph.model), *mesh_warm_ups(whole=whole) * large],
-    )
+    def offer(self, plan: Plan) -> None:
+        """Keep the plan, in whole slots if need be, if it is the shortest."""
+        frame = {s: math.ceil(time) if self.whole else time for s, time in plan.frame.items()}
+        self._problem.offer(Plan(frame, plan.traffic))
+
+    def certify(self, duals: DualSolution) -> None:
+        """Take the bound from these prices."""
+        self._problem.certify(*duals)
+
+    def solve(self, engine: PricingEngine, budget: Budget) -> None:
+        """Improve the plan and the bound."""
+        method = serve_demands if isinstance(self.graph, FixedRoutes) else route_jointly
+        method(self._problem, engine, budget)
+
+    def fields(self, settings: Settings, cut_short: StopReason | None) -> dict[str, Any]:
+        """Return the result's flows, slots and bounds."""
+        flows = routed_flows(self.graph, self.best.solution.traffic or self._shortest)
+        return {"flows": flows, **schedule_fields(self._problem, settings, cut_short)}
 
 
 def _bound_by_nodes(problem: LengthProblem, graph: FlowGraph, shortest: Routes) -> None:

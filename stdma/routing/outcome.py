@@ -11,9 +11,6 @@ from stdma.network import Flow
 from stdma.results import Path, RoutedFlow, Routing
 from stdma.routing.graph import FlowGraph, Routes
 
-BASELINE_SHARE = 0.1
-"""The share of the time limit that the shortest-path result may take before joint routing."""
-
 
 def routed_flows(graph: FlowGraph, routes: Routes) -> tuple[RoutedFlow, ...]:
     """Return the flows in input order, each with its paths from the fullest down."""

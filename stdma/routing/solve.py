@@ -2,24 +2,37 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
+from numbers import Integral
 from typing import Any, cast
 
+from stdma.colgen.frames import Frame
 from stdma.errors import InputError, require_choice
 from stdma.network import Flow, Network, with_candidate_links
 from stdma.network.builders.data_frames import is_data_frame
 from stdma.network.fixed_frame import in_frame
 from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
-from stdma.pricing.settings import Settings
-from stdma.results import Optimum, ProgressCallback, Routing, Schedule, with_frame_slots
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.settings import Settings, require_number
+from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason, with_frame_slots
 from stdma.routing import OBJECTIVES, ROUTINGS
+from stdma.routing.delay import in_playing_order
 from stdma.routing.delay.solve import route_in_one_frame
+from stdma.routing.fixed import FixedRoutes
 from stdma.routing.graph import FlowGraph
-from stdma.routing.length import route_for_length
-from stdma.routing.utility.solve import route_for_utility
+from stdma.routing.length import LeastLength
+from stdma.routing.outcome import earlier_routes
+from stdma.routing.problem import RoutingProblem
+from stdma.routing.strategy import routing_warm_ups, solve_routing
+from stdma.routing.utility.problem import GreatestUtility
+from stdma.runtime.budget import Budget
+from stdma.runtime.run import run
 from stdma.scheduling.outcome import earlier_frame
+from stdma.scheduling.problem import Plan
+from stdma.verification import verify_result
 
 FlowSpec = Flow | tuple[object, object] | tuple[object, object, float]
 
@@ -30,6 +43,7 @@ def route(
     *,
     objective: str = "length",
     routing: str = "joint",
+    max_hops: int | None = None,
     scheme: str = "sic",
     stages: int | None = None,
     fractional: bool = False,
@@ -57,7 +71,9 @@ def route(
         objective: "length" delivers every demand in the least time. In one unit of time,
             "proportional" maximises the sum of demand x ln(amount), and "sum" that of amount;
             these two are always fractional.
-        routing: "joint" lets flows split over any paths; "shortest" keeps each to a shortest one.
+        routing: "joint" lets flows split over any paths. "single" keeps each to one path, chosen
+            with the schedule, and "shortest" to a shortest one.
+        max_hops: The most links that a path may have.
         one_frame: Find the shortest frame within which every packet arrives, one hop a slot at
             most. Demands and rates count whole packets, and each path has its `times`.
 
@@ -77,6 +93,11 @@ def route(
     )
     require_choice("objective", objective, OBJECTIVES)
     require_choice("routing", routing, ROUTINGS)
+    if max_hops is not None:
+        require_number("max_hops", max_hops, Integral, 1, math.inf, "a whole number, 1 or more")
+        max_hops = int(max_hops)
+    if one_frame and (routing == "single" or max_hops):
+        raise InputError("one_frame: it cannot be combined with single paths or max_hops.")
     if one_frame and (fractional or objective != "length"):
         other = "fractional" if fractional else f"the objective {objective!r}"
         raise InputError(
@@ -89,24 +110,63 @@ def route(
             "Leave one of them out."
         )
     network = in_frame(_with_flows(settings.compile(network).network, flows), frame_slots)
-    joint, whole = routing == "joint", objective == "length" and not fractional
+    joint, whole = routing != "shortest", objective == "length" and not fractional
     if not one_frame:
         _refuse_keys_of_one_frame(network)
-    graph = FlowGraph(settings.compile(network))
+    graph = FlowGraph(settings.compile(network), single=routing == "single", max_hops=max_hops)
     earlier = earlier_frame(start, graph.model, settings.scheme)
     if one_frame:
         result = route_in_one_frame(
             graph, settings, joint=joint, pricer=pricer, earlier=earlier, start=start
         )
-    elif objective == "length":
-        result = route_for_length(
-            graph, settings, joint=joint, whole=whole, pricer=pricer, earlier=earlier, start=start
-        )
     else:
-        result = route_for_utility(
-            graph, objective, settings, joint=joint, pricer=pricer, earlier=earlier
+        result = _route(graph, objective, routing, settings, whole, pricer, earlier, start)
+    return with_frame_slots(replace(result, max_hops=max_hops), frame_slots)
+
+
+def _route(
+    graph: FlowGraph,
+    objective: str,
+    routing: str,
+    settings: Settings,
+    whole: bool,
+    pricer: Pricer | None,
+    earlier: Frame,
+    start: object,
+) -> Routing:
+    """Solve on the shortest paths, and go on over all. `earlier` has the slots of `start`."""
+    network, joint, gap = graph.model.network, routing != "shortest", settings.gap
+    offered = graph if joint else FixedRoutes(graph)
+    problem: RoutingProblem
+    if objective == "length":
+        problem = LeastLength(offered, earlier, whole=whole, gap=gap)
+    else:
+        problem = GreatestUtility(offered, earlier, objective, gap=gap)
+    if joint and objective == "length" and (routes := earlier_routes(start, graph)):
+        problem.offer(Plan(earlier, routes))
+    baseline = problem.on(FixedRoutes(graph), earlier, reports=True) if joint else problem
+
+    def task(budget: Budget) -> None:
+        engine = PricingEngine(graph.model, settings, budget, pricer)
+        solve_routing(problem, baseline, engine, budget)
+
+    def conclude(cut_short: StopReason | None) -> Routing:
+        fields = problem.fields(settings, cut_short)
+        worse = max if objective == "length" else min  # Last touches may change the value.
+        shortest = worse(baseline.best.value, problem.best.value)
+        result = Routing(
+            **fields,
+            objective=objective,
+            routing=routing,
+            max_hops=graph.max_hops,
+            shortest_path_value=round(shortest) if whole else shortest,
         )
-    return with_frame_slots(result, frame_slots)
+        if objective == "length":
+            result = in_playing_order(network, result)
+        verify_result(network, result, flows=network.flows)
+        return result
+
+    return run(task, problem.best, conclude, settings, warm_ups=routing_warm_ups(offered, settings))
 
 
 def _refuse_keys_of_one_frame(network: Network) -> None:

@@ -12,9 +12,11 @@ from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings
 from stdma.results import PricePart
 from stdma.routing.flows import Flows
-from stdma.routing.graph import FlowGraph, along, delivered
-from stdma.routing.large_scale.dual import DualParams, DualSearch
-from stdma.routing.large_scale.primal import PrimalParams, PrimalSearch
+from stdma.routing.graph import FlowGraph, along, delivered, paths_of
+from stdma.routing.large_scale import dual as dual_search
+from stdma.routing.large_scale import primal as primal_search
+from stdma.routing.large_scale.dual import DualSearch
+from stdma.routing.large_scale.primal import PrimalSearch
 from stdma.routing.large_scale.sweep import SweepSearch
 from stdma.runtime.budget import Budget
 from stdma.scheduling.problem import LengthProblem, Plan
@@ -29,8 +31,18 @@ RADIOS = [
     {"self_interference_db": -110},
     {"ack_sinr_db": -3},
 ]
-QUICK_PRIMAL = PrimalParams(first_work=0.05, slot_work=0.2, reroutings=2)
-QUICK_DUAL = DualParams(clique_work=0.02, first_size=4, rounds_per_search=6, searches=3)
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """Scale the searches down to a network of a few links."""
+    monkeypatch.setattr(primal_search, "_STAGES", (0.05, 1.5, 1.5))
+    monkeypatch.setattr(primal_search, "_SLOT_WORK", 0.2)
+    monkeypatch.setattr(primal_search, "_REROUTINGS", 2)
+    monkeypatch.setattr(primal_search, "_EQUAL_SLOTS", 60)
+    monkeypatch.setattr(dual_search, "_FIRST_SIZE", 4)
+    monkeypatch.setattr(dual_search, "_ROUNDS_PER_SEARCH", 6)
+    monkeypatch.setattr(dual_search, "_SEARCHES", 3)
 
 
 def small_mesh(seed):
@@ -44,18 +56,18 @@ def small_mesh(seed):
     return replace(network, flows=flows, links=links, **radio)
 
 
-def searches(network, scheme, *, whole, primal=QUICK_PRIMAL):
+def searches(network, scheme, *, whole, largest_lp=800, **limits):
     """Return the problem, and the two searches on it."""
     settings, budget = Settings(scheme=scheme), Budget()
-    graph = FlowGraph(settings.compile(network))
+    graph = FlowGraph(settings.compile(network), **limits)
     flows, routes = Flows(graph, graph.demand, whole=whole), graph.shortest_routes()
     shortest = along(routes, graph.demand)
     problem = LengthProblem(flows, Plan(flows.demands(shortest).one_at_a_time(), shortest), gap=0)
     engine = PricingEngine(graph.model, settings, budget)
     return (
         problem,
-        PrimalSearch(problem, flows, engine, primal, budget),
-        DualSearch(problem, flows, engine, QUICK_DUAL, budget),
+        PrimalSearch(problem, engine, largest_lp, budget),
+        DualSearch(problem, engine, budget),
     )
 
 
@@ -65,7 +77,7 @@ def run_for(work, task):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_every_bound_along_the_way_is_valid_and_the_last_is_close(seed):
+def test_every_bound_along_the_way_is_valid_and_the_last_is_close(seed, quick):
     network, scheme, whole = small_mesh(seed), SCHEMES[seed % len(SCHEMES)], seed % 4 == 3
     served = service(network, scheme)
     relaxed = least_length(network, scheme, all_paths(network), fractional=True)
@@ -73,7 +85,8 @@ def test_every_bound_along_the_way_is_valid_and_the_last_is_close(seed):
     seen = []
     problem.best._on_change = lambda best: seen.append((best.certified, best.certificate))
     run_for(0.06, primal.run)
-    run_for(0.25, lambda budget: dual.run(lambda: primal.estimate, budget))
+    run_for(0.05, lambda budget: dual.add_cliques(budget, 0.02))
+    run_for(0.2, lambda budget: dual.add_subnetworks(lambda: primal.estimate, budget))
     for bound, (prices, parts) in seen:
         assert bound <= relaxed * (1 + 1e-9)
         assert sum(share for share, _ in parts) <= 1
@@ -84,12 +97,9 @@ def test_every_bound_along_the_way_is_valid_and_the_last_is_close(seed):
 
 @pytest.mark.parametrize("kind", ["whole", "vertex", "equal slots"])
 @pytest.mark.parametrize("seed", [0, 1, 3])
-def test_plans_deliver_every_flow_in_nearly_the_least_time(kind, seed):
+def test_plans_deliver_every_flow_in_nearly_the_least_time(kind, seed, quick):
     network, scheme, whole = small_mesh(seed), SCHEMES[seed % len(SCHEMES)], kind == "whole"
-    params = (
-        replace(QUICK_PRIMAL, largest_lp=0, slots=60) if kind == "equal slots" else QUICK_PRIMAL
-    )
-    problem, primal, _ = searches(network, scheme, whole=whole, primal=params)
+    problem, primal, _ = searches(network, scheme, whole=whole, largest_lp=800 * (kind == "vertex"))
     run_for(0.2, primal.run)
     paths, routes = all_paths(network), problem.plan.traffic
     best = least_length(network, scheme, paths, fractional=not whole)
@@ -97,6 +107,22 @@ def test_plans_deliver_every_flow_in_nearly_the_least_time(kind, seed):
     assert delivered(routes) == pytest.approx([flow.demand for flow in network.flows])
     for taken, allowed in zip(routes, paths, strict=True):
         assert {tuple(network.links[k].id for k in route) for route in taken} <= set(allowed)
+
+
+@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.parametrize(("single", "max_hops"), [(True, None), (True, 3), (False, 3)])
+def test_plans_keep_to_the_paths_that_are_allowed(single, max_hops, whole, quick):
+    network = stdma.generate("mesh", nodes=12, links=70, flows=8, sinr_db=3, seed=1)
+    problem, primal, _ = searches(
+        network, SCHEMES[0], whole=whole, single=single, max_hops=max_hops
+    )
+    first = problem.plan
+    run_for(0.15, primal.run)
+    assert problem.length < first.length
+    assert paths_of(problem.plan.traffic) != paths_of(first.traffic)
+    for paths in problem.plan.traffic:
+        assert len(paths) == 1 or not single
+        assert max(map(len, paths)) <= (max_hops or 11)
 
 
 @pytest.fixture(scope="module")

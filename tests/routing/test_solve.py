@@ -182,7 +182,17 @@ def test_demands_a_hair_over_whole_slots(seed):
     assert stdma.verify(network, result, bound=True).price_bound <= result.length
 
 
-@pytest.mark.parametrize(("demands", "length"), [((2.0000002,), 2), ((4.0000005, 1.0000005), 5)])
+@pytest.mark.parametrize(
+    ("demands", "length"),
+    [
+        ((2.0000002,), 2),
+        ((2.0000015,), 2),
+        ((4.0000005, 1.0000005), 5),
+        ((1.2345678, 0.7654325), 2),
+        ((3.1415929, 1.8584079), 5),
+        ((3.1415929, 1.8585079), 6),
+    ],
+)
 def test_branching_asks_no_slot_for_what_the_tolerance_excuses(demands, length):
     pairs = "sa", "at", "sb", "bt"
     network = Network(
@@ -195,6 +205,20 @@ def test_branching_asks_no_slot_for_what_the_tolerance_excuses(demands, length):
     flows = [(source, "t", demand) for source, demand in zip("sa", demands, strict=False)]
     result = stdma.route(network, flows, threads=1)
     assert result.lower_bound == result.length == length
+
+
+@pytest.mark.parametrize("routing", ["joint", "single"])
+@pytest.mark.parametrize("seed", range(6))
+def test_irregular_demands_that_add_up_to_a_hair_over_whole_slots(seed, routing):
+    network, scheme = mesh(seed), SCHEMES[seed % len(SCHEMES)]
+
+    def in_two(hair):
+        parts = ((f, p) for f in network.flows for p in (0.3141593, f.demand - 0.3141593 + hair))
+        return replace(network, flows=[replace(flow, demand=part) for flow, part in parts])
+
+    exact, over = (stdma.route(in_two(h), routing=routing, **under(scheme)) for h in (0, 5e-8))
+    assert exact.status == over.status == "optimal"
+    assert over.length == exact.length
 
 
 def test_huge_demands_in_whole_slots():
@@ -278,6 +302,8 @@ def test_results_survive_pickles_and_files(goal, tmp_path):
         (None, {}, "no flows"),
         ([("t0", "r0")], {"objective": "fair"}, "proportional"),
         ([("t0", "r0")], {"routing": "ecmp"}, "shortest"),
+        ([("t0", "r0")], {"max_hops": 0}, "max_hops: 0 cannot be used"),
+        ([("t0", "r0")], {"max_hops": 2.5}, "max_hops: 2.5 cannot be used"),
     ],
 )
 def test_bad_input(flows, options, message):

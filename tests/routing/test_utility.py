@@ -10,9 +10,9 @@ from stdma.network.schemes import scheme_named
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.routing.graph import FlowGraph
+from stdma.routing.large_scale.sum_bound import bound_sum
 from stdma.routing.utility import UTILITIES
 from stdma.routing.utility.approximation import LEVELS
-from stdma.routing.utility.sum_bound import bound_sum
 from stdma.runtime.budget import Budget
 from tests.routing.enumerated import all_paths, best_utility, random_mesh, service
 

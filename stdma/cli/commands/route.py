@@ -22,7 +22,10 @@ _OBJECTIVES = (
     "length: deliver every demand in the least time. proportional or sum: in one unit of time, "
     "maximise the sum of demand x ln(amount), or of the amounts."
 )
-_ROUTINGS = "joint: any paths, chosen with the schedule. shortest: one shortest path for each flow."
+_ROUTINGS = (
+    "joint: any paths, chosen with the schedule. single: one path for each flow, chosen with the "
+    "schedule. shortest: one shortest path for each flow."
+)
 _ONE_FRAME = (
     "Find the shortest frame within which every packet arrives, as in convergecast. "
     "Demands and rates count whole packets."
@@ -33,6 +36,7 @@ def route(
     *,
     objective: Annotated[str, option(PROBLEM, "NAME", _OBJECTIVES)] = "length",
     routing: Annotated[str, option(PROBLEM, "NAME", _ROUTINGS)] = "joint",
+    max_hops: Annotated[int | None, option(PROBLEM, "N", "The most links on a path.")] = None,
     scheme_options: SchemeOptions,
     fractional: Fractional = False,
     one_frame: Annotated[bool, flag(PROBLEM, "--one-frame", _ONE_FRAME)] = False,
@@ -56,6 +60,7 @@ def route(
             "length" if objective == "length" else "value",
             objective=objective,
             routing=routing,
+            max_hops=max_hops,
             fractional=fractional,
             frame_slots=frame_slots,
             one_frame=one_frame,

@@ -17,7 +17,7 @@ from stdma.routing.delay.queues import Batch
 from stdma.routing.fixed import FixedRoutes
 from stdma.routing.flows import Flows
 from stdma.routing.graph import FlowGraph, Routes, along
-from stdma.routing.large_scale.strategy import route_jointly
+from stdma.routing.strategy import route_jointly
 from stdma.runtime.budget import Budget
 from stdma.runtime.incumbent import Incumbent, OnChange
 from stdma.scheduling.bounds.inequalities import node_inequalities

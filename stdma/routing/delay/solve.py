@@ -23,12 +23,11 @@ from stdma.routing.delay.queues import Batch
 from stdma.routing.delay.strategy import minimise_frame
 from stdma.routing.fixed import FixedRoutes
 from stdma.routing.graph import FlowGraph
-from stdma.routing.large_scale.strategy import is_large, mesh_warm_ups
-from stdma.routing.outcome import BASELINE_SHARE, routed_flow
+from stdma.routing.outcome import routed_flow
+from stdma.routing.strategy import BASELINE_FRACTION, is_large, routing_warm_ups
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.outcome import frame_fields, price_fields
-from stdma.scheduling.strategy import length_warm_ups
 from stdma.verification import verify_result
 
 _MOST_HOPS = 200_000
@@ -63,7 +62,7 @@ def route_in_one_frame(
         _start_from(start, problem, joint=joint)
 
     large = joint and is_large(graph, settings)
-    share = min(settings.time_limit * BASELINE_SHARE, _MOST_BASELINE_WORK if large else math.inf)
+    share = min(settings.time_limit * BASELINE_FRACTION, _MOST_BASELINE_WORK if large else math.inf)
 
     def task(budget: Budget) -> None:
         engine = PricingEngine(graph.model, settings, budget, pricer)
@@ -88,7 +87,7 @@ def route_in_one_frame(
         verify_result(model.network, result, flows=model.network.flows)
         return result
 
-    kernels = [*length_warm_ups(graph.model), *mesh_warm_ups(whole=True) * large]
+    kernels = routing_warm_ups(problem.hops.graph, settings)
     return run(task, problem.best, conclude, settings, warm_ups=kernels)
 
 

@@ -1,4 +1,4 @@
-"""Coordinate descent on the augmented Lagrangian of an LP, whose rows all say A x <= 0.
+"""Moving traffic between each flow's paths, to lower the augmented Lagrangian of rows A x <= 0.
 
 With prices y as the centre and a penalty r, the function is cost . x + sum of max(0, q)^2 / 2r,
 where q = y + r A x. Its gradient in x is cost + A' max(0, q), so max(0, q) acts as the duals.
@@ -25,23 +25,15 @@ class Columns(NamedTuple):
 
 
 @kernel
-def descend(
-    free: Columns, paths: Columns, flows: Ints, q: Floats, r: float, scratch: Floats, passes: int
-) -> None:
-    """Improve the columns' values, and keep `q` up to date. `scratch` is zero for each row.
+def balance(paths: Columns, flows: Ints, q: Floats, r: float, scratch: Floats) -> None:
+    """Improve the paths' values, and keep `q` up to date. `scratch` is zero for each row.
 
     The paths from `flows[f]` to `flows[f + 1]` keep their sum. Each gives up some of its value to
     the cheapest, as in gradient projection for traffic assignment.
     """
-    for _ in range(passes):
-        for j in range(len(free.values)):
-            curvature = 0.0
-            for e in range(free.starts[j], free.starts[j + 1]):
-                curvature += r * free.entries[e] ** 2
-            _change(free, j, max(-_slope(free, j, q) / curvature, -free.values[j]), q, r)
-        for f in range(len(flows) - 1):
-            if flows[f + 1] - flows[f] > 1:
-                _balance(paths, flows[f], flows[f + 1], q, r, scratch)
+    for f in range(len(flows) - 1):
+        if flows[f + 1] - flows[f] > 1:
+            _balance(paths, flows[f], flows[f + 1], q, r, scratch)
 
 
 @merged
@@ -71,10 +63,9 @@ def _slope(columns: Columns, j: int, q: Floats) -> float:
 
 @inlined
 def _change(columns: Columns, j: int, change: float, q: Floats, r: float) -> None:
-    if change:
-        columns.values[j] += change
-        for e in range(columns.starts[j], columns.starts[j + 1]):
-            q[columns.rows[e]] += r * change * columns.entries[e]
+    columns.values[j] += change
+    for e in range(columns.starts[j], columns.starts[j + 1]):
+        q[columns.rows[e]] += r * change * columns.entries[e]
 
 
 @merged

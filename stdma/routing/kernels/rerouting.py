@@ -42,7 +42,8 @@ class Packets(NamedTuple):
     hops: Ints  # The length of its path; 0 if it has none yet.
     path: Ints  # [packet, hop]: links, from the target backwards.
     is_source: Bools  # [flow, node]
-    is_target: Bools  # [flow, node]
+    hops_left: Ints  # [flow, node]: 0 at a target, and else the fewest hops to one, or fewer.
+    max_hops: int
 
 
 class Labels(NamedTuple):
@@ -50,6 +51,7 @@ class Labels(NamedTuple):
 
     distance: Floats
     via: Ints
+    hops: Ints
     frontier: Ints
 
 
@@ -62,7 +64,7 @@ def reroute(links: Links, packets: Packets, order: Ints, r: float, labels: Label
         for k in packets.path[i, : packets.hops[i]]:
             links.load[k] -= amount
         is_source = packets.is_source[flow]
-        node, looked_at = _search(links, is_source, packets.is_target[flow], amount, r, labels)
+        node, looked_at = _search(links, packets, flow, amount, r, labels)
         steps, hops = steps + looked_at, 0
         while not is_source[node]:
             k = labels.via[node]
@@ -74,31 +76,36 @@ def reroute(links: Links, packets: Packets, order: Ints, r: float, labels: Label
 
 @merged
 def _search(
-    links: Links, is_source: Bools, is_target: Bools, amount: float, r: float, labels: Labels
+    links: Links, packets: Packets, flow: int, amount: float, r: float, labels: Labels
 ) -> tuple[int, int]:
-    """Return the nearest target, and the work. A mesh's frontier is too short to need a heap."""
+    """Return the nearest target, and the work. A mesh's frontier is too short to need a heap.
+
+    A path goes on only where it can still arrive within the limit on hops. It is then not always
+    the cheapest such path.
+    """
+    is_source, hops_left = packets.is_source[flow], packets.hops_left[flow]
     distance, frontier, size, steps = labels.distance, labels.frontier, 0, 0
     for node in range(len(distance)):
         distance[node] = np.inf
         if is_source[node]:
-            distance[node], frontier[size], size = 0.0, node, size + 1
+            distance[node], labels.hops[node], frontier[size], size = 0.0, 0, node, size + 1
     while True:
         nearest = 0
         for place in range(1, size):
             if distance[frontier[place]] < distance[frontier[nearest]]:
                 nearest = place
         node, size = frontier[nearest], size - 1
-        if is_target[node]:
+        if not hops_left[node]:
             return node, steps
-        frontier[nearest] = frontier[size]
+        frontier[nearest], hops = frontier[size], labels.hops[node] + 1
         for k in links.leaving[links.first_out[node] : links.first_out[node + 1]]:
             onward, steps = links.head[k], steps + 1
-            if distance[onward] > distance[node]:
+            if distance[onward] > distance[node] and hops + hops_left[onward] <= packets.max_hops:
                 reached = distance[node] + _added_cost(links, k, amount, r)
                 if reached < distance[onward]:
                     if distance[onward] == np.inf:
                         frontier[size], size = onward, size + 1
-                    distance[onward], labels.via[onward] = reached, k
+                    distance[onward], labels.via[onward], labels.hops[onward] = reached, k, hops
 
 
 @inlined

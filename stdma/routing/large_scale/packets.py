@@ -2,7 +2,8 @@
 
 The LP splits flows freely, and each trickle on a link would cost a whole slot. So flows are cut
 into packets that fill one slot. The packets are rerouted one at a time under the master's prices,
-in turns with rounds in which the master's sets adapt to them.
+in turns with rounds in which the master's sets adapt to them. A flow that must keep to a single
+path is one packet.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from stdma.common.arrays import Floats, Ints
 from stdma.routing.graph import FlowGraph, Route, Routes
 from stdma.routing.kernels.rerouting import ROUNDING, Labels, Links, Packets, reroute
 from stdma.routing.large_scale.master import JointMaster
+from stdma.routing.shortest_paths import RestrictedForest
 from stdma.runtime.budget import Budget
 
 _SINGLE_PACKETS = 2
@@ -37,7 +39,9 @@ class PacketRouting:
         cut = [
             (flow, amount, route)
             for flow, paths in enumerate(master.routes())
-            for amount, route in _packets_of(paths, float(self._amounts[flow]), size, rng)
+            for amount, route in _packets_of(
+                paths, float(self._amounts[flow]), size, rng, graph.single
+            )
         ]
         self._packets = packets = Packets(
             flow=np.array([flow for flow, _, _ in cut], np.int64),
@@ -45,7 +49,8 @@ class PacketRouting:
             hops=np.array([len(route) for _, _, route in cut], np.int64),
             path=np.empty((len(cut), graph.nodes), np.int32),
             is_source=graph.flags(graph.sources),
-            is_target=graph.flags(graph.targets),
+            hops_left=_hops_left(graph),
+            max_hops=graph.max_hops or graph.nodes,
         )
         self._links = _links_of(graph, per_slot)
         for row, (_, amount, route) in zip(packets.path, cut, strict=True):
@@ -78,18 +83,18 @@ class PacketRouting:
 def _mean_rates(master: JointMaster) -> Floats:
     """Return the mean rate at which the master's sets serve each link; by default its highest."""
     model = master.flows.model
-    times = airtime(master.frame(), len(model))
+    times = airtime(master.frame(master.durations), len(model))
     total, served = np.bincount(model.link, times), np.bincount(model.link, times * model.rate)
     has_choice = (total > 0) & (np.diff(model.first) > 1)
     return np.divide(served, total, out=model.top_rate.copy(), where=has_choice)
 
 
 def _packets_of(
-    paths: dict[Route, float], amount: float, size: float, rng: np.random.Generator
+    paths: dict[Route, float], amount: float, size: float, rng: np.random.Generator, single: bool
 ) -> list[tuple[float, Route]]:
     """Cut one flow into packets, by systematic sampling. A last, small packet has no path yet."""
-    if not paths:
-        return []
+    if single or not paths:
+        return [(amount, route) for route in paths]
     full = np.floor(amount / size + ROUNDING)
     ends = np.minimum(
         np.floor(np.cumsum(list(paths.values())) / amount * full + rng.random()), full
@@ -113,13 +118,21 @@ def _links_of(graph: FlowGraph, per_slot: Floats) -> Links:
     return Links(first_out, leaving, graph.tail, graph.head, load, per_slot, airtime, base_cost, q)
 
 
+def _hops_left(graph: FlowGraph) -> Ints:
+    hops = ~graph.flags(graph.targets)
+    if graph.max_hops:
+        forest = RestrictedForest(graph, graph.max_hops, {})
+        hops = forest.to_targets(np.ones(len(graph.tail)))[-1].clip(0, graph.nodes)[forest.tree]
+    return np.ascontiguousarray(hops, np.int32)
+
+
 def _labels(nodes: int) -> Labels:
-    return Labels(np.empty(nodes), np.empty(nodes, np.int64), np.empty(nodes, np.int64))
+    return Labels(np.empty(nodes), *np.empty((3, nodes), np.int64))
 
 
 def warm_up() -> None:
     """Run the kernel once."""
     ints, floats = np.zeros(0, np.int64), np.zeros(0)
-    path, is_target = np.zeros((0, 1), np.int32), np.zeros((0, 1), np.bool_)
+    path, flags = np.zeros((0, 1), np.int32), np.zeros((0, 1), np.bool_)
     links = Links(ints, ints, ints, ints, floats, floats, floats, floats, floats)
-    reroute(links, Packets(ints, floats, ints, path, ints, is_target), ints, 1.0, _labels(1))
+    reroute(links, Packets(ints, floats, ints, path, flags, path, 1), ints, 1.0, _labels(1))

@@ -14,7 +14,8 @@ import numpy as np
 
 from stdma.backends import Milp, SparseRows
 from stdma.common.arrays import Floats, Ints
-from stdma.routing.flows import SMALLEST_ENTRY, Flows
+from stdma.routing.arcs import SMALLEST_ENTRY
+from stdma.routing.flows import Flows
 from stdma.routing.graph import FlowGraph
 
 TRACE = 1e-10
@@ -23,8 +24,6 @@ TRACE = 1e-10
 # Segments double in width away from the centre, up to this logarithm of the amount over the centre.
 # A segment of width s, in those terms, lies at most s^2 / 8 below the logarithm.
 _REACH = 3.0
-# The error of the narrowest segments for an iterative method's amounts, which are no more exact.
-_ITERATIVE_ERROR = 3e-4
 # In a step of an iterative method, a flow's amount is multiplied by this power of what it should
 # be multiplied by, at most e. Prices must keep up, or the two go round each other.
 _FAIR_STEP = 0.05
@@ -128,10 +127,6 @@ class FairLevel(UtilityLevel):
         stepped = amounts.copy()
         stepped[self._flows] /= excess.clip(1 / math.e, math.e) ** _FAIR_STEP
         return self._at_level(stepped)
-
-    def around(self, amounts: Floats) -> FairLevel:
-        """Return the same level, with its segments around these amounts."""
-        return FairLevel(self.graph, self._at_level(amounts), self._base_costs, _ITERATIVE_ERROR)
 
     def with_own_columns(self, problem: Milp) -> Milp:
         """Return the LP in which each amount starts at its lowest breakpoint."""

@@ -4,33 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from stdma.colgen.frames import Frame, checking_time
 from stdma.common.arrays import Floats
-from stdma.common.sets import ActivationSet
 from stdma.errors import InputError
-from stdma.pricing.custom import Pricer
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
-from stdma.results import OPTIMALITY_TOLERANCE, Routing, StopReason
+from stdma.results import OPTIMALITY_TOLERANCE, StopReason
 from stdma.routing.fixed import FixedRoutes
 from stdma.routing.flows import demands_for
-from stdma.routing.graph import FlowGraph, Routes, along, delivered, paths_of, scaled
-from stdma.routing.large_scale.strategy import is_large, mesh_warm_ups, route_jointly
-from stdma.routing.outcome import BASELINE_SHARE, routed_flows
+from stdma.routing.graph import FlowGraph, along, delivered, paths_of, scaled
+from stdma.routing.outcome import routed_flows
+from stdma.routing.problem import RoutingProblem
+from stdma.routing.strategy import is_large, route_jointly
 from stdma.routing.utility.approximation import LEVELS, TRACE, UtilityLevel
 from stdma.routing.utility.functions import UTILITIES
-from stdma.routing.utility.sum_bound import bound_sum
-from stdma.runtime.budget import Budget, Task
-from stdma.runtime.incumbent import Incumbent, OnChange
-from stdma.runtime.run import run
+from stdma.runtime.budget import Budget
+from stdma.runtime.incumbent import Incumbent
 from stdma.scheduling.outcome import described_slots, frame_fields, price_fields
 from stdma.scheduling.problem import Best, DualSolution, LengthProblem, Plan
-from stdma.scheduling.strategy import length_warm_ups, minimise_length
-from stdma.verification import verify_result
+from stdma.scheduling.strategy import minimise_length
 
 _LEAST_GAP = OPTIMALITY_TOLERANCE / 10  # Ten times the error of the narrowest segments.
 # A stage starts with segments whose error is the first of these shares of its gap. It ends when the
@@ -38,120 +34,56 @@ _LEAST_GAP = OPTIMALITY_TOLERANCE / 10  # Ten times the error of the narrowest s
 _FIRST_ERROR_PER_GAP, _LAST_ERROR_PER_GAP = 1e-3, 0.1
 # The proximal master of a large network needs no segments, until its gap is down to this.
 _ITERATIVE_GAP = 0.005
-_MOST_BASELINE_WORK = 1.0  # Nominal seconds, on a large network. Other paths gain far more there.
 
 
-def route_for_utility(
-    graph: FlowGraph,
-    objective: str,
-    settings: Settings,
-    *,
-    joint: bool,
-    pricer: Pricer | None,
-    earlier: Frame,
-) -> Routing:
-    """Share the time on the shortest paths and, if `joint`, go on from there over all paths."""
-    if objective == "proportional" and not graph.demand.any():
-        raise InputError("flows: every demand is 0, so there is nothing to share. Give weights.")
-    problem = baseline = UtilityProblem(
-        graph if joint else FixedRoutes(graph), objective, gap=settings.gap
-    )
-    if joint:
-        baseline = UtilityProblem(
-            FixedRoutes(graph),
-            objective,
-            gap=settings.gap,
-            on_change=lambda best: problem.offer(best.solution),
-        )
-
-    large = joint and is_large(graph, settings)
-    share = settings.time_limit * BASELINE_SHARE if joint else math.inf
-
-    def task(budget: Budget) -> None:
-        engine = PricingEngine(graph.model, settings, budget, pricer)
-
-        def on_shortest_paths(budget: Budget) -> None:
-            work = min(share, _MOST_BASELINE_WORK) if large else share
-            with budget.limited(until=baseline.best.within_gap, work=work):
-                baseline.maximise(list(earlier), engine, budget)
-
-        on_all_paths = partial(problem.maximise, list(earlier), engine.fork())
-        if large:
-            tasks: list[Task] = [on_shortest_paths, on_all_paths]
-            if objective == "sum":
-                tasks.append(partial(bound_sum, graph, problem.certify, engine.fork()))
-            budget.together(*tasks)
-        else:
-            on_shortest_paths(budget)
-            if joint:
-                on_all_paths(budget)
-
-    def conclude(cut_short: StopReason | None) -> Routing:
-        best, model = problem.best, graph.model
-        frame, routes = best.solution
-        frame = demands_for(graph, routes, whole=False).fitted(frame)
-        frame, routes = _in_time(Plan(frame, routes), 1.0)
-        best.finish(problem.value_of(routes))
-        slots = described_slots(frame, model, whole=False)
-        result = Routing(
-            **frame_fields(best, slots, settings, cut_short),
-            **price_fields(model, best.certificate),
-            objective=objective,
-            routing="joint" if joint else "shortest",
-            flows=routed_flows(graph, routes),
-            value=best.value,
-            upper_bound=best.bound,
-            shortest_path_value=min(baseline.best.value, best.value),
-        )
-        verify_result(model.network, result, flows=model.network.flows)
-        return result
-
-    kernels = [*length_warm_ups(graph.model), *mesh_warm_ups(whole=False) * large]
-    return run(task, problem.best, conclude, settings, warm_ups=kernels)
-
-
-class UtilityProblem:
+class GreatestUtility(RoutingProblem):
     """Maximise a utility over the paths that `graph` offers, starting from TDMA.
 
     No LP is trusted: values come from the amounts that a plan delivers, and bounds from prices.
-
-    Attributes:
-        best: The best plan, of any length, and the best bound with its prices.
+    The best plan may have any length.
     """
+
+    whole = False
 
     def __init__(
         self,
         graph: FlowGraph,
+        start: Frame,
         objective: str,
         *,
         gap: float,
-        on_change: OnChange[Plan, DualSolution] | None = None,
+        parent: RoutingProblem | None = None,
     ) -> None:
-        self._graph, self._objective, self._utility = graph, objective, UTILITIES[objective]
+        if objective == "proportional" and not graph.demand.any():
+            raise InputError(
+                "flows: every demand is 0, so there is nothing to share. Give weights."
+            )
+        self.graph, self.objective, self._utility = graph, objective, UTILITIES[objective]
+        self._known = list(start)
         amounts = self._utility.best_amounts(graph.demand, graph.distances(1 / graph.top_rate))
         routes = along(graph.shortest_routes(), amounts)
         tdma = Plan(demands_for(graph, routes, whole=False).one_at_a_time(), routes)
         self._at_sources = _prices_at_sources(graph, objective)
-        self.best: Incumbent[Plan, DualSolution] = Incumbent(
+        self.best = Incumbent(
             tdma,
-            self.value_of(_in_time(tdma, 1.0).traffic),
+            self._value_of(tdma),
             self._at_sources,
             self._bound(self._at_sources.prices),
             maximise=True,
             gap=max(gap, _LEAST_GAP),
             checking_time=lambda plan: checking_time(plan.frame),
             scale=lambda: self._utility.scale(graph.demand, self.best.value),
-            on_change=on_change,
+            on_change=lambda best: parent and parent.offer(best.solution),
         )
 
-    def value_of(self, routes: Routes) -> float:
-        """Return the utility of what these routes deliver."""
-        return self._utility.value(self._graph.demand, delivered(routes))
+    def on(self, graph: FlowGraph, start: Frame, *, reports: bool) -> GreatestUtility:
+        """Return the same objective on other paths."""
+        parent = self if reports else None
+        return GreatestUtility(graph, start, self.objective, gap=self.best.gap, parent=parent)
 
     def offer(self, plan: Plan) -> None:
         """Keep a plan, whose frame carries its routes, if it is the best in a unit of time."""
-        amounts = delivered(plan.traffic) / plan.length
-        self.best.offer(plan, self._utility.value(self._graph.demand, amounts))
+        self.best.offer(plan, self._value_of(plan))
 
     def certify(self, duals: DualSolution) -> None:
         """Take the bound from prices under which no set is worth more than 1."""
@@ -160,28 +92,47 @@ class UtilityProblem:
             bound = self._bound(duals.prices)
         self.best.certify(duals, bound)
 
-    def maximise(self, known: list[ActivationSet], engine: PricingEngine, budget: Budget) -> None:
+    def solve(self, engine: PricingEngine, budget: Budget) -> None:
         """Solve one problem of least length after another, each around the best amounts so far."""
-        fixed = isinstance(self._graph, FixedRoutes)
+        fixed = isinstance(self.graph, FixedRoutes)
         method = minimise_length if fixed else route_jointly
-        iterative = not fixed and is_large(self._graph, engine.settings)
+        iterative = not fixed and is_large(self.graph, engine.settings)
         before, below_gap = math.inf, _ITERATIVE_GAP if iterative else math.inf
         while self.best.distance() < before:
             before, stage = self.best.distance(), self._around_best()
-            stage.share_sets(known)
+            stage.share_sets(self._known)
             with budget.limited(until=_needs_new_segments(stage, below_gap)):
                 method(stage, engine, budget)
-            known = stage.good_sets(np.arange(len(engine.model)))
+            self._known = stage.good_sets(np.arange(len(engine.model)))
+
+    def fields(self, settings: Settings, cut_short: StopReason | None) -> dict[str, Any]:
+        """Return the result's flows, slots and bounds, for one unit of time."""
+        best, model, (frame, routes) = self.best, self.graph.model, self.best.solution
+        frame = demands_for(self.graph, routes, whole=False).fitted(frame)
+        plan = _in_time(Plan(frame, routes), 1.0)
+        best.finish(self._value_of(plan))
+        slots = described_slots(plan.frame, model, whole=False)
+        return {
+            **frame_fields(best, slots, settings, cut_short),
+            **price_fields(model, best.certificate),
+            "flows": routed_flows(self.graph, plan.traffic),
+            "value": best.value,
+            "upper_bound": best.bound,
+            "price_bound": max(best.certified, best.bound) if self.graph.single else None,
+        }
+
+    def _value_of(self, plan: Plan) -> float:
+        return self._utility.value(self.graph.demand, delivered(plan.traffic) / plan.length)
 
     def _around_best(self) -> LengthProblem:
         """Return the problem of reaching the best plan's utility sooner. It reports back here."""
-        graph, plan = self._graph, self.best.solution
+        graph, plan = self.graph, self.best.solution
         amounts = delivered(plan.traffic)
         # LPs are most accurate if a flow is about what one slot carries.
         plan = _in_time(plan, plan.length * graph.top_rate.max() / amounts[amounts > 0].mean())
         base_costs = graph.distances(self._at_sources.prices)
         error = max(_FIRST_ERROR_PER_GAP * min(self._length_gap(), 1.0), _LEAST_GAP / 10)
-        level = LEVELS[self._objective](graph, delivered(plan.traffic), base_costs, error)
+        level = LEVELS[self.objective](graph, delivered(plan.traffic), base_costs, error)
         level.known_paths = paths_of(plan.traffic)
         seen = [plan, self.best.certificate]
 
@@ -198,10 +149,10 @@ class UtilityProblem:
 
     def _length_gap(self) -> float:
         """Return about the relative gap of a stage, which unlike the utility's is free of units."""
-        return (self.best.bound - self.best.value) / (self._graph.demand.sum() or 1.0)
+        return (self.best.bound - self.best.value) / (self.graph.demand.sum() or 1.0)
 
     def _bound(self, prices: Floats) -> float:
-        return self._utility.bound(self._graph.demand, self._graph.distances(prices))
+        return self._utility.bound(self.graph.demand, self.graph.distances(prices))
 
 
 def _needs_new_segments(stage: LengthProblem, below_gap: float) -> Callable[[], bool]:
