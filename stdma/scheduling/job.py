@@ -48,7 +48,6 @@ class Job:
         self.transmissions = len(model.modes_of(requirement.links))
         self.channels, self.has_rates = model.resources.channels, model.rate_tables is not None
         self.has_demands = isinstance(requirement, Demands)
-        self.has_start = bool(problem.start)
         self.may_search = engine.settings.pricing != "ilp"
         self.set_size = problem.demands.least_time.sum() / (problem.plan.length or 1)
         self._pricing, self._repeat = ColumnGeneration(engine), 0

@@ -62,6 +62,11 @@ def _quick_work(job: Job) -> float:
     return next((work for most, work in QUICK_WORK if job.transmissions <= most), 0.0)
 
 
+def _suits_first_fit(job: Job) -> bool:
+    """With rate tables it only completes an earlier frame, or fills the channels of a hub."""
+    return not job.has_rates or bool(job.problem.start) or job.channels > 1
+
+
 def _suits_first_order(job: Job) -> bool:
     return job.has_demands and job.may_search and job.links >= FIRST_ORDER_FROM
 
@@ -164,9 +169,7 @@ IMPROVE = in_turn(
 START = side_by_side(
     in_turn(
         _Method("max-weight", on_problem(offer_max_weight), lambda job: job.has_rates),
-        _Method(
-            "first-fit", on_problem(offer_first_fit), lambda job: job.has_start or not job.has_rates
-        ),
+        _Method("first-fit", on_problem(offer_first_fit), _suits_first_fit),
         _CLIQUE,
         _Method("independent parts", on_problem(partial(minimise_parts, _minimise_subproblem))),
         on_problem(minimise_length),

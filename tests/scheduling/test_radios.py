@@ -87,3 +87,18 @@ def test_capping_rates_at_the_demand_keeps_the_whole_slot_optimum():
     ]
     result, same = stdma.schedule(network), stdma.schedule(replace(network, links=capped))
     assert result.status == same.status == "optimal" and result.length == same.length
+
+
+@pytest.mark.parametrize("demand", [1, 6])
+@pytest.mark.parametrize(
+    "modes", [(), [stdma.Mode("slow", rate=0.5), stdma.Mode("fast", sinr_db=6)]]
+)
+def test_the_first_frame_of_a_hub_wastes_none_of_its_radios(modes, demand):
+    leaves = {str(k): (20 + k, 0) for k in range(40)}
+    radio = {"exponent": 3, "power_dbm": 0, "noise_dbm": -95, "sinr_db": 3}
+    links = [stdma.Link(k, k, "hub", demand=demand) for k in leaves]
+    star = stdma.Network.from_positions({"hub": (0, 0), **leaves}, links, **radio)
+    star = replace(star, channels=4, radios=4, modes=modes)
+    result = stdma.schedule(star, scheme="sud", time_limit=10)
+    first = [p.value for p in result.history if p.method in ("first-fit", "max-weight")]
+    assert first[-1] == 10 * demand

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 
 import numpy as np
 
@@ -54,30 +54,33 @@ def first_fit_frame(
     `urgency` has an entry for each link. The slots of `base` come first, with what they hold.
     """
     link, rate = demands.model.link, demands.model.rate
-    members = demands.members
-    order = members[np.lexsort((-rate[members], link[members], -urgency[link[members]]))]
-    order = np.repeat(order, demands.model.resources.most_channels[link[order]])
+    members, most = demands.members, demands.model.resources.most_channels[link]
+    # A link's slower modes would take its other channels before the next link has had one.
+    comes_last = (most > 1) & (rate < demands.top_rate[link])
+    keys = np.array([-rate, link, -urgency[link], comes_last])
+    order = members[np.lexsort(keys[:, members])]
+    copies = most[order]
+    order, copy = np.repeat(order, copies), np.arange(copies.sum())
+    copy -= np.repeat(np.cumsum(copies) - copies, copies)
+    quantum, room = quantum_for(demands), rounding_room(demands.amount)
+    # A link with several radios takes a further channel only while it lacks more than this.
+    least_left = room[link[order]] + copy * rate[order] * quantum
     base = dict(base or {})
-    left, room = (-demands.surplus(base)).tolist(), rounding_room(demands.amount).tolist()
-    waits = (np.array(left) > room)[link]
-    quantum, link_of, rate_of = quantum_for(demands), link.tolist(), rate.tolist()
-    first, slots = demands.model.first.tolist(), []
-    while len(order := order[waits[order]]):
+    left, slots = -demands.surplus(base), []
+    while (waits := left[link[order]] > least_left).any():
+        order, least_left = order[waits], least_left[waits]
         given, available = base.popitem() if base else (EMPTY, math.inf)
         chosen = engine.pack(given, order, budget)
         budget.spend(_WORK_PER_SLOT + len(order) * _WORK_PER_OFFER)
-        service: dict[int, float] = defaultdict(float)
-        for t in (Counter(chosen) - Counter(given)).elements() if given else chosen:
-            service[link_of[t]] += rate_of[t]
-        # The slot lasts until the first of the added links is served.
-        times = ((left[k] - room[k] * demands.whole) / rate for k, rate in service.items())
-        needed = min(times, default=available)
+        added = list((Counter(chosen) - Counter(given)).elements() if given else chosen)
+        links, rates = link[added], rate[added]
+        service = np.bincount(links, rates, len(left))[links]
+        # The slot lasts until the first of the added transmissions is no longer needed.
+        spare = room[links] + service - rates if demands.whole else 0.0
+        needed = float(((left[links] - spare) / service).min(initial=available))
         duration = min(max(math.ceil(needed) if demands.whole else needed, quantum), available)
         if given and duration < available:
             base[given] = available - duration
-        for k, served in service.items():
-            left[k] -= served * duration
-            if left[k] <= room[k]:
-                waits[first[k] : first[k + 1]] = False
+        left[links] -= service * duration
         slots.append((chosen, float(duration)))
     return frame_of([*slots, *base.items()])
