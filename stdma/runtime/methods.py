@@ -1,12 +1,14 @@
 """Methods as plug-ins: each has a name and a condition, and a table says which run side by side.
 
-A table is built from `Method`, `in_turn`, `beside` and `together`, and is called with a *job*,
-which holds the problem and whatever its methods share. An incumbent notes which method improved it.
+A table is built from `Method`, `in_turn`, `beside`, `together` and `limited`. It is called with a
+*job*, which holds the problem and whatever its methods share. An incumbent notes which method
+improved it.
 """
 
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -58,9 +60,44 @@ def together(*steps: Step[Job]) -> Step[Job]:
     return lambda job, budget: budget.together(*(partial(step, job) for step in steps))
 
 
-def beside(lead: Step[Job], *helpers: Step[Job]) -> Step[Job]:
-    """Return a step that takes the steps side by side, until the first of them has ended."""
-    return lambda job, budget: budget.beside(*(partial(step, job) for step in (lead, *helpers)))
+def beside(*steps: Step[Job]) -> Step[Job]:
+    """Return a step that takes those steps that apply, until the first of them has ended."""
+
+    def run(job: Job, budget: Budget) -> None:
+        tasks = [partial(s, job) for s in steps if not isinstance(s, Method) or s.applies(job)]
+        if len(tasks) > 1:
+            budget.beside(*tasks)
+        elif tasks:
+            tasks[0](budget)
+
+    return run
+
+
+def in_background(step: Step[Job]) -> Step[Job]:
+    """Return a step that gets a quarter as much time as each step beside it."""
+
+    def run(job: Job, budget: Budget) -> None:
+        budget.work_factor *= 4
+        step(job, budget)
+
+    return run
+
+
+def limited(
+    step: Step[Job],
+    *,
+    work: Callable[[Job], float] = lambda _: math.inf,
+    until: Callable[[Job], bool] = lambda _: False,
+) -> Step[Job]:
+    """Return a step that ends once it has spent this `work`, or `until` holds."""
+
+    def run(job: Job, budget: Budget) -> None:
+        with budget.limited(work=work(job), until=partial(until, job)):
+            budget.spend()
+            step(job, budget)
+        budget.spend()
+
+    return run
 
 
 @contextmanager

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
 from functools import cached_property, partial
 
 from stdma.colgen.frames import project
 from stdma.colgen.loop import ColumnGeneration
 from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
-from stdma.runtime.methods import Method, Step
+from stdma.runtime.methods import Step
 from stdma.scheduling.bounds.channels import OneChannelRelaxation
 from stdma.scheduling.crowded import CrowdedSearch
 from stdma.scheduling.demands import Demands
@@ -143,43 +142,3 @@ class Job:
 def on_problem(solve: Solver) -> Step[Job]:
     """Return the step of a method that keeps no state. It gets an engine of its own."""
     return lambda job, budget: solve(job.problem, job.engine.fork(), budget)
-
-
-def side_by_side(*steps: Step[Job]) -> Step[Job]:
-    """Return a step that takes those steps that apply, until the first of them has ended."""
-
-    def run(job: Job, budget: Budget) -> None:
-        tasks = [partial(s, job) for s in steps if not isinstance(s, Method) or s.applies(job)]
-        if len(tasks) > 1:
-            budget.beside(*tasks)
-        elif tasks:
-            tasks[0](budget)
-
-    return run
-
-
-def in_background(step: Step[Job]) -> Step[Job]:
-    """Return a step that gets a quarter as much time as each step beside it."""
-
-    def run(job: Job, budget: Budget) -> None:
-        budget.work_factor *= 4
-        step(job, budget)
-
-    return run
-
-
-def limited(
-    step: Step[Job],
-    *,
-    work: Callable[[Job], float] = lambda _: math.inf,
-    until: Callable[[Job], bool] = lambda _: False,
-) -> Step[Job]:
-    """Return a step that ends once it has spent this `work`, or `until` holds."""
-
-    def run(job: Job, budget: Budget) -> None:
-        with budget.limited(work=work(job), until=partial(until, job)):
-            budget.spend()
-            step(job, budget)
-        budget.spend()
-
-    return run

@@ -19,7 +19,7 @@ from stdma.pricing.engine import PricingEngine
 from stdma.pricing.search.small_sets import has_small_set_search
 from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.runtime.budget import Budget
-from stdma.runtime.methods import Method, in_turn, together
+from stdma.runtime.methods import Method, beside, in_background, in_turn, limited, together
 from stdma.scheduling import crowded
 from stdma.scheduling.bounds.branching import branch_and_price
 from stdma.scheduling.bounds.cliques import bound_by_clique
@@ -28,7 +28,7 @@ from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics import first_order, slot_search
 from stdma.scheduling.heuristics.first_fit import offer_first_fit
 from stdma.scheduling.heuristics.max_weight import offer_max_weight
-from stdma.scheduling.job import Job, in_background, limited, on_problem, side_by_side
+from stdma.scheduling.job import Job, on_problem
 from stdma.scheduling.masters import solve_whole_lp
 from stdma.scheduling.problem import LengthProblem
 from stdma.scheduling.subproblems import minimise_parts, serve_at_full_power
@@ -135,7 +135,7 @@ _SHORTEN = in_turn(
         limited(Job.anneal, work=_annealing_work),
         lambda job: _suits_annealing(job) and not job.whole,
     ),
-    side_by_side(
+    beside(
         _Method(
             "column generation", partial(Job.generate_and_round, rounding=_ROUND), _suits_simplex
         ),
@@ -145,7 +145,7 @@ _SHORTEN = in_turn(
     ),
 )
 
-_LIFT = side_by_side(
+_LIFT = beside(
     Job.lift,
     _FIRST_ORDER,
     _Method("pricing beside lifting", in_background(_BOUND), lambda job: job.links <= EXACT_UP_TO),
@@ -160,13 +160,13 @@ IMPROVE = in_turn(
         limited(in_turn(Job.estimate_lp, _DIVE, Job.solve_lp), work=_quick_work),
         _suits_simplex,
     ),
-    side_by_side(_BOUND, _SHORTEN),
+    beside(_BOUND, _SHORTEN),
     _Method(
         "branch-and-price", together(on_problem(branch_and_price), _SHORTEN), lambda job: job.whole
     ),
 )
 
-START = side_by_side(
+START = beside(
     in_turn(
         _Method("max-weight", on_problem(offer_max_weight), lambda job: job.has_rates),
         _Method("first-fit", on_problem(offer_first_fit), _suits_first_fit),
