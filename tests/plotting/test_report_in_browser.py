@@ -1,10 +1,12 @@
 import os
+import re
 import shutil
 from dataclasses import replace
 
 import pytest
 
 from stdma import Mode, Network, generate
+from stdma.common.sets import ActivationSet
 from stdma.plotting import write_report
 from tests.plotting.samples import (
     UNPROVED,
@@ -59,7 +61,7 @@ def report(browser, tmp_path):
 
     yield show
     page.close()
-    assert requests == [path.as_uri()]
+    assert set(requests) == {path.as_uri()}
     assert complaints == []
 
 
@@ -70,6 +72,17 @@ def table(page, name="sent"):
 
 def on_map(page, selector):
     return page.eval_on_selector_all(f"#map {selector}", "all => all.map(e => e.textContent)")
+
+
+def search(page, words):
+    page.fill("#find", words)
+    page.press("#find", "Enter")
+
+
+def one_link_at_a_time(links, **changes):
+    network = replace(generate("sparse-n", links=links, side_m=5000, max_demand=1), **changes)
+    sets = {ActivationSet.of([k], [k % changes.get("channels", 1)]): 1 for k in range(links)}
+    return network, schedule_of(network, sets, lower_bound=1, price_bound=1, **UNPROVED)
 
 
 def test_choosing_a_slot_shows_its_links_cancellations_and_margins(report):
@@ -137,7 +150,7 @@ def test_ids_with_markup_stay_text(report):
         f"{MARKUP[2]}, {MARKUP[1]}",
     ]
     assert [cells[0] for cells in table(page, "links")] == MARKUP[::-1]
-    page.fill("#find", MARKUP[0])
+    search(page, MARKUP[0])
     assert page.text_content("#link-title").startswith(f"Link {MARKUP[0]}: ")
     assert page.locator("img, b, i").count() == 0
     assert page.locator("script").count() == 2
@@ -159,6 +172,65 @@ def test_a_links_view_gives_its_slots_worst_margin_and_interferers(report):
     assert page.inner_text("#slot-title").startswith("Activation set 2 of 3")
     page.click("#link-facts button")
     assert page.inner_text("#link-title") == "Link near: near tx → near rx"
+
+
+@pytest.mark.parametrize("window", [(1100, 900), (900, 400), (360, 560)])
+def test_a_links_view_opens_in_sight_and_closing_it_restores_the_page(report, window):
+    def seen():
+        scrolled = "[scrollY, ...[...document.querySelectorAll('.scroll')].map(e => e.scrollTop)]"
+        shown = page.inner_text("#slot-title"), page.input_value("#channel"), table(page)
+        return shown, page.inner_html("#map"), page.evaluate(scrolled), page.inner_text(":focus")
+
+    page = report(*one_link_at_a_time(40, channels=2))
+    page.set_viewport_size({"width": window[0], "height": window[1]})
+    page.get_by_role("option").nth(2).click()
+    page.select_option("#channel", label="Channel 0")
+    page.click("#zoom-in")
+    for opener in ("#links tbody button:text-is('l21')", "#sent tbody button"):
+        page.focus(opener)
+        before = seen()
+        page.keyboard.press("Enter")
+        box = page.locator("#link").bounding_box()
+        assert -1 <= box["y"] <= window[1] + 1 - box["height"]
+        search(page, "l33")
+        assert table(page)[0][0].startswith("l33")
+        page.click("#close-link")
+        assert seen() == before
+
+
+def test_the_lists_name_what_is_shown_after_the_browsers_back(report):
+    page = report(*diamond())
+    page.select_option("#route", label="All routes")
+    page.goto("about:blank")
+    page.go_back()
+    assert (page.input_value("#route") == "all") == bool(on_map(page, ".route"))
+
+
+def test_all_routes_show_the_whole_map_with_nodes_and_directions(report):
+    page = report(*diamond())
+    whole = on_map(page, "#ruler")
+    page.click("#flows button")
+    page.click("#zoom-in", click_count=2)
+    assert on_map(page, "#ruler") != whole
+    page.select_option("#route", label="All routes")
+    assert on_map(page, "#ruler") == whole
+    assert sorted(on_map(page, ".node")) == ["s", "t", "u", "v"]
+    corners = re.findall(r"M(\S+) \S+?L(\S+) ", page.get_attribute("#map .directions", "d"))
+    assert [float(tip) > float(back) for tip, back in corners] == [True] * 4  # All lead east.
+
+
+def test_search_waits_for_enter_or_a_choice_and_finds_nodes(report):
+    page = report(*diamond("ut"))  # A node with the id of a link.
+    page.locator("#find").press_sequentially("su")
+    assert page.is_hidden("#link")
+    page.dispatch_event("#find", "input")  # As when a suggestion is chosen.
+    assert page.inner_text("#link-title") == "Link su: ut → u"
+    for words, title in [(" U t", "Link ut: u → t"), ("Node UT", "Node ut"), ("V ", "Node v")]:
+        search(page, words)
+        assert page.inner_text("#link-title") == title
+    assert page.locator("#link-facts dd").all_inner_texts() == ["vt", "sv"]
+    search(page, "w")
+    assert page.inner_text("#found") == "No link or node has that id"
 
 
 def test_the_links_sort_by_price_and_by_margin(report):
@@ -187,7 +259,7 @@ def test_channels_powers_acknowledgements_multicast_and_beams_are_shown(report):
     assert page.get_attribute("#map .beams", "d").count("M") == 1
     page.select_option("#channel", label="Channel 15")
     assert [cells[0] for cells in table(page)] == ["up (ch 15, -6.0 dBm)"]
-    page.fill("#find", "loud")
+    search(page, "loud")
     assert [cells[1] for cells in table(page, "receptions")] == [
         "ch 11, 0.0 dBm",
         "ack",
@@ -210,15 +282,11 @@ def test_a_schedule_without_demand_says_so(report):
 
 
 def test_a_thousand_links_fit_a_phone_and_one_can_be_found(report):
-    network = generate("sparse-n", links=1000, side_m=5000, max_demand=1)
-    one_by_one = {(k,): 1 for k in range(1000)}
-    page = report(
-        network, schedule_of(network, one_by_one, lower_bound=1, price_bound=1, **UNPROVED)
-    )
+    page = report(*one_link_at_a_time(1000))
     page.set_viewport_size({"width": 340, "height": 640})
     page.click("#zoom-reset")
     (whole,) = on_map(page, "#ruler")
-    page.fill("#find", "l777")
+    search(page, "l777")
     assert page.inner_text("#slot-title").startswith("Activation set 778 of 1,000")
     assert on_map(page, ".margin")[0].startswith("l777 +")
     assert on_map(page, "#ruler") != [whole]

@@ -19,6 +19,8 @@ function boundsOf(nodes) {
   };
 }
 
+const shortened = (id) => ([...id].length > 14 ? `${[...id].slice(0, 13).join("")}…` : id);
+
 /** Return the links that a reception cancels, and the one that interferes most with it. */
 const heardAt = ({ cancels, interferer }) => (interferer ? [...cancels, interferer] : cancels);
 
@@ -30,7 +32,7 @@ class NetworkMap {
       .flatMap(({ tx, receivers }) => receivers.map((rx) => Math.hypot(tx.x - rx.x, tx.y - rx.y)))
       .reduce((sum, length) => sum + length, 0);
     this.view = { x: this.bounds.x, y: this.bounds.y, zoom: 1 };
-    this.content = { sent: [], chosen: null, flows: [] };
+    this.content = { sent: [], chosen: null, node: null, flows: [] };
     this.listen(choose);
     new ResizeObserver(() => this.draw()).observe(svg);
   }
@@ -152,7 +154,7 @@ class NetworkMap {
 
   draw() {
     const { svg, view } = this;
-    const { sent, chosen } = this.content;
+    const { sent, chosen, node } = this.content;
     const [width, height, at] = [svg.clientWidth, svg.clientHeight, this.locator()];
     const crowd =
       (Math.max(sent.length, this.links.length / 12) / view.zoom ** 2) * (600 / width) ** 2;
@@ -212,6 +214,7 @@ class NetworkMap {
         bright.flatMap((t) => t.link.receivers.map(at)),
         3 * weight,
       ),
+      dots("found", node ? [at(node)] : [], 9),
       ...this.labels(bright, cancelling, at),
       ...(this.toScale ? [this.ruler(height)] : []),
     );
@@ -230,7 +233,7 @@ class NetworkMap {
     return group;
   }
 
-  /** Return the chosen flows' links, wider where they carry more, and their sources and targets. */
+  /** Return the chosen flows' links, wider where they carry more, with directions and ends. */
   routes(at, weight) {
     const { flows } = this.content;
     const loads = loadsOf(flows);
@@ -243,11 +246,13 @@ class NetworkMap {
       made.style.strokeWidth = `${(3 + (11 * load) / most) * weight}px`;
       return made;
     };
+    const direction = (link) => pointer(at(link.tx), at(link.receivers[0]), 9 * weight);
     const ends = (nodesOf) => [...new Set(flows.flatMap(nodesOf))].map(at);
     return shape(
       "g",
       { id: "routes" },
       ...[...loads].map(band),
+      shape("path", { class: "directions", d: [...loads.keys()].map(direction).join("") }),
       dots(
         "sources",
         ends((flow) => flow.source),
@@ -261,44 +266,64 @@ class NetworkMap {
     );
   }
 
-  /** Return the margins, then the decoding orders, as far as there is room for them. */
+  /** Return the margins, the decoding orders and the nodes' names, as far as there is room for them. */
   labels(sent, cancelling, at) {
     const { clientWidth: width, clientHeight: height } = this.svg;
     const inView = ({ x, y }) => x > 0 && x < width && y > 8 && y < height - 8;
     const placed = [];
-    const place = (name, words, from, to, bend) => {
+    const place = (name, words, spots) => {
       const half = 3 * words.length + 2;
       const clear = (spot) =>
         placed.every(
           (other) =>
             Math.abs(other.x - spot.x) > other.half + half || Math.abs(other.y - spot.y) > 13,
         );
-      const spot = [0.5, 0.65, 0.35, 0.8, 0.2]
-        .map((step) => along(from, to, bend, step))
+      const spot = spots(half)
         .filter(inView)
-        .map(({ x, y }) => ({
-          x: clamp(x, half, width - half),
-          y: Math.hypot(to.x - from.x, to.y - from.y) < 3 * half ? y - 11 : y,
-        }))
+        .map(({ x, y }) => ({ x: clamp(x, half, width - half), y }))
         .find(clear);
       if (spot) placed.push({ ...spot, half, name, words });
     };
+    const onArrow = (from, to, bend) => (half) => {
+      const lift = Math.hypot(to.x - from.x, to.y - from.y) < 3 * half ? 11 : 0;
+      const spots = [0.5, 0.65, 0.35, 0.8, 0.2].map((step) => along(from, to, bend, step));
+      return spots.map(({ x, y }) => ({ x, y: y - lift }));
+    };
+    const nameNode = (node) => {
+      const { x, y } = at(node);
+      place("node", shortened(node.id), (half) => [
+        { x, y: y + 13 },
+        { x, y: y - 13 },
+        { x: x + half + 6, y },
+        { x: x - half - 6, y },
+      ]);
+    };
+    const { node: found, flows } = this.content;
+    if (found) nameNode(found);
 
     // In a crowd only the tightest margins, which come first, are worth the space.
     const visible = sent.filter((t) => [t.link.tx, ...t.link.receivers].map(at).some(inView));
     const room = Math.min(MOST_LABELS, (width * height) / 6000);
     for (const { link, margin } of visible.length > room ? visible.slice(0, room / 4) : visible) {
-      const id = [...link.id].length > 14 ? `${[...link.id].slice(0, 13).join("")}…` : link.id;
-      place("margin", `${id} +${decibels(margin)} dB`, at(link.tx), at(link.receivers[0]), 0);
+      const words = `${shortened(link.id)} +${decibels(margin)} dB`;
+      place("margin", words, onArrow(at(link.tx), at(link.receivers[0]), 0));
     }
     const ordered = cancelling.filter((r) => r.cancels.length > 1 && inView(at(r.node)));
     if (cancelling.length === 1 || ordered.flatMap((r) => r.cancels).length <= MOST_NUMBERED) {
       for (const r of ordered) {
         r.cancels.forEach((m, k) =>
-          place("stage cancelled", `${k + 1}`, at(senderOf(m, r)), at(r.node), BEND),
+          place("stage cancelled", `${k + 1}`, onArrow(at(senderOf(m, r)), at(r.node), BEND)),
         );
       }
     }
+
+    // Name all nodes in view; in a crowd, those of the routes and the active links, or the routes.
+    const endsIn = (some) => some.flatMap((link) => [link.tx, ...link.receivers]);
+    const [routed, active] = [endsIn([...loadsOf(flows).keys()]), endsIn(sent.map((t) => t.link))];
+    [[...routed, ...active, ...this.nodes], [...routed, ...active], routed]
+      .map((some) => [...new Set(some)].filter((node) => node !== found && inView(at(node))))
+      .find((some) => some.length <= room)
+      ?.forEach(nameNode);
     return placed.flatMap(({ x, y, half, name, words }) => [
       shape("rect", { x: x - half, y: y - 7, width: 2 * half, height: 14, rx: 5 }),
       shape("text", { class: name, x, y }, words),

@@ -1,7 +1,7 @@
 // The result, with objects in place of indices. stdma/plotting/report/data.py gives the layout.
 
 const data = JSON.parse(document.getElementById("data").textContent);
-const nodes = data.nodes.map(([id, x, y]) => ({ id, x, y }));
+const nodes = data.nodes.map(([id, x, y]) => ({ id, x, y, sends: [], receives: [] }));
 const tightestFirst = (a, b) => a.margin - b.margin;
 
 const links = data.links.map(([id, tx, receivers, load, price, beams], index) => ({
@@ -57,7 +57,11 @@ const flows = data.flows.map(({ source, targets, paths, ...rest }) => {
   return flow;
 });
 
+const priced = links.some(({ price }) => price);
+
 for (const link of links) {
+  link.tx.sends.push(link);
+  for (const node of link.receivers) node.receives.push(link);
   link.slots = new Set(link.transmissions.map((sent) => sent.slot));
   link.airtime = [...link.slots].reduce((sum, slot) => sum + slot.duration, 0);
   [link.tightest] = [...link.transmissions].sort(tightestFirst);

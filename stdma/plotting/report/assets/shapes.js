@@ -30,6 +30,15 @@ function arrow(from, to, bend, weight) {
   };
 }
 
+/** Return a triangle on the way from one point to another, which points along it. */
+function pointer(from, to, size) {
+  const { x, y } = along(from, to, 0, 0.7); // Off the middle, which the way back and labels use.
+  const angle = Math.atan2(to.y - from.y, to.x - from.x);
+  const corner = (turn) =>
+    xy({ x: x + size * Math.cos(angle + turn), y: y + size * Math.sin(angle + turn) });
+  return `M${corner(0)}L${corner(2.3)}L${corner(-2.3)}Z`;
+}
+
 function arrowShapes(arrows) {
   const joined = (part) => shape("path", { class: part, d: arrows.map((a) => a[part]).join("") });
   return [joined("shaft"), joined("head")];

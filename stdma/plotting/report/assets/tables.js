@@ -1,4 +1,4 @@
-// The tables: an activation set, one link, all links, and the flows.
+// The tables: a slot, one link or node, all links, and the flows.
 
 const MOST_INTERFERERS = 3;
 const MOST_FLOWS_NAMED = 4;
@@ -17,7 +17,7 @@ function cancelledAt(sent) {
 function showTransmissions(transmissions) {
   const row = (sent) => {
     const { link, settings, tightest } = sent;
-    const toggle = () => (link === state.link ? chooseLink(null) : visitLink(link));
+    const toggle = () => (link === state.link ? closeView() : visitLink(link));
     const place = placeOf(sent, tightest);
     return {
       title: endsOf(link),
@@ -39,7 +39,7 @@ function* linkFacts(link) {
   if (data.timed) {
     const time = data.inSlots ? counted(airtime, "slot") : `${number(airtime)} of the time`;
     yield [data.loadName, `${number(load)}; it ${airtime ? `sends in ${time}` : "does not send"}`];
-    yield ["Dual price", number(price)];
+    if (priced) yield ["Dual price", number(price)];
   } else if (!tightest) {
     yield ["Active", "no"];
   }
@@ -65,13 +65,21 @@ function* linkFacts(link) {
   }
 }
 
-/** Show a link's own view: its facts, and each of its receptions in each activation set. */
-function showLink(link) {
-  byId("link").hidden = !link;
-  if (!link) return;
-  byId("link-title").textContent = `Link ${link.id}: ${endsOf(link)}`;
+function nodeFacts({ sends, receives }) {
+  const named = (some) => (some.length ? joined(some.map(linkAction), ", ") : ["no link"]);
+  return [
+    ["Sends on", ...named(sends)],
+    ["Receives on", ...named(receives)],
+  ];
+}
+
+/** Show the view of a node, or of a link with each of its receptions in each slot. */
+function showView(link, node) {
+  byId("link").hidden = !link && !node;
+  if (!link && !node) return;
+  byId("link-title").textContent = link ? `Link ${link.id}: ${endsOf(link)}` : `Node ${node.id}`;
   byId("link-facts").replaceChildren(
-    ...[...linkFacts(link)].flatMap(([name, ...said]) => [
+    ...[...(link ? linkFacts(link) : nodeFacts(node))].flatMap(([name, ...said]) => [
       element("dt", {}, name),
       element("dd", {}, ...said),
     ]),
@@ -89,7 +97,8 @@ function showLink(link) {
         : "",
     ],
   });
-  const rows = link.transmissions.flatMap((sent) => sent.receptions.map((r) => row(sent, r)));
+  const transmissions = link?.transmissions ?? [];
+  const rows = transmissions.flatMap((sent) => sent.receptions.map((r) => row(sent, r)));
   const table = byId("receptions");
   fillTable(table, rows);
   table.hidden = !rows.length;
