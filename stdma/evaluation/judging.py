@@ -109,17 +109,29 @@ def evaluate(
     )
 
 
-def verified_length(
+def verified_schedule(
     network: Network, slots: object, *, scheme: str, stages: int | None, fractional: bool
-) -> float:
-    """Return the length of slots as `evaluate` takes them, or raise `VerificationError`."""
+) -> Schedule:
+    """Return slots as `evaluate` takes them as a result with no bound, if they are valid."""
     verdict, described = _judge(transmissions_of(network), scheme_named(scheme, stages), slots)
     faults = list(verdict.faults)
     if not fractional and any(slot.duration % 1 for slot in described):
         faults.insert(0, "some durations are not whole slots, and the study is not fractional")
     if faults:
         raise VerificationError(f"The schedule is not valid: {'; '.join(faults)}")
-    return float(verdict.length)
+    return Schedule(
+        scheme=scheme,
+        stages=stages,
+        status=Status.FEASIBLE,
+        stopped_by=StopReason.GAP,
+        seconds=0.0,
+        slots=tuple(described),
+        fractional=fractional,
+        length=verdict.length,
+        lower_bound=0,
+        price_bound=0,
+        prices=LinkValues(),
+    )
 
 
 def meaningful_failures(found: Examination, transmissions: Transmissions) -> list[Failure]:

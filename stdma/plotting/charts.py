@@ -168,7 +168,7 @@ def plot_progress(result: Framed, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_prices(result: Framed, *, ax: Axes | None = None) -> Axes:
-    """Draw the positive dual prices, highest first: these links are the bottlenecks.
+    """Draw the positive dual prices, highest first. Near a proof, those links are bottlenecks.
 
     Up to 25 get a named bar each, and more are drawn by rank.
     """

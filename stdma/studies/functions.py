@@ -1,4 +1,4 @@
-"""The user's own functions in a study: those that make networks, and schedulers."""
+"""The user's own functions in a study: those that make networks, schedulers and measures."""
 
 import hashlib
 import inspect
@@ -10,6 +10,8 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
+import cloudpickle
+
 from stdma.errors import InputError, StdmaError
 from stdma.studies.rows import Run, flat_values
 
@@ -18,16 +20,17 @@ from stdma.studies.rows import Run, flat_values
 class OwnFunction:
     """A function, under the name that its rows carry.
 
-    It is called with one positional argument, and with those of a run's parameters that it names.
+    It is called with `positional` arguments, and with those of a run's parameters that it names.
     """
 
     name: str
     function: Callable[..., Any]
+    positional: int = 1
 
     @cached_property
     def keywords(self) -> dict[str, bool]:
-        """The parameters after the first, each with whether it is required."""
-        named = list(inspect.signature(self.function).parameters.values())[1:]
+        """The parameters after those, each with whether it is required."""
+        named = list(inspect.signature(self.function).parameters.values())[self.positional :]
         kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
         return {p.name: p.default is p.empty for p in named if p.kind in kinds}
 
@@ -40,10 +43,10 @@ class OwnFunction:
             if required or values.get(name) is not None
         }
 
-    def __call__(self, first: object, run: Run) -> Any:
+    def __call__(self, *given: object, run: Run) -> Any:
         """Return the function's result. Its exceptions become errors that name the line."""
         try:
-            return self.function(first, **self.arguments(run))
+            return self.function(*given, **self.arguments(run))
         except StdmaError:
             raise
         except (Exception, SystemExit) as error:
@@ -68,7 +71,7 @@ class OwnFunction:
         return digest(f"{_spelling(getattr(body, '__code__', None))} {defaults}")
 
 
-def own_functions(key: str, given: object, first: str) -> dict[str, OwnFunction]:
+def own_functions(key: str, given: object, *takes: str) -> dict[str, OwnFunction]:
     """Return the functions that a study gives as one function, a list, or a mapping from names."""
     if isinstance(given, Mapping):
         pairs = list(given.items())
@@ -78,19 +81,30 @@ def own_functions(key: str, given: object, first: str) -> dict[str, OwnFunction]
     functions: dict[str, OwnFunction] = {}
     for name, function in pairs:
         try:
-            inspect.signature(function).bind_partial(None)
+            inspect.signature(function).bind_partial(*takes)
         except (TypeError, ValueError):
             raise InputError(
-                f"{key}: {function!r} is not a function of {first}. Give such functions from "
-                "Python, as in stdma.sweep({...}); a study file cannot hold them."
+                f"{key}: {function!r} is not a function of {' and '.join(takes)}. Give such "
+                "functions from Python, as in stdma.sweep({...}); a study file cannot hold them."
             ) from None
         if not is_name(name) or name == "<lambda>" or name in functions:
             raise InputError(
                 f"{key}: {function!r} needs a name of its own for its rows. "
                 f'Give one, as in "{key}": {{"mine": function}}.'
             )
-        functions[name] = OwnFunction(name, function)
+        functions[name] = OwnFunction(name, function, len(takes))
     return functions
+
+
+def packed(key: str, function: OwnFunction) -> bytes:
+    """Return a function in a form that a worker can load, even from a script or a notebook."""
+    try:
+        return bytes(cloudpickle.dumps(function))
+    except Exception as error:
+        raise InputError(
+            f"{key}: {function.name} cannot be sent to a worker: {error}. Create that "
+            "object inside the function, or import the function from a module."
+        ) from error
 
 
 def is_name(name: object) -> bool:

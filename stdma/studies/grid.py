@@ -1,7 +1,9 @@
 """The keys of a study, and the runs that their values make."""
 
 import itertools
+import json
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -15,7 +17,7 @@ from stdma.pricing.ilp.registry import FORMULATIONS
 from stdma.pricing.settings import PRICINGS
 from stdma.routing import OBJECTIVES, ROUTINGS
 from stdma.studies.functions import OwnFunction, is_name
-from stdma.studies.rows import OwnParameters, Row, Run
+from stdma.studies.rows import OwnParameters, Row, Run, Scalar
 
 MAX_RUNS = 1_000_000  # All runs are listed in memory before the first starts.
 
@@ -93,6 +95,7 @@ AXES = {  # An axis may depend only on those above it.
     "pricing": _Axis(PRICINGS, default=["auto"], scope=_SOLVED),
     "formulation": _Axis(tuple(FORMULATIONS), scope=_SOLVED),
     "solver": _Axis(str, scope=_SOLVED),
+    "solver_options": _Axis(scope=_SOLVED),
     "time_limit": _Axis(numbers=(0, math.inf), default=[60], scope=_SOLVED),
     "gap": _Axis(numbers=(0, 0.999), default=[0], scope=_SOLVED),
     "seed": _Axis(numbers=(0, 2**32 - 1), whole=True, default=[0]),
@@ -144,6 +147,18 @@ def expand(
     return [_checked_run(_run(run, list(own)), networks) for run in runs]
 
 
+def check_measure(measure: OwnFunction, settings: Mapping[str, object]) -> None:
+    """Refuse a measure whose name cannot head a column, or whose parameters cannot be filled."""
+    taken = {*(field.name for field in fields(Row)), *settings, *dir(Row), "study", "format"}
+    name = measure.name
+    if name in taken or name.endswith("_digest") or not re.fullmatch(r"[^\W\d][\w %/()-]*", name):
+        raise InputError(
+            f"measures: {name!r} cannot name a column. Give a name that no other column has, "
+            "and that starts with a letter and has only letters, digits, spaces and _%/()-."
+        )
+    _require_arguments(measure, {KEYS.get(key, key): None for key in settings})
+
+
 def _require_arguments(function: OwnFunction, given: Mapping[str, object]) -> None:
     """Refuse a function with a parameter that the study cannot fill or cannot record."""
     columns = {field.name for field in fields(Row)} | {"antenna", *KEYS}
@@ -169,6 +184,8 @@ def _run(values: _Values, own: Sequence[str]) -> Run:
 def _values(key: str, given: object) -> list[Any]:
     if key == "antenna":
         return _antennas(given)
+    if key == "solver_options":
+        return list(dict.fromkeys(map(_solver_options, _listed(key, given))))
     if key == "seeds" and not _is_list(given):
         count = _checked(key, _listed(key, given)[0], _Axis(numbers=(1, MAX_RUNS), whole=True))
         return list(range(count))
@@ -219,6 +236,18 @@ def _antennas(given: object) -> list[_Values]:
         ]
         found |= dict.fromkeys(itertools.islice(itertools.product(*columns), MAX_RUNS + 1))
     return [dict(pairs) for pairs in found]
+
+
+def _solver_options(table: Any) -> str | None:
+    """Return a table of options as the text of one cell."""
+    if table == "default":
+        return None
+    if not isinstance(table, Mapping) or not all(isinstance(v, Scalar) for v in table.values()):
+        raise InputError(
+            f"solver_options is {table!r}, but must be 'default' or a table of plain values, "
+            'such as { presolve = "off" }.'
+        )
+    return json.dumps({str(name): value for name, value in table.items()}, sort_keys=True)
 
 
 def _own_value(key: str, value: Any) -> Any:

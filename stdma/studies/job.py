@@ -1,20 +1,28 @@
 """One run, with all that a worker needs to carry it out."""
 
+import json
+import math
 import pickle
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib import import_module
+from numbers import Real
 from typing import Any
 
-import cloudpickle
+import numpy as np
 
-import stdma
+from stdma._version import __version__
 from stdma.errors import InputError, StdmaError
 from stdma.network import Network
+from stdma.network.faults import shown
+from stdma.results import Schedule
 from stdma.studies.functions import OwnFunction
 from stdma.studies.networks import generated_network, given
-from stdma.studies.rows import Row, Run, fields_as
+from stdma.studies.rows import Measured, Row, Run, fields_as
+from stdma.summary.statements import Objective, Result
 
+_PACKAGES = {"activate": "activation", "schedule": "scheduling", "route": "routing"}
 _SOLVER_KEYS = (
     *("scheme", "stages", "objective", "routing", "fractional"),
     *("pricing", "formulation", "solver", "time_limit", "gap", "seed"),
@@ -25,7 +33,7 @@ _WIND_DOWN_S = 5  # Beyond this, a slowed run is better than a stalled sweep.
 
 @dataclass(frozen=True)
 class Job:
-    """A run with its network, unless that is generated, and its scheduler, if that is the user's.
+    """A run with its network, unless that is generated, and the user's functions, pickled.
 
     Workers read no files. `error` says why the network could not be made.
     """
@@ -34,6 +42,7 @@ class Job:
     network: Network | None = None
     scheduler: bytes | None = None
     error: str | None = None
+    measures: tuple[bytes, ...] = ()
 
     def solve(self) -> Row:
         """Return the run's row, whether it succeeds or fails."""
@@ -52,59 +61,60 @@ class Job:
         return self._row(status="failed", error=" ".join(words))
 
     def _row(self, **outcome: Any) -> Row:
-        return Row(**fields_as(self.run, Run), **outcome, version=stdma.__version__)
+        return Row(**fields_as(self.run, Run), **outcome, version=__version__)
 
     def _outcome(self) -> dict[str, Any]:
         from stdma.scheduling import tdma_length
 
         run, network = self.run, self.network or generated_network(self.run)
+        result: Result
         if self.scheduler:
-            outcome = _by_own_scheduler(pickle.loads(self.scheduler), network, run)
+            result = _by_own_scheduler(pickle.loads(self.scheduler), network, run)
+            outcome: dict[str, Any] = {}
         else:
-            outcome = _by_stdma(network, run)
+            result = _by_stdma(network, run)
+            bound = float(Objective.of(result).bound)
+            outcome = {"bound": bound, "stopped_by": result.stopped_by.value}
+        objective = Objective.of(result)
         if run.task == "schedule":
             outcome["tdma_length"] = float(tdma_length(network, fractional=bool(run.fractional)))
-        return outcome
+        measures = map(pickle.loads, self.measures)
+        found = {measure.name: _measure(measure, network, result, run) for measure in measures}
+        return outcome | {
+            "status": result.status.value,
+            "value": float(objective.value),
+            "length": float(objective.value) if objective.is_length else None,
+            "seconds": round(result.seconds, 6),
+            "measures": Measured({k: v for k, v in found.items() if not math.isnan(v)}),
+        }
 
 
-def pack_scheduler(scheduler: OwnFunction) -> bytes:
-    """Return a scheduler in a form that a worker can load, even from a script or a notebook."""
-    try:
-        packed: bytes = cloudpickle.dumps(scheduler)
-    except Exception as error:
-        raise InputError(
-            f"schedulers: {scheduler.name} cannot be sent to a worker: {error}. Create that "
-            "object inside the function, or import the function from a module."
-        ) from error
-    return packed
+def _by_stdma(network: Network, run: Run) -> Result:
+    solve = getattr(import_module(f"stdma.{_PACKAGES[run.task]}.solve"), run.task)
+    options = given(run, _SOLVER_KEYS) | {"solver_options": json.loads(run.solver_options or "{}")}
+    result: Result = solve(network, threads=1, **options)
+    return result
 
 
-def _by_stdma(network: Network, run: Run) -> dict[str, Any]:
-    result = getattr(stdma, run.task)(network, threads=1, **given(run, _SOLVER_KEYS))
-    if run.task == "activate":
-        numbers = {"value": result.weight, "bound": result.upper_bound}
-    elif run.objective not in (None, "length"):
-        numbers = {"value": result.value, "bound": result.upper_bound}
-    else:
-        numbers = {"value": result.length, "bound": result.lower_bound, "length": result.length}
-    return {name: float(number) for name, number in numbers.items()} | {
-        "status": result.status.value,
-        "stopped_by": result.stopped_by.value,
-        "seconds": round(result.seconds, 6),
-    }
-
-
-def _by_own_scheduler(scheduler: OwnFunction, network: Network, run: Run) -> dict[str, Any]:
-    """Return the length of the scheduler's slots, once the verifier has passed them."""
-    from stdma.evaluation.judging import verified_length
+def _by_own_scheduler(scheduler: OwnFunction, network: Network, run: Run) -> Schedule:
+    """Return the scheduler's slots, once the verifier has passed them."""
+    from stdma.evaluation.judging import verified_schedule
 
     started = time.perf_counter()
-    slots = scheduler(network, run)
-    seconds = round(time.perf_counter() - started, 6)
-    length = verified_length(
+    slots = scheduler(network, run=run)
+    seconds = time.perf_counter() - started
+    result = verified_schedule(
         network, slots, scheme=run.scheme, stages=run.stages, fractional=bool(run.fractional)
     )
-    return {"status": "feasible", "value": length, "length": length, "seconds": seconds}
+    return replace(result, seconds=seconds)
+
+
+def _measure(measure: OwnFunction, network: Network, result: Result, run: Run) -> float:
+    """Return the measure's value, which is NaN if it has none."""
+    value = measure(network, result, run=run)
+    if not isinstance(value, Real | np.bool_ | None):
+        raise InputError(f"{measure.name} returned {shown(value)}, but must return one number.")
+    return math.nan if value is None else float(value)
 
 
 def wind_down() -> None:

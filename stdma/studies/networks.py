@@ -44,7 +44,7 @@ def file_network(options: Mapping[str, Any], run: Run) -> Network:
 
 def function_network(function: OwnFunction, run: Run) -> Network:
     """Return the network that `function` makes, with the radio values that it did not take."""
-    network = function(run.seed, run)
+    network = function(run.seed, run=run)
     if not isinstance(network, Network):
         raise InputError(
             f"{function.name} returned {type(network).__name__}, but must return a stdma.Network."

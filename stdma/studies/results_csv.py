@@ -17,10 +17,10 @@ import msgspec
 from stdma.common.files import FilePath
 from stdma.errors import InputError
 from stdma.io.result_csv import spreadsheet_text
-from stdma.studies.rows import OwnParameters, Row, Run, Scalar, fields_as
+from stdma.studies.rows import Measured, OwnParameters, Row, Run, Scalar, fields_as
 from stdma.studies.study import Inputs
 
-FORMATS = ("stdma-sweep/1", "stdma-sweep/2")
+FORMATS = ("stdma-sweep/1", "stdma-sweep/2", "stdma-sweep/3")
 
 _FIRST_COLUMNS = (  # Those of version 1, which every file has.
     *("task", "dataset", "links", "nodes", "flows", "side_m", "max_demand", "sinr_db", "scheme"),
@@ -28,9 +28,10 @@ _FIRST_COLUMNS = (  # Those of version 1, which every file has.
     *("time_limit", "gap", "seed", "status", "stopped_by", "value", "bound", "length"),
     *("tdma_length", "seconds", "error", "version", "study", "format"),
 )
-_DIGEST_COLUMNS = ("network_digest", "scheduler_digest")
+_DIGEST_COLUMNS = ("network_digest", "scheduler_digest", "measures_digest")
+_ADDED_IN_3 = ("solver_options",)  # And the user's own measures.
 _OWN = "parameters."  # Starts the column of each of the user's own parameters.
-_FIELDS = [field.name for field in fields(Row)]
+_FIELDS = [field.name for field in fields(Row) if field.name != "measures"]
 _TEXT = {field.name for field in fields(Row) if field.type in (str, str | None)}
 _USERS_TEXT = ("dataset", "scheduler", "error")
 _NUMBER_OR_DATE = re.compile(r"[\d\s.,:/%eE+-]+")
@@ -38,7 +39,7 @@ _TRUTH = {"true": True, "false": False}
 
 
 class Record(NamedTuple):
-    """A line of the file: a row, its study's fingerprint and, in version 2, its inputs' digests."""
+    """A line of the file: a row, its study's fingerprint and, from version 2, its digests."""
 
     row: Row
     study: str
@@ -52,8 +53,10 @@ class ResultColumns:
     columns: Sequence[str] = _FIRST_COLUMNS
 
     @classmethod
-    def for_runs(cls, runs: Sequence[Run], *, from_functions: bool = False) -> Self:
-        """Return version 1 if it can hold the runs, and else version 2 with the columns in use."""
+    def for_runs(
+        cls, runs: Sequence[Run], *, from_functions: bool = False, measures: Sequence[str] = ()
+    ) -> Self:
+        """Return the oldest version that can hold the runs. From 2, it has the columns in use."""
         own = dict.fromkeys(_OWN + name for run in runs for name in run.parameters)
         columns: list[str] = []
         for name in _FIELDS:
@@ -61,14 +64,16 @@ class ResultColumns:
                 columns += own
             elif name in _FIRST_COLUMNS or any(getattr(run, name) is not None for run in runs):
                 columns.append(name)
-        if not from_functions and set(columns) <= set(_FIRST_COLUMNS):
-            return cls()
-        return cls((*columns, *_DIGEST_COLUMNS, "study", "format"))
+        if measures or set(columns) & set(_ADDED_IN_3):
+            return cls((*columns, *measures, *_DIGEST_COLUMNS, "study", "format"))
+        if from_functions or set(columns) - set(_FIRST_COLUMNS):
+            return cls((*columns, *_DIGEST_COLUMNS[:2], "study", "format"))
+        return cls()
 
     @property
-    def has_digests(self) -> bool:
-        """Whether this is version 2."""
-        return _DIGEST_COLUMNS[0] in self.columns
+    def version(self) -> int:
+        """The version of the format, which shows in the columns of digests."""
+        return max(len(set(_DIGEST_COLUMNS) & set(self.columns)), 1)
 
     @property
     def header(self) -> bytes:
@@ -77,10 +82,10 @@ class ResultColumns:
 
     def line(self, record: Record) -> bytes:
         """Return the line of a record."""
-        values = fields_as(record.row, Row)
+        values = fields_as(record.row, Row) | dict(record.row.measures)
         values |= {_OWN + name: value for name, value in record.row.parameters.items()}
         values |= dict(zip(_DIGEST_COLUMNS, record.inputs or Inputs(), strict=True))
-        values |= {"study": record.study, "format": FORMATS[self.has_digests]}
+        values |= {"study": record.study, "format": FORMATS[self.version - 1]}
         text = io.StringIO()
         cells = [_cell(name, values.get(name)) for name in self.columns]
         csv.writer(text, lineterminator="\n").writerow(cells)
@@ -116,9 +121,10 @@ def parse(content: bytes, path: FilePath) -> list[Record]:
     return found
 
 
-def foreign_columns(content: bytes) -> list[str]:
-    """Return the names in the header that no sweep writes."""
+def foreign_columns(content: bytes, records: Iterable[Record]) -> list[str]:
+    """Return the names in the header that no sweep has written."""
     known = {*_FIELDS, *_FIRST_COLUMNS, *_DIGEST_COLUMNS} - {"parameters"}
+    known |= {name for r in records if r.inputs for name in r.inputs.measure_names}
     return [name for name in _columns(content) if name not in known and not name.startswith(_OWN)]
 
 
@@ -137,19 +143,21 @@ def _record(cells: dict[str, str], place: str) -> Record:
     named = cells.get("format", "")
     if named not in FORMATS and re.fullmatch(r"stdma-sweep/\d+", named):
         raise InputError(f"{place}: the format {named} is newer than {FORMATS[-1]}. Upgrade stdma.")
+    inputs = Inputs(*(cells.get(name, "") for name in _DIGEST_COLUMNS))
     try:
         if named not in FORMATS:
             raise msgspec.ValidationError(f"its format is not {' or '.join(FORMATS)}")
         values = dict(_values(cells))
         row = msgspec.convert(values, Row)
+        own_measures = {name: values[name] for name in inputs.measure_names if name in values}
+        measures = Measured(msgspec.convert(own_measures, dict[str, float]))
     except msgspec.ValidationError as error:
         raise InputError(
             f"{place}: is damaged: {error}. Delete that row, and the sweep will run it again."
         ) from error
     own = {name.removeprefix(_OWN): v for name, v in values.items() if name.startswith(_OWN)}
-    inputs = Inputs(*(cells.get(name, "") for name in _DIGEST_COLUMNS))
     return Record(
-        replace(row, parameters=OwnParameters(own)) if own else row,
+        replace(row, parameters=OwnParameters(own), measures=measures) if own or measures else row,
         cells.get("study", ""),
         None if named == FORMATS[0] else inputs,
     )
@@ -157,7 +165,7 @@ def _record(cells: dict[str, str], place: str) -> Record:
 
 def _values(cells: dict[str, str]) -> Iterable[tuple[str, Scalar]]:
     for name, cell in cells.items():
-        if cell and name != "parameters":
+        if cell and name not in ("parameters", "measures"):
             text = name in _TEXT or cell.startswith("'")
             yield name, cell.removeprefix("'") if text else _parsed(cell)
 

@@ -15,7 +15,7 @@ from stdma.errors import InputError, StdmaWarning
 from stdma.studies import results_csv
 from stdma.studies.results_csv import Record, ResultColumns
 from stdma.studies.rows import Row, Run, flat_values, run_of
-from stdma.studies.study import Study
+from stdma.studies.study import Inputs, Study
 
 _REMEDY = "Choose another output, or delete the file."
 _MOST_GUESSES = 100  # Each guess digests the files again, and seeds on a file are few.
@@ -26,7 +26,9 @@ class ResultsFile:
 
     def __init__(self, study: Study, path: Path | None) -> None:
         self._study, self._path = study, path
-        self._layout = ResultColumns.for_runs(study.runs, from_functions=study.calls_functions)
+        self._layout = ResultColumns.for_runs(
+            study.runs, from_functions=study.calls_functions, measures=list(study.measures)
+        )
         self._records: dict[Run, Record] = {}
         if path and path.exists():
             for row in _standing_rows(study, path):
@@ -69,7 +71,7 @@ class ResultsFile:
 
     def _keep(self, row: Row) -> Record:
         run = run_of(row)
-        inputs = self._study.inputs(run) if self._path and self._layout.has_digests else None
+        inputs = self._study.inputs(run) if self._path and self._layout.version > 1 else None
         self._records[run] = Record(row, self._study.fingerprint, inputs)
         return self._records[run]
 
@@ -107,10 +109,16 @@ def _standing_rows(study: Study, path: Path) -> list[Row]:
     """
     content = results_csv.content_of(path)
     records = results_csv.parse(content, path)
-    if records and (foreign := results_csv.foreign_columns(content)):
+    if records and (foreign := results_csv.foreign_columns(content, records)):
         raise InputError(
             f"{path}: it was edited to add the column {foreign[0]!r}, and resuming would lose "
             f"that. {_REMEDY}"
+        )
+    measured = {name for r in records if r.inputs for name in r.inputs.measure_names}
+    if dropped := measured - study.measures.keys():
+        raise InputError(
+            f"{path}: has the measure {min(dropped)!r}, and resuming would lose it. Give it to "
+            f"stdma.sweep again. Otherwise: {_REMEDY.lower()}"
         )
     asked = {run: run for run in study.runs}  # The study's own spelling: 60, where a file has 60.0.
     runs = []
@@ -126,10 +134,8 @@ def _standing_rows(study: Study, path: Path) -> list[Row]:
     for fingerprint in {record.study for record in records if record.inputs is None}:
         _check_files(study, [run for run, r in pairs if r.study == fingerprint], fingerprint, path)
     kept = [record.row for run, record in pairs if _stands(study, run, record, path)]
-    edited = {run.scheduler for run, r in pairs if _scheduler_changed(study, run, r)}
-    for name in sorted(map(str, edited)):
-        message = f"{path}: the code of the scheduler {name} has changed, so its runs are repeated."
-        warnings.warn(message, StdmaWarning, stacklevel=6)
+    for change in sorted({_change_of_code(study, run, record) for run, record in pairs} - {""}):
+        warnings.warn(f"{path}: {change}, so its runs are repeated.", StdmaWarning, stacklevel=6)
     return kept
 
 
@@ -151,11 +157,16 @@ def _stands(study: Study, run: Run, record: Record, path: Path) -> bool:
             "file or the function has changed, or the function draws random numbers that do not "
             f"come from its seed. {_REMEDY}"
         )
-    return not _scheduler_changed(study, run, record)
+    return not _change_of_code(study, run, record)
 
 
-def _scheduler_changed(study: Study, run: Run, record: Record) -> bool:
-    return bool(record.inputs and record.inputs.scheduler != study.inputs(run).scheduler)
+def _change_of_code(study: Study, run: Run, record: Record) -> str:
+    """Return which of the user's functions has changed since a row was made, or nothing."""
+    then, now = record.inputs or Inputs(), study.inputs(run)
+    if then.measures != now.measures:  # Results are not kept, so they cannot be measured again.
+        return "a measure is new, or its code has changed"
+    edited = then.scheduler != now.scheduler
+    return f"the code of the scheduler {run.scheduler} has changed" if edited else ""
 
 
 def _check_files(study: Study, runs: list[Run], fingerprint: str, path: Path) -> None:

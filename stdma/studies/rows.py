@@ -13,6 +13,10 @@ class OwnParameters(FrozenMapping[Scalar]):
     """The values that a study gives to the user's own functions."""
 
 
+class Measured(FrozenMapping[float]):
+    """What the user's own measures found in a result."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Point:
     """Every parameter but the seed. One that is None was not given, or does not apply.
@@ -57,13 +61,15 @@ class Point:
     time_limit: float | None = None
     gap: float | None = None
     parameters: Mapping[str, Scalar] = OwnParameters()
+    solver_options: str | None = None  # As JSON.
 
     if not TYPE_CHECKING:  # Or a misspelt field would pass the type checker.
 
         def __getattr__(self, name: str) -> Scalar:
-            if name not in self.parameters:
-                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-            return self.parameters[name]
+            for own in (self.parameters, vars(self).get("measures", {})):
+                if name in own:
+                    return own[name]
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +84,8 @@ class Row(Run):
     """A run and its outcome. A failed run has an `error` and no numbers.
 
     `value` is what the task optimises: a length, a weight or a utility. `bound` is the proven
-    bound on it, and `version` is that of stdma.
+    bound on it, and `version` is that of stdma. `measures` has the values of the user's own
+    measures; each of those is an attribute too.
     """
 
     status: Literal["optimal", "feasible", "failed"]
@@ -90,6 +97,7 @@ class Row(Run):
     seconds: float | None = None
     error: str | None = None
     version: str
+    measures: Mapping[str, float] = Measured()
 
 
 def fields_as(point: Point, kind: type[Point] = Point) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
-import stdma
+from stdma._version import __version__
 from stdma.common.files import FilePath
 from stdma.errors import InputError, StdmaWarning
 from stdma.network.values import require_number
@@ -27,6 +27,7 @@ def sweep(
     cluster: str | None = None,
     retry_failed: bool = False,
     progress: Callable[[Sequence[Row], int], object] | None = None,
+    measures: Mapping[str, Callable[..., float | None]] | None = None,
 ) -> list[Row]:
     """Run a study, given as a TOML file or a mapping, and return its rows in the grid's order.
 
@@ -36,14 +37,15 @@ def sweep(
     Ctrl-C stops the workers and raises `KeyboardInterrupt`.
 
     A mapping may have `networks`, functions from a seed to a `Network`, and `schedulers`, functions
-    from a network to slots as `evaluate` takes them. Each is also given the keys that it names.
+    from a network to slots as `evaluate` takes them. Each of `measures` adds a column, from
+    `function(network, result)`. All these functions are also given the keys that they name.
 
     Runs share `jobs` local processes, by default one for each core, or else go to the Dask
     scheduler at the address `cluster`. `progress(rows, total)` is given the finished rows, at the
     start and after each run.
     """
     _check_workers(jobs, cluster)
-    plan = load_study(study)
+    plan = load_study(study, measures)
     if output is None and not isinstance(study, Mapping):
         output = default_output(study)
     report = progress or (lambda rows, total: None)
@@ -86,6 +88,6 @@ def _check_workers(jobs: int | None, cluster: str | None) -> None:
 
 
 def _warn_of_versions(rows: Sequence[Row], output: FilePath | None) -> None:
-    if others := sorted({row.version for row in rows} - {stdma.__version__}):
-        message = f"{output} has rows from stdma {', '.join(others)}; this is {stdma.__version__}."
+    if others := sorted({row.version for row in rows} - {__version__}):
+        message = f"{output} has rows from stdma {', '.join(others)}; this is {__version__}."
         warnings.warn(message, StdmaWarning, stacklevel=3)

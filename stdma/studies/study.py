@@ -13,11 +13,11 @@ from stdma.io.network_file import canonical_json
 from stdma.io.source import load
 from stdma.network import DATASETS, Network
 from stdma.studies import grid, networks
-from stdma.studies.functions import OwnFunction, digest, own_functions
-from stdma.studies.job import Job, pack_scheduler
+from stdma.studies.functions import OwnFunction, digest, own_functions, packed
+from stdma.studies.job import Job
 from stdma.studies.rows import Run, flat_values
 
-FORMAT, VERSIONS = "stdma-study", (1, 2)
+FORMAT, VERSIONS = "stdma-study", (1, 2, 3)
 
 
 class Inputs(NamedTuple):
@@ -25,6 +25,12 @@ class Inputs(NamedTuple):
 
     network: str = ""
     scheduler: str = ""
+    measures: str = ""  # Pairs of a name and a digest, as in "delay=s12;loss=s34".
+
+    @property
+    def measure_names(self) -> list[str]:
+        """The columns of the user's own measures."""
+        return [pair.partition("=")[0] for pair in self.measures.split(";") if pair]
 
 
 class Study:
@@ -40,15 +46,20 @@ class Study:
         self._files = networks.file_entries(settings.pop("files", []), folder)
         self._functions = own_functions("networks", settings.pop("networks", []), "the seed")
         schedulers = own_functions("schedulers", settings.pop("schedulers", []), "the network")
+        measures = settings.pop("measures", [])
+        self.measures = own_functions("measures", measures, "the network", "the result")
         self._check_names(settings, [*self._functions.values(), *schedulers.values()])
         self._schedulers = schedulers
-        self._packed = {name: pack_scheduler(function) for name, function in schedulers.items()}
+        self._packed = {name: packed("schedulers", one) for name, one in schedulers.items()}
+        self._packed_measures = tuple(packed("measures", one) for one in self.measures.values())
         self._read: dict[Hashable, Network] = {}
         self._made: dict[Hashable, Network | StdmaError] = {}  # For one seed at a time.
         self._made_for: int | None = None
         self._digests: dict[Hashable, str] = {}
         self.calls_functions = bool(self._functions or schedulers)
         runs = grid.expand(settings, list(self._files), self._functions, schedulers)
+        for measure in self.measures.values():
+            grid.check_measure(measure, settings)
         self.runs = [self._sized(run) if run.dataset in self._files else run for run in runs]
 
     def job(self, run: Run) -> Job:
@@ -56,16 +67,18 @@ class Study:
         network = self._network(run)
         if isinstance(network, StdmaError):
             return Job(run, error=str(network))
-        return Job(run, network, self._packed.get(run.scheduler or ""))
+        scheduler = self._packed.get(run.scheduler or "")
+        return Job(run, network, scheduler, measures=self._packed_measures)
 
     def inputs(self, run: Run) -> Inputs:
-        """Return the digests of the network and the scheduler of one of `runs`."""
+        """Return the digests of the network, the scheduler and the measures of one of `runs`."""
         scheduler = self._schedulers[run.scheduler].digest if run.scheduler else ""
+        measures = ";".join(f"{name}={one.digest}" for name, one in sorted(self.measures.items()))
         if run.dataset in DATASETS:
-            return Inputs("", scheduler)
+            return Inputs("", scheduler, measures)
         if (key := self._network_key(run)) not in self._digests:
             self._network(run)
-        return Inputs(self._digests[key], scheduler)
+        return Inputs(self._digests[key], scheduler, measures)
 
     def reads_a_file(self, run: Run) -> bool:
         """Return whether the network of `run` comes from a file."""
@@ -93,7 +106,7 @@ class Study:
 
     def _check_names(self, settings: Mapping[str, object], functions: list[OwnFunction]) -> None:
         named = [name for function in functions for name in function.keywords]
-        networks.require_known_keys(settings, [*grid.KEYS, "files", "networks", *named])
+        networks.require_known_keys(settings, [*grid.KEYS, "files", "networks", "measures", *named])
         if taken := self._functions.keys() & {*self._files, *DATASETS}:
             raise InputError(
                 f"networks: the name {min(taken)!r} is that of a dataset or a file. "
@@ -135,12 +148,16 @@ class Study:
         return self._made[key]
 
 
-def load_study(source: FilePath | Mapping[str, object]) -> Study:
+def load_study(source: FilePath | Mapping[str, object], measures: object = None) -> Study:
     """Return the study in a TOML file, or in a mapping with the same keys."""
     if isinstance(source, Mapping):
         settings, place, folder = dict(source), "study", Path()
     else:
         settings, place, folder = _toml(source), str(source), Path(source).parent
+    if measures is not None:
+        if "measures" in settings:
+            raise InputError(f"{place}: measures is also an argument of sweep. Give only one.")
+        settings["measures"] = measures
     try:
         return Study(settings, folder)
     except InputError as error:
@@ -161,4 +178,4 @@ def _check_format(name: object, version: object) -> None:
     if name != FORMAT:
         raise InputError(f"the format is {name!r}, not {FORMAT!r}. Give a study file.")
     if version not in VERSIONS:
-        raise InputError(f"{FORMAT} version {version!r} is not 1 or 2. Upgrade stdma.")
+        raise InputError(f"{FORMAT} version {version!r} is not 1, 2 or 3. Upgrade stdma.")

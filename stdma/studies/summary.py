@@ -29,11 +29,17 @@ class Summary(Point):
 
 def summarise(rows: Iterable[Row], *, measure: str = "value") -> list[Summary]:
     """Return a summary of the column `measure` for each point, in the order of `rows`."""
-    require_choice("measure", measure, MEASURES)
+    rows = list(rows)
+    require_choice("measure", measure, measure_names(rows))
     groups: dict[Point, list[Row]] = {}
     for row in rows:
         groups.setdefault(Point(**fields_as(row)), []).append(row)
     return [_summary(point, group, measure) for point, group in groups.items()]
+
+
+def measure_names(rows: Iterable[Row]) -> list[str]:
+    """Return the columns that can be averaged, ending with the user's own measures."""
+    return [*MEASURES, *dict.fromkeys(name for row in rows for name in row.measures)]
 
 
 def half_width(sample: list[float]) -> float | None:
@@ -47,7 +53,7 @@ def half_width(sample: list[float]) -> float | None:
 
 
 def _summary(point: Point, rows: list[Row], measure: str) -> Summary:
-    sample = [number for row in rows if (number := getattr(row, measure)) is not None]
+    sample = [number for row in rows if (number := getattr(row, measure, None)) is not None]
     mean = statistics.fmean(sample) if sample else None
     low = high = None
     if mean is not None and (half := half_width(sample)) is not None:

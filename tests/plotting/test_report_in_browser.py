@@ -96,7 +96,7 @@ def test_choosing_a_slot_shows_its_links_cancellations_and_margins(report):
     assert on_map(page, ".stage") == ["1", "2"]
 
     page.get_by_role("option", name="Activation set 2 of 3").click()
-    assert page.inner_text("#slot-title").endswith("2 of 3 (slot 3): 2 links, 0 cancellations")
+    assert page.inner_text("#slot-title").endswith("2 of 3 (slot 2): 2 links, 0 cancellations")
     assert {cells[0] for cells in table(page)} == {"mid", "near"}
     assert (len(on_map(page, ".active")), len(on_map(page, ".cancelled"))) == (2, 0)
 
@@ -163,12 +163,12 @@ def test_a_links_view_gives_its_slots_worst_margin_and_interferers(report):
     assert page.locator("#link-facts dd").all_inner_texts() == [
         "3; it sends in 3 slots",
         "0",
-        "26.86 dB, slots 1 to 2",
+        "26.86 dB, set 1 (slots 0 to 1)",
         "near (69.74 dB)",
     ]
-    assert table(page, "receptions")[1] == ["slot 3", "", "27.26", "near (69.74 dB)"]
+    assert table(page, "receptions")[1] == ["set 2 (slot 2)", "", "27.26", "near (69.74 dB)"]
     assert len(on_map(page, ".interference")) == 1
-    page.click("#receptions button:text-is('slot 3')")
+    page.click("#receptions button:text-is('set 2 (slot 2)')")
     assert page.inner_text("#slot-title").startswith("Activation set 2 of 3")
     page.click("#link-facts button")
     assert page.inner_text("#link-title") == "Link near: near tx → near rx"

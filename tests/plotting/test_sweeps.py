@@ -74,6 +74,19 @@ def test_a_scheme_without_stages_is_a_level_across_the_caps():
     assert curves(ax) == {"SIC": [[0, 9], [1, 6], [2, 5]], "PIC": [[0, 7], [1, 7], [2, 7]]}
 
 
+@pytest.mark.parametrize(("dataset", "unset"), [("dense-n", "perfect"), ("a", "network's own")])
+def test_an_unset_residue_comes_first_and_is_not_joined(dataset, unset):
+    lengths = {-10: 9, -30: 5, None: 4}
+    ax = plot_sweep([row(dataset=dataset, residual_db=db, value=v) for db, v in lengths.items()])
+    assert ax.get_xticklabels()[0].get_text() == unset
+    drawn = [
+        (line.get_linestyle(), line.get_ydata().tolist())
+        for line in ax.lines
+        if line.get_gid() is not None
+    ]
+    assert drawn == [("-", [5, 9]), ("None", [4])]
+
+
 def test_a_parameter_that_follows_from_the_dataset_adds_no_panel():
     rows = [row(dataset=d, links=n, sinr_db=g) for d, n in (("a", 5), ("b", 9)) for g in (-6, 3)]
     (ax,) = plot_sweep_panels(rows, lines="dataset").axes

@@ -12,6 +12,7 @@ from distributed import LocalCluster
 
 import stdma
 from stdma.studies import read_rows
+from stdma.studies.workers import cluster
 from stdma.studies.workers.cluster import run_on_cluster
 from tests.studies.samples import SMALL, Fatal, Quick, eventually, run, untimed
 
@@ -21,6 +22,16 @@ LOOPBACK = {
     "scheduler_kwargs": {"dashboard": False},
     "threads_per_worker": 1,
 }
+
+
+@pytest.fixture(scope="module", autouse=True)
+def patient_with_restarts():
+    """A `LocalCluster` gives a worker up for good if it is absent 15 s after one of its deaths.
+
+    On a busy machine a worker that dies twice is often restarting just then.
+    """
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}):
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +44,7 @@ def test_rows_match_a_local_run_though_a_worker_is_killed(workers, tmp_path, sol
     network, output = tmp_path / "net.json", tmp_path / "results.csv"
     stdma.write_network(stdma.generate("sparse-n", links=5), network)
     study = SMALL | {"files": str(network), "seeds": 8}
+    study["measures"] = {"sets": lambda network, result: len(result.slots)}
     expected = stdma.sweep(study)
     victim = workers.workers[0].pid
 
@@ -48,16 +60,19 @@ def test_rows_match_a_local_run_though_a_worker_is_killed(workers, tmp_path, sol
 
 
 def test_a_worker_with_another_version_is_refused(workers, monkeypatch):
-    monkeypatch.setattr(stdma, "__version__", "99")
+    monkeypatch.setattr(cluster, "__version__", "99")
     with pytest.raises(stdma.SolverError, match=r"(?s)a worker has stdma.*need.*stdma 99"):
         list(run_on_cluster([Quick(run())], workers.scheduler_address))
 
 
-def test_a_run_that_kills_its_workers_fails_alone():
+def test_a_run_that_kills_its_workers_fails_alone(monkeypatch):
     jobs = [Fatal(run()), Quick(run(seed=1)), Quick(run(seed=2))]
+    monkeypatch.setattr(cluster, "_RESTART_S", 0)
+    monkeypatch.setattr(cluster, "_RECOUNT_S", 0.05)
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         LocalCluster(n_workers=1, **LOOPBACK) as fragile,
+        pytest.warns(stdma.StdmaWarning, match="lost all its workers"),
     ):
         rows = list(run_on_cluster(jobs, fragile.scheduler_address))
     assert sorted((r.seed, r.status) for r in rows) == list(

@@ -32,6 +32,6 @@ def test_any_exception_becomes_a_failed_row_on_one_line(monkeypatch):
     def fail(*_, **__):
         raise ZeroDivisionError("first\nsecond\0")
 
-    monkeypatch.setattr(stdma, "schedule", fail)
+    monkeypatch.setattr("stdma.scheduling.solve.schedule", fail)
     row = Job(run()).solve()
     assert (row.status, row.value, row.error) == ("failed", None, "ZeroDivisionError: first second")

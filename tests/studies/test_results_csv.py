@@ -55,7 +55,7 @@ def test_a_file_that_a_spreadsheet_saved_still_opens():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b"sweep/1", b"sweep/3", "row 2: the format stdma-sweep/3 is newer"),
+        (b"sweep/1", b"sweep/9", "row 2: the format stdma-sweep/9 is newer"),
         (b"mixed", b"muddled", "row 3: is damaged.*sinr_db"),
         (b",s1,stdma-sweep/1", b"", "row 2: is damaged"),
         (b"format", b"demand", "not a results file"),

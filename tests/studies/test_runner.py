@@ -107,7 +107,7 @@ def test_a_failed_run_is_recorded_and_repeated_only_on_request(output, solved):
 def test_resuming_under_another_version_warns(output, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         stdma.sweep(SMALL, output=output, progress=interrupt_after(1))
-    monkeypatch.setattr(stdma, "__version__", "99")
+    monkeypatch.setattr("stdma.studies.runner.__version__", "99")
     with pytest.warns(stdma.StdmaWarning, match="this is 99"):
         stdma.sweep(SMALL, output=output)
 
@@ -160,7 +160,7 @@ def test_each_key_of_the_radio_reaches_datasets_files_and_functions(output, radi
         calls.append(network)
         return result
 
-    monkeypatch.setattr(stdma, "activate", solver)
+    monkeypatch.setattr("stdma.activation.solve.activate", solver)
     sources = {"datasets": "grid", "files": str(path), "networks": {"own": lambda seed: plain}}
     rows = stdma.sweep(
         sources | shape | radio | {"task": "activate", "schemes": "sic"}, output=output

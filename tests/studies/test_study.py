@@ -109,7 +109,7 @@ def test_files_are_found_beside_the_study_and_count_in_the_fingerprint(tmp_path)
         ({"networks": {"ring": lambda seed, size: None}, "size": [[3]]}, "must be a number"),
         ({"networks": {"ring": lambda seed, length: None}, "length": 3}, "Rename"),
         ({"schedulers": len, "task": "activate"}, "only to the task schedule"),
-        ({"version": 3}, "version 3.*Upgrade"),
+        ({"version": 9}, "version 9.*Upgrade"),
         ({"format": "stdma-network"}, "Give a study file"),
     ],
 )

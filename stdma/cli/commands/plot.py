@@ -111,7 +111,7 @@ class Curves:
     ] = None
     y: Annotated[
         str | None,
-        option(_SWEEP, "COLUMN", "value (default), bound, length, tdma_length or seconds.", "--y"),
+        option(_SWEEP, "COLUMN", "value (default), bound, seconds or another measure.", "--y"),
     ] = None
     lines: Annotated[
         str | None,

@@ -73,10 +73,10 @@ class PageData:
             {
                 "duration": float(slot.duration),
                 "name": name,
-                "when": when,
+                "when": f"set {k:,} ({when})",
                 "sent": [*map(self._transmission, slot.transmissions, margins)],
             }
-            for slot, name, when, margins in zip(*columns, strict=True)
+            for k, (slot, name, when, margins) in enumerate(zip(*columns, strict=True), start=1)
         ]
 
     def _transmission(self, sent: Transmission, margins: list[Margin]) -> list[Any]:

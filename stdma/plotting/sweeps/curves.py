@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -89,7 +90,7 @@ def plot_sweep_panels(
         shared = figure.axes[0] if k and comparable else None
         ax = canvas.chart_axes(figure.add_subplot(down, across, k + 1, sharey=shared))
         _draw_panel(ax, plan, points)
-        canvas.set_title(ax, caption(plan.panels, key))
+        canvas.set_title(ax, caption(plan.panels, key, generated=plan.generated))
         if comparable and k % across:
             ax.set_ylabel("")
         if k + across < len(panels):
@@ -112,18 +113,22 @@ def _draw_panel(ax: Axes, plan: PanelPlan, points: list[Summary]) -> None:
     # A scheme without stages does not depend on a stage cap: it is a level to compare with.
     levels = [p for p in points if plan.x == "stages" and p.scheme in _WITHOUT_STAGES]
     values = [key[0] for key in grouped((p for p in points if p not in levels), [plan.x])] or [None]
-    place = _x_axis(ax, plan.x, values)
-    joined = any(map(is_numeric, values))
+    place = _x_axis(ax, plan, values)
+    # A word, such as "perfect", has no distance from the numbers, so no line leads to it.
+    on_scale = [place[value] for value in values if is_numeric(value) or plan.x == "stages"]
     styles = _styles(plan)
     for k, (key, line) in enumerate(lines.items()):
         if all(point in levels for point in line):
             curve = [(at, line[0]) for at in place.values()]
         else:
             curve = [(place[v], p) for (v,), (p,) in grouped(line, [plan.x]).items()]
-        dodge = 0 if joined else 0.5 * (k + 0.5) / len(lines) - 0.25
+        dodge = 0 if on_scale else 0.5 * (k + 0.5) / len(lines) - 0.25
         at = np.array([position for position, _ in curve]) + dodge
-        style = styles[key] if joined else styles[key]._replace(dashes="")
-        _draw_line(ax, at, [point for _, point in curve], style, caption(plan.lines, key))
+        on_line = np.array([position in on_scale for position, _ in curve])
+        name = caption(plan.lines, key, generated=plan.generated)
+        for part, dashes in ((on_line, styles[key].dashes), (~on_line, "")):
+            if some := [point for _, point in compress(curve, part)]:
+                _draw_line(ax, at[part], some, styles[key]._replace(dashes=dashes), name)
     ax.set_ylabel(measure_title(plan.y, points))
     ax.grid(axis="y", color=FAINT, linewidth=0.5)
     means = [point.mean for point in plan.points if point.mean is not None]
@@ -136,10 +141,10 @@ def _draw_panel(ax: Axes, plan: PanelPlan, points: list[Summary]) -> None:
         ax.autoscale(axis="y")
 
 
-def _x_axis(ax: Axes, name: str, values: list[Any]) -> dict[Any, float]:
+def _x_axis(ax: Axes, plan: PanelPlan, values: list[Any]) -> dict[Any, float]:
     """Set up the axis, and return where each value goes on it."""
-    ax.set_xlabel(parameter_title(name))
-    names = [tick(name, value) for value in values]
+    ax.set_xlabel(parameter_title(plan.x))
+    names = [tick(plan.x, value, generated=plan.generated) for value in values]
     if not all(map(is_numeric, values)):
         slant: Style = (
             {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 40 else {}
@@ -179,7 +184,7 @@ def _legend(plan: PanelPlan) -> list[tuple[Artist, str]]:
     for key in grouped(plan.points, plan.lines) if plan.lines else ():
         color, marker, dashes = styles[key]
         sample = Line2D([], [], color=color, marker=marker, linestyle=dashes, **_POINT)
-        keys.append((sample, caption(plan.lines, key)))
+        keys.append((sample, caption(plan.lines, key, generated=plan.generated)))
     if any(point.unproved for point in plan.points):
         keys.append((Line2D([], [], color=INK, marker="o", **_UNPROVED), "some runs unproved"))
     if any(point.failed for point in plan.points):

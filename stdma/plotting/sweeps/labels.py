@@ -48,6 +48,17 @@ _UNITS = {
     "beamwidth_deg": "{}\N{DEGREE SIGN} beams",
     "time_limit": "limit {} s",
 }
+_NO_VALUE = {"stages": "no cap", "scheduler": "stdma"}
+_IDEAL_RADIO = {  # What a generated network has, where a study does not set the key.
+    "residual_db": "perfect",
+    "margin_db": "no margin",
+    "self_interference_db": "half duplex",
+    "ack_sinr_db": "no acknowledgement",
+    "min_power_dbm": "fixed power",
+    "channels": "one channel",
+    "radios": "one radio",
+    **dict.fromkeys(("gain_dbi", "beamwidth_deg", "sidelobe_dbi"), "isotropic"),
+}
 
 
 def parameter_title(name: str) -> str:
@@ -66,20 +77,22 @@ def measure_title(measure: str, points: Sequence[Summary]) -> str:
     return titles.pop() if len(titles) == 1 else "Objective value"
 
 
-def tick(name: str, value: Any) -> str:
-    """Return a parameter's value alone."""
+def tick(name: str, value: Any, *, generated: bool = False) -> str:
+    """Return a parameter's value alone. Unless networks are `generated`, each has its own radio."""
+    if value is None and name in _IDEAL_RADIO:
+        return _IDEAL_RADIO[name] if generated else "network's own"
     if value is None:
-        return {"stages": "no cap", "scheduler": "stdma"}.get(name, "default")
+        return _NO_VALUE.get(name, "default")
     if is_numeric(value):
         return number(value).replace("-", "\N{MINUS SIGN}")
     return value.upper() if name == "scheme" else label(str(value), 32)
 
 
-def caption(names: Sequence[str], values: Sequence[Any]) -> str:
+def caption(names: Sequence[str], values: Sequence[Any], *, generated: bool) -> str:
     """Return parameters' values in a phrase that needs no heading, such as 'SIC, 2 stages'."""
     given = [pair for pair in zip(names, values, strict=True) if pair[1] is not None]
     phrases = [_phrase(name, value) for name, value in given]
-    return ", ".join(phrases or [tick(name, None) for name in names[:1]])
+    return ", ".join(phrases or [tick(name, None, generated=generated) for name in names[:1]])
 
 
 def _phrase(name: str, value: Any) -> str:

@@ -10,11 +10,12 @@ from typing import Any, TypeAlias
 
 from stdma.common.files import FilePath
 from stdma.errors import InputError, require_choice
+from stdma.network import DATASETS
 from stdma.network.builders.data_frames import is_data_frame
 from stdma.plotting.scene import require
 from stdma.studies import Row, Summary, read_rows, summarise
 from stdma.studies.rows import parameter_names, value_of, varying
-from stdma.studies.summary import MEASURES
+from stdma.studies.summary import measure_names
 
 Results: TypeAlias = Iterable[Row] | FilePath
 Filter: TypeAlias = Mapping[str, object]
@@ -22,6 +23,7 @@ Key: TypeAlias = tuple[Any, ...]
 
 _BEST_FOR_X = ("links", "nodes", "sinr_db", "flows", "side_m", "max_demand", "time_limit", "gap")
 _ANTENNA = ("gain_dbi", "beamwidth_deg", "sidelobe_dbi")
+_UNSET_IS_LEAST = ("residual_db", "margin_db", "ack_sinr_db", "channels", "radios", "gain_dbi")
 _METHODS = ("scheme", "stages", "scheduler")
 _CHANGE_THE_UNIT = ("task", "objective")
 
@@ -46,8 +48,8 @@ class PanelPlan:
         where: Filter | None,
     ) -> PanelPlan:
         """Return the caller's choices, with the rest filled in from what varies."""
-        require_choice("y", y, MEASURES)
         rows = _selected(_rows(results), where or {})
+        require_choice("y", y, measure_names(rows))
         points = summarise(rows, measure=y)
         if all(point.mean is None for point in points):
             raise InputError(
@@ -75,6 +77,11 @@ class PanelPlan:
                 panels.append(name)
         return cls(points, x, y, chosen, panels)
 
+    @property
+    def generated(self) -> bool:
+        """Whether all networks are built-in, so that it is known what an unset key means."""
+        return all(point.dataset in DATASETS for point in self.points)
+
 
 def grouped(points: Iterable[Summary], names: Sequence[str]) -> dict[Key, list[Summary]]:
     """Return the points by their values of `names`: numbers ascending, words as they came."""
@@ -83,10 +90,12 @@ def grouped(points: Iterable[Summary], names: Sequence[str]) -> dict[Key, list[S
         groups.setdefault(tuple(value_of(point, name) for name in names), []).append(point)
     seen = [list(dict.fromkeys(column)) for column in zip(*groups, strict=True)]
 
-    def order(key: Key) -> list[tuple[bool, float]]:
+    def order(key: Key) -> list[tuple[int, float]]:
         return [
-            (False, value) if is_numeric(value) else (True, column.index(value))
-            for value, column in zip(key, seen, strict=True)
+            (0, value)
+            if is_numeric(value)
+            else (-1 if value is None and name in _UNSET_IS_LEAST else 1, column.index(value))
+            for name, value, column in zip(names, key, seen, strict=True)
         ]
 
     return {key: groups[key] for key in sorted(groups, key=order)}

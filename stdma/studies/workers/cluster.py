@@ -1,5 +1,7 @@
 """Runs jobs on a Dask cluster. Its workers need stdma, but none of the study's files."""
 
+import math
+import time
 import warnings
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -7,13 +9,14 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-import stdma
+from stdma._version import __version__
 from stdma.errors import InputError, SolverError, StdmaWarning, missing_extra
 from stdma.studies.job import Job
 from stdma.studies.rows import Row
 
 _CONNECT_S = 10  # A scheduler that is up answers well within this.
 _RECOUNT_S = 1  # How soon workers that join are given jobs.
+_RESTART_S = 60  # Dask restarts a dead worker well within this, if it does so at all.
 _JOBS_PER_THREAD = 2  # One running and one on its way, so that no worker waits for the network.
 
 
@@ -40,7 +43,7 @@ def run_on_cluster(
         except Exception as error:  # A run's own errors come back as rows, never this way.
             raise SolverError(
                 f"cluster {address}: {error}\nThe scheduler and every worker need the same Python "
-                f"and Dask as this machine, and stdma {stdma.__version__}."
+                f"and Dask as this machine, and stdma {__version__}."
             ) from error
 
 
@@ -77,10 +80,16 @@ def _outcomes(client: Any, jobs: Iterable[Job], *, alone: bool) -> Iterator[tupl
 
     waiting, ended = iter(jobs), SimpleQueue[Any]()
     running: dict[Any, Job] = {}
+    warn_at = math.inf
     while True:
-        room = 1 if alone else _JOBS_PER_THREAD * max(sum(client.nthreads().values()), 1)
+        if threads := sum(client.nthreads().values()):
+            warn_at = time.monotonic() + _RESTART_S
+        elif time.monotonic() > warn_at:
+            warnings.warn("The cluster has lost all its workers. Waiting for one.", StdmaWarning, 2)
+            warn_at = math.inf
+        room = 1 if alone else _JOBS_PER_THREAD * max(threads, 1)
         for job in islice(waiting, max(room - len(running), 0)):
-            future = client.submit(_solve, job, stdma.__version__, pure=False)
+            future = client.submit(_solve, job, __version__, pure=False)
             running[future] = job
             future.add_done_callback(ended.put)
         if not running:
@@ -97,6 +106,6 @@ def _outcomes(client: Any, jobs: Iterable[Job], *, alone: bool) -> Iterator[tupl
 
 
 def _solve(job: Job, version: str) -> Row:
-    if version != stdma.__version__:
-        raise SolverError(f"a worker has stdma {stdma.__version__}.")
+    if version != __version__:
+        raise SolverError(f"a worker has stdma {__version__}.")
     return job.solve()
