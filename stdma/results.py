@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeVar
 
 from stdma.common.notebooks import Table, data_frame, summary_html, table_of
 from stdma.common.records import FrozenMapping, loads_shorter_pickles
-from stdma.errors import require_choice
+from stdma.errors import SolverError, require_choice
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -319,7 +320,30 @@ class Optimum(_Frame):
         return relative_gap(self.value, self.bound)
 
 
-_Planned = TypeVar("_Planned", Schedule, Routing)
+_Planned = TypeVar("_Planned", bound=Schedule | Routing)
+
+
+def with_bound(solved: _Planned, *, length: float, **own: Any) -> _Planned:
+    """Return other slots for the same problem as a result, with the proof of `solved`."""
+    # Service may fall short of a demand by a tolerance, and a fractional length with it.
+    tolerance, proved = OPTIMALITY_TOLERANCE * solved.fractional, solved.lower_bound or 0
+    if proved * (1 - 2 * tolerance) > length:
+        raise SolverError(
+            f"These valid slots have the length {length}, which refutes stdma's own bound of "
+            f"{proved}. That is a fault in stdma; please report it."
+        )
+    optimal = relative_gap(length, min(proved, length)) <= tolerance
+    unproved = StopReason.GAP if solved.stopped_by == StopReason.PROOF else solved.stopped_by
+    return replace(
+        solved,
+        length=length,
+        lower_bound=min(proved, length),
+        price_bound=min(solved.price_bound or 0, length),
+        status=Status.OPTIMAL if optimal else Status.FEASIBLE,
+        stopped_by=StopReason.PROOF if optimal else unproved,
+        history=(),
+        **own,
+    )
 
 
 def with_frame_slots(result: _Planned, frame_slots: int | None) -> _Planned:
@@ -335,6 +359,15 @@ def fits_in(result: Schedule | Routing, slots: float) -> bool | None:
     if result.length <= room:
         return True
     return False if (result.lower_bound or 0) > room else None
+
+
+def link_loads(flows: Iterable[RoutedFlow]) -> dict[str, float]:
+    """Return the amount that the paths put on each link that they use."""
+    parts = defaultdict(list)
+    for path in (path for flow in flows for path in flow.paths):
+        for link in path.links:
+            parts[link].append(path.amount)
+    return {link: math.fsum(amounts) for link, amounts in parts.items()}
 
 
 def slots_of(result: _Result) -> tuple[Slot, ...]:
@@ -389,11 +422,7 @@ def _link_table(result: _Result) -> Table:
     if isinstance(result, Optimum):
         by_link["capacity"] = result.capacities
     if isinstance(result, Routing):
-        load: dict[str, float] = defaultdict(float)
-        by_link["load"] = load
-        for path in (path for flow in result.flows for path in flow.paths):
-            for link in path.links:
-                load[link] += path.amount
+        by_link["load"] = link_loads(result.flows)
     links = list(dict.fromkeys([*by_link.get("price", ()), *airtime]))
     amounts = {name: [values.get(link, 0) for link in links] for name, values in by_link.items()}
     return {"link": links, **amounts, "least_sinr_db": [least_sinr_db.get(k) for k in links]}

@@ -290,6 +290,8 @@ class Replay
         const auto columns = {"node", "slot", "channel", "action", "peer", "link", "power_dbm"};
         for (const Row& row : ReadTable(options.timetable, {columns.begin(), columns.end()}))
         {
+            if (row.at("channel").empty()) // An idle slot, or a wire.
+                continue;
             const auto entry =
                 m_media.try_emplace(row.at("channel"), loss, m_places, options.noiseDbm);
             Medium* medium = &entry.first->second;

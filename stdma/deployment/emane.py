@@ -18,13 +18,21 @@ import numpy as np
 from stdma.common.wording import counted
 from stdma.deployment.frame import PlayedFrame
 from stdma.deployment.timetable import SHORTER_FRAME
+from stdma.describing.sets import stated_set
+from stdma.describing.signals import Entries
 from stdma.errors import InputError
 from stdma.io.result_csv import spreadsheet_text, with_byte_order_mark
+from stdma.network import DATA
+from stdma.network.schemes import SCHEMES
 from stdma.network.values import require_number
 from stdma.results import Slot, Transmission
 
-MAX_SLOTS = 65_535  # The schema counts a frame's slots in 16 bits.
 MAX_NEM = 65_534  # NEM numbers have 16 bits, and the last is the broadcast address.
+
+MAX_EVENT_BYTES = 65_507  # A node's whole schedule is one event, and that is one UDP datagram.
+
+# What a slot takes in that event, rounded up, and what its header and the frame's structure take.
+_SENDING_BYTES, _RECEIVING_BYTES, _IDLE_BYTES, _HEADER_BYTES = 32, 16, 8, 200
 
 _MAX_VALUE = 1e15  # Far beyond any radio, and exact as a float.
 _FIRST_FREQUENCY_HZ, _SPACING_HZ = 2_405_000_000, 5_000_000  # IEEE 802.15.4's plan at 2.4 GHz.
@@ -100,11 +108,9 @@ def nem_csv(nems: dict[str, int]) -> str:
 
 def schedule_xml(frame: PlayedFrame, nems: dict[str, int], waveform: Waveform) -> str:
     """Return a full schedule of one frame, which says what every NEM does in every slot."""
-    if not 1 <= frame.length <= MAX_SLOTS:
-        remedy = SHORTER_FRAME if frame.length else "Give some link a demand."
-        raise InputError(
-            f"The frame has {frame.length:,.0f} slots, and EMANE holds 1 to {MAX_SLOTS:,}. {remedy}"
-        )
+    if not frame.length:
+        raise InputError("The frame has 0 slots, and EMANE needs one. Give some link a demand.")
+    _require_one_datagram(frame)
     writer = _SlotWriter(frame, nems, waveform)
     root = Element("emane-tdma-schedule")
     if is_renumbered(nems):
@@ -126,12 +132,45 @@ def schedule_xml(frame: PlayedFrame, nems: dict[str, int], waveform: Waveform) -
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
 
 
+def receptions_at_risk(frame: PlayedFrame) -> tuple[int, int, int]:
+    """Return a frame's receptions: all, those that hear another sender, and so above the noise."""
+    t, durations = frame.transmissions, np.array([slot.duration for slot in frame.slots])
+    entries = Entries(t, [stated_set(t, slot.transmissions) for slot in frame.slots])
+    total = shared = loud = 0
+    for batch in entries.batches(SCHEMES["sud"]):
+        counts = ~t.wired[entries.member[batch.entry]] & (
+            t.receptions.phase[batch.reception] == DATA
+        )
+        plays = durations[entries.position[batch.entry]] * counts
+        strongest = batch.receivers.interference.max(axis=1)
+        total += int(plays.sum())
+        shared += int(plays[strongest > 0].sum())
+        loud += int(plays[strongest >= 1].sum())
+    return total, shared, loud
+
+
+def _require_one_datagram(frame: PlayedFrame) -> None:
+    size = dict.fromkeys(frame.nodes, _HEADER_BYTES + _IDLE_BYTES * frame.length)
+    for slot in frame.slots:
+        for link in (link for link in map(frame.link, slot.transmissions) if not link.wired):
+            size[link.tx] += slot.duration * (_SENDING_BYTES - _IDLE_BYTES)
+            for node in link.receivers:
+                size[node] += slot.duration * (_RECEIVING_BYTES - _IDLE_BYTES)
+    if size[node := max(size, key=size.__getitem__)] > MAX_EVENT_BYTES:
+        raise InputError(
+            f"The {frame.length:,.0f} slots of node {node!r} take about {size[node]:,.0f} bytes, "
+            f"and EMANE sends them in one datagram of at most {MAX_EVENT_BYTES:,}. {SHORTER_FRAME}"
+        )
+
+
 class _SlotWriter:
     """Turns activation sets into `<slot>` elements."""
 
     def __init__(self, frame: PlayedFrame, nems: dict[str, int], waveform: Waveform) -> None:
         self._frame, self._nems = frame, nems
-        self._bps_per_rate = waveform.datarate_bps / frame.transmissions.rate.min()
+        self._bps_per_rate = waveform.datarate_bps / frame.transmissions.rate.min(
+            where=~frame.transmissions.wired, initial=np.inf
+        )
         self.frequency = waveform.frequency_by_channel(frame.transmissions.channels)
 
     def elements(self, numbers: range, slot: Slot) -> list[Element]:
@@ -140,7 +179,8 @@ class _SlotWriter:
         entries: list[tuple[Iterable[str], Element]] = []
         booked: dict[str, str] = {}
         for sent in slot.transmissions:
-            link = self._frame.link(sent)
+            if (link := self._frame.link(sent)).wired:
+                continue
             for node in (link.tx, *link.receivers):
                 if node in booked:
                     raise _booked_twice(node, numbers[0], booked[node], link.id)

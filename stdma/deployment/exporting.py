@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,17 @@ from stdma.deployment.timetable import timetable_csv
 from stdma.errors import InputError, StdmaWarning, require_choice
 from stdma.io.result_csv import result_csv
 from stdma.network import Network
+from stdma.results import Activation, Routing, Schedule
 from stdma.summary.statements import Result, cancellations
 
-SUFFIXES = {"timetable": ".csv", "emane": ".xml", "csv": ".csv"}
-"""Each format, and the ending of its files."""
+_MODEL_SUFFIXES = (".mps", ".lp")
+SUFFIXES: dict[str, tuple[str, ...]] = {
+    "timetable": (".csv",),
+    "emane": (".xml",),
+    "csv": (".csv",),
+}
+SUFFIXES |= dict.fromkeys(("master", "pricing"), _MODEL_SUFFIXES)
+"""Each format, and the endings of its files."""
 
 _BELOW_0_DB = -1e-9  # A threshold of just 0 dB may come back from linear units a hair lower.
 
@@ -34,14 +42,15 @@ def export(
     bandwidth_hz: float = 1_000_000,
     frequencies_hz: Sequence[float] | None = None,
 ) -> list[Path]:
-    """Verify a whole-slot result, write it for another program, and return the files written.
+    """Verify a result, write it for another program, and return the files written.
 
     What a format cannot hold raises `InputError`, and nothing is written. What ordinary radios
     cannot play gives a `StdmaWarning`. The arguments after `to` are for EMANE alone.
 
     Args:
         to: "timetable" for each node's cells, "emane" for the XML of EMANE's TDMA radio model, or
-            "csv" for the activation sets. By default "emane" for a name in .xml, else "timetable".
+            "csv" for the activation sets: these need whole slots. "master" or "pricing" for that
+            model, as .mps or .lp. By default "emane" for a name in .xml, else "timetable".
         slot_us: The length of a slot, in microseconds.
         overhead_us: The part of it that carries no data.
         datarate_bps: The data rate of the network's slowest link or mode. The others scale with it.
@@ -51,8 +60,13 @@ def export(
     """
     to = format_for(path, to)
     frame = PlayedFrame.of(network, result)
-    _require_whole_slots(frame)
-    if to == "emane":
+    is_model = SUFFIXES[to] == _MODEL_SUFFIXES
+    if not is_model:
+        _require_whole_slots(frame)
+        frame = frame.padded(getattr(result, "frame_slots", None))
+    if is_model:
+        texts = _models(frame.transmissions.network, result, Path(path), to)
+    elif to == "emane":
         waveform = emane.Waveform(
             slot_us=slot_us,
             overhead_us=overhead_us,
@@ -64,13 +78,16 @@ def export(
         texts = {Path(path): emane.schedule_xml(frame, nems, waveform)}
         if emane.is_renumbered(nems) and Path(path).suffix:
             texts[Path(path).with_suffix(".nems.csv")] = emane.nem_csv(nems)
+    elif to == "timetable":
+        texts = {Path(path): timetable_csv(frame, result)}
     else:
-        texts = {Path(path): timetable_csv(frame) if to == "timetable" else result_csv(result)}
+        padded = result if isinstance(result, Activation) else replace(result, slots=frame.slots)
+        texts = {Path(path): result_csv(padded)}
     for target in texts:
         check_writable(target)
     for target, text in texts.items():
         write_text(target, text)
-    for caution in _cautions(frame, to):
+    for caution in () if is_model else _cautions(frame, to):
         warnings.warn(caution, StdmaWarning, stacklevel=2)
     return list(texts)
 
@@ -78,9 +95,25 @@ def export(
 def format_for(path: FilePath, to: str | None) -> str:
     """Return the format that was asked for, or else the one that the file's name suggests."""
     if to is None:
-        return "emane" if Path(path).suffix.lower() == SUFFIXES["emane"] else "timetable"
+        if (suffix := Path(path).suffix.lower()) in _MODEL_SUFFIXES:
+            raise InputError(f"to: say which model {path} is to hold: master or pricing.")
+        return "emane" if suffix in SUFFIXES["emane"] else "timetable"
     require_choice("to", to, SUFFIXES)
     return to
+
+
+def _models(network: Network, result: Result, path: Path, to: str) -> dict[Path, str]:
+    """Return the files of a model. Each price part after the first has its number in the name."""
+    from stdma.deployment import models  # It loads HiGHS and the ILPs.
+
+    if not isinstance(result, Schedule | Routing):
+        raise InputError(f"to: only a schedule or a routing has a {to} problem to export.")
+    if (suffix := path.suffix.lower()) not in _MODEL_SUFFIXES:
+        raise InputError(f"{path}: give a name that ends in .mps or .lp.")
+    if to == "master":
+        return {path: models.master_text(network, result, suffix)}
+    texts = enumerate(models.pricing_texts(network, result, suffix), start=1)
+    return {path.with_suffix(f".part{k}{suffix}") if k > 1 else path: text for k, text in texts}
 
 
 def _require_whole_slots(frame: PlayedFrame) -> None:
@@ -95,7 +128,8 @@ def _require_whole_slots(frame: PlayedFrame) -> None:
 
 def _cautions(frame: PlayedFrame, to: str) -> Iterator[str]:
     """Yield what the schedule asks of radios that ordinary ones, or EMANE's, cannot do."""
-    sent = [one for slot in frame.slots for one in slot.transmissions]
+    every = [one for slot in frame.slots for one in slot.transmissions]
+    sent = [one for one in every if not frame.link(one).wired]
     if cancelling := list(dict.fromkeys(one.link for one in sent if cancellations(one))):
         yield (
             f"The schedule cancels interference on {counted(len(cancelling), 'link')}, such as "
@@ -114,5 +148,17 @@ def _cautions(frame: PlayedFrame, to: str) -> Iterator[str]:
             "wanted signal, and ordinary radios do not choose which signal they lock on to. "
             "For them, schedule with thresholds of 0 dB or more."
         )
-    if to == "emane" and arrays.acknowledged[used].any():
+    if to != "emane":
+        return
+    total, at_risk, loud = emane.receptions_at_risk(frame)
+    if at_risk:
+        yield (
+            f"{at_risk:,} of {counted(total, 'reception')} in a frame are at risk: another sender "
+            f"shares their channel, and at {loud:,} it is above the noise. EMANE's receiver keeps "
+            "the first packet to arrive, however weak. List the links that hear each other as "
+            "--conflicts, and schedule again. The guide to deployment shows how."
+        )
+    if len(sent) < len(every):
+        yield "Wired links are not radio links, and are left out of EMANE's schedule."
+    if arrays.acknowledged[used].any():
         yield "EMANE's TDMA model sends no acknowledgements, so only the data are exported."

@@ -1,10 +1,12 @@
 """A verified result as the slots that a network plays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
+from stdma.errors import InputError
 from stdma.evaluation.certificates import verify
 from stdma.network import Link, Network, Transmissions, with_candidate_links
+from stdma.network.fixed_frame import in_frame
 from stdma.results import Routing, Slot, Transmission, slots_of
 from stdma.summary.statements import Result
 
@@ -20,9 +22,21 @@ class PlayedFrame:
     def of(cls, network: Network, result: Result) -> Self:
         """Return the frame of `result`, or raise `VerificationError`. An activation is one slot."""
         verify(network, result)
+        network = in_frame(network, getattr(result, "frame_slots", None))
         if isinstance(result, Routing):
             network = with_candidate_links(network)
         return cls(Transmissions.of(network), tuple(slots_of(result)))
+
+    def padded(self, frame_slots: int | None) -> Self:
+        """Return the frame with idle slots at its end, so that it has `frame_slots` in all."""
+        if frame_slots is None or not (spare := frame_slots - self.length):
+            return self
+        if spare < 0:
+            raise InputError(
+                f"The result takes {self.length:,.0f} slots, and does not fit its frame of "
+                f"{frame_slots:,}. Lower the demands, or solve with a longer frame or time limit."
+            )
+        return replace(self, slots=(*self.slots, Slot(duration=spare, transmissions=())))
 
     @property
     def length(self) -> float:

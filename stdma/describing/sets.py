@@ -161,7 +161,8 @@ class _Outcomes:
                 described[e] = replace(described[e], ack=ack)
             elif t.multicast[member]:
                 nodes = t.network.links[t.link[member]].receivers
-                further = [((), np.inf)] * (len(nodes) - 1) if t.is_graph else self._further[e]
+                unheard: list[_Outcome] = [((), np.inf)] * (len(nodes) - 1)
+                further = unheard if t.is_graph else self._further[e]
                 described[e] = _with_receptions(described[e], nodes, further)
         return described
 

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from stdma.activation.solve import heaviest_set
 from stdma.common.arrays import Floats, owners
+from stdma.common.wording import number
 from stdma.errors import InputError, VerificationError
 from stdma.model import Model
 from stdma.network import Network, with_candidate_links
@@ -21,7 +22,15 @@ from stdma.network.schemes import scheme_named
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings, transmissions_of
-from stdma.results import OPTIMALITY_TOLERANCE, Activation, Optimum, Routing, Schedule, StopReason
+from stdma.results import (
+    OPTIMALITY_TOLERANCE,
+    Activation,
+    Optimum,
+    PricePart,
+    Routing,
+    Schedule,
+    StopReason,
+)
 from stdma.routing.large_scale.sweep import SWEPT_LINKS, SweepSearch
 from stdma.routing.utility import UTILITIES
 from stdma.runtime.budget import Budget, Stopped, supervise, usable_cores
@@ -30,10 +39,13 @@ from stdma.runtime.incumbent import round_up
 from stdma.scheduling import crowded
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.strategy import length_warm_ups, may_be_lifted
+from stdma.summary.statements import Objective, Result, beyond_the_dual, exceeds
 from stdma.verification import verify_result
 
 _ONE = 1 + 1e-12
 """The most that a set may be worth, with room for the rounding of a sum."""
+
+UNCHECKED_WEIGHT = "the weight, since a result does not hold the weights of the links"
 
 _FIRST_TURN = 0.2
 """A sweep's first nominal seconds in each order."""
@@ -49,10 +61,14 @@ class Verification:
 
     `price_bound` is the bound that its prices were shown to prove, if they were checked: on the
     length, or on the value of a utility. `complete` is false if time ran out before that was done.
+    `optimal` says whether that bound proves the result optimal, whatever its own status claims.
+    `unchecked` names, in words, each claim of the result that was neither proved nor refuted.
     """
 
     price_bound: float | None = None
     complete: bool = True
+    optimal: bool = field(default=False, compare=False)
+    unchecked: tuple[str, ...] = field(default=(), compare=False)
 
 
 def verify(
@@ -61,50 +77,86 @@ def verify(
     *,
     bound: bool = False,
     time_limit: float = 60,
+    pricing: str = "auto",
 ) -> Verification:
     """Raise `VerificationError`, which lists the faults, unless `result` is valid for `network`.
 
     With `bound`, also search for an activation set that is worth more than 1 at the result's
     prices, for up to `time_limit` seconds, and work out the bound that they prove. If the
-    result has `price_parts`, each is checked alone.
+    result has `price_parts`, each is checked alone. That search is the solver's own; with the
+    `pricing` "ilp", the integer program of the result's scheme is solved instead.
     """
     network = in_frame(transmissions_of(network).network, getattr(result, "frame_slots", None))
     flows = None
     if isinstance(result, Routing):
         network, flows = with_candidate_links(network), network.flows or None
     verify_result(network, result, flows=flows)
-    if not bound:
-        return Verification()
-    if not isinstance(result, Schedule | Routing):
-        raise InputError("bound: only a schedule or a routing has prices that prove a bound.")
-    return _verify_bound(network, result, time_limit)
+    settings = Settings(
+        scheme=scheme_named(result.scheme, result.stages), time_limit=time_limit, pricing=pricing
+    )
+    if not bound and pricing != "auto":
+        raise InputError("pricing: it says how the bound is checked. Give bound (--bound) too.")
+    found = Verification()
+    if bound:
+        if not isinstance(result, Schedule | Routing):
+            raise InputError("bound: only a schedule or a routing has prices that prove a bound.")
+        found = _verify_bound(network, result, settings)
+    return replace(found, unchecked=tuple(_unchecked(network, result, found)))
 
 
-def _verify_bound(network: Network, result: Schedule | Routing, time_limit: float) -> Verification:
-    settings = Settings(scheme=scheme_named(result.scheme, result.stages), time_limit=time_limit)
-    model = settings.compile(network)
-    prices, shares, parts = _price_parts(network, result)
+def priced_model(network: Network, result: Schedule | Routing) -> Model:
+    """Return the model in which no activation set may be worth more than 1 at the prices."""
+    return Model(transmissions_of(network), scheme_named(result.scheme, result.stages))
+
+
+def price_parts(network: Network, result: Schedule | Routing) -> tuple[Floats, list[Floats]]:
+    """Return the shares and the prices of the parts. Without any, all prices are one part."""
+    parts = result.price_parts or [PricePart(share=1.0, prices=result.prices)]
+    prices = [
+        np.array([p.prices.get(link.id, 0.0) for link in network.links], float) for p in parts
+    ]
+    return np.array([part.share for part in parts]), prices
+
+
+def _unchecked(network: Network, result: Result, found: Verification) -> Iterator[str]:
+    if isinstance(result, Activation):
+        yield UNCHECKED_WEIGHT
+        yield "the upper bound, for which an activation has no certificate"
+        return
+    if isinstance(result, Optimum):
+        yield "the value and the bound, which need the convex model"
+        return
+    if (proved := found.price_bound) is None:
+        yield "the bound, and so how good the result is; --bound checks it"
+    elif not found.complete:
+        yield "what more the dual proves: time ran out. Raise --time-limit"
+    objective = Objective.of(result)
+    if proved is not None:
+        priced = proved if found.complete else _priced_claim(result)
+        ends = (objective.bound, priced) if objective.is_length else (priced, objective.bound)
+        if exceeds(*ends) and objective.bound != _priced_claim(result):
+            step = f"from {number(priced)} to {number(objective.bound)}"
+            yield f"the bound's step {step}, which relies on {beyond_the_dual(result)}"
+    if isinstance(result, Routing) and not network.flows:
+        yield "that its flows are the right ones; --flows gives them"
+
+
+def _verify_bound(network: Network, result: Schedule | Routing, settings: Settings) -> Verification:
+    model, (shares, parts) = priced_model(network, result), price_parts(network, result)
     check = _PriceCheck(model, settings, result)
     names = [f"The prices of part {i + 1}" for i in range(len(result.price_parts))]
     found, proved = np.transpose(list(map(check.heaviest, parts, names or ["The prices"])))
-    # Prices a trifle too high could still pass for a whole slot more.
-    at_best = prices / (shares @ found) if shares @ found > _ONE else prices
-    _refuse_overclaim(result, _bound(model, result, at_best))
-    price_bound = _bound(model, result, prices / max(float(shares @ proved), 1.0))
-    return Verification(price_bound=price_bound, complete=check.complete)
 
+    def bound_if(heaviest: Floats) -> float:
+        """Prices a trifle too high could pass for a whole slot more, so they are scaled down."""
+        return _bound(model, result, shares @ np.array(parts) / max(float(shares @ heaviest), 1.0))
 
-def _price_parts(
-    network: Network, result: Schedule | Routing
-) -> tuple[Floats, Floats, list[Floats]]:
-    """Return the prices, and the shares and prices of their parts. Without any, they are one."""
-
-    def vector(prices: Mapping[str, float]) -> Floats:
-        return np.array([prices.get(link.id, 0.0) for link in network.links], float)
-
-    shares = np.array([part.share for part in result.price_parts] or [1.0])
-    parts = [vector(part.prices) for part in result.price_parts] or [vector(result.prices)]
-    return shares @ np.array(parts), shares, parts
+    price_bound, objective = bound_if(proved), Objective.of(result)
+    _refuse_overclaim(result, price_bound if check.complete else bound_if(found))
+    ends = (objective.value, price_bound) if objective.is_length else (price_bound, objective.value)
+    return Verification(
+        price_bound=price_bound, complete=check.complete, optimal=not exceeds(*ends)
+    )
 
 
 class _PriceCheck:
@@ -119,10 +171,16 @@ class _PriceCheck:
 
         Raise `VerificationError` if a set is worth more than 1.
         """
-        if (limit := self._limit_of_clique(prices)) <= _ONE:
+        for k in np.flatnonzero(prices > (1 + OPTIMALITY_TOLERANCE) / self._model.top_rate)[:1]:
+            raise VerificationError(
+                f"{name} prove nothing: {self._model.network.links[k].id!r} alone "
+                f"is worth {float(prices[k]) * float(self._model.top_rate[k]):.9g}."
+            )
+        own_methods = self._settings.pricing != "ilp"
+        if own_methods and (limit := self._limit_of_clique(prices)) <= _ONE:
             return 0.0, limit
         started = time.perf_counter()
-        confirmed = (
+        confirmed = own_methods and (
             self._sweeps(prices) if isinstance(self._result, Routing) else self._lifts(prices)
         )
         self._seconds_left -= time.perf_counter() - started
@@ -207,20 +265,28 @@ def _bound(model: Model, result: Schedule | Routing, prices: Floats) -> float:
     return min(bound if result.fractional else round_up(bound), result.length)
 
 
+def _priced_claim(result: Schedule | Routing) -> float:
+    """Return the bound that must follow from the prices alone.
+
+    With whole slots or single paths, a result's own bound may go further, by branching.
+    """
+    objective = Objective.of(result)
+    if not result.fractional or getattr(result, "routing", "") == "single":
+        nothing = 0.0 if objective.is_length else math.inf
+        return nothing if result.price_bound is None else result.price_bound
+    return (
+        max(objective.bound, result.price_bound or 0.0) if objective.is_length else objective.bound
+    )
+
+
 def _refuse_overclaim(result: Schedule | Routing, proved: float) -> None:
-    """A bound on whole slots may rest partly on branching. Any other follows from the prices."""
+    claimed = _priced_claim(result)
     if isinstance(result, Routing) and result.objective != "length":
-        assert result.upper_bound is not None  # The verifier has seen to that.
-        claimed = result.upper_bound
         demand = np.array([flow.demand for flow in result.flows])
         room = OPTIMALITY_TOLERANCE * UTILITIES[result.objective].scale(demand, claimed)
         too_much = claimed + room < proved
-    elif result.fractional:
-        claimed = max(result.lower_bound or 0.0, result.price_bound or 0.0)
-        too_much = claimed * (1 - OPTIMALITY_TOLERANCE) > proved
     else:
-        claimed = result.price_bound or 0
-        too_much = claimed > proved
+        too_much = claimed * (1 - OPTIMALITY_TOLERANCE * result.fractional) > proved
     if too_much:
         raise VerificationError(
             f"The prices prove a bound of {proved:.9g}, but the result claims {claimed:.9g}."

@@ -11,7 +11,7 @@ from stdma.describing.examining import Examination, examine, is_feasible
 from stdma.describing.sets import to_db
 from stdma.errors import InputError
 from stdma.evaluation.judging import failure_text, meaningful_failures
-from stdma.evaluation.slots import Lookup, members_of
+from stdma.io.slots import Lookup, members_of
 from stdma.model import Model
 from stdma.model.interference import compile_interference
 from stdma.network import Network

@@ -1,30 +1,41 @@
 """`evaluate`: anyone's slots, judged by the verifier and set against stdma's bound."""
 
 import math
+import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 from stdma.describing.examining import Examination, examine
 from stdma.describing.sets import Failure
-from stdma.errors import SolverError, VerificationError
-from stdma.evaluation.slots import Lookup, read_slots
+from stdma.errors import VerificationError, require_choice
+from stdma.evaluation.flows import as_routing, unmet_loads, with_flows_of
+from stdma.io.slots import GivenSlot, Lookup, as_result, read_slots, stated_paths
+from stdma.model import Model
 from stdma.network import Network, Transmissions
+from stdma.network.faults import warn
+from stdma.network.fixed_frame import in_frame
 from stdma.network.schemes import Scheme, scheme_named
 from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import (
     OPTIMALITY_TOLERANCE,
     LinkValues,
     ProgressCallback,
+    Routing,
     Schedule,
     Slot,
     Status,
     StopReason,
-    relative_gap,
+    with_bound,
+    with_frame_slots,
 )
+from stdma.routing.solve import route
 from stdma.scheduling.solve import schedule
 from stdma.verification import verify_result
 from stdma.verification.claim_faults import capacities, demand_faults, falls_short
+from stdma.verification.route_faults import route_faults
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -50,6 +61,7 @@ class Evaluation:
     `faults` says in words all that is wrong. Of that, `shortfalls` has the receivers that fail,
     and `unmet` the amount that each link lacks. Only valid slots have a `schedule`, which holds
     them with their cancellations and the bound, and a `best`, which is stdma's own schedule.
+    Where flows were judged, both are a `Routing`.
     """
 
     valid: bool
@@ -59,8 +71,8 @@ class Evaluation:
     faults: tuple[str, ...] = ()
     shortfalls: tuple[Shortfall, ...] = field(default=(), repr=False)
     unmet: Mapping[str, float] = field(default=LinkValues(), repr=False)
-    schedule: Schedule | None = field(default=None, repr=False)
-    best: Schedule | None = field(default=None, repr=False)
+    schedule: Schedule | Routing | None = field(default=None, repr=False)
+    best: Schedule | Routing | None = field(default=None, repr=False)
 
 
 def evaluate(
@@ -70,6 +82,8 @@ def evaluate(
     scheme: str = "sic",
     stages: int | None = None,
     fractional: bool = False,
+    traffic: str = "auto",
+    frame_slots: int | None = None,
     time_limit: float = 60,
     seed: int = 0,
     threads: int | None = None,
@@ -86,23 +100,56 @@ def evaluate(
             and a link (tx, rx) or {"link": ..., "mode": ..., "channel": ..., "power_dbm": ...}.
         fractional: Compare with the best fractional schedule. A duration that is not whole does
             so too.
+        traffic: What the slots must serve: "links" for the links' demands, or "flows". With
+            "auto", a result is judged on what it was made for. Other slots are judged on the
+            network's flows, unless it has none, or the slots meet all demands of its links.
     """
     receivers = scheme_named(scheme, stages)
     Settings(scheme=receivers, time_limit=time_limit, seed=seed, threads=threads, progress=progress)
-    verdict, described = _judge(transmissions_of(network), receivers, slots)
-    if not verdict.valid:
-        return verdict
-    best = schedule(
+    require_choice("traffic", traffic, ("auto", "links", "flows"))
+    started, slots = time.perf_counter(), as_result(slots)
+    frame_slots = getattr(slots, "frame_slots", None) if frame_slots is None else frame_slots
+    network = in_frame(transmissions_of(network).network, frame_slots)
+    if traffic == "auto" and (isinstance(slots, Schedule | Routing) or not network.flows):
+        traffic = "flows" if isinstance(slots, Routing) else "links"
+    if traffic != "links":
+        network = with_flows_of(slots, network)
+    transmissions, given = Transmissions.of(network), read_slots(slots)
+    verdict, described = _judge(transmissions, receivers, given)
+    unmet, paths = _unmet(transmissions, described), stated_paths(given)
+    if traffic == "auto" and not (unmet or paths) and any(link.demand for link in network.links):
+        warn(
+            "The slots meet the links' demands, so the flows are left aside. "
+            "--traffic flows judges those."
+        )
+        traffic = "links"
+    solve: Callable[..., Schedule | Routing] = schedule
+    own: dict[str, Any] = {"slots": tuple(described), "length": verdict.length}
+    if traffic == "links":
+        faults = list(demand_faults(transmissions, described))
+    else:
+        routed = as_routing(Model(transmissions, receivers), described, slots, paths, time_limit)
+        faults, unmet = (
+            list(route_faults(transmissions, routed)),
+            unmet_loads(transmissions, routed),
+        )
+        solve, own["flows"] = partial(route, one_frame=routed.one_frame), routed.flows
+    if frame_slots is not None and verdict.length > frame_slots * (1 + OPTIMALITY_TOLERANCE):
+        faults.append(f"the length is {verdict.length}, but the frame has {frame_slots} slots")
+    if faults or not verdict.valid:
+        return replace(verdict, valid=False, faults=(*verdict.faults, *faults), unmet=unmet)
+    best = solve(
         network,
         scheme=scheme,
         stages=stages,
         fractional=fractional or any(slot.duration % 1 for slot in described),
-        time_limit=time_limit,
+        frame_slots=frame_slots,
+        time_limit=max(time_limit - (time.perf_counter() - started), 0.0),
         seed=seed,
         threads=threads,
         progress=progress,
     )
-    theirs = _with_bound(described, verdict.length, best)
+    theirs = with_frame_slots(with_bound(best, **own), frame_slots)
     verify_result(network, theirs)
     return replace(
         verdict, lower_bound=theirs.lower_bound, gap=theirs.gap, schedule=theirs, best=best
@@ -113,8 +160,9 @@ def verified_schedule(
     network: Network, slots: object, *, scheme: str, stages: int | None, fractional: bool
 ) -> Schedule:
     """Return slots as `evaluate` takes them as a result with no bound, if they are valid."""
-    verdict, described = _judge(transmissions_of(network), scheme_named(scheme, stages), slots)
-    faults = list(verdict.faults)
+    transmissions, given = transmissions_of(network), read_slots(as_result(slots))
+    verdict, described = _judge(transmissions, scheme_named(scheme, stages), given)
+    faults = [*verdict.faults, *demand_faults(transmissions, described)]
     if not fractional and any(slot.duration % 1 for slot in described):
         faults.insert(0, "some durations are not whole slots, and the study is not fractional")
     if faults:
@@ -161,10 +209,10 @@ def _decibels(amount: float) -> str:
 
 
 def _judge(
-    transmissions: Transmissions, scheme: Scheme, slots: object
+    transmissions: Transmissions, scheme: Scheme, slots: Sequence[GivenSlot]
 ) -> tuple[Evaluation, list[Slot]]:
-    """Return the verdict without a bound, and the slots with their best cancellations."""
-    given = [slot for slot in read_slots(slots) if slot.duration]
+    """Return the verdict on each slot by itself, and the slots with their best cancellations."""
+    given = [slot for slot in slots if slot.duration]
     lookup = Lookup(transmissions)
     named = [lookup.activation_set(slot.members) for slot in given]
     examined = examine(transmissions, scheme, [chosen for chosen, _ in named])
@@ -172,17 +220,15 @@ def _judge(
     for slot, (_, unknown), found in zip(given, named, examined, strict=True):
         failures = meaningful_failures(found, transmissions)
         texts = [*unknown, *found.faults, *(failure_text(f, transmissions) for f in failures)]
-        faults += [f"slot {slot.name}: {text}" for text in texts]
+        faults += [f"{slot.title or f'slot {slot.name}'}: {text}" for text in texts]
         shortfalls += [_shortfall(slot.name, failure) for failure in failures]
         described.append(Slot(duration=slot.duration, transmissions=found.transmissions))
-    faults += demand_faults(transmissions, described)
     length = math.fsum(slot.duration for slot in given)
     verdict = Evaluation(
         valid=not faults,
         length=length if length % 1 else int(length),
         faults=tuple(faults),
         shortfalls=tuple(shortfalls),
-        unmet=_unmet(transmissions, described),
     )
     return verdict, described
 
@@ -203,27 +249,3 @@ def _unmet(transmissions: Transmissions, slots: Sequence[Slot]) -> LinkValues:
     capacity = capacities(transmissions, slots)
     served = ((link, capacity.get(link.id, 0.0)) for link in transmissions.network.links)
     return LinkValues({k.id: k.demand - got for k, got in served if falls_short(got, k.demand)})
-
-
-def _with_bound(slots: Sequence[Slot], length: float, best: Schedule) -> Schedule:
-    """Return the user's slots as a result that carries the bound and the prices of `best`."""
-    # Service may fall short of a demand by a tolerance, and a fractional length with it.
-    tolerance = OPTIMALITY_TOLERANCE if best.fractional else 0.0
-    if best.lower_bound * (1 - 2 * tolerance) > length:
-        raise SolverError(
-            f"These valid slots have the length {length}, which refutes stdma's own bound of "
-            f"{best.lower_bound}. That is a fault in stdma; please report it."
-        )
-    bound = min(best.lower_bound, length)
-    optimal = relative_gap(length, bound) <= tolerance
-    unproved = StopReason.GAP if best.stopped_by == StopReason.PROOF else best.stopped_by
-    return replace(
-        best,
-        slots=tuple(slots),
-        length=length,
-        lower_bound=bound,
-        price_bound=min(best.price_bound, length),
-        status=Status.OPTIMAL if optimal else Status.FEASIBLE,
-        stopped_by=StopReason.PROOF if optimal else unproved,
-        history=(),
-    )

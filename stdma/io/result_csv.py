@@ -2,6 +2,8 @@
 
 import csv
 import io
+import json
+from contextlib import suppress
 from typing import Any
 
 from stdma.results import Activation, Optimum, Routing, Schedule, slot_table
@@ -27,12 +29,27 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if risky else text
 
 
+def id_cell(name: str) -> str:
+    """Return an id as a cell from which `id_in_cell` gets it back, whatever a reader trims."""
+    if name == name.strip() and name.replace("\n", "").isprintable() and name[:1] not in ("#", '"'):
+        return spreadsheet_text(name)
+    return f"'{json.dumps(name)}"
+
+
+def id_in_cell(cell: str) -> str:
+    """Return the id for which `id_cell` gave `cell`."""
+    if cell.startswith("'\""):
+        with suppress(ValueError):
+            return str(json.loads(cell[1:]))
+    return cell.removeprefix("'")
+
+
 def _cell(column: str, value: Any) -> float | str:
     if value is None:
         return ""
     if isinstance(value, tuple):
         value = " | ".join(map(str, value))
     if isinstance(value, str):
-        return spreadsheet_text(value)
+        return id_cell(value) if column in ("link", "mode") else spreadsheet_text(value)
     number: float = round(value, 6) if column.endswith("sinr_db") else value
     return number

@@ -10,7 +10,7 @@ from stdma.network import Network, Transmissions, with_candidate_links
 from stdma.network.description import sites_of
 from stdma.network.fixed_frame import has_speeds
 from stdma.network.schemes import Scheme, scheme_named
-from stdma.results import Activation, Optimum, Routing, Schedule, Transmission, slots_of
+from stdma.results import Activation, Optimum, Routing, Schedule, Transmission, link_loads, slots_of
 from stdma.summary import statements
 from stdma.summary.statements import Fact, Objective, Result
 
@@ -40,11 +40,7 @@ class Analysis:
             return {link: self.result.capacities.get(link, 0.0) for link in self.links}
         if not isinstance(self.result, Routing):
             return {name: link.demand for name, link in self.links.items()}
-        loads = dict.fromkeys(self.links, 0.0)
-        for path in (path for flow in self.result.flows for path in flow.paths):
-            for link in path.links:
-                loads[link] += path.amount
-        return loads
+        return dict.fromkeys(self.links, 0.0) | link_loads(self.result.flows)
 
     @cached_property
     def margins_db(self) -> list[list[float]]:

@@ -276,6 +276,11 @@ def _proof(result: Result) -> str:
             f"the LP dual gives {number(priced)}, which stdma verify --bound checks; "
             f"the rest of the bound relies on {beyond_the_dual(result)}"
         )
+    if not objective.is_length and exceeds(result.price_bound or objective.bound, objective.bound):
+        return (
+            f"the dual prices give {number(priced)}, which stdma verify --bound checks; "
+            "the rest of the bound relies on branching"
+        )
     dual = "LP dual" if objective.is_length else "dual prices"
     return f"the bound is from the {dual}; stdma verify --bound checks it"
 

@@ -1,12 +1,13 @@
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
 
 import stdma
 from tests.cli.running import MESH, THREE, run
-from tests.deployment.samples import chain, rows_of
+from tests.deployment.samples import RADIO, TWO, chain, network_of, rows_of
 
 pytestmark = pytest.mark.filterwarnings("error::stdma.StdmaWarning")
 
@@ -37,7 +38,7 @@ def entries_of(path):
 def test_a_timetable_has_a_row_for_each_node_at_work_in_each_slot(tmp_path):
     [path] = exported(chain(), tmp_path / "cells.csv")
     rows = rows_of(path)
-    assert ",".join(rows[0]) == "node,slot,channel,action,peer,link,mode,power_dbm"
+    assert ",".join(rows[0]) == "node,slot,channel,action,peer,link,mode,power_dbm,channel_offset"
     assert Counter((r["node"], r["action"], r["peer"], r["link"]) for r in rows) == {
         ("a", "tx", "b", "one"): 2,
         ("b", "rx", "a", "one"): 2,
@@ -97,7 +98,7 @@ def star():
     ("network", "options", "message"),
     [
         (chain().with_demands({"one": 5e6}), {"to": "timetable"}, "5,000,000 slots"),
-        (chain().with_demands({"one": 70_000}), {}, "EMANE holds 1 to 65,535"),
+        (chain().with_demands({"one": 2_300}), {}, "of node 'a' take about 73,800 bytes"),
         (chain(("1", "2", "65535")), {}, "'65535' cannot be a NEM"),
         (star(), {}, "In slot 0, node 'hub' serves links"),
         (chain(), {"to": "xml"}, "Choose from timetable"),
@@ -129,6 +130,7 @@ def test_what_ordinary_radios_cannot_do_is_warned_of(tmp_path):
     exported(chain(sinr_db=0), tmp_path / "cells.csv")
 
 
+@pytest.mark.filterwarnings("ignore:.*at risk")
 def test_the_command_writes_each_file_in_the_format_of_its_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run("route", MESH, "--scheme", "sud", "--gap", 0.5, "-o", "r.json")
@@ -152,3 +154,53 @@ def test_bad_options_end_with_status_2(tmp_path, monkeypatch, arguments, message
     monkeypatch.chdir(tmp_path)
     run("schedule", THREE, "-o", "r.json")
     assert message in run("export", THREE, "r.json", *arguments, status=2).stderr
+
+
+def test_a_fixed_frame_is_exported_with_its_spare_slots_idle(tmp_path):
+    network = chain(channels=[15, 11])
+    result = stdma.schedule(network, frame_slots=5)
+    rows = rows_of(stdma.export(network, result, tmp_path / "cells.csv")[0])
+    assert [(r["node"], r["slot"]) for r in rows if r["action"] == "idle"] == [("", "3"), ("", "4")]
+    assert {(r["channel"], r["channel_offset"]) for r in rows} <= {
+        ("15", "0"),
+        ("11", "1"),
+        ("", ""),
+    }
+    path, _ = stdma.export(network, result, tmp_path / "s.xml")
+    assert {a.tag for (slot, _), a in entries_of(path).items() if slot in (3, 4)} == {"idle"}
+    stdma.export(network, result, tmp_path / "sets.csv", to="csv")
+    for name in ("cells.csv", "sets.csv"):
+        assert stdma.evaluate(network, tmp_path / name).length == 3
+    with pytest.raises(stdma.InputError, match="does not fit its frame of 2"):
+        stdma.export(network, stdma.schedule(network, frame_slots=2), tmp_path / "cells.csv")
+
+
+def test_receptions_that_emane_may_lose_are_counted(tmp_path):
+    network = network_of({"a": {"b": 30, "d": -5}, "c": {"d": 30, "b": 5}}, TWO)
+    with pytest.warns(stdma.StdmaWarning, match="2 of 2 receptions .* at 1 it is above the noise"):
+        exported(network, tmp_path / "s.xml")
+    exported(replace(network, conflicts=[("ab", "cd")]), tmp_path / "s.xml")
+
+
+@pytest.mark.parametrize("to", ["timetable", "csv"])
+def test_any_id_comes_back_from_our_own_tables(tmp_path, to):
+    ids = ["up", "up ", " up", " ", "a\r\nb", "a\nb", "=1", "'=1", '"x"', '\'"x"', "#N/A", "#3"]
+    ids += [
+        "Total",
+        "nan",
+        "2",
+        "2.0",
+        "02",
+        "\ud800",
+        "a\0",
+        "\ufeff",
+        "\xa0",
+        "link",
+        "a;b",
+        "1,5",
+    ]
+    places = {node: (9 * k, 0) for k, node in enumerate([*ids, "end"])}
+    links = [stdma.Link(a, a, b, demand=k) for k, (a, b) in enumerate(pairwise(places), start=1)]
+    network = stdma.Network.from_positions(places, links, exponent=4, **RADIO)
+    [path] = exported(network, tmp_path / "cells.csv", to=to)
+    assert stdma.evaluate(network, path, scheme="sud", time_limit=0).faults == ()

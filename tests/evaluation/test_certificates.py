@@ -42,7 +42,7 @@ def test_prices_prove_the_enumerated_optimum(seed):
 def test_forged_prices_are_refused(kind):
     result = SOLVERS[kind]()
     assert stdma.verify(MESH, result, bound=True).complete
-    with pytest.raises(VerificationError, match="can send at once"):
+    with pytest.raises(VerificationError, match="prove nothing"):
         stdma.verify(MESH, repriced(result, 1.01), bound=True)
     for factor in (0.5, 0):
         with pytest.raises(VerificationError, match="but the result claims"):
@@ -69,6 +69,31 @@ def test_prices_a_trifle_too_high_do_not_earn_a_slot():
     forged = replace(repriced(padded, 1 + 1e-7), lower_bound=4, price_bound=4)
     with pytest.raises(VerificationError, match="prove a bound of 3, but the result claims 4"):
         stdma.verify(network, forged, bound=True)
+
+
+def test_rounding_in_the_parts_does_not_earn_a_slot():
+    network = stdma.generate("dense-n", links=1).with_demands({"l0": 3})
+    result = stdma.schedule(network)
+    padded = replace(result, slots=(replace(result.slots[0], duration=4),), length=4)
+    parts = (stdma.PricePart(share=1 + 5e-10, prices=result.prices),)
+    forged = replace(repriced(padded, 1 + 5e-10), lower_bound=4, price_bound=4, price_parts=parts)
+    with pytest.raises(VerificationError, match="prove a bound of 3"):
+        stdma.verify(network, forged, bound=True)
+
+
+@pytest.mark.parametrize("pricing", ["auto", "ilp"])
+def test_huge_prices_are_a_fault(pricing):
+    with pytest.raises(VerificationError, match="alone is worth"):
+        stdma.verify(MESH, repriced(SOLVERS["whole"](), 1e308), bound=True, pricing=pricing)
+
+
+def test_what_is_not_checked_is_named():
+    result = SOLVERS["whole"]()
+    plain, priced = stdma.verify(MESH, result), stdma.verify(MESH, result, bound=True)
+    assert (plain.optimal, plain.unchecked[0][:9]) == (False, "the bound")
+    assert (priced.optimal, priced.unchecked) == (True, ())
+    weak = stdma.verify(MESH, replace(repriced(result, 0), price_bound=0), bound=True)
+    assert not weak.optimal and weak.unchecked[0].endswith("relies on branching")
 
 
 def test_a_search_cut_short_proves_less_and_says_so():
@@ -140,6 +165,6 @@ def test_the_prices_of_a_crowded_network_are_checked_by_lifting(calls):
     calls.watch(crowded, "most_excess")
     checked = stdma.verify(network, result, bound=True)
     assert checked.complete and checked.price_bound == pytest.approx(result.lower_bound)
-    with pytest.raises(VerificationError, match="can send at once"):
+    with pytest.raises(VerificationError, match="prove nothing"):
         stdma.verify(network, repriced(result, 1.001), bound=True)
     assert calls["most_excess"] == 2

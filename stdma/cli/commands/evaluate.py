@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,14 +15,15 @@ from stdma.cli.display import console
 from stdma.cli.display.progress import announce_compilation, watching
 from stdma.cli.display.tables import facts
 from stdma.cli.interrupts import listening
-from stdma.cli.options import METHOD, PROBLEM, STOPPING, AsJson, Stages, flag, option
+from stdma.cli.options import METHOD, PROBLEM, STOPPING, AsJson, FrameSlots, Stages, flag, option
 from stdma.cli.reading import NetworkSource
-from stdma.common.wording import counted, number, percent
+from stdma.common.wording import counted, percent
 from stdma.errors import VerificationError
-from stdma.summary.statements import Fact, cancellations, scheme_name
+from stdma.results import Routing, Schedule
+from stdma.summary.statements import Fact, bound_claim, cancellations, checks, scheme_name
 
 if TYPE_CHECKING:
-    from stdma import Evaluation, Schedule
+    from stdma import Evaluation
 
 FORMAT = "stdma-evaluation"
 
@@ -35,6 +37,10 @@ def evaluate(
     fractional: Annotated[
         bool, flag(PROBLEM, "--fractional", "Compare with the best fractional schedule.")
     ] = False,
+    traffic: Annotated[
+        str, option(PROBLEM, "NAME", "What the slots must serve: links (their demands) or flows.")
+    ] = "auto",
+    frame_slots: FrameSlots = None,
     time_limit: Annotated[float, option(STOPPING, "SECONDS", "The time for stdma's bound.")] = 60,
     seed: Annotated[int, option(METHOD, "N", "The seed of the random choices.")] = 0,
     threads: Annotated[int | None, option(METHOD, "N", "Cores to use; all by default.")] = None,
@@ -65,21 +71,27 @@ def evaluate(
                 scheme=scheme,
                 stages=stages,
                 fractional=fractional,
+                traffic=traffic,
+                frame_slots=frame_slots,
                 time_limit=time_limit,
                 seed=seed,
                 threads=threads,
                 progress=progress,
             )
         stop.defer()
-        if as_json:
-            console.emit(_json(found))
-        if (theirs := found.schedule) is None or found.best is None:
+        theirs = found.schedule
+        try:
+            if theirs is not None:
+                save(output, partial(stdma.write_result, theirs))
+        finally:
+            if as_json:
+                console.emit(_json(found))
+            elif theirs is not None and found.best is not None:
+                console.show(facts(_facts(theirs, found.best)))
+        if theirs is None:
             count = counted(len(found.faults), "fault")
             heading = f"The schedule is not valid under {scheme.upper()}. It has {count}:"
             raise VerificationError("\n  ".join([heading, *found.faults]))
-        if not as_json:
-            console.show(facts(_facts(theirs, found.best)))
-        save(output, lambda path: stdma.write_result(theirs, path))
 
 
 def _json(found: "Evaluation") -> str:
@@ -98,15 +110,15 @@ def _json(found: "Evaluation") -> str:
     return json.dumps(document, indent=2)
 
 
-def _facts(theirs: "Schedule", best: "Schedule") -> Iterator[Fact]:
+def _facts(theirs: Schedule | Routing, best: Schedule | Routing) -> Iterator[Fact]:
     sent = [one for slot in theirs.slots for one in slot.transmissions]
-    yield "Valid", f"under {scheme_name(theirs)}, every receiver decodes and every demand is met"
+    yield "Valid", f"under {scheme_name(theirs)}, {checks(theirs)}"
     if cancelling := sum(cancellations(one) > 0 for one in sent):
         share = f"{cancelling:,} of {counted(len(sent), 'transmission')}"
         yield "Cancellation", f"{share} rely on it; --scheme sud judges without"
     yield "Length", counted(theirs.length, "slot")
-    kind = "fractional schedule" if best.fractional else "schedule"
-    yield "Bound", f"no {kind} is shorter than {number(theirs.lower_bound)}"
+    claim = bound_claim(theirs, theirs.lower_bound or 0)
+    yield "Bound", claim.replace("schedule", "fractional schedule") if best.fractional else claim
     if theirs.status == "optimal":
         yield "Gap", "none: this schedule is optimal"
     elif best.status == "optimal":

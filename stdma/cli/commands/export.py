@@ -22,8 +22,9 @@ def export(
         option(
             OUTPUT,
             "FORMAT",
-            "timetable (each node's cells), emane (its TDMA schedule) or csv (the activation "
-            "sets). Default: emane for a name in .xml, else timetable.",
+            "timetable (each node's cells), emane (its TDMA schedule), csv (the activation sets), "
+            "or master or pricing (that model, as .mps or .lp). Default: emane for a name in "
+            ".xml, else timetable.",
         ),
     ] = None,
     output: Annotated[list[Path] | None, output_option("The file to write.")] = None,
@@ -40,9 +41,9 @@ def export(
         ),
     ] = None,
     source: NetworkSource,
-    saved: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved whole-slot result.")],
+    saved: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved result (JSON).")],
 ) -> None:
-    """Write a saved schedule for a testbed or a simulator.
+    """Write a saved schedule for a testbed, a simulator or another solver.
 
     The result is verified first, so give the same tables and radio options as when solving.
     For example:
@@ -54,8 +55,8 @@ def export(
     if not output:
         raise InputError("There is no file to write. Name one, as in -o cells.csv.")
     for path in output:
-        suffix = SUFFIXES[format_for(path, to)]
-        check_destinations("--output", [path], [suffix], [*source.paths, saved])
+        suffixes = SUFFIXES[format_for(path, to)]
+        check_destinations("--output", [path], suffixes, [*source.paths, saved])
     network, result = source.read(), stdma.read_result(saved)
     for path in dict.fromkeys(output):
         first, *others = stdma.export(
@@ -70,8 +71,9 @@ def export(
             frequencies_hz=_frequencies(frequencies_hz),
         )
         console.note(f"Saved {first}")
+        holds = "a further part of the prices" if to == "pricing" else "each node's NEM number"
         for other in others:
-            console.note(f"Saved {other}, which gives each node's NEM number")
+            console.note(f"Saved {other}, which has {holds}")
 
 
 def _frequencies(text: str | None) -> list[float] | None:

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,22 +14,17 @@ from stdma.cli.display.tables import facts
 from stdma.cli.interrupts import listening
 from stdma.cli.options import flag, option
 from stdma.cli.reading import NetworkSource
-from stdma.common.wording import number
 from stdma.errors import InputError, VerificationError
-from stdma.results import Activation, Optimum, Routing
+from stdma.results import Activation
 from stdma.summary.statements import (
-    Fact,
-    Result,
-    beyond_the_dual,
     bound_claim,
     checks,
-    exceeds,
     scheme_name,
     value_fact,
 )
 
 if TYPE_CHECKING:
-    from stdma import Network, Verification
+    from stdma import Network
 
 _PANEL = "Checks"
 
@@ -41,6 +35,9 @@ def verify(
         bool, flag(_PANEL, "--bound", "Also check the dual prices, by an exact search.")
     ] = False,
     time_limit: Annotated[float, option(_PANEL, "SECONDS", "The time for that search.")] = 60,
+    pricing: Annotated[
+        str, option(_PANEL, "METHOD", "auto is the solver's own search; ilp an integer program.")
+    ] = "auto",
     by_rate: Annotated[
         bool, flag(_PANEL, "--by-rate", "The activation counts weight x rate.")
     ] = False,
@@ -55,22 +52,26 @@ def verify(
         stdma verify mesh.json schedule.json --bound
     """
     with listening():
+        from stdma.evaluation.certificates import UNCHECKED_WEIGHT
+
         network, result = source.read(), stdma.read_result(saved)
         if by_rate and not isinstance(result, Activation):
             raise InputError(f"--by-rate is for an activation, and {saved} is none. Leave it out.")
         if bound:
             announce_compilation()
-        found = stdma.verify(network, result, bound=bound, time_limit=time_limit)
+        found = stdma.verify(network, result, bound=bound, time_limit=time_limit, pricing=pricing)
         if isinstance(result, Activation):
             _verify_weight(network, result, by_rate)
         label, claim = value_fact(result)
         report = [
             ("Valid", f"under {scheme_name(result)}, {checks(result)}"),
             ("Claimed", f"{label.lower()} {claim}"),
-            *_bound_facts(result, found),
         ]
-        if isinstance(result, Routing) and not network.flows:
-            report.append(("Unchecked", "that its flows are the right ones; --flows gives them"))
+        if found.price_bound is not None:
+            conclusion = ", so this one is optimal" if found.optimal else ""
+            proved = bound_claim(result, found.price_bound)
+            report.append(("Proved", f"by the LP dual, {proved}{conclusion}"))
+        report += [("Unchecked", claim) for claim in found.unchecked if claim != UNCHECKED_WEIGHT]
         console.show(facts(report))
 
 
@@ -94,30 +95,3 @@ def _verify_weight(network: "Network", result: Activation, by_rate: bool) -> Non
             fitting = "without" if by_rate else "with"
             raise VerificationError(f"{error}\nThe weight fits {fitting} --by-rate.") from error
         raise
-
-
-def _bound_facts(result: Result, found: "Verification") -> Iterator[Fact]:
-    """Yield what was shown of the result's bound, and what was not."""
-    if isinstance(result, Activation):
-        yield "Unchecked", "the upper bound, for which an activation has no certificate"
-        return
-    if isinstance(result, Optimum):
-        yield "Unchecked", "the value and the bound, which need the model"
-        return
-    if (proved := found.price_bound) is None:
-        yield "Unchecked", "the bound, and so how good the result is; --bound checks it"
-        return
-    if isinstance(result, Routing) and result.value is not None:
-        claimed = priced = proved
-        optimal = not exceeds(proved, result.value)
-    else:
-        claimed = result.lower_bound or 0
-        priced = claimed if result.fractional else max(result.price_bound or 0, proved)
-        optimal = not exceeds(result.length, proved)
-    conclusion = ", so this one is optimal" if optimal else ""
-    yield "Proved", f"by the LP dual, {bound_claim(result, proved)}{conclusion}"
-    if not found.complete:
-        yield "Unchecked", "what more the dual proves: time ran out. Raise --time-limit"
-    if exceeds(claimed, priced):
-        step = f"from {number(priced)} to {number(claimed)}"
-        yield "Unchecked", f"the bound's step {step}, which relies on {beyond_the_dual(result)}"

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,14 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stdma.common.sets import ActivationSet
+from stdma.common.wording import time_spans
 from stdma.errors import InputError, suggestion
-from stdma.io import read_result
+from stdma.io.result_csv import id_in_cell
+from stdma.io.result_file import read_result
 from stdma.io.tables import CHANNEL, LINK, MODE, POWER, RECEIVER, SENDER, Column, Schema, open_table
 from stdma.network import Link, Transmissions
 from stdma.network.faults import listing, shown, warn
 from stdma.network.tables.table import Table
 from stdma.network.values import MAX_AMOUNT, RANGES, number_fault
 from stdma.results import Optimum, Routing, Schedule, Slot, Transmission
+from stdma.results import Path as RoutedPath
+
+_PACKET_COLUMNS = ("flow", "path", "packets")
 
 SLOTS = Schema(
     "slots",
@@ -32,11 +38,22 @@ SLOTS = Schema(
         "channel": CHANNEL,
         "power_dbm": POWER,
         "action": Column(["action"], numeric=False),
+        "start": Column(["start"]),
+        **{name: Column([name], numeric=False) for name in _PACKET_COLUMNS},
     },
     forms=[("slot", "link"), ("slot", "tx", "rx")],
     without_header=[("slot", "link"), ("slot", "tx", "rx")],
     # The other columns of stdma's own tables.
-    unused=["start", "cancels", "sinrdb", "node", "peer", "ackcancels", "acksinrdb", "receptions"],
+    unused=[
+        "channeloffset",
+        "cancels",
+        "sinrdb",
+        "node",
+        "peer",
+        "ackcancels",
+        "acksinrdb",
+        "receptions",
+    ],
 )
 
 
@@ -58,18 +75,30 @@ class GivenSlot:
     name: int | str
     duration: float = 1
     members: list[Member] = field(default_factory=list)
+    title: str = ""  # How a fault names it, if not as "slot" and its name.
+    packets: list[tuple[str, int, int, int]] = field(
+        default_factory=list
+    )  # Link, flow, path, count.
 
 
-def read_slots(given: Any) -> list[GivenSlot]:
-    """Return the slots in a file, a DataFrame, a result, a list, or a mapping from their names."""
-    if isinstance(given, str | os.PathLike) and _is_result_file(Path(given)):
-        given = read_result(given)
+def as_result(given: Any) -> Any:
+    """Return the result in a file that holds one, and anything else as it is."""
+    is_saved = isinstance(given, str | os.PathLike) and _is_result_file(Path(given))
+    return read_result(given) if is_saved else given
+
+
+def read_slots(given: Any, *, with_gaps: bool = False) -> list[GivenSlot]:
+    """Return the slots in a table's file, a DataFrame, a result, a list, or a mapping by name.
+
+    `with_gaps` makes an idle slot of each number from 0 that a table leaves out.
+    """
     if isinstance(given, str | os.PathLike):
-        return _from_table(open_table(given, SLOTS))
+        return _from_table(open_table(given, SLOTS), with_gaps)
     if hasattr(given, "columns"):  # A DataFrame always has a header, so no layout is guessed.
-        return _from_table(open_table(given, replace(SLOTS, without_header=())))
+        return _from_table(open_table(given, replace(SLOTS, without_header=())), with_gaps)
     if isinstance(given, Schedule | Routing | Optimum):
-        given = given.slots
+        slots = [_slot(place, slot) for place, slot in enumerate(given.slots)]
+        return _titled_as_sets(slots)
     if isinstance(given, Mapping):
         return [_slot(_slot_name(str(name)), slot) for name, slot in given.items()]
     if not isinstance(given, Iterable):
@@ -78,6 +107,38 @@ def read_slots(given: Any) -> list[GivenSlot]:
             'list link ids, such as [["a", "b"], ["c"]].'
         )
     return [_slot(place, slot) for place, slot in enumerate(given)]
+
+
+def stated_paths(slots: Sequence[GivenSlot]) -> dict[int, list[RoutedPath]]:
+    """Return, by flow number, the paths that the cells of a one-frame timetable spell out."""
+    cells: dict[tuple[int, int, int], dict[str, dict[int, None]]] = {}
+    for time, slot in zip(
+        accumulate((int(s.duration) for s in slots), initial=0), slots, strict=False
+    ):
+        for link, flow, path, count in slot.packets:
+            cells.setdefault((flow, path, count), {}).setdefault(link, {})[time] = None
+    paths: dict[int, list[RoutedPath]] = {}
+    for (flow, _, count), attempts in sorted(cells.items()):
+        paths.setdefault(flow, []).append(timed_path(attempts, count))
+    return paths
+
+
+def timed_path(attempts: Mapping[str, Iterable[int]], amount: float) -> RoutedPath:
+    """Return the path over these links, in their order, given the slots of the attempts on each."""
+    slots = [tuple(times) for times in attempts.values()]
+    times, retries = tuple(hop[0] for hop in slots), tuple(hop[1:] for hop in slots)
+    return RoutedPath(
+        links=tuple(attempts), amount=amount, times=times, retries=retries * any(retries)
+    )
+
+
+def _titled_as_sets(slots: list[GivenSlot]) -> list[GivenSlot]:
+    """Name the entries of a result as `verify` does."""
+    durations = [slot.duration for slot in slots]
+    spans = time_spans(durations, fractional=any(duration % 1 for duration in durations))
+    for number, (slot, when) in enumerate(zip(slots, spans, strict=True), start=1):
+        slot.title = f"set {number} ({when})"
+    return slots
 
 
 def members_of(links: object, place: str) -> list[Member]:
@@ -143,10 +204,16 @@ def _require_keys(given: Mapping[Any, object], known: Sequence[str], place: str)
             raise InputError(f"{place}: the key {key!r} is unknown. Use {', '.join(known)}.")
 
 
-def _from_table(table: Table) -> list[GivenSlot]:
+def _from_table(table: Table, with_gaps: bool) -> list[GivenSlot]:
+    is_ours = "action" in table or "start" in table  # Then ids are escaped, and slots may be idle.
+
     def ids(name: str, *, required: bool = False) -> Sequence[str | None]:
-        cells = table.ids(name, required=required) if name in table else [""] * len(table)
-        return [cell or None for cell in cells]
+        cells = (
+            table.ids(name, required=required and not is_ours)
+            if name in table
+            else [""] * len(table)
+        )
+        return [(id_in_cell(cell) if is_ours else cell) or None for cell in cells]
 
     by_ends = "tx" in table and "rx" in table
     columns: list[Sequence[Any]] = [
@@ -157,13 +224,20 @@ def _from_table(table: Table) -> list[GivenSlot]:
         table.numbers("channel"),
         table.numbers("power_dbm"),
     ]
+    has_packets = all(name in table for name in _PACKET_COLUMNS)
+    packets = list(zip(*(table.texts(name) for name in _PACKET_COLUMNS), strict=True))
     slots: dict[int | str, GivenSlot] = {}
     stated: dict[int | str, float] = {}
     rows = zip(table.ids("slot"), table.numbers("duration"), ids("action"), *columns, strict=True)
-    for row, (label, duration, action, *member) in enumerate(rows):
-        slot = slots.setdefault(name := _slot_name(label), GivenSlot(name))
-        if action != "rx":  # A timetable lists each transmission at both of its ends.
-            slot.members.append(Member(*member))
+    for row, (label, duration, action, *cells) in enumerate(rows):
+        slot, member = slots.setdefault(name := _slot_name(label), GivenSlot(name)), Member(*cells)
+        # A timetable lists each transmission at both of its ends.
+        if action != "rx" and (member.link or member.tx or member.rx):
+            slot.members.append(member)
+            if has_packets and any(packets[row]):
+                slot.packets += [
+                    (member.link or "", *one) for one in _packets(table, row, packets[row])
+                ]
         if duration is None:
             continue
         if fault := number_fault("duration", duration, 0, MAX_AMOUNT):
@@ -176,12 +250,35 @@ def _from_table(table: Table) -> list[GivenSlot]:
     numbers = sorted(name for name in slots if isinstance(name, int))
     if len(numbers) < len(slots):
         return list(slots.values())
-    if not stated and (idle := numbers[-1] - numbers[0] + 1 - len(numbers)):
+    while is_ours and len(numbers) > 1 and not slots[numbers[-1]].members:
+        del slots[numbers.pop()]  # The spare slots of a fixed frame.
+    if "start" in table:
+        return _titled_as_sets([slots[number] for number in numbers])
+    if not stated and (with_gaps or has_packets) and numbers[0] >= 0:
+        for before, after in pairwise([-1, *numbers]):
+            if after - before > 1:
+                slots[before + 1] = GivenSlot(before + 1, after - before - 1)
+        numbers = sorted(map(int, slots))
+    elif not stated and (idle := numbers[-1] - numbers[0] + 1 - len(numbers)):
         warn(
             f"The slots are numbered from {numbers[0]} to {numbers[-1]}, but {idle:,} of these "
             "numbers have no row. Such idle slots do not count in the length."
         )
     return [slots[number] for number in numbers]
+
+
+def _packets(table: Table, row: int, cells: Sequence[str]) -> list[tuple[int, int, int]]:
+    """Return the flow, the path and the count of each batch of packets in a row."""
+    try:
+        columns = (
+            [int(word.strip().removesuffix(".0")) for word in cell.split("|")] for cell in cells
+        )
+        return list(zip(*columns, strict=True))
+    except ValueError:
+        table.fault(
+            row, f"flow, path and packets are {listing(cells)}.", "Give a whole number in each."
+        )
+        return []
 
 
 def _slot_name(label: str) -> int | str:
