@@ -100,10 +100,10 @@ class Reception:
 class Transmission:
     """An active link, the links that its receiver cancels in order, and the SINR that is left.
 
-    `channel` is set where the network names channels, `power_dbm` under power control, and `ack`
-    for an acknowledged link. A multicast has one of `receptions` for each receiver; its own
-    `cancels` and `sinr_db` repeat those of the receiver with the least SINR. A wire has no channel,
-    and an infinite SINR. The SINR is infinite too in a network that has only conflicts.
+    `channel` is set where the network names channels, `power_dbm` under power control, `rate` under
+    Shannon rates, and `ack` for an acknowledged link. A multicast has one of `receptions` for each
+    receiver; its own `cancels` and `sinr_db` repeat those of the receiver with the least SINR. A
+    wire has no channel. The SINR is infinite there, and in a network that has only conflicts.
     """
 
     link: str
@@ -114,6 +114,7 @@ class Transmission:
     power_dbm: float | None = None
     ack: Acknowledgement | None = None
     receptions: tuple[Reception, ...] = ()
+    rate: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -402,6 +403,7 @@ def _transmission_row(sent: Transmission) -> dict[str, Any]:
         "sinr_db": sent.sinr_db,
         "channel": sent.channel,
         "power_dbm": sent.power_dbm,
+        "rate": sent.rate,
         "ack_cancels": sent.ack and sent.ack.cancels,
         "ack_sinr_db": sent.ack and sent.ack.sinr_db,
         "receptions": tuple(receptions) or None,

@@ -17,10 +17,12 @@ class ActivationSet(tuple[int, ...]):
         channels: For each member, the place of its channel in the network's list. None, or no
             entries at all, stands for the first channel that the member may use.
         powers_dbm: For each member, its power. None, or no entries at all, is full power.
+        rates: For each member, its Shannon rate. The searches leave these out: they use tables.
     """
 
     channels: tuple[int | None, ...] = ()
     powers_dbm: tuple[float | None, ...] = ()
+    rates: tuple[float | None, ...] = ()
 
     @classmethod
     def of(
@@ -28,14 +30,16 @@ class ActivationSet(tuple[int, ...]):
         members: Sequence[int],
         channels: Sequence[int | None] = (),
         powers_dbm: Sequence[float | None] = (),
+        rates: Sequence[float | None] = (),
     ) -> ActivationSet:
         """Return the set of `members`, given in any order, with their channels and powers."""
-        if not channels and not powers_dbm:
+        if not (channels or powers_dbm or rates):
             return cls(sorted(members))
         order = sorted(range(len(members)), key=members.__getitem__)
         chosen = cls(members[i] for i in order)
         chosen.channels = tuple(channels[i] for i in order) if channels else ()
         chosen.powers_dbm = tuple(powers_dbm[i] for i in order) if powers_dbm else ()
+        chosen.rates = tuple(rates[i] for i in order) if rates else ()
         return chosen
 
     @classmethod

@@ -31,7 +31,7 @@ class Failure(NamedTuple):
 
 
 def stated_set(transmissions: Transmissions, stated: Sequence[Transmission]) -> ActivationSet:
-    """Return the set that a verified result lists, with its channels and powers."""
+    """Return the set that a verified result lists, with its channels, powers and rates."""
     channels = [
         None if s.channel is None else transmissions.channels.index(s.channel) for s in stated
     ]
@@ -40,6 +40,7 @@ def stated_set(transmissions: Transmissions, stated: Sequence[Transmission]) -> 
         [transmissions.index[sent.link, sent.mode] for sent in stated],
         channels if any(channel is not None for channel in channels) else (),
         powers_dbm if any(power is not None for power in powers_dbm) else (),
+        [sent.rate for sent in stated] if transmissions.network.shannon else (),
     )
 
 
@@ -82,6 +83,29 @@ def at_best(
     described = outcomes.transmissions()
     by_set = (tuple(described[start:end]) for start, end in pairwise(entries.starts.tolist()))
     return list(zip(by_set, failures, strict=True))
+
+
+def at_highest_rates(
+    transmissions: Transmissions, scheme: Scheme, sets: Sequence[ActivationSet]
+) -> list[ActivationSet]:
+    """Return the sets with the highest Shannon rates that their present cancellations allow.
+
+    A rate is limited by every step that decodes the signal: at its receivers and its cancellers.
+    A member without a rate starts from the lowest, at which its receivers cancel least.
+    """
+    entries = Entries(transmissions, sets)
+    least = np.full(len(entries), np.inf)
+    for batch in entries.batches(scheme):
+        decoding = decode(batch.receivers, best_order(batch.receivers))
+        is_data = transmissions.receptions.phase[batch.reception] != ACK
+        np.minimum.at(least, batch.entry[is_data], decoding.sinr[is_data])
+        r, step = ((decoding.order != NO_STEP) & is_data[:, None]).nonzero()
+        np.minimum.at(least, batch.signals[r, decoding.order[r, step]], decoding.step_sinr[r, step])
+    rates = transmissions.rate_at(entries.member, least).tolist()
+    return [
+        ActivationSet.of(s, s.channels, s.powers_dbm, rates[start:end])
+        for s, (start, end) in zip(sets, pairwise(entries.starts.tolist()), strict=True)
+    ]
 
 
 def to_db(ratio: Floats) -> Floats:
@@ -140,6 +164,7 @@ class _Outcomes:
         is_full = entries.power_dbm == t.power_dbm[entries.member]
         has_power = (t.power_controlled[entries.member] | ~is_full).tolist()
         powers_dbm = entries.power_dbm.tolist()
+        rates = np.where(np.isnan(entries.rate), None, entries.rate.astype(object)).tolist()
         described = [
             Transmission(
                 link=link,
@@ -148,13 +173,14 @@ class _Outcomes:
                 sinr_db=self._sinr_db[e],
                 channel=channel_ids[channels[e]],
                 power_dbm=powers_dbm[e] if has_power[e] else None,
+                rate=rates[e],
             )
             for e, link in enumerate(self._links)
         ]
         is_varied = t.has_acks or t.has_multicast or t.has_wires
         for e, member in enumerate(members) if is_varied else ():
             if t.wired[member]:
-                described[e] = Transmission(link=described[e].link, sinr_db=np.inf)
+                described[e] = Transmission(link=described[e].link, sinr_db=np.inf, rate=rates[e])
             elif t.acknowledged[member]:
                 [(cancels, sinr_db)] = self._further[e]
                 ack = Acknowledgement(cancels=cancels, sinr_db=sinr_db)

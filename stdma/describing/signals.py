@@ -35,6 +35,8 @@ class Entries:
         group: [entry] The same for entries that meet: those of one set on one channel.
         power_dbm: [entry] The power of its data.
         has_powers: Whether any `ActivationSet` chooses its own.
+        rate: [entry] Its Shannon rate, or NaN.
+        threshold: [entry] What its data take to decode. Without a Shannon rate, the least.
     """
 
     def __init__(self, transmissions: Transmissions, sets: Sequence[Sequence[int]]) -> None:
@@ -50,6 +52,10 @@ class Entries:
             self.channel = _given_or(sets, channels, self.channel)
         if self.has_powers:
             self.power_dbm = _given_or(sets, powers_dbm, self.power_dbm)
+        self.rate, self.threshold = np.full(len(self), np.nan), t.threshold[self.member]
+        if any(rates := [getattr(s, "rates", ()) for s in sets]):
+            self.rate = _given_or(sets, rates, self.rate)
+            self.threshold = t.threshold_at(self.member, np.nan_to_num(self.rate))
         self.group = self.position * len(t.channels) + self.channel
 
     def __len__(self) -> int:
@@ -93,7 +99,7 @@ class Entries:
             power *= signals >= 0
         if self.has_powers:
             power *= np.where(is_ack, 1.0, linear(self.power_dbm[signals] - t.power_dbm[member]))
-        thresholds = t.threshold[member]
+        thresholds = self.threshold[signals]
         if t.has_acks:
             thresholds = np.where(is_ack, t.ack_threshold[member], thresholds)
         if t.has_full_duplex:
@@ -102,17 +108,18 @@ class Entries:
         rows = np.arange(len(reception))
         wanted = power[rows, own]
         power[rows, own] = 0.0
+        signals = _for_each_row(signals, power)
+        entry = signals[rows, own]
         receivers = Receivers(
             wanted,
-            heard.threshold[reception],
+            np.where(is_ack[:, 0], heard.threshold[reception], self.threshold[entry]),
             interference=power,
             thresholds=_for_each_row(thresholds, power),
             residue=heard.residue[reception],
             cap=scheme.caps(t)[heard.transmission[reception]],
             successive=scheme.successive,
         )
-        signals = _for_each_row(signals, power)
-        return ReceptionBatch(self, signals[rows, own], reception, signals, own, receivers)
+        return ReceptionBatch(self, entry, reception, signals, own, receivers)
 
 
 class ReceptionBatch(NamedTuple):

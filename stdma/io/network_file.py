@@ -12,7 +12,7 @@ from stdma.errors import InputError
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
 from stdma.io.source import MAX_BYTES, Source
 from stdma.io.versions import version_of
-from stdma.network import Antenna, Link, LinkGains, MeasuredGains, Mode, Network, PathLoss
+from stdma.network import Antenna, Link, LinkGains, MeasuredGains, Mode, Network, PathLoss, Shannon
 from stdma.network.builders.draft import Draft
 from stdma.network.builders.matrices import own_ends
 from stdma.network.checks import PARTS
@@ -24,7 +24,7 @@ FORMAT = "stdma-network"
 
 _DEFAULTS = {
     kind: {field.name: field.default for field in fields(kind)}
-    for kind in (Network, PathLoss, Antenna, *PARTS.values())
+    for kind in (Network, PathLoss, Antenna, Shannon, *PARTS.values())
 }
 _CHANNEL_KEYS = ("channels", "allowed_channels")
 _BULKY_LAST = (
@@ -84,8 +84,9 @@ class _Reader:
             for key, value in given.items()
             if key in defaults and (value is not None or defaults[key] not in (None, ()))
         }
-        if "antenna" in values:
-            values["antenna"] = self.record(Antenna, values["antenna"], f"{place}, antenna")
+        for key, nested in (("antenna", Antenna), ("shannon", Shannon)):
+            if key in values:
+                values[key] = self.record(nested, values[key], f"{place}, {key}")
         return values
 
     def records(self, kind: type, given: object, place: str) -> list[tuple[str, Any]]:

@@ -6,7 +6,7 @@ from stdma.network.generators.links import with_broadcast_links, with_candidate_
 from stdma.network.geometry import planar_positions
 from stdma.network.link_budgets import ACK, DATA, SINR_TOLERANCE, Receptions
 from stdma.network.model import Network
-from stdma.network.parts import Antenna, Flow, Link, Mode, Node, PathLoss
+from stdma.network.parts import Antenna, Flow, Link, Mode, Node, PathLoss, Shannon
 from stdma.network.transmissions import MAX_TRANSMISSIONS, Transmissions
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "Node",
     "PathLoss",
     "Receptions",
+    "Shannon",
     "Transmissions",
     "generate",
     "planar_positions",

@@ -11,7 +11,18 @@ from stdma.errors import InputError
 from stdma.network.faults import shown
 from stdma.network.gains import LinkGains, MeasuredGains
 from stdma.network.ids import as_id
-from stdma.network.parts import Antenna, Flow, Link, Mode, Node, PathLoss, as_antenna, frozen
+from stdma.network.parts import (
+    Antenna,
+    Flow,
+    Link,
+    Mode,
+    Node,
+    PathLoss,
+    Shannon,
+    as_antenna,
+    as_record,
+    frozen,
+)
 
 PARTS = {"nodes": Node, "links": Link, "modes": Mode, "flows": Flow}
 
@@ -44,6 +55,7 @@ class Description:
     link_gains_db: Mapping[str, Mapping[str, float]] | None = None
     unit: str | None = None
     conflicts: Sequence[Sequence[str]] | None = None
+    shannon: Shannon | None = None
 
     def __post_init__(self) -> None:
         for name, kind in PARTS.items():
@@ -58,6 +70,7 @@ class Description:
         object.__setattr__(self, "channels", frozen(self.channels))
         object.__setattr__(self, "conflicts", _frozen_pairs(self.conflicts))
         object.__setattr__(self, "antenna", as_antenna(self.antenna))
+        object.__setattr__(self, "shannon", as_record(Shannon, self.shannon))
 
 
 def _frozen_pairs(pairs: Any) -> Any:

@@ -27,6 +27,9 @@ from stdma.network.propagation import Propagation, linear
 SINR_TOLERANCE = 1e-9
 """A threshold is met when SINR >= threshold x (1 - SINR_TOLERANCE), so exact ties count."""
 
+_LEAST_SHANNON_DB = -100
+"""The least threshold where no `sinr_db` is given. Its rate is about 1e-10 of the bandwidth."""
+
 DATA, ACK = 0, 1
 """The phases of a slot. Signals interfere only within one phase."""
 
@@ -54,7 +57,10 @@ class Receptions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LinkBudgets:
-    """A transmission is a link in a mode. Each array has one entry for each, ordered by link."""
+    """A transmission is a link in a mode. Each array has one entry for each, ordered by link.
+
+    Under Shannon rates, `rate` is the highest that it can have, alone, and `threshold` the lowest.
+    """
 
     network: Description
     propagation: Propagation
@@ -97,10 +103,11 @@ class LinkBudgets:
         margin_db = by_link([first_given(k.margin_db, network.margin_db, 0) for k in links])
         ack_db = by_link([ack_sinr_db(network, k) for k in links]) + margin_db
         full_dbm, threshold_db = np.array(power_dbm, dtype=float), np.array(sinr_db, dtype=float)
+        threshold_db[np.isnan(threshold_db)] = _LEAST_SHANNON_DB
         ideal = wired | is_conflict_graph(network)
         full_dbm[ideal], threshold_db[ideal], margin_db[ideal], least_dbm[ideal] = 0, 0, 0, np.nan
         index = propagation.index
-        return LinkBudgets(
+        every = LinkBudgets(
             network,
             propagation,
             link=link,
@@ -120,6 +127,12 @@ class LinkBudgets:
             pdr=by_link([k.pdr for k in links]),
             wired=wired,
         )
+        if network.shannon is None:
+            return every
+        heard, snr = every.receptions, np.full(len(link), np.inf)
+        is_data = heard.phase == DATA
+        np.minimum.at(snr, heard.transmission[is_data], every.reception_snr()[is_data])
+        return replace(every, rate=every.rate_at(np.arange(len(link)), snr))
 
     def __len__(self) -> int:
         return len(self.link)
@@ -136,6 +149,18 @@ class LinkBudgets:
     def served(self) -> Floats:
         """[t] The amount that arrives in a slot, on one channel."""
         return self.rate * self.pdr
+
+    def threshold_at(self, members: Ints | int, rate: Floats | float) -> Floats:
+        """Return what transmissions take to decode at these Shannon rates, with their margins."""
+        assert self.network.shannon
+        needed = self.network.shannon.sinr_for(rate) * linear(self.margin_db[members])
+        return np.maximum(self.threshold[members], np.where(self.wired[members], 0.0, needed))
+
+    def rate_at(self, members: Ints, sinr: Floats) -> Floats:
+        """Return the highest Shannon rates whose thresholds these SINRs meet."""
+        assert self.network.shannon
+        rate = self.network.shannon.rate_at(sinr / linear(self.margin_db[members]))
+        return np.where(self.wired[members], self.rate[members], rate)
 
     def lossless(self) -> Self:
         """Return these transmissions with every attempt counted as served, as in one frame."""

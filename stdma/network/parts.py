@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from stdma.common.arrays import Floats
 from stdma.common.records import loads_shorter_pickles
 from stdma.errors import InputError, suggestion
 
@@ -163,6 +164,30 @@ class PathLoss:
     reference_distance_m: float = 1
 
 
+@dataclass(frozen=True, slots=True)
+class Shannon:
+    """Rates that follow the SINR: any up to bandwidth x log2(1 + SINR / gap), and `max_rate`.
+
+    These are equations (1) and (2) of Yuan et al. `bandwidth` is in the unit of the demands.
+    """
+
+    bandwidth: float
+    _: KW_ONLY
+    gap_db: float = 0
+    max_rate: float | None = None
+
+    def sinr_for(self, rate: Floats | float) -> Floats:
+        """Return the linear SINR that a rate needs."""
+        with np.errstate(over="ignore"):
+            needed = np.expm1(np.log(2) * rate / self.bandwidth)
+        return np.asarray(10 ** (self.gap_db / 10) * needed)
+
+    def rate_at(self, sinr: Floats | float) -> Floats:
+        """Return the highest rate at a linear SINR."""
+        rate = self.bandwidth * np.log1p(sinr / 10 ** (self.gap_db / 10)) / np.log(2)
+        return np.asarray(np.minimum(rate, self.max_rate or np.inf))
+
+
 def as_tuple(nodes: OneOrMoreNodes) -> tuple[str, ...]:
     """Return one node or several as a tuple."""
     return (nodes,) if isinstance(nodes, str) else tuple(nodes)
@@ -177,13 +202,18 @@ def frozen(value: Any) -> Any:
 
 def as_antenna(value: Any) -> Any:
     """Return a mapping as an `Antenna`, and leave anything else for the checks."""
+    return as_record(Antenna, value)
+
+
+def as_record(kind: type, value: Any) -> Any:
+    """Return a mapping as a `kind`, whose first field is required. Leave anything else as it is."""
     if not isinstance(value, Mapping):
         return value
-    known = [field.name for field in fields(Antenna)]
+    name, known = kind.__name__.lower(), [field.name for field in fields(kind)]
     for key in value:
         if key not in known:
             hint = suggestion(str(key), known) or f" The known keys are {', '.join(known)}."
-            raise InputError(f"antenna: the key {key!r} is unknown.{hint}")
-    if "gain_dbi" not in value:
-        raise InputError("antenna: the key 'gain_dbi' is missing. Add it.")
-    return Antenna(**value)
+            raise InputError(f"{name}: the key {key!r} is unknown.{hint}")
+    if known[0] not in value:
+        raise InputError(f"{name}: the key {known[0]!r} is missing. Add it.")
+    return kind(**value)

@@ -12,7 +12,7 @@ import numpy as np
 
 from stdma.errors import InputError
 from stdma.network.faults import shown
-from stdma.network.parts import Antenna
+from stdma.network.parts import Antenna, Shannon
 
 MAX_DB = 300
 """Far beyond any radio, and small enough that no product of linear values overflows."""
@@ -34,6 +34,9 @@ RANGES: dict[str, tuple[float, float]] = {
     "reliability": (0, 1),
     "release": (0, MAX_SLOT),
     "deadline": (1, MAX_SLOT),
+    "bandwidth": (1e-6, 1e12),
+    "gap_db": (-100, 100),
+    "max_rate": (1e-9, MAX_AMOUNT),
     "stages": (0, 1e9),
     "power_dbm": (-MAX_DB, MAX_DB),
     "noise_dbm": (-MAX_DB, MAX_DB),
@@ -132,6 +135,14 @@ def flag_faults(name: str, flag: object) -> Iterator[str]:
         yield f"{name} is {shown(flag)}, but must be true or false."
 
 
+def shannon_faults(name: str, shannon: object) -> Iterator[str]:
+    """Yield what is wrong with the settings of Shannon rates."""
+    if isinstance(shannon, Shannon):
+        yield from (f"{name}: {text}" for text in value_faults(shannon))
+    else:
+        yield f"{name} is {shown(shannon)}, but must be a stdma.Shannon or an object of its keys."
+
+
 def channel_faults(name: str, channels: object) -> Iterator[str]:
     """Yield what is wrong with `allowed_channels`, or with `channels`, which may be a count."""
     if not isinstance(channels, tuple):
@@ -159,6 +170,7 @@ def _unit_faults(name: str, unit: object) -> Iterator[str]:
 def _compound_fields(kind: type) -> list[tuple[str, Callable[[str, object], Iterator[str]]]]:
     checks: dict[str, Callable[[str, object], Iterator[str]]] = {
         "antenna": antenna_faults,
+        "shannon": shannon_faults,
         "channels": channel_faults,
         "allowed_channels": channel_faults,
         "site": site_faults,

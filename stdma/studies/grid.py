@@ -10,7 +10,7 @@ from typing import Any
 
 from stdma.errors import InputError, require_choice
 from stdma.network import DATASETS
-from stdma.network.parts import as_antenna
+from stdma.network.parts import Antenna, Shannon, as_record
 from stdma.network.schemes import SCHEMES
 from stdma.network.values import MAX_AMOUNT, MAX_CHANNELS, MAX_DB, RANGES, number_fault
 from stdma.pricing.ilp.registry import FORMULATIONS
@@ -46,6 +46,7 @@ class _Axis:
 
 _GENERATED = _Scope(lambda run: run["dataset"] in DATASETS, "generated datasets")
 _MESHES = _Scope(lambda run: run["dataset"] in ("grid", "mesh"), "the datasets grid and mesh")
+_THRESHOLDS = _Scope(lambda run: run["dataset"] != "d2d", "networks other than d2d")
 _SIC = _Scope(lambda run: SCHEMES[run["scheme"]].successive, "the scheme sic")
 _SCHEDULES = _Scope(lambda run: run["task"] == "schedule", "the task schedule")
 _ROUTES = _Scope(lambda run: run["task"] == "route", "the task route")
@@ -74,6 +75,11 @@ ANTENNA_AXES = {  # The keys of the table `antenna`.
     "azimuth_deg": _Axis(numbers=RANGES["azimuth_deg"]),
     "pattern": _Axis(("parabolic", "flat")),
 }
+SHANNON_AXES = {name: _Axis(numbers=RANGES[name]) for name in ("bandwidth", "gap_db", "max_rate")}
+TABLES = {  # The keys whose values are tables: their record, its axes, and an example.
+    "antenna": (Antenna, ANTENNA_AXES, "gain_dbi = 8, beamwidth_deg = [30, 60], sidelobe_dbi = -8"),
+    "shannon": (Shannon, SHANNON_AXES, "bandwidth = 5, gap_db = [0, 6]"),
+}
 AXES = {  # An axis may depend only on those above it.
     "task": _Axis(("activate", "schedule", "route"), default=["schedule"]),
     "dataset": _Axis(DATASETS, default=[]),
@@ -83,9 +89,9 @@ AXES = {  # An axis may depend only on those above it.
     "gateways": _Axis(numbers=(1, 20_000), whole=True, scope=_MESHES, optional=True),
     "side_m": _Axis(numbers=(10, 1e7), scope=_GENERATED),
     "max_demand": _Axis(numbers=(1, MAX_AMOUNT), whole=True, default=[10], scope=_GENERATED),
-    "sinr_db": _Axis(("mixed",), numbers=(-MAX_DB, MAX_DB)),
+    "sinr_db": _Axis(("mixed",), numbers=(-MAX_DB, MAX_DB), scope=_THRESHOLDS),
     **RADIO_AXES,
-    "antenna": _Axis(default=[{}]),
+    **{name: _Axis(default=[{}]) for name in TABLES},
     "scheme": _Axis(tuple(SCHEMES), default=tuple(SCHEMES)),
     "stages": _Axis(("all",), numbers=(0, 1e9), whole=True, scope=_SIC),
     "scheduler": _Axis(scope=_SCHEDULES),
@@ -161,8 +167,8 @@ def check_measure(measure: OwnFunction, settings: Mapping[str, object]) -> None:
 
 def _require_arguments(function: OwnFunction, given: Mapping[str, object]) -> None:
     """Refuse a function with a parameter that the study cannot fill or cannot record."""
-    columns = {field.name for field in fields(Row)} | {"antenna", *KEYS}
-    reserved = (columns - set(AXES)) | {"antenna"}
+    columns = {field.name for field in fields(Row)} | set(KEYS)
+    reserved = (columns - set(AXES)) | set(TABLES)
     for name, required in function.keywords.items():
         if name in reserved and (required or name in given):
             raise InputError(
@@ -176,14 +182,14 @@ def _require_arguments(function: OwnFunction, given: Mapping[str, object]) -> No
 
 
 def _run(values: _Values, own: Sequence[str]) -> Run:
-    antenna = values.pop("antenna")
+    tables = {key: value for name in TABLES for key, value in values.pop(name).items()}
     applied = {name: value for name in own if (value := values.pop(name)) is not None}
-    return Run(**values, **antenna, parameters=OwnParameters(applied))
+    return Run(**values, **tables, parameters=OwnParameters(applied))
 
 
 def _values(key: str, given: object) -> list[Any]:
-    if key == "antenna":
-        return _antennas(given)
+    if key in TABLES:
+        return _tables(key, given)
     if key == "solver_options":
         return list(dict.fromkeys(map(_solver_options, _listed(key, given))))
     if key == "seeds" and not _is_list(given):
@@ -216,23 +222,22 @@ def _listed(key: str, given: Any) -> list[Any]:
     return [_plain(value) for value in itertools.islice(given, MAX_RUNS + 1)]
 
 
-def _antennas(given: object) -> list[_Values]:
-    """Return an antenna's fields for each table, and for each combination of a table's lists."""
+def _tables(key: str, given: object) -> list[_Values]:
+    """Return a record's fields for each table, and for each combination of a table's lists."""
+    kind, axes, example = TABLES[key]
     found: dict[tuple[tuple[str, object], ...], None] = {}
-    for table in _listed("antenna", given):
+    for table in _listed(key, given):
         if table == "default":
             found[()] = None
             continue
-        antenna = as_antenna(table)
-        if not hasattr(antenna, "gain_dbi"):
+        if not isinstance(record := as_record(kind, table), kind):
             raise InputError(
-                f"antenna is {table!r}, but must be 'default' or a table such as "
-                "{ gain_dbi = 8, beamwidth_deg = [30, 60], sidelobe_dbi = -8 }."
+                f"{key} is {table!r}, but must be 'default' or a table such as {{ {example} }}."
             )
         columns = [
-            [(name, value) for value in _distinct(f"antenna: {name}", listed, axis)]
-            for name, axis in ANTENNA_AXES.items()
-            if (listed := getattr(antenna, name)) is not None
+            [(name, value) for value in _distinct(f"{key}: {name}", listed, axis)]
+            for name, axis in axes.items()
+            if (listed := getattr(record, name)) is not None
         ]
         found |= dict.fromkeys(itertools.islice(itertools.product(*columns), MAX_RUNS + 1))
     return [dict(pairs) for pairs in found]
@@ -291,7 +296,7 @@ def _checked_run(run: Run, networks: Mapping[str, OwnFunction]) -> Run:
             raise InputError(f"sinr_db 'mixed' is for generated datasets, not for {run.dataset}.")
     elif run.links is None and run.nodes is None:
         raise InputError(f"{run.dataset} has no size. Give links, such as links = [10, 20].")
-    elif run.sinr_db is None:
+    elif run.sinr_db is None and run.bandwidth is None and run.dataset != "d2d":
         raise InputError(f"{run.dataset} has no threshold. Give sinr_db, such as sinr_db = -6.")
     elif run.task == "route" and not (run.flows or run.gateways):
         raise InputError(f"{run.dataset} has no flows to route. Use grid or mesh, and give flows.")

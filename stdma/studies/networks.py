@@ -9,9 +9,9 @@ from typing import Any
 
 from stdma.errors import InputError, suggestion
 from stdma.io import read_network
-from stdma.network import DATASETS, Antenna, Network, generate, with_broadcast_links
+from stdma.network import DATASETS, Network, generate, with_broadcast_links
 from stdma.studies.functions import OwnFunction, is_name
-from stdma.studies.grid import ANTENNA_AXES, RADIO_AXES
+from stdma.studies.grid import RADIO_AXES, TABLES
 from stdma.studies.rows import Run
 
 _GENERATOR_KEYS = ("links", "nodes", "flows", "gateways", "side_m", "max_demand", "sinr_db")
@@ -21,8 +21,9 @@ _PATH_OPTIONS = ("path", "demands", "flows", "nodes", "gains", "gain_ids", "nois
 def radio_of(run: Run) -> dict[str, Any]:
     """Return the network-wide radio values that `run` sets, apart from the threshold."""
     radio = given(run, RADIO_AXES)
-    if antenna := given(run, ANTENNA_AXES):
-        radio["antenna"] = Antenna(**antenna)
+    for key, (kind, axes, _) in TABLES.items():
+        if values := given(run, axes):
+            radio[key] = kind(**values)
     return radio
 
 
@@ -34,7 +35,8 @@ def given(run: Run, names: Iterable[str]) -> dict[str, Any]:
 def generated_network(run: Run) -> Network:
     """Return the network of a run on one of the built-in datasets."""
     network = generate(run.dataset, seed=run.seed, **given(run, _GENERATOR_KEYS))
-    return _with_radio(network, radio_of(run))
+    no_threshold = {"sinr_db": None} if run.sinr_db is None else {}  # With Shannon rates.
+    return _with_radio(network, radio_of(run) | no_threshold)
 
 
 def file_network(options: Mapping[str, Any], run: Run) -> Network:

@@ -62,6 +62,9 @@ class Point:
     gap: float | None = None
     parameters: Mapping[str, Scalar] = OwnParameters()
     solver_options: str | None = None  # As JSON.
+    bandwidth: float | None = None
+    gap_db: float | None = None
+    max_rate: float | None = None
 
     if not TYPE_CHECKING:  # Or a misspelt field would pass the type checker.
 

@@ -13,6 +13,7 @@ from stdma.network.schemes import Scheme, scheme_named
 from stdma.results import Activation, Optimum, Routing, Schedule, Transmission, link_loads, slots_of
 from stdma.summary import statements
 from stdma.summary.statements import Fact, Objective, Result
+from stdma.verification.signals import rate_of
 
 _SATURATED = 0.95  # Rounding to whole slots leaves even a limiting node idle now and then.
 _NAMES_ROOM = 44  # Characters, so that the nodes and the links take two lines together.
@@ -54,7 +55,7 @@ class Analysis:
     def rate(self, sent: Transmission) -> float:
         """Return the rate of a link in its mode."""
         transmissions = Transmissions.of(self.network)
-        return float(transmissions.rate[transmissions.index[sent.link, sent.mode]])
+        return rate_of(transmissions, sent)
 
     def bottlenecks(self) -> dict[str, float]:
         """Return the positive dual prices of links with a load, to four digits, highest first.

@@ -20,6 +20,7 @@ from stdma.results import (
     fits_in,
     relative_gap,
 )
+from stdma.verification.signals import rate_of
 
 ROUNDING = 1e-9
 """The relative difference that two computations of one sum may show."""
@@ -44,7 +45,8 @@ def capacities(transmissions: Transmissions, slots: Iterable[Slot]) -> dict[str,
     for slot in slots:
         for sent in slot.transmissions:
             if (t := transmissions.index.get((sent.link, sent.mode))) is not None:
-                amounts[sent.link].append(slot.duration * transmissions.served.item(t))
+                served = rate_of(transmissions, sent) * transmissions.pdr.item(t)
+                amounts[sent.link].append(slot.duration * served)
     return {link: total(parts) for link, parts in amounts.items()}
 
 

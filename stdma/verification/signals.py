@@ -49,7 +49,17 @@ def signal_of(transmissions: Transmissions, sent: Transmission) -> Signal:
     if channel is None:
         channel = allowed_channels(transmissions, link)[0]
     power_dbm = transmissions.power_dbm.item(t) if sent.power_dbm is None else sent.power_dbm
-    return Signal(sent, link, t, channel, power_dbm, transmissions.threshold.item(t))
+    threshold = transmissions.threshold.item(t)
+    if transmissions.network.shannon and sent.rate is not None:
+        threshold = float(transmissions.threshold_at(t, sent.rate))
+    return Signal(sent, link, t, channel, power_dbm, threshold)
+
+
+def rate_of(transmissions: Transmissions, sent: Transmission) -> float:
+    """Return what it sends in a slot: the Shannon rate that it states, or else its mode's."""
+    if transmissions.network.shannon:
+        return sent.rate or 0.0
+    return float(transmissions.rate[transmissions.index[sent.link, sent.mode]])
 
 
 def allowed_channels(transmissions: Transmissions, link: Link) -> Sequence[int]:

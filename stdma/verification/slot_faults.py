@@ -103,6 +103,15 @@ def _form_faults(transmissions: Transmissions, signal: Signal) -> Iterator[str]:
         yield f"link {link.id!r} is wired, but states cancellations"
     if transmissions.power_controlled[t] and sent.power_dbm is None:
         yield f"link {link.id!r} is under power control, but states no power_dbm"
+    if shannon := transmissions.network.shannon:
+        most = link.rate if link.wired else shannon.max_rate or math.inf
+        if sent.rate is None:
+            yield f"link {link.id!r} has a Shannon rate, but states no rate"
+        elif not 0 < sent.rate <= most:
+            limit = f" and at most {most:g}" * (most < math.inf)
+            yield f"link {link.id!r} states a rate of {sent.rate:g}, which must be above 0{limit}"
+    elif sent.rate is not None:
+        yield f"link {link.id!r} states a rate, but the network has no Shannon rates"
     if transmissions.acknowledged[t] and not sent.ack:
         yield f"link {link.id!r} is acknowledged, but states no ack"
     elif sent.ack and not transmissions.acknowledged[t]:

@@ -12,7 +12,7 @@ from stdma.cli.registration import as_flags
 from stdma.errors import InputError
 
 _ANY, _MESH = "Any dataset", "Grids and meshes"
-_DATASETS = "sparse-i, dense-i, sparse-n or dense-n, as in the paper; or grid, or mesh."
+_DATASETS = "sparse-i, dense-i, sparse-n or dense-n, as in the paper; or grid, mesh or d2d."
 
 
 def generate(
@@ -35,7 +35,8 @@ def generate(
     """Make a random network from a seed.
 
     The paper's datasets scatter separate links over a square of 1,000 m (sparse) or 500 m (dense),
-    with any length (-i) or 3 to 200 m long (-n). In a grid or mesh, links share nodes. For example:
+    with any length (-i) or 3 to 200 m long (-n). In a grid or mesh, links share nodes. d2d is
+    the benchmark of FPLinQ, with Shannon rates. For example:
 
         stdma generate dense-n --links 50 --seed 1 -o dense.json
 

@@ -22,9 +22,10 @@ def setting_faults(network: Description) -> Iterator[Fault]:
     """Yield the links that have no power, no threshold or no noise."""
     if is_conflict_graph(network):
         return
+    needs_threshold = network.sinr_db is None and network.shannon is None
     lacking = {
         "power_dbm": links_without(network, "power_dbm") if network.power_dbm is None else [],
-        "sinr_db": links_without(network, "sinr_db") if network.sinr_db is None else [],
+        "sinr_db": links_without(network, "sinr_db") if needs_threshold else [],
         "noise_dbm": _links_without_noise(network) if network.noise_dbm is None else [],
     }
     for name, rows in lacking.items():
@@ -69,6 +70,7 @@ def _links_without_noise(network: Description) -> list[int]:
 def radio_faults(network: Description) -> Iterator[Fault]:
     """Yield the values that are in range, but cannot hold together."""
     yield from _antenna_faults(network)
+    yield from _shannon_faults(network) if network.shannon else ()
     channels, at_sender = channel_ids(network), node_values(network, "power_dbm")
     for row, link in enumerate(network.links):
         found: list[tuple[str, str]] = []
@@ -111,6 +113,28 @@ def _range_faults(
             side = "below" if power < least else "above"
             text = f"sends {power:g} dBm in the mode {shown(mode.id)}, {side} its {limit}."
             yield text, "Under power control, keep a mode's power_dbm in the range or leave it out."
+
+
+def _shannon_faults(network: Description) -> Iterator[Fault]:
+    """Yield the values that would decide a rate, which the SINR now does."""
+    if is_conflict_graph(network):
+        yield Fault("Shannon rates need gains, but the network has only conflicts.", "Add gains.")
+    for row, link in enumerate(network.links):
+        modes = [m for m in modes_of(network, link) if (m.sinr_db, m.rate) != (None, None)]
+        if link.wired:
+            continue
+        if first_given(link.min_power_dbm, network.min_power_dbm) is not None:
+            text = "has a min_power_dbm, but Shannon rates do not work with a range of powers."
+            remedy = "Give it modes that each set only a power_dbm, such as 0, 10 and 20."
+        elif modes:
+            text = f"has the mode {shown(modes[0].id)}, which sets a rate or a threshold."
+            remedy = "Under Shannon rates a mode may set only power_dbm. Remove the rest."
+        elif link.rate != 1:
+            text = f"has a rate of {link.rate:g}, but under Shannon rates the SINR decides it."
+            remedy = "Remove the rate. To limit all rates, set max_rate."
+        else:
+            continue
+        yield record_fault(network, "links", row, text, remedy)
 
 
 def _antenna_faults(network: Description) -> Iterator[Fault]:

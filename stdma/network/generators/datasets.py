@@ -1,4 +1,4 @@
-"""Random networks from a seed: the paper's datasets (section VII), grids and meshes."""
+"""Random networks from a seed: the paper's datasets (section VII), grids, meshes and d2d."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from random import Random
 from typing import Any, Literal, TypeAlias
 
 from stdma.errors import InputError, require_choice
-from stdma.network.generators import meshes
+from stdma.network.generators import d2d, meshes
 from stdma.network.model import Network
 from stdma.network.parts import Flow, Link, Node, PathLoss
 from stdma.network.values import MAX_AMOUNT, number_fault, require_number
@@ -22,7 +22,7 @@ _PAPER = {  # The side of the square, then the shortest and the longest link, in
     "sparse-n": (1000, 3, 200),
     "dense-n": (500, 3, 200),
 }
-DATASETS = (*_PAPER, "grid", "mesh")
+DATASETS = (*_PAPER, "grid", "mesh", "d2d")
 
 
 def generate(
@@ -45,6 +45,9 @@ def generate(
     `gateways`, that many random nodes are the target of every flow, and any of them will do; each
     other node then sends one flow, unless `flows` asks for fewer.
 
+    "d2d" is the benchmark of FPLinQ, with a radio of its own and Shannon rates: `links` (50 by
+    default) of 2 to 65 m in a square of 500 m. Its demands are from 20 to 20 x `max_demand`.
+
     `sinr_db="mixed"` draws each threshold from -6, -3 and 3 dB, and weights each link by
     log2(1 + threshold). Demands are uniform from 1 to `max_demand`. A link's demand and place do
     not depend on the threshold, unless it must be drawn again in order to be usable.
@@ -61,13 +64,17 @@ def generate(
         raise InputError(f"{fault[:-1]}, or 'mixed'.")
     draws = _Draws(f"{dataset}/{int(seed)}", sinr_db, int(max_demand))
     links, nodes = (None if count is None else int(count) for count in (links, nodes))
-    if dataset not in _PAPER:
+    if dataset in ("grid", "mesh"):
         parts = _shared_nodes(draws, meshes.layout(dataset, draws.stream, nodes, links, side_m))
         parts["flows"] = _flows(draws, parts["links"], int(flows), int(gateways))
     elif nodes is not None or flows or gateways:
         raise InputError(
             f"{dataset} has separate links. gateways, nodes and flows are for grid and mesh."
         )
+    elif dataset == "d2d":
+        if sinr_db != -6:
+            raise InputError("d2d has Shannon rates, and so no threshold. Leave out sinr_db.")
+        return d2d.network(draws.stream, links or 50, side_m or 500, draws.max_demand)
     else:
         side, shortest, longest = _PAPER[dataset]
         parts = _separate_links(draws, links or 30, side_m or side, shortest, longest)

@@ -25,6 +25,8 @@ _AXES = {
     "beamwidth_deg": "Beamwidth (degrees)",
     "sidelobe_dbi": "Sidelobe gain (dBi)",
     "azimuth_deg": "Azimuth (degrees)",
+    "gap_db": "Gap to capacity (dB)",
+    "max_rate": "Highest rate",
     "stages": "Cancellation stages",
     "time_limit": "Time limit (s)",
     "gap": "Allowed gap",
@@ -46,6 +48,7 @@ _UNITS = {
     "ack_sinr_db": "acknowledged at {} dB",
     "gain_dbi": "{} dBi",
     "beamwidth_deg": "{}\N{DEGREE SIGN} beams",
+    "gap_db": "gap to capacity {} dB",
     "time_limit": "limit {} s",
 }
 _NO_VALUE = {"stages": "no cap", "scheduler": "stdma"}
@@ -55,6 +58,7 @@ _IDEAL_RADIO = {  # What a generated network has, where a study does not set the
     "self_interference_db": "half duplex",
     "ack_sinr_db": "no acknowledgement",
     "min_power_dbm": "fixed power",
+    "max_rate": "no limit",
     "channels": "one channel",
     "radios": "one radio",
     **dict.fromkeys(("gain_dbi", "beamwidth_deg", "sidelobe_dbi"), "isotropic"),
