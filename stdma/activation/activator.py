@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Integral, Real
@@ -25,10 +25,11 @@ from stdma.pricing.engine import PricingEngine
 from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings, require_number
 from stdma.pricing.warm_up import pricing_warm_ups
-from stdma.results import Activation, Status, StopReason, Transmission
+from stdma.results import Activation, Slot, Status, StopReason, Transmission
 from stdma.runtime.budget import Budget, supervise
 from stdma.runtime.code_cache import compiling
 from stdma.verification import verify_set
+from stdma.verification.claim_faults import capacities
 from stdma.verification.verifier import Weights
 
 _REMEMBERED_SETS = 4096  # A loop meets the same sets again, and most rounds start from them.
@@ -146,6 +147,12 @@ class Activator:
             tuple(map(weight, best)),
             snapped(priced.upper_bound, heaviest),
         )
+
+    def served(self, transmissions: Iterable[Transmission]) -> Floats:
+        """Return what one slot of an activation set serves each link: its column in a master."""
+        slot = Slot(duration=1, transmissions=tuple(transmissions))
+        amounts = capacities(self._model.transmissions, [slot])
+        return np.array([amounts.get(link.id, 0.0) for link in self._model.network.links])
 
     def _limited_to(self, time_limit: float | None) -> Settings:
         return replace(self._settings, time_limit=math.inf if time_limit is None else time_limit)

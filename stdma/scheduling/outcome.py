@@ -104,6 +104,11 @@ def earlier_frame(
         raise InputError(
             f"start: the {type(start).__name__} given has no slots. Give a Schedule or a Routing."
         )
+    return usable_frame(start.slots, model, scheme)
+
+
+def usable_frame(stated: Iterable[Slot], model: Model, scheme: Scheme) -> Frame:
+    """Return the frame of those slots that work in the model."""
     transmissions = model.transmissions
     channel_place = {channel: place for place, channel in enumerate(transmissions.channels)}
     lowest, full = transmissions.min_power_dbm.tolist(), transmissions.power_dbm.tolist()
@@ -120,7 +125,7 @@ def earlier_frame(
                 powers_dbm.append(sent.power_dbm if in_range else None)
         return ActivationSet.of(members, _if_any(channels), _if_any(powers_dbm))
 
-    slots = ((as_set(slot), slot.duration) for slot in start.slots)
+    slots = ((as_set(slot), slot.duration) for slot in stated)
     return frame_of(slot for slot in slots if is_feasible(transmissions, scheme, slot[0]))
 
 

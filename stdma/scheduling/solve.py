@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
+from stdma.colgen.frames import frame_of
+from stdma.errors import InputError, require_choice
 from stdma.network import Network
 from stdma.network.fixed_frame import in_frame
 from stdma.network.schemes import scheme_named
 from stdma.pricing.custom import Pricer
 from stdma.pricing.engine import PricingEngine
+from stdma.pricing.ilp.registry import choose_formulation, paper_formulation
 from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import Optimum, ProgressCallback, Routing, Schedule, StopReason, with_frame_slots
 from stdma.runtime.budget import Budget, Task
+from stdma.runtime.methods import named
 from stdma.runtime.run import run
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.outcome import earlier_frame, schedule_fields
-from stdma.scheduling.problem import LengthProblem, first_problem
+from stdma.scheduling.outcome import earlier_frame, schedule_fields, usable_frame
+from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan, first_problem
 from stdma.scheduling.strategy import length_warm_ups, serve_demands
 from stdma.verification import verify_result
 
@@ -31,6 +36,7 @@ def schedule(
     gap: float = 0,
     seed: int = 0,
     threads: int | None = None,
+    method: str = "auto",
     pricing: str = "auto",
     formulation: str | None = None,
     solver: str | None = None,
@@ -53,6 +59,7 @@ def schedule(
         gap: Stop once the bound is within this share of the length.
         seed: With one thread and one seed, a run that ends by proof is reproducible.
         threads: How many cores to use; by default all.
+        method: "textbook" for plain column generation, as `stdma/textbook.py` has it.
         pricing: "search" for compiled search alone, "ilp" for ILPs alone, or "auto".
         formulation: The ILP to price by, such as "13" for the paper's equation (13).
         solver: A MILP solver that cvxpy knows, for the ILPs and the integer master.
@@ -73,8 +80,16 @@ def schedule(
         solver_options=solver_options,
         progress=progress,
     )
+    require_choice("method", method, ("auto", "textbook"))
     network = in_frame(transmissions_of(network).network, frame_slots)
     demands = Demands.of(settings.compile(network), whole=not fractional)
+    if method == "textbook":
+        if pricing == "search" or pricer or start:
+            raise InputError(
+                "method: the textbook method prices by an ILP alone, and starts from nothing. "
+                "Leave out the pricing search, the pricer and the start, or use the method auto."
+            )
+        return with_frame_slots(_by_textbook(demands, settings), frame_slots)
     start_frame = earlier_frame(start, demands.model, settings.scheme)
     problem = first_problem(demands, settings.gap, start=start_frame)
 
@@ -82,6 +97,38 @@ def schedule(
         serve_demands(problem, PricingEngine(demands.model, settings, budget, pricer), budget)
 
     return with_frame_slots(run_to_schedule(task, problem, settings), frame_slots)
+
+
+def _by_textbook(demands: Demands, settings: Settings) -> Schedule:
+    """Run the textbook method, and keep the best frame and the best prices of its steps."""
+    from stdma.textbook import column_generation  # It stands above all layers, as users' code does.
+
+    model, whole = demands.model, demands.whole
+    problem = LengthProblem(demands, Plan(demands.one_at_a_time()), gap=settings.gap)
+    formulation = choose_formulation(model, settings.formulation or paper_formulation(model))
+
+    def task(budget: Budget) -> None:
+        with named("textbook"):
+            for step in column_generation(
+                model.network,
+                fractional=not whole,
+                time_limit=budget.remaining,
+                scheme=settings.scheme.name,
+                stages=settings.scheme.stages,
+                formulation=formulation,
+                solver=settings.solver,
+                solver_options=settings.solver_options,
+            ):
+                frame = usable_frame(step.slots, model, settings.scheme)
+                if whole:  # So that a run that is cut short has more to give than TDMA.
+                    frame = frame_of((s, math.ceil(t - LP_ROUNDING)) for s, t in frame.items())
+                with problem.best.one_round(f"{step.master} {step.length:.8g}"):
+                    problem.best.sets_added = step.sets_added
+                    problem.offer(Plan(frame))
+                    problem.certify(step.prices)
+                budget.spend()
+
+    return run_to_schedule(task, problem, settings)
 
 
 def run_to_schedule(task: Task, problem: LengthProblem, settings: Settings) -> Schedule:

@@ -1,9 +1,10 @@
 """`stdma schedule`."""
 
 from dataclasses import asdict
+from typing import Annotated
 
 import stdma
-from stdma.cli.options import Effort, Fractional, FrameSlots, SchemeOptions, Start
+from stdma.cli.options import METHOD, Effort, Fractional, FrameSlots, SchemeOptions, Start, option
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
@@ -16,6 +17,9 @@ def schedule(
     fractional: Fractional = False,
     frame_slots: FrameSlots = None,
     effort: Effort,
+    method: Annotated[
+        str, option(METHOD, "NAME", "auto, or textbook for plain column generation on an ILP.")
+    ] = "auto",
     start: Start = None,
     outputs: Outputs,
     source: NetworkSource,
@@ -37,6 +41,7 @@ def schedule(
             "length",
             fractional=fractional,
             frame_slots=frame_slots,
+            method=method,
             start=stdma.read_result(start) if start else None,
             **asdict(scheme_options),
         )
