@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import stdma
-from stdma.common.files import atomic_write
 
 ROOT = Path(__file__).parents[1]
 DATASETS = ("sparse-i", "sparse-n", "dense-i", "dense-n")
@@ -22,6 +21,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def fill(name: str, blocks: Mapping[str, str], output: Path | None = None) -> None:
     """Put each block between its markers in the page NAME.md, or in a copy of that at `output`."""
+    from stdma.common.files import atomic_write  # Earlier releases, which are timed too, lack it.
+
     (source,) = ROOT.glob(f"docs/**/{name}.md")
     page = source.read_text("utf-8")
     for marker, block in blocks.items():

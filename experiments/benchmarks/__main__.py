@@ -1,13 +1,11 @@
 """Measure the tables of docs/how/benchmarks.md: `python -m experiments.benchmarks [PART ...]`."""
 
 import sys
-from functools import partial
 
 import stdma
 from experiments import ablation
 from experiments.benchmarks import (
     activation,
-    against,
     cross_layer,
     growth,
     large,
@@ -20,12 +18,10 @@ from experiments.benchmarks import (
 )
 from experiments.pages import fill, machine
 
-FIRST_RELEASE = "f59f1d0"
 PARTS = {
     "start-up": start_up.measure,
     "small": schedules.small,
     "radios": radios.measure,
-    "against": partial(against.measure, FIRST_RELEASE),
     "textbook": textbook.measure,
     "medium": schedules.medium,
     "growth": growth.measure,

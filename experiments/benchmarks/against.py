@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -18,7 +19,7 @@ from experiments.benchmarks.networks import field
 from experiments.benchmarks.timing import duration, peak_memory_mb, timed, warm_up
 from experiments.pages import DATASETS, ROOT, SCHEMES, table
 
-TURNS = 5
+TURNS = 7
 LINKS_PER_TURN = 5000  # A smaller network is run several times, since short times vary more.
 JOBS = {
     "30 links, LP": ("small", True),
@@ -51,11 +52,18 @@ def run_in(tree, job):
     return json.loads(subprocess.check_output(command, cwd=tree, env=environment))
 
 
-def measure(commit):
-    with tempfile.TemporaryDirectory() as earlier:
+@contextmanager
+def tree_of(commit):
+    """Yield a folder that holds the package as it was at `commit`."""
+    with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", commit, "stdma"], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
-        trees, rows = (Path(earlier), ROOT), []
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        yield Path(folder)
+
+
+def measure(commit):
+    with tree_of(commit) as earlier:
+        trees, rows = (earlier, ROOT), []
         for tree in trees:  # Compiling takes memory too.
             run_in(tree, ("growth", 100))
         for name, job in JOBS.items():

@@ -13,16 +13,11 @@ from stdma.scheduling import first_fit, tdma_length
 
 def run(case):
     scheme, links = case
-    warm_up(field(10))
+    warm_up(field(100))
     network = field(links)
-    tdma = tdma_length(network)
-
-    def stop_at_first_schedule(progress):
-        if progress.value < tdma:
-            raise KeyboardInterrupt
-
-    first, _ = timed(stdma.schedule, network, scheme=scheme, progress=stop_at_first_schedule)
     time, result = timed(stdma.schedule, network, scheme=scheme)
+    tdma = tdma_length(network)
+    first = next(entry.seconds for entry in result.history if entry.value < tdma)
     peak_mb = peak_memory_mb()
     greedy = first_fit(network, scheme=scheme).length
     cells = duration(first), greedy, outcome(result), duration(time), f"{peak_mb} MB"

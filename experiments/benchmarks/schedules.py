@@ -4,7 +4,7 @@ from itertools import product
 from statistics import median
 
 import stdma
-from experiments.benchmarks.timing import duration, outcome, timed
+from experiments.benchmarks.timing import MOMENTS_S, duration, outcome, timed
 from experiments.pages import DATASETS, SCHEMES, table
 from stdma.scheduling import first_fit
 
@@ -41,7 +41,7 @@ def medium():
         ("sud", "pic", "sic"),
     ):
         network = stdma.generate(dataset, links=links, sinr_db=sinr_db)
-        time, result = timed(stdma.schedule, network, scheme=scheme)
+        time, result = timed(stdma.schedule, network, scheme=scheme, time_limit=MOMENTS_S[-1])
         greedy = first_fit(network, scheme=scheme).length
         rows.append(
             (dataset, links, sinr_db, scheme.upper(), greedy, outcome(result), duration(time))

@@ -1,4 +1,4 @@
-"""Whole processes: a first run, which compiles, a warm run, and the help."""
+"""Whole processes, beside those of a release: a first run, a later one, and the help."""
 
 import os
 import subprocess
@@ -6,23 +6,40 @@ import sys
 import tempfile
 from statistics import median
 
+from experiments.benchmarks.against import tree_of
 from experiments.benchmarks.timing import duration, timed
 from experiments.pages import ROOT, table
 
-SCHEDULE = ("schedule", "instances/campus.json", "--demands", "instances/campus-demands.csv")
+BASELINE, BASELINE_NAME = "29fd58a", "Release 1.1.0"
+CAMPUS = ROOT / "instances" / "campus"
+SCHEDULE = ("schedule", f"{CAMPUS}.json", "--demands", f"{CAMPUS}-demands.csv")
+
+
+def seconds(tree, cache, arguments):
+    command = [sys.executable, "-m", "stdma", *arguments]
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(tree)}, "cwd": tree}
+    return timed(subprocess.run, command, check=True, capture_output=True, **options)[0]
 
 
 def measure():
-    with tempfile.TemporaryDirectory() as cache:
+    with tree_of(BASELINE) as earlier, tempfile.TemporaryDirectory() as caches:
 
-        def run(*arguments):
-            command = [sys.executable, "-m", "stdma", *arguments]
-            options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "cwd": ROOT}
-            return timed(subprocess.run, command, check=True, capture_output=True, **options)[0]
+        def row(name, arguments, cache_of_each_turn):
+            turns = [
+                [seconds(tree, f"{caches}/{cache}", arguments) for tree in (earlier, ROOT)]
+                for cache in cache_of_each_turn
+            ]
+            then, now = map(median, zip(*turns, strict=True))
+            return (
+                f"{name}, median of {len(turns)}",
+                duration(now),
+                duration(then),
+                f"{now / then:.2f}",
+            )
 
-        times = {
-            "The first `stdma schedule`, with compilation": run(*SCHEDULE),
-            "`stdma schedule` on 30 links, median of 7": median(run(*SCHEDULE) for _ in range(7)),
-            "`stdma --help`, median of 7": median(run("--help") for _ in range(7)),
-        }
-    return table(["Process", "Time"], [(name, duration(time)) for name, time in times.items()])
+        rows = [
+            row("The first `stdma schedule`, with compilation", SCHEDULE, range(3)),
+            row("A later one, on 30 links", SCHEDULE, [0] * 9),
+            row("`stdma --help`", ["--help"], [0] * 9),
+        ]
+    return table(["Process", "Time", BASELINE_NAME, "Ratio"], rows)
