@@ -106,7 +106,8 @@ def verify(
 
 def priced_model(network: Network, result: Schedule | Routing) -> Model:
     """Return the model in which no activation set may be worth more than 1 at the prices."""
-    return Model(transmissions_of(network), scheme_named(result.scheme, result.stages))
+    model = Model(transmissions_of(network), scheme_named(result.scheme, result.stages))
+    return model.lossless() if isinstance(result, Routing) and result.one_frame else model
 
 
 def price_parts(network: Network, result: Schedule | Routing) -> tuple[Floats, list[Floats]]:

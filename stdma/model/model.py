@@ -91,6 +91,10 @@ class Model:
         fixed = replace(self.transmissions, min_power_dbm=self.transmissions.power_dbm)
         return Model(fixed, self.scheme, one_channel=self.resources.channels == 1)
 
+    def lossless(self) -> Model:
+        """Return the model that serves each link its full rate: one frame counts the attempts."""
+        return Model(self.transmissions.lossless(), self.scheme)
+
     def modes_of(self, links: Ints) -> Ints:
         """Return the transmissions of these links, in ascending order."""
         wanted = np.zeros(self.link_count, np.bool_)

@@ -117,13 +117,16 @@ class _PathFormulation(Formulation):
 
     def _columns(self, paths: list[Path]) -> SparseRows:
         starts, links = flatten([route for _, route in paths])
-        counted = self._link_row[links] >= 0
-        links, flows = links[counted], np.array([flow for flow, _ in paths], np.int64)
+        # A route with retries lists a link once for each attempt.
+        keys, attempts = np.unique(owners(starts) * len(self._link_row) + links, return_counts=True)
+        path, links = np.divmod(keys, len(self._link_row))
+        airtime = attempts * self._flows.unit / self._flows.model.top_rate[links]
+        counted, flows = self._link_row[links] >= 0, np.array([flow for flow, _ in paths], np.int64)
         return SparseRows.from_entries(
             len(paths),
-            np.append(owners(starts)[counted], np.arange(len(paths))),
-            np.append(self._link_row[links], self._first_flow + flows),
-            np.append(-self._flows.unit / self._flows.model.top_rate[links], np.ones(len(paths))),
+            np.append(path[counted], np.arange(len(paths))),
+            np.append(self._link_row[links[counted]], self._first_flow + flows),
+            np.append(-airtime[counted], np.ones(len(paths))),
         )
 
 

@@ -75,7 +75,8 @@ def route(
             with the schedule, and "shortest" to a shortest one.
         max_hops: The most links that a path may have.
         one_frame: Find the shortest frame within which every packet arrives, one hop a slot at
-            most. Demands and rates count whole packets, and each path has its `times`.
+            most. Demands and rates count whole packets, and each path has its `times`. Only
+            then may a flow have a `reliability`, a `release` or a `deadline`.
 
     The other options are those of `schedule`.
     """
@@ -96,8 +97,6 @@ def route(
     if max_hops is not None:
         require_number("max_hops", max_hops, Integral, 1, math.inf, "a whole number, 1 or more")
         max_hops = int(max_hops)
-    if one_frame and (routing == "single" or max_hops):
-        raise InputError("one_frame: it cannot be combined with single paths or max_hops.")
     if one_frame and (fractional or objective != "length"):
         other = "fractional" if fractional else f"the objective {objective!r}"
         raise InputError(
@@ -110,15 +109,14 @@ def route(
             "Leave one of them out."
         )
     network = in_frame(_with_flows(settings.compile(network).network, flows), frame_slots)
-    joint, whole = routing != "shortest", objective == "length" and not fractional
+    whole = objective == "length" and not fractional
     if not one_frame:
         _refuse_keys_of_one_frame(network)
-    graph = FlowGraph(settings.compile(network), single=routing == "single", max_hops=max_hops)
+    model = settings.compile(network).lossless() if one_frame else settings.compile(network)
+    graph = FlowGraph(model, single=routing == "single", max_hops=max_hops)
     earlier = earlier_frame(start, graph.model, settings.scheme)
     if one_frame:
-        result = route_in_one_frame(
-            graph, settings, joint=joint, pricer=pricer, earlier=earlier, start=start
-        )
+        result = route_in_one_frame(graph, routing, settings, pricer, earlier, start)
     else:
         result = _route(graph, objective, routing, settings, whole, pricer, earlier, start)
     return with_frame_slots(replace(result, max_hops=max_hops), frame_slots)

@@ -41,6 +41,29 @@ def random_mesh(rng, *, modes=False, parallel=False):
     )
 
 
+def random_backhaul(rng):
+    """Return four sites on a ring, three with two sectors. A link is wired, and lists end flows."""
+    places = {site: {"x": rng.uniform(0, 300), "y": rng.uniform(0, 300)} for site in "abcd"}
+    nodes = [Node(f"{site}{i}", site=site, **places[site]) for site in "abc" for i in (1, 2)]
+    ends = [pair.split() for pair in ("a1 b2", "b1 c2", "c1 d", "d a2", "a2 c1", "b2 a1", "c2 b1")]
+    wire = rng.integers(len(ends))
+    links = [
+        Link(f"l{k}", tx, rx, rate=float(rng.choice((1, 1, 2))), wired=bool(k == wire))
+        for k, (tx, rx) in enumerate(ends)
+    ]
+    one, two, three, four = rng.permutation(["a", "b1", "c", "d"]).tolist()
+    pairs = ([one, two], three), ([two, three], [four, one]), (four, two)
+    return Network(
+        nodes=[*nodes, Node("d", **places["d"])],
+        links=links,
+        flows=[Flow(*pair, float(rng.choice((0.4, 1, 2, 3, 7)))) for pair in pairs],
+        power_dbm=30,
+        noise_dbm=-100,
+        sinr_db=float(rng.choice((-9, -3, 3))),
+        path_loss=PathLoss(3),
+    )
+
+
 def in_other_units(network, factor):
     """Return the network with every rate and demand multiplied by `factor`."""
     links = [

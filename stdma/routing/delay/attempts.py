@@ -9,15 +9,18 @@ A route lists a link once for each attempt. So to a scheduler, a retry is just o
 from __future__ import annotations
 
 import math
+import operator
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
 import numpy as np
 
 from stdma.common.arrays import Floats, Ints
 from stdma.errors import InputError
+from stdma.results import Path
 from stdma.routing.graph import FlowGraph, Route
+from stdma.runtime.budget import Budget
 
 _TIE = 1e-12
 """A reliability may be missed by so much, so that one attempt at a pdr of 0.9 gives 0.9."""
@@ -74,6 +77,29 @@ def attempts_along(
     return attempts
 
 
+def tight_attempts(
+    pdrs: Sequence[float], risk: float, most: int, budget: Budget
+) -> Iterator[list[int]]:
+    """Yield all attempts along a path that keep within `risk` and `most`, with none to spare."""
+    stack: list[tuple[list[int], float]] = [([], risk)]
+    while stack:
+        attempts, left = stack.pop()
+        least = [needed_attempts(pdr, left) for pdr in pdrs[len(attempts) :]]
+        if not least:
+            needed = (
+                needed_attempts(p, left + risk_of(p, a))
+                for p, a in zip(pdrs, attempts, strict=True)
+            )
+            if all(map(operator.ge, needed, attempts)):
+                yield attempts
+        elif (spare := most - sum(attempts) - sum(least)) >= 0:
+            pdr = pdrs[len(attempts)]
+            more = 0 if len(least) == 1 or pdr == 1 or risk == math.inf else int(spare)
+            counts = range(int(least[0]), int(least[0]) + more + 1)
+            stack += (([*attempts, count], left - risk_of(pdr, count)) for count in counts)
+        budget.spend(2e-6 * len(pdrs))
+
+
 def path_of(route: Route) -> Route:
     """Return the links of a route, each once."""
     return tuple(link for link, _ in groupby(route))
@@ -82,6 +108,12 @@ def path_of(route: Route) -> Route:
 def repeated(path: Route, attempts: Sequence[int]) -> Route:
     """Return the route that makes these attempts along a path."""
     return tuple(link for link, count in zip(path, attempts, strict=True) for _ in range(count))
+
+
+def route_of(path: Path, index: Mapping[str, int]) -> Route:
+    """Return the route of a result's path, given the number of each link."""
+    links = tuple(index[link] for link in path.links)
+    return repeated(links, [len(slots) for slots in path.attempts]) if path.retries else links
 
 
 def counting_attempts(graph: FlowGraph) -> FlowGraph:

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stdma.colgen.frames import Frame
-from stdma.common.arrays import Floats, Ints, owners
+from stdma.common.arrays import Floats, Ints, flatten, owners
 from stdma.common.sets import EMPTY, ActivationSet, alone
 from stdma.model import Model
 from stdma.pricing.engine import PricingEngine
 from stdma.routing.delay.ordering import SlotRun, UnplayedSlots
 from stdma.routing.delay.queues import Batch, Queues
+from stdma.routing.delay.windows import Windows
 from stdma.runtime.budget import Budget
 
 # Nominal seconds in Python, for a slot and for each of its transmissions.
@@ -42,12 +43,14 @@ class OrderedFrame(NamedTuple):
         return [Batch(flow, route, amount, times) for flow, route, amount, _, times in self.batches]
 
 
-def one_at_a_time(model: Model, batches: Iterable[Batch]) -> OrderedFrame:
+def one_at_a_time(model: Model, batches: Iterable[Batch], windows: Windows) -> OrderedFrame:
     """Return the TDMA frame in which each batch goes all its way before the next one starts."""
     fastest = np.lexsort((model.rate, model.link))[model.first[1:] - 1].tolist()
+    order = list(zip(windows.deadline.tolist(), windows.release.tolist(), strict=True))
     slots: list[ActivationSet] = []
     arrived = []
-    for flow, route, amount, due, _ in batches:
+    for flow, route, amount, due, _ in sorted(batches, key=lambda batch: order[batch.flow]):
+        slots += [EMPTY] * (windows.release.item(flow) - len(slots))
         narrowest = float(model.top_rate[list(route)].min())
         for sent in range(math.ceil(amount / narrowest)):
             times = tuple(range(len(slots), len(slots) + len(route)))
@@ -75,8 +78,8 @@ a rank for each link. Links of lower rank are the first to be fitted in."""
 class ListScheduler:
     """Fills each slot in turn with the waiting links that fit, in order of a priority rule."""
 
-    def __init__(self, engine: PricingEngine) -> None:
-        self._engine, self._model = engine, engine.model
+    def __init__(self, engine: PricingEngine, windows: Windows) -> None:
+        self._engine, self._model, self._windows = engine, engine.model, windows
         cliques = self._model.resources.node_cliques
         self._cliques, self._clique_of = cliques, owners(cliques.starts)
         self._most_channels = np.full(self._model.link_count, np.inf)
@@ -90,7 +93,7 @@ class ListScheduler:
         return self._schedule(batches, lambda _, left: (EMPTY, -self._node_load(left)), budget)
 
     def farthest_first(self, batches: Sequence[Batch], budget: Budget) -> OrderedFrame:
-        """Prefer the packets that have most hops left."""
+        """Prefer the packets that have the least time, or else most hops left."""
         return self._schedule(batches, lambda queues, _: (EMPTY, queues.first_due), budget)
 
     def from_frame(self, frame: Frame, batches: Sequence[Batch], budget: Budget) -> OrderedFrame:
@@ -114,11 +117,13 @@ class ListScheduler:
         budget: Budget,
         *,
         noise: float = 0.0,
+        release: Sequence[int] = (),
     ) -> OrderedFrame:
         """Serve the hops that are due first, and bring forward any others that fit.
 
         If `slots[t]` can carry the hops that are due at t, the frame is no longer than `slots`.
         Those that are brought forward are ranked with a random error of up to `noise` slots.
+        `release` replaces that of the flows.
         """
         link, rng = self._model.link, self._engine.rng
         planned: dict[float, ActivationSet] = dict(enumerate(slots))
@@ -130,25 +135,36 @@ class ListScheduler:
             rank = due + (due > now) * (noise + 0.1) * rng.random(len(due))
             return base.subset(due[link[list(base)]] == now), rank
 
-        return self._schedule(batches, rule, budget)
+        return self._schedule(batches, rule, budget, release)
 
     def justified(self, frame: OrderedFrame, budget: Budget, *, noise: float = 0.0) -> OrderedFrame:
-        """Move every hop as late as it can go, and then as early. The frame never grows.
+        """Move every hop as late as it can go, and then as early.
 
-        This is the forward-backward improvement of project scheduling.
+        This is the forward-backward improvement of project scheduling. A frame that meets its
+        deadlines still does, and never grows. In any other, the late packets move ahead.
         """
-        for _ in range(2):
+        for release in (self._windows.mirrored_release(len(frame.slots)), []):
             frame = frame.mirrored()
-            frame = self.earliest_due_first(frame.restarted(), frame.slots, budget, noise=noise)
+            frame = self.earliest_due_first(
+                frame.restarted(), frame.slots, budget, noise=noise, release=release
+            )
         return frame
 
-    def _schedule(self, batches: Sequence[Batch], rule: _Rule, budget: Budget) -> OrderedFrame:
-        model = self._model
-        queues, left = Queues(model.link_count, batches), np.zeros(model.link_count)
+    def _schedule(
+        self, batches: Sequence[Batch], rule: _Rule, budget: Budget, release: Sequence[int] = ()
+    ) -> OrderedFrame:
+        model, release = self._model, release or self._windows.release.tolist()
+        starts, links = flatten([batch.route for batch in batches])
+        amounts = np.repeat([batch.amount for batch in batches], np.diff(starts))
+        left = np.bincount(links, amounts, model.link_count).astype(float)
+        queues, unreleased = Queues(model.link_count, []), defaultdict(list)
         for batch in batches:
-            left[list(batch.route)] += batch.amount
+            unreleased[release[batch.flow]].append(batch)
         slots: list[ActivationSet] = []
-        while queues.waiting.any():
+        while unreleased or queues.waiting.any():
+            if unreleased and not queues.waiting.any():
+                slots += [EMPTY] * (min(unreleased) - len(slots))
+            queues.extend(unreleased.pop(len(slots), ()))
             base, rank = rule(queues, left)
             chosen = self._engine.pack(base, self._candidates(queues, base, rank), budget)
             carried = queues.serve(link_rates(model, chosen), len(slots))

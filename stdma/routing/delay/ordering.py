@@ -43,7 +43,7 @@ def worst_delay(network: Network, routing: Routing) -> int | None:
         return None
     if routing.one_frame:
         paths = (path for flow in routing.flows for path in flow.paths)
-        return max((path.times[-1] + 1 for path in paths), default=0)
+        return max((path.attempts[-1][-1] + 1 for path in paths), default=0)
     network = with_candidate_links(network)
     return _delay(*_traffic(network, routing), len(network.links))
 

@@ -29,9 +29,11 @@ class Batch(NamedTuple):
     times: tuple[int, ...] = ()
 
     @classmethod
-    def farthest_first(cls, flow: int, route: tuple[int, ...], amount: float) -> Batch:
-        """Return a batch that gives way to packets with more hops ahead of them."""
-        return cls(flow, route, amount, tuple(range(-len(route), 0)))
+    def farthest_first(
+        cls, flow: int, route: tuple[int, ...], amount: float, end: int = 0
+    ) -> Batch:
+        """Return a batch whose hops are due just before `end`, so those far from it go first."""
+        return cls(flow, route, amount, tuple(range(end - len(route), end)))
 
 
 class Queues:

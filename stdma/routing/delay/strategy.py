@@ -1,92 +1,138 @@
-"""How the methods for one frame share the time."""
+"""Which method runs for delivery within one frame, and in what order.
+
+`START` makes first frames and bounds, and `IMPROVE` goes on from there. A method runs only if its
+condition holds, and all stop once the bound meets the length. Work is in nominal seconds.
+"""
 
 from __future__ import annotations
 
 import math
-from functools import partial
+from typing import NamedTuple
 
-import numpy as np
-
-from stdma.common.arrays import Floats
 from stdma.pricing.engine import PricingEngine
-from stdma.routing.delay.exact import close_gap
+from stdma.routing.delay.attempts import AttemptGraph
+from stdma.routing.delay.balancing import balanced_packets
+from stdma.routing.delay.exact import TimeIndexedSearch
 from stdma.routing.delay.list_scheduling import ListScheduler, OrderedFrame
 from stdma.routing.delay.problem import OneFrameProblem
-from stdma.routing.delay.queues import Batch
 from stdma.routing.delay.rerouting import search_routes
-from stdma.routing.graph import Routes, along
+from stdma.routing.fixed import FixedRoutes
 from stdma.runtime.budget import Budget
+from stdma.runtime.methods import Method, in_turn, is_on, named, together
 
-# Nodes whose loads are tried as bounds, the busiest first. Each takes a search for all paths.
-_BUSY_NODES = 30
-# Local search goes on for so many times the work of ordering a frame, before it takes up the next.
-_SEARCH_PER_ORDERING = 2.0
+BUSY_NODES = 30
+"""Nodes whose loads are tried as bounds, the busiest first. Each takes a search for all paths."""
+
+MOST_CROSSINGS = 50_000
+"""Variables of the time-indexed program. HiGHS would take ten minutes over its first LP."""
+
+MOST_PACKETS = 100_000
+"""With more, one packet is within a MILP solver's tolerances."""
+
+SEARCH_PER_ORDERING = 2.0
+"""Local search goes on for so many times the work of ordering a frame, before it takes the next."""
+
+
+class _Job(NamedTuple):
+    """A problem, and the engine that its methods use or fork."""
+
+    problem: OneFrameProblem
+    engine: PricingEngine
+
+    def scheduler(self) -> ListScheduler:
+        return ListScheduler(self.engine, self.problem.hops.windows)
+
+    def fork(self) -> _Job:
+        return _Job(self.problem, self.engine.fork())
+
+    def nodes_decide(self) -> bool:
+        """Return whether routes are free, and the nodes' loads matter more than interference."""
+        graph = self.problem.hops.graph
+        is_free = not isinstance(graph, FixedRoutes)
+        return is_free and (graph.model.resources.channels > 1 or isinstance(graph, AttemptGraph))
+
+    def busiest_first(self, budget: Budget) -> None:
+        self.problem.offer(self.scheduler().busiest_first(self.problem.packets(), budget))
+
+    def farthest_first(self, budget: Budget) -> None:
+        self.justify(budget, self.scheduler().farthest_first(self.problem.packets(), budget))
+
+    def bound_by_nodes(self, budget: Budget) -> None:
+        for prices in self.problem.busiest_nodes(BUSY_NODES):
+            self.problem.certify(prices)
+            budget.spend(2 * self.problem.hops.graph.search_work)
+
+    def balance(self, budget: Budget) -> None:
+        for packets in balanced_packets(self.problem, self.engine.rng, budget):
+            self.justify(budget, self.scheduler().busiest_first(packets, budget))
+
+    def justify(self, budget: Budget, frame: OrderedFrame | None = None) -> OrderedFrame:
+        """Offer a frame, by default the best, and justify it for as long as that improves it."""
+        problem, scheduler, frame = self.problem, self.scheduler(), frame or self.problem.frame
+        problem.offer(frame)
+        while is_on("justification"):
+            before, frame = frame, scheduler.justified(frame, budget)
+            with named("justification"):
+                problem.offer(frame)
+            if problem.rank(frame) >= problem.rank(before):
+                break
+        return frame
+
+    def relax(self, budget: Budget) -> None:
+        self.problem.solve_relaxation(self.engine.fork(), budget)
+
+    def prove(self, budget: Budget) -> None:
+        TimeIndexedSearch(self.problem, self.engine.fork(), MOST_CROSSINGS).run(budget)
+
+    def search(self, budget: Budget) -> None:
+        """Reroute packets, and start again from each shorter frame of the relaxation."""
+        job, problem, relaxation = self.fork(), self.problem, self.problem.relaxation
+        frame, taken, earliest = problem.frame, math.inf, 0.0
+
+        def has_news() -> bool:
+            is_shorter = relaxation.length < min(taken, len(problem.frame.slots))
+            return is_shorter and budget.work >= earliest and is_on("ordered relaxation")
+
+        while True:
+            with budget.limited(until=has_news):
+                search_routes(frame, problem, job.engine, budget)
+            plan, started = relaxation.plan, budget.work
+            with named("ordered relaxation"):
+                frame = job.scheduler().from_frame(plan.frame, problem.packets(plan), budget)
+                frame = job.justify(budget, frame)
+            taken = plan.length
+            earliest = budget.work + SEARCH_PER_ORDERING * (budget.work - started)
+
+
+_Method = Method[_Job]
+
+START = in_turn(
+    _Method("busiest first", _Job.busiest_first, lambda job: not job.problem.is_packed()),
+    _Method("busy nodes", _Job.bound_by_nodes),
+)
+
+IMPROVE = in_turn(
+    _Job.justify,
+    _Method("farthest first", _Job.farthest_first),
+    _Method("load balancing", _Job.balance, _Job.nodes_decide),
+    together(
+        _Method("relaxation", _Job.relax),
+        _Method(
+            "time-indexed program",
+            _Job.prove,
+            lambda job: job.problem.hops.graph.demand.sum() <= MOST_PACKETS,
+        ),
+        _Method("rerouting", _Job.search),
+    ),
+)
 
 
 def minimise_frame(
     problem: OneFrameProblem, engine: PricingEngine, budget: Budget, *, work: float = math.inf
 ) -> None:
-    """Improve the problem's frame and bound, until it is closed or `work` has been spent.
-
-    The first frames, by priority rules on the shortest paths, are made however much they take.
-    """
-    graph, scheduler = problem.hops.graph, ListScheduler(engine)
+    """Improve the frame and the bound until they meet, or `IMPROVE` has had `work`."""
     with budget.limited(until=problem.best.within_gap):
         budget.spend()
-        packets = _packets(along(graph.shortest_routes(), graph.demand), graph.demand)
-        if not problem.is_packed():
-            problem.offer(scheduler.busiest_first(packets, budget))
-        for prices in problem.busiest_nodes(_BUSY_NODES):
-            problem.certify(prices)
-            budget.spend(2 * graph.search_work)
+        START(_Job(problem, engine), budget)
         with budget.limited(work=work):
-            _justify(problem, problem.frame, scheduler, budget)
-            _justify(problem, scheduler.farthest_first(packets, budget), scheduler, budget)
-            budget.together(
-                partial(problem.solve_relaxation, engine.fork()),
-                partial(close_gap, problem, engine.fork()),
-                partial(_search, problem, engine.fork()),
-            )
-
-
-def _search(problem: OneFrameProblem, engine: PricingEngine, budget: Budget) -> None:
-    """Improve frames by local search, and start again from each shorter frame without an order."""
-    scheduler, relaxation = ListScheduler(engine), problem.relaxation
-    taken, earliest = math.inf, 0.0
-
-    def has_news() -> bool:
-        return relaxation.length < min(taken, problem.best.value) and budget.work >= earliest
-
-    frame = problem.frame
-    while True:
-        with budget.limited(until=has_news):
-            search_routes(frame, problem, engine, budget)
-        plan, started = relaxation.plan, budget.work
-        packets = _packets(problem.routes_of(plan), problem.hops.graph.demand)
-        frame = _justify(
-            problem, scheduler.from_frame(plan.frame, packets, budget), scheduler, budget
-        )
-        taken, earliest = plan.length, budget.work + _SEARCH_PER_ORDERING * (budget.work - started)
-
-
-def _justify(
-    problem: OneFrameProblem, frame: OrderedFrame, scheduler: ListScheduler, budget: Budget
-) -> OrderedFrame:
-    """Offer the frame, and justify it for as long as that shortens it."""
-    while True:
-        problem.offer(frame)
-        before, frame = frame, scheduler.justified(frame, budget)
-        if len(frame.slots) == len(before.slots):
-            return frame
-
-
-def _packets(routes: Routes, demand: Floats) -> list[Batch]:
-    """Return a batch for each path, with the amounts rounded to whole packets by remainder."""
-    batches = []
-    for flow, paths in enumerate(routes):
-        amounts = np.array(list(paths.values()))
-        whole = np.floor(amounts)
-        whole[np.argsort(whole - amounts, kind="stable")[: round(demand[flow] - whole.sum())]] += 1
-        pairs = zip(paths, whole.tolist(), strict=True)
-        batches += [Batch.farthest_first(flow, route, count) for route, count in pairs if count]
-    return batches
+            IMPROVE(_Job(problem, engine), budget)

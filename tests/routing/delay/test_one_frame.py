@@ -1,22 +1,20 @@
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pytest
 
 import stdma
 from stdma import Flow, InputError, Link, Mode
-from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
 from stdma.routing.delay import worst_delay
-from stdma.routing.delay.exact import close_gap
+from stdma.routing.delay.exact import TimeIndexedSearch
 from stdma.routing.delay.hops import Hops
 from stdma.routing.delay.problem import OneFrameProblem
 from stdma.routing.graph import FlowGraph
 from stdma.runtime.budget import Budget
-from tests.oracle import feasible_sets, service_matrix
+from tests.routing.delay.exhaustive import fewest_slots
 from tests.routing.delay.trees import line, tree
 from tests.routing.enumerated import random_mesh, stopping_after, under
 from tests.strategies import SCHEMES
@@ -35,44 +33,6 @@ def mesh(seed, **radio):
         others = [node.id for node in network.nodes if node.id != flows[0].source]
         flows[0] = replace(flows[0], target=tuple(others[1:3]))
     return replace(network, links=links, flows=flows, **radio)
-
-
-def fewest_slots(network, scheme, paths=None):
-    """Search breadth first over where the packets are, with every move that some set can carry."""
-    transmissions = Transmissions.of(network)
-    service = service_matrix(transmissions, feasible_sets(transmissions, scheme))
-    carries = {}
-
-    def moves(flow, node):
-        usable = [
-            k for k, link in enumerate(network.links) if link.tx == node and not link.multicast
-        ]
-        return [None, *(k for k in usable if not paths or network.links[k].id in paths[flow])]
-
-    def successors(state):
-        for chosen in product(*(moves(*packet) for packet in state)):
-            links = tuple(sorted(k for k in chosen if k is not None))
-            if links not in carries:
-                load = np.bincount(np.array(links, int), minlength=len(service))
-                carries[links] = (service >= load[:, None]).all(axis=0).any()
-            if carries[links]:
-                places = [
-                    (flow, node if k is None else network.links[k].rx)
-                    for (flow, node), k in zip(state, chosen, strict=True)
-                ]
-                yield tuple(sorted(p for p in places if p[1] not in network.flows[p[0]].targets))
-
-    start = [
-        (f, flow.source) for f, flow in enumerate(network.flows) for _ in range(int(flow.demand))
-    ]
-    frontier, seen, slots = {tuple(start)}, set(), 0
-    while () not in frontier:
-        seen |= frontier
-        frontier, slots = (
-            {after for state in frontier for after in successors(state)} - seen,
-            slots + 1,
-        )
-    return slots
 
 
 def assert_optimal(network, result, best):
@@ -94,7 +54,7 @@ def test_on_shortest_paths(seed):
     result = stdma.route(network, one_frame=True, routing="shortest", **under(scheme))
     paths = [{path.links for path in flow.paths} for flow in result.flows]
     assert all(len(own) == 1 for own in paths)
-    assert_optimal(network, result, fewest_slots(network, scheme, [own.pop() for own in paths]))
+    assert_optimal(network, result, fewest_slots(network, scheme, paths))
     joint = stdma.route(network, one_frame=True, **under(scheme))
     assert joint.shortest_path_value == result.length
 
@@ -128,7 +88,7 @@ def test_the_time_indexed_program_alone_reaches_the_optimum(seed):
     network, settings = mesh(seed), Settings(scheme=SCHEMES[seed % len(SCHEMES)])
     model = settings.compile(network)
     problem = OneFrameProblem(FlowGraph(model), {}, gap=0)
-    close_gap(problem, PricingEngine(model, settings, Budget()), Budget())
+    TimeIndexedSearch(problem, PricingEngine(model, settings, Budget()), 50_000).run(Budget())
     assert problem.best.bound == problem.best.value == fewest_slots(network, settings.scheme)
 
 
@@ -152,7 +112,7 @@ def test_a_line_on_one_channel_takes_three_slots_a_packet():
 def test_a_bottleneck_counts_with_the_hops_before_and_after_it():
     network = line(7, [Flow("n7", "n0", 5)])
     hops = Hops(FlowGraph(Settings(scheme=SUD).compile(network)))
-    assert hops.bound(np.array([0, 0, 1, 1, 1, 0, 0.0])) == 2 + 3 * 5 + 2
+    assert hops.bound(np.array([0, 0, 1, 1, 1, 0, 0.0]))[0] == 2 + 3 * 5 + 2
 
 
 def test_many_packets_share_a_slot_at_a_high_rate():
