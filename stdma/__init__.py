@@ -46,7 +46,7 @@ _EXPORTS = {
         "StopReason",
         "Transmission",
     ),
-    "stdma.convex.optimize": ("optimize",),
+    "stdma.masters.optimize": ("optimize",),
     "stdma.routing.solve": ("route",),
     "stdma.scheduling.solve": ("schedule",),
     "stdma.studies.runner": ("sweep",),
@@ -57,7 +57,6 @@ _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 if TYPE_CHECKING:
     from stdma.activation.activator import Activator as Activator
     from stdma.activation.solve import activate as activate
-    from stdma.convex.optimize import optimize as optimize
     from stdma.deployment.exporting import export as export
     from stdma.deployment.simulation import Simulation as Simulation
     from stdma.deployment.simulation import simulate as simulate
@@ -77,6 +76,7 @@ if TYPE_CHECKING:
     from stdma.io import read_result as read_result
     from stdma.io import write_network as write_network
     from stdma.io import write_result as write_result
+    from stdma.masters.optimize import optimize as optimize
     from stdma.network import Antenna as Antenna
     from stdma.network import Flow as Flow
     from stdma.network import Link as Link

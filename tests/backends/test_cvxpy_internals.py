@@ -1,6 +1,8 @@
 """What stdma assumes of cvxpy beyond its manual, and what happens where that is gone."""
 
+import re
 import sys
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -11,6 +13,13 @@ from stdma.backends.cvxpy_internals import ConicForm, answer_of, interruptible_s
 from stdma.runtime.budget import Budget
 
 SOLVERS = "cvxpy.reductions.solvers"
+
+
+def test_no_other_module_reaches_into_cvxpy():
+    private = re.compile(r"(from|import) cvxpy\.|cp\.(settings|reductions)|\.invert\(|save_value")
+    files = Path(stdma.__file__).parent.rglob("*.py")
+    using = {path.name for path in files if private.search(path.read_text(encoding="utf-8"))}
+    assert using == {"cvxpy_internals.py"}
 
 
 def test_the_data_for_clarabel_has_the_matrix_the_cones_and_the_constant():

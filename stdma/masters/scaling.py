@@ -21,6 +21,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array, eye_array, hstack, vstack
 from scipy.sparse.linalg import splu
 
+from stdma.backends.cvxpy_internals import Cones
 from stdma.common.arrays import Floats, Ints
 
 _RIDGE = 1e-8  # Pulls to 1 the factors that nothing else decides.
@@ -35,31 +36,33 @@ class Scaling(NamedTuple):
     """The scaled program, with E A D as its `matrix` and E b as its `limits`.
 
     Attributes:
-        rows: The factor of each linear row.
+        rows: E.
         columns: The diagonal of D.
         factors: The logarithms of the rows' free factors.
     """
 
     matrix: csr_array
     limits: Floats
-    rows: Floats
+    rows: csr_array
     columns: Floats
     factors: Floats
 
 
 class Scaler:
-    """Fits scalings of a program whose cones cvxpy lists in `cones`.
+    """Fits scalings of a program with these `cones`.
 
-    The variables `typical_columns` are known to be of about `typical_size`.
+    The columns `of_frame` are times, of which all but the last are about a `share` of the last.
+    The `unscaled` ones keep their unit.
     """
 
     def __init__(
         self,
         matrix: csr_array,
         limits: Floats,
-        cones: Any,
-        typical_columns: Ints,
-        typical_size: float,
+        cones: Cones,
+        of_frame: Ints,
+        share: float,
+        unscaled: Ints,
     ) -> None:
         self._layout = layout = _Layout(cones)
         self._rotation = layout.rotation()
@@ -71,12 +74,16 @@ class Scaler:
         each_column = eye_array(self._count + 1, self._count, format="csr")
         self._terms = hstack([layout.exponents[rows], each_column[columns]], format="csr")
         self._wanted = -np.log(np.abs(entries.data[kept]))
-        self._typical = layout.exponents.shape[1] + typical_columns, np.log(typical_size)
+        self._unknowns = eye_array(self._terms.shape[1], format="csr")
+        of_column = self._unknowns[layout.exponents.shape[1] :]
+        self._shares = (
+            of_column[of_frame[:-1]] - of_column[np.full(len(of_frame) - 1, of_frame[-1])]
+        )
+        self._share, self._unscaled, self._units = np.log(share), unscaled, of_column[unscaled]
 
     def by_entries(self) -> Scaling:
         """Return the scaling that the program's numbers suggest."""
-        unknowns, size = self._typical
-        return self._fit(unknowns, np.full(len(unknowns), size))
+        return self._fit(self._shares, np.full(self._shares.shape[0], self._share))
 
     def by_solution(self, scaling: Scaling, slacks: Floats) -> Scaling:
         """Return a scaling under which the sides of each nonlinear cone are near 1.
@@ -89,20 +96,23 @@ class Scaler:
         if np.abs(np.log(sizes[seen])).max(initial=0.0) < np.log(_WELL_SCALED):
             return scaling
         change = np.log(sizes[seen].clip(1 / _MOST_CHANGE, _MOST_CHANGE))
-        return self._fit(factors[seen], scaling.factors[factors[seen]] - change)
+        return self._fit(self._unknowns[factors[seen]], scaling.factors[factors[seen]] - change)
 
-    def _fit(self, known: Ints, values: Floats) -> Scaling:
+    def _fit(self, known: Any, values: Floats) -> Scaling:
         """Fit the logarithms of the factors, of the rows and then of the columns."""
-        identity = eye_array(self._terms.shape[1], format="csr")
-        terms, wanted = vstack([self._terms, identity[known]]), np.append(self._wanted, values)
-        weights = np.append(np.ones(len(self._wanted)), np.full(len(known), _KNOWN_WEIGHT))
+        terms = vstack([self._terms, self._shares, known, self._units], format="csr")
+        guessed = np.append(self._wanted, np.full(self._shares.shape[0], self._share))
+        wanted = np.concatenate([guessed, values, np.zeros(len(self._unscaled))])
+        weights = np.full(len(wanted), _KNOWN_WEIGHT)
+        weights[: len(guessed)] = 1.0
         for _ in range(_REWEIGHTINGS):
             weighted = terms.T @ diags_array(weights)
-            normal = (weighted @ terms + _RIDGE * identity).tocsc()
+            normal = (weighted @ terms + _RIDGE * self._unknowns).tocsc()
             logarithms = splu(normal, permc_spec="MMD_AT_PLUS_A").solve(weighted @ wanted)
-            misfit = np.abs(self._terms @ logarithms - self._wanted)
+            misfit = np.abs(terms @ logarithms - wanted)[: len(guessed)]
             weights[: len(misfit)] = 1 / np.maximum(misfit, 1.0) ** 2
         factors, columns = np.split(logarithms, [len(logarithms) - self._count])
+        columns[self._unscaled] = 0.0
         return self._scaled(factors, np.exp(columns))
 
     def _scaled(self, factors: Floats, columns: Floats) -> Scaling:
@@ -113,7 +123,8 @@ class Scaler:
         # Rotating last keeps large and small sides apart until both are near 1.
         matrix = self._rotation @ (rotated @ self._matrix @ diags_array(columns))
         limits = self._rotation @ (rotated @ self._limits)
-        return Scaling(csr_array(matrix), limits, rows, columns, factors)
+        on_rows = csr_array(self._rotation @ rotated @ self._rotation)
+        return Scaling(csr_array(matrix), limits, on_rows, columns, factors)
 
 
 class _Layout:
@@ -125,28 +136,28 @@ class _Layout:
         second_order, exponential: The first row of each such cone.
     """
 
-    def __init__(self, cones: Any) -> None:
+    def __init__(self, cones: Cones) -> None:
         self._entries: list[tuple[int, int, float]] = []
         self.sides: list[tuple[int, int]] = []
         self._rows = self._factors = 0
-        for _ in range(cones.zero + cones.nonneg):
+        for _ in range(cones.zero + cones.nonnegative):
             self._uniform(1)
         second_order = []
-        for size in cones.soc:
+        for size in cones.second_order:
             if size > 1:
                 second_order.append(self._rows)
                 self._mean([0.5, 0.5], size - 2)
             else:
                 self._uniform(size)
         self.second_order = np.array(second_order, np.int64)
-        for order in cones.psd:
+        for order in cones.semidefinite:
             self._uniform(order * (order + 1) // 2)
-        self.exponential = self._rows + 3 * np.arange(cones.exp)
-        for _ in range(cones.exp):
+        self.exponential = self._rows + 3 * np.arange(cones.exponential)
+        for _ in range(cones.exponential):
             self._entries.append((self._rows, self._factors, 1.0))
             self._rows += 1
             self._mean([0.5, 0.5], 0)
-        for powers in (*([p, 1 - p] for p in cones.p3d), *getattr(cones, "pnd", ())):
+        for powers in (*([p, 1 - p] for p in cones.power), *cones.general_power):
             self._mean(powers, 1)
         rows, factors, values = zip(*self._entries, strict=True)
         self.exponents = csr_array((values, (rows, factors)), (self._rows, self._factors))

@@ -1,4 +1,4 @@
-"""The capacity rows of a convex model, and the slots that serve just what it uses."""
+"""The capacity rows of a user's model, and the slots that serve just what it uses."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array
 
 from stdma.backends import Milp, SparseRows
 from stdma.backends.warm_lp import WarmLp
-from stdma.colgen.frames import Frame, frame_of
+from stdma.colgen.frames import Frame, airtime, frame_of
 from stdma.common.arrays import Floats, Ints, flatten
 from stdma.common.sets import ActivationSet
 from stdma.model import Model
@@ -60,6 +60,17 @@ class CapacityRows(NamedTuple):
         """Return what each transmission is worth under these duals of the rows."""
         return duals[self.row] * self.entry
 
+    def airtimes(self, model: Model) -> csr_array:
+        """Return [link, row]: the least airtime that a unit of the row's usage takes."""
+        _, first = np.unique(self.row, return_index=True)
+        entries = np.ones(self.size), (model.link[first], np.arange(self.size))
+        return csr_array(entries, (model.link_count, self.size))
+
+    def served(self, frame: Frame) -> Floats:
+        """Return what a frame adds to each row."""
+        sent = airtime(frame, len(self.row)) * self.entry
+        return np.bincount(self.row, sent).astype(np.float64)
+
     def frame_for(self, usage: Floats, shares: Frame, seconds: float) -> Frame:
         """Return parts of the sets in `shares` that serve `usage` exactly.
 
@@ -67,20 +78,21 @@ class CapacityRows(NamedTuple):
         picks few of them, if it can within `seconds`.
         """
         sets, used = list(shares), np.flatnonzero(usage > 0)
-        if not len(used):
+        if not (len(used) and sets):
             return {}
-        divisor = np.maximum(usage[used], _SMALLEST_NEED)
+        length = sum(shares.values())
+        divisor = np.maximum(usage[used] / length, _SMALLEST_NEED)
         matrix = self.columns(sets)[used].tocsc()
-        lp = WarmLp(Milp.covering(usage[used] / divisor))
+        lp = WarmLp(Milp.covering(usage[used] / length / divisor))
         lp.add_columns(
             SparseRows(matrix.indptr, matrix.indices, matrix.data / divisor[matrix.indices]), 1.0
         )
         with suppress(Stopped):
             if shortest := lp.solve(Budget(seconds)):
-                shares = dict(zip(sets, shortest.values.tolist(), strict=True))
-        return self._trimmed(frame_of(shares.items()), usage)
+                shares = dict(zip(sets, (length * shortest.values).tolist(), strict=True))
+        return self.trimmed(frame_of(shares.items()), usage)
 
-    def _trimmed(self, frame: Frame, usage: Floats) -> Frame:
+    def trimmed(self, frame: Frame, usage: Floats) -> Frame:
         """Silence each transmission once its row is served: airtime may have a cost."""
         wanted = usage.copy()
         pieces: list[tuple[ActivationSet, float]] = []

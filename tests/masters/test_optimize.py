@@ -11,12 +11,13 @@ import pytest
 import stdma
 from stdma import InputError, SolverError, StdmaWarning
 from stdma.colgen.frames import airtime
+from stdma.colgen.loop import ColumnGeneration
 from stdma.common.sets import ActivationSet
-from stdma.convex.capacity import CapacityRows
-from stdma.convex.linearised import LinearisedProblem
-from stdma.convex.master import generate_columns
-from stdma.convex.relaxation import bound_by_cliques, heaviest_matching
-from stdma.convex.user_problem import Prices, UserProblem
+from stdma.masters.capacity import CapacityRows
+from stdma.masters.linearised import LinearisedProblem
+from stdma.masters.outer import OuterApproximation
+from stdma.masters.restricted import UsersMaster
+from stdma.masters.user_problem import Prices, UserProblem
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
 from stdma.pricing.engine import PricingEngine
@@ -116,12 +117,10 @@ def test_no_bound_assumes_one_radio(radio, airtime):
     assert result.status == "optimal"
     assert_brackets(result, best)
     model = settings.compile(network)
-    problem = UserProblem(model, lambda c, *_: log_utility(c), airtime=airtime, gap=0)
-    bound_by_cliques(problem, PricingEngine(model, settings, Budget()), Budget())
+    problem = UserProblem(model, lambda c, *_: log_utility(c), frame="unit", airtime=airtime, gap=0)
+    engine = PricingEngine(model, settings, Budget())
+    OuterApproximation(problem, engine, Budget()).add_cliques(Budget())
     assert best - 1e-6 <= problem.best.bound <= best + COSTS.sum() * np.log(2)
-    weights = COSTS[model.link] * model.rate
-    heaviest = (COSTS @ service(network, SIC)).max()
-    assert heaviest - 1e-9 <= heaviest_matching(model, weights, Budget()) <= 2 * heaviest
     prices = model.link_prices(problem.best.certificate.weights)
     assert (prices @ service(network, SIC)).max() <= 1 + 1e-9
 
@@ -277,8 +276,13 @@ def test_the_bound_holds_wherever_the_run_is_stopped():
     result = stdma.optimize(NETWORK, log_utility, gap=0.2)
     assert result.gap <= 0.2
     assert_brackets(result, best)
+
+
+def test_with_no_time_the_links_send_one_at_a_time():
+    result = stdma.optimize(NETWORK, log_utility, time_limit=0)
+    assert capacities_of(result) == pytest.approx(COSTS / COSTS.sum(), rel=1e-4)
     with pytest.raises(SolverError, match="Raise time_limit"):
-        stdma.optimize(NETWORK, log_utility, time_limit=0)
+        stdma.optimize(NETWORK, lambda c: maximise(cp.sum(c), c >= 0.13), time_limit=0)
 
 
 @pytest.mark.parametrize(
@@ -290,7 +294,11 @@ def test_the_bound_holds_wherever_the_run_is_stopped():
         (lambda c: maximise(cp.sum(c) + cp.Variable()), "unbounded"),
         (lambda c: maximise(cp.sum_squares(c)), "convex"),
         (lambda c: maximise(cp.sum(c), cp.square(c[0]) == 0.1), "convex"),
-        (lambda c: maximise(cp.sum(c), c <= cp.Variable(8, boolean=True)), "integer"),
+        (
+            lambda c: maximise(cp.sum(cp.sqrt(c)), c <= cp.Variable(8, boolean=True)),
+            "solver='SCIP'",
+        ),
+        (lambda capacity, length: minimise(length), r"called as model\(capacity\)"),
         (lambda c: maximise(cp.sum(c), c <= np.nan), "NaN"),
         (lambda c: maximise(cp.Variable(name="x") + cp.Variable(name="x")), "named 'x'"),
         (lambda c: cp.Maximize(cp.sum(c)), "returned a Maximize"),
@@ -356,18 +364,20 @@ def test_a_doubtful_solver_proves_nothing_and_loses_nothing(tamper, first, chang
 
 def test_a_solver_that_always_fails(tamper):
     tamper(1, status=lambda _: "NumericalError")
-    with pytest.raises(SolverError, match="Clarabel could not solve"):
+    with pytest.raises(SolverError, match="could not solve"):
         stdma.optimize(NETWORK, log_utility)
 
 
 def test_a_bound_that_a_solution_refutes_is_an_error():
     settings = Settings(scheme=SIC)
     model = settings.compile(NETWORK)
-    problem = UserProblem(model, log_utility, airtime=False, gap=0)
+    problem = UserProblem(model, log_utility, frame="unit", airtime=False, gap=0)
     too_low = best_value(NETWORK, SIC, log_utility) - 0.01
     problem.certify(Prices(np.zeros(8), 1.0), least_cost=-too_low)
     with pytest.raises(SolverError, match="A bound of"):
-        generate_columns(problem, [], PricingEngine(model, settings, Budget()), Budget())
+        ColumnGeneration(PricingEngine(model, settings, Budget())).run(
+            UsersMaster(problem), Budget()
+        )
 
 
 @pytest.mark.parametrize("powers", [[30], [30, 24]])
@@ -379,3 +389,38 @@ def test_equal_capacities_on_a_mesh_are_those_of_its_shortest_schedule(powers, c
     fair = stdma.optimize(mesh, lambda capacity: maximise(cp.min(capacity)))
     assert fair.status == "optimal" and calls["sets"]
     assert fair.value == pytest.approx(1 / stdma.schedule(mesh, fractional=True).length, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["max-min", "log"])
+@pytest.mark.parametrize("unit", [1, 54e6])
+def test_constraints_get_the_duals_of_the_whole_problem_or_none(name, unit):
+    rules = []
+
+    def model(capacity):
+        rate = cp.Variable(8 if name == "log" else ())
+        rules[:] = [rate <= capacity, rate >= 0.2 * unit, capacity[0] >= 0.3 * unit]
+        return maximise(COSTS @ cp.log(rate) if name == "log" else 3 * rate, *rules)
+
+    network = in_other_units(NETWORK, unit)
+    result = stdma.optimize(network, model)
+    prices = rules[0].dual_value + rules[2].dual_value * np.eye(8)[0]
+    served = prices @ capacities_of(result)
+    assert (prices @ service(network, SIC)).max() == pytest.approx(served, rel=1e-4)
+    rate = rules[0].args[0].value
+    slope = COSTS / rate if name == "log" else 3
+    spent = rules[0].dual_value if name == "log" else rules[0].dual_value.sum()
+    assert spent - rules[1].dual_value == pytest.approx(slope, rel=1e-2)
+    stdma.optimize(network, lambda c: maximise(cp.min(c), *model(c).constraints[:1]), time_limit=0)
+    assert rules[0].dual_value is None
+
+
+@pytest.mark.parametrize("kind", [{"diag": True}, {"sparsity": ([0, 1], [0, 1])}, {"PSD": True}])
+@pytest.mark.filterwarnings("ignore:Reading from a sparse")
+def test_variables_with_a_structure(kind):
+    matrix = cp.Variable((2, 2), name="matrix", **kind)
+
+    def model(capacity):
+        return maximise(cp.sum(cp.sqrt(cp.diag(matrix))), cp.diag(matrix) <= capacity[:2])
+
+    result = stdma.optimize(NETWORK, model)
+    assert result.variables["matrix"].diagonal() == pytest.approx(capacities_of(result)[:2])

@@ -1,1 +1,0 @@
-"""Convex models over the link capacities that a schedule can give."""
