@@ -32,7 +32,21 @@ def test_datasets_follow_section_vii(dataset, side, least_snr_db):
         assert lengths(network).mean() == pytest.approx(0.5214 * side, rel=0.05)
 
 
-@pytest.mark.parametrize("dataset", DATASETS)
+def test_d2d_has_short_links_and_the_published_path_loss():
+    network = generate("d2d", seed=1)
+    place = {node.id: complex(node.x, node.y) for node in network.nodes}
+    assert len(network.links) == 50
+    for link in network.links:
+        length = abs(place[link.tx] - place[link.rx])
+        assert 1.99 < length < 65.01 and 20 <= link.demand <= 200
+        # Up to the breakpoint at 72 m, the loss is that of free space at 2.4 GHz.
+        free_space_db = 40.05 + 20 * math.log10(length)
+        assert network.gains_db[link.tx][link.rx] == pytest.approx(2.5 - free_space_db, abs=0.05)
+    with pytest.raises(InputError, match="no threshold"):
+        generate("d2d", sinr_db=3)
+
+
+@pytest.mark.parametrize("dataset", [name for name in DATASETS if name != "d2d"])
 def test_a_seed_fixes_the_network_whatever_the_threshold(dataset):
     network = generate(dataset, seed=4)
     assert network == generate(dataset, seed=4) != generate(dataset, seed=5)
