@@ -19,6 +19,7 @@ class WeightProblem:
 
     def __init__(self, model: Model, weights: Floats, floor: float, *, gap: float) -> None:
         self.weights, self.floor = weights, floor
+        is_graph = model.transmissions.is_graph
         self.best = Incumbent(
             EMPTY,
             0.0,
@@ -26,7 +27,7 @@ class WeightProblem:
             bound_by_nodes(model, weights),
             maximise=True,
             gap=gap,
-            checking_time=lambda chosen: checking_time({chosen: 1}),
+            checking_time=lambda chosen: checking_time({chosen: 1}, is_graph=is_graph),
         )
         if weights.any():
             self.take(PricingResult([alone(int(weights.argmax()))]))

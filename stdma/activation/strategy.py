@@ -10,9 +10,10 @@ import numpy as np
 
 from stdma.activation.problem import WeightProblem
 from stdma.common.arrays import Floats, Ints
-from stdma.common.sets import EMPTY
+from stdma.common.sets import EMPTY, ActivationSet
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.protocol import PricingResult
+from stdma.pricing.strategy import sparse_graph
 from stdma.runtime.budget import Budget
 from stdma.runtime.methods import Method, Step, in_turn, together
 
@@ -37,24 +38,25 @@ class Job(NamedTuple):
 def maximise_weight(job: Job, budget: Budget) -> None:
     """Improve the problem's set and bound until they are within its gap."""
     table = in_turn(
-        Method("local search", _first_walks, when=_may_search),
-        Method("exact pricing", _prove_quickly, when=_may_search),
+        Method("local search", _first_walks, when=_may_help),
+        Method("exact pricing", _prove_quickly, when=_may_help),
         together(
             Method("exact pricing", _prove),
-            Method("long walks", _aside(_keep_walking), when=_may_search),
-            Method("blocks", _aside(bound_by_blocks), when=_may_search),
+            Method("long walks", _aside(_keep_walking), when=_may_help),
+            Method("blocks", _aside(bound_by_blocks), when=_may_help),
             Method("walks at full power", _aside(_walk_at_full_power), when=_has_power_control),
         ),
     )
     table(job, budget)
 
 
-def _may_search(job: Job) -> bool:
-    return job.engine.settings.pricing != "ilp"
+def _may_help(job: Job) -> bool:
+    """The exact method for a sparse graph anneals and bounds by itself, and so does an ILP."""
+    return job.engine.settings.pricing != "ilp" and not sparse_graph(job.engine.model)
 
 
 def _has_power_control(job: Job) -> bool:
-    return _may_search(job) and job.engine.model.power_control
+    return _may_help(job) and job.engine.model.power_control
 
 
 def _aside(step: Step[Job]) -> Step[Job]:
@@ -83,16 +85,18 @@ def _prove_quickly(job: Job, budget: Budget) -> None:
 
 def _prove(job: Job, budget: Budget) -> None:
     (problem, engine), priced = job, PricingResult()
+    shared: list[ActivationSet] = []
 
-    def share_bound() -> bool:
-        if priced.upper_bound < problem.best.bound:
-            problem.take(priced)
+    def share() -> bool:
+        if priced.upper_bound < problem.best.bound or priced.sets[-1:] != shared:
+            shared[:] = priced.sets[-1:]
+            problem.take(PricingResult(shared, priced.upper_bound))
         return False
 
     # Only a set that leaves the gap open is of interest, and a tie by rounding is none.
     floor = problem.best.value * max(1 / (1 - problem.best.gap * (1 - 1e-6)), 1 + 1e-14)
     try:
-        with budget.limited(until=share_bound):
+        with budget.limited(until=share):
             engine.exact.heaviest(problem.weights, max(floor, problem.floor), priced, budget)
     finally:
         problem.take(priced)

@@ -38,11 +38,10 @@ def airtime(frame: Frame, count: int) -> Floats:
     return np.bincount(members, durations, count).astype(np.float64)
 
 
-def checking_time(frame: Frame) -> float:
+def checking_time(frame: Frame, *, is_graph: bool = False) -> float:
     """Return roughly how many seconds it takes to make a verified result of `frame`."""
-    verifying = sum(
-        n * (_SECONDS_PER_TRANSMISSION + n * _SECONDS_PER_PAIR) for n in map(len, frame)
-    )
+    per_pair = 0.0 if is_graph else _SECONDS_PER_PAIR  # A conflict graph has no SINR to check.
+    verifying = sum(n * (_SECONDS_PER_TRANSMISSION + n * per_pair) for n in map(len, frame))
     powers = sum(len(chosen.powers_dbm) for chosen in frame)
     return verifying + min(powers * _SECONDS_PER_POWER, _MOST_SECONDS_FOR_POWERS)
 

@@ -28,6 +28,10 @@ class Graph(NamedTuple):
         """The number of vertices."""
         return len(self.starts) - 1
 
+    def density(self) -> float:
+        """Return the share of all pairs that are joined."""
+        return len(self.neighbours) / max(self.size * (self.size - 1), 1)
+
     def edges(self) -> tuple[Ints, Ints]:
         """Return the two ends of each edge, once in each direction."""
         return owners(self.starts), self.neighbours
@@ -55,3 +59,13 @@ class Graph(NamedTuple):
         joined = np.zeros((len(first), len(distinct)), np.bool_)
         joined[place[inside], np.searchsorted(distinct, neighbours[inside])] = True
         return joined.take(columns, axis=1)
+
+    def components(self) -> list[Ints]:
+        """Return the vertices of each connected part, in ascending order."""
+        label, (tails, heads) = np.arange(self.size), self.edges()
+        while (label[tails] != label[heads]).any():  # Hang each tree on the least beside it.
+            np.minimum.at(label, label[tails], label[heads])
+            while (label[label] != label).any():
+                label = label[label]
+        order = np.argsort(label, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(label[order])) + 1) if self.size else []

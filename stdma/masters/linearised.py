@@ -17,8 +17,9 @@ from stdma.common.sets import ActivationSet
 from stdma.model import Model
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.search.fixed import FixedSearch
-from stdma.pricing.search.small_sets import SmallSets, WalkParams, has_small_set_search
+from stdma.pricing.search.small_sets import SmallSets, WalkParams
 from stdma.pricing.set_array import SetArray
+from stdma.pricing.strategy import has_small_set_search
 from stdma.runtime.budget import Budget
 from stdma.scheduling.strategy import FIRST_ORDER_FROM
 

@@ -55,7 +55,10 @@ class Transmissions(LinkBudgets):
 
 
 def _require_room(usable: LinkBudgets) -> None:
-    if len(usable) <= MAX_TRANSMISSIONS:
+    is_plain_graph = usable.is_graph and len(usable) * len(usable.channels) == len(
+        usable.network.links
+    )
+    if len(usable) <= MAX_TRANSMISSIONS or is_plain_graph:
         return
     count, counted = len(usable), "once for each usable mode"
     if len(usable.channels) == 1 and not usable.power_controlled.any():

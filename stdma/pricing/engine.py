@@ -4,23 +4,17 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
 from stdma.common.arrays import Bools, Floats, Ints
 from stdma.common.sets import ActivationSet
-from stdma.errors import InputError
 from stdma.model import Model
 from stdma.pricing.custom import CheckedPricer, Pricer
-from stdma.pricing.exact import ByParts, Race
-from stdma.pricing.ilp import IlpMethod
-from stdma.pricing.protocol import Candidates, ExactMethod, MaximalSets, SetSearch, by_weight
-from stdma.pricing.search.fixed import FixedSearch
+from stdma.pricing.protocol import Candidates, MaximalSets, by_weight
 from stdma.pricing.settings import Settings
+from stdma.pricing.strategy import MATRIX_LINKS, exact_method, search_for, sparse_graph
 from stdma.runtime.budget import Budget
-
-_FEW_LINKS = 36  # So few are searched together in less time than it takes to find their parts.
 
 
 class PricingEngine:
@@ -37,15 +31,15 @@ class PricingEngine:
     ) -> None:
         self.model, self.settings = model, settings
         self.rng = np.random.default_rng(settings.seed)
-        self.search = _search_for(model, budget)
-        self.exact = self._exact_method()
+        self.search = search_for(model, budget)
+        self.exact = exact_method(model, self.search, settings, self.rng)
         self.custom = None if pricer is None else CheckedPricer(pricer, model, self.search)
 
     def fork(self) -> PricingEngine:
         """Return an engine for another task."""
         forked = copy.copy(self)
         (forked.rng,) = self.rng.spawn(1)
-        forked.exact = self._exact_method()
+        forked.exact = exact_method(self.model, self.search, self.settings, forked.rng)
         return forked
 
     def on_one_channel(self) -> PricingEngine:
@@ -103,37 +97,15 @@ class PricingEngine:
         """Return [m, k]: whether two of `links`, in ascending order, can never share a channel."""
         return self.search.neighbourhoods.link_conflicts(links, budget)
 
+    def most_crowded(self, links: Ints, load: Floats, budget: Budget) -> Ints:
+        """Return `links`; or, of a large graph, few enough for a matrix, around its hot spots."""
+        if len(links) <= MATRIX_LINKS or not (graph := sparse_graph(self.model)):
+            return links
+        centres = by_weight(self.crowding(load, budget), links)[:MATRIX_LINKS]
+        place, near = graph.around(centres)
+        near = near[np.lexsort((-load[near], place))[: MATRIX_LINKS // 2]]
+        return np.intersect1d(links, np.append(centres[: MATRIX_LINKS // 2], near))
+
     def independent_parts(self, members: Ints, budget: Budget) -> list[Ints]:
         """Split `members` into parts whose activation sets can be joined at will."""
         return self.search.neighbourhoods.independent_parts(members, budget)
-
-    def _exact_method(self) -> ExactMethod:
-        model, settings, search = self.model, self.settings, self.search
-        if settings.pricing == "ilp":
-            return IlpMethod(model, formulation=settings.formulation, solver=settings.milp_solver)
-        method: ExactMethod = search
-        if settings.pricing == "auto" and isinstance(search, FixedSearch) and not search.radios:
-            # An ILP with variables for cancellations is never the faster.
-            formulation = "ordered" if len(search.interference.strong) else None
-            with suppress(InputError):  # No such ILP models the scheme.
-                method = Race(
-                    search, IlpMethod(model, formulation=formulation, solver=settings.milp_solver)
-                )
-        return (
-            method
-            if model.link_count <= _FEW_LINKS
-            else ByParts(method, model, search.neighbourhoods)
-        )
-
-
-def _search_for(model: Model, budget: Budget) -> SetSearch:
-    """Return the searches that suit the model. Those that it does not need are never loaded."""
-    if model.power_control:
-        from stdma.pricing.power.search import PowerSearch
-
-        return PowerSearch.of(model, budget)
-    if model.rate_tables is not None:
-        from stdma.pricing.rates.search import RateSearch
-
-        return RateSearch.of(model, model.rate_tables, budget)
-    return FixedSearch.of(model, budget)

@@ -18,7 +18,6 @@ from stdma.runtime.budget import TURN, Budget
 _SEARCH_ALONE = 0.025  # Most searches end within this, before a thread for the ILP would start.
 _FIRST_HEAD_START = 1.0  # About what HiGHS needs for an easy ILP, so it cannot win sooner.
 _HEAD_START_FACTOR = 4  # By how much a win moves the head start in the winner's favour.
-_LARGEST_ILP = 300  # Transmissions. The ILP has never won above this, and takes much memory.
 
 
 class ByParts:
@@ -78,15 +77,15 @@ class Race:
     Neither is easy to foresee, so they race. Each win lengthens the winner's head start.
     """
 
-    def __init__(self, search: ExactMethod, ilp: ExactMethod) -> None:
-        self._search, self._ilp = search, ilp
+    def __init__(self, search: ExactMethod, ilp: ExactMethod, largest_ilp: int) -> None:
+        self._search, self._ilp, self._largest_ilp = search, ilp, largest_ilp
         self._head_start = _FIRST_HEAD_START
 
     def heaviest(
         self, weights: Floats, floor: float, priced: PricingResult, budget: Budget
     ) -> None:
         """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
-        has_ilp = np.count_nonzero(weights) <= _LARGEST_ILP
+        has_ilp = np.count_nonzero(weights) <= self._largest_ilp
         with budget.limited(work=_SEARCH_ALONE if has_ilp else math.inf) as alone:
             self._search.heaviest(weights, floor, priced, budget)
         if alone.finished:

@@ -16,6 +16,7 @@ from stdma.pricing.cliques import heavy_clique
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings
+from stdma.pricing.strategy import sparse_graph
 from stdma.runtime.budget import Budget
 from stdma.runtime.code_cache import WarmUp
 
@@ -71,7 +72,13 @@ def pricing_warm_ups(model: Model, *more: Callable[[PricingEngine], object]) -> 
     """
     kind = Kind.of(model)
     kinds = dict.fromkeys([kind, kind._replace(power_control=False)])
-    calls = [_OnSample(use, each) for each in kinds for use in (_search_locally, _search_exactly)]
+    calls: list[WarmUp] = [
+        _OnSample(use, each) for each in kinds for use in (_search_locally, _search_exactly)
+    ]
+    if sparse_graph(model):
+        from stdma.pricing.graphs.search import warm_up
+
+        calls.append(warm_up)
     return [*calls, *(_OnSample(use, kind) for use in more)]
 
 

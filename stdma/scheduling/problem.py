@@ -121,6 +121,7 @@ class LengthProblem:
         self.requirement, self._floor, self.start = requirement, floor, start or {}
         self._lacks_nothing: Plan | None = None  # The last plan that needed no topping up.
         plan = self._topped_up(plan)
+        is_graph = requirement.model.transmissions.is_graph
         self.best: Best = Incumbent(
             plan,
             max(plan.length, floor),
@@ -129,7 +130,7 @@ class LengthProblem:
             whole=requirement.whole,
             gap=gap,
             check=self._check,
-            checking_time=lambda plan: checking_time(plan.frame),
+            checking_time=lambda plan: checking_time(plan.frame, is_graph=is_graph),
             on_change=on_change,
         )
         self.best.tighten(floor)

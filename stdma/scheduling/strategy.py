@@ -16,7 +16,7 @@ import numpy as np
 from stdma.common.arrays import Floats
 from stdma.model import Model
 from stdma.pricing.engine import PricingEngine
-from stdma.pricing.search.small_sets import has_small_set_search
+from stdma.pricing.strategy import has_small_set_search
 from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.runtime.budget import Budget
 from stdma.runtime.methods import Method, beside, in_background, in_turn, limited, together

@@ -207,13 +207,13 @@ def test_a_race_ends_with_whichever_method_finishes(seed, threads):
         IlpMethod(Model(truth.transmissions, SUD)),
     )
     for rivals in [(Dawdler(), ilp), (slow, Dawdler()), (slow, Broken()), (slow, ilp)]:
-        priced = search(Race(*rivals), weights, threads=threads)
+        priced = search(Race(*rivals, 300), weights, threads=threads)
         assert priced.upper_bound == best and heaviest_found(priced, weights) == best
 
 
 def test_a_race_does_not_hide_a_failure_of_the_search():
     with pytest.raises(SolverError):
-        search(Race(Slow(Broken()), Dawdler()), np.ones(3), work=10)
+        search(Race(Slow(Broken()), Dawdler(), 300), np.ones(3), work=10)
 
 
 @pytest.mark.parametrize(

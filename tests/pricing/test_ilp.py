@@ -11,8 +11,9 @@ from stdma.errors import InputError
 from stdma.model import Model
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
+from stdma.pricing.cliques import clique_cover
 from stdma.pricing.ilp import FORMULATIONS, IlpMethod, paper_formulation
-from stdma.pricing.ilp.problem import SetIlp, clique_cover
+from stdma.pricing.ilp.problem import SetIlp
 from stdma.pricing.protocol import PricingResult
 from stdma.runtime.budget import Budget
 from tests import oracle

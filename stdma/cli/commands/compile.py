@@ -7,6 +7,8 @@ from functools import partial
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 import stdma
 from stdma.cli.display import console
 from stdma.errors import InputError, StdmaWarning
@@ -44,6 +46,11 @@ def every_kind_of_run() -> Iterator[tuple[str, Callable[..., object]]]:
         "power control": {"min_power_dbm": 0},
         "rate tables and power control": {"modes": modes, "min_power_dbm": 0},
     }
+    ring = np.roll(np.eye(_LINKS), 1, axis=0)
+    yield (
+        "activate: a conflict graph",
+        partial(stdma.activate, stdma.Network.from_conflict_graph(ring)),
+    )
     for (radio, keys), channels, scheme in product(radios.items(), (None, 2), ("sud", "sic")):
         kind = f"{radio} under {scheme.upper()}{' on several channels' * bool(channels)}"
         for solve, network in ((stdma.schedule, links), (stdma.route, mesh)):

@@ -21,8 +21,8 @@ from stdma.pricing.protocol import PricingResult, by_weight
 from stdma.runtime.budget import Budget
 
 # Solvers prune to an absolute 1e-6. With the largest weight scaled to this, that is 2e-11 of it.
-_LARGEST_COST = 2.0**16
-_PROVEN = 1 + 1e-9  # A bound within this factor of the best weight differs from it by rounding.
+LARGEST_COST = 2.0**16
+PROVEN = 1 + 1e-9  # A bound within this factor of the best weight differs from it by rounding.
 _WORK_PER_CHECK = 1e-4
 _WORK_PER_PAIR = 2e-8
 
@@ -65,11 +65,11 @@ class IlpMethod:
         if priced.upper_bound <= best:
             return
         ilp, unit = self._ilp(weights, budget), weights.max()
-        costs = weights[ilp.members] / unit * _LARGEST_COST
-        while priced.upper_bound > best * _PROVEN:
-            cutoff = -best / unit * _LARGEST_COST
+        costs = weights[ilp.members] / unit * LARGEST_COST
+        while priced.upper_bound > best * PROVEN:
+            cutoff = -best / unit * LARGEST_COST
             outcome = solve_milp(ilp.maximising(costs), budget, solver=self._solver, cutoff=cutoff)
-            bound = best if outcome.bound >= cutoff else -outcome.bound / _LARGEST_COST * unit
+            bound = best if outcome.bound >= cutoff else -outcome.bound / LARGEST_COST * unit
             priced.upper_bound = min(priced.upper_bound, max(best, float(bound)))
             if outcome.solution is None:
                 if outcome.complete:
@@ -82,7 +82,7 @@ class IlpMethod:
                 best = weight
                 priced.sets.append(feasible)
                 priced.upper_bound = max(priced.upper_bound, best)
-            if priced.upper_bound > best * _PROVEN:
+            if priced.upper_bound > best * PROVEN:
                 # Nearly whole values can inflate this set's weight, so the next must leave it.
                 ilp.leave(list(map(list, parts)))
 

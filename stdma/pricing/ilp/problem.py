@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -13,11 +13,11 @@ from stdma.model import Model
 from stdma.model.gains import compile_gains
 from stdma.model.kernels.interference import CONFLICT
 from stdma.model.kernels.radios import Radios
+from stdma.pricing.cliques import clique_cover
 from stdma.pricing.ilp.builder import MAX_ENTRIES, MilpBuilder, too_large
 from stdma.pricing.ilp.decoding import Channel, ReceptionRows
 from stdma.runtime.budget import Budget
 
-_WORK_PER_CLIQUE_MEMBER = 1e-6
 _WORK_PER_SIGNAL = 5e-8
 
 
@@ -44,7 +44,7 @@ class SetIlp:
         self.members, self._milp = members, (milp := MilpBuilder(budget, max_entries))
         self.x = milp.variables(channels * count).reshape(channels, count)
         conflict = gains.effect[:, :count] == CONFLICT
-        cliques = list(clique_cover(conflict & ~np.eye(count, dtype=np.bool_), budget))
+        cliques = list(clique_cover(conflict, budget))
         for x, allowed in zip(self.x, radios.allowed.T, strict=True):
             if not allowed.all():
                 milp.at_most(0, (x[~allowed], 1.0))
@@ -98,22 +98,3 @@ class SetIlp:
             for i, x in enumerate(self.x[channel].tolist()):
                 before = earlier[: i + 1 if most_channels[i] > 1 else i]
                 self._milp.at_most(0, ([x], 1.0), (before, -1.0))
-
-
-def clique_cover(conflict: Bools, budget: Budget) -> Iterator[list[int]]:
-    """Yield maximal cliques, chosen greedily, until each conflict lies in one."""
-    packed = np.packbits(conflict, axis=1, bitorder="little")
-    neighbours = [int.from_bytes(row.tobytes(), "little") for row in packed]
-    uncovered = neighbours.copy()
-    for first in range(len(neighbours)):
-        while uncovered[first]:
-            clique, bits, common = [first], 1 << first, neighbours[first]
-            while common:
-                member = (common & uncovered[first] or common).bit_length() - 1
-                clique.append(member)
-                bits |= 1 << member
-                common &= neighbours[member]
-            for member in clique:
-                uncovered[member] &= ~bits
-            budget.spend(_WORK_PER_CLIQUE_MEMBER * len(clique))
-            yield clique

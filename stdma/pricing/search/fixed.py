@@ -174,6 +174,11 @@ def set_problem(
     """Return the exact search over `members`, heaviest first, given the interference among them."""
     if model.resources.channels > 1:
         return colouring_problem(model, weights, members, partial(fixed_power_test, interference))
+    return one_channel_problem(interference, weights, members)
+
+
+def one_channel_problem(interference: Interference, weights: Floats, members: Ints) -> DollProblem:
+    """Return `set_problem` for one channel."""
 
     def new_kernel() -> Kernel:
         branch = new_branch(interference)

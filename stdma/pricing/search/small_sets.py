@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from stdma.common.arrays import Floats, Ints, owners
-from stdma.model import Model
 from stdma.model.kernels.interference import CONFLICT, Interference, restrict
 from stdma.pricing.kernels.small_sets import (
     BEST_SIZE,
@@ -45,11 +44,6 @@ class WalkParams:
     width: int = 11
     steps: int = 30_000
     growth: int = 16
-
-
-def has_small_set_search(model: Model) -> bool:
-    """Return whether the members alone decide a set: no channel, rate or power is to be chosen."""
-    return model.resources.channels == 1 and model.rate_tables is None and not model.power_control
 
 
 class SmallSets:

@@ -19,7 +19,7 @@ _LINKS_PER_ROUND, _PASSES_PER_ROUND, _MOVES_PER_WALK = 40, 8, 3000
 def bound_by_clique(problem: LengthProblem, engine: PricingEngine, budget: Budget) -> None:
     """Take the bound from a heavy clique of the conflict graph, found by local search."""
     demands = problem.demands
-    links = demands.links
+    links = engine.most_crowded(demands.links, demands.least_time, budget)
     conflict = engine.link_conflicts(links, budget)
     passes = min(len(links) // _LINKS_PER_ROUND * _PASSES_PER_ROUND, _MOVES_PER_WALK // len(links))
     clique = links[heavy_clique(conflict, demands.least_time[links], passes, engine.rng, budget)]

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, vstack
 
 from stdma.common.arrays import Bools, Floats, Ints, flatten, owners
 from stdma.model import Model
+from stdma.pricing.cliques import grow_clique
 from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 
@@ -84,9 +85,4 @@ class Separator:
         reach = np.einsum("mk,m->k", self._conflict[np.ix_(loaded, near)], airtime[loaded])
         merit = (reach + 2 * airtime[near]) * (1 + _NOISE * self._rng.random(len(near)))
         order: Ints = near[np.lexsort((-merit, airtime[near] == 0))]
-        clique, fits = [seed], self._conflict[seed].copy()
-        for link in order.tolist():
-            if fits[link]:
-                clique.append(link)
-                fits &= self._conflict[link]
-        return tuple(sorted(clique))
+        return tuple(sorted(grow_clique(self._conflict, np.append(seed, order)).tolist()))

@@ -1,0 +1,1 @@
+"""Networks in which all interference is conflict: heaviest independent sets of a sparse graph."""
