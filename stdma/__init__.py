@@ -27,7 +27,17 @@ _EXPORTS = {
         "VerificationError",
     ),
     "stdma.io": ("read_network", "read_result", "write_network", "write_result"),
-    "stdma.network": ("Antenna", "Flow", "Link", "Mode", "Network", "Node", "PathLoss", "generate"),
+    "stdma.network": (
+        "Antenna",
+        "Flow",
+        "Link",
+        "Mode",
+        "Network",
+        "Node",
+        "PathLoss",
+        "Shannon",
+        "generate",
+    ),
     "stdma.results": (
         "Acknowledgement",
         "Activation",
@@ -84,6 +94,7 @@ if TYPE_CHECKING:
     from stdma.network import Network as Network
     from stdma.network import Node as Node
     from stdma.network import PathLoss as PathLoss
+    from stdma.network import Shannon as Shannon
     from stdma.network import generate as generate
     from stdma.pricing.custom import Pricer as Pricer
     from stdma.results import Acknowledgement as Acknowledgement

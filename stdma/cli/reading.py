@@ -1,6 +1,7 @@
 """The network argument, and the options that say how to read it."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -24,7 +25,7 @@ class NetworkSource:
     network: Annotated[
         Path,
         typer.Argument(
-            metavar="NETWORK", help="A network file (JSON), a table of links, or GraphML."
+            metavar="NETWORK", help="A network file (JSON), a table of links, GraphML or DIMACS."
         ),
     ]
     demands: Annotated[
@@ -41,6 +42,16 @@ class NetworkSource:
         Path | None, option(_TABLES, "FILE", "A mode's id, and any of sinr_db, rate and power_dbm.")
     ] = None
     noise: Annotated[str | None, option(_TABLES, "FILE[:VAR]", "node,noise_dbm.")] = None
+    conflicts: Annotated[
+        Path | None, option(_TABLES, "FILE", "link1,link2: pairs that may not send at once.")
+    ] = None
+    column: Annotated[
+        list[str] | None,
+        option(_TABLES, "ROLE=HEADER", "Name a column that is not recognised, as in tx=tx_site."),
+    ] = None
+    reliability: Annotated[
+        float | None, option(_TABLES, "P", "The reliability of the flows that state none.")
+    ] = None
     both_ways: Annotated[
         bool, flag(_LINKS, "--both-ways", "Read each row as a link in each direction.")
     ] = False
@@ -55,8 +66,8 @@ class NetworkSource:
         flag(
             _LINKS,
             "--skip-unusable",
-            "Drop, and list, self-loops, repeated rows, links to unknown or unplaced nodes, and "
-            "links that cannot send even alone.",
+            "Drop, and list, self-loops, repeated rows, links to unknown or unplaced nodes, "
+            "links that cannot send even alone, and flows without a path.",
         ),
     ] = False
     gains: Annotated[
@@ -85,6 +96,15 @@ class NetworkSource:
     channel: Annotated[int | None, option(_GAINS, "N", "Use only this channel of a K7 trace.")] = (
         None
     )
+    min_pdr: Annotated[
+        float | None,
+        option(
+            _GAINS,
+            "P",
+            "Take each link's delivery ratio from the trace, and drop the links below P. NETWORK "
+            "may be the trace itself.",
+        ),
+    ] = None
     symmetric: Annotated[
         bool, flag(_GAINS, "--symmetric", "Fill a missing direction from the other.")
     ] = False
@@ -97,6 +117,9 @@ class NetworkSource:
     exponent: Annotated[float | None, option(_RADIO, "X", "The path-loss exponent.")] = None
     reference_loss_db: Annotated[
         float | None, option(_RADIO, "DB", "Path loss at the reference distance, usually 1 m.")
+    ] = None
+    frequency_mhz: Annotated[
+        float | None, option(_RADIO, "MHZ", "Set the reference loss to that of free space.")
     ] = None
     multi_packet: Annotated[
         bool | None, flag(_RADIO, "--multi-packet", "Let a node receive several links at once.")
@@ -131,12 +154,21 @@ class NetworkSource:
     min_power_dbm: Annotated[
         float | None, option(_FEATURES, "DBM", "Control each power, from this up to --power-dbm.")
     ] = None
+    shannon: Annotated[
+        str | None,
+        option(
+            _FEATURES,
+            "KEY=VALUE,...",
+            "Rates that follow the SINR, such as bandwidth=5,gap_db=6,max_rate=40, or a bandwidth "
+            "alone. It is in the unit of the demands.",
+        ),
+    ] = None
 
     @property
     def paths(self) -> list[Path]:
         """Every file that may be read: FILE:NAME is a file's whole name, or a part of FILE."""
         tables = (self.network, self.demands, self.flows, self.nodes, self.modes, self.noise)
-        names = [str(name) for name in (*tables, self.gains, self.gain_ids) if name]
+        names = [str(name) for name in (*tables, self.conflicts, self.gains, self.gain_ids) if name]
         return [Path(file) for name in names for file in (name, name.rpartition(":")[0]) if file]
 
     def read(self) -> "Network":
@@ -146,10 +178,27 @@ class NetworkSource:
         if self.noise and re.fullmatch(r"-[\d.]+", self.noise) and not Path(self.noise).exists():
             raise InputError(f"--noise takes a file. For one level, give --noise-dbm {self.noise}.")
         options = asdict(self)
-        for name, parse in (("channels", _channels), ("antenna", _antenna)):
+        if self.channels is not None:
+            options["channels"] = _channels(self.channels)
+        for name, first in (("antenna", "gain_dbi"), ("shannon", "bandwidth")):
             if options[name] is not None:
-                options[name] = parse(options[name])
+                options[name] = _keys(options[name], name, first)
+        options["columns"] = _columns(options.pop("column") or ())
         return read_network(options.pop("network"), **options)
+
+
+def _columns(items: Iterable[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for item in items:
+        role, _, header = (part.strip() for part in item.partition("="))
+        if not role or not header:
+            raise InputError(f"--column: {item!r} is not ROLE=HEADER, as in tx=tx_site.")
+        if columns.setdefault(role, header) != header:
+            raise InputError(
+                f"--column: {role!r} is given twice. For a second table, use another name of that "
+                "role, such as source for tx."
+            )
+    return columns
 
 
 def _channels(text: str) -> int | tuple[int, ...]:
@@ -164,15 +213,15 @@ def _channels(text: str) -> int | tuple[int, ...]:
         ) from None
 
 
-def _antenna(text: str) -> dict[str, object]:
-    """Return the keys of "gain_dbi=8,pattern=flat", of the same in JSON, or of a gain alone."""
+def _keys(text: str, option: str, first: str) -> dict[str, object]:
+    """Return the keys of "gain_dbi=8,pattern=flat", the same in JSON, or the `first` alone."""
     keys: dict[str, object] = {}
     for item in re.sub(r"[{}\"'\s]", "", text).split(","):
         *key, value = re.split("[=:]", item, maxsplit=1)
-        name = key[0].replace("-", "_") if key else "gain_dbi"
+        name = key[0].replace("-", "_") if key else first
         if name in keys:
             raise InputError(
-                f"--antenna: {text!r} gives {name} twice. Write each value as KEY=VALUE."
+                f"--{option}: {text!r} gives {name} twice. Write each value as KEY=VALUE."
             )
         try:
             keys[name] = float(value)

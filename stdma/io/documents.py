@@ -15,6 +15,7 @@ from stdma.network.faults import Speller, listing, shown
 Document: TypeAlias = dict[str, Any]
 
 VERSIONS = (1, *ADDED_KEYS)
+_SPELLED_VERSIONS = (*VERSIONS, *map(str, VERSIONS))
 
 MAX_NESTING = 32  # Far deeper than any stdma file, and far from Python's recursion limit.
 
@@ -28,13 +29,18 @@ def read_document(source: Source, formats: Collection[str]) -> Document:
     if not isinstance(document, dict):
         raise InputError(f"{source}: the file holds {shown(document)}, not a JSON object {{...}}.")
     wanted = next(iter(formats))
+    if "format" not in document and document.get("version", 1) not in _SPELLED_VERSIONS:
+        raise InputError(
+            f"{source}: this is not a {wanted} file: it has no key 'format', and the unknown "
+            f"version {shown(document['version'])}. Save another program's data as tables."
+        )
     name, version = document.pop("format", wanted), document.pop("version", VERSIONS[0])
     if not isinstance(name, str) or name not in formats:
         raise InputError(
             f"{source}: the format is {shown(name)}, but {wanted!r} is needed here. Check the "
             "order of the files."
         )
-    if version in (*VERSIONS, *map(str, VERSIONS)):
+    if version in _SPELLED_VERSIONS:
         return document
     if isinstance(version, int | float) and version > VERSIONS[-1]:
         raise InputError(

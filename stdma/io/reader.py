@@ -1,36 +1,49 @@
 """Gather a network from its files and options."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 from stdma.errors import InputError, require_choice
 from stdma.io.formats import read_grids, text_format
+from stdma.io.formats.dimacs import read_dimacs
 from stdma.io.formats.graphml import read_graph
+from stdma.io.gains.delivery import Delivery, add_heard_links, keep_reliable_links, warn_of_losses
 from stdma.io.gains.reader import add_gains
 from stdma.io.gains.readings import GainOptions
 from stdma.io.network_file import read_draft
 from stdma.io.source import Source, TableInput, load
-from stdma.io.tables import open_table
-from stdma.network import Antenna, MeasuredGains, Network, PathLoss, with_broadcast_links
+from stdma.network import Antenna, Network, with_broadcast_links
+from stdma.network.builders.conflict_tables import add_conflict_table, add_vertex_links
 from stdma.network.builders.draft import Draft
-from stdma.network.builders.graphs import WEIGHTS_ARE_NO_DEMANDS, graph_parts
+from stdma.network.builders.finishing import finished, set_path_loss
+from stdma.network.builders.graphs import add_graph
 from stdma.network.builders.links import (
     add_link_table,
     add_reverse_links,
-    set_channels,
-    split_node_lists,
+    links_schema,
+    resolve_ends,
 )
 from stdma.network.builders.matrices import GAIN_UNITS, GainUnit
 from stdma.network.builders.nodes import add_nodes, add_noise, noise_levels
 from stdma.network.builders.rates import add_modes, reconcile_units
-from stdma.network.builders.traffic import add_demands, add_flows
-from stdma.network.checks import issue_input_warnings, links_without
+from stdma.network.builders.traffic import add_demands, add_flows, set_reliability
+from stdma.network.checks import links_without
 from stdma.network.description import ack_sinr_db
-from stdma.network.faults import Fault, listing, refuse, warn
-from stdma.network.parts import as_antenna, frozen
-from stdma.network.tables.schemas import MODES, NOISE_LEVELS
-from stdma.network.values import RANGES, WHOLE_FIELDS, antenna_faults, channel_faults, number_fault
+from stdma.network.faults import Fault, listing, refuse, shown, warn
+from stdma.network.parts import Shannon, as_antenna, as_record, frozen
+from stdma.network.tables.grid import Grid
+from stdma.network.tables.header import find_header
+from stdma.network.tables.schemas import CONFLICTS, LINKS, MODES, NOISE_LEVELS, POSITIONS, Schema
+from stdma.network.tables.synonyms import GAIN_COLUMNS, ChosenColumns
+from stdma.network.tables.table import Table, read_table
+from stdma.network.values import (
+    RANGES,
+    WHOLE_FIELDS,
+    antenna_faults,
+    channel_faults,
+    number_fault,
+    shannon_faults,
+)
 
 
 def read_network(
@@ -66,20 +79,29 @@ def read_network(
     unmeasured_gain_db: float | None = None,
     channel: int | None = None,
     measured_at_dbm: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    conflicts: TableInput | None = None,
+    frequency_mhz: float | None = None,
+    min_pdr: float | None = None,
+    reliability: float | None = None,
+    shannon: Shannon | Mapping[str, float] | None = None,
 ) -> Network:
-    """Return the network in a JSON or GraphML file, a table of links, or a table of nodes.
+    """Return the network in a JSON, GraphML or DIMACS file, or in a table of links or nodes.
 
-    `demands`, `flows`, `nodes`, `modes`, `gains` and `noise` are further tables. Each table is a
-    file or a pandas DataFrame; "FILE:NAME" picks a variable or a sheet. A gain matrix needs
-    `gain_unit` and `rows`, and `gain_ids` if it has no labels. `channel` selects rows of a trace,
-    whose RSSI or SNR was measured at `measured_at_dbm`. The radio values are the network's
-    defaults, and override those of a JSON file.
+    `demands`, `flows`, `nodes`, `modes`, `conflicts`, `gains` and `noise` are further tables. Each
+    is a file or a pandas DataFrame; "FILE:NAME" picks a variable or a sheet. `columns` names the
+    headers that are not recognised, by role: {"tx": "tx_site"}. A gain matrix needs `gain_unit`
+    and `rows`, and `gain_ids` if it has no labels. `channel` selects rows of a trace, whose RSSI or
+    SNR was measured at `measured_at_dbm`. The radio values are the network's defaults, and override
+    those of a JSON file. `frequency_mhz` sets the reference loss to that of free space.
 
     `both_ways` adds the reverse of each link. `broadcast` replaces the links by one multicast from
     each node to its neighbours. `symmetric` fills a gain's missing direction from the other, and
-    `unmeasured_gain_db` fills the rest. `skip_unusable` drops self-loops, repeated rows, links to
-    unknown or unplaced nodes and links that cannot send even alone, which are otherwise errors.
-    Bad input raises `InputError`, and doubtful input gives a `StdmaWarning`.
+    `unmeasured_gain_db` fills the rest. `min_pdr` takes each link's `pdr` from a trace in `gains`,
+    and drops the links below it; `path` may then be the trace itself. `reliability` is that of the
+    flows that state none. `skip_unusable` drops self-loops, repeated rows, links to unknown or
+    unplaced nodes, links that cannot send even alone and flows without a path, which are otherwise
+    errors. Bad input raises `InputError`, and doubtful input gives a `StdmaWarning`.
     """
     defaults = _given(
         power_dbm=power_dbm,
@@ -95,8 +117,9 @@ def read_network(
         self_interference_db=self_interference_db,
         ack_sinr_db=ack_sinr_db,
         min_power_dbm=min_power_dbm,
+        shannon=as_record(Shannon, shannon),
     )
-    path_loss = _given(exponent=exponent, reference_loss_db=reference_loss_db)
+    loss = _given(exponent=exponent, reference_loss_db=reference_loss_db)
     reading = _given(
         gain_unit=gain_unit,
         rows=rows,
@@ -104,38 +127,79 @@ def read_network(
         channel=channel,
         measured_at_dbm=measured_at_dbm,
     )
-    _check_options(defaults | path_loss, reading, has_gains=gains is not None)
-
     source = load(path, "links")
-    draft = Draft(str(source), dict(defaults), skip_unusable=skip_unusable)
-    _add_first_file(
-        draft, source, has_nodes=nodes is not None or gains is not None, has_matrix=rows is not None
-    )
+    draft = Draft(str(source), dict(defaults), skip_unusable=skip_unusable, chosen=_chosen(columns))
+    is_trace = min_pdr is not None and gains is None and text_format(source) == "k7"
+    numbers = defaults | loss | _given(min_pdr=min_pdr, reliability=reliability)
+    _check_options(numbers, reading, has_gains=gains is not None or is_trace)
+
+    def grids(table: TableInput, subject: str) -> list[Grid]:
+        return read_grids(load(table, subject), draft.chosen)
+
+    if not is_trace:
+        schema = links_schema(
+            has_nodes=nodes is not None or gains is not None,
+            has_matrix=rows is not None,
+            has_conflicts=conflicts is not None,
+        )
+        _add_first_file(draft, source, schema, is_alone=nodes is None and gains is None)
     draft.fields |= defaults
-    _set_path_loss(draft, path_loss)
+    set_path_loss(draft, frequency_mhz, **loss)
     if modes is not None:
-        add_modes(draft, open_table(modes, MODES))
+        add_modes(draft, read_table(grids(modes, "modes"), MODES))
     if nodes is not None:
-        add_nodes(draft, read_grids(load(nodes, "nodes")))
+        add_nodes(draft, grids(nodes, "nodes"))
+    if conflicts is not None:
+        _add_conflicts(draft, load(conflicts, "conflicts"))
     if broadcast and flows is None and draft.records("flows"):
         warn(f"--broadcast leaves out the flows in {draft.name}, since flows use no multicast.")
         draft.put("flows", [])
     if flows is not None:
-        add_flows(draft, read_grids(load(flows, "flows")))
+        add_flows(draft, grids(flows, "flows"))
+    if reliability is not None:
+        set_reliability(draft, reliability)
     if demands is not None and not draft.records("links") and not broadcast:
-        add_demands(draft, read_grids(load(demands, "demands")))  # Its pairs become the links.
+        add_demands(draft, grids(demands, "demands"))  # Its pairs become the links.
         demands = None
-    _add_measurements(draft, gains, noise, reading, symmetric=symmetric)
+    levels = None if noise is None else read_table(grids(noise, "noise"), NOISE_LEVELS)
+    measured = source if is_trace else None if gains is None else load(gains, "gains")
+    reading |= {"min_pdr": min_pdr}
+    delivery = _add_measurements(draft, measured, levels, reading, symmetric=symmetric)
     if both_ways:
         add_reverse_links(draft)
     if broadcast:
-        _make_broadcast(draft)
+        _make_broadcast(draft, delivery, min_pdr)
     if demands is not None:
-        add_demands(draft, read_grids(load(demands, "demands")))
+        add_demands(draft, grids(demands, "demands"))
+    if min_pdr is not None and not broadcast:
+        keep_reliable_links(draft, delivery, min_pdr)
+    _refuse_unused_columns(draft)
     reconcile_units(draft)
-    network = draft.build(Network)
+    network = finished(draft, Network)
     _warn_of_unused_input(network, draft, defaults)
-    return issue_input_warnings(network)
+    if delivery is not None and min_pdr is None:
+        warn_of_losses(network, delivery)
+    return network
+
+
+def _chosen(columns: object) -> ChosenColumns | None:
+    if columns is None:
+        return None
+    if not isinstance(columns, Mapping) or not all(
+        isinstance(word, str) and word.strip() for pair in columns.items() for word in pair
+    ):
+        raise InputError(f'columns is {shown(columns)}. Give it as {{"tx": "tx_site"}}.')
+    return ChosenColumns(columns)
+
+
+def _refuse_unused_columns(draft: Draft) -> None:
+    refuse(
+        Fault(
+            f"--column: no table has both the header {shown(header)} and a use for {shown(role)}.",
+            "Check both spellings. A role is the usual name of a column, such as tx or demand.",
+        )
+        for role, header in (draft.chosen.unused.items() if draft.chosen else ())
+    )
 
 
 def _given(**options: object) -> dict[str, Any]:
@@ -147,12 +211,14 @@ def _flag(name: str) -> str:
 
 
 def _check_options(radio: dict[str, Any], reading: dict[str, Any], *, has_gains: bool) -> None:
+    ranges = RANGES | {"min_pdr": RANGES["pdr"]}
     faults = [
-        number_fault(_flag(name), value, *RANGES[name], whole=name in WHOLE_FIELDS)
+        number_fault(_flag(name), value, *ranges[name], whole=name in WHOLE_FIELDS)
         for name, value in radio.items()
-        if name in RANGES
+        if name in ranges
     ]
-    for name, check in (("antenna", antenna_faults), ("channels", channel_faults)):
+    checks = {"antenna": antenna_faults, "channels": channel_faults, "shannon": shannon_faults}
+    for name, check in checks.items():
         faults += (f"--{text}" for text in (check(name, radio[name]) if name in radio else ()))
     refuse(Fault(text) for text in faults if text)
     for name, choices in (("gain_unit", GAIN_UNITS), ("rows", ("tx", "rx"))):
@@ -162,72 +228,82 @@ def _check_options(radio: dict[str, Any], reading: dict[str, Any], *, has_gains:
         raise InputError(f"{', '.join(map(_flag, reading))}: there is no --gains file to read.")
 
 
-def _add_first_file(draft: Draft, source: Source, *, has_nodes: bool, has_matrix: bool) -> None:
+def _add_first_file(draft: Draft, source: Source, links: Schema, *, is_alone: bool) -> None:
     name = text_format(source)
     if name == "json" or (name == "table" and source.name.lower().endswith(".json")):
         read = read_draft(source)
         draft.fields, draft.places = read.fields, read.places
     elif name == "graphml":
-        add_graph(draft, source)
+        add_graph(draft, read_graph(source))
+    elif name == "dimacs":
+        graph = read_dimacs(source)
+        add_vertex_links(draft, graph.weights)
+        draft.put("conflicts", graph.edges)
     else:
-        add_link_table(draft, read_grids(source), has_nodes=has_nodes, has_matrix=has_matrix)
+        _add_first_table(draft, read_grids(source, draft.chosen), links, is_alone=is_alone)
 
 
-def add_graph(draft: Draft, source: Source) -> None:
-    """Add the nodes, links and gains of a GraphML file, as `Network.from_networkx` reads them."""
-    graph = read_graph(source)
-    try:
-        nodes, links, gains_db = graph_parts(graph, draft.fields)
-        if gains_db:
-            draft.fields["gains_db"] = MeasuredGains.from_mapping(gains_db)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    draft.put("nodes", [(draft.name, node) for node in nodes])
-    draft.put("links", [(draft.name, link) for link in links])
-    set_channels(draft)
+def _add_first_table(draft: Draft, grids: list[Grid], links: Schema, *, is_alone: bool) -> None:
+    """Add a table of links; or for routing one of nodes, or for a conflict graph one of pairs."""
+    has_links = find_header(grids, LINKS) is not None
+    if not has_links and find_header(grids, POSITIONS):
+        add_nodes(draft, grids)
+    elif not has_links and is_alone and find_header(grids, CONFLICTS):
+        add_conflict_table(draft, grids)
+        add_vertex_links(draft, {link: 1 for pair in draft.records("conflicts") for link in pair})
+    else:
+        header = add_link_table(draft, grids, links).layout.header
+        if is_alone and not draft.records("nodes") and any(map(GAIN_COLUMNS.heading, header)):
+            warn(f"{draft.name}: to use its measurements as gains, give it after --gains too.")
 
 
-def _set_path_loss(draft: Draft, options: dict[str, Any]) -> None:
-    if "path_loss" in draft.fields:
-        draft.fields["path_loss"] = replace(draft.fields["path_loss"], **options)
-    elif "exponent" in options:
-        draft.fields["path_loss"] = PathLoss(**options)
-    elif options:
-        raise InputError("--reference-loss-db is part of a path loss, so give --exponent too.")
+def _add_conflicts(draft: Draft, source: Source) -> None:
+    if draft.fields.get("conflicts"):
+        warn(f"The conflicts in {source} replace those in {draft.name}.")
+    if text_format(source) == "dimacs":
+        draft.put("conflicts", read_dimacs(source).edges)
+    else:
+        add_conflict_table(draft, read_grids(source, draft.chosen))
 
 
 def _add_measurements(
     draft: Draft,
-    gains: TableInput | None,
-    noise: TableInput | None,
+    gains: Source | None,
+    noise: Table | None,
     reading: dict[str, Any],
     *,
     symmetric: bool,
-) -> None:
+) -> Delivery | None:
     """Add gains and noise. An SNR needs the noise, and the gains say which nodes there are."""
-    if draft.by_link and gains is None:
+    if draft.by_link and gains is None and draft.fields.get("conflicts") is None:
         raise InputError(
-            f"{draft.name}: the links name no nodes. Add the columns tx and rx, or give a "
-            "link-by-link matrix as --gains. A demand file goes after --demands."
+            f"{draft.name}: the links name no nodes. Add the columns tx and rx, name them with "
+            "--column tx=HEADER --column rx=HEADER, or give a link-by-link matrix as --gains. A "
+            "demand file goes after --demands."
         )
-    table = None if noise is None else open_table(noise, NOISE_LEVELS)
-    levels = {} if table is None else noise_levels(table, draft)
+    levels, delivery = {} if noise is None else noise_levels(noise, draft), None
     if gains is not None:
         own = {n.id: n.noise_dbm for n in draft.records("nodes") if n.noise_dbm is not None}
         radio = {name: draft.fields.get(name) for name in ("power_dbm", "noise_dbm")}
-        source = load(gains, "gains")
-        measured = add_gains(
-            draft, source, GainOptions(**reading, **radio, node_noise=own | levels)
-        )
-        add_noise(draft, measured, str(source))
-    split_node_lists(draft)
-    if table is not None and (others := add_noise(draft, levels, name := table.layout.grid.name)):
+        options = GainOptions(**reading, **radio, node_noise=own | levels, chosen=draft.chosen)
+        readings = add_gains(draft, gains, options)
+        add_noise(draft, readings.noise_dbm, str(gains))
+        if delivery := readings.delivery:
+            used = draft.fields.get("channels") if options.channel is None else (options.channel,)
+            delivery = (delivery.symmetric() if symmetric else delivery).hopping_over(used)
+            if options.min_pdr is not None and not draft.records("links"):
+                add_heard_links(draft, delivery)
+    resolve_ends(draft)
+    if noise is not None and (others := add_noise(draft, levels, name := noise.layout.grid.name)):
         warn(f"{name}: these nodes are not in the network, and are ignored: {listing(others)}.")
     if symmetric and draft.fields.get("gains_db") is not None:
         draft.fields["gains_db"] = draft.fields["gains_db"].symmetric()
+    return delivery
 
 
-def _make_broadcast(draft: Draft) -> None:
+def _make_broadcast(draft: Draft, delivery: Delivery | None, min_pdr: float | None) -> None:
+    if min_pdr is not None:  # A neighbour is one that receives enough.
+        keep_reliable_links(draft, delivery, min_pdr)
     if any(link.demand != 1 for link in draft.records("links")):
         warn(f"--broadcast replaces the demands in {draft.name}. Give others with --demands.")
     links = with_broadcast_links(draft.build(Network)).links
@@ -244,8 +320,6 @@ def _warn_of_unused_input(network: Network, draft: Draft, defaults: dict[str, An
                 "file after --nodes; or add --demands, --flows or --broadcast."
             )
         return
-    if draft.weights_only and not network.flows:
-        warn(f"{draft.name}: {WEIGHTS_ARE_NO_DEMANDS}")
     noisy = {node.id for node in network.nodes if node.noise_dbm is not None}
     ends = (k.receivers + (k.tx,) * (ack_sinr_db(network, k) is not None) for k in network.links)
     if "noise_dbm" in defaults and all(map(noisy.issuperset, ends)):

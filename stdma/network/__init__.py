@@ -7,7 +7,8 @@ from stdma.network.geometry import planar_positions
 from stdma.network.link_budgets import ACK, DATA, SINR_TOLERANCE, Receptions
 from stdma.network.model import Network
 from stdma.network.parts import Antenna, Flow, Link, Mode, Node, PathLoss, Shannon
-from stdma.network.transmissions import MAX_TRANSMISSIONS, Transmissions
+from stdma.network.transmissions import Transmissions
+from stdma.network.values import MAX_TRANSMISSIONS
 
 __all__ = [
     "ACK",

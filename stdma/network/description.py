@@ -68,15 +68,13 @@ class Description:
             if gains is not None and type(gains) is not table:
                 object.__setattr__(self, name, table.from_mapping(gains))
         object.__setattr__(self, "channels", frozen(self.channels))
-        object.__setattr__(self, "conflicts", _frozen_pairs(self.conflicts))
+        object.__setattr__(self, "conflicts", frozen_pairs(self.conflicts))
         object.__setattr__(self, "antenna", as_antenna(self.antenna))
         object.__setattr__(self, "shannon", as_record(Shannon, self.shannon))
 
 
-def _frozen_pairs(pairs: Any) -> Any:
+def frozen_pairs(pairs: Any) -> Any:
     """Return pairs as tuples of ids, and leave anything else for the checks."""
-    if hasattr(pairs, "itertuples"):
-        pairs = pairs.itertuples(index=False)
 
     def is_list(value: object) -> bool:
         return isinstance(value, Iterable) and not isinstance(value, str | dict)

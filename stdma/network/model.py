@@ -11,15 +11,14 @@ from stdma.common.notebooks import Table, data_frame, summary_html, table_of
 from stdma.errors import InputError, require_choice
 from stdma.network.builders import LinkSpecs, NetworkOptions, objects
 from stdma.network.builders.conflict_graphs import conflict_graph_fields
-from stdma.network.builders.data_frames import demands_by_link, fields_from_frames
-from stdma.network.builders.graphs import graph_parts
+from stdma.network.builders.data_frames import frames_among
+from stdma.network.builders.finishing import NO_LOSS, finished, set_path_loss
+from stdma.network.builders.graphs import add_graph
 from stdma.network.builders.matrices import GainUnit
-from stdma.network.builders.records import named_channels
-from stdma.network.checks import check_description, issue_input_warnings, usable_transmissions
+from stdma.network.builders.objects import draft_of, settled
+from stdma.network.checks import check_description, usable_transmissions
 from stdma.network.description import PARTS, Description, channel_ids
-from stdma.network.faults import Fault, Speller, refuse, shown
 from stdma.network.link_budgets import LinkBudgets
-from stdma.network.parts import PathLoss
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -37,8 +36,8 @@ class Network(Description):
     """
 
     def __post_init__(self) -> None:
-        for name, value in fields_from_frames(vars(self)).items():
-            object.__setattr__(self, name, value)
+        if frames_among(vars(self)):
+            vars(self).update(settled(draft_of(vars(self))).fields)
         super().__post_init__()
         check_description(self)
         _ = self._usable
@@ -50,9 +49,11 @@ class Network(Description):
         links: LinkSpecs = (),
         *,
         exponent: float,
-        reference_loss_db: float = 0,
+        reference_loss_db: float = NO_LOSS,
         reference_distance_m: float = 1,
+        frequency_mhz: float | None = None,
         geographic: bool = False,
+        skip_unusable: bool = False,
         **options: Unpack[NetworkOptions],
     ) -> Network:
         """Return a network of placed nodes.
@@ -60,15 +61,18 @@ class Network(Description):
         `positions` maps each id to (x, y[, z]) in metres, or to (lat, lon[, z]) if `geographic`;
         an array has a row for each node, named from "0"; and a DataFrame is read by its labels.
         Each of `links` is a `Link`, (tx, rx) or (tx, rx, demand), or they are a DataFrame.
-        `options` are further fields of the network, such as `power_dbm`.
+        `frequency_mhz` sets the reference loss to that of free space. `skip_unusable` is as in
+        `read_network`. `options` are further fields of the network, such as `power_dbm`.
         """
-        path_loss = PathLoss(
-            exponent, reference_loss_db=reference_loss_db, reference_distance_m=reference_distance_m
-        )
         nodes = objects.placed_nodes(positions, geographic=geographic)
-        return issue_input_warnings(
-            cls(nodes=nodes, links=objects.as_links(links), path_loss=path_loss, **options)
-        )
+        parts = {"nodes": nodes, "links": objects.as_links(links)}
+        draft = draft_of(parts | options, skip_unusable=skip_unusable)
+        loss = {
+            "reference_loss_db": reference_loss_db,
+            "reference_distance_m": reference_distance_m,
+        }
+        set_path_loss(draft, frequency_mhz, exponent=exponent, **loss)
+        return finished(settled(draft), cls)
 
     @classmethod
     def from_gain_matrix(
@@ -81,6 +85,7 @@ class Network(Description):
         ids: Iterable[object] | None = None,
         demands: Iterable[float] | None = None,
         measured_at_dbm: float | None = None,
+        skip_unusable: bool = False,
         **options: Unpack[NetworkOptions],
     ) -> Network:
         """Return a network of measured gains; `rows` says whether a row is a sender or a receiver.
@@ -90,13 +95,15 @@ class Network(Description):
         names the nodes or the links: by default a DataFrame's labels do, or numbers from "0". RSSI
         was measured at `measured_at_dbm`, or else at `power_dbm`.
         """
-        matrix, names = objects.matrix_and_ids(matrix, ids, by_link=links is None)
-        gain_db = objects.matrix_in_db(matrix, unit, rows, measured_at_dbm, options)
-        names = [str(row) for row in range(len(gain_db))] if names is None else names
-        found = objects.matrix_fields(gain_db, links, names, demands)
-        if links is None and options.get("ack_sinr_db") is not None:
-            found["gains_db"] = found["gains_db"].symmetric()  # Acknowledgements take the way back.
-        return issue_input_warnings(cls(**found, **options))
+        if links is not None and demands is not None:
+            raise InputError("demands: with links, give each demand there, as (tx, rx, demand).")
+        parts = {"links": () if links is None else objects.as_links(links)}
+        draft = draft_of(parts | options, skip_unusable=skip_unusable)
+        reading: dict[str, Any] = {"unit": unit, "rows": rows, "measured_at_dbm": measured_at_dbm}
+        objects.add_matrix(draft, matrix, ids, by_link=links is None, **reading)
+        if demands is not None:
+            objects.set_matrix_demands(draft, demands)
+        return finished(settled(draft), cls)
 
     @classmethod
     def from_networkx(
@@ -104,8 +111,10 @@ class Network(Description):
         graph: Any,
         *,
         exponent: float | None = None,
-        reference_loss_db: float = 0,
+        reference_loss_db: float = NO_LOSS,
         reference_distance_m: float = 1,
+        frequency_mhz: float | None = None,
+        skip_unusable: bool = False,
         **options: Unpack[NetworkOptions],
     ) -> Network:
         """Return a network with a link for each edge; an undirected edge gives one each way.
@@ -114,17 +123,15 @@ class Network(Description):
         fields of `Link`. Each may go by any name that it has as a column. Positions count once
         `exponent` is given.
         """
+        draft = replace(draft_of(options, skip_unusable=skip_unusable), name="The graph")
+        add_graph(draft, graph)
         loss = {
             "reference_loss_db": reference_loss_db,
             "reference_distance_m": reference_distance_m,
         }
-        path_loss = None if exponent is None else PathLoss(exponent, **loss)
-        nodes, links, gains_db = graph_parts(graph, options)
-        if channels := named_channels(links):
-            options.setdefault("channels", channels)
-        return issue_input_warnings(
-            cls(nodes=nodes, links=links, gains_db=gains_db, path_loss=path_loss, **options)
-        )
+        if exponent is not None or frequency_mhz is not None:
+            set_path_loss(draft, frequency_mhz, exponent=exponent, **loss)
+        return finished(settled(draft), cls)
 
     @classmethod
     def from_conflict_graph(
@@ -148,16 +155,9 @@ class Network(Description):
 
     def with_demands(self, demands: Mapping[str, float]) -> Network:
         """Return a copy with these demands by link id. Links that are not named get 0."""
-        if not hasattr(demands, "items"):
-            raise InputError(f"demands is {shown(demands)}, not a mapping from link id to demand.")
-        wanted, known = demands_by_link(demands), {link.id for link in self.links}
-        nearest = Speller(known)
-        refuse(
-            Fault(f"demands: the link {shown(link)} is unknown.{nearest(link)}")
-            for link in wanted
-            if link not in known
-        )
-        return replace(self, links=[replace(k, demand=wanted.get(k.id, 0)) for k in self.links])
+        draft = draft_of(self.__getstate__())
+        objects.set_demands(draft, demands)
+        return settled(draft).build(type(self))
 
     def to_pandas(self, table: Literal["links", "nodes", "modes", "flows"] = "links") -> DataFrame:
         """Return one kind of record as a DataFrame, without the fields that none of them sets."""

@@ -8,9 +8,7 @@ from functools import cached_property
 from stdma.errors import InputError
 from stdma.network.link_budgets import LinkBudgets
 from stdma.network.model import Network
-
-MAX_TRANSMISSIONS = 12_000
-"""The most that the solvers take: their work and memory grow with its square."""
+from stdma.network.values import MAX_TRANSMISSIONS
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,6 +72,23 @@ ANGLE = Quantity(
     | _units("rad radian radians", _times(180 / math.pi)),
     "degrees or radians",
 )
+
+
+def _opposite(degrees: float) -> float:
+    if degrees < 0:
+        raise ValueError("both the sign and the letter say south, or west")
+    return -degrees
+
+
+def _compass(positive: str, negative: str) -> Quantity:
+    def spellings(word: str) -> str:
+        return " ".join(d + w for d in ("", "deg", "degrees") for w in (word, word[0]))
+
+    by_letter = _units(spellings(positive)) | _units(spellings(negative), _opposite)
+    return Quantity(ANGLE.unit, {**ANGLE.conversions, **by_letter}, ANGLE.choices)
+
+
+LATITUDE, LONGITUDE = _compass("north", "south"), _compass("east", "west")
 POWER = Quantity(
     "dBm",
     _units("dbm dbmw")
@@ -92,6 +109,12 @@ ANTENNA_GAIN = Quantity(
     "dBi, dBd or linear",
 )
 PERCENT = ("%", "pct", "percent", "percentage", "pc")
+SHARE = Quantity(
+    "a share of 1",
+    _units("ratio share fraction 01") | _units(" ".join(PERCENT), _times(0.01)),
+    "% or none",
+)
+SLOTS = Quantity("slots", _units("slot slots timeslot timeslots"), "slots")
 
 
 class TrafficUnit(NamedTuple):

@@ -26,6 +26,9 @@ MAX_CHANNELS = 1024
 MAX_SLOT = 1_000_000
 """The latest release or deadline. A frame lists every slot, and TSCH's have at most 65,535."""
 
+MAX_TRANSMISSIONS = 12_000
+"""The most that the solvers take: their work and memory grow with its square."""
+
 RANGES: dict[str, tuple[float, float]] = {
     "demand": (0, MAX_AMOUNT),
     "weight": (0, MAX_AMOUNT),

@@ -15,7 +15,17 @@ from stdma.studies.grid import RADIO_AXES, TABLES
 from stdma.studies.rows import Run
 
 _GENERATOR_KEYS = ("links", "nodes", "flows", "gateways", "side_m", "max_demand", "sinr_db")
-_PATH_OPTIONS = ("path", "demands", "flows", "nodes", "gains", "gain_ids", "noise", "modes")
+_PATH_OPTIONS = (
+    "path",
+    "demands",
+    "flows",
+    "nodes",
+    "gains",
+    "gain_ids",
+    "conflicts",
+    "noise",
+    "modes",
+)
 
 
 def radio_of(run: Run) -> dict[str, Any]:

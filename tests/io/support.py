@@ -12,7 +12,7 @@ import stdma
 RADIO = {"power_dbm": 0, "noise_dbm": -100, "sinr_db": 3}
 NODES = "id,x,y\na,0,0\nb,10,0\nc,0,20\n"
 LINKS = "tx,rx,demand\na,b,2\nb,c,3\n"
-_FILES = ("nodes", "demands", "flows", "gains", "gain_ids", "noise", "modes")
+_FILES = ("nodes", "demands", "flows", "gains", "gain_ids", "noise", "modes", "conflicts")
 
 
 def saved(name, content):
@@ -29,7 +29,8 @@ def saved(name, content):
 def read_noting(links=LINKS, **options):
     """Return the network and its warnings. File options are given as content."""
     if "gains" not in options:
-        options = {"nodes": NODES, "exponent": 3} | options
+        loss = {} if "exponent" in options else {"exponent": 3, "reference_loss_db": 0}
+        options = {"nodes": NODES} | loss | options
     options = {k: saved(k, v) if k in _FILES and v is not None else v for k, v in options.items()}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -40,7 +40,8 @@ def test_the_row_names_of_r_do_not_shift_the_columns(links):
 def test_row_names_may_be_the_ids_and_are_refused_where_in_doubt():
     assert read(nodes='"x" "y"\n"a" 0 0\n"b" 10 0\n"c" 0 20\n') == read()
     assert triples(read("tx rx demand\n0 a b 2\n1 b c 3\n")) == CLEAN
-    assert "row names too" in refusal("tx rx\n1 2 3\n2 1 2\n", nodes=NUMBERED)
+    assert triples(read("tx rx\n1 2 3\n2 1 2\n", nodes=NUMBERED)) == [("2", "3", 1), ("1", "2", 1)]
+    assert "row names too" in refusal("tx,rx\n1,2,3\n2,1,2\n", nodes=NUMBERED)
 
 
 @pytest.mark.parametrize(

@@ -143,7 +143,7 @@ def test_a_mat_file_opens_beside_a_matlab_string():
         ('<network xmlns="http://sndlib.zib.de/network" version="1.0"/>', "SNDlib"),
         (json.dumps({"directed": True, "nodes": [], "edges": []}), "node-link"),
         ("graph [\n  node [\n    id 0\n  ]\n]\n", "GML"),
-        ("c a triangle\np edge 3 1\ne 1 2\n", "DIMACS"),
+        ("[General]\n; Hosts\n*.host[0].x = 10m\n", "settings"),
         ('<?xml version="1.0"?><kml/>', "KML"),
     ],
 )

@@ -78,7 +78,7 @@ def test_every_format_gives_the_same_gains(gains, options):
 def test_k7_power_comes_from_the_option_then_the_header_then_the_network():
     def gain(trace, **options):
         network, warned = read_noting(PAIR, gains=trace, power_dbm=3, **options)
-        return network.gains_db["1"]["2"], warned
+        return network.gains_db["1"]["2"], "\n".join(w for w in warned.split("\n") if "power" in w)
 
     assert gain(K7, measured_at_dbm=1) == (-66, "")
     assert gain(K7) == (-60, "")

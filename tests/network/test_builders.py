@@ -16,7 +16,9 @@ def test_positions_as_an_array_or_a_mapping():
     assert network == Network.from_positions(dict(enumerate(points)), links, exponent=3, **RADIO)
     assert network.nodes[1] == Node("1", x=10, y=5)
     assert network.links == (Link("0->1", "0", "1"), Link("1->0", "1", "0", demand=4))
-    on_globe = Network.from_positions({"a": (58, 16, 9)}, exponent=3, geographic=True)
+    on_globe = Network.from_positions(
+        {"a": (58, 16, 9)}, exponent=3, geographic=True, reference_loss_db=0
+    )
     assert on_globe.nodes == (Node("a", lat=58, lon=16, z=9),)
 
 
@@ -58,7 +60,7 @@ def test_bad_matrices(matrix, options, message):
 def test_an_undirected_edge_is_a_link_each_way():
     graph = nx.MultiGraph()
     graph.add_nodes_from([(1, {"pos": (0, 0), "noise_dbm": -95}), (2, {"x": 9, "y": 0})])
-    graph.add_edges_from([(1, 2, {"demand": 4, "colour": "red"}), (1, 2)])
+    graph.add_edges_from([(1, 2, {"demand": 4, "label": "red"}), (1, 2)])
     network = Network.from_networkx(graph, exponent=3, **RADIO)
     assert network.nodes == (Node("1", x=0, y=0, noise_dbm=-95), Node("2", x=9, y=0))
     assert {k.id: k.demand for k in network.links} == {
@@ -85,4 +87,4 @@ def test_edges_may_carry_gains():
 )
 def test_slips_in_positions_are_warned_of(points, geographic, warning):
     with pytest.warns(StdmaWarning, match=warning):
-        Network.from_positions(points, exponent=3, geographic=geographic)
+        Network.from_positions(points, exponent=3, geographic=geographic, frequency_mhz=868)

@@ -14,7 +14,9 @@ RADIO = {"power_dbm": 0, "noise_dbm": -100, "sinr_db": 3}
 
 
 def placed(positions, links=(), **options):
-    return Network.from_positions(positions, links, exponent=3, **RADIO | options)
+    return Network.from_positions(
+        positions, links, exponent=3, reference_loss_db=0, **RADIO | options
+    )
 
 
 def measured(matrix, links=None, **options):
@@ -78,11 +80,11 @@ def test_an_index_may_hold_the_ends_or_the_ids():
 @pytest.mark.parametrize(
     ("links", "message"),
     [
-        (pd.DataFrame({"u": ["a"], "v": ["b"]}), "the columns are 'u', 'v'. Name them tx and rx"),
-        (pd.DataFrame({"tx": ["a"], "rx": ["b"], "demand": [None]}), "row 0: 'demand' is empty"),
+        (pd.DataFrame({"u": ["a"], "v": ["b"]}), "'u' .unknown., 'v' .unknown."),
+        (pd.DataFrame({"tx": ["a"], "rx": ["b"], "demand": [None]}), "row 1: demand is empty"),
         (pd.DataFrame({"tx": ["a"], "rx": ["b"], "demand": ["many"]}), "demand is 'many'"),
         (pd.DataFrame({"tx": ["a"], "rx": ["b"], "channel": ["x"]}), "the channel is 'x'"),
-        (pd.DataFrame([["a", "b", "c"]], columns=["tx", "rx", "rx"]), "'rx' repeats"),
+        (pd.DataFrame([["a", "b", "c"]], columns=["tx", "rx", "rx"]), "'rx' appears twice"),
     ],
 )
 def test_a_doubtful_table_is_refused(links, message):
@@ -122,7 +124,7 @@ def test_acknowledgements_take_a_matrix_of_links_backwards():
 
 
 def test_numbers_that_are_not_read_are_named():
-    with pytest.warns(StdmaWarning, match="links: the numbers under 'demnad' are ignored"):
+    with pytest.warns(StdmaWarning, match="ignored: 'demnad', 'owner'"):
         placed(PLACES, pd.DataFrame({"tx": ["a"], "rx": ["b"], "demnad": [5], "owner": ["me"]}))
 
 
@@ -163,7 +165,7 @@ def test_a_graph_s_measurements_become_gains_and_words_are_left_out():
         network = Network.from_networkx(graph, **RADIO | {"power_dbm": 5})
     assert network.gains_db == {"a": {"b": -70, "c": -80}}
     assert ["measured at each link's power" in str(w.message) for w in caught] == [True, False]
-    assert "ignored: the demand, where it is not a number" in str(caught[1].message)
+    assert "ignored: 'load'" in str(caught[1].message)
 
 
 def test_a_notebook_shows_ids_as_text_and_needs_no_pandas(monkeypatch):

@@ -5,6 +5,7 @@ To add one, write its module and list it here; a text format also has a line in 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from stdma.io.formats import matlab_file, numpy_file, records, workbook
@@ -12,7 +13,8 @@ from stdma.io.formats.arrays import array_grid
 from stdma.io.formats.delimited import text_grids
 from stdma.io.formats.signatures import misplaced, refuse_other_binaries, text_signature
 from stdma.io.source import Source
-from stdma.network.tables.grid import Grid
+from stdma.network.tables.grid import Grid, frame_grid
+from stdma.network.tables.synonyms import ChosenColumns
 
 _Test = Callable[[Source], bool]
 
@@ -22,7 +24,7 @@ _ARRAYS: list[tuple[_Test, Callable[[Source], Any]]] = [
     (matlab_file.is_matlab, matlab_file.read_matlab),
 ]
 _SHEETS: list[tuple[_Test, Callable[[Source], list[Grid]]]] = [
-    (records.is_frame, records.frame_grids),
+    (lambda source: source.frame is not None, lambda s: [frame_grid(s.frame, s.name)]),
     (workbook.is_workbook, workbook.sheet_grids),
 ]
 _TEXTS: dict[str, Callable[[Source], list[Grid]]] = {
@@ -47,8 +49,12 @@ def read_array(source: Source) -> Any | None:
     return next((read(source) for claims, read in _ARRAYS if claims(source)), None)
 
 
-def read_grids(source: Source) -> list[Grid]:
+def read_grids(source: Source, chosen: ChosenColumns | None = None) -> list[Grid]:
     """Return the grids that a file may be read as, the likeliest first."""
+    return [replace(grid, chosen=chosen) for grid in _grids(source)]
+
+
+def _grids(source: Source) -> list[Grid]:
     if (name := text_format(source)) is not None:
         if name not in _TEXTS:
             raise misplaced(source, name)

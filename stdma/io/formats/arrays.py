@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from stdma.errors import InputError
 from stdma.io.source import Source
 from stdma.network.faults import Speller, shown
-from stdma.network.tables.grid import MAX_CELLS, Grid, GridRow, cell_text, check_count
+from stdma.network.tables.grid import MAX_CELLS, Grid, check_count, typed_grid
 
 
 def choose_variable(source: Source, shapes: Mapping[str, Sequence[int]]) -> str:
@@ -43,5 +43,4 @@ def array_grid(array: NDArray[Any], name: str) -> Grid:
     if array.dtype.names and array.ndim == 1:
         records.insert(0, array.dtype.names)
     lists = (record if isinstance(record, list | tuple) else [record] for record in records)
-    rows = [GridRow(at, [cell_text(v) for v in values]) for at, values in enumerate(lists, start=1)]
-    return Grid(name, [row for row in rows if any(row.cells)].__iter__)
+    return typed_grid(name, enumerate(lists, start=1))

@@ -13,6 +13,7 @@ from stdma.network.tables.grid import (
     HEAD_ROWS,
     MAX_ROWS,
     WHITESPACE,
+    WIDE_SPACE,
     Grid,
     GridRow,
     check_count,
@@ -31,6 +32,7 @@ _RIVALS = {
     WHITESPACE: re.compile(r"[;|]|(?<!\d),|,(?!\d)"),
 }
 _COMMENT = re.compile(r"(?:#+(?!N/A|[A-Z/0]+[!?])|%+|//+) *")  # Not a spreadsheet's #REF!.
+_RULE = re.compile(r"[ |+:]*+[-=]{3}[-= |+:\t]*+")  # The line below a printed header.
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -41,6 +43,8 @@ def text_grids(source: Source) -> list[Grid]:
     sample = [_QUOTED.sub("q", line.strip(" ")) for line in islice(data, HEAD_ROWS)]
     present = [s for s in _RIVALS if s == WHITESPACE or any(s in line for line in sample)]
     present.sort(key=lambda separator: -_regularity(sample, separator))
+    if any(WIDE_SPACE in line for line in sample):
+        present.append(WIDE_SPACE)
     return [Grid(name, partial(_rows, name, lines, s), s) for s in (*present, WHOLE_LINE)]
 
 
@@ -68,7 +72,11 @@ def _rows(name: str, lines: list[str], separator: str) -> Iterator[GridRow]:
         mark = _COMMENT.match(line.lstrip(" "))
         if mark:
             line = line.lstrip(" ")[mark.end() :].replace('"', "")
-        if separator == WHOLE_LINE:
+        if _RULE.fullmatch(line):
+            continue
+        if separator == WIDE_SPACE:
+            cells = [cell.strip('"') for cell in re.split(r"\s{2,}", line.strip())]
+        elif separator == WHOLE_LINE:
             cells = [line.strip().strip('"')]
         elif '"' in line:
             cells = _quoted_cells(line, numbered, separator, f"{name}, row {number}")

@@ -1,6 +1,7 @@
 """GraphML, which networkx reads."""
 
 import warnings
+from collections import Counter
 from typing import Any, NoReturn
 from xml.parsers import expat
 
@@ -18,33 +19,32 @@ def read_graph(source: Source) -> Any:
     text = source.text.lstrip()
     with source.parsing("GraphML"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # They are about ports, and keys without a type.
-        _check_xml(text, source.name)
+        edges = _checked_edge_count(text, source.name)
         graph = networkx.parse_graphml(text)
+    if graph.number_of_edges() < edges:
+        raise InputError(f"{source}: parallel edges share an id. Give each edge its own.")
     records = {
         "node_default": [data for _, data in graph.nodes(data=True)],
         "edge_default": [data for *_, data in graph.edges(data=True)],
     }
     for kind, attributes in records.items():
-        if isinstance(defaults := graph.graph.get(kind), dict):
+        if isinstance(defaults := graph.graph.pop(kind, None), dict):
             for data in attributes:
                 data.update(defaults | data)
     return graph
 
 
-def _check_xml(text: str, name: str) -> None:
+def _checked_edge_count(text: str, name: str) -> int:
     """Refuse entities, which can expand without bound or name other files; and a second graph."""
-    graphs = 0
+    tags = Counter[str]()
 
     def entity(*_: object) -> NoReturn:
         raise InputError(f"{name}: the XML declares entities, which are never read. Remove them.")
 
-    def element(tag: str, _: object) -> None:
-        nonlocal graphs
-        graphs += tag.rpartition(":")[2] == "graph"
-        if graphs > 1:
-            raise InputError(f"{name}: there are several graphs, or nested ones. Keep one.")
-
     parser = expat.ParserCreate()
     parser.EntityDeclHandler = entity
-    parser.StartElementHandler = element
+    parser.StartElementHandler = lambda tag, _: tags.update([tag.rpartition(":")[2]])
     parser.Parse(text, True)
+    if tags["graph"] > 1:
+        raise InputError(f"{name}: there are several graphs, or nested ones. Keep one.")
+    return tags["edge"]

@@ -1,4 +1,4 @@
-"""Tables whose cells have types: JSON records, GeoJSON features and pandas DataFrames."""
+"""Tables whose cells have types: JSON records and GeoJSON features."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,7 +8,7 @@ from stdma.errors import InputError
 from stdma.io.documents import parse_json
 from stdma.io.source import Source
 from stdma.network.faults import shown, warn
-from stdma.network.tables.grid import MAX_CELLS, Grid, GridRow, cell_text, check_count
+from stdma.network.tables.grid import MAX_CELLS, Grid, check_count, typed_grid
 from stdma.network.tables.synonyms import AXES, NODE_COLUMNS
 
 # The "crs" member is from before RFC 7946, but GIS programs still write it.
@@ -42,7 +42,7 @@ def json_lines_grids(source: Source) -> list[Grid]:
 def _list_grid(items: list[Any], name: str) -> Grid:
     if items and all(isinstance(item, list) for item in items):
         check_count(sum(map(len, items)), MAX_CELLS, "cells", name)
-        return _grid(name, [GridRow(at, [*map(cell_text, row)]) for at, row in enumerate(items, 1)])
+        return typed_grid(name, enumerate(items, start=1))
     for at, item in enumerate(items, start=1):
         if not isinstance(item, dict):
             raise InputError(f"{name}, row {at}: {shown(item)} is not an object {{...}}.")
@@ -61,14 +61,8 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 def _records_grid(records: Mapping[int, Mapping[str, Any]], name: str) -> Grid:
     keys = list(dict.fromkeys(key for record in records.values() for key in record))
     check_count(len(keys) * len(records), MAX_CELLS, "cells", name)
-    rows = (
-        GridRow(at, [cell_text(record.get(key)) for key in keys]) for at, record in records.items()
-    )
-    return _grid(name, [GridRow(0, [*map(cell_text, keys)]), *rows])
-
-
-def _grid(name: str, rows: Sequence[GridRow]) -> Grid:
-    return Grid(name, [row for row in rows if any(row.cells)].__iter__)
+    rows = ((at, map(record.get, keys)) for at, record in records.items())
+    return typed_grid(name, [(0, keys), *rows])
 
 
 def geojson_grids(source: Source) -> list[Grid]:
@@ -127,27 +121,3 @@ def _with_position(
     fields = {key: heading.field for key in record if (heading := NODE_COLUMNS.heading(key))}
     kept = {k: v for k, v in record.items() if fields.get(k) == "z" or fields.get(k) not in AXES}
     return kept | dict(zip(axes[:2] if "z" in fields.values() else axes, position, strict=False))
-
-
-def is_frame(source: Source) -> bool:
-    """Return whether the input is a DataFrame."""
-    return source.frame is not None
-
-
-def frame_grids(source: Source) -> list[Grid]:
-    """Return a DataFrame as its CSV file would show it, unless it has only default labels."""
-    frame, name = source.frame, source.name
-    check_count(frame.size, MAX_CELLS, "cells", name)
-    values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    header = list(frame.columns)
-    if header == list(range(len(header))) and list(frame.index) == list(range(len(frame))):
-        header = []
-    else:
-        # An index of text labels the rows; one of numbers may merely count them.
-        unnamed = "" if frame.index.dtype.kind in "iuf" or frame.index.nlevels > 1 else "label"
-        levels = [unnamed if level is None else level for level in frame.index.names]
-        header = ["" if level in header else level for level in levels] + header
-        labels = frame.index.to_frame(index=False).astype(object).to_numpy().tolist()
-        values = [left + row for left, row in zip(labels, values, strict=True)]
-    rows = enumerate([header, *values])
-    return [_grid(name, [GridRow(at, [*map(cell_text, cells)]) for at, cells in rows])]

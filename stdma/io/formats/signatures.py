@@ -59,7 +59,8 @@ _SIGNATURES: dict[str, Callable[[str], object]] = {
     "kml": _is_xml("<(?:kml|gpx)"),
     "xml": _opens_with(r"\A\s*+<(?:\?xml|!DOCTYPE|html)"),
     "gml": _opens_with(r"^graph\s*+\[ *+$"),
-    "dimacs": _opens_with(r"^p (?:edges?|col) +\d+ +\d+\s*+^[enc] "),
+    "dimacs": _opens_with(r"^p[ \t]++(?:edges?|col)[ \t]++\d++[ \t]++\d++[ \t]*+$"),
+    "ini": _opens_with(r"^\[[A-Za-z][\w .-]*+\] *+\n(?:\s*+[#;].*+\n)*+\s*+[^\s=,]++ *+="),
     "emane": _opens_with(r'(?i)^[ \t"]*+\S*?\d[ \t",;]++nem:\d++[ \t",;]++[a-z]'),
     "tossim": _is_tossim,
 }
@@ -67,7 +68,10 @@ _SIGNATURES: dict[str, Callable[[str], object]] = {
 _AS_GAINS = "Give it after --gains, beside a table of links with the columns tx and rx."
 _VIA_GRAPHML = "Load it with networkx, and save it with write_graphml or use Network.from_networkx."
 _ADVICE = {
-    "k7": f"a K7 connectivity trace, which holds gains and no demands. {_AS_GAINS}",
+    "k7": (
+        f"a K7 connectivity trace, which holds gains and no demands. {_AS_GAINS} Or give it as the "
+        "network with --min-pdr, to make a link of each pair that delivers so much."
+    ),
     "tossim": f"a TOSSIM topology, which holds gains and no demands. {_AS_GAINS}",
     "emane": f"an EMANE scenario, which holds path losses and no demands. {_AS_GAINS}",
     "graphml": "a GraphML graph. Give it as the network, and not as a table beside it.",
@@ -87,7 +91,8 @@ _ADVICE = {
     "gexf": f"a GEXF graph. {_VIA_GRAPHML}",
     "gml": f"a GML graph. {_VIA_GRAPHML}",
     "kml": "a KML or GPX map. Convert its points to GeoJSON or CSV, and give that as --nodes.",
-    "dimacs": "a DIMACS graph, which has neither gains nor positions. Give tables of those.",
+    "dimacs": "a DIMACS graph of conflicts. Give it as the network, or after --conflicts.",
+    "ini": "a file of settings (INI), and not a table. Save its nodes as id,x,y.",
     "xml": "XML or HTML, of which only GraphML is read. Save the table as CSV or .xlsx.",
 }
 _BINARIES = {

@@ -6,9 +6,10 @@ import numpy as np
 
 from stdma.common.arrays import Floats
 from stdma.errors import InputError
-from stdma.io.gains.readings import GainOptions, Readings, mean_gains, warn_of_zeros
+from stdma.io.gains.delivery import table_delivery
+from stdma.io.gains.readings import GainOptions, Readings
 from stdma.network import units
-from stdma.network.builders.matrices import GAIN_UNITS, look_linear
+from stdma.network.builders.matrices import GAIN_UNITS, look_linear, mean_gains, warn_of_zeros
 from stdma.network.faults import listing, shown, warn
 from stdma.network.tables.grid import Grid
 from stdma.network.tables.header import Layout, find_header
@@ -17,6 +18,7 @@ from stdma.network.tables.synonyms import (
     CHANNEL,
     GAIN_COLUMNS,
     NOISE,
+    PDR,
     POWER,
     RECEIVER,
     SENDER,
@@ -40,12 +42,13 @@ _MEASUREMENTS = {
 }
 _DELIVERY = Column(
     [
-        *("per", "prr", "pdr", "plr", "psr", "ber", "fer", "etx", "lqi", "lq", "nlq", "lost"),
+        *("per", "plr", "psr", "ber", "fer", "etx", "lqi", "lq", "nlq", "lost"),
         *joined("loss losses error delivery reception success", "packet pkt frame rate ratio"),
         *(f"packet{what}" for what in joined("loss error delivery reception", "rate ratio")),
         *joined("quality", "- link signal"),
     ]
 )
+_MEASURED = (*_MEASUREMENTS, "delivered", "delivery")
 GAINS = Schema(
     "gains",
     {
@@ -53,31 +56,37 @@ GAINS = Schema(
         "rx": RECEIVER,
         **_MEASUREMENTS,
         "delivery": _DELIVERY,
+        "delivered": Column([*PDR.names, "prr"], units.SHARE),
         "power_dbm": POWER,
         "noise_dbm": NOISE,
         "channel": CHANNEL,
     },
-    forms=[("tx", "rx", name) for name in (*_MEASUREMENTS, "delivery")],
+    forms=[("tx", "rx", name) for name in _MEASURED],
     without_header=[("tx", "rx", "value")],
-    unused=("datetime", "pdr", "txcount", "transactionid"),  # The rest of a K7 trace.
+    unused=("datetime", "txcount", "transactionid"),  # The rest of a K7 trace.
     named_forms=4,
 )
 _UNIT_OF = {"path_loss": "loss-db", "loss": "loss-db", "rssi": "rssi-dbm", "snr": "snr-db"}
 _LEAST_PATH_LOSS_DB = 10  # Two antennas that touch lose more.
 
 
-def measurements(grids: Sequence[Grid], found: Layout | None = None) -> Table:
-    """Return a list of gains, with only its most direct measurement and what that needs."""
+def measurements(grids: Sequence[Grid], found: Layout | None = None, *, pdr: bool) -> Table:
+    """Return a list of gains, with only its most direct measurement and what that needs.
+
+    With `pdr`, its column of delivery ratios is read too.
+    """
     layout = found or find_header(grids, GAINS)
     if layout is None:
         return read_table(grids, GAINS)
-    present = [name for name in (*_MEASUREMENTS, "delivery") if name in layout.columns]
+    present = [name for name in _MEASURED if name in layout.columns]
     usable = [name for name in present if not counts_packets(layout.headings[name])]
     if not usable:
         raise no_gain_in(layout.title(present[0]), layout.grid.place(layout.start))
     if "loss" in usable and layout.unit("loss") and usable[0] in ("rssi", "snr"):
         usable.insert(0, "loss")
     unused = {*present} - {usable[0]}
+    if pdr:
+        unused.discard("delivered")
     if usable[0] != "snr":
         unused.add("noise_dbm")
     if usable[0] in ("path_loss", "loss"):
@@ -88,7 +97,7 @@ def measurements(grids: Sequence[Grid], found: Layout | None = None) -> Table:
 def counts_packets(heading: Heading) -> bool:
     """Return whether a header names a share or a count of packets, and not a power."""
     counted = units.traffic_unit(heading.unit) or heading.unit.lower() in units.PERCENT
-    return heading.field == "delivery" or bool(counted)
+    return heading.field in ("delivered", "delivery") or bool(counted)
 
 
 def no_gain_in(title: str, place: str) -> InputError:
@@ -115,7 +124,8 @@ def read_list(table: Table, options: GainOptions) -> Readings:
         warn(f"{name}: {shown(table.layout.title('power_dbm'))} is ignored beside gains.")
     if heading:  # Without a header it may be TOSSIM's, where 0 is a perfect link.
         warn_of_zeros(values, unit, name)
-    return averaged(tx, rx, options.in_db(values, unit, name, rx, **own), name)
+    gains = mean_gains(tx, rx, options.in_db(values, unit, name, rx, **own), name)
+    return Readings(gains, delivery=table_delivery(table, tx, rx))
 
 
 def _measured_field(table: Table) -> str:
@@ -172,14 +182,6 @@ def chosen_unit(given: str | None, stated: str | None, values: Floats, name: str
         )
     warn(f"{name}: the values are read as gain in dB. If they are RSSI, pass --gain-unit rssi-dbm.")
     return "gain-db"
-
-
-def averaged(tx: list[str], rx: list[str], gain_db: Floats, name: str) -> Readings:
-    """Return the gains of a list in which a pair is not expected to repeat."""
-    gains, varied = mean_gains(tx, rx, gain_db)
-    if varied:
-        warn(f"{name}: {varied:,} of the pairs have several values, and get their mean in dB.")
-    return Readings(gains)
 
 
 def stated_unit(heading: Heading, name: str) -> str | None:

@@ -9,14 +9,22 @@ from stdma.common.arrays import Floats
 from stdma.errors import InputError
 from stdma.io.gains.listed import GAINS, counts_packets, no_gain_in, stated_unit
 from stdma.io.gains.matrix_ids import link_order, node_ids
-from stdma.io.gains.readings import GainOptions, Readings, refuse_channel, warn_of_zeros
+from stdma.io.gains.readings import GainOptions, Readings, refuse_channel
 from stdma.network import Link, LinkGains, MeasuredGains
 from stdma.network.builders.draft import Draft
-from stdma.network.builders.matrices import GAIN_UNITS, gains_by_link, square_matrix
-from stdma.network.faults import SCREENFUL, Fault, refuse, shown, warn
+from stdma.network.builders.matrices import (
+    COMPLEX_REMEDY,
+    GAIN_UNITS,
+    gains_by_link,
+    is_whole,
+    own_ends,
+    square_matrix,
+    warn_of_zeros,
+)
+from stdma.network.faults import SCREENFUL, Fault, listing, refuse, shown, warn
 from stdma.network.tables.grid import NOT_COMPUTED, NOT_COMPUTED_REMEDY, GridRow
-from stdma.network.tables.matrix import Matrix
-from stdma.network.tables.numbers import parse_number
+from stdma.network.tables.matrix import Matrix, is_complex
+from stdma.network.tables.numbers import matrix_entry
 from stdma.network.units import squeezed
 
 
@@ -58,12 +66,14 @@ def _spelled_numbers(matrix: Matrix, row: GridRow, faults: list[Fault]) -> Float
     numbers = np.full(len(row.cells), np.nan)
     for at, cell in enumerate(row.cells):
         try:
-            numbers[at] = parse_number(cell, ".,", ("db", "dbm"))
+            numbers[at] = matrix_entry(cell)
         except ValueError:
             place = f"{matrix.grid.place(row.number)}, column {matrix.span.start + at + 1}"
             remedy = "Give a number, or NaN for an unmeasured pair."
             if cell == NOT_COMPUTED:
                 remedy = NOT_COMPUTED_REMEDY
+            elif is_complex(cell):
+                remedy = COMPLEX_REMEDY
             faults.append(Fault(f"{place}: {shown(cell)} is not a number.", remedy))
     return numbers
 
@@ -84,11 +94,15 @@ def read_matrix(values: Values, unit: str, options: GainOptions, draft: Draft) -
         raise InputError(f"{name}: the matrix has labels of its own, so leave --gain-ids out.")
     if not senders:
         senders = receivers = node_ids(len(array), name, options.gain_ids, draft)
-    links = draft.records("links")
+    links = [link for link in draft.records("links") if not link.wired]
+    draft.whole_matrix = is_whole(array, unit) and {*senders} == {*receivers}
     if draft.by_link or _is_between_links(array, senders, receivers, draft, name):
         order = np.ix_(link_order(senders, links, name), link_order(receivers, links, name))
         gain_db = _in_db(array[order], unit, name, options, [str(k.receivers[0]) for k in links])
-        return Readings(_link_gains(gain_db, links, named_ends=not draft.by_link))
+        return Readings(_link_gains(gain_db, links))
+    for side in (senders, receivers) if (nodes := draft.node_ids()) else ():
+        if nodes.isdisjoint(side):
+            warn(f"{name}: none of the labels {listing(side, 3)} is a node of the network.")
     index = {node: at for at, node in enumerate(dict.fromkeys([*senders, *receivers]))}
     tx, rx = np.broadcast_arrays(
         np.array([[index[node]] for node in senders]), np.array([index[n] for n in receivers])
@@ -98,8 +112,8 @@ def read_matrix(values: Values, unit: str, options: GainOptions, draft: Draft) -
     return Readings(MeasuredGains(list(index), tx, rx, gain_db))
 
 
-def _link_gains(gain_db: Floats, links: Sequence[Link], *, named_ends: bool) -> MeasuredGains:
-    if not named_ends:
+def _link_gains(gain_db: Floats, links: Sequence[Link]) -> MeasuredGains:
+    if all((link.tx, link.rx) == own_ends(link.id) for link in links):
         return gains_by_link(gain_db, links)
     first = list({link.id: row for row, link in reversed([*enumerate(links)])}.values())[::-1]
     return LinkGains.from_matrix(gain_db[np.ix_(first, first)], [links[row].id for row in first])
@@ -110,7 +124,7 @@ def _is_between_links(
 ) -> bool:
     """Return whether the labels are the ids of links that name their nodes."""
     labels, nodes = {*senders, *receivers}, draft.node_ids()
-    links = {link.id for link in draft.records("links")}
+    links = {link.id for link in draft.records("links") if not link.wired}
     if labels.isdisjoint(nodes):
         return not labels.isdisjoint(links)
     if not links == {*senders} == {*receivers}:

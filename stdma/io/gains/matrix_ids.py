@@ -7,6 +7,7 @@ from stdma.io.formats import read_grids
 from stdma.io.source import TableInput, load
 from stdma.network import Link
 from stdma.network.builders.draft import Draft
+from stdma.network.builders.nodes import numberings
 from stdma.network.faults import listing, warn
 from stdma.network.ids import require_distinct
 from stdma.network.tables.grid import WHITESPACE
@@ -28,9 +29,7 @@ def node_ids(size: int, name: str, path: TableInput | None, draft: Draft) -> lis
                 "A link-by-link matrix needs a row and a column for each link, in their order."
             )
         return [link.id for link in links]
-    used = draft.node_ids()
-    counted = ([str(first + k) for k in range(size)] for first in (0, 1))
-    fitting = [ids for ids in counted if used <= set(ids)]
+    fitting = numberings(size, draft.node_ids() - draft.wire_ends())
     if len(nodes) == size and (listed := [node.id for node in nodes]) not in fitting:
         fitting.append(listed)
     if len(fitting) != 1 or (len(links) == size and not nodes):  # It could be link by link.

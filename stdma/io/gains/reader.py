@@ -1,6 +1,7 @@
 """Tell a list of gains from a trace and from a matrix, and read it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from stdma.errors import InputError
@@ -17,11 +18,12 @@ from stdma.network import LinkGains
 from stdma.network.builders.draft import Draft
 from stdma.network.builders.matrices import square_matrix
 from stdma.network.faults import warn
-from stdma.network.tables.grid import Grid
-from stdma.network.tables.header import find_header, only_grid
+from stdma.network.tables.grid import Grid, GridRow
+from stdma.network.tables.header import find_header, not_understood, only_grid
 from stdma.network.tables.matrix import find_matrix
 from stdma.network.tables.numbers import whole_number_ids
 
+_PAIRS = replace(GAINS, forms=[("tx", "rx")])
 _TRACES: dict[str | None, Callable[[Source, GainOptions], Readings]] = {
     "k7": read_k7,
     "tossim": read_tossim,
@@ -29,8 +31,8 @@ _TRACES: dict[str | None, Callable[[Source, GainOptions], Readings]] = {
 }
 
 
-def add_gains(draft: Draft, source: Source, options: GainOptions) -> Mapping[str, float]:
-    """Replace the draft's gains by those of a file, and return any noise that the file gives."""
+def add_gains(draft: Draft, source: Source, options: GainOptions) -> Readings:
+    """Replace the draft's gains by those of a file, and return all that it holds."""
     readings = _read_gains(source, options, draft)
     if not readings.gains:
         raise InputError(f"{source}: no pair has a measured gain. Check the file and --gain-unit.")
@@ -39,7 +41,7 @@ def add_gains(draft: Draft, source: Source, options: GainOptions) -> Mapping[str
         warn(f"The gains in {source} replace those in {draft.name}.")
     name = "link_gains_db" if isinstance(readings.gains, LinkGains) else "gains_db"
     draft.fields[name] = readings.gains
-    return readings.noise_dbm
+    return readings
 
 
 def _read_gains(source: Source, options: GainOptions, draft: Draft) -> Readings:
@@ -48,18 +50,20 @@ def _read_gains(source: Source, options: GainOptions, draft: Draft) -> Readings:
         _refuse_matrix_options(name, options, draft)
         return read(source, options)
     if (array := read_array(source)) is None:
-        grids = read_grids(source)
+        grids = read_grids(source, options.chosen)
     elif array.dtype.names or (array.shape[1:] == (3,) and array.shape[0] != 3):
         grids = [array_grid(array, name)]
     else:
         values = Values(_full(array, options, name), name)
         return read_matrix(values, matrix_unit(name, options), options, draft)
     header = find_header(grids, GAINS)
+    if header is None and options.rows is None and (pairs := find_header(grids, _PAIRS)):
+        raise not_understood(pairs.grid, GAINS, GridRow(pairs.start, list(pairs.header)))
     if header is None and not _is_list(grid := only_grid(grids, "gains"), options, draft):
         unit = matrix_unit(name, options)
         return read_matrix(_grid_values(grid, draft), unit, options, draft)
     _refuse_matrix_options(name, options, draft)
-    return read_list(measurements(grids, header), options)
+    return read_list(measurements(grids, header, pdr=options.min_pdr is not None), options)
 
 
 def _grid_values(grid: Grid, draft: Draft) -> Values:

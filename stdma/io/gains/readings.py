@@ -7,13 +7,13 @@ import numpy as np
 
 from stdma.common.arrays import Floats
 from stdma.errors import InputError
+from stdma.io.gains.delivery import Delivery
 from stdma.io.source import TableInput
 from stdma.network import MeasuredGains
 from stdma.network.builders.matrices import in_db, rssi_reference
 from stdma.network.faults import warn
+from stdma.network.tables.synonyms import ChosenColumns
 from stdma.network.values import MAX_DB, number_fault
-
-_NO_SIGNAL_DB = -250  # A gain below this is a code for "not heard", such as a loss of 999 dB.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +28,8 @@ class GainOptions:
     power_dbm: float | None
     noise_dbm: float | None
     node_noise: Mapping[str, float]
+    min_pdr: float | None = None
+    chosen: ChosenColumns | None = None
 
     def in_db(
         self,
@@ -80,33 +82,10 @@ def refuse_channel(options: GainOptions, place: str, kind: str) -> None:
         raise InputError(f"{place}: {kind} has no channels, so leave --channel out.")
 
 
-def warn_of_zeros(values: Floats, unit: str, place: str) -> None:
-    """Warn of values of exactly 0 dB, which are valid but often stand for "not heard"."""
-    if unit not in ("linear", "rssi-dbm") and (zeros := np.count_nonzero(values == 0)):
-        warn(
-            f"{place}: {zeros:,} entries are 0, and count as measured, at 0 dB. For a pair that "
-            "was not heard, give NaN or an empty cell."
-        )
-
-
 @dataclass(frozen=True)
 class Readings:
-    """Gains, and the noise in dBm of any nodes whose noise the file gives too."""
+    """Gains and, where the file gives them too, the noise of nodes and the delivery of pairs."""
 
     gains: MeasuredGains
     noise_dbm: Mapping[str, float] = field(default_factory=dict)
-
-
-def mean_gains(tx: Sequence[str], rx: Sequence[str], gain_db: Floats) -> tuple[MeasuredGains, int]:
-    """Return each pair's mean in dB over its finite values, and how many pairs' values differ."""
-    index = {node: at for at, node in enumerate(dict.fromkeys([*tx, *rx]))}
-    senders, receivers = (np.array([index[node] for node in end], np.int64) for end in (tx, rx))
-    finite = np.isfinite(gain_db)
-    keys, values = (senders * len(index) + receivers)[finite], gain_db[finite]
-    faint = values < _NO_SIGNAL_DB
-    kept = ~faint | ~np.isin(keys, keys[~faint]) if faint.any() else ~faint
-    keys, values = keys[kept], values[kept]
-    pairs, first, pair = np.unique(keys, return_index=True, return_inverse=True)
-    mean = np.bincount(pair, values) / np.bincount(pair)
-    varied = len(np.unique(pair[values != values[first][pair]]))
-    return MeasuredGains(list(index), *np.divmod(pairs, max(len(index), 1)), mean), varied
+    delivery: Delivery | None = None

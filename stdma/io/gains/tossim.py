@@ -6,9 +6,10 @@ import re
 import numpy as np
 
 from stdma.io.formats.delimited import text_lines
-from stdma.io.gains.listed import averaged, chosen_unit
+from stdma.io.gains.listed import chosen_unit
 from stdma.io.gains.readings import GainOptions, Readings, refuse_channel
 from stdma.io.source import Source
+from stdma.network.builders.matrices import mean_gains
 from stdma.network.faults import Fault, refuse, shown, warn
 from stdma.network.tables.numbers import parse_number
 
@@ -49,4 +50,4 @@ def read_tossim(source: Source, options: GainOptions) -> Readings:
     read = np.array(values, dtype=float)
     gain_db = options.in_db(read, chosen_unit(options.gain_unit, "gain-db", read, name), name, rx)
     noise_dbm = {node: dbm for node, dbm in noise_dbm.items() if math.isfinite(dbm)}
-    return Readings(averaged(tx, rx, gain_db, name).gains, noise_dbm)
+    return Readings(mean_gains(tx, rx, gain_db, name), noise_dbm)

@@ -8,9 +8,8 @@ import numpy as np
 
 from stdma.common.graphs import Graph
 from stdma.errors import InputError
-from stdma.network.builders.data_frames import is_data_frame
+from stdma.network.builders.data_frames import is_data_frame, matrix_and_ids
 from stdma.network.builders.matrices import own_ends
-from stdma.network.builders.objects import matrix_and_ids
 from stdma.network.faults import listing, shown, warn
 from stdma.network.ids import as_id, require_distinct
 from stdma.network.parts import Link

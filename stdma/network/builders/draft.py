@@ -1,11 +1,14 @@
-"""A network being gathered from files, which remembers where each record came from."""
+"""A network being gathered from files and tables, which remembers where each record came from."""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
-from stdma.network.description import Description
+from stdma.network.description import Description, frozen_pairs
 from stdma.network.faults import Fault, FaultsError, UnusableLinksError, listing, refuse, warn
+from stdma.network.ids import pair_id
+from stdma.network.tables.synonyms import ChosenColumns
+from stdma.network.tables.table import Table
 from stdma.network.units import TrafficUnit
 
 Built = TypeVar("Built", bound=Description)
@@ -14,6 +17,7 @@ SKIP_REMEDY = (
     "--skip-unusable drops, and lists, self-loops, repeated rows, and links to unknown or unplaced "
     "nodes."
 )
+_GAINS = ("gains_db", "link_gains_db")
 _REPEATED, _LOOP = "repeat an earlier row", "start and end at one node"
 _UNKNOWN, _UNPLACED = "name an unknown node", "name a node without a position"
 _WEAK = "have no gain or miss their threshold alone"
@@ -37,6 +41,12 @@ class Draft:
     by_link: bool = False  # The links name no nodes, and wait for a link-by-link matrix.
     weights_only: bool = False  # The links have weights, which may be meant as their demands.
     skip_unusable: bool = False
+    candidates: bool = False  # The links are all pairs of a trace, so weak ones are no mistake.
+    real_site: bool = False  # The positions state a unit, so they are not those of a toy network.
+    states_loss: bool = False  # A reference loss of 0 dB is meant.
+    whole_matrix: bool = False  # Every gain is given, so one that is absent was a linear 0.
+    chosen: ChosenColumns | None = None
+    remedies: dict[str, str] = field(default_factory=dict)  # For any fault at these places.
     faults: list[Fault] = field(default_factory=list)  # To report with the network's own.
 
     def node_ids(self) -> set[str]:
@@ -47,22 +57,46 @@ class Draft:
 
     def known_nodes(self) -> set[str]:
         """Return the nodes that are listed or measured."""
-        if self.fields.get("link_gains_db"):
+        if self.fields.get("link_gains_db") or self._is_conflict_graph():
             return self.node_ids()
-        return {node.id for node in self.records("nodes")} | self.measured_nodes()
+        listed = {node.id for node in self.records("nodes")}
+        return listed.union(getattr(self.fields.get("gains_db"), "ids", ()))
 
-    def measured_nodes(self) -> set[str]:
-        """Return the nodes that the measured gains name."""
-        return set(getattr(self.fields.get("gains_db"), "ids", ()))
+    def sites(self) -> set[str]:
+        """Return the sites that the nodes name."""
+        return {node.site for node in self.records("nodes") if isinstance(node.site, str)}
+
+    def wire_ends(self) -> set[str]:
+        """Return the ends of wired links, which need no position or gain."""
+        wires = (link for link in self.records("links") if link.wired is True)
+        return {str(end) for wire in wires for end in (wire.tx, *wire.receivers)}
+
+    def doubt_header(self, table: Table) -> None:
+        """Let a fault in the first row of a table without a header say that it may be one."""
+        if not table.layout.header:
+            self.remedies[table.place(0)] = (
+                "If the first row is a header, say which column is which with --column "
+                f"ROLE=HEADER. The roles are {', '.join(table.layout.columns)}."
+            )
+
+    def _is_conflict_graph(self) -> bool:
+        has_gains = any(map(self.fields.get, ("path_loss", *_GAINS)))
+        return self.fields.get("conflicts") is not None and not has_gains
 
     def records(self, part: str) -> list[Any]:
         """Return the nodes, links, modes or flows so far."""
-        return list(self.fields.get(part, ()))
+        return list(self.fields.get(part) or ())
 
     def put(self, part: str, placed: list[tuple[str, Any]]) -> None:
         """Replace the records of `part` by those of (place, record) pairs."""
         self.places[part] = [place for place, _ in placed]
         self.fields[part] = [record for _, record in placed]
+
+    def place_conflicts(self) -> None:
+        """Give places to conflicts that came from no table, if they are pairs of ids."""
+        pairs = frozen_pairs(self.fields.get("conflicts"))
+        if isinstance(pairs, tuple) and all(isinstance(pair, tuple) for pair in pairs):
+            self.put("conflicts", [(self.name, pair) for pair in pairs])
 
     def placed(self, part: str) -> list[tuple[str, Any]]:
         """Return the (place, record) pairs of `part`."""
@@ -77,14 +111,14 @@ class Draft:
         if self.skip_unusable:
             self.change("nodes", _without_half_position)
             for part in ("nodes", "links", "flows"):
-                self._drop(part, dict(self._unusable(part)))
+                self.drop(part, dict(self._unusable(part)))
         try:
             network = kind(**self.fields)
         except FaultsError as error:
-            if self.skip_unusable and isinstance(error, UnusableLinksError):
+            if (self.skip_unusable or self.candidates) and isinstance(error, UnusableLinksError):
                 self._drop_weak(error.faults)
                 return self.build(kind)
-            raise FaultsError([*self.faults, *self._explained(error.faults)]) from None
+            raise type(error)([*self.faults, *self._explained(error.faults)]) from None
         refuse(self.faults)
         return network
 
@@ -101,23 +135,26 @@ class Draft:
         if part != "flows":  # Equal flows add up.
             first: dict[str, int] = {}
             for row, record in enumerate(records):
-                if (earlier := first.setdefault(record.id, row)) != row and records[
-                    earlier
-                ] == record:
+                earlier = first.setdefault(record.id, row)
+                if earlier != row and records[earlier] == record:
                     yield row, _REPEATED
-        known = self.known_nodes()
-        unplaced = set()
-        if not self.fields.get("gains_db") and not self.fields.get("link_gains_db"):
+        known, unplaced = self.known_nodes(), set[str]()
+        if self.fields.get("path_loss") and not any(map(self.fields.get, _GAINS)):
             unplaced = {node.id for node in self.records("nodes") if not _has_position(node)}
+        if part == "flows":
+            known, unplaced = known | self.sites() | self.wire_ends(), unplaced - self.wire_ends()
         for row, (start, *others) in enumerate(self._ends(part) if part != "nodes" else ()):
             if start in others:
                 yield row, _LOOP
+            elif part == "links" and records[row].wired:
+                continue
             elif not known.issuperset([start, *others]):
                 yield row, _UNKNOWN
             elif not unplaced.isdisjoint([start, *others]):
                 yield row, _UNPLACED
 
-    def _drop(self, part: str, reasons: dict[int, str]) -> None:
+    def drop(self, part: str, reasons: dict[int, str]) -> None:
+        """Leave out some rows of `part`, unless that is all of them, and warn of the reasons."""
         placed = self.placed(part)
         if len(reasons) == len(placed):  # The network's own checks say what is wrong with all.
             return
@@ -125,16 +162,19 @@ class Draft:
             names = [_name(placed[row][1]) for row in sorted(reasons) if reasons[row] == reason]
             warn(
                 f"Skipped {len(names):,} of {len(placed):,} {part}, which {reason}: "
-                f"{listing(names, most=len(names))}."
+                f"{listing(names, most=3 if self.candidates else len(names))}."
             )
         self.put(part, [record for row, record in enumerate(placed) if row not in reasons])
+        if part == "links" and "conflicts" in self.places:
+            gone = {k.id for _, k in placed} - {k.id for k in self.records(part)}
+            self.put("conflicts", [c for c in self.placed("conflicts") if gone.isdisjoint(c[1])])
 
     def _drop_weak(self, faults: Collection[Fault]) -> None:
         rows = {fault.row: _WEAK for fault in faults}
         if len(rows) == len(self.records("links")):
             remedy = "No link is usable, so check the ids, the power and the unit of the gains."
             raise FaultsError(self._located(f)._replace(remedy=remedy) for f in faults) from None
-        self._drop("links", rows)
+        self.drop("links", rows)
 
     def _explained(self, faults: Collection[Fault]) -> Iterator[Fault]:
         """Yield the faults with their places, and suggest --skip-unusable where it would help."""
@@ -149,7 +189,8 @@ class Draft:
 
     def _located(self, fault: Fault) -> Fault:
         place = self.places[fault.part][fault.row] if fault.part in self.places else self.name
-        return fault._replace(text=f"{place}: {fault.text}")
+        remedy = f"{fault.remedy}\n{self.remedies.get(place, '')}".strip()
+        return fault._replace(text=f"{place}: {fault.text}" if place else fault.text, remedy=remedy)
 
 
 def _has_position(node: Any) -> bool:
@@ -161,4 +202,6 @@ def _without_half_position(node: Any) -> Any:
 
 
 def _name(record: Any) -> str:
-    return str(record.id if hasattr(record, "id") else f"{record.source}->{record.target}")
+    return str(
+        record.id if hasattr(record, "id") else pair_id(";".join(record.sources), record.targets)
+    )

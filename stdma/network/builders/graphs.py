@@ -1,137 +1,39 @@
-"""The nodes, links and gains of a networkx graph."""
+"""The nodes, links and gains of a networkx graph, whose attributes are read as tables are."""
 
-from collections import Counter
-from collections.abc import Mapping
-from numbers import Real
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from stdma.common.arrays import Floats
 from stdma.errors import InputError
 from stdma.network.builders import matrices
-from stdma.network.builders.objects import coordinates
-from stdma.network.builders.records import field_values, link_from, node_from
+from stdma.network.builders.draft import Draft
+from stdma.network.builders.links import link_values, set_channels
+from stdma.network.builders.nodes import coordinates, table_nodes
+from stdma.network.builders.rates import note_unit
 from stdma.network.description import first_given
-from stdma.network.faults import shown, warn
+from stdma.network.faults import listing, shown, warn
 from stdma.network.ids import as_id, pair_id
-from stdma.network.parts import Link, Node, as_antenna
-from stdma.network.tables.synonyms import GAIN_COLUMNS, LINK_COLUMNS, NODE_COLUMNS, RecordColumns
+from stdma.network.parts import Link, Node
+from stdma.network.tables.grid import cell_text, typed_grid
+from stdma.network.tables.header import Layout
+from stdma.network.tables.numbers import matrix_entry
+from stdma.network.tables.schemas import Schema
+from stdma.network.tables.synonyms import GAIN_COLUMNS, LINK_COLUMNS, NODE_COLUMNS
+from stdma.network.tables.table import Table, read_table
 from stdma.network.units import squeezed
 
-WEIGHTS_ARE_NO_DEMANDS = (
-    "Each link has a demand of 1, since weight counts in activate only. If the weights are the "
-    "traffic, name them demand."
-)
+_Records = Sequence[tuple[str, Mapping[Any, Any]]]  # The id and the attributes of each.
 
-
-def graph_parts(
-    graph: Any, radio: Mapping[str, Any] | None = None
-) -> tuple[list[Node], list[Link], dict[str, dict[str, float]] | None]:
-    """Return the nodes, links and measured gains. Attributes go by the names of tables' columns.
-
-    `radio` has the network's values: the antenna that a node's azimuth turns, and the power and
-    noise at which RSSI and SNR were measured.
-    """
-    if not hasattr(graph, "is_directed"):
-        raise InputError(f"graph is {shown(graph)}, not a networkx graph.")
-    reader = _Reader(radio or {})
-    nodes = [reader.node(name, data) for name, data in graph.nodes(data=True)]
-    links, seen = [], Counter[str]()
-    for start, end, data in graph.to_directed(as_view=True).edges(data=True):
-        tx, rx = as_id(start), as_id(end)
-        name = as_id(data["id"]) if "id" in data and graph.is_directed() else pair_id(tx, rx)
-        seen[name] += 1
-        if seen[name] > 1 and "id" not in data:  # Parallel edges of a multigraph.
-            name += f"#{seen[name]}"
-        links.append(reader.link(name, tx, rx, data))
-    gains_db = reader.gains_db({node.id: node for node in nodes})
-    weighted = any(link.weight != 1 for link in links)
-    if weighted and all(link.demand == 1 for link in links):
-        warn(WEIGHTS_ARE_NO_DEMANDS)
-    if reader.ignored:
-        warn(f"These attributes of the graph are ignored: {'; '.join(reader.ignored)}.")
-    return nodes, links, gains_db or None
-
-
-class _Reader:
-    """Reads attributes, and notes the measurements and what it must leave out."""
-
-    def __init__(self, radio: Mapping[str, Any]) -> None:
-        self._radio = radio
-        self._measured: dict[Any, list[tuple[Link, Any]]] = {}  # By the attribute's name.
-        self.ignored: dict[str, None] = {}
-
-    def node(self, name: object, data: Mapping[Any, Any]) -> Node:
-        position = coordinates(name, data["pos"], "xyz") if "pos" in data else {}
-        values = self._values(data, NODE_COLUMNS, f"node {shown(name)}")
-        if "antenna" in data:
-            values["antenna"] = data["antenna"]
-        return node_from(name, position | values, as_antenna(self._radio.get("antenna")))
-
-    def link(self, name: str, tx: str, rx: str, data: Mapping[Any, Any]) -> Link:
-        values = self._values(data, LINK_COLUMNS, f"link {shown(name)}")
-        if "modes" in data:
-            values["modes"] = data["modes"]
-        link = link_from(name, tx, rx, values)
-        kinds = {key: h for key in data if (h := GAIN_COLUMNS.heading(str(key)))}
-        if kinds:
-            best = min(
-                kinds, key=lambda k: (list(GAIN_COLUMNS).index(kinds[k].field), kinds[k].rank)
-            )
-            self._measured.setdefault(best, []).append((link, data[best]))
-        return link
-
-    def _values(
-        self, data: Mapping[Any, Any], columns: RecordColumns, place: str
-    ) -> dict[str, Any]:
-        """Return the values by field. Words under a mere synonym, as load="high", are no error."""
-        values = field_values(data, columns, place)
-        for field, value in list(values.items()):
-            words = isinstance(value, str) and columns[field].numeric
-            if words and (field not in data or field == "channel"):
-                self.ignored[f"the {field}, where it is not a number"] = None
-                del values[field]
-        return values
-
-    def gains_db(self, nodes: Mapping[str, Node]) -> dict[str, dict[str, float]]:
-        gains_db: dict[str, dict[str, float]] = {}
-        for key, measured in self._measured.items():
-            links, values = zip(*measured, strict=True)
-            gains = values if key == "gain_db" else self._in_db(str(key), links, values, nodes)
-            for link, gain_db in zip(links, gains, strict=False):
-                gains_db.setdefault(link.tx, {})[link.receivers[0]] = gain_db
-        return gains_db
-
-    def _in_db(
-        self, key: str, links: tuple[Link, ...], values: tuple[Any, ...], nodes: Mapping[str, Node]
-    ) -> list[float]:
-        """Return one attribute's values as gains, or nothing if they cannot be converted."""
-        heading, place = GAIN_COLUMNS.heading(key), f"The attribute {shown(key)}"
-        assert heading is not None
-        unit = _UNITS.get((heading.field, squeezed(heading.unit)))
-        if unit is None or not all(isinstance(value, Real | None) for value in values):
-            self.ignored[f"{shown(key)}, which is not a number in dB"] = None
-            return []
-        reference = np.zeros(len(links))
-        if unit in ("rssi-dbm", "snr-db"):
-            power = self._radio.get("power_dbm")
-            powers = [first_given(k.power_dbm, nodes[k.tx].power_dbm, power) for k in links]
-            reference += np.array(powers, dtype=float)
-        if unit == "snr-db":
-            noise = self._radio.get("noise_dbm")
-            noises = [first_given(nodes[k.receivers[0]].noise_dbm, noise) for k in links]
-            reference -= np.array(noises, dtype=float)
-        if np.isnan(reference).any():
-            self.ignored[f"{shown(key)}, for want of the measurement's power or noise"] = None
-            return []
-        if unit in ("rssi-dbm", "snr-db"):
-            warn(f"{place} is taken as measured at each link's power. If not, give gain_db.")
-        gains: list[float] = matrices.in_db(
-            np.array(values, float), unit, place, reference
-        ).tolist()
-        return gains
-
-
+_NODES = Schema("node", NODE_COLUMNS, forms=[()])
+_LINKS = Schema("link", LINK_COLUMNS, forms=[()])
+_GAINS = Schema("gain", GAIN_COLUMNS, forms=[()])
+_GIVEN_BY_GRAPH = ("id", "link", "tx", "rx")
+_OBJECTS = ("pos", "antenna", "modes")  # Attributes that no cell can hold.
 _UNITS = {
     (field, stated): unit
     for field, unit, spelled in (
@@ -142,3 +44,124 @@ _UNITS = {
     )
     for stated in ("", spelled)
 } | {("gain", "linear"): "linear"}
+
+
+def add_graph(draft: Draft, graph: Any) -> None:
+    """Add a node for each vertex and a link for each edge, with any gains that the edges have."""
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"graph is {shown(graph)}, not a networkx graph.")
+    unread = {key: None for key in graph.graph if key not in ("name", "id", "label")}
+    _add_nodes(draft, graph, unread)
+    _add_links(draft, graph, unread)
+    if unread:
+        warn(f"{draft.name}: these attributes are ignored: {listing(list(unread), most=40)}.")
+
+
+def _add_nodes(draft: Draft, graph: Any, unread: dict[Any, None]) -> None:
+    records = [
+        (as_id(name), (coordinates(name, data["pos"], "xyz") if "pos" in data else {}) | data)
+        for name, data in graph.nodes(data=True)
+    ]
+    nodes = [Node(name) for name, _ in records]
+    for rows, table in _tables(draft, records, _NODES, unread):
+        read = table_nodes(table, [nodes[row].id for row in rows], draft)
+        for row, node in zip(rows, read, strict=True):
+            nodes[row] = node
+    for row, (_, data) in enumerate(records):
+        if "antenna" in data:
+            nodes[row] = replace(nodes[row], antenna=data["antenna"])
+    draft.put("nodes", [(draft.name, node) for node in nodes])
+
+
+def _add_links(draft: Draft, graph: Any, unread: dict[Any, None]) -> None:
+    links, records, seen = [], [], Counter[str]()
+    for start, end, data in graph.to_directed(as_view=True).edges(data=True):
+        tx, rx = as_id(start), as_id(end)
+        named = "id" in data and graph.is_directed()
+        name = as_id(data["id"]) if named else pair_id(tx, rx)
+        seen[name] += 1
+        if seen[name] > 1 and not named:  # Parallel edges of a multigraph.
+            name += f"#{seen[name]}"
+        links.append(Link(name, tx, rx, modes=data.get("modes", ())))
+        records.append((name, data))
+    for rows, table in _tables(draft, records, _LINKS, unread):
+        for row, values in zip(rows, link_values(table), strict=True):
+            links[row] = replace(links[row], **values)
+        table.check()
+        for field in ("demand", "rate"):
+            earlier = draft.units.get(("links", field))
+            note_unit(draft, "links", field, table)
+            if earlier and earlier.unit != (later := draft.units["links", field]).unit:
+                raise InputError(f"{earlier.place} and {later.place} differ in unit. Use one.")
+    draft.put("links", [(draft.name, link) for link in links])
+    draft.weights_only = any(k.weight != 1 for k in links) and all(k.demand == 1 for k in links)
+    set_channels(draft)
+    _add_gains(draft, records, unread)
+
+
+def _tables(
+    draft: Draft, records: _Records, schema: Schema, unread: dict[Any, None]
+) -> Iterator[tuple[list[int], Table]]:
+    """Yield a table of the records that have the same attributes, and their indices."""
+    heading = cache(lambda key: schema.heading(str(key), draft.chosen))
+
+    def is_read(key: object, value: object) -> bool:
+        found = heading(key)
+        if value is None or key in _OBJECTS or (found and found.field in _GIVEN_BY_GRAPH):
+            return False
+        if found and isinstance(value, str) and not any(map(str.isdigit, value)):
+            # Words under a mere synonym, as in load="high", are no error.
+            is_synonym = key != found.field or key == "channel"
+            found = None if schema.columns[found.field].numeric and is_synonym else found
+        if not found:
+            unread[key] = None
+        return bool(found and cell_text(value))
+
+    groups = defaultdict(list)
+    for row, (_, data) in enumerate(records):
+        groups[tuple(key for key, value in data.items() if is_read(key, value))].append(row)
+    groups.pop((), None)
+    for keys, rows in groups.items():
+        cells = ([records[row][1][key] for key in keys] for row in rows)
+        places = [f"{schema.subject} {shown(records[row][0])}" for row in rows]
+        grid = typed_grid(draft.name, enumerate([keys, *cells]))
+        grid = replace(grid, chosen=draft.chosen, places=places)
+        yield rows, read_table([grid], schema, Layout.under(grid, schema, grid.head[0]))
+
+
+def _add_gains(draft: Draft, records: _Records, unread: dict[Any, None]) -> None:
+    """Add each link's most direct measurement, which is then no longer `unread`."""
+    links, order = draft.records("links"), list(GAIN_COLUMNS)
+    kinds = {key: h for key in unread if (h := _GAINS.heading(str(key), draft.chosen))}
+    gain_db = np.full(len(links), np.nan)
+    for key, kind in sorted(kinds.items(), key=lambda k: (order.index(k[1].field), k[1].rank)):
+        rows = [row for row in np.flatnonzero(np.isnan(gain_db)).tolist() if key in records[row][1]]
+        try:
+            unit = _UNITS[kind.field, squeezed(kind.unit)]
+            values = np.array([matrix_entry(cell_text(records[row][1][key])) for row in rows])
+        except (KeyError, ValueError):
+            continue
+        reference = _reference_dbm(draft, [links[row] for row in rows], unit)
+        if not rows or np.isnan(reference).any():
+            continue
+        place = f"{draft.name}, attribute {shown(key)}"
+        if unit in ("rssi-dbm", "snr-db"):
+            warn(f"{place}: it is taken as measured at each link's power. If not, give gain_db.")
+        gain_db[rows] = matrices.in_db(values, unit, place, reference)
+        del unread[key]
+        if draft.chosen:
+            draft.chosen.use(str(key), kind)
+    if len(measured := np.flatnonzero(~np.isnan(gain_db))):
+        tx, rx = zip(*((links[row].tx, links[row].rx) for row in measured), strict=True)
+        draft.fields["gains_db"] = matrices.mean_gains(tx, rx, gain_db[measured], draft.name)
+
+
+def _reference_dbm(draft: Draft, links: Sequence[Link], unit: str) -> Floats:
+    """Return what each link's measurement exceeds its gain by, and NaN where that is unknown."""
+    nodes = {node.id: node for node in draft.records("nodes")}
+    power, noise = draft.fields.get("power_dbm"), draft.fields.get("noise_dbm")
+    powers = [first_given(k.power_dbm, nodes[k.tx].power_dbm, power) for k in links]
+    noises = [first_given(nodes[k.receivers[0]].noise_dbm, noise) for k in links]
+    if unit == "snr-db":
+        return np.subtract(np.array(powers, float), np.array(noises, float), dtype=float)
+    return np.array(powers, float) if unit == "rssi-dbm" else np.zeros(len(links))

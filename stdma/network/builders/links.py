@@ -1,58 +1,67 @@
-"""The links of a network, from a table or a graph; and lists of nodes in their cells."""
+"""The links of a network, from a table; and the nodes that the ends of links and flows name."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from stdma.errors import InputError
 from stdma.network.builders.draft import SKIP_REMEDY, Draft
 from stdma.network.builders.matrices import own_ends
-from stdma.network.builders.nodes import table_nodes
+from stdma.network.builders.nodes import states_length
 from stdma.network.builders.rates import note_unit
-from stdma.network.builders.records import named_channels
 from stdma.network.faults import listing, shown, warn
 from stdma.network.ids import pair_id
-from stdma.network.parts import Link, Node
+from stdma.network.parts import Link, Node, OneOrMoreNodes
 from stdma.network.tables.grid import Grid
 from stdma.network.tables.header import find_header
-from stdma.network.tables.numbers import are_counting, channel_list, listed_ids
-from stdma.network.tables.schemas import LINKS, POSITIONS
-from stdma.network.tables.synonyms import AXES, GAIN_COLUMNS
-from stdma.network.tables.table import Table, read_table, row_values
-
-_SETTINGS = (
-    *("demand", "rate", "weight", "sinr_db", "power_dbm", "stages"),
-    *("margin_db", "ack_sinr_db", "min_power_dbm"),
+from stdma.network.tables.numbers import (
+    are_counting,
+    channel_list,
+    listed_ids,
+    whole_number_ids,
+    whole_spellings,
 )
+from stdma.network.tables.schemas import LINKS, Schema
+from stdma.network.tables.synonyms import AXES, LINK_COLUMNS
+from stdma.network.tables.table import Table, read_table
+
+_SETTINGS = [name for name, column in LINK_COLUMNS.items() if column.numeric and name != "channel"]
+_DECIMAL_COMMA = re.compile(r"(\d{1,15}),(\d{1,15})")
+_HIGHEST_USUAL_CHANNEL = 233  # That of Wi-Fi at 6 GHz. A larger number is likely in MHz.
 _ANY_CHANNEL = ("", "any", "all", "auto")
 
 
-def add_link_table(draft: Draft, grids: list[Grid], *, has_nodes: bool, has_matrix: bool) -> None:
-    """Add a table of links, or for routing one of nodes.
+def links_schema(*, has_nodes: bool, has_matrix: bool, has_conflicts: bool) -> Schema:
+    """Return the forms that a table of links can have, which the other files decide."""
+    if has_nodes:  # Beside a matrix, two columns could be link and demand.
+        bare = [("tx", "rx", "demand"), *[("tx", "rx")] * (not has_matrix)]
+        return replace(LINKS, without_header=bare)
+    if has_conflicts:
+        return replace(LINKS, forms=[*LINKS.forms, ("link",)], without_header=[("link",)])
+    return replace(LINKS, without_header=[("tx_x", "tx_y", "rx_x", "rx_y")])
 
-    The other files decide what a table without a header can mean.
-    """
-    layout = find_header(grids, LINKS)
-    if layout is None and (layout := find_header(grids, POSITIONS)):
-        draft.put("nodes", table_nodes(read_table(grids, POSITIONS, layout), draft))
-        return
-    forms: list[tuple[str, ...]] = [("tx", "rx", "demand")]
-    if not has_matrix:  # Beside a matrix, two columns could be link and demand.
-        forms.append(("tx", "rx"))
-    if not has_nodes:
-        forms = [("tx_x", "tx_y", "rx_x", "rx_y")]
-    table = read_table(grids, replace(LINKS, without_header=forms), layout)
+
+def add_link_table(draft: Draft, grids: Sequence[Grid], schema: Schema = LINKS) -> Table:
+    """Add a table of links, and return it."""
+    layout = find_header(grids, schema)
+    table = read_table(grids, schema, layout)
     if layout is None and len(table) > 2 and are_counting(table.texts("tx_x")):
         raise InputError(
             f"{draft.name}: the first column counts the rows, so this may be a table of nodes and "
             "not of links. Give it the header id,x,y,z or tx_x,tx_y,rx_x,rx_y."
         )
+    if layout is None and "tx" in table:
+        _check_first_row(draft, table)
     if draft.skip_unusable:
         _drop_unusable_rows(table)
     links = _links(table)
     positioned = any(f"{end}_{axis}" in table for end in ("tx", "rx") for axis in AXES)
     if positioned:
-        draft.put("nodes", _end_nodes(table, links, required=not draft.skip_unusable))
+        draft.real_site |= states_length(table)
+        ends = _end_nodes(table, links, required=not draft.skip_unusable)
+        listed = draft.known_nodes()
+        draft.put("nodes", draft.placed("nodes") + [end for end in ends if end[1].id not in listed])
     draft.by_link = not positioned and not ("tx" in table and "rx" in table)
     if positioned or draft.by_link:  # A lost row would shift a matrix.
         table.check()
@@ -63,8 +72,20 @@ def add_link_table(draft: Draft, grids: list[Grid], *, has_nodes: bool, has_matr
     for name in ("demand", "rate"):
         note_unit(draft, "links", name, table)
     set_channels(draft)
-    if not has_nodes and not positioned and any(map(GAIN_COLUMNS.heading, table.layout.header)):
-        warn(f"{draft.name}: to use its measurements as gains, give this file after --gains too.")
+    return table
+
+
+def _check_first_row(draft: Draft, table: Table) -> None:
+    """Doubt the first row of a table without a header: it may be one, or count nodes and links."""
+    (first, *senders), (second, *receivers) = (table.ids(e, required=False) for e in ("tx", "rx"))
+    draft.doubt_header(table)
+    nodes = len({*senders, *receivers})
+    if second == str(len(senders)) and first.isdecimal() and float(first) >= nodes > 2:
+        text = f"{table.place(0)}: {first} and {second} may be the counts of nodes and links"
+        remedy = "If they are, remove the row; if it is a link, add the header tx,rx."
+        if first == str(nodes):
+            raise InputError(f"{text}. {remedy}")
+        warn(f"{text}, but are read as a link. {remedy}")
 
 
 def _drop_unusable_rows(table: Table) -> None:
@@ -84,22 +105,29 @@ def _drop_unusable_rows(table: Table) -> None:
 
 
 def _links(table: Table) -> list[Link]:
-    paired = "tx" in table and "rx" in table
     remedy = f"Fill in the row, or remove it.\n{SKIP_REMEDY}"
-    ends = [table.ids(end, remedy=remedy) for end in ("tx", "rx")] if paired else []
-    pairs = list(zip(*ends, strict=True))
+    senders = table.ids("tx", remedy=remedy) if "tx" in table else []
+    receivers = table.ends("rx", remedy=remedy) if "rx" in table else []
     if "link" in table:
         ids = table.ids("link")
     else:
-        ids = [pair_id(*pair) for pair in pairs] or [str(k + 1) for k in range(len(table))]
-    columns = {n: table.numbers(n, required=n == "demand") for n in _SETTINGS if n in table}
-    channels = {"allowed_channels": list(_allowed_channels(table))}
-    return [
-        Link(
-            link, *(pairs[row] if paired else own_ends(link)), **row_values(columns | channels, row)
+        ids = [*map(pair_id, senders, receivers)] or [str(k + 1) for k in range(len(table))]
+    if bool(senders) != bool(receivers):
+        end = "tx" if senders else "rx"
+        warn(
+            f"{table.layout.grid.name}: {shown(table.layout.title(end))} is read as {end}. No "
+            "column names the other end, so there each link has a node of its own."
         )
-        for row, link in enumerate(ids)
-    ]
+    senders = senders or [own_ends(link)[0] for link in ids]
+    receivers = receivers or [own_ends(link)[1] for link in ids]
+    rows = zip(ids, senders, receivers, link_values(table), strict=True)
+    return [Link(link, tx, rx, **values) for link, tx, rx, values in rows]
+
+
+def link_values(table: Table) -> list[dict[str, Any]]:
+    """Return each row's fields of a `Link`, other than its id and its ends."""
+    channels = list(_allowed_channels(table))
+    return table.records(_SETTINGS, allowed_channels=channels, wired=table.flags("wired"))
 
 
 def _allowed_channels(table: Table) -> Iterator[tuple[int, ...] | None]:
@@ -109,20 +137,33 @@ def _allowed_channels(table: Table) -> Iterator[tuple[int, ...] | None]:
     columns = zip(table.texts("channel"), table.texts("allowed_channels"), strict=True)
     for row, cells in enumerate(columns):
         try:
-            fixed, allowed = (None if c.lower() in _ANY_CHANNEL else channel_list(c) for c in cells)
+            fixed, allowed = _channels(cells[0], single=True), _channels(cells[1], single=False)
         except ValueError:
             text = f"the channel is {listing([cell for cell in cells if cell])}."
-            table.fault(row, text, "Give channels as whole numbers, such as 11 or 11;15;20-26.")
+            remedy = "Give channels as whole numbers, not decimals, such as 11 or 11;15;20-26."
+            table.fault(row, text, remedy)
             fixed = allowed = None
         if fixed and allowed and not set(fixed) <= set(allowed):
             table.fault(row, f"channel {cells[0]} is not among its allowed channels, {cells[1]}.")
         yield allowed if fixed is None else fixed
 
 
+def _channels(cell: str, *, single: bool) -> tuple[int, ...] | None:
+    """Return the channels of a cell. One such as 868,1 may be a frequency, and is no list."""
+    if pair := _DECIMAL_COMMA.fullmatch(cell):
+        whole, fraction = map(int, pair.groups())
+        if single and not fraction:
+            return (whole,)
+        if single or whole > max(fraction, _HIGHEST_USUAL_CHANNEL):
+            raise ValueError(cell)
+    return None if cell.lower() in _ANY_CHANNEL else channel_list(cell)
+
+
 def set_channels(draft: Draft) -> None:
-    """Let the channels that the links name be the network's."""
-    if channels := named_channels(draft.records("links")):
-        draft.fields["channels"] = channels
+    """Let the channels that the links name be the network's, unless it has its own."""
+    named = {channel for k in draft.records("links") for channel in k.allowed_channels or ()}
+    if named and draft.fields.get("channels") is None:
+        draft.fields["channels"] = tuple(sorted(named))
 
 
 def _end_nodes(table: Table, links: list[Link], *, required: bool) -> list[tuple[str, Node]]:
@@ -130,8 +171,8 @@ def _end_nodes(table: Table, links: list[Link], *, required: bool) -> list[tuple
     for end in ("tx", "rx"):
         axes = [axis for axis in AXES if f"{end}_{axis}" in table]
         columns = {a: table.numbers(f"{end}_{a}", required=required and a != "z") for a in axes}
-        for row, link in enumerate(links):
-            node = Node(getattr(link, end), **row_values(columns, row))
+        for row, position in enumerate(table.records((), **columns)):
+            node = Node(str(getattr(links[row], end)), **position)
             place, first = nodes.setdefault(node.id, (table.place(row), node))
             if first == Node(node.id):
                 nodes[node.id] = table.place(row), node
@@ -141,17 +182,28 @@ def _end_nodes(table: Table, links: list[Link], *, required: bool) -> list[tuple
     return list(nodes.values())
 
 
-def split_node_lists(draft: Draft) -> None:
-    """Read a receiver or a target such as "b;c" as a list, unless a node has that very id."""
-    known = draft.known_nodes()
+def resolve_ends(draft: Draft) -> None:
+    """Match the ends that name no node: "b;c" is a list, and "2" and "2.0" are one node."""
+    known = draft.known_nodes() | draft.sites()
+    floats = {whole: spelled for spelled, whole in whole_spellings(known).items()}
+    if twins := sorted(known & floats.keys()):
+        warn(f"{shown(twins[0])} and {shown(floats[twins[0]])} are read as two nodes.")
 
-    def split(record: Any, name: str) -> Any:
-        cell = getattr(record, name)
-        nodes = listed_ids(cell, known) if isinstance(cell, str) else None
-        return replace(record, **{name: nodes}) if nodes else record
+    def resolved(name: str, cell: OneOrMoreNodes) -> OneOrMoreNodes:
+        if not isinstance(cell, str) or cell in known:
+            return cell
+        twin = floats.get(cell) or whole_number_ids([cell])[0]
+        return twin if twin in known else (name != "tx" and listed_ids(cell, known)) or cell
 
-    draft.change("links", lambda link: split(link, "rx"))
-    draft.change("flows", lambda flow: split(flow, "target"))
+    def matched(record: Any) -> Any:
+        names = ("tx", "rx") if isinstance(record, Link) else ("source", "target")
+        ends = {name: getattr(record, name) for name in names}
+        found = {name: resolved(name, cell) for name, cell in ends.items()}
+        return record if found == ends else replace(record, **found)
+
+    draft.change("links", matched)
+    known |= draft.wire_ends()
+    draft.change("flows", matched)
 
 
 def add_reverse_links(draft: Draft) -> None:

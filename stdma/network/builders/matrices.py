@@ -10,15 +10,18 @@ from stdma.errors import InputError, require_choice
 from stdma.network.faults import listing, warn
 from stdma.network.gains import MeasuredGains
 from stdma.network.parts import Link
-from stdma.network.tables.grid import check_matrix_size
+from stdma.network.tables.grid import cell_text, check_matrix_size
+from stdma.network.tables.numbers import matrix_entry
 from stdma.network.values import MAX_DB, number_fault
 
 GainUnit = Literal["gain-db", "loss-db", "rssi-dbm", "snr-db", "linear"]
 GAIN_UNITS: tuple[str, ...] = get_args(GainUnit)
+COMPLEX_REMEDY = "For complex coefficients h, give the power gains, abs(h) ** 2."
 
 # What radios and loggers write where they heard nothing: the ends of integer types, and nines.
 _PLACEHOLDERS = (0, -1, 99, 127, 255, 999, 9999, 32767, 65535, 99999, -999, -9999, -32768)
 _STRONGEST = {"rssi-dbm": -2, "snr-db": 98, "gain-db": 0, "loss-db": 0}  # That a survey can show.
+_NO_SIGNAL_DB = -250  # A gain below this is a code for "not heard", such as a loss of 999 dB.
 _RSSI_FLOORS, _WEAKEST_USUAL_DBM = (-127, -128), -110  # LoRa really hears that far down.
 
 
@@ -32,8 +35,12 @@ def square_matrix(matrix: Any, place: str) -> Floats:
     try:
         array = np.asarray(matrix)
         if array.dtype.kind == "c":
-            raise InputError(f"{place}: the matrix is complex. Give power gains, abs(h) ** 2.")
+            raise InputError(f"{place}: the matrix is complex. {COMPLEX_REMEDY}")
         check_matrix_size(array.shape, place)
+        if array.ndim > 2:  # A batch of one layout is a matrix.
+            array = array.squeeze()
+        if array.dtype.kind in "OU":
+            array = np.vectorize(lambda v: matrix_entry(cell_text(v)), otypes=[float])(array)
         with np.errstate(all="ignore"):
             array = array.astype(float, copy=False)
     except InputError:
@@ -42,7 +49,8 @@ def square_matrix(matrix: Any, place: str) -> Floats:
         raise InputError(f"{place}: a gain matrix must hold numbers, in equal rows.") from None
     if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.size:
         shape = " x ".join(map(str, array.shape)) or "a single number"
-        raise InputError(f"{place}: a gain matrix must be square, but this is {shape}.")
+        remedy = " Give one layout at a time." * (array.ndim > 2)
+        raise InputError(f"{place}: a gain matrix must be square, but this is {shape}.{remedy}")
     return np.where(matrix.mask, np.nan, array) if hasattr(matrix, "filled") else array
 
 
@@ -74,7 +82,12 @@ def in_db(values: Floats, unit: str, place: str, reference_dbm: float | Floats =
     if unit != "linear":
         values = _without_placeholders(values, unit, place)
     finite = np.isfinite(values)
-    if unit in ("gain-db", "loss-db") and look_linear(values):
+    if unit == "rssi-dbm" and np.count_nonzero(finite) > 1 and look_linear(values):
+        raise InputError(
+            f"{place}: the values look like linear powers, in W or mW, and not like dBm. Convert "
+            "them to dBm, or divide them by the transmit power and pass --gain-unit linear."
+        )
+    if unit != "linear" and look_linear(values):
         warn(
             f"{place}: the values are read as {unit}, but look like linear ratios. For linear "
             "gains, pass --gain-unit linear."
@@ -97,6 +110,20 @@ def in_db(values: Floats, unit: str, place: str, reference_dbm: float | Floats =
             f"{likely} meant?"
         )
     return gain_db
+
+
+def warn_of_zeros(values: Floats, unit: str, place: str) -> None:
+    """Warn of values of exactly 0 dB, which are valid but often stand for "not heard"."""
+    if unit not in ("linear", "rssi-dbm") and (zeros := np.count_nonzero(values == 0)):
+        warn(
+            f"{place}: {zeros:,} entries are 0, and count as measured, at 0 dB. For a pair that "
+            "was not heard, give NaN or an empty cell."
+        )
+
+
+def is_whole(values: Floats, unit: str) -> bool:
+    """Return whether a matrix is linear and has every pair, so that 0 means no interference."""
+    return unit == "linear" and bool(((values >= 0) | np.eye(*values.shape, dtype=np.bool_)).all())
 
 
 def look_linear(values: Floats) -> bool:
@@ -124,6 +151,27 @@ def _without_placeholders(values: Floats, unit: str, place: str) -> Floats:
         codes = listing(np.unique(values[unheard]).tolist())
         warn(f"{place}: {count:,} values are {codes}, and are read as not heard, so unmeasured.")
     return np.where(unheard, np.nan, values)
+
+
+def mean_gains(
+    tx: Sequence[str], rx: Sequence[str], gain_db: Floats, place: str = ""
+) -> MeasuredGains:
+    """Return each pair's mean in dB over its finite values.
+
+    If a `place` is given, pairs are not expected to repeat, and those that differ get a warning.
+    """
+    index = {node: at for at, node in enumerate(dict.fromkeys([*tx, *rx]))}
+    senders, receivers = (np.array([index[node] for node in end], np.int64) for end in (tx, rx))
+    finite = np.isfinite(gain_db)
+    keys, values = (senders * len(index) + receivers)[finite], gain_db[finite]
+    faint = values < _NO_SIGNAL_DB
+    kept = ~faint | ~np.isin(keys, keys[~faint]) if faint.any() else ~faint
+    keys, values = keys[kept], values[kept]
+    pairs, first, pair = np.unique(keys, return_index=True, return_inverse=True)
+    mean = np.bincount(pair, values) / np.bincount(pair)
+    if place and (varied := len(np.unique(pair[values != values[first][pair]]))):
+        warn(f"{place}: {varied:,} of the pairs have several values, and get their mean in dB.")
+    return MeasuredGains(list(index), *np.divmod(pairs, max(len(index), 1)), mean)
 
 
 def gains_by_node(gain_db: Floats, ids: Sequence[str]) -> MeasuredGains:

@@ -1,26 +1,33 @@
 """The parts of a network, from the lists, mappings and arrays of a Python program."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
+from dataclasses import replace
 from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 
-from stdma.common.arrays import Floats
 from stdma.errors import InputError, require_choice
 from stdma.network.builders import matrices
+from stdma.network.builders.conflict_tables import add_vertex_links
 from stdma.network.builders.data_frames import (
-    demands_by_link,
-    is_counting,
+    add_frames,
+    add_labelled_demands,
+    frames_among,
     is_data_frame,
-    labelled_matrix,
-    links_of,
+    matrix_and_ids,
     positioned,
 )
-from stdma.network.faults import listing, shown
+from stdma.network.builders.draft import Draft
+from stdma.network.builders.links import resolve_ends
+from stdma.network.builders.nodes import coordinates
+from stdma.network.builders.rates import reconcile_units
+from stdma.network.checks.structure import value_faults_of
+from stdma.network.description import PARTS, Description
+from stdma.network.faults import Fault, Speller, listing, refuse, shown
 from stdma.network.gains import LinkGains
 from stdma.network.ids import as_id, as_ids, pair_id, require_distinct
-from stdma.network.parts import Antenna, Flow, Link, Mode, Node
+from stdma.network.parts import Antenna, Flow, Link, Mode, Node, Shannon
+from stdma.network.tables.grid import is_counting
 
 LinkSpecs: TypeAlias = Iterable[Link | Sequence[Any]]
 
@@ -43,7 +50,30 @@ class NetworkOptions(TypedDict, total=False):
     self_interference_db: float
     ack_sinr_db: float
     min_power_dbm: float
+    shannon: Shannon | Mapping[str, float]
     conflicts: Sequence[Sequence[str]]
+
+
+def draft_of(fields: Mapping[str, Any], *, skip_unusable: bool = False) -> Draft:
+    """Return a draft of these fields of a network, with the records of any DataFrames."""
+    frames = frames_among(fields)
+    given = Description(**{name: value for name, value in fields.items() if name not in frames})
+    refuse(value_faults_of(given))  # A draft takes its records to be sound.
+    draft = Draft("", dict(vars(given)), skip_unusable=skip_unusable)
+    for part in PARTS:
+        draft.put(part, [("", record) for record in getattr(given, part)])
+    draft.place_conflicts()
+    add_frames(draft, frames)
+    return draft
+
+
+def settled(draft: Draft) -> Draft:
+    """Return a draft whose tables' ids and units have been matched with the rest."""
+    refuse(draft.faults)
+    if any(map(any, draft.places.values())):
+        resolve_ends(draft)
+    reconcile_units(draft)
+    return draft
 
 
 def as_links(links: LinkSpecs) -> Any:
@@ -73,85 +103,90 @@ def _rows(positions: Any) -> Any:
     return np.atleast_1d(np.asarray(positions, dtype=object))
 
 
-def coordinates(node: object, point: Any, axes: Sequence[str]) -> dict[str, Any]:
-    """Return two or three numbers by the names of their axes."""
-    if not hasattr(point, "__len__") or len(point) not in (2, 3):
-        raise InputError(f"node {shown(node)}: {shown(point)} is not two or three coordinates.")
-    return dict(zip(axes, point, strict=False))
-
-
-def matrix_in_db(
-    matrix: Any, unit: str, rows: str, measured_at_dbm: float | None, options: NetworkOptions
-) -> Floats:
-    """Return a matrix as [tx, rx] gains in dB."""
+def add_matrix(
+    draft: Draft,
+    matrix: Any,
+    ids: Iterable[object] | None,
+    *,
+    unit: str,
+    rows: str,
+    measured_at_dbm: float | None,
+    by_link: bool,
+) -> None:
+    """Add the gains of a matrix over the nodes or links `ids`; and if `by_link`, the links too."""
     require_choice("unit", unit, matrices.GAIN_UNITS)
     require_choice("rows", rows, ("tx", "rx"))
-    values, reference = matrices.square_matrix(matrix, "matrix"), 0.0
-    if unit in ("rssi-dbm", "snr-db"):
-        reference = matrices.rssi_reference(measured_at_dbm, options.get("power_dbm"), "matrix")
-    if unit == "snr-db":
-        if not isinstance(noise_dbm := options.get("noise_dbm"), Real):
-            raise InputError("matrix: an SNR becomes gain only with the noise. Give noise_dbm.")
-        reference -= float(noise_dbm)
-    return matrices.in_db(values if rows == "tx" else values.T, unit, "matrix", reference)
-
-
-def matrix_fields(
-    gain_db: Floats, links: LinkSpecs | None, ids: Sequence[str], demands: Any
-) -> dict[str, Any]:
-    """Return a network's links and gains, from a matrix over the nodes or the links `ids`."""
-    size = len(gain_db)
-    amounts = [1.0] * size if demands is None else _in_order(demands, ids)
-    for option, count in (("ids", len(ids)), ("demands", len(amounts))):
-        if count != size:
-            raise InputError(f"{option}: there are {count}, but the matrix has {size} rows.")
-    require_distinct(ids, "ids")
-    if links is None:
-        pairs = zip(ids, amounts, strict=True)
-        found = [Link(name, *matrices.own_ends(name), demand=demand) for name, demand in pairs]
-        return {"links": found, "gains_db": matrices.gains_by_link(gain_db, found)}
-    if demands is not None:
-        raise InputError("demands: with links, give each demand there, as (tx, rx, demand).")
-    given = as_links(links)
-    listed = links_of(given) if is_data_frame(given) else given
-    names, ends = {k.id for k in listed}, {n for k in listed for n in (k.tx, *k.receivers)}
-    if names and names <= {*ids} and not ends <= {*ids}:
-        return {"links": given, "link_gains_db": LinkGains.from_matrix(gain_db, ids)}
-    return {"links": given, "gains_db": matrices.gains_by_node(gain_db, ids)}
-
-
-def _in_order(demands: Any, ids: Sequence[str]) -> list[Any]:
-    """Return demands by position or, where their labels name the matrix's links, by label."""
-    if isinstance(demands, Mapping) or is_data_frame(demands):
-        by_id = demands_by_link(demands)
-    elif hasattr(demands, "items") and not is_counting(demands.index):
-        by_id = demands_by_link(demands)
-        names_some = any(isinstance(label, str) and label in ids for label in demands.index)
-        if by_id.keys() != {*ids} and not names_some:
-            return list(demands)
+    matrix, names = matrix_and_ids(matrix, ids, by_link=by_link)
+    values = matrices.square_matrix(matrix, "matrix")
+    names = [str(row) for row in range(len(values))] if names is None else names
+    if len(names) != len(values):
+        raise InputError(f"ids: there are {len(names)}, but the matrix has {len(values)} rows.")
+    require_distinct(names, "ids")
+    links = [link for link in draft.records("links") if not link.wired]
+    ends = {end for link in links for end in (link.tx, *link.receivers)}
+    between_links = bool(links) and {k.id for k in links} <= {*names} and not ends <= {*names}
+    if not by_link and not between_links:  # Whatever fills the diagonal deserves no warning.
+        values = np.where(np.eye(len(values), dtype=np.bool_), np.nan, values)
+    draft.whole_matrix = matrices.is_whole(values, unit)
+    matrices.warn_of_zeros(values, unit, "matrix")
+    reference = _reference_dbm(draft, unit, measured_at_dbm)
+    gain_db = matrices.in_db(values if rows == "tx" else values.T, unit, "matrix", reference)
+    if between_links:
+        draft.fields["link_gains_db"] = LinkGains.from_matrix(gain_db, names)
+    elif by_link:
+        add_vertex_links(draft, dict.fromkeys(names, 1))
+        gains = matrices.gains_by_link(gain_db, draft.records("links"))
+        acknowledged = draft.fields["ack_sinr_db"] is not None  # They take the way back.
+        draft.fields["gains_db"] = gains.symmetric() if acknowledged else gains
     else:
-        return list(demands)
-    if odd := sorted(by_id.keys() ^ {*ids}):
-        raise InputError(f"demands: {listing(odd)} must be both in the matrix and in the demands.")
-    return [by_id[name] for name in ids]
+        draft.fields["gains_db"] = matrices.gains_by_node(gain_db, names)
 
 
-def matrix_and_ids(
-    matrix: Any, ids: Iterable[object] | None, *, by_link: bool
-) -> tuple[Any, list[str] | None]:
-    """Return a matrix and the ids of its rows and columns: `ids`, or else a DataFrame's labels."""
-    names = None if ids is None else list(map(as_id, ids))
-    if not is_data_frame(matrix):
-        return matrix, names
-    rows, columns = ({*map(as_id, axis)} for axis in matrix.axes)
-    is_labelled = not any(map(is_counting, matrix.axes))
-    if by_link and is_labelled and not rows & columns:
-        return matrix, names  # The labels name senders and receivers, so links go by position.
-    if names is not None and rows != columns and {*names} != rows | columns:
-        return matrix, names  # The labels say nothing about `ids`, so those go by position.
-    matrix, labels = labelled_matrix(matrix, square=by_link)
-    if names is None or labels is None or sorted(names) != sorted(labels):
-        return matrix, names or labels
-    place = {label: i for i, label in enumerate(labels)}
-    order = [place[name] for name in names]
-    return np.asarray(matrix)[np.ix_(order, order)], names
+def _reference_dbm(draft: Draft, unit: str, measured_at_dbm: float | None) -> float:
+    if unit not in ("rssi-dbm", "snr-db"):
+        return 0
+    reference = matrices.rssi_reference(measured_at_dbm, draft.fields["power_dbm"], "matrix")
+    if unit == "snr-db" and draft.fields["noise_dbm"] is None:
+        raise InputError("matrix: an SNR becomes gain only with the noise. Give noise_dbm.")
+    return reference - (float(draft.fields["noise_dbm"]) if unit == "snr-db" else 0)
+
+
+def set_matrix_demands(draft: Draft, demands: Any) -> None:
+    """Give the links of a matrix demands: by position or, where labels name links, by label."""
+    ids = [link.id for link in draft.records("links")]
+    is_series = hasattr(demands, "to_frame")
+    if isinstance(demands, Mapping) or (is_series and _names_links(demands.index, {*ids})):
+        if odd := sorted({as_id(link) for link, _ in demands.items()} ^ {*ids}):
+            raise InputError(
+                f"demands: {listing(odd)} must be both in the matrix and in the demands."
+            )
+    elif not is_data_frame(demands):
+        amounts = list(demands)
+        if len(amounts) != len(ids):
+            raise InputError(
+                f"demands: there are {len(amounts)}, but the matrix has {len(ids)} rows."
+            )
+        demands = demands.set_axis(ids) if is_series else dict(zip(ids, amounts, strict=True))
+    set_demands(draft, demands)
+
+
+def _names_links(labels: Any, ids: set[str]) -> bool:
+    names_some = any(isinstance(label, str) and label in ids for label in labels)
+    return names_some or (not is_counting(labels) and {*map(as_id, labels)} == ids)
+
+
+def set_demands(draft: Draft, demands: Any) -> None:
+    """Replace the links' demands by those of a mapping, a Series or a DataFrame, or by 0."""
+    if not hasattr(demands, "items"):
+        raise InputError(f"demands is {shown(demands)}, not a mapping from link id to demand.")
+    if hasattr(demands, "reset_index") and len(demands):
+        add_labelled_demands(draft, demands)
+        return
+    wanted = {as_id(link): demand for link, demand in demands.items()} if len(demands) else {}
+    nearest = Speller(known := {link.id for link in draft.records("links")})
+    refuse(
+        Fault(f"demands: the link {shown(link)} is unknown.{nearest(link)}")
+        for link in wanted
+        if link not in known
+    )
+    draft.change("links", lambda link: replace(link, demand=wanted.get(link.id, 0)))

@@ -8,6 +8,7 @@ from dataclasses import replace
 from stdma.errors import InputError
 from stdma.network.builders.draft import SKIP_REMEDY, Draft
 from stdma.network.builders.rates import note_unit
+from stdma.network.description import first_given
 from stdma.network.faults import Speller, listing, refuse, shown, warn
 from stdma.network.ids import pair_id
 from stdma.network.parts import Flow, Link
@@ -27,12 +28,20 @@ _UNKNOWN_REMEDY = "Correct the row, or add the link to the network."
 def add_flows(draft: Draft, grids: Sequence[Grid]) -> None:
     """Replace the draft's flows by those of a table."""
     table = _traffic(grids, FLOWS, ("source", "target", "demand"), draft)
-    ends = zip(table.ids("source"), table.ids("target"), strict=True)
-    demands = table.numbers("demand", required=True) if "demand" in table else [1] * len(table)
+    values = table.records(name for name, column in FLOWS.columns.items() if column.numeric)
+    rows = zip(table.ends("source"), table.ends("target"), values, strict=True)
     table.check()
-    flows = [Flow(*pair, demand or 0) for pair, demand in zip(ends, demands, strict=True)]
+    flows = [Flow(source, target, **own) for source, target, own in rows]
+    draft.doubt_header(table)
     draft.put("flows", [(table.place(row), flow) for row, flow in enumerate(flows)])
     note_unit(draft, "flows", "demand", table)
+
+
+def set_reliability(draft: Draft, reliability: float) -> None:
+    """Give a reliability to each flow that states none."""
+    if not draft.records("flows"):
+        raise InputError("--reliability is a demand on flows, so give --flows too.")
+    draft.change("flows", lambda f: replace(f, reliability=first_given(f.reliability, reliability)))
 
 
 def add_demands(draft: Draft, grids: Sequence[Grid]) -> None:
@@ -107,7 +116,7 @@ def _named_links(
 def _traffic(grids: Sequence[Grid], schema: Schema, fields: Sequence[str], draft: Draft) -> Table:
     """Return a list of traffic as it is, or a matrix as the list of its entries."""
     header = find_header(grids, schema)
-    known = draft.node_ids()
+    known = draft.node_ids() | draft.sites()
     if header is None and _is_matrix(grid := only_grid(grids, schema.subject), known):
         matrix = find_matrix(grid, known)
         if matrix.row_labels:

@@ -9,6 +9,7 @@ import numpy as np
 from stdma.network.description import (
     Description,
     ack_sinr_db,
+    modes_of,
     node_values,
     radio_links,
     sites_of,
@@ -21,9 +22,14 @@ from stdma.network.propagation import Propagation
 Checked = TypeVar("Checked", bound=Description)
 
 
-def issue_input_warnings(network: Checked) -> Checked:
-    """Warn of each likely mistake in a valid `network`, and return it."""
-    messages = [*_unmeasured_pairs(network), *_unmeasured_link_pairs(network)]
+def issue_input_warnings(network: Checked, *, whole_matrix: bool = False) -> Checked:
+    """Warn of each likely mistake in a valid `network`, and return it.
+
+    The gains of a `whole_matrix` lack only pairs that were stated not to interfere.
+    """
+    messages = [*_overridden_by_modes(network)]
+    if not whole_matrix:
+        messages += [*_unmeasured_pairs(network), *_unmeasured_link_pairs(network)]
     messages += _unlisted_wire_ends(network)
     if network.path_loss is not None:
         placed = [node for node in network.nodes if node.x is not None or node.lat is not None]
@@ -36,6 +42,17 @@ def issue_input_warnings(network: Checked) -> Checked:
     for message in messages:
         warn(message)
     return network
+
+
+def _overridden_by_modes(network: Description) -> Iterator[str]:
+    for name, unset in (("rate", 1), ("sinr_db", None), ("power_dbm", None)):
+        own = ((k.id, modes_of(network, k)) for k in network.links if getattr(k, name) != unset)
+        lost = [link for link, modes in own if all(getattr(m, name) is not None for m in modes)]
+        if lost:
+            yield (
+                f"The {name} of {len(lost):,} of the links has no effect, because each of their "
+                f"modes sets its own: {listing(lost, 3)}. Give it in the modes or in the links."
+            )
 
 
 def _unmeasured_pairs(network: Description) -> Iterator[str]:

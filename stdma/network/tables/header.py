@@ -7,12 +7,13 @@ from itertools import zip_longest
 
 from stdma.errors import InputError
 from stdma.network.faults import Speller, listing, shown, warn
-from stdma.network.tables.grid import WHITESPACE, Grid, GridRow
+from stdma.network.tables.grid import Grid, GridRow
 from stdma.network.tables.numbers import are_counting, is_missing, is_number
 from stdma.network.tables.schemas import Schema
 from stdma.network.tables.synonyms import Heading, is_unit
 from stdma.network.units import squeezed
 
+_SHOWN = 40  # The columns that a message lists.
 _WIDEST = 500  # A wider row is a matrix's.
 _OFTEN_LINEAR = ("power_dbm", "min_power_dbm", "sinr_db", "ack_sinr_db", "margin_db", "residual_db")
 _EVERYDAY_WORDS = ("power", "radios", "capacity", "bearing", "margin")
@@ -31,6 +32,20 @@ class Layout:
     headings: dict[str, Heading] = field(default_factory=dict)
     remark: str = ""  # What was assumed about the header.
 
+    @classmethod
+    def under(cls, grid: Grid, schema: Schema, row: GridRow) -> "Layout":
+        """Return the layout that `row` gives as a header. Each field gets its best column."""
+        found: dict[int, Heading] = {
+            column: heading
+            for column, cell in enumerate(row.cells)
+            if not is_number(cell) and (heading := schema.heading(cell, grid.chosen))
+        }
+        columns: dict[str, int] = {}
+        for column in sorted(found, key=lambda column: found[column].rank):
+            columns.setdefault(found[column].field, column)
+        headings = {name: found[column] for name, column in columns.items()}
+        return cls(grid, schema, row.number, len(row.cells), columns, row.cells, headings)
+
     def title(self, name: str) -> str:
         """Return the header of a field as the file spells it, or else the field's name."""
         return (self.header[self.columns[name]] if self.header else "") or name
@@ -38,6 +53,10 @@ class Layout:
     def unit(self, name: str) -> str:
         """Return the unit that the header of a field states, or nothing."""
         return self.headings[name].unit if name in self.headings else ""
+
+    def heading(self, cell: str) -> Heading | None:
+        """Return what a header names in this table."""
+        return self.schema.heading(cell, self.grid.chosen)
 
     def without(self, names: Collection[str]) -> "Layout":
         """Return this layout with some fields left unread."""
@@ -83,14 +102,14 @@ def _candidates(grid: Grid, schema: Schema) -> Iterator[tuple[tuple[int, ...], L
         below = [other for other in head[at + 1 :] if not other.comment]
         widths = {len(other.cells) for other in below}
         one_short = widths == {layout.width + 1} and not row.comment and bool(grid.separator)
-        if one_short and _has_row_names(below):
+        if one_short and _has_row_names(below, grid.separator):
             layout = _as_header(grid, schema, row._replace(cells=["", *row.cells])) or layout
             layout = replace(
                 layout, remark="the first column is read as row names, as R writes them"
             )
         elif below and (header := _with_units(layout, below[0])):
             layout = _as_header(grid, schema, header) or layout
-        if row.comment or grid.separator == WHITESPACE:
+        if row.comment or grid.is_aligned:
             all_named = len(layout.headings) == layout.width
             fits = layout.width in widths or (one_short and all_named)
         else:
@@ -101,13 +120,16 @@ def _candidates(grid: Grid, schema: Schema) -> Iterator[tuple[tuple[int, ...], L
             yield (not row.comment, named, named - len(row.filled)), layout
 
 
-def _has_row_names(rows: Sequence[GridRow]) -> bool:
+def _has_row_names(rows: Sequence[GridRow], separator: str) -> bool:
     """Return whether the cell that each row has beyond its header must be the first one."""
     names = [row.cells[0] for row in rows]
     if len(set(names)) < len(names) or not any(row.cells[-1] for row in rows):
         return False
     before_words = not any(is_number(row.cells[1]) for row in rows)
-    return all(row.quoted for row in rows) or (are_counting(names) and before_words)
+    as_r_writes = separator.isspace() and names[0] == "1"  # A CSV file has a cell for them.
+    return all(row.quoted for row in rows) or (
+        are_counting(names) and (before_words or as_r_writes)
+    )
 
 
 def _with_units(layout: Layout, row: GridRow) -> GridRow | None:
@@ -118,7 +140,7 @@ def _with_units(layout: Layout, row: GridRow) -> GridRow | None:
     for at, (top, cell) in enumerate(zip_longest(layout.header, row.cells, fillvalue="")):
         if cell == top or is_missing(unit := cell.strip("()[]")):  # A merged header repeats.
             continue
-        heading = layout.schema.heading(top)
+        heading = layout.heading(top)
         if (
             at in ids
             or not top
@@ -131,15 +153,10 @@ def _with_units(layout: Layout, row: GridRow) -> GridRow | None:
 
 
 def _as_header(grid: Grid, schema: Schema, row: GridRow) -> Layout | None:
-    found: dict[int, Heading] = {
-        column: heading
-        for column, cell in enumerate(row.cells)
-        if not is_number(cell) and (heading := schema.heading(cell))
-    }
-    columns: dict[str, int] = {}
-    for column in sorted(found, key=lambda column: found[column].rank):
-        columns.setdefault(found[column].field, column)
-    headings = {name: found[column] for name, column in columns.items()}
+    layout = Layout.under(grid, schema, row)
+    columns = dict(layout.columns)
+    if "site" in columns and schema.first_column:  # Beside no other id, it names the nodes.
+        columns.setdefault(schema.first_column, columns["site"])
     if columns and schema.first_column and not schema.is_complete(columns):
         before = min(columns.values())
         columns |= {schema.first_column: min(row.filled[0], before - 1)} if before else {}
@@ -147,7 +164,7 @@ def _as_header(grid: Grid, schema: Schema, row: GridRow) -> Layout | None:
         return None
     if len(columns) < 3 and any(map(is_number, row.cells)):  # Nodes named "source" and "sink".
         return None
-    return Layout(grid, schema, row.number, len(row.cells), columns, row.cells, headings)
+    return replace(layout, columns=columns)
 
 
 def without_prose(layout: Layout) -> Layout:
@@ -167,12 +184,14 @@ def review_header(layout: Layout) -> None:
     schema, place = layout.schema, layout.grid.place(layout.start)
     if layout.remark:
         warn(f"{place}: {layout.remark}.")
-    every = [schema.heading(cell) for cell in layout.header]
+    every = [layout.heading(cell) for cell in layout.header]
     for name, heading in layout.headings.items():
         title, column = layout.title(name), schema.columns[name]
         if every.count(heading) > 1:
             raise InputError(f"{place}: the column {shown(title)} appears twice. Keep one.")
         column.conversion(heading.unit, title, place)
+        if layout.grid.chosen:
+            layout.grid.chosen.use(title, heading)
         if not heading.unit and name in _OFTEN_LINEAR:
             warn(f"{place}: the column {shown(title)} names no unit, and is read as {name}.")
     used = set(layout.columns.values())
@@ -182,7 +201,8 @@ def review_header(layout: Layout) -> None:
         hints = "".join(
             nearest(cell.lower()) for cell in ignored if len(cell) > 4 and not schema.heading(cell)
         )
-        warn(f"{place}: these columns are ignored: {listing(ignored, most=40)}.{hints}")
+        hints = hints or " --column ROLE=HEADER gives one a role."
+        warn(f"{place}: these columns are ignored: {listing(ignored, most=_SHOWN)}.{hints}")
     above = [row for row in layout.grid.head if row.number < layout.start and not row.comment]
     _warn_of_skipped(
         layout.grid, [row for row in above if len(row.cells) <= layout.width and _fits(row, layout)]
@@ -211,15 +231,31 @@ def assume_layout(grid: Grid, schema: Schema) -> Layout:
             f"different widths, not one table. A table of {schema.subject} needs a header with "
             f"{schema.expected}."
         )
-    if not form or not _fits(start, layout) or any(map(schema.heading, start.cells[2:])):
-        raise InputError(
-            f"{grid.place(start.number)}: cannot tell what the columns hold from "
-            f"{listing(start.cells[first:])}. A table of {schema.subject} needs a header with "
-            f"{schema.expected}."
-        )
+    if not form or not _fits(start, layout) or any(map(layout.heading, start.cells[2:])):
+        raise not_understood(grid, schema, start)
     _warn_of_skipped(grid, [r for r in rows if r.number < start.number and len(r.filled) > 1])
     warn(f"{grid.name} has no header, and is read as {','.join(form)}.")
     return layout
+
+
+def not_understood(grid: Grid, schema: Schema, first: GridRow) -> InputError:
+    """Return the error that shows what each cell of the likeliest header was taken for."""
+
+    def roles(row: GridRow) -> dict[str, str]:
+        headings = ((cell, schema.heading(cell, grid.chosen)) for cell in row.cells[:_SHOWN])
+        return {cell: heading.field if heading else "" for cell, heading in headings if cell}
+
+    rows = [first, *(row for row in grid.head if not row.comment and row.number < first.number)]
+    header = max(rows, key=lambda row: (not row.number, sum(map(bool, roles(row).values()))))
+    found = roles(header)
+    seen = ", ".join(f"{shown(cell)} ({role or 'unknown'})" for cell, role in found.items())
+    form = max(schema.forms, key=lambda form: len({*form} & {*found.values()}))
+    lacking = next((name for name in form if name not in found.values()), form[0])
+    return InputError(
+        f"{grid.place(header.number)}: cannot tell what the columns hold: {seen}. A table of "
+        f"{schema.subject} needs a header with {schema.expected}. Add one, or say which column "
+        f"is which with --column ROLE=HEADER, as in --column {lacking}=HEADER."
+    )
 
 
 def _fits(row: GridRow, layout: Layout) -> bool:

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stdma.errors import InputError
-from stdma.network.faults import Fault, listing, refuse, warn
+from stdma.network.faults import Fault, listing, refuse, shown, warn
 from stdma.network.ids import require_distinct
 from stdma.network.tables.grid import WHITESPACE, Grid, GridRow, check_matrix_size
-from stdma.network.tables.numbers import are_counting, parse_number, whole_number_ids
+from stdma.network.tables.numbers import are_counting, matrix_entry, whole_number_ids
 from stdma.network.tables.synonyms import RECEIVER, SENDER
 from stdma.network.tables.totals import is_total
 from stdma.network.units import squeezed
+
+_COMPLEX = re.compile(r"\(?[-+ ]?[\d.]++(?:e[-+]?\d++)? ?[-+] ?[\d.]++(?:e[-+]?\d++)?[ij]\)?", re.I)
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,13 @@ def find_matrix(grid: Grid, known: Collection[str]) -> Matrix:
         across = [""] * (right - left - len(across)) + across
     height, width = len(rows), right - left
     whole, inner = slice(left, right), slice(left + 1, right)
+    if [label[1:] for label in across[1:] if label[:1] in ("X", "x")] == side[1:] != []:
+        across[1:] = side[1:]  # R and MATLAB put a letter before a column's name if it is a number.
+    if len(across) > 2 and len({*across[1:]}) == 1 and _is_word(across[1]):
+        raise InputError(
+            f"{grid.place(top.number)}: every column is labelled {shown(across[1])}. If the header "
+            "has several levels, as that of a pivot table has, keep only the row of ids."
+        )
     if _are_labels(across[1:], known) and _are_labels(side[1:], known):
         matrix = Matrix(grid, rows[1].number, inner, height - 1, side[1:], across[1:], across[0])
     elif height == width + 1 and _are_labels(across, known) and not _are_labels(side[1:], known):
@@ -141,11 +150,16 @@ def _check_widths(grid: Grid, rows: Sequence[_Extent], right: int) -> None:
     )
 
 
+def is_complex(cell: str) -> bool:
+    """Return whether a cell is a complex number, as MATLAB or numpy writes it."""
+    return _COMPLEX.fullmatch(cell) is not None
+
+
 def _is_word(cell: str) -> bool:
     try:
-        parse_number(cell, ".,", ("db", "dbm"))
+        matrix_entry(cell)
     except ValueError:
-        return True
+        return not is_complex(cell)
     return False
 
 

@@ -82,10 +82,15 @@ def split_unit(cell: str) -> tuple[str, str]:
 
 def whole_number_ids(cells: Sequence[str]) -> list[str]:
     """Return ids that a program wrote as floats, such as 7.000e+00, as whole numbers."""
-    floats = {cell: float(cell) for cell in cells if _FLOAT.fullmatch(cell)}
-    if any(map(str.isdigit, cells)) or not all(value.is_integer() for value in floats.values()):
-        return list(map(str, cells))
-    return [f"{floats[cell]:.0f}" if cell in floats else str(cell) for cell in cells]
+    whole = whole_spellings(cells)
+    return [whole.get(cell) or str(cell) for cell in cells]
+
+
+def whole_spellings(ids: Iterable[str]) -> dict[str, str]:
+    """Return "7" for each id such as "7.0". Beside an id such as "7.1" it is a name, and stays."""
+    floats = {cell: float(cell) for cell in set(ids) if _FLOAT.fullmatch(cell)}
+    is_whole = all(value.is_integer() for value in floats.values())
+    return {cell: f"{value:.0f}" for cell, value in floats.items() if is_whole}
 
 
 def decimal_marks(cells: Iterable[str]) -> str:
@@ -120,6 +125,11 @@ def parse_number(cell: str, decimal: str, units: Iterable[str] = ()) -> float:
         raise ValueError(cell)
     value = float(_plain_digits(parts, decimal) + (parts["power"] or ""))
     return value if signs in ("", "+") else -value
+
+
+def matrix_entry(cell: str) -> float:
+    """Return the number in a cell of a gain matrix, or raise `ValueError`."""
+    return parse_number(cell, ".,", ("db", "dbm"))
 
 
 def _parts(cell: str) -> re.Match[str] | None:

@@ -8,6 +8,7 @@ from stdma.network.tables.synonyms import (
     AXES,
     DEMAND,
     END_COLUMNS,
+    FLOW_COLUMNS,
     LINK,
     LINK_COLUMNS,
     MODE_COLUMNS,
@@ -16,9 +17,11 @@ from stdma.network.tables.synonyms import (
     NOISE,
     RECEIVER,
     SENDER,
+    ChosenColumns,
     Column,
     Heading,
     RecordColumns,
+    joined,
 )
 
 
@@ -43,9 +46,9 @@ class Schema:
         """The main forms, as a message gives them."""
         return " or ".join(repr(",".join(form)) for form in self.forms[: self.named_forms])
 
-    def heading(self, cell: str) -> Heading | None:
-        """Return what a header such as "Tx Power (dBm)" names, if it is known."""
-        return self._columns.heading(cell)
+    def heading(self, cell: str, chosen: ChosenColumns | None = None) -> Heading | None:
+        """Return what a header such as "Tx Power (dBm)" names, if it is known or `chosen`."""
+        return chosen.heading(cell, self._columns) if chosen else self._columns.heading(cell)
 
     def is_complete(self, fields: Collection[str]) -> bool:
         """Return whether a table with these fields has one of the forms."""
@@ -70,6 +73,7 @@ POSITIONS = Schema(
     without_header=[("id", "x", "y"), ("id", "x", "y", "z")],
     first_column="id",
 )
+UNNAMED_POSITIONS = Schema("nodes", NODE_COLUMNS, forms=[("x", "y"), ("lat", "lon")])
 NODE_SETTINGS = Schema(
     "nodes",
     {name: column for name, column in NODE_COLUMNS.items() if name not in AXES},
@@ -84,7 +88,7 @@ MODES = Schema(
     forms=[("id", "sinr_db"), ("id", "rate"), ("id", "power_dbm"), ("sinr_db", "rate")],
     first_column="id",
 )
-IDS = Schema("ids", {"id": Column([*NODE.names, "ids", "nodes"], numeric=False)}, [("id",)])
+IDS = Schema("ids", {"id": Column([*NODE.names, "site", "ids", "nodes"], numeric=False)}, [("id",)])
 DEMANDS = Schema(
     "demands",
     {"link": LINK, "tx": SENDER, "rx": RECEIVER, "demand": DEMAND},
@@ -94,17 +98,26 @@ DEMANDS = Schema(
 )
 FLOWS = Schema(
     "flows",
-    {
-        "source": SENDER,
-        "target": RECEIVER,
-        "demand": Column([*DEMAND.names, "rate", "datarate", "bitrate"], traffic=True),
-    },
+    FLOW_COLUMNS,
     forms=[("source", "target")],
     without_header=[("source", "target"), ("source", "target", "demand")],
 )
+CONFLICTS = Schema(
+    "conflicts",
+    {
+        "link1": Column(
+            [*joined("link", "1 a i first"), "first", "u", *SENDER.names], numeric=False
+        ),
+        "link2": Column(
+            [*joined("link", "2 b j second"), "second", "v", *RECEIVER.names], numeric=False
+        ),
+    },
+    forms=[("link1", "link2")],
+    without_header=[("link1", "link2")],
+)
 NOISE_LEVELS = Schema(
     "noise",
-    {"node": NODE, "noise_dbm": NOISE},
+    {"node": Column([*NODE.names, "site"], numeric=False), "noise_dbm": NOISE},
     forms=[("node", "noise_dbm")],
     without_header=[("node", "noise_dbm")],
     first_column="node",

@@ -4,14 +4,15 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from unicodedata import normalize
 
 from stdma.errors import InputError
 from stdma.network import units
 from stdma.network.faults import shown
 from stdma.network.units import Conversion, Quantity, TrafficUnit, squeezed, traffic_unit
+
+CHOSEN = -1  # The rank of a column that the user has named, which is better than any name.
 
 _LONGEST = 100  # A longer cell is prose, not a header.
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
@@ -120,32 +121,34 @@ def _leading_traffic_unit(header: str, rest: str) -> str:
     return next(filter(traffic_unit, words), "")
 
 
-def attributes(data: Mapping[Any, Any], columns: RecordColumns, place: str) -> dict[str, Any]:
-    """Return the values of `data` by field and in the fields' units, and leave out unknown keys.
+class ChosenColumns:
+    """The headers that the user has given a role, which is any known name of a column."""
 
-    A demand is converted to the unit of the rate, where both state one.
-    """
-    headings = {key: heading for key in data if (heading := columns.heading(str(key)))}
-    keys: dict[str, Any] = {}
-    for key in sorted(headings, key=lambda key: headings[key].rank):
-        keys.setdefault(headings[key].field, key)
-    values = {}
-    for field, key in keys.items():
-        value, unit = data[key], headings[key].unit
-        convert = columns[field].conversion(unit, str(key), place)
-        try:
-            values[field] = convert(value) if convert is not float and _is_real(value) else value
-        except ValueError:
-            raise InputError(f"{place}: {key} is {shown(value)}, but cannot be negative.") from None
-    demand, rate = (headings[keys[f]].traffic_unit if f in keys else None for f in _TRAFFIC)
-    if demand and rate and _is_real(values["demand"]):
-        factor = units.traffic_factor(demand, rate, f"{place}: the demand", "the rate")
-        values["demand"] = units.rounded(values["demand"] * factor)
-    return values
+    def __init__(self, headers: Mapping[str, str]) -> None:
+        self._headers = {header.strip().casefold(): role for role, header in headers.items()}
+        self.unused = dict(headers)
 
+    def _role(self, header: str) -> str | None:
+        """Return the role of a header, which may have been named without its unit."""
+        if not self._headers or len(header) > _LONGEST:
+            return None
+        spellings = (header, _BRACKETS.sub("", header).strip())
+        return next(filter(None, (self._headers.get(s.casefold()) for s in spellings)), None)
 
-def _is_real(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    def use(self, header: str, heading: Heading) -> None:
+        """Note that a column was read, so that a misspelt role or header can be reported."""
+        if heading.rank == CHOSEN:
+            self.unused.pop(self._role(header) or "", None)
+
+    def heading(self, header: str, columns: RecordColumns) -> Heading | None:
+        """Return what a header names: its role if `columns` has that, and else its own meaning."""
+        if (chosen := columns.heading(self._role(header) or "")) is None:
+            return columns.heading(header)
+        *words, last = re.split("[ _]", header)
+        unit = _stated_unit("".join(f"({r})" for r in _BRACKETS.findall(header)), numeric=True)
+        if not unit and words and len(last) > 1 and is_unit(last):
+            unit = last
+        return Heading(chosen.field, CHOSEN, unit or chosen.unit)
 
 
 def joined(first: str, second: str) -> list[str]:
@@ -158,7 +161,6 @@ def _text(*names: str) -> Column:
     return Column(names, numeric=False)
 
 
-_TRAFFIC = ("demand", "rate")
 _SENDER = "tx from src source sender transmitter origin"
 _RECEIVER = "rx to dst dest destination target receiver sink"
 _ID = "- id node nodeid name mac addr address"
@@ -166,17 +168,15 @@ _AXES = {
     "x": ("x easting", units.LENGTH),
     "y": ("y northing", units.LENGTH),
     "z": ("z height altitude alt elevation", units.LENGTH),
-    "lat": ("lat latitude", units.ANGLE),
-    "lon": ("lon longitude lng long", units.ANGLE),
+    "lat": ("lat latitude", units.LATITUDE),
+    "lon": ("lon longitude lng long", units.LONGITUDE),
 }
 AXES = tuple(_AXES)
 
-SENDER = _text(*joined(_SENDER, _ID))
-RECEIVER = _text(*joined(_RECEIVER, _ID), "receivers", "targets", "destinations")
+SENDER = _text(*joined(_SENDER, _ID), "sources", "endnodes1")  # MATLAB writes EndNodes_1.
+RECEIVER = _text(*joined(_RECEIVER, _ID), "receivers", "targets", "destinations", "endnodes2")
 LINK = _text(*joined("link", "- id name no number"), "id", "name", "label")
-NODE = _text(
-    "id", *joined("node mote", "id - name no number"), "name", "mac", "label", "address", "site"
-)
+NODE = _text("id", *joined("node mote", "id - name no number"), "name", "mac", "label", "address")
 MODE = _text(*joined("mode mcs", "- id name index"), "id", "name", "modulation", "label")
 CHANNEL = Column(["channel", "chan", "ch", *joined("channel", "id no number")])
 _AMOUNTS = "demand demands traffic load packets slots amount volume"
@@ -195,6 +195,7 @@ NOISE = Column(joined("noise", "- floor power level mean"), units.POWER)
 THRESHOLD = Column(
     [*joined("sinr", "- threshold min target required"), "threshold", "snrthreshold"], units.RATIO
 )
+PDR = Column(["pdr", "meanpdr", "deliveryratio", "packetdeliveryratio"], units.SHARE)
 
 LINK_COLUMNS = RecordColumns(
     link=LINK,
@@ -209,6 +210,8 @@ LINK_COLUMNS = RecordColumns(
     margin_db=Column(joined("margin", "- sinr"), units.RATIO),
     ack_sinr_db=Column(joined("sinr threshold sinrthreshold", "ack"), units.RATIO),
     min_power_dbm=Column(joined("power txpower", "min minimum"), units.POWER),
+    pdr=PDR,
+    wired=_text("wired", "iswired"),
     channel=CHANNEL,
     allowed_channels=_text("allowedchannels", "channels", "channellist"),
 )
@@ -237,6 +240,7 @@ NODE_COLUMNS = RecordColumns(
     residual_db=Column(joined("residual residue", "- cancellation"), units.RATIO),
     radios=Column(joined("radios", "- num n number numberof") + joined("radio", "count")),
     self_interference_db=Column(["selfinterference"], units.RATIO),
+    site=_text("site", "siteid", "sitename"),
     **ANTENNA_COLUMNS,
 )
 MODE_COLUMNS = RecordColumns(
@@ -245,17 +249,25 @@ MODE_COLUMNS = RecordColumns(
     rate=Column([*RATE.names, "throughput", "speed"], traffic=True),
     power_dbm=POWER,
 )
+FLOW_COLUMNS = RecordColumns(
+    source=SENDER,
+    target=RECEIVER,
+    demand=Column([*DEMAND.names, "rate", "datarate", "bitrate"], traffic=True),
+    reliability=Column(joined("reliability", "- min target required"), units.SHARE),
+    release=Column(joined("release", "- slot time"), units.SLOTS),
+    deadline=Column(joined("deadline", "- slot"), units.SLOTS),
+)
 GAIN_COLUMNS = RecordColumns(
     gain=Column(joined("gain", "- path channel link")),
     path_loss=Column([*joined("loss", "path propagation"), *joined("attenuation", "- path")]),
     rssi=Column(
         [
-            *joined("rssi rss", "- mean avg average median"),
+            *joined("rssi rss", "- mean avg average median rx"),
             *joined("rx received", "power level signal"),
             *joined("signal", "strength level -"),
         ],
         units.POWER,
     ),
-    snr=Column(joined("snr", "- mean avg average median"), units.RATIO),
+    snr=Column(joined("snr", "- mean avg average median rx"), units.RATIO),
 )
 """What a measurement between two nodes may be, the most direct first."""

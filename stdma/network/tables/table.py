@@ -2,19 +2,20 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
 from stdma.errors import InputError
 from stdma.network.faults import Fault, listing, refuse, shown, warn
+from stdma.network.parts import OneOrMoreNodes
 from stdma.network.tables.grid import (
     NOT_COMPUTED,
     NOT_COMPUTED_REMEDY,
-    WHITESPACE,
     Grid,
     GridRow,
+    Listed,
     Numeral,
 )
 from stdma.network.tables.header import (
@@ -32,7 +33,7 @@ from stdma.network.tables.numbers import (
     is_number,
     parse_number,
     split_unit,
-    whole_number_ids,
+    whole_spellings,
 )
 from stdma.network.tables.schemas import Schema
 from stdma.network.tables.synonyms import Column
@@ -41,6 +42,9 @@ from stdma.network.units import Conversion, TrafficUnit, rounded, traffic_unit
 from stdma.network.values import RANGES, WHOLE_FIELDS, number_fault
 
 _SPOILT = re.compile(r"#(?:N/A|(?:[A-Z/0]+|DATE .*)[!?])")
+_ENDS = ("tx", "rx", "source", "target", "link1", "link2")
+_FLAGS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "x"), True)
+_FLAGS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0"), False)
 _EMPTY_REMEDY = "Fill in the row, remove it, or begin it with #."
 _SPOILT_REMEDY = "Format ids as text, and mend any formula that gives an error."
 
@@ -115,7 +119,37 @@ class Table:
                 self.fault(row, f"{title} is empty.", remedy)
             elif cell[:1] == "#" and _SPOILT.fullmatch(cell):
                 self.fault(row, f"{title} is {shown(cell)}, not an id.", _remedy(cell))
-        return list(map(str, cells)) if self.layout.header else whole_number_ids(cells)
+        return [self._whole_ids.get(cell) or str(cell) for cell in cells]
+
+    def ends(self, name: str, *, remedy: str = _EMPTY_REMEDY) -> list[OneOrMoreNodes]:
+        """Return a column of nodes, with a tuple where a cell was given as a list."""
+        cells = zip(self._cells[name], self.ids(name, remedy=remedy), strict=True)
+        return [cell.items if isinstance(cell, Listed) else text for cell, text in cells]
+
+    @cached_property
+    def _whole_ids(self) -> dict[str, str]:
+        """The ids such as 2.0 that mean 2, as pandas writes a column that once had a gap."""
+        ends = {cell for name in _ENDS for cell in self._cells.get(name, ())}
+        if self.layout.header:
+            return whole_spellings(ends) if any(map(str.isdigit, ends)) else {}
+        texts = (v for k, v in self._cells.items() if not self.layout.schema.columns[k].numeric)
+        return whole_spellings(chain(*texts))
+
+    def flags(self, name: str) -> list[bool | None]:
+        """Return a column of yes and no; None where a value is missing or bad."""
+        cells = self.texts(name)
+        for row, cell in enumerate(cells):
+            if cell and cell.casefold() not in _FLAGS:
+                self.fault(row, f"{self.layout.title(name)} is {shown(cell)}.", "Give yes or no.")
+        return [_FLAGS.get(cell.casefold()) for cell in cells]
+
+    def records(self, names: Iterable[str], **others: Sequence[object]) -> list[dict[str, Any]]:
+        """Return each row's values by field: its numbers under `names`, and the `others`."""
+        columns = {n: self.numbers(n, required=n == "demand") for n in names if n in self} | others
+        return [
+            {name: column[row] for name, column in columns.items() if column[row] is not None}
+            for row in range(len(self))
+        ]
 
     def numbers(self, name: str, *, required: bool = False) -> list[float | None]:
         """Return a column in the unit of its field; None where a value is missing or bad.
@@ -132,6 +166,8 @@ class Table:
         decimal = self._decimal(name) if large else ".,"
         unit = self.traffic_unit(name) if column.traffic else None
         parse = partial(_value, decimal=decimal, column=column, convert=convert, unit=unit)
+        if name == "pdr":  # A dead link is an error only if --min-pdr does not drop it.
+            limits = (0, 1)
         return [self._number(row, name, parse, limits, required) for row in range(len(self))]
 
     def _number(
@@ -184,7 +220,7 @@ class Table:
 
     def _gather(self, rows: Iterable[GridRow]) -> None:
         layout, disabled = self.layout, []
-        width, aligned = layout.width, layout.grid.separator == WHITESPACE
+        width, aligned = layout.width, layout.grid.is_aligned
         while layout.header and not layout.header[width - 1]:
             width -= 1
         targets = [(self._cells[name], column) for name, column in layout.columns.items()]
@@ -257,8 +293,3 @@ def read_table(grids: Sequence[Grid], schema: Schema, found: Layout | None = Non
     layout = without_prose(layout)
     review_header(layout)
     return Table(layout)
-
-
-def row_values(columns: Mapping[str, Sequence[object]], row: int) -> dict[str, Any]:
-    """Return the values that a row gives, by field."""
-    return {name: column[row] for name, column in columns.items() if column[row] is not None}
