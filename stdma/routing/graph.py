@@ -92,8 +92,8 @@ class FlowGraph:
             forest = Forest(self, np.flatnonzero(self.outbound == outbound), outbound)
             self.commodity[forest.flows] = forest.tree + sum(f.trees for f in self._forests)
             self._forests.append(forest)
-        for flow in np.flatnonzero(np.isinf(self.distances(np.ones(len(self.tail))))).tolist():
-            raise InputError(self._no_path(flow))
+        if len(cut_off := np.flatnonzero(np.isinf(self.distances(np.ones(len(self.tail)))))):
+            raise InputError(self._no_paths(cut_off.tolist()))
         self.single, self.max_hops = single, None
         if max_hops is not None and max_hops < self.nodes - 1:  # No path is longer anyway.
             self._require_hops(max_hops)
@@ -205,21 +205,22 @@ class FlowGraph:
                 "Raise max_hops (--max-hops), add links, or leave these flows out."
             )
 
-    def _no_path(self, flow: int) -> str:
-        asked = self.model.network.flows[flow]
+    def _no_paths(self, flows: list[int]) -> str:
         ends = self.tail[self.usable], self.head[self.usable]
         links = csr_array((np.ones(len(ends[0])), ends), shape=(self.nodes, self.nodes))
         part = connected_components(links, directed=False)[1]
-        remedy = "Add links, raise the power, or leave the flow out."
-        if np.isin(part[list(self.sources[flow])], part[list(self.targets[flow])]).any():
+        remedy = "Add links, or raise the power."
+        if any(np.isin(part[[*self.sources[f]]], part[[*self.targets[f]]]).any() for f in flows):
             remedy = (
                 "Links have a direction. If each row of your link table stands for both, "
-                "give --both-ways. Otherwise add links, or leave the flow out."
+                "give --both-ways. Otherwise add links."
             )
         if self.model.transmissions.has_multicast:
             remedy = f"Flows do not use multicast links. {remedy}"
-        return (
-            f"flows, entry {flow + 1}: no path of links leads from "
-            f"{' or '.join(map(repr, asked.sources))} to "
-            f"{' or '.join(map(repr, asked.targets))}. {remedy}"
+        asked = ((flow + 1, self.model.network.flows[flow]) for flow in flows)
+        lines = (
+            f"flows, entry {number}: no path of links leads from "
+            f"{' or '.join(map(repr, flow.sources))} to {' or '.join(map(repr, flow.targets))}."
+            for number, flow in asked
         )
+        return "\n".join([*lines, f"{remedy} --skip-unusable drops the flows without a path."])

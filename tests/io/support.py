@@ -29,8 +29,7 @@ def saved(name, content):
 def read_noting(links=LINKS, **options):
     """Return the network and its warnings. File options are given as content."""
     if "gains" not in options:
-        loss = {} if "exponent" in options else {"exponent": 3, "reference_loss_db": 0}
-        options = {"nodes": NODES} | loss | options
+        options = {"nodes": NODES, "exponent": 3} | options
     options = {k: saved(k, v) if k in _FILES and v is not None else v for k, v in options.items()}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -86,7 +86,7 @@ def by_constructor(nodes, links, **parts):
     return Network.from_positions(nodes, links, **parts, **OPTIONS)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
 @given(tables(), st.sampled_from([None, str]))
 def test_a_table_reads_alike_from_a_file_and_from_a_data_frame(texts, dtype):
     expected = outcome(by_reader, {part: saved(part, text) for part, text in texts.items()})

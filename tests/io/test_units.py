@@ -32,7 +32,7 @@ def slots(network):
     ],
 )
 def test_demand_and_rate_come_to_one_unit(header, cells, expected):
-    network, warned = read_noting(f"tx,rx,{header}\na,b,{cells}\n")
+    network, warned = read_noting(f"tx,rx,{header}\na,b,{cells}\n", reference_loss_db=0)
     assert slots(network) == [pytest.approx(expected, rel=1e-15)]
     assert not warned
 

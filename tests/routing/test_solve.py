@@ -295,6 +295,11 @@ def test_results_survive_pickles_and_files(goal, tmp_path):
     ("flows", "options", "message"),
     [
         ([("t0", "r0"), ("r1", "t1")], {}, "entry 2: no path of links leads from 'r1' to 't1'"),
+        (
+            [("r0", "t0"), ("r1", "t1")],
+            {},
+            "(?s)entry 1: no path.*entry 2: no path.*--skip-unusable",
+        ),
         ([("t0", "nowhere")], {}, "nowhere"),
         ([("t0", "r0", -1)], {}, "-1"),
         (["ab"], {}, "'ab' is not a flow"),

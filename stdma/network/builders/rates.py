@@ -63,7 +63,11 @@ def _scale(draft: Draft, part: str, name: str, factor: float) -> None:
     def scaled(record: Any) -> Any:
         value = getattr(record, name)
         unused = name == "rate" and draft.fields.get("shannon") and not getattr(record, "wired", 0)
-        return record if value is None or unused else replace(record, **{name: rounded(value * factor)})
+        return (
+            record
+            if value is None or unused
+            else replace(record, **{name: rounded(value * factor)})
+        )
 
     if factor != 1:
         draft.change(part, scaled)
