@@ -32,6 +32,12 @@ Stages = Annotated[
 FrameSlots = Annotated[
     int | None, option(PROBLEM, "N", "The frame has N slots: say whether the traffic fits.")
 ]
+Keep = Annotated[
+    Path | None,
+    option(
+        PROBLEM, "FILE", "Repair this result or timetable, and change as few cells as possible."
+    ),
+]
 Start = Annotated[Path | None, option(PROBLEM, "FILE", "Begin from an earlier result (JSON).")]
 AsJson = Annotated[bool, flag(OUTPUT, "--json", "Print the result alone, as JSON.")]
 

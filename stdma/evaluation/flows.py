@@ -61,7 +61,9 @@ def as_routing(
     else:
         graph, served = FlowGraph(model), capacities(model.transmissions, slots)
         capacity = np.array([served.get(link.id, 0.0) for link in network.links])
-        routes, is_best = routes_within(graph, graph.demand, capacity, max(time_limit, 1.0))
+        routes, is_best = routes_within(
+            graph, graph.demand, capacity, graph.top_rate, max(time_limit, 1.0)
+        )
         if not is_best:
             raise SolverError("Time ran out in the search for the flows' paths. Raise time_limit.")
         flows = routed_flows(graph, routes)

@@ -39,6 +39,7 @@ SLOTS = Schema(
         "power_dbm": POWER,
         "action": Column(["action"], numeric=False),
         "start": Column(["start"]),
+        "node": Column(["node"], numeric=False),
         **{name: Column([name], numeric=False) for name in _PACKET_COLUMNS},
     },
     forms=[("slot", "link"), ("slot", "tx", "rx")],
@@ -48,7 +49,6 @@ SLOTS = Schema(
         "channeloffset",
         "cancels",
         "sinrdb",
-        "node",
         "peer",
         "ackcancels",
         "acksinrdb",
@@ -75,6 +75,7 @@ class GivenSlot:
     name: int | str
     duration: float = 1
     members: list[Member] = field(default_factory=list)
+    nodes: list[tuple[str, str]] = field(default_factory=list)  # A link, and an end of it.
     title: str = ""  # How a fault names it, if not as "slot" and its name.
     packets: list[tuple[str, int, int, int]] = field(
         default_factory=list
@@ -224,6 +225,7 @@ def _from_table(table: Table, with_gaps: bool) -> list[GivenSlot]:
         table.numbers("channel"),
         table.numbers("power_dbm"),
     ]
+    nodes = ids("node")
     has_packets = all(name in table for name in _PACKET_COLUMNS)
     packets = list(zip(*(table.texts(name) for name in _PACKET_COLUMNS), strict=True))
     slots: dict[int | str, GivenSlot] = {}
@@ -231,6 +233,8 @@ def _from_table(table: Table, with_gaps: bool) -> list[GivenSlot]:
     rows = zip(table.ids("slot"), table.numbers("duration"), ids("action"), *columns, strict=True)
     for row, (label, duration, action, *cells) in enumerate(rows):
         slot, member = slots.setdefault(name := _slot_name(label), GivenSlot(name)), Member(*cells)
+        if member.link and (node := nodes[row]):
+            slot.nodes.append((member.link, node))
         # A timetable lists each transmission at both of its ends.
         if action != "rx" and (member.link or member.tx or member.rx):
             slot.members.append(member)

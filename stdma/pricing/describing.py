@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from stdma.common.sets import ActivationSet
 from stdma.describing.sets import describe
+from stdma.describing.spreading import spread
 from stdma.model import Model
 from stdma.results import Transmission
 
@@ -13,8 +14,8 @@ from stdma.results import Transmission
 def final_transmissions(
     model: Model, sets: Sequence[ActivationSet]
 ) -> list[tuple[Transmission, ...]]:
-    """Return each set's transmissions, with their final powers and who cancels whom."""
-    margins = None
+    """Return each set's transmissions, with final channels and powers, and who cancels whom."""
+    sets, margins = [spread(model.transmissions, chosen) for chosen in sets], None
     if model.power_control:
         from stdma.pricing.power.margins import with_widest_margins
 

@@ -16,21 +16,22 @@ _IMPROVING = 1e-9  # HiGHS solves to this tolerance.
 
 
 def routes_within(
-    graph: FlowGraph, amounts: Floats, capacity: Floats, time_limit: float
+    graph: FlowGraph, amounts: Floats, capacity: Floats, rate: Floats, time_limit: float
 ) -> tuple[Routes, bool]:
     """Return routes for `amounts` that need the least airtime beyond each link's `capacity`.
 
-    Also return whether that is proved. At the time limit they are the best so far.
+    One more slot serves a link its `rate`. Also return whether that is proved: at the time limit,
+    they are the best so far.
     """
-    links, unit = len(capacity), graph.top_rate.max()
-    excess = SparseRows(np.arange(links + 1), np.arange(links), graph.top_rate / unit)
+    links, unit = len(capacity), rate.max()
+    excess = SparseRows(np.arange(links + 1), np.arange(links), rate / unit)
     rows = Milp.covering(np.append(-capacity, amounts) / unit)
     best = [graph.carrying([], np.zeros(0), amounts)]
 
     def task(budget: Budget) -> None:
         lp = WarmLp(rows.with_columns(excess, cost=1.0, integer=False))
         paths: dict[Path, None] = {}
-        new = graph.routes_below(1 / graph.top_rate, np.where(amounts > 0, np.inf, 0.0))
+        new = graph.routes_below(1 / rate, np.where(amounts > 0, np.inf, 0.0))
         while fresh := sorted(new.items() - paths.keys(), key=lambda path: (len(path[1]), path)):
             for hops, alike in groupby(fresh, key=lambda path: len(path[1])):
                 lp.add_columns(_columns(list(alike), links), _HOP_COST * hops)

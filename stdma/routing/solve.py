@@ -26,6 +26,7 @@ from stdma.routing.graph import FlowGraph
 from stdma.routing.length import LeastLength
 from stdma.routing.outcome import earlier_routes
 from stdma.routing.problem import RoutingProblem
+from stdma.routing.repair import repaired_routing
 from stdma.routing.strategy import routing_warm_ups, solve_routing
 from stdma.routing.utility.problem import GreatestUtility
 from stdma.runtime.budget import Budget
@@ -59,6 +60,7 @@ def route(
     solver_options: Mapping[str, object] | None = None,
     pricer: Pricer | None = None,
     start: Schedule | Routing | Optimum | None = None,
+    keep: object = None,
     progress: ProgressCallback | None = None,
 ) -> Routing:
     """Return verified paths for the flows, and the schedule that carries them.
@@ -115,11 +117,17 @@ def route(
     model = settings.compile(network).lossless() if one_frame else settings.compile(network)
     graph = FlowGraph(model, single=routing == "single", max_hops=max_hops)
     earlier = earlier_frame(start, graph.model, settings.scheme)
-    if one_frame:
-        result = route_in_one_frame(graph, routing, settings, pricer, earlier, start)
-    else:
-        result = _route(graph, objective, routing, settings, whole, pricer, earlier, start)
-    return with_frame_slots(replace(result, max_hops=max_hops), frame_slots)
+
+    def solve(settings: Settings) -> Routing:
+        if one_frame:
+            result = route_in_one_frame(graph, routing, settings, pricer, earlier, start)
+        else:
+            result = _route(graph, objective, routing, settings, whole, pricer, earlier, start)
+        return replace(result, max_hops=max_hops)
+
+    if keep is None:
+        return with_frame_slots(solve(settings), frame_slots)
+    return repaired_routing(keep, graph, solve, settings, frame_slots, whole=whole)
 
 
 def _route(

@@ -21,6 +21,7 @@ from stdma.runtime.run import run
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.outcome import earlier_frame, schedule_fields, usable_frame
 from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan, first_problem
+from stdma.scheduling.repair import repaired_schedule
 from stdma.scheduling.strategy import length_warm_ups, serve_demands
 from stdma.verification import verify_result
 
@@ -43,6 +44,7 @@ def schedule(
     solver_options: Mapping[str, object] | None = None,
     pricer: Pricer | None = None,
     start: Schedule | Routing | Optimum | None = None,
+    keep: object = None,
     progress: ProgressCallback | None = None,
 ) -> Schedule:
     """Return a verified schedule that serves every link's demand in the least time.
@@ -66,6 +68,8 @@ def schedule(
         solver_options: Options for the MILP solver, by its own names.
         pricer: A heuristic of one's own; see `Pricer`.
         start: An earlier result, whose activation sets are used where they still work.
+        keep: A deployed result or timetable, or its file, to change as little as possible. The
+            result has the `changes`, and its bound is still for a frame with nothing kept.
         progress: Called with a `Progress` about ten times a second.
     """
     settings = Settings(
@@ -83,20 +87,26 @@ def schedule(
     require_choice("method", method, ("auto", "textbook"))
     network = in_frame(transmissions_of(network).network, frame_slots)
     demands = Demands.of(settings.compile(network), whole=not fractional)
-    if method == "textbook":
-        if pricing == "search" or pricer or start:
-            raise InputError(
-                "method: the textbook method prices by an ILP alone, and starts from nothing. "
-                "Leave out the pricing search, the pricer and the start, or use the method auto."
-            )
-        return with_frame_slots(_by_textbook(demands, settings), frame_slots)
-    start_frame = earlier_frame(start, demands.model, settings.scheme)
-    problem = first_problem(demands, settings.gap, start=start_frame)
+    if method == "textbook" and (pricing == "search" or pricer or start):
+        raise InputError(
+            "method: the textbook method prices by an ILP alone, and starts from nothing. "
+            "Leave out the pricing search, the pricer and the start, or use the method auto."
+        )
 
-    def task(budget: Budget) -> None:
-        serve_demands(problem, PricingEngine(demands.model, settings, budget, pricer), budget)
+    def solve(settings: Settings) -> Schedule:
+        if method == "textbook":
+            return _by_textbook(demands, settings)
+        start_frame = earlier_frame(start, demands.model, settings.scheme)
+        problem = first_problem(demands, settings.gap, start=start_frame)
 
-    return with_frame_slots(run_to_schedule(task, problem, settings), frame_slots)
+        def task(budget: Budget) -> None:
+            serve_demands(problem, PricingEngine(demands.model, settings, budget, pricer), budget)
+
+        return run_to_schedule(task, problem, settings)
+
+    if keep is None:
+        return with_frame_slots(solve(settings), frame_slots)
+    return repaired_schedule(keep, demands, solve, settings, frame_slots)
 
 
 def _by_textbook(demands: Demands, settings: Settings) -> Schedule:

@@ -9,6 +9,7 @@ from stdma.cli.options import (
     Effort,
     Fractional,
     FrameSlots,
+    Keep,
     SchemeOptions,
     Start,
     flag,
@@ -43,6 +44,7 @@ def route(
     frame_slots: FrameSlots = None,
     effort: Effort,
     start: Start = None,
+    keep: Keep = None,
     outputs: Outputs,
     source: NetworkSource,
 ) -> None:
@@ -53,7 +55,7 @@ def route(
 
         stdma route mesh.json --flows flows.csv --objective proportional
     """
-    outputs.check([*source.paths, start])
+    outputs.check([*source.paths, start, keep])
     with solving(source, effort) as job:
         result = job.solve(
             stdma.route,
@@ -65,6 +67,7 @@ def route(
             frame_slots=frame_slots,
             one_frame=one_frame,
             start=stdma.read_result(start) if start else None,
+            keep=keep,
             **asdict(scheme_options),
         )
         outputs.deliver(job.network, result)

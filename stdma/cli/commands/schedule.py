@@ -5,6 +5,7 @@ from typing import Annotated
 
 import stdma
 from stdma.cli.options import METHOD, Effort, Fractional, FrameSlots, SchemeOptions, Start, option
+from stdma.cli.options import Effort, Fractional, FrameSlots, Keep, SchemeOptions, Start
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
@@ -21,6 +22,7 @@ def schedule(
         str, option(METHOD, "NAME", "auto, or textbook for plain column generation on an ILP.")
     ] = "auto",
     start: Start = None,
+    keep: Keep = None,
     outputs: Outputs,
     source: NetworkSource,
 ) -> None:
@@ -31,7 +33,7 @@ def schedule(
 
         stdma schedule mesh.json --demands monday.csv -o schedule.json
     """
-    outputs.check([*source.paths, start])
+    outputs.check([*source.paths, start, keep])
     with solving(source, effort) as job:
         from stdma.network.fixed_frame import in_frame
         from stdma.scheduling import tdma_length
@@ -43,6 +45,7 @@ def schedule(
             frame_slots=frame_slots,
             method=method,
             start=stdma.read_result(start) if start else None,
+            keep=keep,
             **asdict(scheme_options),
         )
         tdma = tdma_length(in_frame(job.network, frame_slots), fractional=fractional)

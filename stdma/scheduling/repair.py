@@ -1,0 +1,373 @@
+"""Repair: change a deployed frame as little as possible, so that it serves the network of today.
+
+A *cell* is a link in a slot on a channel. The repair starts from an empty frame. First the traffic
+takes the old cells that still work, and then the earliest new ones that fit beside them.
+
+A short ordinary run, with nothing kept, gives the bound. It is also the way out where old cells
+leave no room before a deadline or the frame's end: the late traffic is then *pinned* to its cells
+of that run, and the repair starts again. At worst, all of that run's frame is taken.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Set
+from contextlib import suppress
+from dataclasses import replace
+from enum import IntEnum
+from functools import cache, partial
+from itertools import count, groupby, pairwise
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from stdma.common.sets import alone
+from stdma.describing.examining import examine, is_feasible
+from stdma.describing.sets import describe, stated_set
+from stdma.errors import InputError, SolverError
+from stdma.io.slots import GivenSlot, Lookup, as_result, read_slots, stated_paths
+from stdma.network import Transmissions
+from stdma.network.faults import listing, warn
+from stdma.pricing.settings import Settings
+from stdma.results import (
+    Changes,
+    Progress,
+    Routing,
+    Schedule,
+    Slot,
+    StopReason,
+    Transmission,
+    fits_in,
+    with_bound,
+    with_frame_slots,
+)
+from stdma.runtime.code_cache import clock
+from stdma.scheduling.demands import Demands
+from stdma.verification import verify_result
+from stdma.verification.claim_faults import capacities, falls_short
+from stdma.verification.resource_faults import resource_faults
+from stdma.verification.signals import allowed_channels, signal_of
+
+_BOUND_SECONDS = 0.5  # The ordinary run's time, so that a whole repair takes about a second.
+_MOST_CELLS = 500_000  # Each cell is handled by itself, and so many take seconds.
+_PROGRESS_SECONDS = 0.1  # As in any other run.
+
+_Result = TypeVar("_Result", Schedule, Routing)
+_Place: TypeAlias = tuple[int, str, int | None]  # A cell's slot, link and channel.
+
+
+class Use(IntEnum):
+    """The cells that some traffic may take. Each kind includes those before it."""
+
+    KEPT = 0  # Old cells, just as they were.
+    RETUNED = 1  # Old cells, in any mode.
+    NEW = 2
+
+
+class LateError(Exception):
+    """A link or a flow, which is the argument, finds no cells in time."""
+
+
+class Deployed:
+    """The frame that is in use.
+
+    Attributes:
+        cells: What each cell sends; None if the network no longer has that link, mode or channel.
+        channels: By link and slot, the channels of its cells.
+        intact: The slots whose cells can all still send together.
+        paths: Those of its flows, as far as it states them.
+    """
+
+    def __init__(
+        self, keep: object, transmissions: Transmissions, settings: Settings, *, whole: bool
+    ) -> None:
+        if not whole:
+            raise InputError(
+                "keep: it keeps cells, and so needs the least length in whole slots. "
+                "Leave out fractional or the objective."
+            )
+        self.transmissions, self.scheme = transmissions, settings.scheme
+        given = read_slots(keep := as_result(keep), with_gaps=True)
+        if any(slot.duration % 1 for slot in given):
+            raise InputError("keep: it is fractional, so it has no cells. Give whole slots.")
+        if (size := sum(s.duration * max(len(s.members), 1) for s in given)) > _MOST_CELLS:
+            raise InputError(f"keep: it has {size:,} cells, and the limit is {_MOST_CELLS:,}.")
+        self._flows = keep.flows if isinstance(keep, Routing) else ()
+        by_flow = [flow.paths for flow in self._flows] or stated_paths(given).values()
+        self.paths = [path for paths in by_flow for path in paths]
+        self.cells: dict[_Place, Transmission | None] = {}
+        self.intact: set[int] = set()
+        self.length, self._given = 0, given
+        self._enter(given)
+        self.channels: dict[str, dict[int, list[int | None]]] = defaultdict(dict)
+        for slot, link, channel in self.cells:
+            self.channels[link].setdefault(slot, []).append(channel)
+
+    def changes(self, slots: Sequence[Slot]) -> Changes:
+        """Return how `slots` differ from this frame."""
+        now = {(slot, cell.link, cell.channel): cell for slot, cell in cells_of(slots)}
+        kept, either = now.keys() & self.cells.keys(), now.keys() | self.cells.keys()
+        changed = {key[1] for key in either if key not in kept or now[key] != self.cells[key]}
+        t, nodes = self.transmissions, self._ends(changed)
+        return Changes(
+            kept=len(kept),
+            added=len(now) - len(kept),
+            removed=len(self.cells) - len(kept),
+            nodes=tuple(node for node in t.propagation.ids if node in nodes),
+        )
+
+    def _enter(self, given: Sequence[GivenSlot]) -> None:
+        lookup, named = Lookup(self.transmissions), self.transmissions.channels != (0,)
+        sets = [lookup.activation_set(slot.members) for slot in given]
+        examined = examine(self.transmissions, self.scheme, [chosen for chosen, _ in sets])
+        for slot, (_, unknown), found in zip(given, sets, examined, strict=True):
+            lost = [m for m in slot.members if unknown and lookup.activation_set([m])[1]]
+            cells = [
+                (m.link or f"{m.tx}->{m.rx}", m.channel if named else None, None) for m in lost
+            ]
+            valid = [(sent.link, sent.channel, _cell(sent)) for sent in found.transmissions]
+            numbers = range(self.length, self.length + int(slot.duration))
+            self.cells |= {(n, k, c): cell for n in numbers for k, c, cell in (*cells, *valid)}
+            self.intact.update(() if found.faults or found.failures else numbers)
+            self.length = numbers.stop
+
+    def _ends(self, links: Set[str]) -> set[str]:
+        """Return the nodes of these links. Of one that is gone, a timetable or a path may tell."""
+        ends = {k.id: {k.tx, *k.receivers} for k in self.transmissions.network.links}
+        gone: dict[str, set[str]] = {link: set(link.split("->")) for link in links - ends.keys()}
+        for link, node in (pair for slot in self._given for pair in slot.nodes):
+            gone.get(link, set()).add(node)
+        network = {link.id: link for link in self.transmissions.network.links}
+        for flow in self._flows:
+            for path in (path for path in flow.paths if path.links):
+                gone.get(path.links[0], set()).update(flow.sources)
+                gone.get(path.links[-1], set()).update(flow.targets)
+                for first, second in pairwise(path.links):
+                    gone.get(second, set()).update(
+                        network[first].receivers if first in network else ()
+                    )
+                    gone.get(first, set()).update([network[second].tx] if second in network else ())
+        if unknown := sorted(link for link, nodes in gone.items() if nodes == {link}):
+            warn(
+                f"keep: the network no longer has {listing(unknown)}, whose nodes are not known, "
+                "so they are not among those to reprogram. A timetable would name them."
+            )
+        return {node for link in links for node in ends.get(link) or gone[link]}
+
+
+class Draft:
+    """The frame under repair. Its slots are always feasible."""
+
+    def __init__(self, deployed: Deployed, most_slots: float, tick: Callable[[], None]) -> None:
+        """`tick` is called before each costly check, and may raise to end the repair."""
+        self.deployed, self.most_slots, self._tick = deployed, most_slots, tick
+        self._transmissions = deployed.transmissions
+        self._cells: dict[int, list[Transmission]] = defaultdict(list)
+        self._intact = deployed.intact.copy()
+        self.served, self._modes = cache(self._served), cache(self._modes_of)
+
+    def pin(self, slot: int, cell: Transmission) -> None:
+        """Add a cell of the ordinary run, before any others are added."""
+        self._cells[slot].append(cell)
+        self._intact.discard(slot)
+
+    def add(self, slot: int, link: str, use: Use) -> Transmission | None:
+        """Give the link one more cell in the slot, and return it; or None if none fits."""
+        old = self.deployed.channels[link].get(slot, [])
+        if not old and use < Use.NEW:
+            return None
+        cells = self._cells[slot]
+        taken = {cell.channel for cell in cells if cell.link == link}
+        for channel in (channel for channel in old if channel not in taken):
+            cell = self.deployed.cells[slot, link, channel]
+            if cell and (slot in self._intact or self._fits(cells, cell)):
+                cells.append(cell)
+                return cell
+        channels = old * (use > Use.KEPT) + (self._channels(link, cells) if use == Use.NEW else [])
+        for channel in (channel for channel in dict.fromkeys(channels) if channel not in taken):
+            if cell := self._fastest(cells, link, channel):
+                self.pin(slot, cell)
+                return cell
+        return None
+
+    def remove(self, slot: int, cell: Transmission) -> None:
+        """Take back a cell that was added."""
+        self._cells[slot].remove(cell)
+
+    def slots(self) -> tuple[Slot, ...]:
+        """Return the frame up to its last cell, with the cancellations worked out."""
+        t, end = (
+            self._transmissions,
+            max((s + 1 for s, own in self._cells.items() if own), default=0),
+        )
+        runs = [list(run) for _, run in groupby((self._cells[s] for s in range(end)), frozenset)]
+        described = describe(t, self.deployed.scheme, [stated_set(t, run[0]) for run in runs])
+        pairs = zip(runs, described, strict=True)
+        return tuple(Slot(duration=len(run), transmissions=sent) for run, sent in pairs)
+
+    def _channels(self, link: str, cells: Sequence[Transmission]) -> list[int | None]:
+        """Return the channels that a link may use, the emptiest first."""
+        t, used = self._transmissions, [cell.channel for cell in cells]
+        if self._modes(link)[0].channel is None:
+            return [None]
+        return sorted(allowed_channels(t, t.network.links[t.link_index[link]]), key=used.count)
+
+    def _fastest(
+        self, cells: Sequence[Transmission], link: str, channel: int | None
+    ) -> Transmission | None:
+        if not (modes := self._modes(link)):
+            return None
+        least = self.served(modes[-1])
+        slowest = (replace(m, channel=channel) for m in modes if self.served(m) == least)
+        if not (works := next((cell for cell in slowest if self._fits(cells, cell)), None)):
+            return None
+        faster = (replace(m, channel=channel) for m in modes if self.served(m) > least)
+        return next((cell for cell in faster if self._fits(cells, cell)), works)
+
+    def _fits(self, cells: Sequence[Transmission], cell: Transmission) -> bool:
+        """Check the link's nodes, which is quick, and then its channel."""
+        self._tick()
+        t, signal = self._transmissions, signal_of(self._transmissions, cell)
+        ends, links = {signal.link.tx, *signal.link.receivers}, t.network.links
+        others = ((other, links[t.link_index[other.link]]) for other in cells)
+        near = [
+            signal_of(t, o) for o, k in others if k.tx in ends or ends.intersection(k.receivers)
+        ]
+        if any(resource_faults(t, [*near, signal])):
+            return False
+        together = [other for other in cells if other.channel == cell.channel]
+        return is_feasible(t, self.deployed.scheme, stated_set(t, [*together, cell]))
+
+    def _modes_of(self, link: str) -> list[Transmission]:
+        """Return a cell of the link in each of its modes, the fastest first."""
+        t = self._transmissions
+        own = np.flatnonzero(t.link == t.link_index[link]).tolist()
+        cells = [_cell(sent) for (sent,) in describe(t, self.deployed.scheme, [*map(alone, own)])]
+        return sorted(cells, key=self.served, reverse=True)
+
+    def _served(self, cell: Transmission) -> float:
+        return capacities(self._transmissions, [Slot(duration=1, transmissions=(cell,))])[cell.link]
+
+
+def repaired_schedule(
+    keep: object,
+    demands: Demands,
+    solve: Callable[[Settings], Schedule],
+    settings: Settings,
+    frame_slots: int | None,
+) -> Schedule:
+    """Return the repair of `keep` for the links' demands."""
+    deployed = Deployed(keep, demands.model.transmissions, settings, whole=demands.whole)
+    loads = {link.id: link.demand for link in demands.model.network.links}
+    return repaired(deployed, solve, partial(serve_loads, loads=loads), settings, frame_slots)
+
+
+def repaired(
+    deployed: Deployed,
+    solve: Callable[[Settings], _Result],
+    fill: Callable[[Draft, _Result, Set[Hashable]], Mapping[str, Any]],
+    settings: Settings,
+    frame_slots: int | None,
+) -> _Result:
+    """Return the verified repair, with the bound of `solve`.
+
+    `fill` puts the traffic into a draft, given the ordinary run and what is pinned to it. It
+    returns any further fields of the result, or raises `LateError`.
+    """
+    fresh = _ordinary_run(solve, settings, frame_slots)
+    most_slots = frame_slots if frame_slots and fits_in(fresh, frame_slots) else math.inf
+    pinned, reported = set[Hashable](), clock()
+    ends = max(settings.started + settings.time_limit, clock() + _BOUND_SECONDS)
+
+    def tick() -> None:
+        nonlocal reported
+        if clock() > ends:
+            raise TimeoutError
+        if settings.progress and clock() > reported + _PROGRESS_SECONDS:
+            reported, bound = clock(), fresh.lower_bound or 0
+            settings.progress(
+                Progress(seconds=reported - settings.started, value=fresh.length, bound=bound)
+            )
+
+    while True:
+        try:
+            own = fill(draft := Draft(deployed, most_slots, tick), fresh, pinned)
+        except LateError as late:
+            if late.args[0] not in pinned:
+                pinned.add(late.args[0])
+                continue
+            result, why = fresh, "the old cells leave no room"
+        except TimeoutError:
+            result, why = fresh, "time ran out"
+        except KeyboardInterrupt:
+            result, why = replace(fresh, stopped_by=StopReason.INTERRUPT), "it was interrupted"
+        else:
+            slots, why = draft.slots(), ""
+            result = with_bound(fresh, length=sum(s.duration for s in slots), slots=slots, **own)
+        break
+    if why:
+        warn(f"keep: there is no repair, as {why}. This is a new frame.")
+    if result.stopped_by == StopReason.TIME_LIMIT and not why:
+        result = replace(result, stopped_by=StopReason.GAP)  # More time would not be used.
+    network = deployed.transmissions.network
+    verify_result(network, result, flows=network.flows if isinstance(result, Routing) else None)
+    changes = deployed.changes(result.slots)
+    result = replace(result, changes=changes, seconds=clock() - settings.started)
+    return with_frame_slots(result, frame_slots)
+
+
+def serve_loads(
+    draft: Draft, fresh: Schedule | Routing, pinned: Set[Hashable], loads: Mapping[str, float]
+) -> dict[str, Any]:
+    """Give each link cells until it is served its load. That is all that a schedule needs."""
+    served = dict.fromkeys(loads, 0.0)
+
+    def lacks(link: str) -> bool:
+        return falls_short(served[link], loads[link])
+
+    for slot, cell in cells_of(fresh.slots) if pinned else ():
+        if cell.link in pinned and lacks(cell.link):
+            draft.pin(slot, cell)
+            served[cell.link] += draft.served(cell)
+    for use in Use:
+        for link in filter(lacks, loads):
+            for slot in count() if use == Use.NEW else draft.deployed.channels[link]:
+                if slot >= draft.most_slots and use == Use.NEW:
+                    raise LateError(link)
+                while (
+                    slot < draft.most_slots
+                    and lacks(link)
+                    and (added := draft.add(slot, link, use))
+                ):
+                    served[link] += draft.served(added)
+                if not lacks(link):
+                    break
+    return {}
+
+
+def cells_of(slots: Sequence[Slot]) -> Iterator[tuple[int, Transmission]]:
+    """Yield each cell of a frame in whole slots, with its slot."""
+    number = 0
+    for slot in slots:
+        cells = [_cell(sent) for sent in slot.transmissions]
+        yield from ((number + k, cell) for k in range(int(slot.duration)) for cell in cells)
+        number += int(slot.duration)
+
+
+def _cell(sent: Transmission) -> Transmission:
+    """Return what a node is programmed with, which does not depend on who else sends."""
+    return replace(sent, cancels=(), sinr_db=0.0, ack=None, receptions=())
+
+
+def _ordinary_run(
+    solve: Callable[[Settings], _Result], settings: Settings, frame_slots: int | None
+) -> _Result:
+    """Solve briefly. Take more time only to meet deadlines, or to learn if the traffic fits."""
+    if settings.time_limit > _BOUND_SECONDS:
+        with suppress(SolverError, InputError):
+            brief = solve(replace(settings, time_limit=_BOUND_SECONDS))
+            if frame_slots is None or fits_in(brief, frame_slots) is not None:
+                return brief
+    left = settings.started + settings.time_limit - clock()
+    return solve(replace(settings, time_limit=max(left, 0.0)))
