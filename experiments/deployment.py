@@ -1,7 +1,5 @@
-"""The figures of the guides to deployment and evaluation: `python -m experiments.deployment`."""
+"""The figure of the guide to deployment: `python -m experiments.deployment`."""
 
-import random
-import time
 from dataclasses import replace
 
 from matplotlib.figure import Figure
@@ -9,7 +7,6 @@ from matplotlib.figure import Figure
 import stdma
 from experiments.pages import ROOT, fill, machine, table
 from stdma.plotting import save_figure
-from stdma.scheduling import first_fit
 
 COMMAND = "`python -m experiments.deployment`"
 MARGINS_DB = range(0, 13, 2)
@@ -75,43 +72,5 @@ def margins() -> str:
     return f"{block}\n\n{method}"
 
 
-def simulation_speed() -> str:
-    network, seconds = stdma.generate("dense-n", links=100), {}
-    for scheme in ("sud", "sic"):
-        result = first_fit(network, scheme=scheme)
-        started = time.process_time()
-        stdma.simulate(network, result, fading="rice", shadowing_db=3)
-        seconds[scheme] = time.process_time() - started
-    return (
-        "With Rice fading and shadowing, 1,000 frames of a 100-link `dense-n` network take "
-        f"{seconds['sud']:.1f} s under SUD and {seconds['sic']:.1f} s under SIC. {COMMAND} "
-        f"measured that on one of {machine()}."
-    )
-
-
-def checker_speed() -> str:
-    network, draw = stdma.generate("dense-n", links=100), random.Random(0)
-    checker = stdma.SlotChecker(network)
-    slots = [[sent.link for sent in slot.transmissions] for slot in first_fit(network).slots]
-    sets = [[*draw.choice(slots)[:9], draw.choice(checker.links)] for _ in range(2000)]
-    microseconds = []
-    for ask in (checker.is_feasible, checker.faults):
-        ask(sets[0])
-        started = time.process_time()
-        for links in sets:
-            ask(links)
-        microseconds.append(1e6 * (time.process_time() - started) / len(sets))
-    return (
-        f"For sets of up to ten of 100 links under SIC, `is_feasible` takes {microseconds[0]:.0f} "
-        f"microseconds and `faults` {microseconds[1]:.0f}. {COMMAND} measured that on one of "
-        f"{machine()}."
-    )
-
-
-def main() -> None:
-    fill("deployment", {"margin": margins(), "speed": simulation_speed()})
-    fill("evaluate", {"speed": checker_speed()})
-
-
 if __name__ == "__main__":
-    main()
+    fill("deployment", {"margin": margins()})

@@ -11,6 +11,7 @@ from experiments.benchmarks import (
     large,
     loops,
     radios,
+    repairs,
     routing,
     schedules,
     start_up,
@@ -31,6 +32,7 @@ PARTS = {
     "routing": routing.measure,
     "large-routing": routing.large,
     "cross-layer": cross_layer.measure,
+    "repairs": repairs.measure,
     "ablation": ablation.measure,
 }
 

@@ -4,8 +4,16 @@ from dataclasses import asdict
 from typing import Annotated
 
 import stdma
-from stdma.cli.options import METHOD, Effort, Fractional, FrameSlots, SchemeOptions, Start, option
-from stdma.cli.options import Effort, Fractional, FrameSlots, Keep, SchemeOptions, Start
+from stdma.cli.options import (
+    METHOD,
+    Effort,
+    Fractional,
+    FrameSlots,
+    Keep,
+    SchemeOptions,
+    Start,
+    option,
+)
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
