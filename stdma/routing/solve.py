@@ -168,7 +168,7 @@ def _route(
             shortest_path_value=round(shortest) if whole else shortest,
         )
         if objective == "length":
-            result = in_playing_order(network, result)
+            result = in_playing_order(network, result, settings.time_limit - problem.best.seconds())
         verify_result(network, result, flows=network.flows)
         return result
 

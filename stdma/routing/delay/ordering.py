@@ -7,6 +7,7 @@ next frame, so the order of the slots decides the delay, though not the throughp
 from __future__ import annotations
 
 import math
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.common.arrays import flatten
+from stdma.common.arrays import flatten, owners
 from stdma.network import Network, Transmissions, with_candidate_links
 from stdma.results import Routing
 from stdma.routing.delay.queues import Batch, Queues
@@ -25,6 +26,10 @@ from stdma.routing.delay.queues import Batch, Queues
 _PIPELINE_STEPS = 64
 # Sets are split into about this many pieces in all. More would lengthen the result for little gain.
 _MOST_PIECES = 400
+# Orders are tried on paths with about this many hops in all, which takes a second for all orders.
+_MOST_HOPS = 10_000
+# Orders are tried for so long even after the time limit, so that small routings get all of them.
+_LEAST_SECONDS = 0.25
 
 
 class SlotRun(NamedTuple):
@@ -48,28 +53,29 @@ def worst_delay(network: Network, routing: Routing) -> int | None:
     return _delay(*_traffic(network, routing), len(network.links))
 
 
-def in_playing_order(network: Network, routing: Routing) -> Routing:
+def in_playing_order(network: Network, routing: Routing, seconds: float = math.inf) -> Routing:
     """Return the routing with its whole slots in an order that gives a low worst delay.
 
-    An activation set is split into several runs only if that lowers the delay.
+    An activation set is split into several runs only if that lowers the delay. After so many
+    `seconds`, no further order is tried.
     """
     if routing.fractional or len(routing.slots) < 2:
         return routing
-    (runs, batches), links = _traffic(network, routing), len(network.links)
+    deadline = time.perf_counter() + max(seconds, _LEAST_SECONDS)
+    (runs, batches), links = _sampled(*_traffic(network, routing)), len(network.links)
     longest, piece = max(run.duration for run in runs), math.ceil(routing.length / _MOST_PIECES)
-    orders = [
-        [(number, run.duration) for number, run in enumerate(runs)],
-        _greedy_order(runs, batches, links, step=longest, by_hops=True),
-        _greedy_order(runs, batches, links, step=piece, by_hops=True),
-        _greedy_order(runs, batches, links, step=piece, by_hops=False),
-    ]
 
-    def delay(order: list[tuple[int, int]]) -> int:
-        return _delay(
-            [SlotRun(slots, runs[number].rates) for number, slots in order], batches, links
-        )
+    def rank(order: list[tuple[int, int]]) -> tuple[int, int]:
+        played = [SlotRun(slots, runs[number].rates) for number, slots in order]
+        return _delay(played, batches, links), len(order)
 
-    best = min(orders, key=delay)
+    best = [(number, run.duration) for number, run in enumerate(runs)]
+    least = rank(best)
+    for step, by_hops in dict.fromkeys([(piece, True), (longest, True), (piece, False)]):
+        order = _greedy_order(runs, batches, links, step=step, by_hops=by_hops)
+        least, best = min((least, best), (rank(order), order), key=lambda tried: tried[0])
+        if time.perf_counter() > deadline:
+            break
     slots = tuple(replace(routing.slots[number], duration=duration) for number, duration in best)
     return replace(routing, slots=slots)
 
@@ -115,11 +121,24 @@ def _traffic(network: Network, routing: Routing) -> tuple[list[SlotRun], list[Ba
             rates[index[sent.link]] += float(rate[index[sent.link], sent.mode])
         runs.append(SlotRun(round(slot.duration), rates))
     batches = [
-        Batch.farthest_first(f, tuple(index[link] for link in path.links), path.amount)
+        Batch.farthest_first(f, tuple(map(index.__getitem__, path.links)), path.amount)
         for f, flow in enumerate(routing.flows)
         for path in flow.paths
     ]
     return runs, batches
+
+
+def _sampled(runs: list[SlotRun], batches: list[Batch]) -> tuple[list[SlotRun], list[Batch]]:
+    """Return some of many batches, and runs that each link's part of them fills as all did."""
+    starts, links = flatten([batch.route for batch in batches])
+    if (every := math.ceil(len(links) / _MOST_HOPS)) <= 1:
+        return runs, batches
+    amounts, batch = np.array([batch.amount for batch in batches]), owners(starts)
+    load = np.bincount(links, amounts[batch])
+    kept = np.bincount(links, amounts[batch] * (batch % every == 0))
+    share = {k: kept.item(k) / load.item(k) for k in np.flatnonzero(kept).tolist()}
+    rates = ({k: rate * share.get(k, 1.0) for k, rate in run.rates.items()} for run in runs)
+    return list(map(SlotRun, (run.duration for run in runs), rates)), batches[::every]
 
 
 def _greedy_order(

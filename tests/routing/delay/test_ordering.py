@@ -62,3 +62,13 @@ def test_huge_demands_are_ordered_in_few_runs():
 def test_a_fractional_routing_has_no_delay_in_slots():
     network = line(2)
     assert worst_delay(network, stdma.route(network, fractional=True)) is None
+
+
+def test_many_paths_are_ordered_by_a_sample(monkeypatch):
+    network = line(9, [Flow("n9", "n0", 1)] * 12)
+    exact = worst_delay(network, routing := stdma.route(network, scheme="sud"))
+    monkeypatch.setattr("stdma.routing.delay.ordering._MOST_HOPS", 40)
+    whole = [stdma.Slot(duration=n, transmissions=sent) for sent, n in played(routing).items()]
+    ordered = in_playing_order(network, unordered := replace(routing, slots=tuple(whole)))
+    assert played(ordered) == played(routing)
+    assert exact <= worst_delay(network, ordered) < 0.6 * worst_delay(network, unordered)
