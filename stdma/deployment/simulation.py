@@ -1,13 +1,15 @@
-"""`simulate`: a Monte Carlo replay of a schedule under fading and shadowing."""
+"""`simulate`: a Monte Carlo replay of a schedule under losses, fading and shadowing."""
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
-from stdma.common.arrays import Bools, Floats
+from stdma.common.arrays import Bools, Floats, flatten
 from stdma.deployment.frame import PlayedFrame
 from stdma.describing.sets import stated_set
 from stdma.describing.signals import Entries, ReceptionBatch
@@ -16,7 +18,7 @@ from stdma.network import DATA, Network, Transmissions
 from stdma.network.propagation import linear
 from stdma.network.schemes import Scheme, scheme_named
 from stdma.network.values import require_number
-from stdma.results import LinkValues, Slot
+from stdma.results import LinkValues, Routing, Slot
 from stdma.summary.statements import Result
 
 FADINGS = ("none", "rayleigh", "rice")
@@ -26,6 +28,7 @@ _MAX_SLOTS = 1e9  # Played in all; that many take an hour or more.
 _MAX_SHADOWING_DB = 50  # Several times any measured value, and far from overflow.
 _ROUNDS = 10  # Whole frames are played in so many rounds, and Ctrl-C keeps those that have ended.
 _POWERS_AT_ONCE = 2**16  # Arrays of this size stay in the processor's cache.
+_ATTEMPTS_AT_ONCE = 2**24  # The outcomes of whole frames that are kept, to follow their packets.
 _Z_95 = 1.959963984540054  # The normal distribution's 97.5% quantile.
 
 
@@ -36,6 +39,9 @@ class Simulation:
     A transmission is delivered if each of its receivers decodes it, and its sender decodes the
     acknowledgement if there is one. `data_delivered` leaves the acknowledgements aside.
     `frames` were played; after Ctrl-C these are fewer than were asked for.
+
+    For a one-frame routing, `flows` has the share of each flow's packets that reached its target,
+    or None if it has no packets. A hop is made if the data of any of its attempts arrive.
     """
 
     frames: int
@@ -44,6 +50,8 @@ class Simulation:
     data_delivered: float
     links: Mapping[str, float] = field(repr=False)
     intervals: Mapping[str, tuple[float, float]] = field(repr=False, hash=False)
+    flows: tuple[float | None, ...] = field(default=(), repr=False)
+    flow_intervals: tuple[tuple[float, float] | None, ...] = field(default=(), repr=False)
 
 
 def simulate(
@@ -61,7 +69,8 @@ def simulate(
 
     Each ordered pair of nodes gets new, independent fading and shadowing in each slot and on each
     channel. Receivers do the best that the scheme allows, against the thresholds without
-    `margin_db`. Every acknowledgement is sent, even for lost data.
+    `margin_db`. Data that decode are still lost with the probability 1 - `pdr`. Every planned
+    transmission and acknowledgement is sent, whatever was lost before.
 
     Args:
         fading: "rayleigh", "rice" or "none". It keeps the mean power. By default it is "rice" if
@@ -79,25 +88,37 @@ def simulate(
     frame, scheme = PlayedFrame.of(network, result), scheme_named(result.scheme, result.stages)
     sets = [_PlayedSet(frame.transmissions, scheme, s) for s in frame.slots if s.transmissions]
     _check_size(sets, frames)
+    if frame.transmissions.is_graph and not channel.is_steady:
+        raise InputError("fading: the network has only conflicts, and no gains that could fade.")
     random, played = np.random.default_rng(int(seed)), 0
     totals = [_Counts.none(len(one.links)) for one in sets]
+    paths = None
+    if isinstance(result, Routing) and result.one_frame:
+        paths = _Paths(result, frame, sets)
+    arrived = np.zeros(len(paths.sent) if paths else 0)
+    most = min(math.ceil(frames / _ROUNDS), paths.frames_at_once if paths else int(frames))
     work, done = frames * sum(one.plays * one.powers for one in sets), 0
     try:
         while played < frames:
-            count = min(math.ceil(frames / _ROUNDS), int(frames) - played)
-            updated = []
+            count, updated, outcomes = min(most, int(frames) - played), [], []
             for one, counts in zip(sets, totals, strict=True):
+                parts = []
                 for data, delivered in one.play(count, channel, random):
+                    parts += [data] if paths else []
                     counts = counts.plus(data, delivered)
                     done += len(delivered) * one.powers
                     if progress:
                         progress(done / work)
                 updated.append(counts)
-            totals, played = updated, played + count
+                outcomes += [np.concatenate(parts).reshape(count, -1)] if paths else []
+            new = paths.arrivals(np.hstack(outcomes)) if paths else 0
+            totals, arrived, played = updated, arrived + new, played + count
     except KeyboardInterrupt:
         if not played:
             raise
-    return _summary(frame, sets, totals, played, exact=channel.is_steady)
+    exact = channel.is_steady and not any(one.is_lossy for one in sets)
+    found = _summary(frame, sets, totals, played, exact=exact)
+    return replace(found, **paths.shares(arrived, played, exact=exact)) if paths else found
 
 
 @dataclass(frozen=True)
@@ -151,6 +172,11 @@ class _PlayedSet:
         entries = Entries(transmissions, [stated_set(transmissions, slot.transmissions)])
         self._batches = [_FadingBatch(batch) for batch in entries.batches(scheme)]
         self.links = transmissions.link[entries.member]
+        self.rates, self._pdr = (
+            transmissions.rate[entries.member],
+            transmissions.pdr[entries.member],
+        )
+        self.is_lossy = bool((self._pdr < 1).any())
         self.plays = math.ceil(slot.duration)
         self.weight = slot.duration / self.plays
         self.powers = sum(batch.size for batch in self._batches)
@@ -163,6 +189,8 @@ class _PlayedSet:
         for first in range(0, plays, step):
             count = min(step, plays - first)
             data, delivered = np.ones((2, count, len(self.links)), dtype=np.bool_)
+            if self.is_lossy:
+                data[:] = delivered[:] = random.random(data.shape) < self._pdr
             for batch in self._batches:
                 play, r = np.nonzero(~batch.decodes(count, channel, random))
                 delivered[play, batch.entry[r]] = False
@@ -182,15 +210,63 @@ class _FadingBatch:
         listeners = np.stack([batch.entries.channel[batch.entry], phase, node], axis=1)
         _, first, inverse = np.unique(listeners, axis=0, return_index=True, return_inverse=True)
         self._paths_of = first[inverse.ravel()] if len(first) < len(node) else None
-        self._own_signal = batch.senders() == node[:, None]
+        is_wire = batch.entries.transmissions.wired[heard.transmission[batch.reception], None]
+        self._is_steady = (batch.senders() == node[:, None]) | is_wire
 
     def decodes(self, count: int, channel: _RandomChannel, random: np.random.Generator) -> Bools:
-        """Return [play, r]: whether each reception decodes. Self-interference does not fade."""
+        """Return [play, r]: whether each reception decodes. Wires and own signals never fade."""
         factor = channel.draw(random, (count, *self._batch.signals.shape))
         if self._paths_of is not None:
             factor = factor[:, self._paths_of]
-        np.copyto(factor, 1.0, where=self._own_signal)
+        np.copyto(factor, 1.0, where=self._is_steady)
         return self._batch.decodes_under(factor)
+
+
+class _Paths:
+    """The attempts of a one-frame routing, as places among all transmissions of its frame."""
+
+    def __init__(self, routing: Routing, frame: PlayedFrame, sets: list[_PlayedSet]) -> None:
+        # For each link and slot, the places of its transmissions there and what each carries.
+        cells: dict[tuple[int, int], list[tuple[int, float]]] = defaultdict(list)
+        times = (times for times, slot in frame.numbered_slots() if slot.transmissions)
+        places = itertools.count()
+        for one, own in zip(sets, times, strict=True):
+            for time, k in itertools.product(own, range(len(one.links))):
+                cells[one.links.item(k), time].append((next(places), one.rates.item(k)))
+
+        def take(link: str, time: int, amount: float) -> int:
+            """Return a transmission for the packets. With several channels they take turns."""
+            own = cells[frame.transmissions.link_index[link], time]
+            place, room = own[0]
+            own[:1] = [(place, room - amount)] if room > amount or len(own) == 1 else []
+            return place
+
+        paths = [(f, path) for f, flow in enumerate(routing.flows) for path in flow.paths]
+        self._hop_starts, self._attempts = flatten(
+            [
+                [take(link, time, path.amount) for time in attempts]
+                for _, path in paths
+                for link, attempts in zip(path.links, path.attempts, strict=True)
+            ]
+        )
+        self._path_starts = np.cumsum([0, *(len(path.links) for _, path in paths)])
+        self._flow, self._amounts = [f for f, _ in paths], np.array([p.amount for _, p in paths])
+        self.sent = np.bincount(self._flow, self._amounts, len(routing.flows))
+        self.frames_at_once = _ATTEMPTS_AT_ONCE // max(next(places), len(self._attempts)) + 1
+
+    def arrivals(self, data: Bools) -> Floats:
+        """Return how many packets of each flow arrive, given [frame, place]: whether data do."""
+        hops = np.logical_or.reduceat(data[:, self._attempts], self._hop_starts[:-1], axis=1)
+        paths = np.logical_and.reduceat(hops, self._path_starts[:-1], axis=1)
+        return np.bincount(self._flow, self._amounts * paths.sum(axis=0), len(self.sent)) * 1.0
+
+    def shares(self, arrived: Floats, frames: int, *, exact: bool) -> dict[str, Any]:
+        """Return the fields on flows. A frame is one trial, since its packets may fail together."""
+        pairs = zip(arrived.tolist(), self.sent.tolist(), strict=True)
+        flows = tuple(count / (sent * frames) if sent else None for count, sent in pairs)
+        trials = math.inf if exact else frames
+        intervals = tuple(None if p is None else wilson_interval(p, trials) for p in flows)
+        return {"flows": flows, "flow_intervals": intervals}
 
 
 @dataclass(frozen=True)
@@ -229,7 +305,7 @@ def _summary(
         variance += one.weight**2 * (counts.squares - counts.delivered.sum() ** 2 / counts.plays)
 
     def interval(share: float, trials: float) -> tuple[float, float]:
-        return (share, share) if exact else wilson_interval(share, float(trials))
+        return wilson_interval(share, math.inf if exact else float(trials))
 
     share = min(float(delivered.sum() / sent.sum()), 1.0)
     trials = sent.sum() ** 2 / squared_weights.sum()  # Kish's effective sample size.

@@ -245,6 +245,11 @@ def node_list(nodes: Sequence[str], conjunction: str) -> str:
     return listed(nodes, conjunction)
 
 
+def flow_name(flow: RoutedFlow) -> str:
+    """Return the two ends of a flow."""
+    return f"{node_list(flow.sources, 'or')} → {targets_name(flow)}"
+
+
 def targets_name(flow: RoutedFlow) -> str:
     """Return where a flow may end."""
     return node_list(flow.targets, "or")

@@ -11,6 +11,7 @@ from scipy import stats
 import stdma
 from tests.cli.running import THREE, run
 from tests.deployment.samples import TWO, network_of
+from tests.routing.delay.trees import line
 
 FRAMES = 20_000
 
@@ -137,6 +138,36 @@ def test_steady_gains_deliver_everything():
     network = stdma.generate("dense-i", links=10)
     found = stdma.simulate(network, stdma.schedule(network), frames=2)
     assert (found.delivered, found.interval) == (1, (1, 1))
+
+
+def test_links_lose_at_their_pdr_and_wires_do_not_fade():
+    links = [
+        stdma.Link("ab", "a", "b", demand=0.5, pdr=0.7),
+        stdma.Link("cb", "c", "b", wired=True),
+    ]
+    network = network_of({"a": {"b": 10}}, links)
+    steady = simulated(network, [["ab", "cb"]], fading="none")
+    assert steady.links == {"ab": about(0.7), "cb": 1} and steady.interval[0] < steady.interval[1]
+    assert simulated(network, [["ab", "cb"]]).links == {"ab": about(0.7 * rayleigh(10)), "cb": 1}
+
+
+@pytest.mark.parametrize("radios", [1, 2])
+def test_packets_arrive_with_the_planned_reliability(radios, tmp_path):
+    flows = [
+        stdma.Flow("n3", "n0", 3, reliability=0.9),
+        stdma.Flow("n2", "n0", 1, release=30),
+        stdma.Flow("n1", "n0", 0),
+    ]
+    network = line(3, flows, channels=4, radios=radios)
+    network = replace(network, links=[replace(link, pdr=0.7) for link in network.links])
+    plan = stdma.route(network, one_frame=True, scheme="sud", gap=0.5)
+    found = stdma.simulate(network, plan, frames=FRAMES)
+    assert found.flows == (about(plan.flows[0].reliability), about(0.7**2), None)
+    assert found.flow_intervals[0][0] < found.flows[0] < found.flow_intervals[0][1]
+    stdma.write_network(network, tmp_path / "network.json")
+    stdma.write_result(plan, tmp_path / "plan.json")
+    printed = run("simulate", tmp_path / "network.json", tmp_path / "plan.json").stdout
+    assert "End to end" in printed and "49.00%" in printed.split("planned")[1]
 
 
 def test_an_interrupt_keeps_the_whole_frames_so_far():

@@ -1,7 +1,7 @@
 """`stdma simulate`."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -19,7 +19,8 @@ from stdma.cli.options import AsJson, option
 from stdma.cli.reading import NetworkSource
 from stdma.common.files import write_text
 from stdma.common.wording import counted, number
-from stdma.summary.statements import scheme_name
+from stdma.results import RoutedFlow, Routing
+from stdma.summary.statements import flow_name, scheme_name
 
 if TYPE_CHECKING:
     from stdma import Simulation
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
 FORMAT = "stdma-simulation"
 
 _PANEL = "Channel"
-_LINKS_SHOWN = 10  # With the totals, they fit one screen.
+_STEADY = "steady gains; --fading and --shadowing-db make them random"
+_ROWS_SHOWN = 10  # With the totals, they fit one screen.
 
 
 def simulate(
@@ -48,10 +50,11 @@ def simulate(
     source: NetworkSource,
     saved: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved result.")],
 ) -> None:
-    """Replay a saved schedule under fading, and count what is delivered.
+    """Replay a saved schedule under losses and fading, and count what is delivered.
 
-    Every pair of nodes gets a new random gain in every slot. Give the same tables and radio options
-    as when solving. After Ctrl-C, the frames so far are counted. For example:
+    Links lose packets at their pdr, and every pair of nodes gets a new random gain in every slot.
+    A one-frame routing's packets are followed to their targets. Give the same tables and radio
+    options as when solving. After Ctrl-C, the frames so far are counted. For example:
 
         stdma simulate mesh.json schedule.json --fading rice --shadowing-db 3
     """
@@ -76,11 +79,14 @@ def simulate(
                 console.emit(_json(found))
             else:
                 gains = _gains(fading, rice_k_db, shadowing_db)
-                console.show(facts(_facts(found, scheme_name(result), gains)), *_worst(found))
+                flows = result.flows if isinstance(result, Routing) and found.flows else ()
+                stated = facts(_facts(found, flows, scheme_name(result), gains))
+                console.show(stated, *(_worst_flows(found, flows) if flows else _worst(found)))
 
 
 def _json(found: "Simulation") -> str:
     document = {"format": FORMAT, "version": 1, **vars(replace(found, links=dict(found.links)))}
+    document = {key: value for key, value in document.items() if value != ()}
     return json.dumps(document, indent=2) + "\n"
 
 
@@ -93,26 +99,48 @@ def _gains(fading: str | None, rice_k_db: float | None, shadowing_db: float) -> 
         parts.append(f"Rice fading (K = {number(k_db)} dB)")
     if shadowing_db:
         parts.append(f"{number(shadowing_db)} dB of shadowing")
-    return " and ".join(parts) or "steady gains; --fading and --shadowing-db make them random"
+    return " and ".join(parts) or _STEADY
 
 
-def _facts(found: "Simulation", scheme: str, gains: str) -> Iterator[tuple[str, str]]:
+def _facts(
+    found: "Simulation", flows: Sequence[RoutedFlow], scheme: str, gains: str
+) -> Iterator[tuple[str, str]]:
+    if shares := [
+        (share, flow.amount)
+        for share, flow in zip(found.flows, flows, strict=True)
+        if share is not None
+    ]:
+        mean = sum(share * amount for share, amount in shares) / sum(amount for _, amount in shares)
+        yield "End to end", f"{mean:.2%} of the packets; {min(shares)[0]:.2%} in the worst flow"
     within = f"95% interval {_span(found.interval)}"
     yield "Delivered", f"{found.delivered:.2%} of the transmissions ({within})"
     if found.data_delivered > found.delivered:
         yield "Data alone", f"{found.data_delivered:.2%}, if lost acknowledgements do not count"
     yield "Played", f"{counted(found.frames, 'frame')} under {scheme}, with {gains}"
-    if found.delivered < 1:
+    if found.delivered < 1 and gains != _STEADY:
         yield "To lose less", "schedule with a higher --margin-db, at the cost of more slots"
 
 
 def _worst(found: "Simulation") -> list[RenderableType]:
-    losing = sorted((k for k in found.links if found.links[k] < 1), key=found.links.__getitem__)
-    title = "Links that lose most"
-    if len(losing) > _LINKS_SHOWN:
-        title += f" ({_LINKS_SHOWN} of {len(losing):,}; --json gives all)"
-    rows = ([k, f"{found.links[k]:.2%}", _span(found.intervals[k])] for k in losing[:_LINKS_SHOWN])
-    return table(title, ["link", "delivered", "95% interval"], rows)
+    losing = sorted((share, link) for link, share in found.links.items() if share < 1)
+    rows = [[link, f"{share:.2%}", _span(found.intervals[link])] for share, link in losing]
+    return _first_rows("Links that lose most", ["link", "delivered", "95% interval"], rows)
+
+
+def _worst_flows(found: "Simulation", flows: Sequence[RoutedFlow]) -> list[RenderableType]:
+    outcomes = zip(found.flows, found.flow_intervals, flows, strict=True)
+    losing = [(share, span, flow) for share, span, flow in outcomes if span and share != 1]
+    rows = [
+        [flow_name(flow), f"{share:.2%}", _span(span), f"{flow.reliability or 1:.2%}"]
+        for share, span, flow in sorted(losing, key=lambda outcome: outcome[1])
+    ]
+    return _first_rows("Flows that lose most", ["flow", "arrived", "95% interval", "planned"], rows)
+
+
+def _first_rows(title: str, header: list[str], rows: list[list[str]]) -> list[RenderableType]:
+    if len(rows) > _ROWS_SHOWN:
+        title += f" ({_ROWS_SHOWN} of {len(rows):,}; --json gives all)"
+    return table(title, header, rows[:_ROWS_SHOWN])
 
 
 def _span(interval: tuple[float, float]) -> str:

@@ -14,8 +14,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stdma.backends import MilpOutcome, solve_milp
-from stdma.common.arrays import Bools, Floats, Ints, flatten
+from stdma.common.arrays import Floats, Ints, flatten
 from stdma.common.sets import EMPTY, ActivationSet
+from stdma.pricing.cliques import clique_cover
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.protocol import PricingResult
 from stdma.routing.delay.list_scheduling import ListScheduler, OrderedFrame
@@ -187,15 +188,9 @@ class _Inequalities:
 
     def cover_conflicts(self, links: Ints, budget: Budget) -> None:
         """Add maximal cliques of the conflict graph, until each conflict of `links` is in one."""
-        conflict = self._engine.link_conflicts(links, budget) & ~np.eye(len(links), dtype=np.bool_)
-        uncovered = conflict.copy()
-        for link in range(len(links)):
-            while uncovered[link].any():
-                clique = _greedy_clique(link, conflict, uncovered)
-                uncovered[np.ix_(clique, clique)] = False
-                capacity = self._model.resources.clique_capacity(links[clique])
-                self._add(self._model.modes_of(links[clique]), capacity)
-                budget.spend(2e-5 * len(clique))
+        for clique in clique_cover(self._engine.link_conflicts(links, budget), budget):
+            capacity = self._model.resources.clique_capacity(links[clique])
+            self._add(self._model.modes_of(links[clique]), capacity)
 
     def cut_off(self, wanted: Ints, members: Ints, budget: Budget) -> bool:
         """Add a group that the transmissions `wanted` overfill. Return whether there is a new one.
@@ -228,13 +223,3 @@ class _Inequalities:
         if new:
             self._most[key] = most
         return new
-
-
-def _greedy_clique(first: int, adjacent: Bools, uncovered: Bools) -> list[int]:
-    """Return a maximal clique around `first` that has many of the `uncovered` edges."""
-    clique, candidates, gain = [first], adjacent[first].copy(), uncovered[first].astype(np.int64)
-    while candidates.any():
-        clique.append(int(np.argmax(candidates * (gain + 1))))
-        candidates &= adjacent[clique[-1]]
-        gain += uncovered[clique[-1]]
-    return sorted(clique)
