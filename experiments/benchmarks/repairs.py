@@ -1,6 +1,7 @@
 """Repairs against solving anew, and the tools that check a schedule."""
 
 import random
+from contextlib import suppress
 from dataclasses import replace
 
 import stdma
@@ -16,22 +17,25 @@ from stdma.scheduling.repair import Deployed
 SECONDS = 2
 
 
+def without_a_relay(mesh, routing):
+    """Return the mesh without the busiest node that all other flows can go round."""
+    loads = link_loads(routing.flows)
+    for dead in (link.tx for link in sorted(mesh.links, key=lambda k: -loads.get(k.id, 0))):
+        links = [link for link in mesh.links if dead not in (link.tx, link.rx)]
+        rest = replace(mesh, links=links, flows=[f for f in mesh.flows if f.source != dead])
+        with suppress(stdma.InputError):
+            stdma.route(rest, time_limit=0)
+            return rest
+    raise ValueError("Every node is needed.")
+
+
 def changed_networks():
     """Yield a name, a solver with its options, the deployed result, and the network of today."""
     mesh = replace(stdma.generate("mesh", links=240, gateways=1, seed=1, sinr_db=3), channels=4)
     in_one_frame, earlier = (stdma.route, {"one_frame": True}), replace(mesh, flows=mesh.flows[1:])
     before = stdma.route(earlier, one_frame=True, scheme="sud", time_limit=SECONDS)
     yield "240 links in one frame: one more flow", in_one_frame, before, mesh
-    loads, gateways = link_loads(before.flows), mesh.flows[0].targets
-    busiest = max((k for k in mesh.links if k.rx not in gateways), key=lambda k: loads.get(k.id, 0))
-    alive = [link for link in mesh.links if busiest.rx not in (link.tx, link.rx)]
-    flows = [flow for flow in earlier.flows if flow.source != busiest.rx]
-    yield (
-        "The same: a busy relay dies",
-        in_one_frame,
-        before,
-        replace(mesh, links=alive, flows=flows),
-    )
+    yield "The same: a busy relay dies", in_one_frame, before, without_a_relay(earlier, before)
     network = stdma.generate("sparse-n", links=1000, sinr_db=3)
     before = stdma.schedule(network, scheme="sud", time_limit=SECONDS)
     for step, name in ((100, "1,000 links: ten demands grow"), (2, "The same: half of them grow")):

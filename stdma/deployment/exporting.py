@@ -152,11 +152,12 @@ def _cautions(frame: PlayedFrame, to: str) -> Iterator[str]:
         return
     total, at_risk, loud = emane.receptions_at_risk(frame)
     if at_risk:
+        remedy = "List the links that hear each other as --conflicts, and schedule again. "
         yield (
             f"{at_risk:,} of {counted(total, 'reception')} in a frame are at risk: another sender "
             f"shares their channel, and at {loud:,} it is above the noise. EMANE's receiver keeps "
-            "the first packet to arrive, however weak. List the links that hear each other as "
-            "--conflicts, and schedule again. The guide to deployment shows how."
+            f"the first packet to arrive, however weak. {remedy if loud else ''}"
+            "Give EMANE no path loss for pairs below the noise, so that they are not heard."
         )
     if len(sent) < len(every):
         yield "Wired links are not radio links, and are left out of EMANE's schedule."
