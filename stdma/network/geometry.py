@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stdma.common.arrays import Bools, Floats, Ints
-from stdma.network.description import Description, linked_nodes
+from stdma.network.description import Description, radio_links
 from stdma.network.parts import Node
 
 EARTH_RADIUS_M = 6_371_008.8
@@ -52,13 +52,14 @@ class Geometry:
 
 
 def planar_positions(network: Description) -> dict[str, tuple[float, float]] | None:
-    """Return each node's place on a map in metres, or None unless every linked node has one.
+    """Return each node's place on a map in metres, or None unless each radio link's ends have one.
 
     Latitude and longitude become metres east and north of the nodes' centre.
     """
     placed = [node for node in network.nodes if node.x is not None or node.lat is not None]
     ids = [node.id for node in placed]
-    if not placed or not set(linked_nodes(network)) <= set(ids):
+    ends = {end for link in radio_links(network) for end in (link.tx, *link.receivers)}
+    if not placed or not ends <= set(ids):
         return None
     if placed[0].lat is None:
         x, y = np.array([(node.x, node.y) for node in placed], dtype=float).T

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from stdma.common.arrays import Floats
 from stdma.network import MeasuredGains, Network
+from stdma.network.description import site_numbers
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -44,13 +45,13 @@ def lay_out(network: Network) -> dict[str, complex]:
 
 
 def _graph(network: Network, ids: list[str]) -> csr_array:
-    """Return the wanted length of each link, and of each node's strongest measured gains."""
+    """Return the wanted length of links, within sites, and of each node's strongest gains."""
     from scipy.sparse import csr_array
 
     index = {node: i for i, node in enumerate(ids)}
-    pairs = np.array(
-        [(index[k.tx], index[rx]) for k in network.links for rx in k.receivers], int
-    ).reshape(-1, 2)
+    joined = [(index[k.tx], index[rx]) for k in network.links for rx in k.receivers]
+    joined += [(site, i) for i, site in enumerate(site_numbers(network, index)) if site != i]
+    pairs = np.array(joined, int).reshape(-1, 2)
     gains = network.gains_db
     if not isinstance(gains, MeasuredGains):
         gains = MeasuredGains.from_mapping({})

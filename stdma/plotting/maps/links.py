@@ -64,12 +64,13 @@ def plot_network(network: Network, *, labels: bool | None = None, ax: Axes | Non
         draw_other_nodes(ax, scene, set(nodes_of(links)))
     else:
         strokes.draw_dots(ax, scene.at(scene.places), 4.5 * weight, INK)
-    if wants_labels(labels, len(links) if separate else len(scene.places)):
+    names, places = scene.named_places(scene.places)
+    if wants_labels(labels, len(links) if separate else len(names)):
         marks = strokes.traces(start, end)
         if separate:
             _name_links(ax, scene, links, [label(link.id) for link in links], marks)
         else:
-            strokes.name_nodes(ax, [*map(label, scene.places)], scene.at(scene.places), marks)
+            strokes.name_nodes(ax, [*map(label, names)], places, marks)
     legend_below(ax, keys)
     set_title(ax, f"{counted(len(links), 'link')}, {counted(len(scene.places), 'node')}")
     return ax
@@ -185,8 +186,12 @@ def _draw_radios(
     weight: float,
     alpha: float,
 ) -> _Keys:
-    """Draw the links' acknowledgements, multicast senders and beams, and return their keys."""
+    """Draw the links' wires, acknowledgements, multicast senders and beams. Return their keys."""
     keys: _Keys = []
+    if wires := [link for link in links if link.wired]:
+        ends = np.column_stack([*scene.ends(wires), np.full(len(wires), np.nan)]).ravel()
+        band: Style = {"color": INK, "alpha": 0.25, "linewidth": 5 * weight, "zorder": 1}
+        keys.append((ax.plot(ends.real, ends.imag, gid="wires", **band)[0], "wire"))
     if answered := [link for link in links if link.id in acknowledged]:
         sender, receiver = scene.ends(answered)
         style: Style = {"color": INK, "width": 0.7 * weight, "alpha": alpha, "zorder": 2}

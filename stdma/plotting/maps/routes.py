@@ -17,7 +17,7 @@ from stdma.plotting.maps import strokes
 from stdma.plotting.maps.links import draw_idle, draw_other_nodes, wants_labels
 from stdma.plotting.scene import Scene, as_solved, nodes_of, require
 from stdma.results import RoutedFlow, Routing
-from stdma.summary.statements import targets_name
+from stdma.summary.statements import node_list, targets_name
 
 _MOST_APART = 5  # As many as there are kinds of dashes.
 _NEED = "A picture of routes needs a Routing or some of its flows"
@@ -58,14 +58,15 @@ def plot_routes(
         style = {"color": color, "width": width, "dashes": dashes, "bend": 0.05 + 0.045 * k}
         strokes.draw_arrows(ax, *scene.ends(scene.named(loads)), name="routes", zorder=3, **style)
         if apart:
-            ends = f"{label(flows[k].source, 12)} → {label(targets_name(flows[k]), 18)}"
+            ends = f"{label(node_list(flows[k].sources, 'or'), 18)} → {label(targets_name(flows[k]), 18)}"
             keys.append((Line2D([], [], color=color, ls=dashes), f"{ends}: {flows[k].amount:.3g}"))
         else:
             keys.append((Line2D([], [], color=BLUE, lw=2.6 * weight**0.5), f"load {most:.3g}"))
-    keys += _draw_terminals(ax, scene, flows, set(nodes), weight)
-    if wants_labels(labels, len(nodes)):
+    keys += _draw_terminals(ax, scene, flows, weight)
+    names, places = scene.named_places(nodes)
+    if wants_labels(labels, len(names)):
         marks = strokes.traces(*scene.ends(used), 0.1)
-        strokes.name_nodes(ax, [*map(label, nodes)], scene.at(nodes), marks)
+        strokes.name_nodes(ax, [*map(label, names)], places, marks)
     legend_below(ax, keys)
     paths = counted(sum(len(flow.paths) for flow in flows), "path")
     set_title(ax, f"{counted(len(flows), 'flow')} on {paths}")
@@ -82,11 +83,12 @@ def _loads(flows: Sequence[RoutedFlow]) -> dict[str, float]:
 
 
 def _draw_terminals(
-    ax: Axes, scene: Scene, flows: Sequence[RoutedFlow], on_paths: set[str], weight: float
+    ax: Axes, scene: Scene, flows: Sequence[RoutedFlow], weight: float
 ) -> list[tuple[Artist, str]]:
     """Mark where the flows start and end, so that a node that does both shows both."""
-    sources = scene.at(flow.source for flow in flows if flow.source in on_paths)
-    targets = scene.at(dict.fromkeys(t for flow in flows for t in flow.targets if t in on_paths))
+    ends = [scene.terminals(flow) for flow in flows]
+    sources = scene.at(node for starts, _ in ends for node in dict.fromkeys(starts))
+    targets = scene.at(dict.fromkeys(node for _, stops in ends for node in stops))
     size = weight**0.5
     ring = {"markerfacecolor": "none", "markeredgewidth": size}
     return [

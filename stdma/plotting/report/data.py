@@ -43,7 +43,10 @@ class PageData:
             "inSlots": Objective.of(result).is_length,
             "loadName": self._analysis.load_name,
             "map": {"toScale": scene.axes is not None, "channels": channels},
-            "nodes": [[node, place.real, place.imag] for node, place in scene.places.items()],
+            "nodes": [
+                [node, place.real, place.imag, scene.sites.get(node)]
+                for node, place in scene.places.items()
+            ],
             "links": self._links(),
             "slots": self._slots(),
             "flows": [*map(self._flow, result.flows if isinstance(result, Routing) else ())],
@@ -60,6 +63,7 @@ class PageData:
                 float(analysis.loads[link.id]),
                 prices.get(link.id, 0),
                 [[node[b.node], b.axis_deg, float(b.width_deg)] for b in self._scene.beams([link])],
+                int(link.wired),
             ]
             for link in self._scene.links.values()
         ]
@@ -102,14 +106,15 @@ class PageData:
         ]
 
     def _flow(self, flow: RoutedFlow) -> dict[str, Any]:
+        sources, targets = self._scene.terminals(flow)
         return {
-            "name": f"{flow.source} → {statements.targets_name(flow)}",
-            "source": self._node[flow.source],
-            "targets": [self._node[target] for target in flow.targets if target in self._node],
+            "name": statements.flow_name(flow),
+            "sources": [self._node[node] for node in sources],
+            "targets": [self._node[node] for node in targets],
             "demand": float(flow.demand),
             "amount": float(flow.amount),
             "paths": [
-                [float(path.amount), [self._link[link] for link in path.links], path.times]
+                [float(path.amount), [self._link[link] for link in path.links], path.attempts]
                 for path in flow.paths
             ],
         }

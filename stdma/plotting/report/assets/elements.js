@@ -6,6 +6,7 @@ const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "
 const decibels = (value) =>
   value
     .toFixed(2)
+    .replace("Infinity", "∞")
     .replace(/^-(?=0\.00)/, "")
     .replace("-", "−");
 const idsOf = (things) => things.map(({ id }) => id).join(", ");

@@ -185,6 +185,9 @@ class NetworkMap {
     const acks = bright
       .filter((t) => t.receptions.some(({ ack }) => ack))
       .map(({ link }) => arrow(at(link.receivers[0]), at(link.tx), ACK_BEND, 0.6 * weight));
+    const wires = this.links
+      .filter(({ wired }) => wired)
+      .map(({ tx, receivers }) => `M${xy(at(tx))}L${xy(at(receivers[0]))}`);
     const senders = (group) => group.map((t) => at(t.link.tx));
 
     const ink = (this.extent * this.scale) / view.zoom ** 2 / (width * height); // Line per pixel.
@@ -199,6 +202,7 @@ class NetworkMap {
         ...arrowShapes(this.links.flatMap((link) => arrows(link, 0.7 * weight))),
         dots("senders", this.nodes.map(at), 2 * weight),
       ),
+      shape("path", { class: "wires", d: wires.join("") }),
       this.routes(at, weight),
       shape("g", { class: "ack" }, ...arrowShapes(acks)),
       shape("g", {}, ...cancelling.map((r) => towards("cancelled", r, r.cancels))),
@@ -255,7 +259,7 @@ class NetworkMap {
       shape("path", { class: "directions", d: [...loads.keys()].map(direction).join("") }),
       dots(
         "sources",
-        ends((flow) => flow.source),
+        ends((flow) => flow.sources),
         6 * weight,
       ),
       dots(
@@ -291,7 +295,9 @@ class NetworkMap {
     };
     const nameNode = (node) => {
       const { x, y } = at(node);
-      place("node", shortened(node.id), (half) => [
+      const name = shortened(node === found ? node.id : (node.site ?? node.id));
+      if (node.site && placed.some(({ words }) => words === name)) return;
+      place("node", name, (half) => [
         { x, y: y + 13 },
         { x, y: y - 13 },
         { x: x + half + 6, y },
@@ -305,7 +311,7 @@ class NetworkMap {
     const visible = sent.filter((t) => [t.link.tx, ...t.link.receivers].map(at).some(inView));
     const room = Math.min(MOST_LABELS, (width * height) / 6000);
     for (const { link, margin } of visible.length > room ? visible.slice(0, room / 4) : visible) {
-      const words = `${shortened(link.id)} +${decibels(margin)} dB`;
+      const words = `${shortened(link.id)} ${link.wired ? "wired" : `+${decibels(margin)} dB`}`;
       place("margin", words, onArrow(at(link.tx), at(link.receivers[0]), 0));
     }
     const ordered = cancelling.filter((r) => r.cancels.length > 1 && inView(at(r.node)));

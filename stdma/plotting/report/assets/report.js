@@ -125,7 +125,8 @@ function visitNode(node) {
 
 function visitFlow(flow) {
   choose({ route: `${flows.indexOf(flow)}` });
-  map.frame([flow.source, ...[...loadsOf([flow]).keys()].flatMap((k) => [k.tx, ...k.receivers])]);
+  const used = [...loadsOf([flow]).keys()];
+  if (used.length) map.frame(used.flatMap((k) => [k.tx, ...k.receivers]));
   byId("map").scrollIntoView({ block: "nearest" });
 }
 
@@ -167,6 +168,7 @@ function revealWhatApplies() {
     "cancelled-key": receptions.some(({ cancels }) => cancels.length),
     "cancelling-key": receptions.some(({ cancels }) => cancels.length),
     "ack-key": receptions.some(({ ack }) => ack),
+    "wire-key": links.some(({ wired }) => wired),
     "beam-key": links.some(({ beams }) => beams.length),
     "multicast-key": links.some(({ receivers }) => receivers.length > 1),
   };

@@ -1,16 +1,17 @@
 // The result, with objects in place of indices. stdma/plotting/report/data.py gives the layout.
 
 const data = JSON.parse(document.getElementById("data").textContent);
-const nodes = data.nodes.map(([id, x, y]) => ({ id, x, y, sends: [], receives: [] }));
+const nodes = data.nodes.map(([id, x, y, site]) => ({ id, x, y, site, sends: [], receives: [] }));
 const tightestFirst = (a, b) => a.margin - b.margin;
 
-const links = data.links.map(([id, tx, receivers, load, price, beams], index) => ({
+const links = data.links.map(([id, tx, receivers, load, price, beams, wired], index) => ({
   id,
   index,
   tx: nodes[tx],
   receivers: receivers.map((k) => nodes[k]),
   load,
   price,
+  wired,
   beams: beams.map(([node, axis, width]) => ({ node: nodes[node], axis, width })),
   transmissions: [],
   flows: [],
@@ -31,11 +32,14 @@ function readReception([node, ack, margin, sinr, cancels, interferer, interferen
   };
 }
 
+/** Stands for the reception of a wire, which has nothing to decode. */
+const UNDISTURBED = { margin: Infinity, sinr: Infinity };
+
 const slots = data.slots.map(({ sent: rows, ...rest }, index) => {
   const slot = { ...rest, index };
   slot.sent = rows.map(([k, settings, channel, decoded]) => {
     const receptions = decoded.map(readReception);
-    const [tightest] = [...receptions].sort(tightestFirst);
+    const [tightest = UNDISTURBED] = [...receptions].sort(tightestFirst);
     const cancels = receptions.flatMap((reception) => reception.cancels);
     const { margin } = tightest;
     const sent = { link: links[k], slot, settings, channel, receptions, tightest, margin, cancels };
@@ -46,12 +50,13 @@ const slots = data.slots.map(({ sent: rows, ...rest }, index) => {
   return slot;
 });
 
-const flows = data.flows.map(({ source, targets, paths, ...rest }) => {
-  const flow = { ...rest, source: nodes[source], targets: targets.map((k) => nodes[k]) };
-  flow.paths = paths.map(([amount, hops, times]) => ({
+const flows = data.flows.map(({ sources, targets, paths, ...rest }) => {
+  const ends = { sources: sources.map((k) => nodes[k]), targets: targets.map((k) => nodes[k]) };
+  const flow = { ...rest, ...ends };
+  flow.paths = paths.map(([amount, hops, attempts]) => ({
     amount,
     links: hops.map((k) => links[k]),
-    times,
+    attempts,
   }));
   for (const link of new Set(flow.paths.flatMap((path) => path.links))) link.flows.push(flow);
   return flow;

@@ -43,7 +43,9 @@ function* linkFacts(link) {
   } else if (!tightest) {
     yield ["Active", "no"];
   }
-  if (tightest) {
+  if (link.wired) {
+    yield ["Wired", "it disturbs nothing, and nothing disturbs it"];
+  } else if (tightest) {
     const where = [placeOf(tightest, tightest.tightest), data.timed ? tightest.slot.when : ""];
     yield [
       "Worst margin",
@@ -65,9 +67,10 @@ function* linkFacts(link) {
   }
 }
 
-function nodeFacts({ sends, receives }) {
+function nodeFacts({ site, sends, receives }) {
   const named = (some) => (some.length ? joined(some.map(linkAction), ", ") : ["no link"]);
   return [
+    ...(site ? [["Site", site]] : []),
     ["Sends on", ...named(sends)],
     ["Receives on", ...named(receives)],
   ];
@@ -136,8 +139,9 @@ function showLinks(order) {
   fillTable(byId("links"), used.sort((a, b) => key(a) - key(b) || b.load - a.load).map(row));
 }
 
-function pathInWords({ amount, links: hops, times }) {
-  const hop = (link, k) => link.receivers[0].id + (times.length ? ` (slot ${times[k]})` : "");
+function pathInWords({ amount, links: hops, attempts }) {
+  const when = (times) => (times ? ` (slot${times.length > 1 ? "s" : ""} ${times.join(", ")})` : "");
+  const hop = (link, k) => link.receivers[0].id + when(attempts[k]);
   return `${number(amount)} over ${[hops[0].tx.id, ...hops.map(hop)].join(" → ")}`;
 }
 
