@@ -50,6 +50,7 @@ _THRESHOLDS = _Scope(lambda run: run["dataset"] != "d2d", "networks other than d
 _SIC = _Scope(lambda run: SCHEMES[run["scheme"]].successive, "the scheme sic")
 _SCHEDULES = _Scope(lambda run: run["task"] == "schedule", "the task schedule")
 _ROUTES = _Scope(lambda run: run["task"] == "route", "the task route")
+_ONE_FRAME = _Scope(lambda run: bool(run["one_frame"]), "routings with one_frame = true")
 _LENGTHS = _Scope(
     lambda run: run["task"] == "schedule" or run["objective"] == "length",
     "runs that minimise a length",
@@ -97,6 +98,11 @@ AXES = {  # An axis may depend only on those above it.
     "scheduler": _Axis(scope=_SCHEDULES),
     "objective": _Axis(OBJECTIVES, default=["length"], scope=_ROUTES),
     "routing": _Axis(ROUTINGS, default=["joint"], scope=_ROUTES),
+    "max_hops": _Axis(numbers=(1, 1e9), whole=True, optional=True, scope=_ROUTES),
+    "one_frame": _Axis(bool, scope=_ROUTES),
+    "pdr": _Axis(numbers=RANGES["pdr"], optional=True, scope=_ONE_FRAME),
+    "reliability": _Axis(numbers=RANGES["reliability"], optional=True, scope=_ONE_FRAME),
+    "deadline": _Axis(numbers=RANGES["deadline"], whole=True, optional=True, scope=_ONE_FRAME),
     "fractional": _Axis(bool, default=[False], scope=_LENGTHS),
     "pricing": _Axis(PRICINGS, default=["auto"], scope=_SOLVED),
     "formulation": _Axis(tuple(FORMULATIONS), scope=_SOLVED),

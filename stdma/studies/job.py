@@ -18,13 +18,13 @@ from stdma.network import Network
 from stdma.network.faults import shown
 from stdma.results import Schedule
 from stdma.studies.functions import OwnFunction
-from stdma.studies.networks import generated_network, given
+from stdma.studies.networks import generated_network, given, with_plan
 from stdma.studies.rows import Measured, Row, Run, fields_as
 from stdma.summary.statements import Objective, Result
 
 _PACKAGES = {"activate": "activation", "schedule": "scheduling", "route": "routing"}
 _SOLVER_KEYS = (
-    *("scheme", "stages", "objective", "routing", "fractional"),
+    *("scheme", "stages", "objective", "routing", "max_hops", "one_frame", "fractional"),
     *("pricing", "formulation", "solver", "time_limit", "gap", "seed"),
 )
 _MAX_ERROR_LENGTH = 500  # A few faults fit, and the cell stays readable.
@@ -67,6 +67,7 @@ class Job:
         from stdma.scheduling import tdma_length
 
         run, network = self.run, self.network or generated_network(self.run)
+        network = with_plan(network, run) if run.one_frame else network
         result: Result
         if self.scheduler:
             result = _by_own_scheduler(pickle.loads(self.scheduler), network, run)

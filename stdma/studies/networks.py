@@ -9,7 +9,7 @@ from typing import Any
 
 from stdma.errors import InputError, suggestion
 from stdma.io import read_network
-from stdma.network import DATASETS, Network, generate, with_broadcast_links
+from stdma.network import DATASETS, Network, generate, with_broadcast_links, with_candidate_links
 from stdma.studies.functions import OwnFunction, is_name
 from stdma.studies.grid import RADIO_AXES, TABLES
 from stdma.studies.rows import Run
@@ -63,6 +63,18 @@ def function_network(function: OwnFunction, run: Run) -> Network:
         )
     radio = given(run, ("sinr_db",)) | radio_of(run)
     return _with_radio(network, {k: v for k, v in radio.items() if k not in function.keywords})
+
+
+def with_plan(network: Network, run: Run) -> Network:
+    """Return the network with the run's `pdr` and keys of flows, wherever it has none itself."""
+    links, keys = with_candidate_links(network).links, given(run, ("reliability", "deadline"))
+    if run.pdr is not None:
+        links = [replace(k, pdr=run.pdr) if k.pdr == 1 and not k.wired else k for k in links]
+    flows = [
+        replace(flow, **{key: value for key, value in keys.items() if getattr(flow, key) is None})
+        for flow in network.flows
+    ]
+    return replace(network, links=links, flows=flows)
 
 
 def _with_radio(network: Network, radio: dict[str, Any]) -> Network:

@@ -29,12 +29,10 @@ _FIRST_COLUMNS = (  # Those of version 1, which every file has.
     *("tdma_length", "seconds", "error", "version", "study", "format"),
 )
 _DIGEST_COLUMNS = ("network_digest", "scheduler_digest", "measures_digest")
-_ADDED_IN_3 = (
-    "solver_options",
-    "bandwidth",
-    "gap_db",
-    "max_rate",
-)  # And the user's own measures.
+_ADDED_IN_3 = (  # And the user's own measures.
+    *("solver_options", "bandwidth", "gap_db", "max_rate"),
+    *("max_hops", "one_frame", "pdr", "reliability", "deadline"),
+)
 _OWN = "parameters."  # Starts the column of each of the user's own parameters.
 _FIELDS = [field.name for field in fields(Row) if field.name != "measures"]
 _TEXT = {field.name for field in fields(Row) if field.type in (str, str | None)}

@@ -65,6 +65,11 @@ class Point:
     bandwidth: float | None = None
     gap_db: float | None = None
     max_rate: float | None = None
+    max_hops: int | None = None
+    one_frame: bool | None = None
+    pdr: float | None = None
+    reliability: float | None = None
+    deadline: int | None = None
 
     if not TYPE_CHECKING:  # Or a misspelt field would pass the type checker.
 

@@ -137,8 +137,7 @@ def test_a_pivot_table_is_by_node_and_link_ids_make_a_matrix_by_link():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_tables_of_a_network_read_back(seed):
-    always, never = ["antenna", "multicast", "modes"], ["pdr", "site", "wired"]
-    network = radio_network(np.random.default_rng(seed), always=always, never=never)
+    network = radio_network(np.random.default_rng(seed), always=["antenna", "multicast", "modes"])
     tables = {part: network.to_pandas(part) for part in ("nodes", "links")}
     again = replace(network, **tables)
     assert (again.nodes, again.links) == (network.nodes, network.links)

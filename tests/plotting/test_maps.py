@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from stdma import Antenna, InputError, Network, generate
+from stdma import Antenna, Flow, InputError, Link, Network, generate, route
 from stdma.plotting import plot_network, plot_routes, plot_slot, save_figure
 from tests.plotting.drawn import arrows, legend, texts
 from tests.plotting.samples import RADIO, activation_of, diamond, nested, real_radios, schedule_of
+from tests.routing.enumerated import random_backhaul
 
 
 def test_links_point_from_transmitter_to_receiver():
@@ -132,3 +133,13 @@ def test_the_wrong_arguments_are_named():
         plot_routes(network, result)
     with pytest.raises(InputError, match="needs a network, but was given: str"):
         plot_network("mesh.json")
+
+
+def test_a_site_is_named_once_and_a_wire_needs_no_position():
+    network = random_backhaul(np.random.default_rng(0))
+    links = [*network.links, Link("uplink", "core", "a1", wired=True)]
+    network = replace(network, links=links, flows=[Flow(["core", "b"], "a")])
+    ax = plot_network(network)
+    assert sorted(texts(ax)) == ["a", "b", "c", "core", "d"] and "wire" in legend(ax)
+    assert "not to scale" not in ax.get_xlabel()
+    assert "core or b → a: 1" in legend(plot_routes(network, route(network)))

@@ -3,9 +3,10 @@ import re
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from stdma import Mode, Network, generate
+from stdma import Flow, Link, Mode, Network, generate, route
 from stdma.common.sets import ActivationSet
 from stdma.plotting import write_report
 from tests.plotting.samples import (
@@ -16,6 +17,7 @@ from tests.plotting.samples import (
     real_radios,
     schedule_of,
 )
+from tests.routing.enumerated import random_backhaul
 
 MARKUP = ["</script><img src=x onerror=alert(1)>", "<!--<script>$title", "\"'&lt;<b>\u2028東"]
 
@@ -292,3 +294,19 @@ def test_a_thousand_links_fit_a_phone_and_one_can_be_found(report):
     assert on_map(page, "#ruler") != [whole]
     assert 0 < page.locator("#timeline [aria-selected=true]").bounding_box()["x"] < 340
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def test_wires_sites_retries_and_empty_slots(report):
+    network = random_backhaul(np.random.default_rng(0))
+    links = [Link("fibre", "d", "a2", wired=True), Link("air", "a1", "b2", pdr=0.9)]
+    flows = [Flow(["c", "d"], "b", reliability=0.99, release=2)]
+    network = replace(network, links=links, flows=flows)
+    page = report(network, route(network, one_frame=True))
+    assert table(page, "flows")[0][::3] == [
+        "c or d → b",
+        "1 over d → a2 (slot 2) → b2 (slots 3, 4)",
+    ]
+    assert page.is_visible("#wire-key") and {"a", "b"} <= set(on_map(page, "text.node"))
+    page.click("#links button:text-is('fibre')")
+    assert "Wired" in page.text_content("#link-facts")
+    assert table(page)[0][:3] == ["fibre", "∞", "∞"]

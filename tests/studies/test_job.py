@@ -28,6 +28,13 @@ def test_a_routings_row_has_the_value_of_its_objective(objective, field):
     assert (row.value, row.bound) == pytest.approx((getattr(result, field),) * 2)
 
 
+def test_a_run_within_one_frame_gives_its_links_and_flows_the_keys_of_a_plan():
+    mesh = {"dataset": "grid", "links": None, "nodes": 4, "flows": 1, "max_demand": 1}
+    mesh |= {"task": "route", "objective": "length", "one_frame": True, "max_hops": 1, "sinr_db": 3}
+    assert Job(run(**mesh, pdr=0.5, reliability=0.9)).solve().length == 4
+    assert "cannot be met" in Job(run(**mesh, pdr=0.5, reliability=0.9, deadline=3)).solve().error
+
+
 def test_any_exception_becomes_a_failed_row_on_one_line(monkeypatch):
     def fail(*_, **__):
         raise ZeroDivisionError("first\nsecond\0")

@@ -17,7 +17,7 @@ from stdma.plotting.maps import strokes
 from stdma.plotting.maps.links import draw_idle, draw_other_nodes, wants_labels
 from stdma.plotting.scene import Scene, as_solved, nodes_of, require
 from stdma.results import RoutedFlow, Routing
-from stdma.summary.statements import node_list, targets_name
+from stdma.summary.statements import node_list
 
 _MOST_APART = 5  # As many as there are kinds of dashes.
 _NEED = "A picture of routes needs a Routing or some of its flows"
@@ -58,7 +58,8 @@ def plot_routes(
         style = {"color": color, "width": width, "dashes": dashes, "bend": 0.05 + 0.045 * k}
         strokes.draw_arrows(ax, *scene.ends(scene.named(loads)), name="routes", zorder=3, **style)
         if apart:
-            ends = f"{label(node_list(flows[k].sources, 'or'), 18)} → {label(targets_name(flows[k]), 18)}"
+            sides = flows[k].sources, flows[k].targets
+            ends = " → ".join(label(node_list(side, "or"), 18) for side in sides)
             keys.append((Line2D([], [], color=color, ls=dashes), f"{ends}: {flows[k].amount:.3g}"))
         else:
             keys.append((Line2D([], [], color=BLUE, lw=2.6 * weight**0.5), f"load {most:.3g}"))
