@@ -7,6 +7,7 @@ from experiments import ablation
 from experiments.benchmarks import (
     activation,
     cross_layer,
+    graphs,
     growth,
     large,
     loops,
@@ -29,6 +30,7 @@ PARTS = {
     "large": large.measure,
     "loops": loops.measure,
     "activation": activation.measure,
+    "graphs": graphs.measure,
     "routing": routing.measure,
     "large-routing": routing.large,
     "cross-layer": cross_layer.measure,

@@ -13,14 +13,16 @@ from stdma.common.arrays import Floats, Ints
 from stdma.common.sets import EMPTY, ActivationSet
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.protocol import PricingResult
-from stdma.pricing.strategy import sparse_graph
+from stdma.pricing.strategy import RACE_LINKS, RACE_SET, sparse_graph
 from stdma.runtime.budget import Budget
 from stdma.runtime.methods import Method, Step, in_turn, together
 
 # Work is in nominal seconds.
-QUICK_PROOF = 0.1  # Most exact searches end within this work, with no thread started.
-FEW_LINKS = 48  # So few are likely to be proved, so the other methods stand back:
-WORK_FACTOR = 10  # each gets this many times less time.
+QUICK_PROOF = 0.005  # Most exact searches end within this work, with no thread started.
+HEAD_START = 0.1  # The first walks, and then the proof, get so much before the other methods.
+STANDING_BACK = ((48, 10), (RACE_LINKS, 4))
+"""Pairs of a number of links, on which a proof is likely, and how many times less time than the
+proof each other method gets."""
 FIRST_WALKS, FIRST_PASSES = 4, 10  # They give the exact search a good set to beat.
 LATER_PASSES = 100  # Later walks double in length from here,
 LONGEST_WALK = 0.3  # up to this work, since a walk's set reaches the incumbent only at its end.
@@ -39,7 +41,7 @@ def maximise_weight(job: Job, budget: Budget) -> None:
     """Improve the problem's set and bound until they are within its gap."""
     table = in_turn(
         Method("local search", _first_walks, when=_may_help),
-        Method("exact pricing", _prove_quickly, when=_may_help),
+        Method("exact pricing", _prove_quickly, when=_has_small_sets),
         together(
             Method("exact pricing", _prove),
             Method("long walks", _aside(_keep_walking), when=_may_help),
@@ -55,6 +57,10 @@ def _may_help(job: Job) -> bool:
     return job.engine.settings.pricing != "ilp" and not sparse_graph(job.engine.model)
 
 
+def _has_small_sets(job: Job) -> bool:
+    return _may_help(job) and len(job.problem.best.solution) < RACE_SET
+
+
 def _has_power_control(job: Job) -> bool:
     return _may_help(job) and job.engine.model.power_control
 
@@ -64,7 +70,8 @@ def _aside(step: Step[Job]) -> Step[Job]:
 
     def run(job: Job, budget: Budget) -> None:
         links = np.unique(job.engine.model.link[job.problem.weights > 0])
-        budget.work_factor = WORK_FACTOR if len(links) <= FEW_LINKS else 1
+        budget.spend(HEAD_START)
+        budget.work_factor = next((less for most, less in STANDING_BACK if len(links) <= most), 1)
         step(Job(job.problem, job.engine.fork()), budget)
 
     return run
@@ -72,9 +79,10 @@ def _aside(step: Step[Job]) -> Step[Job]:
 
 def _first_walks(job: Job, budget: Budget) -> None:
     problem, engine = job
-    starts = [problem.best.solution, *[EMPTY] * (FIRST_WALKS - 1)]
-    candidates = engine.candidates(problem.weights)
-    problem.take(PricingResult(engine.heavy_sets(candidates, starts, FIRST_PASSES, budget)))
+    candidates, starts = engine.candidates(problem.weights), [EMPTY] * FIRST_WALKS
+    with budget.limited(work=HEAD_START):
+        problem.take(PricingResult(candidates.fill([EMPTY], budget)))
+        problem.take(PricingResult(engine.heavy_sets(candidates, starts, FIRST_PASSES, budget)))
 
 
 def _prove_quickly(job: Job, budget: Budget) -> None:

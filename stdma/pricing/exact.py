@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from stdma.common.arrays import Floats, Ints
-from stdma.common.sets import ActivationSet
+from stdma.common.sets import EMPTY, ActivationSet
 from stdma.errors import InputError, SolverError
 from stdma.model import Model
-from stdma.pricing.protocol import ExactMethod, Neighbourhoods, PricingResult
-from stdma.runtime.budget import TURN, Budget
+from stdma.pricing.protocol import ExactMethod, Neighbourhoods, PricingResult, SetSearch, by_weight
+from stdma.runtime.budget import Budget
 
-# The race. Work is in nominal seconds.
-_SEARCH_ALONE = 0.025  # Most searches end within this, before a thread for the ILP would start.
-_FIRST_HEAD_START = 1.0  # About what HiGHS needs for an easy ILP, so it cannot win sooner.
-_HEAD_START_FACTOR = 4  # By how much a win moves the head start in the winner's favour.
+_SEARCH_ALONE = 0.025  # Nominal seconds. Most searches end sooner than an ILP could be set up.
+_MOST_SHIFT = 16  # The loser of many races keeps so much of its share, in case the weights change.
 
 
 class ByParts:
@@ -72,41 +72,42 @@ class ByParts:
 
 
 class Race:
-    """Search wins where sets are small, and the ILP where interference is sparse.
+    """Search wins where sets are small, and the ILP where they are large. In between they race.
 
-    Neither is easy to foresee, so they race. Each win lengthens the winner's head start.
+    `lead` takes the number of transmissions and the size of a greedy set. It returns how many times
+    the search's work the ILP should get at first, or 0 for none. Each race then shifts that share.
     """
 
-    def __init__(self, search: ExactMethod, ilp: ExactMethod, largest_ilp: int) -> None:
-        self._search, self._ilp, self._largest_ilp = search, ilp, largest_ilp
-        self._head_start = _FIRST_HEAD_START
+    def __init__(
+        self, search: SetSearch, ilp: ExactMethod, lead: Callable[[int, int], float]
+    ) -> None:
+        self._search, self._ilp, self._lead = search, ilp, lead
+        self._shift = 1.0
 
     def heaviest(
         self, weights: Floats, floor: float, priced: PricingResult, budget: Budget
     ) -> None:
         """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
-        has_ilp = np.count_nonzero(weights) <= self._largest_ilp
-        with budget.limited(work=_SEARCH_ALONE if has_ilp else math.inf) as alone:
+        members = by_weight(weights)
+        lead = self._shift * self._lead(
+            len(members), len(self._search.pack(EMPTY, members, budget))
+        )
+        with budget.limited(work=_SEARCH_ALONE / max(lead, 1) ** 2 if lead else math.inf) as alone:
             self._search.heaviest(weights, floor, priced, budget)
         if alone.finished:
             return
         finished: list[ExactMethod] = []
 
-        def search(budget: Budget) -> None:
-            self._search.heaviest(weights, floor, priced, budget)
-            finished.append(self._search)
+        def run(method: ExactMethod, work_factor: float, budget: Budget) -> None:
+            budget.work_factor *= max(work_factor, 1)
+            # The ILP may be too large, or its solver may fail.
+            with suppress(*(InputError, SolverError) * (method is self._ilp)):
+                method.heaviest(weights, floor, priced, budget)
+                finished.append(method)
 
-        def ilp(budget: Budget) -> None:
-            for _ in range(int(self._head_start / TURN)):  # This takes no time on a free core.
-                budget.spend(TURN)
-            with suppress(InputError, SolverError):  # It is too large, or the solver has failed.
-                self._ilp.heaviest(weights, floor, priced, budget)
-                finished.append(self._ilp)
-
-        started = budget.work
-        with budget.limited(until=lambda: bool(finished)):
-            budget.together(search, ilp)
-        if self._ilp in finished:
-            self._head_start /= _HEAD_START_FACTOR
-        elif budget.work - started > self._head_start:
-            self._head_start = _HEAD_START_FACTOR * (budget.work - started)
+        try:
+            with budget.limited(until=lambda: bool(finished)):
+                budget.together(partial(run, self._ilp, 1 / lead), partial(run, self._search, lead))
+        finally:
+            shift = 2 * max(self._shift, 1) if self._ilp in finished else self._shift / 2
+            self._shift = min(max(shift, 1 / _MOST_SHIFT), _MOST_SHIFT)

@@ -25,7 +25,10 @@ POOL_LINKS = 80  # On so few they also bring a master more sets in the same time
 MATRIX_LINKS = 2000  # Up to here a graph has a matrix too, of 32 MB, for the search over slots.
 ILP_GAP = 0.08  # The cuts of an ILP solver can close a gap of the clique LP that is this small,
 ILP_LINKS = 400  # and on more links than this they bound better than branching does.
-RACE_LINKS = 300  # Under the SINR model the ILP has never won with more, and takes much memory.
+RACE_SET = 20  # Under the SINR model, an ILP can win once a greedy set has so many members,
+ILP_SET = 40  # and nearly always does from here on,
+RACE_LINKS = 500  # unless there are more links than this
+SPARSE_SINR = (0.5, 2000)  # and the set holds less than this share of at most so many.
 
 _GRAPHS: WeakKeyDictionary[Model, Graph | None] = WeakKeyDictionary()
 
@@ -46,6 +49,14 @@ def has_small_set_search(model: Model) -> bool:
     return not (
         has_choice or model.power_control or (len(model) > MATRIX_LINKS and sparse_graph(model))
     )
+
+
+def _ilp_lead(links: int, set_size: int) -> float:
+    """Return how many times the work of the search an ILP should get."""
+    is_sparse = set_size >= SPARSE_SINR[0] * links and links <= SPARSE_SINR[1]
+    if set_size < RACE_SET or not (links <= RACE_LINKS or is_sparse):
+        return 0
+    return 4 if set_size >= ILP_SET else 1
 
 
 def _graph_needs_ilp(links: int, gap: float) -> bool:
@@ -82,13 +93,13 @@ def exact_method(
         return GraphMethod(
             graph, rng, DENSE, POOL_LINKS, _graph_needs_ilp if may_race else None, solver
         )
+    if model.link_count <= FEW_LINKS:
+        return search
     method: ExactMethod = search
     if may_race and isinstance(search, FixedSearch) and not search.radios:
         # An ILP with variables for cancellations is never the faster.
         formulation = "ordered" if len(search.interference.strong) else None
         with suppress(InputError):  # No such ILP models the scheme.
             ilp = IlpMethod(model, formulation=formulation, solver=solver)
-            method = Race(search, ilp, RACE_LINKS)
-    if model.link_count > FEW_LINKS and is_on("pricing by parts"):
-        return ByParts(method, model, search.neighbourhoods)
-    return method
+            method = Race(search, ilp, _ilp_lead)
+    return ByParts(method, model, search.neighbourhoods) if is_on("pricing by parts") else method

@@ -60,6 +60,7 @@ def test_the_tasks_of_a_long_run_reach_the_optimum_with_valid_bounds(threads, mo
     weights = np.random.default_rng(0).uniform(0.5, 1, 40)
     best = stdma.Activator(network, scheme="pic")(weights).weight
     monkeypatch.setattr(strategy, "QUICK_PROOF", 0)
+    monkeypatch.setattr(strategy, "HEAD_START", 0)
     monkeypatch.setattr(strategy, "FIRST_BLOCK", 8)
     transmissions = Transmissions.of(network)
     problem = WeightProblem(Model(transmissions, SCHEMES[2]), weights, 0.0, gap=0)

@@ -173,7 +173,12 @@ def test_more_candidates_than_bits_in_a_word_share_one_margin(room):
     assert search(method, weights).upper_bound == pytest.approx(best, rel=1e-13)
 
 
-class Dawdler:
+class Rival:
+    def pack(self, base, order, budget):
+        return base
+
+
+class Dawdler(Rival):
     """An exact method that never finishes."""
 
     def heaviest(self, weights, floor, priced, budget):
@@ -186,7 +191,7 @@ class Broken:
         raise SolverError("It has failed.")
 
 
-class Slow:
+class Slow(Rival):
     def __init__(self, method):
         self.method = method
 
@@ -207,13 +212,13 @@ def test_a_race_ends_with_whichever_method_finishes(seed, threads):
         IlpMethod(Model(truth.transmissions, SUD)),
     )
     for rivals in [(Dawdler(), ilp), (slow, Dawdler()), (slow, Broken()), (slow, ilp)]:
-        priced = search(Race(*rivals, 300), weights, threads=threads)
+        priced = search(Race(*rivals, lambda *_: 1), weights, threads=threads)
         assert priced.upper_bound == best and heaviest_found(priced, weights) == best
 
 
 def test_a_race_does_not_hide_a_failure_of_the_search():
     with pytest.raises(SolverError):
-        search(Race(Slow(Broken()), Dawdler(), 300), np.ones(3), work=10)
+        search(Race(Slow(Broken()), Dawdler(), lambda *_: 1), np.ones(3), work=10)
 
 
 @pytest.mark.parametrize(
