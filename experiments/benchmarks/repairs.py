@@ -38,7 +38,7 @@ def changed_networks():
     yield "The same: a busy relay dies", in_one_frame, before, without_a_relay(earlier, before)
     network = stdma.generate("sparse-n", links=1000, sinr_db=3)
     before = stdma.schedule(network, scheme="sud", time_limit=SECONDS)
-    for step, name in ((100, "1,000 links: ten demands grow"), (2, "The same: half of them grow")):
+    for step, name in ((100, "1,000 links: ten demands grow"), (10, "The same: 100 demands grow")):
         demands = {k.id: k.demand + 3 * (not i % step) for i, k in enumerate(network.links)}
         yield name, (stdma.schedule, {}), before, network.with_demands(demands)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from stdma.common.arrays import Floats
+from stdma.common.arrays import Bools, Floats
 from stdma.common.sets import ActivationSet
 from stdma.describing.decoding import NO_STEP, Decoding, best_order, decode
 from stdma.describing.signals import Entries, ReceptionBatch
@@ -44,10 +44,13 @@ def stated_set(transmissions: Transmissions, stated: Sequence[Transmission]) -> 
     )
 
 
-def decodes(transmissions: Transmissions, scheme: Scheme, members: Sequence[int]) -> bool:
-    """Return whether every reception of a set can decode. The rules for nodes are not checked."""
-    heard = (batch.receivers for batch in Entries(transmissions, [members]).batches(scheme))
-    return all(decode(receivers, best_order(receivers)).succeeds().all() for receivers in heard)
+def decodes(transmissions: Transmissions, scheme: Scheme, sets: Sequence[Sequence[int]]) -> Bools:
+    """Return [set]: whether all its receptions can decode. The rules for nodes are not checked."""
+    entries, decoded = Entries(transmissions, sets), np.ones(len(sets), np.bool_)
+    for batch in entries.batches(scheme):
+        fails = ~decode(batch.receivers, best_order(batch.receivers)).succeeds()
+        decoded[entries.position[batch.entry[fails]]] = False
+    return decoded
 
 
 def describe(

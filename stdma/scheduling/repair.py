@@ -22,9 +22,10 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from stdma.common.sets import alone
+from stdma.common.arrays import Bools
+from stdma.common.sets import ActivationSet, alone
 from stdma.describing.examining import examine, is_feasible
-from stdma.describing.sets import describe, stated_set
+from stdma.describing.sets import decodes, describe, stated_set
 from stdma.errors import InputError, SolverError
 from stdma.io.slots import GivenSlot, Lookup, as_result, read_slots, stated_paths
 from stdma.network import Transmissions
@@ -51,6 +52,7 @@ from stdma.verification.signals import allowed_channels, signal_of
 
 _BOUND_SECONDS = 0.5  # The ordinary run's time, so that a whole repair takes about a second.
 _MOST_CELLS = 500_000  # Each cell is handled by itself, and so many take seconds.
+_BATCH = 32  # Slots that are tried together. One alone takes nearly as long as a dozen.
 _PROGRESS_SECONDS = 0.1  # As in any other run.
 
 _Result = TypeVar("_Result", Schedule, Routing)
@@ -165,7 +167,8 @@ class Draft:
         self._transmissions = deployed.transmissions
         self._cells: dict[int, list[Transmission]] = defaultdict(list)
         self._intact = deployed.intact.copy()
-        self.served, self._modes = cache(self._served), cache(self._modes_of)
+        self.served, self._modes = cache(self._served), cache(self._modes_on)
+        self._decodes = cache(self._decodes_in)  # More cells never help, so a no stays true.
 
     def pin(self, slot: int, cell: Transmission) -> None:
         """Add a cell of the ordinary run, before any others are added."""
@@ -181,12 +184,13 @@ class Draft:
         taken = {cell.channel for cell in cells if cell.link == link}
         for channel in (channel for channel in old if channel not in taken):
             cell = self.deployed.cells[slot, link, channel]
-            if cell and (slot in self._intact or self._fits(cells, cell)):
+            if cell and (slot in self._intact or self._fits(slot, cell)):
                 cells.append(cell)
                 return cell
-        channels = old * (use > Use.KEPT) + (self._channels(link, cells) if use == Use.NEW else [])
+        allowed = self._channels(link, cells) if use > Use.KEPT else []
+        channels = [c for c in old if c in allowed] + [*allowed] * (use == Use.NEW)
         for channel in (channel for channel in dict.fromkeys(channels) if channel not in taken):
-            if cell := self._fastest(cells, link, channel):
+            if cell := self._fastest(slot, link, channel):
                 self.pin(slot, cell)
                 return cell
         return None
@@ -194,6 +198,7 @@ class Draft:
     def remove(self, slot: int, cell: Transmission) -> None:
         """Take back a cell that was added."""
         self._cells[slot].remove(cell)
+        self._decodes.cache_clear()
 
     def slots(self) -> tuple[Slot, ...]:
         """Return the frame up to its last cell, with the cancellations worked out."""
@@ -206,45 +211,54 @@ class Draft:
         pairs = zip(runs, described, strict=True)
         return tuple(Slot(duration=len(run), transmissions=sent) for run, sent in pairs)
 
-    def _channels(self, link: str, cells: Sequence[Transmission]) -> list[int | None]:
+    def _channels(self, link: str, cells: Sequence[Transmission]) -> Sequence[int | None]:
         """Return the channels that a link may use, the emptiest first."""
         t, used = self._transmissions, [cell.channel for cell in cells]
-        if self._modes(link)[0].channel is None:
+        own = t.network.links[t.link_index[link]]
+        if own.wired or t.channels == (0,):
             return [None]
-        return sorted(allowed_channels(t, t.network.links[t.link_index[link]]), key=used.count)
+        return sorted(allowed_channels(t, own), key=used.count)
 
-    def _fastest(
-        self, cells: Sequence[Transmission], link: str, channel: int | None
-    ) -> Transmission | None:
-        if not (modes := self._modes(link)):
+    def _fastest(self, slot: int, link: str, channel: int | None) -> Transmission | None:
+        """Return the fastest mode that fits. Faster ones are tried only if a slowest one does."""
+        slowest, faster = self._modes(link, channel)
+        hopeful = (cell for cell in slowest if self._decodes(cell, slot // _BATCH)[slot % _BATCH])
+        if not (works := next((cell for cell in hopeful if self._fits(slot, cell)), None)):
             return None
-        least = self.served(modes[-1])
-        slowest = (replace(m, channel=channel) for m in modes if self.served(m) == least)
-        if not (works := next((cell for cell in slowest if self._fits(cells, cell)), None)):
-            return None
-        faster = (replace(m, channel=channel) for m in modes if self.served(m) > least)
-        return next((cell for cell in faster if self._fits(cells, cell)), works)
+        return next((cell for cell in faster if self._fits(slot, cell)), works)
 
-    def _fits(self, cells: Sequence[Transmission], cell: Transmission) -> bool:
+    def _fits(self, slot: int, cell: Transmission) -> bool:
         """Check the link's nodes, which is quick, and then its channel."""
         self._tick()
-        t, signal = self._transmissions, signal_of(self._transmissions, cell)
-        ends, links = {signal.link.tx, *signal.link.receivers}, t.network.links
-        others = ((other, links[t.link_index[other.link]]) for other in cells)
-        near = [
-            signal_of(t, o) for o, k in others if k.tx in ends or ends.intersection(k.receivers)
-        ]
-        if any(resource_faults(t, [*near, signal])):
+        t = self._transmissions
+        *others, own = (signal_of(t, sent) for sent in (*self._cells[slot], cell))
+        ends = {own.link.tx, *own.link.receivers}
+        near = [s for s in others if not ends.isdisjoint((s.link.tx, *s.link.receivers))]
+        if near and any(resource_faults(t, [*near, own])):
             return False
-        together = [other for other in cells if other.channel == cell.channel]
-        return is_feasible(t, self.deployed.scheme, stated_set(t, [*together, cell]))
+        return is_feasible(t, self.deployed.scheme, self._joined(slot, cell))
 
-    def _modes_of(self, link: str) -> list[Transmission]:
-        """Return a cell of the link in each of its modes, the fastest first."""
+    def _decodes_in(self, cell: Transmission, batch: int) -> Bools:
+        """Return, for a batch of slots, whether all would decode with `cell`, as they are now."""
+        self._tick()
+        slots = range(batch * _BATCH, (batch + 1) * _BATCH)
+        return decodes(
+            self._transmissions, self.deployed.scheme, [self._joined(s, cell) for s in slots]
+        )
+
+    def _joined(self, slot: int, cell: Transmission) -> ActivationSet:
+        together = [other for other in self._cells[slot] if other.channel == cell.channel]
+        return stated_set(self._transmissions, [*together, cell])
+
+    def _modes_on(self, link: str, channel: int | None) -> tuple[list[Transmission], ...]:
+        """Return the link's cells in its slowest modes, and in the others, the fastest first."""
         t = self._transmissions
         own = np.flatnonzero(t.link == t.link_index[link]).tolist()
-        cells = [_cell(sent) for (sent,) in describe(t, self.deployed.scheme, [*map(alone, own)])]
-        return sorted(cells, key=self.served, reverse=True)
+        described = describe(t, self.deployed.scheme, [*map(alone, own)])
+        cells = [replace(_cell(sent), channel=channel) for (sent,) in described]
+        least = min(map(self.served, cells))
+        faster = sorted((c for c in cells if self.served(c) > least), key=self.served, reverse=True)
+        return [cell for cell in cells if self.served(cell) == least], faster
 
     def _served(self, cell: Transmission) -> float:
         return capacities(self._transmissions, [Slot(duration=1, transmissions=(cell,))])[cell.link]

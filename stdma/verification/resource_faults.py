@@ -46,7 +46,10 @@ def _setting_faults(transmissions: Transmissions, signal: Signal) -> Iterator[st
 
 def _sharing_faults(transmissions: Transmissions, together: Sequence[Signal]) -> Iterator[str]:
     """Yield the pairs of links that cannot share this channel, whatever their SINR."""
-    where = on_channel(transmissions, together[0])
+    index, where = transmissions.propagation.index, on_channel(transmissions, together[0])
+    ends = [index[node] for s in together for node in (s.link.tx, *s.link.receivers)]
+    if len(set(transmissions.site[ends].tolist())) == len(ends):
+        return  # As in most slots, no node or site has two tasks.
     data, acks = _Phase(transmissions), _Phase(transmissions)
     for signal in together:
         link = signal.link

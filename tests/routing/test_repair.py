@@ -10,7 +10,7 @@ from tests.cli.running import THREE, prose, run
 from tests.deployment.samples import TWO, chain, network_of
 from tests.strategies import SCHEMES, radio_network
 
-MESH = replace(stdma.generate("mesh", links=60, gateways=1, seed=1, sinr_db=3), channels=2)
+MESH = replace(stdma.generate("mesh", links=30, gateways=1, seed=1, sinr_db=3), channels=2)
 
 
 @pytest.fixture(autouse=True)

@@ -122,7 +122,7 @@ class IlpMethod:
 def _at_full_power(model: Model, sharing: list[int], _budget: Budget) -> ActivationSet | None:
     """A `Recheck` that needs no kernel. The rows for nodes and channels are exact."""
     on_one_channel = ActivationSet.of(sharing, [0] * len(sharing))
-    decoded = decodes(model.transmissions, model.scheme, on_one_channel)
+    [decoded] = decodes(model.transmissions, model.scheme, [on_one_channel])
     return ActivationSet.of(sharing) if decoded else None
 
 
