@@ -19,6 +19,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -27,6 +28,7 @@ from typing import Any
 import networkx
 import numpy as np
 import openpyxl
+import pandas
 import scipy.io
 import scipy.sparse
 
@@ -34,12 +36,14 @@ import stdma
 from stdma.io import network_json, result_json
 
 INSTANCES = Path(__file__).parents[1] / "instances"
-RADIO = {"power_dbm": 0, "noise_dbm": -100, "sinr_db": 3}
+VERSION_3 = INSTANCES.with_name("tests") / "compatibility" / "version-3"
+RADIO: dict[str, Any] = {"power_dbm": 0, "noise_dbm": -100, "sinr_db": 3}
 LOSS = np.array([[np.nan, 60, 70], [61, np.nan, 72.5], [71, 73, np.nan]])
 TOKENS = [
     *(bytes([byte]) for byte in b'\0\t\n\r "#%,-.:;[\\]{|}\xe9\xff'),
     *b"0 -1 1,234 1e308 -1e308 1e999 1e-320 nan inf null true [] {} [[1]] tx rx id x lat".split(),
     *b"Total kbps (mW) (%) km 1;2 1-9 nem:1 pathloss < > & channel power snr =A1".split(),
+    *b"pdr site 2.0 e".split(),
     *(b'""', b'"a"', b'{"a": 1}', b"9" * 400, b"\xef\xbb\xbf", b"\\ud800", b"\xff\xff\xff\x7f"),
 ]
 WORD = re.compile(rb'"[^"\n]*"|[\w.+-]+|\[[^\[\]]*\]|\{[^{}]*\}')
@@ -89,6 +93,7 @@ def samples(folder: Path) -> list[tuple[bytes, Reader]]:
     nodes.write_text("id,x,y,z\n1,0,0,1\n2,10.5,0,2\n3,0,20,1\n")
     by_link.write_text("link,demand\n1,2\n2,1\n3,1\n")
     np.save(loss, LOSS)
+    np.save(between_links := folder / "between-links.npy", np.nan_to_num(LOSS, nan=50))
 
     def role(name: str, **others: Any) -> Reader:
         def read(path: Path) -> object:
@@ -97,11 +102,29 @@ def samples(folder: Path) -> list[tuple[bytes, Reader]]:
 
         return read
 
+    def as_frame(name: str) -> Reader:
+        def read(path: Path) -> object:
+            frames = {"links": pandas.read_csv(links), "nodes": pandas.read_csv(nodes)}
+            with suppress(Exception):  # What pandas refuses never reaches stdma.
+                frames[name] = pandas.read_csv(path, engine="python")
+            return stdma.Network.from_positions(
+                frames["nodes"], frames["links"], exponent=3, skip_unusable=True, **RADIO
+            )
+
+        return read
+
     placed = partial(role, nodes=nodes, exponent=3)
     matrix = partial(role, gain_unit="loss-db", rows="tx")
     network = stdma.read_network(INSTANCES / "three-links.json")
     results = (stdma.schedule(network), stdma.activate(network))
     trace = b'{"txpower": 0}\ndatetime,src,dst,channel,mean_rssi\nt,1,2,11,-60\nt,2,3,11.0,-70\n'
+    lossy = (
+        b'{"txpower": 0, "channels": [11, 12]}\ndatetime,src,dst,channel,mean_rssi,pdr\n'
+        b"t,1,2,11,-60,0.9\nt,1,2,12,-61,1\nt,2,3,,-70,0.5\nt,3,1,11,,0\n"
+    )
+    sites = folder / "sites"
+    sites.write_text("id,site,x,y\n1,m,0,0\n2,,10,0\n3,n,0,20\n")
+    no_radio = dict.fromkeys(RADIO)
     cells = {"ids": np.array(["1", "2", "3"], dtype=object)}
     sparse = {"G": scipy.sparse.csc_array(np.nan_to_num(1e-8 * LOSS))}
     return [
@@ -156,6 +179,31 @@ def samples(folder: Path) -> list[tuple[bytes, Reader]]:
         (b",1->2,2->3\n1->2,50,80\n2->3,82,51\n", matrix("gains")),
         (workbook([["tx", "rx", "rate"], [1, 2, 4], [None, 3]], "A2:A3", "C2:C3"), placed("path")),
         (network_json(network).encode(), role("path", both_ways=True, skip_unusable=True)),
+        *(
+            (file.read_bytes(), role("path", **no_radio, skip_unusable=True))
+            for file in sorted(VERSION_3.glob("network-*.json"))
+        ),
+        (lossy, role("path", min_pdr=0.2, channels=[11, 12])),
+        (lossy, role("gains", symmetric=True, both_ways=True)),
+        (b"c x\np edge 3 2\nn 1 4\ne 1 2\ne 2 3\n", role("path", **no_radio)),
+        (b"link1,link2\np,q\nq,r\n", role("path", **no_radio)),
+        (b"1->2,2->3\n", placed("conflicts", skip_unusable=True)),
+        (b"tx,rx,pdr (%),wired\n0,1,,yes\n1,3,80,no\n", placed("path", min_pdr=0.5)),
+        (sites.read_bytes(), placed("nodes")),
+        (
+            b"source,target,reliability,release,deadline\n1;2,3,99%,0,9\n3,m,,,\n",
+            role("flows", nodes=sites, exponent=3, skip_unusable=True),
+        ),
+        (b"A,B,queue (kB)\n1,2.0,3\n", placed("path", columns={"tx": "A", "rx": "B"})),
+        (
+            b"Id  Make  lat (N)  lon\n--  ----  ---  ---\n"
+            b"1  A 1  5  6 W\n2  A  5  6.0001 W\n3  B  5.0001  6 W\n",
+            placed("nodes"),
+        ),
+        (b"0 nem:1 pathlossex nem:2,868000000:60:61\n0 nem:2 pathloss nem:3,65\n", role("gains")),
+        (b"link,rx,demand\n1,m,2\n2,m,1\n3,n,1\n", matrix("path", gains=between_links)),
+        (links.read_bytes(), as_frame("links")),
+        (sites.read_bytes(), as_frame("nodes")),
     ]
 
 

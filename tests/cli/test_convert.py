@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import stdma
 from tests.cli.running import INSTANCES, run
@@ -26,3 +27,24 @@ def test_a_warning_is_a_sentence_on_standard_error(tmp_path):
     assert warning.startswith("Warning: ")
     assert "colour" in warning
     assert len(json.loads(done.stdout)["links"]) == 1
+
+
+def test_the_flags_of_version_3_survive_a_round_trip(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("l.csv").write_text("A,B,demand (Mbps),pdr\na,b,3,0.9\nb,a,1,0.8\nb,c,1,0.1\n")
+    Path("n.csv").write_text("id,x,y,site\na,0,0,\nb,20,0,roof\nc,0,20,\n")
+    Path("c.csv").write_text("link1,link2\na->b,b->a\n")
+    Path("f.csv").write_text("source,target,demand (kbps)\na,roof,500\n")
+    words = (
+        "convert l.csv --column tx=A --column rx=B --nodes n.csv --conflicts c.csv --min-pdr 0.5 "
+        "--shannon 5,gap_db=6 --exponent 3 --frequency-mhz 868 --power-dbm 0 --noise-dbm -98 "
+        "-o n.json"
+    )
+    run(*words.split())
+    again = json.loads(run("convert", "n.json", "--flows", "f.csv", "--reliability", 0.9).stdout)
+    assert (again["version"], again["unit"]) == (3, "Mbps")
+    assert again["shannon"] == {"bandwidth": 5, "gap_db": 6}
+    assert again["conflicts"] == [["a->b", "b->a"]]
+    assert [link["pdr"] for link in again["links"]] == [0.9, 0.8]
+    assert again["flows"] == [{"source": "a", "target": "roof", "demand": 0.5, "reliability": 0.9}]
+    assert "not ROLE=HEADER" in run("convert", "l.csv", "--column", "tx", status=2).stderr

@@ -58,8 +58,9 @@ def test_a_decimal_comma_does_not_make_two_channels():
 
 
 def test_a_line_of_counts_is_no_link_in_silence():
-    assert "counts of nodes and links" in refusal("4 2\n1 2\n3 4\n", nodes=NUMBERED)
-    assert "counts of nodes and links" in notes("4 2\n1 2\n3 2\n", nodes=NUMBERED)
+    assert "counts of the ids" in refusal("4 2\n1 2\n3 4\n", nodes=NUMBERED)
+    assert "counts of the ids" in notes("4 2\n1 2\n3 2\n", nodes=NUMBERED)
+    assert "counts of the ids" in refusal("tx,rx\n1,2\n", nodes=NUMBERED, flows="4 2\n1 2\n3 4\n")
     assert "counts" not in notes("1 2\n2 3\n3 4\n", nodes=NUMBERED)
 
 

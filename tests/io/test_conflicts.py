@@ -13,10 +13,15 @@ def test_a_table_of_pairs_beside_the_radio(header):
     assert read(conflicts=f"{header}a->b,b->c\n").conflicts == (("a->b", "b->c"),)
 
 
-@pytest.mark.parametrize("links", ["link\np\nq\nr\n", "link,demand\np,1\nq,1\nr,1\n", "p\nq\nr\n"])
+@pytest.mark.parametrize("links", ["link\np\nq\nr\n", "link,demand\np,1\nq,1\nr,1\n"])
 def test_links_of_a_graph_need_only_ids(links):
     network = read(links, conflicts="p,q\n", **NO_RADIO)
     assert ([k.id for k in network.links], network.conflicts) == (["p", "q", "r"], (("p", "q"),))
+
+
+def test_neither_a_header_nor_a_line_of_counts_becomes_a_link_or_a_pair():
+    assert "--column" in refusal("vertex\np\nq\n", conflicts="p,q\n", **NO_RADIO)
+    assert "counts" in refusal("link\n1\n2\n3\n", conflicts="3 2\n1 2\n1 3\n", **NO_RADIO)
 
 
 def test_a_table_of_pairs_is_a_network():

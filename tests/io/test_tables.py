@@ -202,7 +202,7 @@ def test_a_damaged_table_is_refused_by_cause(text, message):
 def test_all_bad_rows_are_reported_at_once_up_to_a_screenful():
     message = refusal("tx,rx,demand\na,b,-1\na,c,nan\nb,c,lots\nc,,1\nc,a,\nb,b,1\nb,zz,1\n")
     for row, fault in enumerate(
-        ["is -1", "is nan", "is 'lots'", "rx is empty", "demand is empty", "at node 'b'", "'zz'"], 2
+        ["is -1", "'nan'", "is 'lots'", "rx is empty", "demand is empty", "at node 'b'", "'zz'"], 2
     ):
         assert any(f"links, row {row}:" in line and fault in line for line in message.split("\n"))
     lines = refusal("tx,rx,demand\n" + "a,b,x\n" * 500).splitlines()

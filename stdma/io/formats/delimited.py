@@ -32,7 +32,7 @@ _RIVALS = {
     WHITESPACE: re.compile(r"[;|]|(?<!\d),|,(?!\d)"),
 }
 _COMMENT = re.compile(r"(?:#+(?!N/A|[A-Z/0]+[!?])|%+|//+) *")  # Not a spreadsheet's #REF!.
-_RULE = re.compile(r"[ |+:]*+[-=]{3}[-= |+:\t]*+")  # The line below a printed header.
+_RULE = re.compile(r"(?=[-= |+:\t]++$).*[-=]{3}")  # The line below a printed header.
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -72,7 +72,7 @@ def _rows(name: str, lines: list[str], separator: str) -> Iterator[GridRow]:
         mark = _COMMENT.match(line.lstrip(" "))
         if mark:
             line = line.lstrip(" ")[mark.end() :].replace('"', "")
-        if _RULE.fullmatch(line):
+        if _RULE.match(line):
             continue
         if separator == WIDE_SPACE:
             cells = [cell.strip('"') for cell in re.split(r"\s{2,}", line.strip())]

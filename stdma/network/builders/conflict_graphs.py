@@ -36,9 +36,8 @@ def conflict_graph_fields(graph: Any, demands: Any, weights: Any) -> dict[str, A
         if given is not None:
             pairs = zip(links, _by_vertex(given, ids, f"{field}s"), strict=True)
             links = [replace(link, **{field: value}) for link, value in pairs]
-    first, second = Graph.of(len(ids), first, second).edges()
-    once = first < second
-    edges = zip(first[once].tolist(), second[once].tolist(), strict=True)
+    low, high = Graph.of(len(ids), first, second).edges()
+    edges = zip(low[low < high].tolist(), high[low < high].tolist(), strict=True)
     return {"links": links, "conflicts": [(ids[a], ids[b]) for a, b in edges]}
 
 
@@ -53,7 +52,7 @@ def _matrix_entries(matrix: Any) -> tuple[list[str], Any, Any]:
         entries = np.asarray(matrix.data if is_sparse else matrix[matrix != 0], float)
     except (TypeError, ValueError):
         entries = np.full(1, np.nan)
-    shape = getattr(matrix, "shape", ())
+    shape: tuple[int, ...] = getattr(matrix, "shape", ())
     if len(shape) != 2 or shape[0] != shape[1] or not (entries >= 0).all():
         raise InputError(
             f"graph: {shown(matrix)} is neither a networkx graph nor a square matrix of numbers. "

@@ -24,7 +24,7 @@ def add_conflict_table(draft: Draft, grids: Sequence[Grid]) -> None:
         table = read_table(grids, CONFLICTS, layout)
     pairs = list(zip(table.ids("link1"), table.ids("link2"), strict=True))
     table.check()
-    draft.doubt_header(table)
+    draft.doubt_first_row(table)
     draft.put("conflicts", [(table.place(row), pair) for row, pair in enumerate(pairs)])
 
 

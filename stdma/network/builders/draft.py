@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
+from stdma.errors import InputError
 from stdma.network.description import Description, frozen_pairs
 from stdma.network.faults import Fault, FaultsError, UnusableLinksError, listing, refuse, warn
 from stdma.network.ids import pair_id
@@ -49,6 +50,11 @@ class Draft:
     remedies: dict[str, str] = field(default_factory=dict)  # For any fault at these places.
     faults: list[Fault] = field(default_factory=list)  # To report with the network's own.
 
+    @property
+    def has_tables(self) -> bool:
+        """Whether any record was read, and not just given as an object."""
+        return any(map(any, self.places.values()))
+
     def node_ids(self) -> set[str]:
         """Return the nodes that are listed, or that a link or a flow names."""
         ids = [node.id for node in self.records("nodes")]
@@ -71,13 +77,23 @@ class Draft:
         wires = (link for link in self.records("links") if link.wired is True)
         return {str(end) for wire in wires for end in (wire.tx, *wire.receivers)}
 
-    def doubt_header(self, table: Table) -> None:
-        """Let a fault in the first row of a table without a header say that it may be one."""
-        if not table.layout.header:
-            self.remedies[table.place(0)] = (
-                "If the first row is a header, say which column is which with --column "
-                f"ROLE=HEADER. The roles are {', '.join(table.layout.columns)}."
-            )
+    def doubt_first_row(self, table: Table) -> None:
+        """In a list of pairs without a header, the first row may be one, or count the others."""
+        if table.layout.header:
+            return
+        roles, place = list(table.layout.columns), table.place(0)
+        self.remedies[place] = (
+            "If the first row is a header, say which column is which with --column ROLE=HEADER. "
+            f"The roles are {', '.join(roles)}."
+        )
+        (first, *starts), (second, *ends) = (table.ids(r, required=False) for r in roles[:2])
+        named = len({*starts, *ends})
+        if second == str(len(starts)) and first.isdecimal() and float(first) >= named > 2:
+            text = f"{place}: {first} and {second} may be the counts of the ids and of the pairs"
+            remedy = f"If they are, remove the row; otherwise add the header {','.join(roles)}."
+            if first == str(named):
+                raise InputError(f"{text}. {remedy}")
+            warn(f"{text}, but are read as a pair. {remedy}")
 
     def _is_conflict_graph(self) -> bool:
         has_gains = any(map(self.fields.get, ("path_loss", *_GAINS)))
@@ -115,6 +131,8 @@ class Draft:
         try:
             network = kind(**self.fields)
         except FaultsError as error:
+            if not (self.has_tables or self.skip_unusable):
+                raise
             if (self.skip_unusable or self.candidates) and isinstance(error, UnusableLinksError):
                 self._drop_weak(error.faults)
                 return self.build(kind)

@@ -1,6 +1,7 @@
 """The last steps from a draft to a network, which files and Python's constructors share."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from stdma.errors import InputError
@@ -47,9 +48,10 @@ def set_path_loss(draft: Draft, frequency_mhz: float | None = None, **given: flo
 def finished(draft: Draft, kind: type[Built]) -> Built:
     """Return the network of a draft, with a warning for each likely mistake."""
     network = draft.build(kind)
-    if draft.skip_unusable and (rows := unroutable_flows(network)):
-        draft.drop("flows", dict.fromkeys(rows, "have no path"))
-        network = draft.build(kind)
+    with suppress(InputError):  # Without links, paths may need radio values that are given later.
+        if draft.skip_unusable and (rows := unroutable_flows(network)):
+            draft.drop("flows", dict.fromkeys(rows, "have no path"))
+            network = draft.build(kind)
     if draft.weights_only and not network.flows:
         warn(
             f"{draft.name}: each link has a demand of 1, since weight counts in activate only. If "

@@ -162,6 +162,9 @@ def _reference_dbm(draft: Draft, links: Sequence[Link], unit: str) -> Floats:
     power, noise = draft.fields.get("power_dbm"), draft.fields.get("noise_dbm")
     powers = [first_given(k.power_dbm, nodes[k.tx].power_dbm, power) for k in links]
     noises = [first_given(nodes[k.receivers[0]].noise_dbm, noise) for k in links]
+    reference = np.zeros(len(links))
+    if unit in ("rssi-dbm", "snr-db"):
+        reference += np.array(powers, float)
     if unit == "snr-db":
-        return np.subtract(np.array(powers, float), np.array(noises, float), dtype=float)
-    return np.array(powers, float) if unit == "rssi-dbm" else np.zeros(len(links))
+        reference -= np.array(noises, float)
+    return reference

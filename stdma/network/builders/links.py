@@ -38,7 +38,7 @@ def links_schema(*, has_nodes: bool, has_matrix: bool, has_conflicts: bool) -> S
         bare = [("tx", "rx", "demand"), *[("tx", "rx")] * (not has_matrix)]
         return replace(LINKS, without_header=bare)
     if has_conflicts:
-        return replace(LINKS, forms=[*LINKS.forms, ("link",)], without_header=[("link",)])
+        return replace(LINKS, forms=[*LINKS.forms, ("link",)])
     return replace(LINKS, without_header=[("tx_x", "tx_y", "rx_x", "rx_y")])
 
 
@@ -51,8 +51,8 @@ def add_link_table(draft: Draft, grids: Sequence[Grid], schema: Schema = LINKS) 
             f"{draft.name}: the first column counts the rows, so this may be a table of nodes and "
             "not of links. Give it the header id,x,y,z or tx_x,tx_y,rx_x,rx_y."
         )
-    if layout is None and "tx" in table:
-        _check_first_row(draft, table)
+    if "tx" in table:
+        draft.doubt_first_row(table)
     if draft.skip_unusable:
         _drop_unusable_rows(table)
     links = _links(table)
@@ -73,19 +73,6 @@ def add_link_table(draft: Draft, grids: Sequence[Grid], schema: Schema = LINKS) 
         note_unit(draft, "links", name, table)
     set_channels(draft)
     return table
-
-
-def _check_first_row(draft: Draft, table: Table) -> None:
-    """Doubt the first row of a table without a header: it may be one, or count nodes and links."""
-    (first, *senders), (second, *receivers) = (table.ids(e, required=False) for e in ("tx", "rx"))
-    draft.doubt_header(table)
-    nodes = len({*senders, *receivers})
-    if second == str(len(senders)) and first.isdecimal() and float(first) >= nodes > 2:
-        text = f"{table.place(0)}: {first} and {second} may be the counts of nodes and links"
-        remedy = "If they are, remove the row; if it is a link, add the header tx,rx."
-        if first == str(nodes):
-            raise InputError(f"{text}. {remedy}")
-        warn(f"{text}, but are read as a link. {remedy}")
 
 
 def _drop_unusable_rows(table: Table) -> None:

@@ -58,7 +58,9 @@ def draft_of(fields: Mapping[str, Any], *, skip_unusable: bool = False) -> Draft
     """Return a draft of these fields of a network, with the records of any DataFrames."""
     frames = frames_among(fields)
     given = Description(**{name: value for name, value in fields.items() if name not in frames})
-    refuse(value_faults_of(given))  # A draft takes its records to be sound.
+    # A draft takes the records that it looks into to be sound. The network checks the others.
+    looked_into = given if frames or skip_unusable else replace(given, nodes=(), links=())
+    refuse(value_faults_of(looked_into))
     draft = Draft("", dict(vars(given)), skip_unusable=skip_unusable)
     for part in PARTS:
         draft.put(part, [("", record) for record in getattr(given, part)])
@@ -70,7 +72,7 @@ def draft_of(fields: Mapping[str, Any], *, skip_unusable: bool = False) -> Draft
 def settled(draft: Draft) -> Draft:
     """Return a draft whose tables' ids and units have been matched with the rest."""
     refuse(draft.faults)
-    if any(map(any, draft.places.values())):
+    if draft.has_tables:
         resolve_ends(draft)
     reconcile_units(draft)
     return draft

@@ -32,7 +32,6 @@ def add_flows(draft: Draft, grids: Sequence[Grid]) -> None:
     rows = zip(table.ends("source"), table.ends("target"), values, strict=True)
     table.check()
     flows = [Flow(source, target, **own) for source, target, own in rows]
-    draft.doubt_header(table)
     draft.put("flows", [(table.place(row), flow) for row, flow in enumerate(flows)])
     note_unit(draft, "flows", "demand", table)
 
@@ -124,7 +123,10 @@ def _traffic(grids: Sequence[Grid], schema: Schema, fields: Sequence[str], draft
             columns = {name: at for at, name in enumerate(fields)}
             headings = {"demand": Heading("demand", 0, _matrix_unit(matrix))}
             return Table(Layout(entries, schema, 0, 3, columns, headings=headings))
-    return read_table(grids, schema, header)
+    table = read_table(grids, schema, header)
+    if fields[0] in table:
+        draft.doubt_first_row(table)
+    return table
 
 
 def _is_matrix(grid: Grid, known: set[str]) -> bool:

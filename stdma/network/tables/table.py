@@ -191,8 +191,8 @@ class Table:
             return None
         if math.isnan(value) and not required:
             return None
-        if not cell:
-            self.fault(row, f"{title(name)} is empty.", _EMPTY_REMEDY)
+        if math.isnan(value):
+            self.fault(row, f"{title(name)} is {shown(cell) if cell else 'empty'}.", _EMPTY_REMEDY)
             return None
         whole = name in WHOLE_FIELDS
         if limits and (fault := number_fault(title(name), value, *limits, whole=whole)):
