@@ -21,13 +21,12 @@ from stdma.common.sets import EMPTY, ActivationSet
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
 from stdma.pricing.describing import final_transmissions
-from stdma.pricing.engine import PricingEngine
 from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings, require_number
-from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Activation, Slot, Status, StopReason, Transmission
 from stdma.runtime.budget import Budget, supervise
 from stdma.runtime.code_cache import compiling
+from stdma.shannon.engine import engine_for, warm_ups_for
 from stdma.verification import verify_set
 from stdma.verification.claim_faults import capacities
 from stdma.verification.verifier import Weights
@@ -77,9 +76,9 @@ class Activator:
             solver_options=solver_options,
         )
         self._model, self._by_rate = self._settings.compile(network), by_rate
-        if not compiling(pricing_warm_ups(self._model)):
+        if not compiling(warm_ups_for(self._model, self._settings, by_rate=by_rate)):
             raise KeyboardInterrupt
-        self._engine = PricingEngine(self._model, self._settings, Budget())
+        self._engine = engine_for(self._model, self._settings, Budget(), by_rate=by_rate)
         self._pricing = Pricing(self._engine)
         self._described = lru_cache(_REMEMBERED_SETS)(
             lambda chosen: self._describe([in_fastest_modes(self._model, chosen)])[0]
@@ -95,7 +94,8 @@ class Activator:
         spread = transmission_weights(model, link_weights(model.network, weights), self._by_rate)
         if time_limit is None and self._settings.pricing != "ilp":
             return self._prove(spread)
-        result = heaviest_set(model, spread, self._limited_to(time_limit), engine=self._engine)
+        settings = self._limited_to(time_limit)
+        result = heaviest_set(model, spread, settings, engine=self._engine, by_rate=self._by_rate)
         if result.stopped_by == StopReason.INTERRUPT:
             raise KeyboardInterrupt
         verify_set(model.transmissions, scheme, result.transmissions)
@@ -131,7 +131,7 @@ class Activator:
             raise KeyboardInterrupt
 
         def weight(chosen: ActivationSet) -> float:
-            return math.fsum(spread[list(chosen)])
+            return model.weight(spread, chosen)
 
         found = [s for s in sorted(priced.sets, key=weight, reverse=True) if weight(s) > above]
         # Of the links without weight, those that lately had most are the likeliest to be needed.
@@ -167,7 +167,7 @@ class Activator:
         finally:
             left.set()
         chosen, scheme = priced.sets[-1] if priced.sets else EMPTY, self._settings.scheme
-        weight = math.fsum(weights[list(chosen)])
+        weight = self._model.weight(weights, chosen)
         return Activation(
             scheme=scheme.name,
             stages=scheme.stages,

@@ -18,7 +18,7 @@ class WeightProblem:
     """Maximise the weight of an activation set. No bound below `floor` is needed."""
 
     def __init__(self, model: Model, weights: Floats, floor: float, *, gap: float) -> None:
-        self.weights, self.floor = weights, floor
+        self._model, self.weights, self.floor = model, weights, floor
         is_graph = model.transmissions.is_graph
         self.best = Incumbent(
             EMPTY,
@@ -39,7 +39,7 @@ class WeightProblem:
     def take(self, priced: PricingResult) -> None:
         """Keep a heavier set and a lower bound, if `priced` has them."""
         for chosen in priced.sets:
-            self.best.offer(chosen, math.fsum(self.weights[list(chosen)]))
+            self.best.offer(chosen, self._model.weight(self.weights, chosen))
         self.best.tighten(priced.upper_bound)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -20,10 +19,10 @@ from stdma.network.schemes import scheme_named
 from stdma.pricing.describing import final_transmissions
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
-from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.results import Activation, ProgressCallback, StopReason
 from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
+from stdma.shannon.engine import engine_for, warm_ups_for
 from stdma.verification import verify_result
 from stdma.verification.verifier import Weights
 
@@ -52,7 +51,8 @@ def activate(
     Args:
         weights: A number for each link in order, or a mapping from link id with 0 for the rest.
             By default the links' own. Links of weight 0 or less stay silent.
-        by_rate: Count weight x rate, as a max-weight scheduler with rate adaptation does.
+        by_rate: Count weight x rate, as a max-weight scheduler with rate adaptation does. Under
+            Shannon rates, this is the weighted sum rate.
 
     The other options are those of `schedule`.
     """
@@ -71,9 +71,8 @@ def activate(
     model = settings.compile(network)
     values = link_weights(network, weights)
     verified = partial(verify_result, network, weights=None if by_rate else values)
-    return heaviest_set(
-        model, transmission_weights(model, values, by_rate), settings, verify=verified
-    )
+    spread = transmission_weights(model, values, by_rate)
+    return heaviest_set(model, spread, settings, verify=verified, by_rate=by_rate)
 
 
 def heaviest_set(
@@ -83,6 +82,8 @@ def heaviest_set(
     floor: float = 0.0,
     verify: Callable[[Activation], object] = bool,
     engine: PricingEngine | None = None,
+    *,
+    by_rate: bool = True,
 ) -> Activation:
     """Return the heaviest set, or stop early once it is shown that none weighs over `floor`."""
     problem = WeightProblem(model, weights, floor, gap=settings.gap)
@@ -90,11 +91,12 @@ def heaviest_set(
     def task(budget: Budget) -> None:
         with budget.limited(until=problem.within_gap):
             budget.spend()
-            maximise_weight(Job(problem, engine or PricingEngine(model, settings, budget)), budget)
+            own = engine or engine_for(model, settings, budget, by_rate=by_rate)
+            maximise_weight(Job(problem, own), budget)
 
     def conclude(cut_short: StopReason | None) -> Activation:
         best, chosen = problem.best, in_fastest_modes(model, problem.best.solution)
-        best.finish(math.fsum(weights[list(chosen)]))
+        best.finish(model.weight(weights, chosen))
         result = Activation(
             **settings.result_fields(best, cut_short),
             weight=best.value,
@@ -104,7 +106,8 @@ def heaviest_set(
         verify(result)
         return result
 
-    return run(task, problem.best, conclude, settings, warm_ups=pricing_warm_ups(model))
+    warm_ups = warm_ups_for(model, settings, by_rate=by_rate)
+    return run(task, problem.best, conclude, settings, warm_ups=warm_ups)
 
 
 def transmission_weights(model: Model, values: Floats, by_rate: bool) -> Floats:
@@ -119,7 +122,7 @@ def snapped(bound: float, weight: float) -> float:
 
 def in_fastest_modes(model: Model, chosen: ActivationSet) -> ActivationSet:
     """Move each link in turn to its fastest mode that keeps the set feasible."""
-    if len(model) == model.link_count or len(chosen) > _LARGEST_SPEED_UP:
+    if len(model) == model.link_count or len(chosen) > _LARGEST_SPEED_UP or model.network.shannon:
         return chosen
     members, power_dbm = list(chosen), model.transmissions.power_dbm
     for i, t in enumerate(chosen):

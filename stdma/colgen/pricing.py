@@ -68,7 +68,7 @@ class Pricing:
     def price(self, asked: Round, budget: Budget) -> list[ActivationSet]:
         """Return sets for the master; none if there is no better one, or effort has run out."""
         engine, weights = self._engine, asked.duals.weights
-        if engine.custom and (sets := _above(engine.custom.propose(weights), weights, 1.0)):
+        if engine.custom and (sets := self._above(engine.custom.propose(weights), weights, 1.0)):
             return sets
         if engine.settings.pricing == "ilp":
             return [] if asked.duals.provisional else self._exactly(asked, math.inf, budget) or []
@@ -87,9 +87,9 @@ class Pricing:
         started = budget.work
         sets: list[ActivationSet] = []
         for found in self._walks(asked, budget):
-            known, sets = len(sets), _above(sets + found, weights, 1.0)
+            known, sets = len(sets), self._above(sets + found, weights, 1.0)
             spent = budget.work - started
-            if _above(sets[:1], weights, worthwhile):
+            if self._above(sets[:1], weights, worthwhile):
                 if len(sets) == known or len(sets) >= 2 * _WALKS:
                     break
                 if spent >= _WALK_SHARE * asked.master_work:
@@ -144,13 +144,18 @@ class Pricing:
             asked.take_bound(max(priced.upper_bound, 1.0))
         self._exact_work = (budget.work - started) * (1 if attempt.finished else 2)
         if not attempt.finished and priced.upper_bound > enough:
-            return _above(priced.sets, weights, enough) or None
+            return self._above(priced.sets, weights, enough) or None
         self._priced_many = many
         return priced.sets
 
-
-def _above(sets: list[ActivationSet], weights: Floats, floor: float) -> list[ActivationSet]:
-    """Return the distinct sets that weigh clearly more than `floor`, heaviest first."""
-    listed = weights.tolist()
-    weight = {chosen: sum(map(listed.__getitem__, chosen)) for chosen in sets}
-    return sorted((s for s in weight if weight[s] > floor + _LEAST_GAIN), key=lambda s: -weight[s])
+    def _above(
+        self, sets: list[ActivationSet], weights: Floats, floor: float
+    ) -> list[ActivationSet]:
+        """Return the distinct sets that weigh clearly more than `floor`, heaviest first."""
+        listed, model = weights.tolist(), self._engine.model
+        weight = {
+            s: model.weight(weights, s) if s.rates else sum(map(listed.__getitem__, s))
+            for s in sets
+        }
+        heavy = (s for s in weight if weight[s] > floor + _LEAST_GAIN)
+        return sorted(heavy, key=lambda s: -weight[s])

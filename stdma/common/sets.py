@@ -17,7 +17,7 @@ class ActivationSet(tuple[int, ...]):
         channels: For each member, the place of its channel in the network's list. None, or no
             entries at all, stands for the first channel that the member may use.
         powers_dbm: For each member, its power. None, or no entries at all, is full power.
-        rates: For each member, its Shannon rate. The searches leave these out: they use tables.
+        rates: For each member, its Shannon rate. Only `stdma.shannon` searches among such sets.
     """
 
     channels: tuple[int | None, ...] = ()
@@ -36,7 +36,7 @@ class ActivationSet(tuple[int, ...]):
         if not (channels or powers_dbm or rates):
             return cls(sorted(members))
         order = sorted(range(len(members)), key=members.__getitem__)
-        chosen = cls(members[i] for i in order)
+        chosen = (_RatedSet if rates else cls)(members[i] for i in order)
         chosen.channels = tuple(channels[i] for i in order) if channels else ()
         chosen.powers_dbm = tuple(powers_dbm[i] for i in order) if powers_dbm else ()
         chosen.rates = tuple(rates[i] for i in order) if rates else ()
@@ -61,6 +61,19 @@ class ActivationSet(tuple[int, ...]):
             chosen.channels = tuple(compress(self.channels, flags))
             chosen.powers_dbm = tuple(compress(self.powers_dbm, flags))
         return chosen
+
+
+class _RatedSet(ActivationSet):
+    """With other rates, the same members are another column to a master problem."""
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) is True and self.rates == getattr(other, "rates", ())
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((*self, *self.rates))
 
 
 EMPTY = ActivationSet()

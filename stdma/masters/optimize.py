@@ -29,6 +29,7 @@ from stdma.runtime.run import run
 from stdma.scheduling import crowded
 from stdma.scheduling.outcome import by_link, described_slots, earlier_frame, frame_fields
 from stdma.scheduling.strategy import length_warm_ups
+from stdma.shannon.solve import at_shannon_rates
 from stdma.verification import verify_result
 
 _LAST_LP_S = 0.2
@@ -85,6 +86,8 @@ def optimize(
     compiled = settings.compile(network)
     if not network.links:
         raise InputError("network: it has no links, so there are no capacities. List the links.")
+    if network.shannon:
+        return at_shannon_rates(optimize, settings, locals())
     problem = UserProblem(compiled, model, frame=frame, airtime=airtime, gap=gap)
     _require_solver(problem, settings.milp_solver.name)
     earlier = earlier_frame(start, compiled, settings.scheme)

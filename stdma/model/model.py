@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from stdma.common.arrays import Floats, Ints
+from stdma.common.sets import ActivationSet
 from stdma.model.resources import Resources
 from stdma.network import Network, Transmissions
 from stdma.network.schemes import Scheme
@@ -104,6 +106,16 @@ class Model:
     def weights_at(self, prices: Floats) -> Floats:
         """Return price x rate for each transmission, given a price for each link."""
         return prices[self.link] * self.rate
+
+    def shares(self, chosen: ActivationSet) -> Floats:
+        """Return the share of its `rate` at which each member sends: 1, but for Shannon rates."""
+        if not chosen.rates:
+            return np.ones(len(chosen))
+        return np.array(chosen.rates) / self.transmissions.rate[list(chosen)]
+
+    def weight(self, weights: Floats, chosen: ActivationSet) -> float:
+        """Return the weight of a set."""
+        return math.fsum(weights[list(chosen)] * self.shares(chosen))
 
     def link_prices(self, weights: Floats) -> Floats:
         """Return the highest price for each link at which no transmission exceeds its weight."""

@@ -33,6 +33,7 @@ from stdma.runtime.budget import Budget
 from stdma.runtime.run import run
 from stdma.scheduling.outcome import earlier_frame
 from stdma.scheduling.problem import Plan
+from stdma.shannon.solve import at_shannon_rates
 from stdma.verification import verify_result
 
 FlowSpec = Flow | tuple[object, object] | tuple[object, object, float]
@@ -111,6 +112,8 @@ def route(
             "Leave one of them out."
         )
     network = in_frame(_with_flows(settings.compile(network).network, flows), frame_slots)
+    if network.shannon:
+        return at_shannon_rates(route, settings, locals() | {"flows": None})
     whole = objective == "length" and not fractional
     if not one_frame:
         _refuse_keys_of_one_frame(network)

@@ -23,6 +23,7 @@ from stdma.scheduling.outcome import earlier_frame, schedule_fields, usable_fram
 from stdma.scheduling.problem import LP_ROUNDING, LengthProblem, Plan, first_problem
 from stdma.scheduling.repair import repaired_schedule
 from stdma.scheduling.strategy import length_warm_ups, serve_demands
+from stdma.shannon.solve import at_shannon_rates
 from stdma.verification import verify_result
 
 
@@ -86,6 +87,8 @@ def schedule(
     )
     require_choice("method", method, ("auto", "textbook"))
     network = in_frame(transmissions_of(network).network, frame_slots)
+    if network.shannon:
+        return at_shannon_rates(schedule, settings, locals())
     demands = Demands.of(settings.compile(network), whole=not fractional)
     if method == "textbook" and (pricing == "search" or pricer or start):
         raise InputError(

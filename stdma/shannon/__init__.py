@@ -1,0 +1,1 @@
+"""Shannon rates: problems with a continuum of rates, solved between two tables of rates."""

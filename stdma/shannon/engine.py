@@ -1,0 +1,217 @@
+"""Pricing at Shannon rates. Sets carry their rates, and a weight is for the top rate."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from stdma.common.arrays import Floats, Ints
+from stdma.common.sets import EMPTY, ActivationSet
+from stdma.describing.sets import at_highest_rates
+from stdma.model import Model
+from stdma.network import Link, Network, Shannon
+from stdma.network.schemes import SCHEMES
+from stdma.pricing.engine import PricingEngine
+from stdma.pricing.protocol import Candidates, ExactMethod, PricingResult, by_weight
+from stdma.pricing.rates.curves import CurveSearch
+from stdma.pricing.settings import Settings
+from stdma.pricing.warm_up import pricing_warm_ups
+from stdma.runtime.budget import Budget
+from stdma.runtime.code_cache import WarmUp
+from stdma.shannon.tables import TRIFLE, RateGrid
+
+_WALK_STEPS = 48  # Of the lower table. Each walk's rates are raised afterwards, so this is enough.
+_EXACT_STEPS = 48
+_MOST_ADDED = 100
+_RAISED_SETS = 60  # Of those that an exact search brings. The lighter ones seldom matter.
+_WORK_PER_TABLE, _WORK_PER_SET = 2e-3, 3e-5
+
+
+def engine_for(model: Model, settings: Settings, budget: Budget, *, by_rate: bool) -> PricingEngine:
+    """Return the engine for a model. Unless weights count rates, the lowest rates will do."""
+    kind = ShannonEngine if by_rate and model.network.shannon else PricingEngine
+    return kind(model, settings, budget)
+
+
+def warm_ups_for(model: Model, settings: Settings, *, by_rate: bool) -> list[WarmUp]:
+    """Return the warm-ups of `engine_for`."""
+    if not (by_rate and model.network.shannon):
+        return pricing_warm_ups(model)
+    if _follows_curves(model, settings):
+        return [_warm_up_curves]
+    grid = RateGrid(model.transmissions, _EXACT_STEPS, 0)
+    return pricing_warm_ups(_Table(model, grid, upper=True).model)
+
+
+class ShannonEngine(PricingEngine):
+    """What one heaviest set and column generation need: heavy sets, and exact pricing.
+
+    Where the senders decide every rate, it searches the curve itself. Otherwise walks use the
+    table below the curve, and exact pricing the table above it.
+    """
+
+    def __init__(self, model: Model, settings: Settings, budget: Budget) -> None:
+        self.model, self.settings, self.custom = model, settings, None
+        self.rng = np.random.default_rng(settings.seed)
+        self._search = (
+            CurveSearch(model, budget)
+            if _follows_curves(model, settings)
+            else _LowerTable(model, settings, budget)
+        )
+        self.exact = self._own_exact_method()
+
+    def fork(self) -> ShannonEngine:
+        """Return an engine for another task."""
+        forked = copy.copy(self)
+        (forked.rng,) = self.rng.spawn(1)
+        forked.exact = self._own_exact_method()
+        return forked
+
+    def candidates(self, weights: Floats, members: Ints | None = None) -> Candidates:
+        """Return the transmissions of positive weight, ready to search. No other can help."""
+        members = self.rng.permutation(np.flatnonzero(weights > 0))
+        return self._search.candidates(weights, by_weight(weights, members))
+
+    def maximal(
+        self, sets: Sequence[ActivationSet], weights: Floats, members: Ints, budget: Budget
+    ) -> list[ActivationSet]:
+        """Return the sets as they are: a further link would lower the rates of the others."""
+        return list(sets)
+
+    def crowding(self, load: Floats, budget: Budget) -> Floats:
+        """Return, for each transmission, the sum of the others' `load` x their closeness."""
+        return self._search.crowding(load, budget)
+
+    def _own_exact_method(self) -> ExactMethod:
+        search = self._search
+        return search if isinstance(search, CurveSearch) else _Refinement(self.model, self.settings)
+
+
+def _follows_curves(model: Model, settings: Settings) -> bool:
+    is_plain = model.senders_decide_rates and model.resources.channels == 1
+    return is_plain and settings.pricing != "ilp"
+
+
+class _Table:
+    """The model of one table, and the way between its levels and the true rates."""
+
+    def __init__(self, curve: Model, grid: RateGrid, *, upper: bool) -> None:
+        self.curve, self.levels = curve, grid.levels(upper=upper)
+        self.model = Model(grid.transmissions(self.levels), curve.scheme)
+
+    def weights(self, weights: Floats) -> Floats:
+        """Return the weight of each level."""
+        return (weights / self.curve.rate)[self.levels.owner] * self.model.rate
+
+    def raised(self, sets: Sequence[ActivationSet], budget: Budget) -> list[ActivationSet]:
+        """Return sets of levels at the highest true rates that their cancellations allow."""
+        owner, needs = self.levels.owner.tolist(), self.levels.needs.tolist()
+        slowest = [
+            ActivationSet.of([owner[t] for t in s], s.channels, rates=[needs[t] for t in s])
+            for s in sets
+            if s
+        ]
+        budget.work += len(sets) * _WORK_PER_SET  # To spend it could stop the task, and lose them.
+        curve = self.curve
+        return at_highest_rates(curve.transmissions, curve.scheme, slowest) if slowest else []
+
+
+class _LowerTable(_Table):
+    """Local search on the table below the curve."""
+
+    def __init__(self, curve: Model, settings: Settings, budget: Budget) -> None:
+        super().__init__(curve, RateGrid(curve.transmissions, _WALK_STEPS, 0), upper=False)
+        self._engine = PricingEngine(self.model, settings, budget)
+        self._first = np.searchsorted(self.levels.owner, np.arange(len(curve)))
+        self._key = self.levels.owner + self.model.rate / curve.rate[self.levels.owner] / 2
+
+    def candidates(self, weights: Floats, members: Ints) -> Candidates:
+        """Return `members` at all their levels, prepared for heuristics."""
+        own = self.weights(weights)
+        return _TableCandidates(self, self._engine.search.candidates(own, by_weight(own)), members)
+
+    def crowding(self, load: Floats, budget: Budget) -> Floats:
+        """Return, for each transmission, the sum of the others' `load` x their closeness."""
+        spread = np.bincount(self._first, load, len(self.model)).astype(float)
+        return self._engine.crowding(spread, budget)[self._first]
+
+    def rounded_down(self, chosen: ActivationSet) -> ActivationSet:
+        """Return the set with each member at the highest level that its rate reaches, if any."""
+        members = np.array(chosen, np.int64)
+        key = members + self.curve.shares(chosen) / 2
+        level = np.searchsorted(self._key, key, side="right") - 1
+        return ActivationSet.of(level.tolist(), chosen.channels).subset(
+            level >= self._first[members]
+        )
+
+
+@dataclass(frozen=True)
+class _TableCandidates:
+    table: _LowerTable
+    levels: Candidates
+    members: Ints
+
+    def local_search(
+        self,
+        starts: Sequence[ActivationSet],
+        passes: int,
+        rng: np.random.Generator,
+        budget: Budget,
+        heat: float = 1.0,
+    ) -> list[ActivationSet]:
+        """Anneal from each start, and return the best sets at their true rates."""
+        starts = [self.table.rounded_down(start) for start in starts]
+        return self.table.raised(
+            self.levels.local_search(starts, passes, rng, budget, heat), budget
+        )
+
+    def fill(self, sets: Sequence[ActivationSet], budget: Budget) -> list[ActivationSet]:
+        """Return the sets as they are: a further link would lower the rates of the others."""
+        return list(sets)
+
+
+class _Refinement:
+    """Exact pricing on the table above the curve, with steps added until its best set is true.
+
+    A step at the rates to which a set can be raised makes the table exact for that set and its
+    cancellations. There are finitely many of those, so this ends.
+    """
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self._model, self._settings = model, settings
+        self._grid = RateGrid(model.transmissions, _EXACT_STEPS, _MOST_ADDED)
+
+    def heaviest(
+        self, weights: Floats, floor: float, priced: PricingResult, budget: Budget
+    ) -> None:
+        """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
+        weight_of, needed = partial(self._model.weight, weights), floor
+        while priced.upper_bound > needed:
+            table = _Table(self._model, self._grid, upper=True)
+            budget.spend(_WORK_PER_TABLE)
+            exact = PricingEngine(table.model, self._settings, budget).exact
+            relaxed = PricingResult(pool_size=_RAISED_SETS)
+            try:
+                exact.heaviest(table.weights(weights), needed, relaxed, budget)
+            finally:
+                priced.upper_bound = min(priced.upper_bound, relaxed.upper_bound)
+                sets = sorted(table.raised(relaxed.sets, budget), key=weight_of)
+                known = [*priced.sets, *(s for s in sets if weight_of(s) > floor)]
+                priced.sets = sorted(dict.fromkeys(known), key=weight_of)
+                is_finer = self._grid.refine(sets)
+            if not is_finer:
+                return
+            needed = max(needed, weight_of(sets[-1]) * (1 + 3 * TRIFLE))
+
+
+def _warm_up_curves() -> None:
+    radio = {"gains_db": {"a": {"b": 0}}, "power_dbm": 0, "noise_dbm": -9, "shannon": Shannon(1)}
+    settings, budget = Settings(scheme=SCHEMES["sud"]), Budget()
+    model = settings.compile(Network(links=[Link("ab", "a", "b")], **radio))  # type: ignore[arg-type]
+    engine = ShannonEngine(model, settings, budget)
+    engine.heavy_sets(engine.candidates(model.rate), [EMPTY], 1, budget)
+    engine.exact.heaviest(model.rate, 0.0, PricingResult(), budget)
