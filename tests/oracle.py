@@ -8,7 +8,7 @@ several channels; and 4 under power control with cancellation. A scheme comes fr
 import math
 from collections import Counter
 from functools import cache
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from stdma.common.sets import ActivationSet
 
 TOLERANCE = 1e-9
+LEAST_SHANNON_DB = -100
 
 
 def feasible_sets(transmissions, scheme):
@@ -45,15 +46,20 @@ def service_matrix(transmissions, sets):
 def shortest_length(transmissions, sets, *, fractional):
     """Return the least length of a schedule over `sets` that meets the network's demands."""
     service = service_matrix(transmissions, sets)
-    demand = np.array([link.demand for link in transmissions.network.links], dtype=float)
-    cost = np.ones(len(sets))
+    return shortest_cover(transmissions.network, service, fractional=fractional)
+
+
+def shortest_cover(network, service, *, fractional):
+    """Return the least sum of durations, given [link, set]: what a slot of each set serves."""
+    demand = np.array([link.demand for link in network.links], dtype=float)
+    cost = np.ones(service.shape[1])
     if fractional:
         result = linprog(cost, A_ub=-service, b_ub=-demand)
     else:
         result = milp(
             cost,
             constraints=LinearConstraint(service, lb=demand),
-            integrality=np.ones(len(sets)),
+            integrality=cost,
             bounds=Bounds(0, np.inf),
             options={"mip_rel_gap": 0, "presolve": False},
         )
@@ -63,6 +69,13 @@ def shortest_length(transmissions, sets, *, fractional):
 
 def _given(*values):
     return next((value for value in values if value is not None), None)
+
+
+def _undominated(rows):
+    kept = rows[:0]
+    for row in np.unique(rows, axis=0)[::-1]:
+        kept = kept if (kept >= row).all(axis=1).any() else np.vstack([kept, row])
+    return kept
 
 
 def _linear(decibels):
@@ -150,6 +163,40 @@ class Oracle:
         sets = {members: sent for (members, _), sent in found.items()}
         return [self._as_set(sets[s]) for s in sorted(sets, key=lambda s: (len(s), s))]
 
+    def shannon_service(self):
+        """Return [link, column]: what a slot serves, for every set and choice of cancellations."""
+        service, links = [], self.network.links
+        alone = {s: self._shannon_columns(s) for s in self._sets_on_one_channel()}
+        for sets in product(alone, repeat=len(self.channels)):
+            is_allowed = all(c in self.allowed(t) for c, s in enumerate(sets) for t in s)
+            if is_allowed and self._radios_suffice(sum(map(self._nodes_of, sets), Counter())):
+                service += map(sum, product(*(alone[s] for s in sets)))
+        return _undominated(np.array(service) * [link.pdr for link in links]).T
+
+    def _shannon_columns(self, members):
+        """Return each link's rate, for each choice of every receiver's cancellations."""
+        data, shannon = self._phases(members)[0], self.network.shannon
+        sinrs = np.full((1, len(data)), np.inf)  # The least at which each signal is decoded.
+        for wanted, node in ((s, node) for s in data for node in s.receivers):
+            others = [s for s in data if s is not wanted and s.sender != node]
+            counts, choices = range(min(len(others), self._cap(wanted.link)) + 1), []
+            for order in (order for count in counts for order in permutations(others, count)):
+                choices.append(np.full(len(data), np.inf))
+                for i, signal in enumerate([*order, wanted]):
+                    cancelled = {s.member for s in order[:i]}
+                    power, against = self._step(data, wanted, node, signal, cancelled)
+                    choices[-1][data.index(signal)] = power / math.fsum([1, *against.values()])
+            sinrs = np.minimum(sinrs[:, None], choices).reshape(-1, len(data))
+            sinrs = _undominated(sinrs[(sinrs >= [s.threshold for s in data]).all(axis=1)])
+        rates = np.zeros((len(sinrs), len(self.network.links)))
+        for signal, sinr in zip(data, sinrs.T, strict=True):
+            link = signal.link
+            lost_db = shannon.gap_db + _given(link.margin_db, self.network.margin_db, 0)
+            rate = shannon.bandwidth * np.log1p(sinr / _linear(lost_db)) / math.log(2)
+            rate = np.minimum(rate, _given(shannon.max_rate, math.inf))
+            rates[:, self.network.links.index(link)] = link.rate if link.wired else rate
+        return rates
+
     def allowed(self, t):
         """Return the places of the channels that a member may use."""
         link = self.links[t]
@@ -198,7 +245,8 @@ class Oracle:
         mode = next((m for m in link.modes or network.modes if m.id == mode_id), None)
         margin = _given(link.margin_db, network.margin_db, 0)
         full = _given(mode and mode.power_dbm, link.power_dbm, self._at(link.tx, "power_dbm"))
-        threshold = _linear(_given(mode and mode.sinr_db, link.sinr_db, network.sinr_db) + margin)
+        sinr_db = _given(mode and mode.sinr_db, link.sinr_db, network.sinr_db, LEAST_SHANNON_DB)
+        threshold = _linear(sinr_db + margin)
         multicast = not isinstance(link.rx, str)
         data = Signal(
             t, link, False, link.tx, link.rx if multicast else (link.rx,), full, threshold

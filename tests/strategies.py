@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stdma.network import Antenna, Link, Mode, Network, Node, PathLoss
+from stdma.network import Antenna, Link, Mode, Network, Node, PathLoss, Shannon
 from stdma.network.faults import UnusableLinksError
 from stdma.network.schemes import scheme_named
 
@@ -176,6 +176,18 @@ def radio_network(rng, links=5, *, keys=None, always=(), never=()):
             return _radio_network(rng, links, keys)
         except UnusableLinksError:
             continue
+
+
+def shannon_network(rng, links=4, **options):
+    """Return a `radio_network` with Shannon rates. Some keep thresholds, or get modes of power."""
+    network = radio_network(rng, links, never=("min_power_dbm", "modes"), **options)
+    has_floor, changed = rng.random() < 0.3, []
+    for link in network.links:
+        has_modes = not link.wired and rng.random() < 0.15
+        modes = (Mode("full"), Mode("low", power_dbm=15)) if has_modes else ()
+        changed.append(replace(link, sinr_db=link.sinr_db if has_floor else None, modes=modes))
+    gap_db, max_rate = float(rng.choice((0, 3))), (None, None, 2.0)[rng.integers(3)]
+    return replace(network, links=changed, shannon=Shannon(1, gap_db=gap_db, max_rate=max_rate))
 
 
 def _radio_network(rng, count, keys):

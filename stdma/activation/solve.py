@@ -15,6 +15,7 @@ from stdma.common.sets import ActivationSet
 from stdma.describing.examining import is_feasible
 from stdma.model import Model
 from stdma.network import Network
+from stdma.network.faults import warn
 from stdma.network.schemes import scheme_named
 from stdma.pricing.describing import final_transmissions
 from stdma.pricing.engine import PricingEngine
@@ -70,6 +71,11 @@ def activate(
     )
     model = settings.compile(network)
     values = link_weights(network, weights)
+    if network.shannon and not by_rate:
+        warn(
+            "The weight counts links, however low their Shannon rates. For the weighted sum rate, "
+            "give by_rate (--by-rate)."
+        )
     verified = partial(verify_result, network, weights=None if by_rate else values)
     spread = transmission_weights(model, values, by_rate)
     return heaviest_set(model, spread, settings, verify=verified, by_rate=by_rate)

@@ -26,6 +26,7 @@ from stdma.network import DATA
 from stdma.network.schemes import SCHEMES
 from stdma.network.values import require_number
 from stdma.results import Slot, Transmission
+from stdma.verification.signals import rate_of
 
 MAX_NEM = 65_534  # NEM numbers have 16 bits, and the last is the broadcast address.
 
@@ -168,9 +169,10 @@ class _SlotWriter:
 
     def __init__(self, frame: PlayedFrame, nems: dict[str, int], waveform: Waveform) -> None:
         self._frame, self._nems = frame, nems
-        self._bps_per_rate = waveform.datarate_bps / frame.transmissions.rate.min(
-            where=~frame.transmissions.wired, initial=np.inf
-        )
+        source = frame.transmissions
+        slowest = source.rate.min(where=~source.wired, initial=np.inf)
+        # Shannon rates have no slowest, so the data rate is then that of a rate of 1.
+        self._bps_per_rate = waveform.datarate_bps / (1 if source.network.shannon else slowest)
         self.frequency = waveform.frequency_by_channel(frame.transmissions.channels)
 
     def elements(self, numbers: range, slot: Slot) -> list[Element]:
@@ -199,7 +201,7 @@ class _SlotWriter:
 
     def _sending(self, sent: Transmission) -> dict[str, str]:
         frame, link = self._frame, self._frame.link(sent)
-        datarate = self._bps_per_rate * frame.transmissions.rate[frame.index(sent)]
+        datarate = self._bps_per_rate * rate_of(frame.transmissions, sent)
         if datarate > _MAX_VALUE:
             raise InputError(
                 f"datarate_bps: link {link.id!r} would send at {datarate:.3g} bit/s, which EMANE "

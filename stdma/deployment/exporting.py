@@ -17,6 +17,7 @@ from stdma.io.result_csv import result_csv
 from stdma.network import Network
 from stdma.results import Activation, Routing, Schedule
 from stdma.summary.statements import Result, cancellations
+from stdma.verification.signals import signal_of
 
 _MODEL_SUFFIXES = (".mps", ".lp")
 SUFFIXES: dict[str, tuple[str, ...]] = {
@@ -54,6 +55,7 @@ def export(
         slot_us: The length of a slot, in microseconds.
         overhead_us: The part of it that carries no data.
         datarate_bps: The data rate of the network's slowest link or mode. The others scale with it.
+            Under Shannon rates, that of a rate of 1.
         bandwidth_hz: The width of a channel.
         frequencies_hz: The centre of each channel, in the network's order. By default they start
             at 2.405 GHz, and lie 5 MHz or a bandwidth apart.
@@ -137,9 +139,9 @@ def _cautions(frame: PlayedFrame, to: str) -> Iterator[str]:
             "those packets. For them, schedule with --scheme sud."
         )
     arrays, used = frame.transmissions, np.unique([frame.index(one) for one in sent]).astype(int)
-    least = np.minimum(
-        arrays.threshold, np.where(arrays.acknowledged, arrays.ack_threshold, np.inf)
-    )
+    least = np.where(arrays.acknowledged, arrays.ack_threshold, np.inf)
+    for signal in (signal_of(arrays, one) for one in sent):
+        least[signal.t] = min(least[signal.t], signal.threshold)
     threshold_db = (10 * np.log10(least) - arrays.margin_db)[used]
     if (threshold_db < _BELOW_0_DB).any():
         yield (

@@ -58,6 +58,10 @@ def master_text(network: Network, result: Schedule | Routing, suffix: str) -> st
 
 def pricing_texts(network: Network, result: Schedule | Routing, suffix: str) -> Iterator[str]:
     """Yield, for each part of the prices, the ILP for the activation set that is worth most."""
+    if network.shannon:
+        raise InputError(
+            "to: no ILP holds a whole range of Shannon rates. Check the prices with verify --bound."
+        )
     model, names = priced_model(network, result), _link_names(network)
     add_reception = FORMULATIONS[choose_formulation(model, None)].add_reception
     for prices in price_parts(network, result)[1]:

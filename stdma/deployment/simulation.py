@@ -173,7 +173,7 @@ class _PlayedSet:
         self._batches = [_FadingBatch(batch) for batch in entries.batches(scheme)]
         self.links = transmissions.link[entries.member]
         self.rates, self._pdr = (
-            transmissions.rate[entries.member],
+            np.fmin(entries.rate, transmissions.rate[entries.member]),
             transmissions.pdr[entries.member],
         )
         self.is_lossy = bool((self._pdr < 1).any())

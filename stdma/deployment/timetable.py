@@ -41,12 +41,13 @@ def timetable_csv(frame: PlayedFrame, result: Result) -> str:
     A slot in which nobody sends has a row of its own at the end, with no node.
     """
     _check_size(frame)
+    rated = frame.transmissions.network.shannon is not None
     by_node: dict[str, list[tuple[range, list[tuple[str, _Cell]]]]] = {
         n: [] for n in (*frame.nodes, "")
     }
     for numbers, slot in frame.numbered_slots():
         cells: dict[str, list[tuple[str, _Cell]]] = (
-            {} if slot.transmissions else {"": [("", _IDLE)]}
+            {} if slot.transmissions else {"": [("", _IDLE + ("",) * rated)]}
         )
         for sent in sorted(slot.transmissions, key=frame.channel):
             for node, cell in _cells(frame, sent):
@@ -57,7 +58,7 @@ def timetable_csv(frame: PlayedFrame, result: Result) -> str:
     carried = _carried(result.flows) if isinstance(result, Routing) and one_frame else {}
     nothing = ("",) * len(PACKET_COLUMNS) * one_frame
     out = io.StringIO()
-    csv.writer(out).writerow(COLUMNS + PACKET_COLUMNS * one_frame)
+    csv.writer(out).writerow(COLUMNS + ("rate",) * rated + PACKET_COLUMNS * one_frame)
     writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC)
     for node, runs in by_node.items():
         name = id_cell(node)
@@ -75,7 +76,7 @@ def _cells(frame: PlayedFrame, sent: Transmission) -> Iterator[tuple[str, _Cell]
     link, channel = frame.link(sent), frame.channel(sent)
     radio = channel, frame.power_dbm(sent), frame.transmissions.channels.index(channel)
     on, *rest = ("", "", "") if link.wired else radio
-    what = id_cell(link.id), id_cell(sent.mode or ""), *rest
+    what = id_cell(link.id), id_cell(sent.mode or ""), *rest, *filter(None, [sent.rate])
     peer = "" if link.multicast else link.receivers[0]
     yield link.tx, (on, "tx", id_cell(peer), *what)
     for node in link.receivers:

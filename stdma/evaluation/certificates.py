@@ -177,7 +177,7 @@ class _PriceCheck:
                 f"{name} prove nothing: {self._model.network.links[k].id!r} alone "
                 f"is worth {float(prices[k]) * float(self._model.top_rate[k]):.9g}."
             )
-        own_methods = self._settings.pricing != "ilp"
+        own_methods = self._settings.pricing != "ilp" and not self._model.network.shannon
         if own_methods and (limit := self._limit_of_clique(prices)) <= _ONE:
             return 0.0, limit
         started = time.perf_counter()

@@ -1,5 +1,6 @@
 """`SlotChecker`: what a heuristic asks about a network."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -20,14 +21,16 @@ from stdma.pricing.feasibility import FeasibilityTest
 from stdma.pricing.proximity import Proximity
 from stdma.pricing.settings import transmissions_of
 from stdma.runtime.budget import Budget
+from stdma.verification.signals import rate_of
 
 
 class SlotChecker:
     """Answers whether links can share a slot under a scheme, and why not.
 
     Links are named as in `evaluate`: by id, or as {"link": ..., "mode": ..., "channel": ...,
-    "power_dbm": ...}. Without a channel a link is on the first that it may use, and without a power
-    at full power. Make one checker and ask it many times; each thread needs its own.
+    "power_dbm": ..., "rate": ...}. Without a channel a link is on the first that it may use, and
+    without a power at full power. Without a Shannon rate it has the highest that needs no
+    cancellation. Make one checker and ask it many times; each thread needs its own.
     """
 
     def __init__(self, network: Network, *, scheme: str = "sic", stages: int | None = None) -> None:
@@ -49,7 +52,8 @@ class SlotChecker:
     def is_feasible(self, links: Iterable[object]) -> bool:
         """Return whether the links can send at once. At full power this takes microseconds."""
         chosen = self._set(links)
-        if chosen.powers_dbm and any(power is not None for power in chosen.powers_dbm):
+        has_powers = any(power is not None for power in chosen.powers_dbm)
+        if has_powers or self._transmissions.network.shannon:
             return is_feasible(self._transmissions, self._scheme, chosen)
         return self._test(chosen)
 
@@ -69,6 +73,13 @@ class SlotChecker:
         for sent in self._examine(links).transmissions:
             least[sent.link] = min(sent.sinr_db, least.get(sent.link, np.inf))
         return least
+
+    def rates(self, links: Iterable[object]) -> dict[str, float]:
+        """Return what each link sends in a slot, on all its channels, feasible or not."""
+        total: dict[str, float] = defaultdict(float)
+        for sent in self._examine(links).transmissions:
+            total[sent.link] += rate_of(self._transmissions, sent)
+        return dict(total)
 
     def gains_db(self) -> Floats:
         """Return [m, k]: the gain from link m's sender to link k's receiver, with the antennas.

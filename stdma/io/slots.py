@@ -37,6 +37,7 @@ SLOTS = Schema(
         "mode": MODE,
         "channel": CHANNEL,
         "power_dbm": POWER,
+        "rate": Column(["rate"]),
         "action": Column(["action"], numeric=False),
         "start": Column(["start"]),
         "node": Column(["node"], numeric=False),
@@ -66,6 +67,7 @@ class Member(NamedTuple):
     mode: str | None = None
     channel: int | None = None
     power_dbm: float | None = None
+    rate: float | None = None
 
 
 @dataclass
@@ -172,7 +174,9 @@ def _member(given: object, place: str) -> Member:
     if isinstance(given, Link):
         return Member(given.id)
     if isinstance(given, Transmission):
-        return Member(given.link, None, None, given.mode, given.channel, given.power_dbm)
+        return Member(
+            given.link, None, None, given.mode, given.channel, given.power_dbm, given.rate
+        )
     if isinstance(given, tuple | list) and len(given) == 2:
         given = {"tx": given[0], "rx": given[1]}
     if isinstance(given, bool | np.bool_):
@@ -192,6 +196,7 @@ def _member(given: object, place: str) -> Member:
     for name, limits in (
         ("channel", (-MAX_AMOUNT, MAX_AMOUNT)),
         ("power_dbm", RANGES["power_dbm"]),
+        ("rate", (0, MAX_AMOUNT)),
     ):
         whole = name == "channel"
         if name in values and (fault := number_fault(name, values[name], *limits, whole=whole)):
@@ -224,6 +229,7 @@ def _from_table(table: Table, with_gaps: bool) -> list[GivenSlot]:
         ids("mode"),
         table.numbers("channel"),
         table.numbers("power_dbm"),
+        table.numbers("rate"),
     ]
     nodes = ids("node")
     has_packets = all(name in table for name in _PACKET_COLUMNS)
@@ -309,17 +315,30 @@ class Lookup:
 
     def activation_set(self, members: Iterable[Member]) -> tuple[ActivationSet, list[str]]:
         """Return the set of the members that the network has, and what is wrong with the others."""
-        found: list[tuple[int, int | None, float | None]] = []
+        found: list[tuple[int, int | None, float | None, float | None]] = []
         faults = []
         for member in members:
             try:
                 link = self._link(member)
-                found.append(
-                    (self._mode(link, member), self._channel(link, member), member.power_dbm)
-                )
+                t, channel = self._mode(link, member), self._channel(link, member)
+                found.append((t, channel, member.power_dbm, self._rate(link, member)))
             except InputError as error:
                 faults.append(str(error))
-        return ActivationSet.of(*zip(*found, strict=True)) if found else ActivationSet(), faults
+        columns = [*zip(*found, strict=True)][: 4 if self._transmissions.network.shannon else 3]
+        return ActivationSet.of(*columns) if found else ActivationSet(), faults
+
+    def _rate(self, link: str, member: Member) -> float | None:
+        shannon, own = self._transmissions.network.shannon, self._links[link]
+        if member.rate is not None and not shannon:
+            warn("The slots' rates are ignored: without Shannon rates, a link's mode decides.")
+        elif member.rate is not None and shannon:
+            most = own.rate if own.wired else shannon.max_rate or MAX_AMOUNT
+            if not 0 < member.rate <= most:
+                raise InputError(
+                    f"link {link!r} has a rate of {member.rate:g}, which must be above 0 and at "
+                    f"most {most:g}"
+                )
+        return member.rate
 
     def _link(self, member: Member) -> str:
         if member.link is None:

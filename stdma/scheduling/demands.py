@@ -170,6 +170,9 @@ def _in_whole_slots(model: Model, amount: Floats) -> Floats:
     for k in np.unique(link[(rate < step[link]) & (amount[link] > 0)]).tolist():
         first, end = np.searchsorted(link, (k, k + 1))
         step[k] = _common_divisor(tuple(rate[first:end].tolist()))
+    if model.network.shannon:  # Nothing divides a range of rates.
+        source = model.transmissions
+        step[link[source.threshold_at(np.arange(len(source)), source.rate) > source.threshold]] = 0
     least = least_service(amount)
     rounded = np.ceil(least / np.where(step > 0, step, 1.0)) * step
     return np.where(step > 0, rounded, least + rounding_room(least))

@@ -22,6 +22,7 @@ from stdma.network import Network, Transmissions
 from stdma.pricing.settings import Settings
 from stdma.results import (
     OPTIMALITY_TOLERANCE,
+    LinkValues,
     Optimum,
     Progress,
     Routing,
@@ -284,6 +285,8 @@ class _Rounds(Generic[_Framed]):
             own["upper_bound" if self._maximise else "lower_bound"] = best.bound
             if isinstance(found, Routing):  # On a coarse table it would flatter joint routing.
                 own["shortest_path_value"] = None
+            if self._options.get("one_frame"):  # Its prices hold for whole rates alone.
+                own |= {"prices": LinkValues(), "price_parts": (), "price_bound": 0}
             result = with_frame_slots(replace(found, **own), self._options["frame_slots"])
         verify_result(self._network, result)
         try:

@@ -45,7 +45,7 @@ def given(run: Run, names: Iterable[str]) -> dict[str, Any]:
 def generated_network(run: Run) -> Network:
     """Return the network of a run on one of the built-in datasets."""
     network = generate(run.dataset, seed=run.seed, **given(run, _GENERATOR_KEYS))
-    no_threshold = {"sinr_db": None} if run.sinr_db is None else {}  # With Shannon rates.
+    no_threshold = {"sinr_db": None} if run.bandwidth and run.sinr_db is None else {}
     return _with_radio(network, radio_of(run) | no_threshold)
 
 

@@ -141,6 +141,9 @@ class Analysis:
             yield part + counted(offered, "channel")
         if modes := {one.mode for one in sent if one.mode is not None}:
             yield counted(len(modes), "mode")
+        if rates := [one.rate for one in sent if one.rate is not None]:
+            extremes = dict.fromkeys(f"{rate:.3g}" for rate in (min(rates), max(rates)))
+            yield f"Shannon rates of {' to '.join(extremes)}"
         if powers := [one.power_dbm for one in sent if one.power_dbm is not None]:
             extremes = dict.fromkeys(f"{power:z.1f}" for power in (min(powers), max(powers)))
             yield f"power {' to '.join(extremes)} dBm"

@@ -256,11 +256,12 @@ def targets_name(flow: RoutedFlow) -> str:
 
 
 def radio_settings(sent: Transmission) -> list[str]:
-    """Return the mode, the channel and the power of a transmission, as far as they were chosen."""
+    """Return the mode, channel, power and rate of a transmission, as far as they were chosen."""
     return [
         *([] if sent.mode is None else [sent.mode]),
         *([] if sent.channel is None else [f"ch {sent.channel}"]),
         *([] if sent.power_dbm is None else [f"{sent.power_dbm:z.1f} dBm"]),
+        *([] if sent.rate is None else [f"rate {sent.rate:.3g}"]),
     ]
 
 

@@ -56,3 +56,7 @@ def every_kind_of_run() -> Iterator[tuple[str, Callable[..., object]]]:
         for solve, network in ((stdma.schedule, links), (stdma.route, mesh)):
             sample = replace(network, channels=channels, **keys)
             yield f"{solve.__name__}: {kind}", partial(solve, sample, scheme=scheme)
+    pairs = stdma.generate("d2d", links=_LINKS)
+    for scheme in ("sud", "sic"):
+        kind = f"Shannon rates under {scheme.upper()}"
+        yield f"schedule: {kind}", partial(stdma.schedule, pairs, scheme=scheme)

@@ -20,6 +20,7 @@ from stdma.common.arrays import flatten, owners
 from stdma.network import Network, Transmissions, with_candidate_links
 from stdma.results import Routing
 from stdma.routing.delay.queues import Batch, Queues
+from stdma.verification.signals import rate_of
 
 # A set whose links feed each other, as under full duplex, is played in this many steps at most.
 # Packets move one hop in a step, so with longer steps the delay is overstated a little.
@@ -113,12 +114,11 @@ def _traffic(network: Network, routing: Routing) -> tuple[list[SlotRun], list[Ba
     """Return a routing's slots and paths, with links by their place in the network."""
     every = Transmissions.of(network)
     index = every.link_index
-    rate = dict(zip(zip(every.link.tolist(), every.mode, strict=True), every.served, strict=True))
     runs = []
     for slot in routing.slots:
         rates: dict[int, float] = defaultdict(float)
         for sent in slot.transmissions:
-            rates[index[sent.link]] += float(rate[index[sent.link], sent.mode])
+            rates[index[sent.link]] += rate_of(every, sent) * network.links[index[sent.link]].pdr
         runs.append(SlotRun(round(slot.duration), rates))
     batches = [
         Batch.farthest_first(f, tuple(map(index.__getitem__, path.links)), path.amount)
