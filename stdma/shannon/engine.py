@@ -22,10 +22,12 @@ from stdma.pricing.settings import Settings
 from stdma.pricing.warm_up import pricing_warm_ups
 from stdma.runtime.budget import Budget
 from stdma.runtime.code_cache import WarmUp
-from stdma.shannon.tables import TRIFLE, RateGrid
+from stdma.shannon.tables import TRIFLE, Levels, RateGrid
 
 _WALK_STEPS = 48  # Of the lower table. Each walk's rates are raised afterwards, so this is enough.
-_EXACT_STEPS = 48
+_EXACT_STEPS = 48, 8  # On one channel, and on several, where the search takes each level alone.
+_ALLOWANCES = 0.16, 0.08, 0.04, 0.02, 0.01, 1e-3, 1e-4, 0.0  # Shares of the weight, by stage.
+_IMPROVES = 1 + 1e-7  # A set of this weight is surely new to a master.
 _MOST_ADDED = 100
 _RAISED_SETS = 60  # Of those that an exact search brings. The lighter ones seldom matter.
 _WORK_PER_TABLE, _WORK_PER_SET = 2e-3, 3e-5
@@ -43,8 +45,8 @@ def warm_ups_for(model: Model, settings: Settings, *, by_rate: bool) -> list[War
         return pricing_warm_ups(model)
     if _follows_curves(model, settings):
         return [_warm_up_curves]
-    grid = RateGrid(model.transmissions, _EXACT_STEPS, 0)
-    return pricing_warm_ups(_Table(model, grid, upper=True).model)
+    grid = RateGrid(model.transmissions, _WALK_STEPS, 0)
+    return pricing_warm_ups(_Table(model, grid, grid.levels(upper=True)).model)
 
 
 class ShannonEngine(PricingEngine):
@@ -99,13 +101,9 @@ def _follows_curves(model: Model, settings: Settings) -> bool:
 class _Table:
     """The model of one table, and the way between its levels and the true rates."""
 
-    def __init__(self, curve: Model, grid: RateGrid, *, upper: bool) -> None:
-        self.curve, self.levels = curve, grid.levels(upper=upper)
+    def __init__(self, curve: Model, grid: RateGrid, levels: Levels) -> None:
+        self.curve, self.levels = curve, levels
         self.model = Model(grid.transmissions(self.levels), curve.scheme)
-
-    def weights(self, weights: Floats) -> Floats:
-        """Return the weight of each level."""
-        return (weights / self.curve.rate)[self.levels.owner] * self.model.rate
 
     def raised(self, sets: Sequence[ActivationSet], budget: Budget) -> list[ActivationSet]:
         """Return sets of levels at the highest true rates that their cancellations allow."""
@@ -124,14 +122,15 @@ class _LowerTable(_Table):
     """Local search on the table below the curve."""
 
     def __init__(self, curve: Model, settings: Settings, budget: Budget) -> None:
-        super().__init__(curve, RateGrid(curve.transmissions, _WALK_STEPS, 0), upper=False)
+        grid = RateGrid(curve.transmissions, _WALK_STEPS, 0)
+        super().__init__(curve, grid, grid.levels(upper=False))
         self._engine = PricingEngine(self.model, settings, budget)
         self._first = np.searchsorted(self.levels.owner, np.arange(len(curve)))
         self._key = self.levels.owner + self.model.rate / curve.rate[self.levels.owner] / 2
 
     def candidates(self, weights: Floats, members: Ints) -> Candidates:
         """Return `members` at all their levels, prepared for heuristics."""
-        own = self.weights(weights)
+        own = (weights / self.curve.rate)[self.levels.owner] * self.model.rate
         return _TableCandidates(self, self._engine.search.candidates(own, by_weight(own)), members)
 
     def crowding(self, load: Floats, budget: Budget) -> Floats:
@@ -179,33 +178,65 @@ class _Refinement:
 
     A step at the rates to which a set can be raised makes the table exact for that set and its
     cancellations. There are finitely many of those, so this ends.
+
+    A link at a very low rate can be cancelled by everyone, so countless sets nearly tie. Early
+    stages therefore take a little off each link's weight, which rules such rates out, and add that
+    allowance to the bound. A master's next round begins at the stage that last found it a set.
     """
 
     def __init__(self, model: Model, settings: Settings) -> None:
-        self._model, self._settings = model, settings
-        self._grid = RateGrid(model.transmissions, _EXACT_STEPS, _MOST_ADDED)
+        self._model, self._settings, self._stage = model, settings, 0
+        steps = _EXACT_STEPS[model.resources.channels > 1]
+        self._grid = RateGrid(model.transmissions, steps, _MOST_ADDED)
 
     def heaviest(
         self, weights: Floats, floor: float, priced: PricingResult, budget: Budget
     ) -> None:
-        """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
-        weight_of, needed = partial(self._model.weight, weights), floor
-        while priced.upper_bound > needed:
-            table = _Table(self._model, self._grid, upper=True)
+        """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met.
+
+        A master, which asks for a pool, gets its sets as soon as a stage has any that improve it.
+        """
+        is_for_master, needed = priced.pool_size > 1, floor
+        for stage in range(self._stage if is_for_master else 0, len(_ALLOWANCES)):
+            allowance = _ALLOWANCES[stage] * max(needed, weights.max())
+            needed = self._search(weights, floor, needed, allowance, priced, budget)
+            if priced.upper_bound <= needed or (is_for_master and needed > max(floor, _IMPROVES)):
+                self._stage = stage if is_for_master else self._stage
+                return
+
+    def _search(
+        self,
+        weights: Floats,
+        floor: float,
+        needed: float,
+        allowance: float,
+        priced: PricingResult,
+        budget: Budget,
+    ) -> float:
+        """Prove that no set exceeds `needed` + `allowance`. Return `needed`, raised to any found."""
+        model = self._model
+        weight_of = partial(model.weight, weights)
+        members = model.resources.most_channels[np.unique(model.link[weights > 0])].sum()
+        while True:
+            levels = self._grid.levels(upper=True)
+            worth = (weights / model.transmissions.rate)[levels.owner] * levels.rate
+            worth = np.maximum(worth - allowance / max(members, 1), 0.0)
+            kept = (worth > 0) | (np.diff(levels.owner, append=len(model)) > 0)
+            table = _Table(model, self._grid, Levels(*(column[kept] for column in levels)))
             budget.spend(_WORK_PER_TABLE)
             exact = PricingEngine(table.model, self._settings, budget).exact
             relaxed = PricingResult(pool_size=_RAISED_SETS)
             try:
-                exact.heaviest(table.weights(weights), needed, relaxed, budget)
+                exact.heaviest(worth[kept], needed, relaxed, budget)
             finally:
-                priced.upper_bound = min(priced.upper_bound, relaxed.upper_bound)
+                priced.upper_bound = min(priced.upper_bound, relaxed.upper_bound + allowance)
                 sets = sorted(table.raised(relaxed.sets, budget), key=weight_of)
                 known = [*priced.sets, *(s for s in sets if weight_of(s) > floor)]
                 priced.sets = sorted(dict.fromkeys(known), key=weight_of)
                 is_finer = self._grid.refine(sets)
-            if not is_finer:
-                return
-            needed = max(needed, weight_of(sets[-1]) * (1 + 3 * TRIFLE))
+            needed = max([needed, *(weight_of(s) * (1 + 3 * TRIFLE) for s in sets[-1:])])
+            if not is_finer or priced.upper_bound <= needed + allowance:
+                return needed
 
 
 def _warm_up_curves() -> None:
