@@ -35,7 +35,7 @@ _GRAPHS: WeakKeyDictionary[Model, Graph | None] = WeakKeyDictionary()
 
 def sparse_graph(model: Model) -> Graph | None:
     """Return the conflict graph, if it is sparse and all that limits the activation sets."""
-    if len(model) <= FEW_LINKS:
+    if len(model) <= FEW_LINKS or model.network.shannon:
         return None
     if model not in _GRAPHS:
         graph = graph_of(model, MATRIX_LINKS)

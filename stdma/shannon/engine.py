@@ -213,7 +213,7 @@ class _Refinement:
         priced: PricingResult,
         budget: Budget,
     ) -> float:
-        """Prove that no set exceeds `needed` + `allowance`. Return `needed`, raised to any found."""
+        """Prove that no set exceeds `needed` + `allowance`, and return `needed`, or more."""
         model = self._model
         weight_of = partial(model.weight, weights)
         members = model.resources.most_channels[np.unique(model.link[weights > 0])].sum()
