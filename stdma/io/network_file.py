@@ -51,7 +51,6 @@ def read_draft(source: Source) -> Draft:
         loss = reader.record(PathLoss, draft.fields["path_loss"], f"{name}, path_loss")
         draft.fields["path_loss"] = loss
     refuse(reader.faults)
-    draft.place_conflicts()
     for key, table in (("gains_db", MeasuredGains), ("link_gains_db", LinkGains)):
         try:
             if key in draft.fields:

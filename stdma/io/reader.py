@@ -28,13 +28,20 @@ from stdma.network.builders.nodes import add_nodes, add_noise, noise_levels
 from stdma.network.builders.rates import add_modes, reconcile_units
 from stdma.network.builders.traffic import add_demands, add_flows, set_reliability
 from stdma.network.checks import links_without
-from stdma.network.description import ack_sinr_db
-from stdma.network.faults import Fault, listing, refuse, shown, warn
-from stdma.network.parts import Shannon, as_antenna, as_record, frozen
+from stdma.network.description import Description, ack_sinr_db
+from stdma.network.faults import Fault, listing, refuse, warn
+from stdma.network.parts import Shannon
 from stdma.network.tables.grid import Grid
 from stdma.network.tables.header import find_header
-from stdma.network.tables.schemas import CONFLICTS, LINKS, MODES, NOISE_LEVELS, POSITIONS, Schema
-from stdma.network.tables.synonyms import GAIN_COLUMNS, ChosenColumns
+from stdma.network.tables.headings import ChosenColumns, Schema
+from stdma.network.tables.schemas import (
+    CONFLICTS,
+    LINKS,
+    MEASUREMENTS,
+    MODES,
+    NOISE_LEVELS,
+    POSITIONS,
+)
 from stdma.network.tables.table import Table, read_table
 from stdma.network.values import (
     RANGES,
@@ -44,6 +51,13 @@ from stdma.network.values import (
     number_fault,
     shannon_faults,
 )
+
+_DEFAULTS = (  # The options that are fields of the network.
+    *("power_dbm", "noise_dbm", "sinr_db", "multi_packet", "unmeasured_gain_db", "residual_db"),
+    *("margin_db", "channels", "radios", "antenna", "self_interference_db", "ack_sinr_db"),
+    *("min_power_dbm", "shannon"),
+)
+_OF_GAINS = ("gain_unit", "rows", "gain_ids", "channel", "measured_at_dbm")
 
 
 def read_network(
@@ -103,35 +117,19 @@ def read_network(
     unplaced nodes, links that cannot send even alone and flows without a path, which are otherwise
     errors. Bad input raises `InputError`, and doubtful input gives a `StdmaWarning`.
     """
-    defaults = _given(
-        power_dbm=power_dbm,
-        noise_dbm=noise_dbm,
-        sinr_db=sinr_db,
-        multi_packet=multi_packet,
-        unmeasured_gain_db=unmeasured_gain_db,
-        residual_db=residual_db,
-        margin_db=margin_db,
-        channels=frozen(channels),
-        radios=radios,
-        antenna=as_antenna(antenna),
-        self_interference_db=self_interference_db,
-        ack_sinr_db=ack_sinr_db,
-        min_power_dbm=min_power_dbm,
-        shannon=as_record(Shannon, shannon),
-    )
-    loss = _given(exponent=exponent, reference_loss_db=reference_loss_db)
-    reading = _given(
-        gain_unit=gain_unit,
-        rows=rows,
-        gain_ids=gain_ids,
-        channel=channel,
-        measured_at_dbm=measured_at_dbm,
-    )
+    given = {name: value for name, value in locals().items() if value is not None}
+    defaults = {name: given[name] for name in _DEFAULTS if name in given}
+    defaults = {name: v for name, v in vars(Description(**defaults)).items() if name in defaults}
+    reading = {name: given[name] for name in _OF_GAINS if name in given}
     source = load(path, "links")
-    draft = Draft(str(source), dict(defaults), skip_unusable=skip_unusable, chosen=_chosen(columns))
+    draft = Draft(
+        str(source),
+        dict(defaults),
+        skip_unusable=skip_unusable,
+        chosen=ChosenColumns(columns or {}),
+    )
     is_trace = min_pdr is not None and gains is None and text_format(source) == "k7"
-    numbers = defaults | loss | _given(min_pdr=min_pdr, reliability=reliability)
-    _check_options(numbers, reading, has_gains=gains is not None or is_trace)
+    _check_options(given | defaults, reading, has_gains=gains is not None or is_trace)
 
     def grids(table: TableInput, subject: str) -> list[Grid]:
         return read_grids(load(table, subject), draft.chosen)
@@ -144,7 +142,7 @@ def read_network(
         )
         _add_first_file(draft, source, schema, is_alone=nodes is None and gains is None)
     draft.fields |= defaults
-    set_path_loss(draft, frequency_mhz, **loss)
+    set_path_loss(draft, frequency_mhz, exponent=exponent, reference_loss_db=reference_loss_db)
     if modes is not None:
         add_modes(draft, read_table(grids(modes, "modes"), MODES))
     if nodes is not None:
@@ -173,7 +171,7 @@ def read_network(
         add_demands(draft, grids(demands, "demands"))
     if min_pdr is not None and not broadcast:
         keep_reliable_links(draft, delivery, min_pdr)
-    _refuse_unused_columns(draft)
+    draft.chosen.refuse_unused()
     reconcile_units(draft)
     network = finished(draft, Network)
     _warn_of_unused_input(network, draft, defaults)
@@ -182,44 +180,20 @@ def read_network(
     return network
 
 
-def _chosen(columns: object) -> ChosenColumns | None:
-    if columns is None:
-        return None
-    if not isinstance(columns, Mapping) or not all(
-        isinstance(word, str) and word.strip() for pair in columns.items() for word in pair
-    ):
-        raise InputError(f'columns is {shown(columns)}. Give it as {{"tx": "tx_site"}}.')
-    return ChosenColumns(columns)
-
-
-def _refuse_unused_columns(draft: Draft) -> None:
-    refuse(
-        Fault(
-            f"--column: no table has both the header {shown(header)} and a use for {shown(role)}.",
-            "Check both spellings. A role is the usual name of a column, such as tx or demand.",
-        )
-        for role, header in (draft.chosen.unused.items() if draft.chosen else ())
-    )
-
-
-def _given(**options: object) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _check_options(radio: dict[str, Any], reading: dict[str, Any], *, has_gains: bool) -> None:
+def _check_options(options: dict[str, Any], reading: dict[str, Any], *, has_gains: bool) -> None:
     ranges = RANGES | {"min_pdr": RANGES["pdr"]}
     faults = [
         number_fault(_flag(name), value, *ranges[name], whole=name in WHOLE_FIELDS)
-        for name, value in radio.items()
+        for name, value in options.items()
         if name in ranges
     ]
     checks = {"antenna": antenna_faults, "channels": channel_faults, "shannon": shannon_faults}
     for name, check in checks.items():
-        faults += (f"--{text}" for text in (check(name, radio[name]) if name in radio else ()))
+        faults += (f"--{text}" for text in (check(name, options[name]) if name in options else ()))
     refuse(Fault(text) for text in faults if text)
     for name, choices in (("gain_unit", GAIN_UNITS), ("rows", ("tx", "rx"))):
         if name in reading:
@@ -253,7 +227,7 @@ def _add_first_table(draft: Draft, grids: list[Grid], links: Schema, *, is_alone
         add_vertex_links(draft, {link: 1 for pair in draft.records("conflicts") for link in pair})
     else:
         header = add_link_table(draft, grids, links).layout.header
-        if is_alone and not draft.records("nodes") and any(map(GAIN_COLUMNS.heading, header)):
+        if is_alone and not draft.records("nodes") and any(map(MEASUREMENTS.heading, header)):
             warn(f"{draft.name}: to use its measurements as gains, give it after --gains too.")
 
 

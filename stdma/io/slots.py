@@ -14,12 +14,15 @@ import numpy as np
 from stdma.common.sets import ActivationSet
 from stdma.common.wording import time_spans
 from stdma.errors import InputError, suggestion
+from stdma.io.formats import read_grids
 from stdma.io.result_csv import id_in_cell
 from stdma.io.result_file import read_result
-from stdma.io.tables import CHANNEL, LINK, MODE, POWER, RECEIVER, SENDER, Column, Schema, open_table
+from stdma.io.source import load
 from stdma.network import Link, Transmissions
 from stdma.network.faults import listing, shown, warn
-from stdma.network.tables.table import Table
+from stdma.network.tables.headings import Column, Schema
+from stdma.network.tables.schemas import CHANNEL, LINK, MODE, POWER, RECEIVER, SENDER
+from stdma.network.tables.table import Table, read_table
 from stdma.network.values import MAX_AMOUNT, RANGES, number_fault
 from stdma.results import Optimum, Routing, Schedule, Slot, Transmission
 from stdma.results import Path as RoutedPath
@@ -96,9 +99,12 @@ def read_slots(given: Any, *, with_gaps: bool = False) -> list[GivenSlot]:
     `with_gaps` makes an idle slot of each number from 0 that a table leaves out.
     """
     if isinstance(given, str | os.PathLike):
-        return _from_table(open_table(given, SLOTS), with_gaps)
+        return _from_table(read_table(read_grids(load(given, "slots")), SLOTS), with_gaps)
     if hasattr(given, "columns"):  # A DataFrame always has a header, so no layout is guessed.
-        return _from_table(open_table(given, replace(SLOTS, without_header=())), with_gaps)
+        return _from_table(
+            read_table(read_grids(load(given, "slots")), replace(SLOTS, without_header=())),
+            with_gaps,
+        )
     if isinstance(given, Schedule | Routing | Optimum):
         slots = [_slot(place, slot) for place, slot in enumerate(given.slots)]
         return _titled_as_sets(slots)

@@ -18,6 +18,7 @@ from stdma.network.builders.matrices import GainUnit
 from stdma.network.builders.objects import draft_of, settled
 from stdma.network.checks import check_description, usable_transmissions
 from stdma.network.description import PARTS, Description, channel_ids
+from stdma.network.faults import shown
 from stdma.network.link_budgets import LinkBudgets
 
 if TYPE_CHECKING:
@@ -150,13 +151,20 @@ class Network(Description):
         read. `demands` and `weights` are in the order of the vertices, or map vertices to numbers,
         with 0 for the rest. By default they are the attributes `demand` and `weight`, or 1.
         """
-        found = conflict_graph_fields(graph, demands, weights)
-        return cls(**found, channels=channels, radios=radios)
+        found = conflict_graph_fields(graph)
+        draft = draft_of({"links": found["links"], "channels": channels, "radios": radios})
+        draft.fields["conflicts"] = found["conflicts"]
+        for field, given in (("demand", demands), ("weight", weights)):
+            if given is not None:
+                objects.set_link_values(draft, field, given)
+        return settled(draft).build(cls)
 
     def with_demands(self, demands: Mapping[str, float]) -> Network:
         """Return a copy with these demands by link id. Links that are not named get 0."""
+        if not hasattr(demands, "items"):
+            raise InputError(f"demands is {shown(demands)}, not a mapping from link id to demand.")
         draft = draft_of(self.__getstate__())
-        objects.set_demands(draft, demands)
+        objects.set_link_values(draft, "demand", demands)
         return settled(draft).build(type(self))
 
     def to_pandas(self, table: Literal["links", "nodes", "modes", "flows"] = "links") -> DataFrame:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from stdma.io import network_json
 from tests.io.support import notes, read, read_noting, refusal
 
 NO_RADIO = dict.fromkeys(("gains", "power_dbm", "noise_dbm", "sinr_db"))
@@ -49,6 +50,8 @@ def test_a_skipped_link_takes_its_conflicts_along():
     links = "tx,rx\na,b\nb,c\nc,z\n"
     network = read(links, conflicts="a->b,b->c\nc->z,a->b\n", skip_unusable=True)
     assert network.conflicts == (("a->b", "b->c"),)
+    saved = network_json(network).replace('"tx": "b"', '"tx": "c"')
+    assert read(saved, skip_unusable=True).conflicts == ()
 
 
 def test_a_dimacs_file_has_a_link_for_each_vertex():

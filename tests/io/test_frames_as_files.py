@@ -2,11 +2,10 @@
 
 import io
 import warnings
+from random import Random
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from stdma import Flow, Link, Network, StdmaWarning, read_network
 from tests.io.support import RADIO, saved
@@ -14,16 +13,15 @@ from tests.io.support import RADIO, saved
 OPTIONS = RADIO | {"exponent": 2, "reference_loss_db": 0}
 
 
-@st.composite
-def tables(draw):
+def tables(random):
     """Draw nodes, links, modes and flows, in the spellings that people use."""
 
     def one(*choices):
-        return draw(st.sampled_from(choices))
+        return random.choice(choices)
 
     def table(needed, optional):
-        columns = [*needed, *(column for column in optional if draw(st.booleans()))]
-        columns[1:] = draw(st.permutations(columns[1:]))
+        columns = [*needed, *(column for column in optional if one(True, False))]
+        columns[1:] = random.sample(columns[1:], len(columns) - 1)
         rows = zip(*([header, *cells] for header, cells in columns), strict=True)
         return "".join("\t".join(map(str, row)) + "\n" for row in rows)
 
@@ -86,9 +84,10 @@ def by_constructor(nodes, links, **parts):
     return Network.from_positions(nodes, links, **parts, **OPTIONS)
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, database=None)
-@given(tables(), st.sampled_from([None, str]))
-def test_a_table_reads_alike_from_a_file_and_from_a_data_frame(texts, dtype):
+@pytest.mark.parametrize("dtype", [None, str])
+@pytest.mark.parametrize("seed", range(20))
+def test_a_table_reads_alike_from_a_file_and_from_a_data_frame(seed, dtype):
+    texts = tables(Random(seed))
     expected = outcome(by_reader, {part: saved(part, text) for part, text in texts.items()})
     frames = {p: pd.read_csv(io.StringIO(t), sep="\t", dtype=dtype) for p, t in texts.items()}
     assert outcome(by_reader, frames) == expected
@@ -132,3 +131,20 @@ def test_a_zero_is_no_interference_if_linear_and_doubtful_in_decibels():
     assert network.gains_db["p.tx"] == {"p.rx": -60}
     with pytest.warns(StdmaWarning, match="2 entries are 0"):
         Network.from_gain_matrix([[-60, 0], [0, -60]], **MATRIX)
+
+
+@pytest.mark.filterwarnings("ignore::stdma.StdmaWarning")
+def test_what_only_python_can_give_still_names_the_nodes():
+    def ids(positions, links=()):
+        network = Network.from_positions(positions, links, **OPTIONS)
+        return [node.id for node in network.nodes], [link.tx for link in network.links]
+
+    places = pd.DataFrame({"x": [0, 9], "y": 0})
+    assert ids(places.assign(kind="s")[["kind", "x", "y"]]) == (["0", "1"], [])
+    grid = places.set_axis(pd.MultiIndex.from_tuples([(0, 0), (0, 1)]))
+    assert ids(grid, pd.DataFrame({"tx": [(0, 0)], "rx": [(0, 1)]})) == (
+        ["(0, 0)", "(0, 1)"],
+        ["(0, 0)"],
+    )
+    links = pd.DataFrame({"from": ["tx "], "to": ["rx"], "note": ["demand"]})
+    assert ids({"tx ": (0, 0), "rx": (9, 0)}, links) == (["tx ", "rx"], ["tx "])

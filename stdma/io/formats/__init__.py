@@ -14,7 +14,7 @@ from stdma.io.formats.delimited import text_grids
 from stdma.io.formats.signatures import misplaced, refuse_other_binaries, text_signature
 from stdma.io.source import Source
 from stdma.network.tables.grid import Grid, frame_grid
-from stdma.network.tables.synonyms import ChosenColumns
+from stdma.network.tables.headings import NONE_CHOSEN, ChosenColumns
 
 _Test = Callable[[Source], bool]
 
@@ -49,7 +49,7 @@ def read_array(source: Source) -> Any | None:
     return next((read(source) for claims, read in _ARRAYS if claims(source)), None)
 
 
-def read_grids(source: Source, chosen: ChosenColumns | None = None) -> list[Grid]:
+def read_grids(source: Source, chosen: ChosenColumns = NONE_CHOSEN) -> list[Grid]:
     """Return the grids that a file may be read as, the likeliest first."""
     return [replace(grid, chosen=chosen) for grid in _grids(source)]
 

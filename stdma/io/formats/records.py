@@ -9,7 +9,7 @@ from stdma.io.documents import parse_json
 from stdma.io.source import Source
 from stdma.network.faults import shown, warn
 from stdma.network.tables.grid import MAX_CELLS, Grid, check_count, typed_grid
-from stdma.network.tables.synonyms import AXES, NODE_COLUMNS
+from stdma.network.tables.schemas import AXES, POSITIONS
 
 # The "crs" member is from before RFC 7946, but GIS programs still write it.
 _CRS_IN_DEGREES = re.compile(r"(?:CRS:?84h?|EPSG:[\d.]*:?(?:4326|4979|4258|4269|4283))$", re.I)
@@ -118,6 +118,6 @@ def _with_position(
     """Return a point's properties and position. A height among the properties comes first."""
     if not isinstance(position, list) or len(position) < 2:
         raise InputError(f"{place}: {shown(position)} is not a position, [longitude, latitude].")
-    fields = {key: heading.field for key in record if (heading := NODE_COLUMNS.heading(key))}
+    fields = {key: heading.field for key in record if (heading := POSITIONS.heading(key))}
     kept = {k: v for k, v in record.items() if fields.get(k) == "z" or fields.get(k) not in AXES}
     return kept | dict(zip(axes[:2] if "z" in fields.values() else axes, position, strict=False))

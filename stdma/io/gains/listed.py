@@ -13,17 +13,15 @@ from stdma.network.builders.matrices import GAIN_UNITS, look_linear, mean_gains,
 from stdma.network.faults import listing, shown, warn
 from stdma.network.tables.grid import Grid
 from stdma.network.tables.header import Layout, find_header
-from stdma.network.tables.schemas import Schema
-from stdma.network.tables.synonyms import (
+from stdma.network.tables.headings import Column, Heading, Schema
+from stdma.network.tables.schemas import (
     CHANNEL,
-    GAIN_COLUMNS,
+    MEASUREMENTS,
     NOISE,
     PDR,
     POWER,
     RECEIVER,
     SENDER,
-    Column,
-    Heading,
     joined,
 )
 from stdma.network.tables.table import Table, read_table
@@ -35,8 +33,11 @@ _LEVEL = units.Quantity(
     "dB, dBm, W, mW or linear",
 )
 _MEASUREMENTS = {
-    **{name: Column(GAIN_COLUMNS[name].names, _LEVEL) for name in ("gain", "path_loss", "rssi")},
-    "snr": GAIN_COLUMNS["snr"],
+    **{
+        name: Column(MEASUREMENTS.columns[name].names, _LEVEL)
+        for name in ("gain", "path_loss", "rssi")
+    },
+    "snr": MEASUREMENTS.columns["snr"],
     "loss": Column(["loss"], _LEVEL),  # Of power, or of packets.
     "value": Column(["value"], _LEVEL),
 }
@@ -64,7 +65,6 @@ GAINS = Schema(
     forms=[("tx", "rx", name) for name in _MEASURED],
     without_header=[("tx", "rx", "value")],
     unused=("datetime", "txcount", "transactionid"),  # The rest of a K7 trace.
-    named_forms=4,
 )
 _UNIT_OF = {"path_loss": "loss-db", "loss": "loss-db", "rssi": "rssi-dbm", "snr": "snr-db"}
 _LEAST_PATH_LOSS_DB = 10  # Two antennas that touch lose more.

@@ -12,7 +12,7 @@ from stdma.io.source import TableInput
 from stdma.network import MeasuredGains
 from stdma.network.builders.matrices import in_db, rssi_reference
 from stdma.network.faults import warn
-from stdma.network.tables.synonyms import ChosenColumns
+from stdma.network.tables.headings import NONE_CHOSEN, ChosenColumns
 from stdma.network.values import MAX_DB, number_fault
 
 
@@ -29,7 +29,7 @@ class GainOptions:
     noise_dbm: float | None
     node_noise: Mapping[str, float]
     min_pdr: float | None = None
-    chosen: ChosenColumns | None = None
+    chosen: ChosenColumns = NONE_CHOSEN
 
     def in_db(
         self,

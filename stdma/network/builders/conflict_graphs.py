@@ -1,7 +1,5 @@
 """The links and conflicts of a networkx graph or an adjacency matrix, whose vertices are links."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +15,7 @@ from stdma.network.parts import Link
 _ATTRIBUTES = ("demand", "weight", "rate", "pdr", "allowed_channels")
 
 
-def conflict_graph_fields(graph: Any, demands: Any, weights: Any) -> dict[str, Any]:
+def conflict_graph_fields(graph: Any) -> dict[str, Any]:
     """Return a network's `links`, each with two nodes of its own, and its `conflicts`."""
     if hasattr(graph, "is_directed"):
         vertices = dict(graph.nodes(data=True))
@@ -32,10 +30,6 @@ def conflict_graph_fields(graph: Any, demands: Any, weights: Any) -> dict[str, A
         values = [{} for _ in ids]
     require_distinct(ids, "graph")
     links = [Link(name, *own_ends(name), **own) for name, own in zip(ids, values, strict=True)]
-    for field, given in (("demand", demands), ("weight", weights)):
-        if given is not None:
-            pairs = zip(links, _by_vertex(given, ids, f"{field}s"), strict=True)
-            links = [replace(link, **{field: value}) for link, value in pairs]
     low, high = Graph.of(len(ids), first, second).edges()
     edges = zip(low[low < high].tolist(), high[low < high].tolist(), strict=True)
     return {"links": links, "conflicts": [(ids[a], ids[b]) for a, b in edges]}
@@ -62,19 +56,3 @@ def _matrix_entries(matrix: Any) -> tuple[list[str], Any, Any]:
     if (entries[entries != 0] != 1).any():
         warn("The matrix has entries other than 0 and 1. Each is taken as a conflict.")
     return ids or [str(k) for k in range(shape[0])], rows, columns
-
-
-def _by_vertex(given: Any, ids: list[str], name: str) -> list[Any]:
-    """Return a value for each link: from a list in order, or a mapping with 0 for the rest."""
-    if isinstance(given, Mapping) or hasattr(given, "items"):
-        by_id = {as_id(vertex): value for vertex, value in given.items()}
-        if unknown := sorted(by_id.keys() - set(ids)):
-            raise InputError(f"{name}: the graph has no vertex {listing(unknown)}.")
-        return [by_id.get(link, 0) for link in ids]
-    values: list[Any] = np.ravel(np.asarray(given, object)).tolist()
-    if len(values) != len(ids):
-        raise InputError(
-            f"{name}: there are {len(values):,}, but the graph has {len(ids):,} vertices. "
-            "Give one for each, or a mapping from vertex to number."
-        )
-    return values

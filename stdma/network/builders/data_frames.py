@@ -16,13 +16,12 @@ from stdma.network.builders.draft import Draft
 from stdma.network.builders.links import add_link_table
 from stdma.network.builders.nodes import add_nodes
 from stdma.network.builders.rates import add_modes
-from stdma.network.builders.traffic import add_demands, add_flows
+from stdma.network.builders.traffic import add_flows
 from stdma.network.description import PARTS
 from stdma.network.faults import listing, warn
 from stdma.network.ids import as_id, require_distinct
 from stdma.network.tables.grid import Grid, frame_grid, is_counting
-from stdma.network.tables.schemas import DEMANDS, MODES
-from stdma.network.tables.synonyms import NODE_COLUMNS
+from stdma.network.tables.schemas import MODES, POSITIONS
 from stdma.network.tables.table import read_table
 
 _NAMED_MODES = replace(MODES, forms=[form for form in MODES.forms if "id" in form])
@@ -69,24 +68,17 @@ def _grids(frame: Any, part: str) -> list[Grid]:
     width, names = len(frame.columns), _IN_ORDER.get(part, [])
     if 2 <= width <= len(names) and (is_counting(frame.columns) or part == "conflicts"):
         frame = frame.set_axis(names[:width], axis="columns")
+    if part == "nodes" and frame.index.nlevels > 1 and not any(frame.index.names):
+        frame = frame.set_axis(frame.index.to_flat_index())  # Tuples name the nodes of a grid.
     if part == "links" and "modes" in frame.columns:
         frame = frame.drop(columns="modes")
     return [frame_grid(frame, f"The {part} DataFrame")]
 
 
-def add_labelled_demands(draft: Draft, demands: Any) -> None:
-    """Replace the links' demands by those of a DataFrame, or of a Series by link id."""
-    if not is_data_frame(demands):
-        heading = DEMANDS.heading(str(demands.name))
-        name = demands.name if heading and heading.field == "demand" else "demand"
-        demands = demands.to_frame(name).set_axis(list(map(as_id, demands.index)), axis="index")
-    add_demands(draft, _grids(demands, "demands"))
-
-
 def positioned(frame: Any, *, geographic: bool) -> Any:
     """Return a table of nodes whose coordinates have names. Bare columns are taken in order."""
     axes = ("lat", "lon", "z") if geographic else ("x", "y", "z")
-    named = {h.field: label for label in frame.columns if (h := NODE_COLUMNS.heading(str(label)))}
+    named = {h.field: label for label in frame.columns if (h := POSITIONS.heading(str(label)))}
     if {"lat", "lon"} <= named.keys():
         return frame.drop(columns=[named[a] for a in "xy" if geographic and a in named])
     if {"x", "y"} <= named.keys() and not geographic:

@@ -8,7 +8,7 @@ from stdma.errors import InputError
 from stdma.network.description import Description, frozen_pairs
 from stdma.network.faults import Fault, FaultsError, UnusableLinksError, listing, refuse, warn
 from stdma.network.ids import pair_id
-from stdma.network.tables.synonyms import ChosenColumns
+from stdma.network.tables.headings import NONE_CHOSEN, ChosenColumns
 from stdma.network.tables.table import Table
 from stdma.network.units import TrafficUnit
 
@@ -46,7 +46,7 @@ class Draft:
     real_site: bool = False  # The positions state a unit, so they are not those of a toy network.
     states_loss: bool = False  # A reference loss of 0 dB is meant.
     whole_matrix: bool = False  # Every gain is given, so one that is absent was a linear 0.
-    chosen: ChosenColumns | None = None
+    chosen: ChosenColumns = NONE_CHOSEN
     remedies: dict[str, str] = field(default_factory=dict)  # For any fault at these places.
     faults: list[Fault] = field(default_factory=list)  # To report with the network's own.
 
@@ -107,12 +107,6 @@ class Draft:
         """Replace the records of `part` by those of (place, record) pairs."""
         self.places[part] = [place for place, _ in placed]
         self.fields[part] = [record for _, record in placed]
-
-    def place_conflicts(self) -> None:
-        """Give places to conflicts that came from no table, if they are pairs of ids."""
-        pairs = frozen_pairs(self.fields.get("conflicts"))
-        if isinstance(pairs, tuple) and all(isinstance(pair, tuple) for pair in pairs):
-            self.put("conflicts", [(self.name, pair) for pair in pairs])
 
     def placed(self, part: str) -> list[tuple[str, Any]]:
         """Return the (place, record) pairs of `part`."""
@@ -183,9 +177,13 @@ class Draft:
                 f"{listing(names, most=3 if self.candidates else len(names))}."
             )
         self.put(part, [record for row, record in enumerate(placed) if row not in reasons])
-        if part == "links" and "conflicts" in self.places:
-            gone = {k.id for _, k in placed} - {k.id for k in self.records(part)}
-            self.put("conflicts", [c for c in self.placed("conflicts") if gone.isdisjoint(c[1])])
+        if part == "links" and isinstance(
+            pairs := frozen_pairs(self.fields.get("conflicts")), tuple
+        ):
+            gone = {link.id for _, link in placed} - {link.id for link in self.records(part)}
+            places = self.places.get("conflicts", [self.name] * len(pairs))
+            rows = zip(places, pairs, strict=True)
+            self.put("conflicts", [(p, c) for p, c in rows if not _names_any(c, gone)])
 
     def _drop_weak(self, faults: Collection[Fault]) -> None:
         rows = {fault.row: _WEAK for fault in faults}
@@ -209,6 +207,10 @@ class Draft:
         place = self.places[fault.part][fault.row] if fault.part in self.places else self.name
         remedy = f"{fault.remedy}\n{self.remedies.get(place, '')}".strip()
         return fault._replace(text=f"{place}: {fault.text}" if place else fault.text, remedy=remedy)
+
+
+def _names_any(pair: object, links: Collection[str]) -> bool:
+    return isinstance(pair, tuple) and any(link in links for link in pair)
 
 
 def _has_position(node: Any) -> bool:

@@ -21,17 +21,15 @@ from stdma.network.ids import as_id, pair_id
 from stdma.network.parts import Link, Node
 from stdma.network.tables.grid import cell_text, typed_grid
 from stdma.network.tables.header import Layout
+from stdma.network.tables.headings import Schema
 from stdma.network.tables.numbers import matrix_entry
-from stdma.network.tables.schemas import Schema
-from stdma.network.tables.synonyms import GAIN_COLUMNS, LINK_COLUMNS, NODE_COLUMNS
+from stdma.network.tables.schemas import LINK_COLUMNS, MEASUREMENTS, POSITIONS
 from stdma.network.tables.table import Table, read_table
 from stdma.network.units import squeezed
 
 _Records = Sequence[tuple[str, Mapping[Any, Any]]]  # The id and the attributes of each.
 
-_NODES = Schema("node", NODE_COLUMNS, forms=[()])
-_LINKS = Schema("link", LINK_COLUMNS, forms=[()])
-_GAINS = Schema("gain", GAIN_COLUMNS, forms=[()])
+_NODES, _LINKS = Schema("node", POSITIONS.columns), Schema("link", LINK_COLUMNS)
 _GIVEN_BY_GRAPH = ("id", "link", "tx", "rx")
 _OBJECTS = ("pos", "antenna", "modes")  # Attributes that no cell can hold.
 _UNITS = {
@@ -103,7 +101,7 @@ def _tables(
     draft: Draft, records: _Records, schema: Schema, unread: dict[Any, None]
 ) -> Iterator[tuple[list[int], Table]]:
     """Yield a table of the records that have the same attributes, and their indices."""
-    heading = cache(lambda key: schema.heading(str(key), draft.chosen))
+    heading = cache(lambda key: draft.chosen.heading(str(key), schema))
 
     def is_read(key: object, value: object) -> bool:
         found = heading(key)
@@ -131,8 +129,8 @@ def _tables(
 
 def _add_gains(draft: Draft, records: _Records, unread: dict[Any, None]) -> None:
     """Add each link's most direct measurement, which is then no longer `unread`."""
-    links, order = draft.records("links"), list(GAIN_COLUMNS)
-    kinds = {key: h for key in unread if (h := _GAINS.heading(str(key), draft.chosen))}
+    links, order = draft.records("links"), list(MEASUREMENTS.columns)
+    kinds = {key: h for key in unread if (h := draft.chosen.heading(str(key), MEASUREMENTS))}
     gain_db = np.full(len(links), np.nan)
     for key, kind in sorted(kinds.items(), key=lambda k: (order.index(k[1].field), k[1].rank)):
         rows = [row for row in np.flatnonzero(np.isnan(gain_db)).tolist() if key in records[row][1]]
@@ -149,8 +147,7 @@ def _add_gains(draft: Draft, records: _Records, unread: dict[Any, None]) -> None
             warn(f"{place}: it is taken as measured at each link's power. If not, give gain_db.")
         gain_db[rows] = matrices.in_db(values, unit, place, reference)
         del unread[key]
-        if draft.chosen:
-            draft.chosen.use(str(key), kind)
+        draft.chosen.use(str(key), kind)
     if len(measured := np.flatnonzero(~np.isnan(gain_db))):
         tx, rx = zip(*((links[row].tx, links[row].rx) for row in measured), strict=True)
         draft.fields["gains_db"] = matrices.mean_gains(tx, rx, gain_db[measured], draft.name)

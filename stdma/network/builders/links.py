@@ -13,8 +13,9 @@ from stdma.network.builders.rates import note_unit
 from stdma.network.faults import listing, shown, warn
 from stdma.network.ids import pair_id
 from stdma.network.parts import Link, Node, OneOrMoreNodes
-from stdma.network.tables.grid import Grid
+from stdma.network.tables.grid import Grid, tidy
 from stdma.network.tables.header import find_header
+from stdma.network.tables.headings import Schema
 from stdma.network.tables.numbers import (
     are_counting,
     channel_list,
@@ -22,8 +23,7 @@ from stdma.network.tables.numbers import (
     whole_number_ids,
     whole_spellings,
 )
-from stdma.network.tables.schemas import LINKS, Schema
-from stdma.network.tables.synonyms import AXES, LINK_COLUMNS
+from stdma.network.tables.schemas import AXES, LINK_COLUMNS, LINKS
 from stdma.network.tables.table import Table, read_table
 
 _SETTINGS = [name for name, column in LINK_COLUMNS.items() if column.numeric and name != "channel"]
@@ -173,13 +173,15 @@ def resolve_ends(draft: Draft) -> None:
     """Match the ends that name no node: "b;c" is a list, and "2" and "2.0" are one node."""
     known = draft.known_nodes() | draft.sites()
     floats = {whole: spelled for spelled, whole in whole_spellings(known).items()}
-    if twins := sorted(known & floats.keys()):
-        warn(f"{shown(twins[0])} and {shown(floats[twins[0]])} are read as two nodes.")
+    if both := sorted(known & floats.keys()):
+        warn(f"{shown(both[0])} and {shown(floats[both[0]])} are read as two nodes.")
+
+    twins = floats | {tidy(node).strip(): node for node in known}  # A cell has been trimmed.
 
     def resolved(name: str, cell: OneOrMoreNodes) -> OneOrMoreNodes:
         if not isinstance(cell, str) or cell in known:
             return cell
-        twin = floats.get(cell) or whole_number_ids([cell])[0]
+        twin = twins.get(cell) or whole_number_ids([cell])[0]
         return twin if twin in known else (name != "tx" and listed_ids(cell, known)) or cell
 
     def matched(record: Any) -> Any:

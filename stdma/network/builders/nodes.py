@@ -10,9 +10,15 @@ from stdma.network.faults import listing, shown, warn
 from stdma.network.parts import Antenna, Node
 from stdma.network.tables.grid import Grid
 from stdma.network.tables.header import Layout, find_header
+from stdma.network.tables.headings import CHOSEN
 from stdma.network.tables.numbers import whole_number_ids
-from stdma.network.tables.schemas import NODE_SETTINGS, POSITIONS, UNNAMED_POSITIONS
-from stdma.network.tables.synonyms import ANTENNA_COLUMNS, AXES, CHOSEN
+from stdma.network.tables.schemas import (
+    ANTENNA_COLUMNS,
+    AXES,
+    NODE_SETTINGS,
+    POSITIONS,
+    UNNAMED_POSITIONS,
+)
 from stdma.network.tables.table import Table, read_table
 
 _SETTINGS = ("noise_dbm", "power_dbm", "residual_db", "radios", "self_interference_db")
@@ -101,7 +107,7 @@ def add_nodes(draft: Draft, grids: Sequence[Grid]) -> None:
 
 def _keyed(layout: Layout, used: set[str]) -> Layout:
     """Choose the column of ids that the links use, such as `name` beside `id`."""
-    rows = [row.cells for row in layout.grid.data() if row.number > layout.start] if used else []
+    rows = [row.cells for row in layout.grid.data() if row.number > layout.start]
 
     def hits(at: int) -> int:
         return len(used.intersection(whole_number_ids([r[at] for r in rows if at < len(r)])))
@@ -110,6 +116,9 @@ def _keyed(layout: Layout, used: set[str]) -> Layout:
     roles = [h.field if h else None for h in map(layout.heading, layout.header)]
     if heading and heading.rank != CHOSEN and best is not None:
         best = max([best, *(at for at, role in enumerate(roles) if role == "id")], key=hits)
+    elif not heading and best and not layout.header[0] and not hits(best):
+        # The first column was only a guess. If it repeats, the index names the nodes.
+        best = best if len({cell for r in rows for cell in r[best : best + 1]}) == len(rows) else 0
     # A column of another name must hold every id, and replace only a guess or a total miss.
     found = 0 if best is None else hits(best)
     if found < len(used) and not (heading and (found or heading.rank == CHOSEN)):

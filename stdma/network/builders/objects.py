@@ -11,23 +11,25 @@ from stdma.network.builders import matrices
 from stdma.network.builders.conflict_tables import add_vertex_links
 from stdma.network.builders.data_frames import (
     add_frames,
-    add_labelled_demands,
     frames_among,
     is_data_frame,
     matrix_and_ids,
     positioned,
 )
-from stdma.network.builders.draft import Draft
+from stdma.network.builders.draft import Draft, StatedUnit
 from stdma.network.builders.links import resolve_ends
 from stdma.network.builders.nodes import coordinates
 from stdma.network.builders.rates import reconcile_units
+from stdma.network.builders.traffic import add_demands
 from stdma.network.checks.structure import value_faults_of
 from stdma.network.description import PARTS, Description
 from stdma.network.faults import Fault, Speller, listing, refuse, shown
 from stdma.network.gains import LinkGains
 from stdma.network.ids import as_id, as_ids, pair_id, require_distinct
 from stdma.network.parts import Antenna, Flow, Link, Mode, Node, Shannon
-from stdma.network.tables.grid import is_counting
+from stdma.network.tables.grid import frame_grid, is_counting
+from stdma.network.tables.schemas import DEMANDS
+from stdma.network.units import stated_traffic_unit
 
 LinkSpecs: TypeAlias = Iterable[Link | Sequence[Any]]
 
@@ -64,7 +66,6 @@ def draft_of(fields: Mapping[str, Any], *, skip_unusable: bool = False) -> Draft
     draft = Draft("", dict(vars(given)), skip_unusable=skip_unusable)
     for part in PARTS:
         draft.put(part, [("", record) for record in getattr(given, part)])
-    draft.place_conflicts()
     add_frames(draft, frames)
     return draft
 
@@ -156,39 +157,37 @@ def _reference_dbm(draft: Draft, unit: str, measured_at_dbm: float | None) -> fl
 def set_matrix_demands(draft: Draft, demands: Any) -> None:
     """Give the links of a matrix demands: by position or, where labels name links, by label."""
     ids = [link.id for link in draft.records("links")]
-    is_series = hasattr(demands, "to_frame")
-    if isinstance(demands, Mapping) or (is_series and _names_links(demands.index, {*ids})):
-        if odd := sorted({as_id(link) for link, _ in demands.items()} ^ {*ids}):
-            raise InputError(
-                f"demands: {listing(odd)} must be both in the matrix and in the demands."
-            )
-    elif not is_data_frame(demands):
-        amounts = list(demands)
-        if len(amounts) != len(ids):
-            raise InputError(
-                f"demands: there are {len(amounts)}, but the matrix has {len(ids)} rows."
-            )
-        demands = demands.set_axis(ids) if is_series else dict(zip(ids, amounts, strict=True))
-    set_demands(draft, demands)
+    if hasattr(demands, "to_frame") and len(demands) == len(ids):
+        labels = {*map(as_id, demands.index)}
+        names_some = any(isinstance(label, str) and label in ids for label in demands.index)
+        if not names_some and (is_counting(demands.index) or labels != {*ids}):
+            demands = demands.set_axis(ids)
+    is_labelled = hasattr(demands, "items") and not is_data_frame(demands)
+    if is_labelled and (odd := sorted({as_id(link) for link, _ in demands.items()} ^ {*ids})):
+        raise InputError(f"demands: {listing(odd)} must be both in the matrix and in the demands.")
+    set_link_values(draft, "demand", demands)
 
 
-def _names_links(labels: Any, ids: set[str]) -> bool:
-    names_some = any(isinstance(label, str) and label in ids for label in labels)
-    return names_some or (not is_counting(labels) and {*map(as_id, labels)} == ids)
-
-
-def set_demands(draft: Draft, demands: Any) -> None:
-    """Replace the links' demands by those of a mapping, a Series or a DataFrame, or by 0."""
-    if not hasattr(demands, "items"):
-        raise InputError(f"demands is {shown(demands)}, not a mapping from link id to demand.")
-    if hasattr(demands, "reset_index") and len(demands):
-        add_labelled_demands(draft, demands)
+def set_link_values(draft: Draft, field: str, given: Any) -> None:
+    """Set a field of all links: from a list in order, or by id and with 0 for the others."""
+    ids = [link.id for link in draft.records("links")]
+    if field == "demand" and is_data_frame(given):
+        add_demands(draft, [frame_grid(given, "The demands DataFrame")])
         return
-    wanted = {as_id(link): demand for link, demand in demands.items()} if len(demands) else {}
-    nearest = Speller(known := {link.id for link in draft.records("links")})
+    if hasattr(given, "items"):
+        wanted = {as_id(link): value for link, value in given.items()}
+    else:
+        values = np.array(list(given) if isinstance(given, Iterable) else given, object).ravel()
+        if len(values) != len(ids):
+            raise InputError(f"{field}s: there are {len(values):,}, but {len(ids):,} links.")
+        wanted = dict(zip(ids, values, strict=True))
+    nearest = Speller(known := set(ids))
     refuse(
-        Fault(f"demands: the link {shown(link)} is unknown.{nearest(link)}")
+        Fault(f"{field}s: the link {shown(link)} is unknown.{nearest(link)}")
         for link in wanted
         if link not in known
     )
-    draft.change("links", lambda link: replace(link, demand=wanted.get(link.id, 0)))
+    draft.change("links", lambda link: replace(link, **{field: wanted.get(link.id, 0)}))
+    heading = DEMANDS.heading(name := str(getattr(given, "name", "")))  # A Series may state a unit.
+    if field == "demand" and heading and (unit := stated_traffic_unit(heading.unit)):
+        draft.units["links", "demand"] = StatedUnit(shown(name), unit)

@@ -14,10 +14,10 @@ from stdma.network.ids import pair_id
 from stdma.network.parts import Flow, Link
 from stdma.network.tables.grid import Grid, GridRow, tidy
 from stdma.network.tables.header import Layout, find_header, only_grid
+from stdma.network.tables.headings import Heading, Schema
 from stdma.network.tables.matrix import Matrix, find_matrix
 from stdma.network.tables.numbers import is_missing, is_number, listed_ids, parse_number
-from stdma.network.tables.schemas import DEMANDS, FLOWS, Schema
-from stdma.network.tables.synonyms import Heading
+from stdma.network.tables.schemas import DEMANDS, FLOWS
 from stdma.network.tables.table import Table, read_table
 from stdma.network.tables.totals import is_total
 from stdma.network.units import traffic_unit

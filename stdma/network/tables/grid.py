@@ -12,7 +12,7 @@ import numpy as np
 
 from stdma.errors import InputError
 from stdma.network.ids import as_id
-from stdma.network.tables.synonyms import ChosenColumns
+from stdma.network.tables.headings import NONE_CHOSEN, ChosenColumns
 
 MAX_ROWS = 5_000_000  # Enough for a gain between every two of 2,000 nodes.
 MAX_CELLS = 10_000_000
@@ -65,7 +65,7 @@ class Grid:
     name: str
     rows: Callable[[], Iterator[GridRow]]
     separator: str = ""
-    chosen: ChosenColumns | None = None
+    chosen: ChosenColumns = NONE_CHOSEN
     places: Sequence[str] = ()  # What each row stands for, where its number would say nothing.
 
     @cached_property

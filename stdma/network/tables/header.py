@@ -8,9 +8,8 @@ from itertools import zip_longest
 from stdma.errors import InputError
 from stdma.network.faults import Speller, listing, shown, warn
 from stdma.network.tables.grid import Grid, GridRow
+from stdma.network.tables.headings import Heading, Schema, is_unit
 from stdma.network.tables.numbers import are_counting, is_missing, is_number
-from stdma.network.tables.schemas import Schema
-from stdma.network.tables.synonyms import Heading, is_unit
 from stdma.network.units import squeezed
 
 _SHOWN = 40  # The columns that a message lists.
@@ -38,7 +37,7 @@ class Layout:
         found: dict[int, Heading] = {
             column: heading
             for column, cell in enumerate(row.cells)
-            if not is_number(cell) and (heading := schema.heading(cell, grid.chosen))
+            if not is_number(cell) and (heading := grid.chosen.heading(cell, schema))
         }
         columns: dict[str, int] = {}
         for column in sorted(found, key=lambda column: found[column].rank):
@@ -56,7 +55,7 @@ class Layout:
 
     def heading(self, cell: str) -> Heading | None:
         """Return what a header names in this table."""
-        return self.schema.heading(cell, self.grid.chosen)
+        return self.grid.chosen.heading(cell, self.schema)
 
     def without(self, names: Collection[str]) -> "Layout":
         """Return this layout with some fields left unread."""
@@ -117,7 +116,7 @@ def _candidates(grid: Grid, schema: Schema) -> Iterator[tuple[tuple[int, ...], L
         is_first = all(other.comment for other in head[:at])
         if (fits or not widths) and (is_first or not row.comment):
             named = len(layout.headings)
-            yield (not row.comment, named, named - len(row.filled)), layout
+            yield (not row.comment, not row.number, named, named - len(row.filled)), layout
 
 
 def _has_row_names(rows: Sequence[GridRow], separator: str) -> bool:
@@ -190,8 +189,7 @@ def review_header(layout: Layout) -> None:
         if every.count(heading) > 1:
             raise InputError(f"{place}: the column {shown(title)} appears twice. Keep one.")
         column.conversion(heading.unit, title, place)
-        if layout.grid.chosen:
-            layout.grid.chosen.use(title, heading)
+        layout.grid.chosen.use(title, heading)
         if not heading.unit and name in _OFTEN_LINEAR:
             warn(f"{place}: the column {shown(title)} names no unit, and is read as {name}.")
     used = set(layout.columns.values())
@@ -242,7 +240,7 @@ def not_understood(grid: Grid, schema: Schema, first: GridRow) -> InputError:
     """Return the error that shows what each cell of the likeliest header was taken for."""
 
     def roles(row: GridRow) -> dict[str, str]:
-        headings = ((cell, schema.heading(cell, grid.chosen)) for cell in row.cells[:_SHOWN])
+        headings = ((cell, grid.chosen.heading(cell, schema)) for cell in row.cells[:_SHOWN])
         return {cell: heading.field if heading else "" for cell, heading in headings if cell}
 
     rows = [first, *(row for row in grid.head if not row.comment and row.number < first.number)]

@@ -11,7 +11,7 @@ from stdma.network.faults import Fault, listing, refuse, shown, warn
 from stdma.network.ids import require_distinct
 from stdma.network.tables.grid import WHITESPACE, Grid, GridRow, check_matrix_size
 from stdma.network.tables.numbers import are_counting, matrix_entry, whole_number_ids
-from stdma.network.tables.synonyms import RECEIVER, SENDER
+from stdma.network.tables.schemas import RECEIVER, SENDER
 from stdma.network.tables.totals import is_total
 from stdma.network.units import squeezed
 

@@ -26,6 +26,7 @@ from stdma.network.tables.header import (
     review_header,
     without_prose,
 )
+from stdma.network.tables.headings import Column, Schema
 from stdma.network.tables.numbers import (
     DoubtfulNumberError,
     decimal_marks,
@@ -35,10 +36,8 @@ from stdma.network.tables.numbers import (
     split_unit,
     whole_spellings,
 )
-from stdma.network.tables.schemas import Schema
-from stdma.network.tables.synonyms import Column
 from stdma.network.tables.totals import is_total, total_rows
-from stdma.network.units import Conversion, TrafficUnit, rounded, traffic_unit
+from stdma.network.units import Conversion, TrafficUnit, rounded, stated_traffic_unit, traffic_unit
 from stdma.network.values import RANGES, WHOLE_FIELDS, number_fault
 
 _SPOILT = re.compile(r"#(?:N/A|(?:[A-Z/0]+|DATE .*)[!?])")
@@ -105,8 +104,8 @@ class Table:
 
     def traffic_unit(self, name: str) -> TrafficUnit | None:
         """Return the unit of a demand or a rate: its header's, or one that each cell has."""
-        if name in self.layout.headings and self.layout.unit(name):
-            return self.layout.headings[name].traffic_unit
+        if self.layout.unit(name):
+            return stated_traffic_unit(self.layout.unit(name))
         units = (traffic_unit(split_unit(cell)[1]) for cell in self.texts(name) if cell)
         first = next(units, None)
         return first if first and all(units) else None
