@@ -274,8 +274,10 @@ class Routing(_Frame):
 
     The objective `length` sets `lower_bound` and `price_bound`, as in `Schedule`; the others set
     `value` and `upper_bound`. `shortest_path_value` is the objective's value when each flow keeps
-    to one shortest path. With `one_frame`, `slots` are in playing order, and every packet arrives
-    within them. With the `routing` "single", or with `max_hops`, the bound is for such paths alone.
+    to one shortest path. It comes from a short run of its own, whose bound is
+    `shortest_path_bound`; files do not keep that. With `one_frame`, `slots` are in playing order,
+    and every packet arrives within them. With the `routing` "single", or with `max_hops`, the bound
+    is for such paths alone.
     """
 
     objective: str
@@ -292,6 +294,7 @@ class Routing(_Frame):
     frame_slots: int | None = None
     fits: bool | None = None
     changes: Changes | None = field(default=None, repr=False)
+    shortest_path_bound: float | None = field(default=None, repr=False, compare=False)
 
     @property
     def gap(self) -> float:

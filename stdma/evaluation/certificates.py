@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -20,7 +19,6 @@ from stdma.network import Network, with_candidate_links
 from stdma.network.fixed_frame import in_frame
 from stdma.network.schemes import scheme_named
 from stdma.pricing.engine import PricingEngine
-from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings, transmissions_of
 from stdma.results import (
     OPTIMALITY_TOLERANCE,
@@ -31,9 +29,8 @@ from stdma.results import (
     Schedule,
     StopReason,
 )
-from stdma.routing.large_scale.sweep import SWEPT_LINKS, SweepSearch
 from stdma.routing.utility import UTILITIES
-from stdma.runtime.budget import Budget, Stopped, supervise, usable_cores
+from stdma.runtime.budget import Budget, supervise, usable_cores
 from stdma.runtime.code_cache import compiling
 from stdma.runtime.incumbent import round_up
 from stdma.scheduling import crowded
@@ -47,11 +44,8 @@ _ONE = 1 + 1e-12
 
 UNCHECKED_WEIGHT = "the weight, since a result does not hold the weights of the links"
 
-_FIRST_TURN = 0.2
-"""A sweep's first nominal seconds in each order."""
-
 _OWN_METHOD_SHARE = 0.8
-"""The share of the time for a sweep or for lifting. They prove all or nothing, so the rest goes to
+"""The share of the time for lifting. It proves all or nothing, so the rest goes to
 a search that has a bound at any stop."""
 
 
@@ -181,9 +175,7 @@ class _PriceCheck:
         if own_methods and (limit := self._limit_of_clique(prices)) <= _ONE:
             return 0.0, limit
         started = time.perf_counter()
-        confirmed = own_methods and (
-            self._sweeps(prices) if isinstance(self._result, Routing) else self._lifts(prices)
-        )
+        confirmed = own_methods and isinstance(self._result, Schedule) and self._lifts(prices)
         self._seconds_left -= time.perf_counter() - started
         if confirmed:
             return 0.0, _ONE
@@ -200,17 +192,6 @@ class _PriceCheck:
         self._seconds_left -= search.seconds
         self.complete &= search.stopped_by != StopReason.TIME_LIMIT
         return search.weight, search.upper_bound
-
-    def _sweeps(self, prices: Floats) -> bool:
-        """Return whether the search that proves a mesh's prices confirms them in good time."""
-        if np.count_nonzero(prices) not in SWEPT_LINKS:
-            return False
-        priced = PricingResult()
-        with suppress(Stopped):
-            budget = Budget(max(_OWN_METHOD_SHARE * self._seconds_left, 0.0))
-            search, weights = SweepSearch(self._engine), self._model.weights_at(prices)
-            search.heaviest(weights, _ONE, priced, _FIRST_TURN, budget)
-        return priced.upper_bound <= _ONE
 
     def _lifts(self, prices: Floats) -> bool:
         """Return whether the search that proves a crowded network's prices confirms them."""

@@ -21,7 +21,6 @@ class PricingResult:
     sets: list[ActivationSet] = field(default_factory=list)  # The heaviest comes last.
     upper_bound: float = math.inf  # No activation set weighs more.
     pool_size: int = 1  # How many sets above the floor are worth a little more work.
-    order: Ints | None = None  # Advice: all transmissions of positive weight, in the order to try.
 
 
 class ExactMethod(Protocol):

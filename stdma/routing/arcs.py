@@ -70,7 +70,7 @@ class ArcFormulation(AirtimeFormulation):
         """Return routes that fit into the airtimes, rounded up, if there are any."""
         model, arcs, amounts, links = self.model, self._arcs, self._amounts, self.links
         served = np.ceil(values[: self.airtimes] - LP_ROUNDING) * model.rate[self.members]
-        capacity = np.bincount(model.link[self.members], served, model.link_count)
+        capacity = np.bincount(model.link[self.members], served, model.link_count).astype(float)
         carried = values[self.airtimes :].reshape(arcs.shape)
         allowed = (carried > 0.5 if self._graph.single else True) & (capacity > 0)
 
@@ -140,8 +140,9 @@ class _Arcs:
             coo_array((np.ones(len(usable)), (ends[usable], usable)), shape=(graph.nodes, links))
             for ends in (graph.tail, graph.head)
         )
-        outflow = kron(eye_array(layers, hops), leaving)
-        outflow -= kron(eye_array(layers, hops, k=-self._step), entering)
+        outflow = kron(eye_array(layers, hops), leaving) - kron(
+            eye_array(layers, hops, k=-self._step), entering
+        )
         row = np.arange(commodities * layers * graph.nodes).reshape(commodities, layers, -1)
         own_end = np.where(outbound, *([n[0] for n in e] for e in (graph.targets, graph.sources)))
         places = row[self.commodity, 0, own_end], np.arange(len(outbound))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from stdma.common.arrays import Bools, Floats, flatten, owners
+from stdma.common.arrays import Bools, Floats, Ints, flatten, owners
 from stdma.errors import InputError
 from stdma.model import Model
 from stdma.network.description import sites_of
@@ -73,8 +73,8 @@ class FlowGraph:
         self.model, self.nodes, self.top_rate = model, len(ids), model.top_rate
         index = dict(zip(ids, model.transmissions.site.tolist(), strict=True))
         index |= {site: index[node] for node, site in sites_of(network).items()}
-        self.tail = np.array([index[link.tx] for link in network.links], np.int64)
-        self.head = np.array([index[link.receivers[0]] for link in network.links], np.int64)
+        self.tail: Ints = np.array([index[link.tx] for link in network.links], np.int64)
+        self.head: Ints = np.array([index[link.receivers[0]] for link in network.links], np.int64)
         self.usable = np.array([not link.multicast for link in network.links], np.bool_)
         self.usable &= self.tail != self.head
         self.sources = [tuple(sorted({index[n] for n in flow.sources})) for flow in network.flows]

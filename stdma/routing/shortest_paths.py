@@ -14,6 +14,9 @@ from stdma.common.arrays import Bools, Floats, Ints
 Route: TypeAlias = tuple[int, ...]
 """Indices of links, from one of a flow's sources to one of its targets."""
 
+_LEVELS = 0.5, 0.0, 1.0
+"""The heights of the potentials, as fractions of the distance. Each lowers other links."""
+
 
 class Ends(Protocol):
     """The ends of the links and of the flows, as a `FlowGraph` has them."""
@@ -63,9 +66,14 @@ class Forest:
         self._children = children.astype(np.int32)
         self._starts = np.searchsorted(parents, np.arange(size + 1)).astype(np.int32)
 
+    def table(self, lengths: Floats) -> Floats:
+        """Return [tree, node]: the distance between the node and the root."""
+        adjacency = self._adjacency(lengths[self._shortest(lengths)])
+        return np.asarray(dijkstra(adjacency, indices=self.roots), np.float64)
+
     def distances(self, lengths: Floats) -> Floats:
         """Return the length of each flow's shortest path."""
-        table = dijkstra(self._adjacency(lengths[self._shortest(lengths)]), indices=self.roots)
+        table = self.table(lengths)
         return np.asarray(table[self.tree[:, None], self._leaves].min(axis=1), dtype=np.float64)
 
     def routes_below(self, lengths: Floats, limits: Floats) -> dict[int, Route]:
@@ -158,3 +166,25 @@ class RestrictedForest:
                         node = heads[costs.argmin()]
                 routes[flow] = tuple(route)
         return routes
+
+
+def least_lengths(graph: Ends, lengths: Floats, links: Ints) -> Floats:
+    """Return lengths that are lower on `links`, and under which no flow's path is any shorter.
+
+    A *potential* on the nodes that rises by a flow's distance from its sources to its targets keeps
+    that distance, if each link is as long as the potential rises along it. The potentials used here
+    rise only near the ends of the flow, and are level at some height in between.
+    """
+    flows, lengths = np.arange(len(graph.sources)), lengths.copy()
+    forests = Forest(graph, flows, True), Forest(graph, flows, False)
+    ends = np.stack([graph.tail[links], graph.head[links]])
+    for level in _LEVELS:
+        from_sources, to_targets = (forest.table(lengths)[:, : graph.nodes] for forest in forests)
+        needed = np.zeros(len(links))
+        for flow, (leaving, arriving) in enumerate(zip(*(f.tree for f in forests), strict=True)):
+            distance = min(to_targets[arriving, node] for node in graph.sources[flow])
+            rising = np.minimum(from_sources[leaving], level * distance)
+            at_tail, at_head = np.maximum(rising, distance - to_targets[arriving])[ends]
+            np.maximum(needed, at_head - at_tail, out=needed)
+        lengths[links] = np.minimum(lengths[links], needed)
+    return lengths

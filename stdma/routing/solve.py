@@ -169,6 +169,7 @@ def _route(
             routing=routing,
             max_hops=graph.max_hops,
             shortest_path_value=round(shortest) if whole else shortest,
+            shortest_path_bound=baseline.best.bound,
         )
         if objective == "length":
             result = in_playing_order(network, result, settings.time_limit - problem.best.seconds())

@@ -7,7 +7,6 @@ runs only if its condition holds. Work is in nominal seconds.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -27,9 +26,13 @@ from stdma.routing.large_scale.primal import PrimalSearch
 from stdma.routing.large_scale.sum_bound import bound_sum
 from stdma.routing.problem import RoutingProblem
 from stdma.runtime.budget import Budget
-from stdma.runtime.methods import Method, beside, in_turn, together
+from stdma.runtime.methods import Method, beside, in_background, in_turn, limited, together
+from stdma.scheduling.heuristics.first_order import has_only_rates
+from stdma.scheduling.heuristics.slot_search import shorten
+from stdma.scheduling.job import Job, on_problem
+from stdma.scheduling.masters import solve_whole_lp
 from stdma.scheduling.problem import LengthProblem
-from stdma.scheduling.strategy import length_warm_ups, minimise_length
+from stdma.scheduling.strategy import FIRST_ORDER_FROM, length_warm_ups, minimise_length
 
 SMALL = 100
 """Links. Up to so many, column generation by the simplex method is the faster."""
@@ -37,19 +40,39 @@ SMALL = 100
 MEDIUM, QUICK_WORK = 300, 0.25
 """Up to so many links it still proves a network with one narrow place, within this work."""
 
+PRICEABLE, WARM_UP_WORK, PRICING_WORK = 200, 0.3, 4.0
+"""Transmissions. Exact search prices so few at once. The simplex method then converges within the
+last work, if it starts from what the first-order master has found in the first."""
+
 LARGEST_LP = 800
 """Links in use. With more, one solve by the simplex method takes seconds."""
 
 BASELINE_FRACTION = 0.1
-"""The part of the time limit that the shortest paths may take before other paths are tried."""
+"""The most of the time limit that goes to the shortest paths, and does not help other paths."""
 
-FIRST_BASELINE_WORK, LATER_BASELINE_WORK, BASELINE_WORK_FACTOR = 0.05, 1.5, 4
-"""On a large network they get a moment alone, and then go on in the background."""
+FIRST_BASELINE_WORK, BASELINE_PATIENCE = 0.05, 1.5
+"""On a large network they get a moment alone. They then go on in the background, until they have
+had the second of these without an improvement."""
 
 
 def is_large(graph: FlowGraph, settings: Settings) -> bool:
     """Return whether to route by the first-order master. It needs local search."""
     return bool(np.count_nonzero(graph.usable) > SMALL and settings.pricing != "ilp")
+
+
+def _shorten(problem: LengthProblem, engine: PricingEngine, budget: Budget) -> None:
+    SHORTEN(Job(problem, engine, minimise_length), budget)
+
+
+SHORTEN = in_turn(
+    Method(
+        "annealing",
+        Job.anneal,
+        lambda job: job.links >= FIRST_ORDER_FROM and has_only_rates(job.model),
+    ),
+    Method("slot search", on_problem(shorten)),
+)
+"""For the whole slots of given routes. Neither method ends by itself, so the first is used."""
 
 
 @dataclass
@@ -70,46 +93,72 @@ class _Joint:
         flows = self.flows
         return flows.graph.single and flows.whole and self.engine.settings.pricing != "ilp"
 
-    def simplex(self, budget: Budget, work: float = math.inf) -> None:
+    def simplex(self, budget: Budget) -> None:
         self.flows.known_paths = paths_of(self.problem.plan.traffic)
-        with budget.limited(work=work):
-            minimise_length(self.problem, self.engine, budget)
-        budget.spend()
+        minimise_length(self.problem, self.engine, budget)
+
+    def exact_pricing(self, budget: Budget) -> None:
+        self.flows.known_paths = paths_of(self.problem.plan.traffic)
+        estimate = self.primal(budget).estimate.master
+        self.problem.share_sets(estimate.listed(np.arange(len(estimate.sets))))
+        solve_whole_lp(self.problem, self.engine, budget)
 
     def primal(self, budget: Budget) -> PrimalSearch:
         if self._primal is None:
-            self._primal = PrimalSearch(self.problem, self.engine.fork(), LARGEST_LP, budget)
+            self._primal = PrimalSearch(
+                self.problem, self.engine.fork(), LARGEST_LP, _shorten, budget
+            )
         return self._primal
 
-    def dual(self, budget: Budget) -> DualSearch:
+    def first_order(self, budget: Budget) -> None:
+        self.primal(budget).run(budget)
+
+    def cliques(self, budget: Budget) -> None:
+        self._dual_search(budget).add_cliques(budget)
+
+    def subnetworks(self, budget: Budget) -> None:
+        self._dual_search(budget).add_subnetworks(lambda: self.primal(budget).estimate, budget)
+
+    def _dual_search(self, budget: Budget) -> DualSearch:
         self._dual = self._dual or DualSearch(self.problem, self.engine, budget)
         return self._dual
 
-    def subnetworks(self, budget: Budget) -> None:
-        self.dual(budget).add_subnetworks(lambda: self.primal(budget).estimate, budget)
 
+_FIRST_ORDER = Method("first-order routing", _Joint.first_order)
+_EXACT = Method("exact pricing", _Joint.exact_pricing)
 
-_FIRST_ORDER = Method[_Joint]("first-order routing", lambda job, at: job.primal(at).run(at))
+_BOUND = in_turn(
+    limited(
+        in_turn(
+            Method("cliques", _Joint.cliques),
+            Method("routed subnetworks", _Joint.subnetworks),  # The last is the whole network.
+            _EXACT,
+        ),
+        until=lambda job: job.problem.has_the_lps_bound(),
+    ),
+    Method("simplex", _Joint.simplex, lambda job: job.flows.whole),
+)
 
 ROUTE_JOINTLY = in_turn(
-    Method[_Joint](
+    Method(
         "quick simplex",
-        lambda job, budget: job.simplex(budget, QUICK_WORK),
+        limited(_Joint.simplex, work=lambda _: QUICK_WORK),
         lambda job: len(job.flows.links) <= MEDIUM and (job.is_large() or job.needs_packets()),
     ),
-    lambda job, budget: (_LARGE if job.is_large() else _SMALL)(job, budget),
-)
-_SMALL = beside(_Joint.simplex, Method("first-order routing", _FIRST_ORDER, _Joint.needs_packets))
-_LARGE = in_turn(
-    _Joint.primal,
-    together(
-        _FIRST_ORDER,
-        in_turn(
-            Method[_Joint]("cliques", lambda job, budget: job.dual(budget).add_cliques(budget)),
-            Method("routed subnetworks", _Joint.subnetworks),
-            _Joint.simplex,  # Exact search has priced the whole network, so a proof is in reach.
-        ),
+    Method(
+        "simplex",
+        beside(_Joint.simplex, Method("packets", _FIRST_ORDER, _Joint.needs_packets)),
+        lambda job: not job.is_large(),
     ),
+    Method(
+        "warm simplex",
+        in_turn(
+            limited(_FIRST_ORDER, work=lambda _: WARM_UP_WORK),
+            limited(_EXACT, work=lambda _: PRICING_WORK),
+        ),
+        lambda job: job.is_large() and len(job.flows.model) <= PRICEABLE,
+    ),
+    Method("large mesh", in_turn(_Joint.primal, together(_FIRST_ORDER, _BOUND)), _Joint.is_large),
 )
 
 
@@ -134,15 +183,23 @@ class _Run(NamedTuple):
 
     def suits_branching(self) -> bool:
         graph = self.problem.graph
-        fits = np.count_nonzero(graph.usable) <= MEDIUM or not self.is_large()
+        fits = int(graph.usable.sum()) <= MEDIUM or not self.is_large()
         return graph.single and not self.problem.whole and fits
 
     def start_baseline(self, budget: Budget) -> None:
-        self._solve_baseline(FIRST_BASELINE_WORK if self.is_large() else math.inf, budget)
+        """Solve it; or on a large network, only improve on TDMA."""
+        best, is_large = self.baseline.best, self.is_large()
+        tdma, end = best.value, budget.work + FIRST_BASELINE_WORK
+        self._solve_baseline(lambda: is_large and best.value != tdma and budget.work > end, budget)
 
     def continue_baseline(self, budget: Budget) -> None:
-        budget.work_factor = BASELINE_WORK_FACTOR
-        self._solve_baseline(LATER_BASELINE_WORK, budget)
+        best, reached = self.baseline.best, dict[float, float]()
+
+        def has_stalled() -> bool:
+            idle = budget.work - reached.setdefault(best.value, budget.work)
+            return idle > BASELINE_PATIENCE * budget.work_factor
+
+        self._solve_baseline(has_stalled, budget)
 
     def solve(self, budget: Budget) -> None:
         self.problem.solve(self.engine.fork(), budget)
@@ -154,27 +211,23 @@ class _Run(NamedTuple):
     def bound_sum(self, budget: Budget) -> None:
         bound_sum(self.problem.graph, self.problem.certify, self.engine.fork(), budget)
 
-    def _solve_baseline(self, work: float, budget: Budget) -> None:
-        work = min(work, BASELINE_FRACTION * self.engine.settings.time_limit)
-        with budget.limited(until=self.baseline.best.within_gap, work=work * budget.work_factor):
+    def _solve_baseline(self, until: Callable[[], bool], budget: Budget) -> None:
+        work = BASELINE_FRACTION * self.engine.settings.time_limit * budget.work_factor
+        with budget.limited(until=lambda: self.baseline.best.within_gap() or until(), work=work):
             budget.spend()
             self.baseline.solve(self.engine.fork(), budget)
 
 
-_BRANCHING = Method("branching on paths", _Run.branch, _Run.suits_branching)
-
 SOLVE = in_turn(
     Method("shortest paths", _Run.start_baseline),
     together(
-        Method("shortest paths", _Run.continue_baseline, _Run.is_large),
-        Method[_Run](
+        Method("shortest paths", in_background(_Run.continue_baseline), _Run.is_large),
+        Method(
             "sum bound",
             _Run.bound_sum,
             lambda run: run.is_large() and run.problem.objective == "sum",
         ),
-        lambda run, budget: (
-            beside(_BRANCHING, _Run.solve) if _BRANCHING.applies(run) else _Run.solve
-        )(run, budget),
+        beside(Method("branching on paths", _Run.branch, _Run.suits_branching), _Run.solve),
     ),
 )
 

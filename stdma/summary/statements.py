@@ -174,11 +174,19 @@ def route_facts(routing: Routing) -> Iterator[Fact]:
         least = math.floor(1e5 * min(chances) + 1e-6) / 1e3
         yield "Delivery", f"every packet arrives with a probability of at least {least:g}%"
     if routing.routing != "shortest" and (shortest := routing.shortest_path_value) is not None:
-        way = "found on shortest paths"
-        if routing.objective == "length":
-            yield "Baseline", f"{counted(shortest, 'slot')} {way}{_ratio(shortest, routing.length)}"
-        else:
-            yield "Baseline", f"a value of {number(shortest)} {way}"
+        yield "Baseline", _baseline(routing, shortest, routing.shortest_path_bound)
+
+
+def _baseline(routing: Routing, value: float, bound: float | None) -> str:
+    """Return what shortest paths achieve. Only the proved gain over them is stated."""
+    is_length = routing.objective == "length"
+    found = counted(value, "slot") if is_length else f"a value of {number(value)}"
+    found += " found on shortest paths"
+    if bound is None or not exceeds(max(value, bound), min(value, bound)):
+        return found + (_ratio(value, routing.length) if is_length and bound else "")
+    if not is_length:
+        return f"{found}, which may reach {number(bound)}"
+    return f"{found}, which need at least {number(bound)}{_ratio(bound, routing.length)}"
 
 
 def bottlenecks(result: Framed) -> list[str]:

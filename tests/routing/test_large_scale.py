@@ -8,7 +8,6 @@ import pytest
 import stdma
 from stdma import Flow, Link, VerificationError
 from stdma.pricing.engine import PricingEngine
-from stdma.pricing.protocol import PricingResult
 from stdma.pricing.settings import Settings
 from stdma.results import PricePart
 from stdma.routing.flows import Flows
@@ -17,9 +16,11 @@ from stdma.routing.large_scale import dual as dual_search
 from stdma.routing.large_scale import primal as primal_search
 from stdma.routing.large_scale.dual import DualSearch
 from stdma.routing.large_scale.primal import PrimalSearch
-from stdma.routing.large_scale.sweep import SweepSearch
+from stdma.routing.shortest_paths import least_lengths
 from stdma.runtime.budget import Budget
+from stdma.scheduling.heuristics.slot_search import shorten
 from stdma.scheduling.problem import LengthProblem, Plan
+from stdma.summary.statements import route_facts
 from tests.routing.enumerated import all_paths, least_length, random_mesh, service
 from tests.strategies import SCHEMES
 
@@ -41,8 +42,8 @@ def quick(monkeypatch):
     monkeypatch.setattr(primal_search, "_REROUTINGS", 2)
     monkeypatch.setattr(primal_search, "_EQUAL_SLOTS", 60)
     monkeypatch.setattr(dual_search, "_FIRST_SIZE", 4)
-    monkeypatch.setattr(dual_search, "_ROUNDS_PER_SEARCH", 6)
-    monkeypatch.setattr(dual_search, "_SEARCHES", 3)
+    monkeypatch.setattr(dual_search, "_ROUNDS_PER_ATTEMPT", 6)
+    monkeypatch.setattr(dual_search, "_ATTEMPTS", 3)
 
 
 def small_mesh(seed):
@@ -66,7 +67,7 @@ def searches(network, scheme, *, whole, largest_lp=800, **limits):
     engine = PricingEngine(graph.model, settings, budget)
     return (
         problem,
-        PrimalSearch(problem, engine, largest_lp, budget),
+        PrimalSearch(problem, engine, largest_lp, shorten, budget),
         DualSearch(problem, engine, budget),
     )
 
@@ -140,6 +141,14 @@ def test_a_large_mesh_beats_its_shortest_paths_with_a_bound_that_verifies(routed
     assert (found.price_bound, found.complete) == (result.price_bound, True)
 
 
+def test_only_the_proved_gain_over_shortest_paths_is_stated(routed):
+    _, result = routed
+    assert result.length < result.shortest_path_bound <= result.shortest_path_value
+    value, bound = 3 * result.length, 2 * result.length
+    facts = dict(route_facts(replace(result, shortest_path_value=value, shortest_path_bound=bound)))
+    assert facts["Baseline"].endswith(f"which need at least {bound}, 2.00 times as long")
+
+
 def test_a_part_must_be_valid_alone_even_if_the_sum_is(routed):
     network, result = routed
     first, *others = result.price_parts
@@ -158,26 +167,14 @@ def test_an_earlier_routing_is_the_first_plan(routed):
     assert again.length <= result.length < again.shortest_path_value
 
 
-@pytest.mark.parametrize("seed", range(len(SCHEMES)))
-def test_exact_search_finds_the_heaviest_set_in_any_order(seed):
-    rng, scheme = np.random.default_rng(seed), SCHEMES[seed]
-    network, settings = stdma.generate("dense-n", links=11, seed=seed), Settings(scheme=scheme)
-    engine, served = (
-        PricingEngine(settings.compile(network), settings, Budget()),
-        service(network, scheme),
-    )
-    for _ in range(10):
-        weights, priced = rng.random(11) ** 3, PricingResult(order=rng.permutation(11))
-        engine.search.heaviest(weights, 0.0, priced, Budget())
-        assert priced.upper_bound == pytest.approx((weights @ served).max())
-
-
-def test_a_sweep_agrees_with_the_order_by_weight():
-    network = stdma.generate("mesh", nodes=26, links=160, sinr_db=6)
-    settings, budget = Settings(scheme=SCHEMES[0]), Budget()
-    engine = PricingEngine(settings.compile(network), settings, budget)
-    weights, plain, swept = 1 + engine.rng.random(160), PricingResult(), PricingResult()
-    engine.search.heaviest(weights, 0.0, plain, budget)
-    search = SweepSearch(engine)
-    search.heaviest(weights, 0.0, swept, budget.work / 20, budget)
-    assert swept.upper_bound == pytest.approx(plain.upper_bound)
+@pytest.mark.parametrize("seed", range(6))
+def test_lowered_prices_keep_every_distance_and_are_lower(seed):
+    network, rng = small_mesh(seed), np.random.default_rng(seed)
+    flows = [network.flows[0], Flow(["n1", "n2"], "n4")]
+    graph = FlowGraph(Settings(scheme=SCHEMES[0]).compile(replace(network, flows=flows)))
+    prices = rng.random(len(network.links)) + 0.1
+    lowered = least_lengths(graph, prices, np.arange(1, len(prices)))
+    assert graph.distances(lowered) == pytest.approx(graph.distances(prices))
+    assert lowered[0] == prices[0]
+    assert (lowered <= prices).all()
+    assert lowered.sum() < prices.sum() - 0.01

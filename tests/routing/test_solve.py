@@ -341,7 +341,7 @@ def test_both_ways_is_suggested_only_where_it_would_help():
     pairs = stdma.generate("dense-n", links=2)
     with pytest.raises(InputError, match="--both-ways"):
         stdma.route(pairs, [("r1", "t1")])
-    with pytest.raises(InputError, match=r"from 't0' to 't1' or 'r1'\. Add links"):
+    with pytest.raises(InputError, match=r"from 't0' to 't1' or 'r1'\.\sAdd links"):
         stdma.route(pairs, [("t0", ["t1", "r1"])])
 
 

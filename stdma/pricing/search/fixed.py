@@ -80,9 +80,7 @@ class FixedSearch:
         """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
         if self.radios is not None:
             bound_by_channels(self.model, self._one_channel, weights, floor, priced, budget)
-        if priced.order is not None and self.radios is None:
-            find_heaviest(self._problem(weights, priced.order), floor, priced, budget)
-        elif priced.upper_bound > floor:
+        if priced.upper_bound > floor:
             find_heaviest(self.problem(weights, budget), floor, priced, budget)
 
     def maximal_sets(self, weights: Floats, members: Ints, budget: Budget) -> Listing:

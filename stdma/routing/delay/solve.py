@@ -97,6 +97,7 @@ def route_in_one_frame(
             lower_bound=round(best.bound),
             price_bound=round(min(best.rounded(proved), best.bound)),
             shortest_path_value=baseline.best.value if baseline.is_on_time() else None,
+            shortest_path_bound=baseline.best.bound,
         )
         verify_result(model.network, result, flows=model.network.flows)
         return result

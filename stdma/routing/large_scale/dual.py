@@ -25,7 +25,7 @@ from stdma.routing.flows import Flows
 from stdma.routing.graph import paths_of
 from stdma.routing.large_scale.master import JointMaster
 from stdma.routing.large_scale.primal import Estimate
-from stdma.routing.large_scale.sweep import SweepSearch
+from stdma.routing.shortest_paths import least_lengths
 from stdma.runtime.budget import Budget
 from stdma.runtime.methods import is_on
 from stdma.scheduling.bounds.inequalities import Separator
@@ -39,18 +39,18 @@ _ROUNDS_PER_SEPARATION = 3  # The routing must converge before it shows which cl
 
 _FIRST_SIZE = 160  # The links of the first subnetwork. Meshes' are priced in milliseconds.
 _FIRST_SEARCH, _SEARCH_GROWTH = 0.015, 2.5  # The work wanted of an exact search, and its growth.
-_SEARCH_EXPONENT = 7.0  # The work of exact search grows about as this power of the size.
-_SIZE_CHANGE = 0.75, 1.38  # The next size follows from that, but within these factors.
+_SEARCH_EXPONENT = 9.0  # The work of exact search grows about as this power of the size.
+_SIZE_CHANGE = 1.05, 1.4  # The next size follows from that, but within these factors.
 _OVERRUN = 10.0  # A subnetwork is given up if a search takes this many times the work wanted.
-_TURNS = 6.0  # That limit allows each order of the search a short turn, and one a longer turn.
-_SEARCHES = 10  # At most, on one subnetwork. Each brings the sets that local search had missed.
-_ROUNDS_PER_SEARCH = 16  # At least. The prices that are searched are their mean.
+_ATTEMPTS = 16  # At most, on one subnetwork. Each brings the sets that the master had missed.
+_ROUNDS_PER_ATTEMPT = 16  # Of the master. The prices that are searched are their mean.
 _POOL_SIZE, _POOL_FLOOR = 100, 0.99  # A search brings so many sets, that weigh at least this.
 
 _TOLERANCE = 0.004  # The relative error of the master's length. A bound so near it is good enough.
 _LEAST_SHARE = 1e-4  # Inequalities with less are left out of a bound, to keep its parts few.
 _LEAST_SUBNETWORK_SHARE = 0.02  # With less, a subnetwork adds nothing to the inequalities.
 _BASE_COST = 1e-5  # Far below any price that matters. It only breaks ties between paths.
+_WORK_PER_FLOW = 5e-5  # To lower the prices.
 
 
 class DualSearch:
@@ -60,7 +60,7 @@ class DualSearch:
         flows, routes = problem.requirement, problem.plan.traffic
         assert isinstance(flows, Flows)
         self._problem, self._flows, self._engine = problem, flows, engine
-        self._separator, self._search = Separator(engine, budget), SweepSearch(engine)
+        self._separator = Separator(engine, budget)
         airtime = flows.graph.loads(routes) / flows.graph.top_rate
         busiest = (self._separator.violated(airtime, 0.0, budget) @ airtime).max()
         base_cost = np.full(len(airtime), _BASE_COST)
@@ -69,36 +69,35 @@ class DualSearch:
     def add_subnetworks(self, estimate: Callable[[], Estimate], budget: Budget) -> None:
         """Go on until a subnetwork has been the whole network, on which `estimate` has prices."""
         size, feasible = float(_FIRST_SIZE), 0.0  # That is the last size whose searches ended.
-        wanted = _FIRST_SEARCH + _ROUNDS_PER_SEARCH * self._flows.graph.search_work
+        wanted = _FIRST_SEARCH + _ROUNDS_PER_ATTEMPT * self._flows.graph.search_work
         while True:
             latest = estimate()
             self._close_by_simplex(_CLIQUE_WORK + _OVERRUN * wanted, budget)
             ranked = self._ranked_links(latest)
+            size = min(size, len(ranked))
             search = self._add_subnetwork(ranked[: int(size)], latest, _OVERRUN * wanted, budget)
-            if size >= len(ranked) and search <= _OVERRUN * wanted:
+            if size == len(ranked) and math.isfinite(search):
                 return
             if is_on("cliques"):
                 self.add_cliques(budget, _CLIQUE_WORK / 10)
             wanted *= _SEARCH_GROWTH if search else 1.0
-            change = (wanted / max(search, 1e-9)) ** (1 / _SEARCH_EXPONENT)
-            size = min(size, len(ranked))
-            feasible = size if math.isfinite(search) else min(feasible, size)
-            # After a size that was too large, try halfway back to the last that was not.
-            halfway = math.sqrt(feasible * size) if feasible < size else 0.0
-            size = max(size * float(np.clip(change, *_SIZE_CHANGE)), halfway)
+            if math.isinf(search):  # Go halfway back.
+                size = math.sqrt(size * (feasible or size / 2))
+            elif search or not feasible:
+                change = (wanted / max(search, 1e-9)) ** (1 / _SEARCH_EXPONENT)
+                size, feasible = size * float(np.clip(change, *_SIZE_CHANGE)), search and size
+            else:  # It promised no gain.
+                size *= math.sqrt(_SIZE_CHANGE[1])
 
     def add_cliques(self, budget: Budget, work: float = _CLIQUE_WORK) -> None:
         """Route under the inequalities and add those that are violated, while the bound rises."""
         best, patience, end = 0.0, _PATIENCE, budget.work + work
         while patience or budget.work < end:
             self._separate(budget)
-            _, _, shares = self._mean_duals(_ROUNDS_PER_SEPARATION, 0.0, budget)
+            _, _, shares = self._mean_duals(_ROUNDS_PER_SEPARATION, budget)
             bound = self._certify(self._master.inequalities, shares)
             is_rising = bound > best * (1 + _TOLERANCE)
-            best, patience = (
-                max(best, bound),
-                _PATIENCE if is_rising else max(patience - 1, 0),
-            )
+            best, patience = max(best, bound), _PATIENCE if is_rising else max(patience - 1, 0)
             if budget.work < end + _OVERRUN * work and bound < self._master.makespan / 2:
                 patience = _PATIENCE  # The flows still have ways round the inequalities.
 
@@ -138,76 +137,78 @@ class DualSearch:
 
         Return the mean work of an exact search; infinity if one took more than `most_search`.
         """
-        master = self._master
-        model, rows = self._flows.model, master.inequalities
-        best, searches = (-math.inf, rows, master.shares), [0.0]
-        is_all = len(links) == len(self._flows.links)
-        self._take_in(links, estimate, budget)
-        for _ in range(_SEARCHES):
-            work = searches[-1] / 2
-            weights, share, shares = self._mean_duals(_ROUNDS_PER_SEARCH, work, budget)
-            if not weights.any() or not (is_all or self._is_promising(share)):
-                break
-            found = PricingResult(pool_size=_POOL_SIZE)
-            with budget.limited(work=most_search) as attempt:
-                priced, floor = (
-                    model.weights_at(weights / model.top_rate),
-                    _POOL_FLOOR * share,
-                )
-                self._search.heaviest(priced, floor, found, most_search / _TURNS, budget)
-            searches.append(self._search.work if attempt.finished else math.inf)
-            if not attempt.finished:
-                break
-            master.add_sets(found.sets, budget)
-            row = csr_array(weights[None] / found.upper_bound)
-            proved = csr_array(vstack([rows, row], format="csr"))
-            shares = np.append(shares, found.upper_bound)
-            if (bound := self._certify(proved, shares)) > best[0]:
-                best = bound, proved, shares / shares.sum()
-            if self._has_converged(bound, share / found.upper_bound):
-                break
-        self._problem.share_sets(
-            [s for one in (master, estimate.master) for s in one.frame(one.durations)]
-        )
-        master.set_subnetwork(links[:0], master.duals, {}, budget)
-        master.set_inequalities(*best[1:])
-        return sum(searches) / max(len(searches) - 1, 1)
-
-    def _take_in(self, links: Ints, estimate: Estimate, budget: Budget) -> None:
-        """Start a subnetwork from the whole network's prices and sets, and let them adapt."""
-        master, whole = self._master, estimate.master
+        master, whole, rows = self._master, estimate.master, self._master.inequalities
+        best, searches = (-math.inf, rows, master.shares), []
         frame = whole.frame(whole.durations * master.makespan / (whole.makespan or 1.0))
         master.set_subnetwork(links, estimate.prices, frame, budget)
-        self._mean_duals(_ROUNDS_PER_SEARCH, 0.0, budget)
+        self._mean_duals(_ROUNDS_PER_ATTEMPT, budget)
+        for attempt in range(_ATTEMPTS):
+            prices, time_price, shares = self._mean_duals(_ROUNDS_PER_ATTEMPT, budget)
+            if not (len(links) == len(self._flows.links) or self._is_promising(time_price)):
+                break
+            if not (prices := self._lowered(prices, shares @ rows, budget)).any():
+                break
+            # Far from the best plan, the last thousandths are better spent on a larger subnetwork.
+            slack = max(_TOLERANCE, (1 - master.makespan / self._problem.length) / 20)
+            heaviest = master.walk(prices, self._engine, budget)
+            if heaviest > time_price * (1 + slack * (1 + attempt / 2)) and attempt < _ATTEMPTS - 1:
+                continue
+            started, heaviest = budget.work, self._heaviest(prices, time_price, most_search, budget)
+            searches.append(budget.work - started if math.isfinite(heaviest) else math.inf)
+            if math.isinf(heaviest):
+                break
+            proved = csr_array(vstack([rows, csr_array(prices[None] / heaviest)], format="csr"))
+            shares = np.append(shares, heaviest)
+            if (bound := self._certify(proved, shares)) > best[0]:
+                best = bound, proved, shares / shares.sum()
+            rounded = self._problem.best.rounded
+            if rounded(bound) >= rounded(master.makespan * (1 - slack)):
+                break
+        self._problem.share_sets([s for one in (master, whole) for s in one.frame(one.durations)])
+        master.set_subnetwork(links[:0], master.duals, {}, budget)
+        master.set_inequalities(*best[1:])
+        return sum(searches) / max(len(searches), 1)
 
-    def _is_promising(self, share: float) -> bool:
+    def _heaviest(self, prices: Floats, time_price: float, work: float, budget: Budget) -> float:
+        """Return a weight that no set exceeds; infinity if exact search takes more than `work`."""
+        model, found = self._flows.model, PricingResult(pool_size=_POOL_SIZE)
+        weights = model.weights_at(prices / model.top_rate)
+        with budget.limited(work=work) as search:
+            self._engine.search.heaviest(weights, _POOL_FLOOR * time_price, found, budget)
+        self._master.add_sets(found.sets, budget)
+        return found.upper_bound if search.finished else math.inf
+
+    def _lowered(self, weights: Floats, others: Floats, budget: Budget) -> Floats:
+        """Return the least weights that, with those of the `others`, keep every path as expensive.
+
+        The master prices unused links about as high as the sets allow, so countless sets weigh
+        nearly 1. Without those prices, exact search is far quicker, above all with few flows.
+        """
+        flows, rate = self._flows, self._flows.graph.top_rate
+        prices = (weights + others) / rate
+        least = least_lengths(flows.graph, prices, np.flatnonzero(weights))
+        budget.spend(6 * flows.graph.search_work + _WORK_PER_FLOW * len(flows.amounts))
+        if flows.dual_objective(least) < flows.dual_objective(prices) * (1 - _TOLERANCE):
+            return weights  # Limits on the paths have kept the flows off their cheapest ones.
+        lowered = least * rate - others
+        return np.where(lowered > 1e-9 * weights.max(), lowered, 0.0)
+
+    def _is_promising(self, time_price: float) -> bool:
         """Return whether the subnetwork is worth an exact search, as far as local search tells."""
         problem, length = self._problem, self._master.makespan
         needed = problem.best.certified + (problem.length - problem.best.certified) / 30
-        return share >= _LEAST_SUBNETWORK_SHARE and length > needed
+        return time_price >= _LEAST_SUBNETWORK_SHARE and length > needed
 
-    def _has_converged(self, bound: float, feasible_share: float) -> bool:
-        """Return whether the subnetwork has nothing left to give.
-
-        `feasible_share` is the factor by which its prices had to shrink to pass exact search.
-        """
-        problem, length = self._problem, self._master.makespan
-        # Far from the best plan, the last thousandths are better spent on a larger subnetwork.
-        slack = max(_TOLERANCE, (1 - length / problem.length) / 20)
-        enough = problem.best.rounded(length * (1 - slack))
-        return problem.best.rounded(bound) >= enough and feasible_share >= 1 - 3 * slack
-
-    def _mean_duals(self, rounds: int, work: float, budget: Budget) -> tuple[Floats, float, Floats]:
-        """Do at least so many rounds and so much work. Return the mean of the later duals."""
-        master, end = self._master, budget.work + work
-        duals: list[tuple[Floats, float, Floats]] = []
-        while len(duals) < rounds or budget.work < end:
+    def _mean_duals(self, rounds: int, budget: Budget) -> tuple[Floats, float, Floats]:
+        """Do so many rounds. Return the later ones' mean link prices, time price and shares."""
+        master, duals = self._master, []
+        for _ in range(rounds):
             master.iterate(self._engine, budget)
             duals.append((master.duals, master.time_price, master.shares))
-        weights, share, shares = (
-            np.mean(d[len(d) // 3 :], axis=0) for d in zip(*duals, strict=True)
+        prices, time_price, shares = (
+            np.mean(d[rounds // 3 :], 0) for d in zip(*duals, strict=True)
         )
-        return weights, float(share), shares
+        return prices, float(time_price), shares
 
     def _certify(self, rows: csr_array, shares: Floats) -> float:
         """Hand the problem the bound from these shares of the inequalities, and return it."""

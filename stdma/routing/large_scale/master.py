@@ -41,6 +41,7 @@ _PASSES = 15  # Of coordinate descent in a round. More would take longer than fi
 _SAMPLED = 100, 300  # The range of the links in a round's walks. Set-up grows with their square.
 _HALVED = 0.4  # The fraction of walks from half a set in use. Heavier sets are far from those.
 _HEAT = 0.3  # Of the walks. Among so many sets of like weight, warmer ones only drift.
+_LONG_PASSES, _LONG_HEAT = 12, 0.7  # Of walks that find most of what an exact search would.
 _NEARLY_IMPROVING = 0.98  # A set is added from this fraction of the price of time.
 _PATH_GAIN = 1e-3  # A path is added if it is cheaper by this fraction. Prices are no more exact.
 
@@ -176,6 +177,16 @@ class JointMaster(ProximalMaster):
             found += engine.custom.propose(weights / (self.time_price or 1.0))
         floor = _NEARLY_IMPROVING * self.time_price
         self.add_sets([chosen for chosen in found if weights[list(chosen)].sum() > floor], budget)
+
+    def walk(self, prices: Floats, engine: PricingEngine, budget: Budget) -> float:
+        """Add the sets of longer and warmer walks under these prices. Return the top weight."""
+        weights = prices[self._link] * self._full_entry
+        starts = self._starts(prices, engine.rng) + self._starts(prices, engine.rng)
+        found = engine.heavy_sets(
+            engine.candidates(weights), starts, _LONG_PASSES, budget, heat=_LONG_HEAT
+        )
+        self.add_sets([chosen for chosen in found if chosen], budget)
+        return float(weights[list(found[0])].sum())
 
     def descend(self, budget: Budget, airtime: Floats | None = None) -> None:
         """Improve durations, paths and prices. Given an `airtime`, serve that and not the paths."""

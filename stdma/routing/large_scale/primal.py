@@ -17,12 +17,10 @@ from stdma.routing.graph import Routes, paths_of, scaled
 from stdma.routing.large_scale.master import JointMaster
 from stdma.routing.large_scale.packets import PacketRouting
 from stdma.runtime.budget import Budget
-from stdma.runtime.methods import is_on, named
 from stdma.scheduling.heuristics.rounding import rounded_frame
-from stdma.scheduling.heuristics.slot_search import shorten
-from stdma.scheduling.problem import Best, LengthProblem, Plan
+from stdma.scheduling.problem import Best, LengthProblem, Plan, Solver
 
-_STAGES = 0.12, 1.5, 1.5
+_STAGES = 0.12, 2.2, 4.0
 """The master's work in the first stage, its growth from stage to stage, and the most, in nominal
 seconds. Some dozens of rounds already beat the shortest paths."""
 
@@ -34,7 +32,7 @@ _FINAL_STIFFNESS = 3.0
 
 _PRICE_MEMORY = 0.9  # The weight of the past in the mean prices, which smooths some ten rounds.
 _REROUTINGS, _ROUNDS_BETWEEN = 6, 4  # Passes over the packets, and the master's rounds after each.
-_SLOT_WORK = 1.5  # Of the slot search, as a multiple of the stage's: it wins back the rounding.
+_SLOT_WORK = 1.5  # To shorten a frame, as a multiple of the stage's: it wins back the rounding.
 _MOST_WHOLE_SLOTS = 1500  # A longer frame loses little if it is made fractional and then rounded.
 _EQUAL_SLOTS = 250  # Of a fractional plan that is made as for whole slots.
 _NARROW_GAP = 0.02  # Only the simplex method closes the rest, so it is then worth its time.
@@ -54,18 +52,24 @@ class PrimalSearch:
     """Improves the master in stages, and offers the problem a plan after each.
 
     With more than `largest_lp` links in use, the simplex method is too slow to make the plans.
+    `shorten` improves a frame of whole slots for given routes.
 
     Attributes:
         estimate: Other tasks may read it at any time.
     """
 
     def __init__(
-        self, problem: LengthProblem, engine: PricingEngine, largest_lp: int, budget: Budget
+        self,
+        problem: LengthProblem,
+        engine: PricingEngine,
+        largest_lp: int,
+        shorten: Solver,
+        budget: Budget,
     ) -> None:
         flows, routes = problem.requirement, problem.plan.traffic
         assert isinstance(flows, Flows)
         self._problem, self._flows, self._engine = problem, flows, engine
-        self._largest_lp = largest_lp
+        self._largest_lp, self._shorten = largest_lp, shorten
         airtime = flows.graph.loads(routes) / flows.graph.top_rate
         self._first_prices = prices = _crowding_prices(airtime, flows, engine, budget)
         # These prices do not know the bottlenecks yet, so they can make a frame look far too short.
@@ -99,27 +103,24 @@ class PrimalSearch:
     def _offer_plans(self, work: float, budget: Budget) -> None:
         """Make the master's solution feasible, in the ways that suit its size."""
         problem, flows, master = self._problem, self._flows, self._master
-        length, rough = max(master.makespan, problem.bound), []
+        length, single = max(master.makespan, problem.bound), flows.graph.single
         in_slots = flows.whole and length <= _MOST_WHOLE_SLOTS
-        is_small = np.count_nonzero(master.airtime()) <= self._largest_lp
         quantum = 1.0 if in_slots else 2.0 ** round(math.log2(length / _EQUAL_SLOTS))
+        is_small = np.count_nonzero(master.airtime()) <= self._largest_lp
+        # With rate tables a slot can serve a trickle slowly, so packets would round needlessly.
+        by_simplex = is_small and not (in_slots and flows.model.rate_tables is None)
         routes = master.routes()
-        if in_slots or not is_small or flows.graph.single:
-            master, packed = self._in_packets(quantum, budget)
-            rough.append(Plan(master.frame(master.durations), packed))
-            master, routes = (master, packed) if flows.graph.single else (self._master, routes)
-        if in_slots:
-            # With rate tables a slot can serve a trickle slowly, so packets may round needlessly.
-            if is_small and flows.model.rate_tables is not None:
-                rough.append(self._vertex(master, routes, budget))
-            self._offer_slots(rough, 1.0, work, budget)
-            return
-        if not is_small:
-            self._offer_slots(rough, quantum, work, budget)
-        if is_small or problem.best.distance() < _NARROW_GAP:
+        if single or not by_simplex:
+            adapted, packed = self._in_packets(quantum, budget)
+            if not by_simplex:
+                self._offer_slots(
+                    Plan(adapted.frame(adapted.durations), packed), quantum, work, budget
+                )
+            master, routes = (adapted, packed) if single else (master, routes)
+        if by_simplex or (not in_slots and problem.best.distance() < _NARROW_GAP):
             plan = self._vertex(master, routes, budget)
             if flows.whole:
-                self._offer_slots([plan], 1.0, work, budget)
+                self._offer_slots(plan, 1.0, work, budget)
             else:
                 problem.offer(plan)
 
@@ -145,15 +146,12 @@ class PrimalSearch:
                 master.descend(budget, airtime)
         return master, packets.routes()
 
-    def _offer_slots(self, rough: list[Plan], quantum: float, work: float, budget: Budget) -> None:
-        """Round frames to slots of length `quantum`, and shorten the shortest for `work`."""
-        engine, graph, rounded = self._engine, self._flows.graph, []
-        for frame, routes in rough:
-            demands = demands_for(graph, scaled(routes, 1 / quantum), whole=True)
-            frame = {chosen: time / quantum for chosen, time in frame.items()}
-            frame = rounded_frame(frame, demands, engine, self._master.duals, budget)
-            rounded.append((Plan(frame, routes), demands))
-        (frame, routes), demands = min(rounded, key=lambda pair: pair[0].length)
+    def _offer_slots(self, rough: Plan, quantum: float, work: float, budget: Budget) -> None:
+        """Round a frame to slots of length `quantum`, and shorten it for `work`."""
+        engine, routes = self._engine, rough.traffic
+        demands = demands_for(self._flows.graph, scaled(routes, 1 / quantum), whole=True)
+        frame = {chosen: time / quantum for chosen, time in rough.frame.items()}
+        frame = rounded_frame(frame, demands, engine, self._master.duals, budget)
 
         def pass_on(best: Best) -> None:
             slots = best.solution.frame.items()
@@ -161,9 +159,8 @@ class PrimalSearch:
 
         fixed = LengthProblem(demands, Plan(frame), gap=0, on_change=pass_on)
         pass_on(fixed.best)
-        if is_on("slot search"):
-            with named("slot search"), budget.limited(work=work * budget.work_factor):
-                shorten(fixed, engine, budget)
+        with budget.limited(work=work * budget.work_factor):
+            self._shorten(fixed, engine, budget)
 
 
 def _crowding_prices(

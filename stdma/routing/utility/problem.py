@@ -185,7 +185,7 @@ def _prices_at_sources(graph: FlowGraph, objective: str) -> DualSolution:
     """
     starts, nodes = graph.model.resources.link_nodes
     sender, is_source = nodes[starts[:-1]], graph.flags(graph.sources)
-    starting = np.flatnonzero(is_source.any(axis=0)[graph.tail] & graph.usable)
+    starting = np.flatnonzero((is_source.sum(axis=0)[graph.tail] > 0) & graph.usable)
     senders, first = np.unique(sender[starting], return_index=True)
     parts = []
     for node in senders:
