@@ -78,6 +78,7 @@ class Deployed:
         cells: What each cell sends; None if the network no longer has that link, mode or channel.
         channels: By link and slot, the channels of its cells.
         intact: The slots whose cells can all still send together.
+        ends: The nodes of each link of the network.
         paths: Those of its flows, as far as it states them.
     """
 
@@ -102,6 +103,7 @@ class Deployed:
         self.intact: set[int] = set()
         self.length, self._given = 0, given
         self._enter(given)
+        self.ends = {link.id: {link.tx, *link.receivers} for link in transmissions.network.links}
         self.channels: dict[str, dict[int, list[int | None]]] = defaultdict(dict)
         for slot, link, channel in self.cells:
             self.channels[link].setdefault(slot, []).append(channel)
@@ -111,7 +113,7 @@ class Deployed:
         now = {(slot, cell.link, cell.channel): cell for slot, cell in cells_of(slots)}
         kept, either = now.keys() & self.cells.keys(), now.keys() | self.cells.keys()
         changed = {key[1] for key in either if key not in kept or now[key] != self.cells[key]}
-        t, nodes = self.transmissions, self._ends(changed)
+        t, nodes = self.transmissions, self._nodes_of(changed)
         return Changes(
             kept=len(kept),
             added=len(now) - len(kept),
@@ -134,10 +136,11 @@ class Deployed:
             self.intact.update(() if found.faults or found.failures else numbers)
             self.length = numbers.stop
 
-    def _ends(self, links: Set[str]) -> set[str]:
+    def _nodes_of(self, links: Set[str]) -> set[str]:
         """Return the nodes of these links. Of one that is gone, a timetable or a path may tell."""
-        ends = {k.id: {k.tx, *k.receivers} for k in self.transmissions.network.links}
-        gone: dict[str, set[str]] = {link: set(link.split("->")) for link in links - ends.keys()}
+        gone: dict[str, set[str]] = {
+            link: set(link.split("->")) for link in links - self.ends.keys()
+        }
         for link, node in (pair for slot in self._given for pair in slot.nodes):
             gone.get(link, set()).add(node)
         network = {link.id: link for link in self.transmissions.network.links}
@@ -155,7 +158,7 @@ class Deployed:
                 f"keep: the network no longer has {listing(unknown)}, whose nodes are not known, "
                 "so they are not among those to reprogram. A timetable would name them."
             )
-        return {node for link in links for node in ends.get(link) or gone[link]}
+        return {node for link in links for node in self.ends.get(link) or gone[link]}
 
 
 class Draft:
@@ -168,7 +171,9 @@ class Draft:
         self._cells: dict[int, list[Transmission]] = defaultdict(list)
         self._intact = deployed.intact.copy()
         self.served, self._modes = cache(self._served), cache(self._modes_on)
-        self._decodes = cache(self._decodes_in)  # More cells never help, so a no stays true.
+        self._can_share = cache(self._share_nodes)
+        # More cells never help, so what has not fitted once is not tried again.
+        self._decodes, self._full = cache(self._decodes_in), set[tuple[int, str]]()
 
     def pin(self, slot: int, cell: Transmission) -> None:
         """Add a cell of the ordinary run, before any others are added."""
@@ -178,13 +183,15 @@ class Draft:
     def add(self, slot: int, link: str, use: Use) -> Transmission | None:
         """Give the link one more cell in the slot, and return it; or None if none fits."""
         old = self.deployed.channels[link].get(slot, [])
-        if not old and use < Use.NEW:
+        if (not old and use < Use.NEW) or (slot, link) in self._full:
             return None
         cells = self._cells[slot]
         taken = {cell.channel for cell in cells if cell.link == link}
         for channel in (channel for channel in old if channel not in taken):
             cell = self.deployed.cells[slot, link, channel]
-            if cell and (slot in self._intact or self._fits(slot, cell)):
+            if cell and (
+                slot in self._intact or (self._has_nodes(slot, cell) and self._fits(slot, cell))
+            ):
                 cells.append(cell)
                 return cell
         allowed = self._channels(link, cells) if use > Use.KEPT else []
@@ -193,12 +200,13 @@ class Draft:
             if cell := self._fastest(slot, link, channel):
                 self.pin(slot, cell)
                 return cell
+        if use == Use.NEW and not taken:
+            self._full.add((slot, link))
         return None
 
     def remove(self, slot: int, cell: Transmission) -> None:
         """Take back a cell that was added."""
         self._cells[slot].remove(cell)
-        self._decodes.cache_clear()
 
     def slots(self) -> tuple[Slot, ...]:
         """Return the frame up to its last cell, with the cancellations worked out."""
@@ -222,21 +230,26 @@ class Draft:
     def _fastest(self, slot: int, link: str, channel: int | None) -> Transmission | None:
         """Return the fastest mode that fits. Faster ones are tried only if a slowest one does."""
         slowest, faster = self._modes(link, channel)
+        if not self._has_nodes(slot, slowest[0]):
+            return None
         hopeful = (cell for cell in slowest if self._decodes(cell, slot // _BATCH)[slot % _BATCH])
         if not (works := next((cell for cell in hopeful if self._fits(slot, cell)), None)):
             return None
         return next((cell for cell in faster if self._fits(slot, cell)), works)
 
     def _fits(self, slot: int, cell: Transmission) -> bool:
-        """Check the link's nodes, which is quick, and then its channel."""
         self._tick()
+        return is_feasible(self._transmissions, self.deployed.scheme, self._joined(slot, cell))
+
+    def _has_nodes(self, slot: int, cell: Transmission) -> bool:
+        """Return whether the link's nodes can take `cell` beside their other cells in the slot."""
+        ends = self.deployed.ends
+        near = [other for other in self._cells[slot] if ends[other.link] & ends[cell.link]]
+        return not near or self._can_share((*near, cell))
+
+    def _share_nodes(self, cells: tuple[Transmission, ...]) -> bool:
         t = self._transmissions
-        *others, own = (signal_of(t, sent) for sent in (*self._cells[slot], cell))
-        ends = {own.link.tx, *own.link.receivers}
-        near = [s for s in others if not ends.isdisjoint((s.link.tx, *s.link.receivers))]
-        if near and any(resource_faults(t, [*near, own])):
-            return False
-        return is_feasible(t, self.deployed.scheme, self._joined(slot, cell))
+        return not any(resource_faults(t, [signal_of(t, cell) for cell in cells]))
 
     def _decodes_in(self, cell: Transmission, batch: int) -> Bools:
         """Return, for a batch of slots, whether all would decode with `cell`, as they are now."""
