@@ -29,10 +29,10 @@ def least_margins_db(
     acknowledgement. The thresholds are the radio's true ones, so a schedule that was planned with
     a `margin_db` has at least that margin.
     """
-    least = [[math.inf] * len(slot) for slot in slots]
-    for slot, place, replay in _replays(transmissions, scheme, slots):
-        least[slot][place] = min(least[slot][place], _margin_db(transmissions, replay))
-    return least
+    return [
+        [min((margin.margin_db for margin in heard), default=math.inf) for heard in slot]
+        for slot in reception_margins(transmissions, scheme, slots)
+    ]
 
 
 def reception_margins(

@@ -1,5 +1,6 @@
 """Who cancels whom in a given set of transmissions, and which receivers fail."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -25,7 +26,7 @@ class Failure(NamedTuple):
     link: str
     node: str
     channel: int  # Its id.
-    is_ack: bool
+    ack: bool
     sinr_db: float
     shortfall_db: float
 
@@ -125,7 +126,7 @@ def _failures(batch: ReceptionBatch, decoding: Decoding) -> Iterator[tuple[int, 
             link=t.link_ids[entries.member[entry]],
             node=t.propagation.ids[t.receptions.node[reception]],
             channel=t.channels[entries.channel[entry]],
-            is_ack=bool(t.receptions.phase[reception] == ACK),
+            ack=bool(t.receptions.phase[reception] == ACK),
             sinr_db=float(to_db(sinr)),
             shortfall_db=float(to_db(batch.receivers.threshold[r]) - to_db(sinr)),
         )
@@ -167,7 +168,7 @@ class _Outcomes:
         is_full = entries.power_dbm == t.power_dbm[entries.member]
         has_power = (t.power_controlled[entries.member] | ~is_full).tolist()
         powers_dbm = entries.power_dbm.tolist()
-        rates = np.where(np.isnan(entries.rate), None, entries.rate.astype(object)).tolist()
+        rates = [None if math.isnan(rate) else rate for rate in entries.rate.tolist()]
         described = [
             Transmission(
                 link=link,

@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from stdma.errors import InputError, SolverError
 from stdma.model import Model
-from stdma.network import Flow, Network, Transmissions, with_candidate_links
-from stdma.results import LinkValues, Path, Routing, Slot, Status, StopReason, link_loads
+from stdma.network import Flow, Network, with_candidate_links
+from stdma.network.schemes import Scheme
+from stdma.results import LinkValues, Path, Routing, Slot, Status, StopReason
 from stdma.routing.carrying import routes_within
 from stdma.routing.graph import FlowGraph
 from stdma.routing.outcome import routed_flow, routed_flows
-from stdma.verification.claim_faults import capacities, falls_short
+from stdma.verification.claim_faults import capacities
 
 
 def with_flows_of(given: object, network: Network) -> Network:
@@ -67,27 +69,22 @@ def as_routing(
         if not is_best:
             raise SolverError("Time ran out in the search for the flows' paths. Raise time_limit.")
         flows = routed_flows(graph, routes)
-    return Routing(
-        scheme=model.scheme.name,
-        stages=model.scheme.stages,
-        status=Status.FEASIBLE,
-        stopped_by=StopReason.GAP,
-        seconds=0,
-        fractional=any(slot.duration % 1 for slot in slots),
-        length=sum(slot.duration for slot in slots),
-        lower_bound=0,
-        slots=tuple(slots),
-        prices={},
-        objective="length",
-        routing="joint",
-        one_frame=one_frame,
-        flows=flows,
-    )
+    fields = unproved(model.scheme, slots)
+    return Routing(**fields, objective="length", routing="joint", one_frame=one_frame, flows=flows)
 
 
-def unmet_loads(transmissions: Transmissions, routing: Routing) -> LinkValues:
-    """Return what each link lacks for the paths that cross it."""
-    transmissions = transmissions.lossless() if routing.one_frame else transmissions
-    served, loads = capacities(transmissions, routing.slots), link_loads(routing.flows)
-    lacking = (link for link, load in loads.items() if falls_short(served.get(link, 0.0), load))
-    return LinkValues({link: loads[link] - served.get(link, 0.0) for link in lacking})
+def unproved(scheme: Scheme, slots: Sequence[Slot]) -> dict[str, Any]:
+    """Return the fields of a result that has these slots, and claims nothing of their length."""
+    return {
+        "scheme": scheme.name,
+        "stages": scheme.stages,
+        "status": Status.FEASIBLE,
+        "stopped_by": StopReason.GAP,
+        "seconds": 0.0,
+        "slots": tuple(slots),
+        "fractional": any(slot.duration % 1 for slot in slots),
+        "length": sum(slot.duration for slot in slots),
+        "lower_bound": 0,
+        "price_bound": 0,
+        "prices": LinkValues(),
+    }

@@ -11,7 +11,7 @@ from typing import Any
 from stdma.describing.examining import Examination, examine
 from stdma.describing.sets import Failure
 from stdma.errors import VerificationError, require_choice
-from stdma.evaluation.flows import as_routing, unmet_loads, with_flows_of
+from stdma.evaluation.flows import as_routing, unproved, with_flows_of
 from stdma.io.slots import GivenSlot, Lookup, as_result, read_slots, stated_paths
 from stdma.model import Model
 from stdma.network import Network, Transmissions
@@ -26,8 +26,7 @@ from stdma.results import (
     Routing,
     Schedule,
     Slot,
-    Status,
-    StopReason,
+    link_loads,
     with_bound,
     with_frame_slots,
 )
@@ -116,8 +115,9 @@ def evaluate(
         network = with_flows_of(slots, network)
     transmissions, given = Transmissions.of(network), read_slots(slots)
     verdict, described = _judge(transmissions, receivers, given)
-    unmet, paths = _unmet(transmissions, described), stated_paths(given)
-    if traffic == "auto" and not (unmet or paths) and any(link.demand for link in network.links):
+    demands, paths = {link.id: link.demand for link in network.links}, stated_paths(given)
+    unmet = _unmet(transmissions, described, demands)
+    if traffic == "auto" and not (unmet or paths) and any(demands.values()):
         warn(
             "The slots meet the links' demands, so the flows are left aside. "
             "--traffic flows judges those."
@@ -129,10 +129,9 @@ def evaluate(
         faults = list(demand_faults(transmissions, described))
     else:
         routed = as_routing(Model(transmissions, receivers), described, slots, paths, time_limit)
-        faults, unmet = (
-            list(route_faults(transmissions, routed)),
-            unmet_loads(transmissions, routed),
-        )
+        faults = list(route_faults(transmissions, routed))
+        counted = transmissions.lossless() if routed.one_frame else transmissions
+        unmet = _unmet(counted, described, link_loads(routed.flows))
         solve, own["flows"] = partial(route, one_frame=routed.one_frame), routed.flows
     if frame_slots is not None and verdict.length > frame_slots * (1 + OPTIMALITY_TOLERANCE):
         faults.append(f"the length is {verdict.length}, but the frame has {frame_slots} slots")
@@ -161,25 +160,14 @@ def verified_schedule(
 ) -> Schedule:
     """Return slots as `evaluate` takes them as a result with no bound, if they are valid."""
     transmissions, given = transmissions_of(network), read_slots(as_result(slots))
-    verdict, described = _judge(transmissions, scheme_named(scheme, stages), given)
+    verdict, described = _judge(transmissions, receivers := scheme_named(scheme, stages), given)
     faults = [*verdict.faults, *demand_faults(transmissions, described)]
     if not fractional and any(slot.duration % 1 for slot in described):
         faults.insert(0, "some durations are not whole slots, and the study is not fractional")
     if faults:
         raise VerificationError(f"The schedule is not valid: {'; '.join(faults)}")
-    return Schedule(
-        scheme=scheme,
-        stages=stages,
-        status=Status.FEASIBLE,
-        stopped_by=StopReason.GAP,
-        seconds=0.0,
-        slots=tuple(described),
-        fractional=fractional,
-        length=verdict.length,
-        lower_bound=0,
-        price_bound=0,
-        prices=LinkValues(),
-    )
+    fields = unproved(receivers, described) | {"fractional": fractional, "length": verdict.length}
+    return Schedule(**fields)
 
 
 def meaningful_failures(found: Examination, transmissions: Transmissions) -> list[Failure]:
@@ -194,7 +182,7 @@ def meaningful_failures(found: Examination, transmissions: Transmissions) -> lis
 
 def failure_text(failure: Failure, transmissions: Transmissions) -> str:
     """Return a sentence that names a failing receiver, and by how much it fails."""
-    signal = f"{'the acknowledgement of ' if failure.is_ack else ''}link {failure.link!r}"
+    signal = f"{'the acknowledgement of ' if failure.ack else ''}link {failure.link!r}"
     channel = f" on channel {failure.channel}" if len(transmissions.channels) > 1 else ""
     threshold_db = round(failure.sinr_db + failure.shortfall_db, 6) + 0
     return (
@@ -221,7 +209,7 @@ def _judge(
         failures = meaningful_failures(found, transmissions)
         texts = [*unknown, *found.faults, *(failure_text(f, transmissions) for f in failures)]
         faults += [f"{slot.title or f'slot {slot.name}'}: {text}" for text in texts]
-        shortfalls += [_shortfall(slot.name, failure) for failure in failures]
+        shortfalls += [Shortfall(slot=slot.name, **failure._asdict()) for failure in failures]
         described.append(Slot(duration=slot.duration, transmissions=found.transmissions))
     length = math.fsum(slot.duration for slot in given)
     verdict = Evaluation(
@@ -233,19 +221,9 @@ def _judge(
     return verdict, described
 
 
-def _shortfall(slot: int | str, failure: Failure) -> Shortfall:
-    return Shortfall(
-        slot=slot,
-        link=failure.link,
-        node=failure.node,
-        channel=failure.channel,
-        ack=failure.is_ack,
-        sinr_db=failure.sinr_db,
-        shortfall_db=failure.shortfall_db,
-    )
-
-
-def _unmet(transmissions: Transmissions, slots: Sequence[Slot]) -> LinkValues:
+def _unmet(
+    transmissions: Transmissions, slots: Sequence[Slot], loads: Mapping[str, float]
+) -> LinkValues:
     capacity = capacities(transmissions, slots)
-    served = ((link, capacity.get(link.id, 0.0)) for link in transmissions.network.links)
-    return LinkValues({k.id: k.demand - got for k, got in served if falls_short(got, k.demand)})
+    served = ((link, capacity.get(link, 0.0), load) for link, load in loads.items())
+    return LinkValues({link: load - got for link, got, load in served if falls_short(got, load)})

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence, Set
 from dataclasses import replace
 from functools import partial
-from itertools import compress, count, product, takewhile
+from itertools import compress, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,16 @@ from stdma.routing.carrying import routes_within
 from stdma.routing.delay.attempts import allowed_risk, attempts_along, needed_attempts, risk_of
 from stdma.routing.graph import NEGLIGIBLE, FlowGraph, Route
 from stdma.routing.outcome import routed_flow, routed_flows
-from stdma.scheduling.repair import Deployed, Draft, LateError, Use, cells_of, repaired, serve_loads
+from stdma.scheduling.repair import (
+    Deployed,
+    Draft,
+    Fill,
+    LateError,
+    Use,
+    cells_of,
+    repaired,
+    serve_loads,
+)
 
 _MOST_ATTEMPTS = 1000  # Stands for a link that can never be reliable enough.
 _ROUTING_SECONDS = 1.0  # For the LP of the new paths. Cut short, they only need more cells.
@@ -39,7 +48,8 @@ def repaired_routing(
 ) -> Routing:
     """Return the repair of `keep` for the network's flows."""
     deployed = Deployed(keep, graph.model.transmissions, settings, whole=whole)
-    return repaired(deployed, solve, partial(_serve_flows, graph), settings, frame_slots)
+    fill: Fill[Routing] = partial(_serve_flows, graph)
+    return repaired(deployed, solve, fill, settings, frame_slots)
 
 
 def _serve_flows(
@@ -219,7 +229,9 @@ class _Packets:
         for link, tries in zip(path.links, attempts_along(pdrs, risk), strict=True):
             for _ in range(tries):
                 options = (
-                    (slot, use) for use in uses for slot in self._slots(link, use, after, end)
+                    (slot, use)
+                    for use in uses
+                    for slot in self._draft.slots_for(link, use, after, end)
                 )
                 found = (self._book(slot, link, path.amount, use) for slot, use in options)
                 if not (booking := next(filter(None, found), None)):
@@ -229,10 +241,6 @@ class _Packets:
                 attempts[link].append(booking.slot)
                 after = booking.slot + 1
         return timed_path(attempts, path.amount)
-
-    def _slots(self, link: str, use: Use, first: int, end: float) -> Iterator[int]:
-        slots = count(first) if use == Use.NEW else iter(self._draft.deployed.channels[link])
-        return (slot for slot in takewhile(lambda slot: slot < end, slots) if slot >= first)
 
     def _book(self, slot: int, link: str, amount: float, use: Use) -> _Booking | None:
         """Take room for `amount`, with as many further cells as that needs; or take nothing."""

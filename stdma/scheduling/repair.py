@@ -17,7 +17,7 @@ from contextlib import suppress
 from dataclasses import replace
 from enum import IntEnum
 from functools import cache, partial
-from itertools import count, groupby, pairwise
+from itertools import groupby, pairwise
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -123,12 +123,18 @@ class Deployed:
 
     def _enter(self, given: Sequence[GivenSlot]) -> None:
         lookup, named = Lookup(self.transmissions), self.transmissions.channels != (0,)
-        sets = [lookup.activation_set(slot.members) for slot in given]
-        examined = examine(self.transmissions, self.scheme, [chosen for chosen, _ in sets])
-        for slot, (_, unknown), found in zip(given, sets, examined, strict=True):
-            lost = [m for m in slot.members if unknown and lookup.activation_set([m])[1]]
+        lost = {
+            member
+            for member in {member for slot in given for member in slot.members}
+            if lookup.activation_set([member])[1]
+        }
+        sets = [
+            lookup.activation_set(m for m in slot.members if m not in lost)[0] for slot in given
+        ]
+        for slot, found in zip(given, examine(self.transmissions, self.scheme, sets), strict=True):
             cells = [
-                (m.link or f"{m.tx}->{m.rx}", m.channel if named else None, None) for m in lost
+                (m.link or f"{m.tx}->{m.rx}", m.channel if named else None, None)
+                for m in lost.intersection(slot.members)
             ]
             valid = [(sent.link, sent.channel, _cell(sent)) for sent in found.transmissions]
             numbers = range(self.length, self.length + int(slot.duration))
@@ -164,9 +170,9 @@ class Deployed:
 class Draft:
     """The frame under repair. Its slots are always feasible."""
 
-    def __init__(self, deployed: Deployed, most_slots: float, tick: Callable[[], None]) -> None:
-        """`tick` is called before each costly check, and may raise to end the repair."""
-        self.deployed, self.most_slots, self._tick = deployed, most_slots, tick
+    def __init__(self, deployed: Deployed, most_slots: float, in_time: Callable[[], bool]) -> None:
+        """Once `in_time` says no, nothing more is checked: other cells get slots of their own."""
+        self.deployed, self.most_slots, self._in_time, self._end = deployed, most_slots, in_time, 0
         self._transmissions = deployed.transmissions
         self._cells: dict[int, list[Transmission]] = defaultdict(list)
         self._intact = deployed.intact.copy()
@@ -176,9 +182,24 @@ class Draft:
         self._decodes, self._full = cache(self._decodes_in), set[tuple[int, str]]()
 
     def pin(self, slot: int, cell: Transmission) -> None:
-        """Add a cell of the ordinary run, before any others are added."""
+        """Add a cell that is known to fit, and is not an old one."""
         self._cells[slot].append(cell)
         self._intact.discard(slot)
+        self._end = max(self._end, slot + 1)
+
+    def slots_for(
+        self, link: str, use: Use, first: int = 0, end: float = math.inf
+    ) -> Iterator[int]:
+        """Yield, in order, the slots before `end` in which to try to add a cell."""
+        end = min(end, self.most_slots)
+        if use < Use.NEW:
+            yield from (slot for slot in self.deployed.channels[link] if first <= slot < end)
+            return
+        while (
+            first := first if self._in_time() else max(first, self._end, self.deployed.length)
+        ) < end:
+            yield first
+            first += 1
 
     def add(self, slot: int, link: str, use: Use) -> Transmission | None:
         """Give the link one more cell in the slot, and return it; or None if none fits."""
@@ -186,6 +207,8 @@ class Draft:
         if (not old and use < Use.NEW) or (slot, link) in self._full:
             return None
         cells = self._cells[slot]
+        if cells and slot not in self._intact and not self._in_time():
+            return None
         taken = {cell.channel for cell in cells if cell.link == link}
         for channel in (channel for channel in old if channel not in taken):
             cell = self.deployed.cells[slot, link, channel]
@@ -238,7 +261,6 @@ class Draft:
         return next((cell for cell in faster if self._fits(slot, cell)), works)
 
     def _fits(self, slot: int, cell: Transmission) -> bool:
-        self._tick()
         return is_feasible(self._transmissions, self.deployed.scheme, self._joined(slot, cell))
 
     def _has_nodes(self, slot: int, cell: Transmission) -> bool:
@@ -253,7 +275,6 @@ class Draft:
 
     def _decodes_in(self, cell: Transmission, batch: int) -> Bools:
         """Return, for a batch of slots, whether all would decode with `cell`, as they are now."""
-        self._tick()
         slots = range(batch * _BATCH, (batch + 1) * _BATCH)
         return decodes(
             self._transmissions, self.deployed.scheme, [self._joined(s, cell) for s in slots]
@@ -277,6 +298,11 @@ class Draft:
         return capacities(self._transmissions, [Slot(duration=1, transmissions=(cell,))])[cell.link]
 
 
+Fill: TypeAlias = Callable[[Draft, _Result, Set[Hashable]], Mapping[str, Any]]
+"""Puts the traffic into a draft, given the ordinary run and what is pinned to it. It returns any
+further fields of the result, or raises `LateError`."""
+
+
 def repaired_schedule(
     keep: object,
     demands: Demands,
@@ -287,56 +313,57 @@ def repaired_schedule(
     """Return the repair of `keep` for the links' demands."""
     deployed = Deployed(keep, demands.model.transmissions, settings, whole=demands.whole)
     loads = {link.id: link.demand for link in demands.model.network.links}
-    return repaired(deployed, solve, partial(serve_loads, loads=loads), settings, frame_slots)
+    fill: Fill[Schedule] = partial(serve_loads, loads=loads)
+    return repaired(deployed, solve, fill, settings, frame_slots)
 
 
 def repaired(
     deployed: Deployed,
     solve: Callable[[Settings], _Result],
-    fill: Callable[[Draft, _Result, Set[Hashable]], Mapping[str, Any]],
+    fill: Fill[_Result],
     settings: Settings,
     frame_slots: int | None,
 ) -> _Result:
-    """Return the verified repair, with the bound of `solve`.
-
-    `fill` puts the traffic into a draft, given the ordinary run and what is pinned to it. It
-    returns any further fields of the result, or raises `LateError`.
-    """
+    """Return the verified repair, with the bound of `solve`."""
     fresh = _ordinary_run(solve, settings, frame_slots)
     most_slots = frame_slots if frame_slots and fits_in(fresh, frame_slots) else math.inf
-    pinned, reported = set[Hashable](), clock()
-    ends = max(settings.started + settings.time_limit, clock() + _BOUND_SECONDS)
+    ends, reported = max(settings.started + settings.time_limit, clock() + _BOUND_SECONDS), clock()
 
-    def tick() -> None:
+    def in_time() -> bool:
         nonlocal reported
-        if clock() > ends:
-            raise TimeoutError
         if settings.progress and clock() > reported + _PROGRESS_SECONDS:
-            reported, bound = clock(), fresh.lower_bound or 0
-            settings.progress(
-                Progress(seconds=reported - settings.started, value=fresh.length, bound=bound)
-            )
+            reported = clock()
+            seconds, bound = reported - settings.started, fresh.lower_bound or 0
+            settings.progress(Progress(seconds=seconds, value=fresh.length, bound=bound))
+        return clock() < ends
 
-    while True:
-        try:
-            own = fill(draft := Draft(deployed, most_slots, tick), fresh, pinned)
-        except LateError as late:
-            if late.args[0] not in pinned:
+    def filled() -> _Result | None:
+        pinned: set[Hashable] = set()
+        while not pinned or in_time():
+            try:
+                own = fill(draft := Draft(deployed, most_slots, in_time), fresh, pinned)
+            except LateError as late:
+                if late.args[0] in pinned:
+                    break
                 pinned.add(late.args[0])
-                continue
-            result, why = fresh, "the old cells leave no room"
-        except TimeoutError:
-            result, why = fresh, "time ran out"
-        except KeyboardInterrupt:
-            result, why = replace(fresh, stopped_by=StopReason.INTERRUPT), "it was interrupted"
-        else:
-            slots, why = draft.slots(), ""
-            result = with_bound(fresh, length=sum(s.duration for s in slots), slots=slots, **own)
-        break
-    if why:
-        warn(f"keep: there is no repair, as {why}. This is a new frame.")
-    if result.stopped_by == StopReason.TIME_LIMIT and not why:
-        result = replace(result, stopped_by=StopReason.GAP)  # More time would not be used.
+            else:
+                slots, cut_short = (
+                    draft.slots(),
+                    StopReason.GAP if in_time() else StopReason.TIME_LIMIT,
+                )
+                length = sum(slot.duration for slot in slots)
+                return with_bound(
+                    replace(fresh, stopped_by=cut_short), length=length, slots=slots, **own
+                )
+        return None
+
+    try:
+        result = filled()
+    except KeyboardInterrupt:
+        result, fresh = None, replace(fresh, stopped_by=StopReason.INTERRUPT)
+    if result is None:
+        warn("keep: no repair was found, so this is a new frame.")
+        result = fresh
     network = deployed.transmissions.network
     verify_result(network, result, flows=network.flows if isinstance(result, Routing) else None)
     changes = deployed.changes(result.slots)
@@ -359,17 +386,12 @@ def serve_loads(
             served[cell.link] += draft.served(cell)
     for use in Use:
         for link in filter(lacks, loads):
-            for slot in count() if use == Use.NEW else draft.deployed.channels[link]:
-                if slot >= draft.most_slots and use == Use.NEW:
-                    raise LateError(link)
-                while (
-                    slot < draft.most_slots
-                    and lacks(link)
-                    and (added := draft.add(slot, link, use))
-                ):
+            slots = draft.slots_for(link, use)
+            while lacks(link) and (slot := next(slots, -1)) >= 0:
+                while lacks(link) and (added := draft.add(slot, link, use)):
                     served[link] += draft.served(added)
-                if not lacks(link):
-                    break
+    if late := next(filter(lacks, loads), None):
+        raise LateError(late)
     return {}
 
 

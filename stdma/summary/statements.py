@@ -303,7 +303,7 @@ def _advice(result: Result) -> str:
     """Return what to try when the gap is open."""
     if isinstance(result, Optimum):
         return "solve it again with a longer time_limit, or a smaller gap"
-    if getattr(result, "changes", None):
+    if getattr(result, "changes", None) and result.stopped_by == StopReason.GAP:
         return "the bound is for nothing kept; leave out --keep to look for a shorter frame"
     if result.stopped_by == StopReason.GAP:
         return "lower --gap if you set it, or else try --pricing ilp or another --seed"

@@ -103,3 +103,11 @@ def test_the_command_counts_the_changes(tmp_path):
     text = prose(run("schedule", THREE, "--keep", table).stdout)
     assert "5 slots, not proved" in text and "4 cells kept, 2 added, 0 removed; 2 nodes" in text
     assert "whole slots" in run("schedule", THREE, "--keep", table, "--fractional", status=2).stderr
+
+
+def test_when_time_runs_out_the_old_cells_stay_and_new_ones_follow_them(monkeypatch):
+    network = network_of({"a": {"b": 30}, "c": {"d": 30}}, TWO)
+    assert stdma.schedule(network, keep=[["ab"]]).length == 1
+    monkeypatch.setattr(repair, "_BOUND_SECONDS", 0)
+    late = stdma.schedule(network, keep=[["ab"]], time_limit=0)
+    assert (counts(late), late.length, late.stopped_by) == ((1, 1, 0), 2, "time_limit")
