@@ -124,7 +124,18 @@ def search_colourable(
                 state[CURSOR] += 1
                 if verdict == YES:
                     keep_candidate(dolls, depth, item, dolls.weights[item])
+                elif _is_hopeless(dolls, depth, state[CURSOR]):
+                    state[TASK], dolls.left[depth] = BRANCH, 0
     return False
+
+
+@routine
+def _is_hopeless(dolls: Dolls, depth: int, tested: int) -> bool:
+    """Return whether the record is out of reach, even if all untested candidates fit."""
+    most = dolls.potential[depth, dolls.left[depth] - 1] if dolls.left[depth] else 0.0
+    for item in dolls.candidates[depth - 1, tested : dolls.left[depth - 1]]:
+        most = min(most + dolls.weights[item], dolls.bound[item])
+    return bool(dolls.weight[depth] + most <= dolls.record[TO_BEAT])
 
 
 @routine

@@ -22,7 +22,7 @@ UNDER_WAY, LARGEST = range(2)
 """The entries of `PowerTest.position`: the word of the set that is undecided, and the size of the
 largest set that was asked about. A set that `orders` has no room for stays undecided."""
 
-_TABLE_BITS = 21  # 16 MB hold all the sets of 20 links, and the latest of larger searches.
+_TABLE_BITS = 22  # 32 MB hold nearly all the sets of 30 crowded links, and the latest of more.
 _WORK_PER_ASKING = BURST // 16  # A search may ask about many sets before it looks up.
 
 

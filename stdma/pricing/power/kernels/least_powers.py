@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stdma.common.arrays import Bools, Floats, Ints
-from stdma.runtime.compiled import inlined, merged, routine
+from stdma.runtime.compiled import merged, routine
 
 SIZE, RECEPTIONS, STEPS = range(3)
 """The entries of `Steps.counts`."""
@@ -36,6 +36,7 @@ class Steps(NamedTuple):
 
     Attributes:
         gain: [r, i] The full power of member i's signal at reception r.
+        key: [r, i] That power times 1 + 1 / gamma.
         cancellable: [r, i] Whether it could be cancelled there.
         residue: [r] The share of a cancelled signal's power that stays.
         by_key: [r] Whether it may as well decode by descending key, as uncapped SIC may.
@@ -44,6 +45,8 @@ class Steps(NamedTuple):
         reception: [step] Whose step it is.
         signal: [step] The member that it decodes.
         present: [step, i] Whether i's signal is known not to have been cancelled by then.
+        heard: [step, i] How much of i's full power counts against the step: all, or the residue.
+        per_load: [step] The share that its signal needs for each unit of noise and interference.
         total: [step] The noise and interference at `shares`, or less.
         shares: [i] No solution has less.
         ceiling: [i] No solution has more.
@@ -57,6 +60,7 @@ class Steps(NamedTuple):
 
     counts: Ints
     gain: Floats
+    key: Floats
     cancellable: Bools
     residue: Floats
     by_key: Bools
@@ -65,6 +69,8 @@ class Steps(NamedTuple):
     reception: Ints
     signal: Ints
     present: Bools
+    heard: Floats
+    per_load: Floats
     total: Floats
     shares: Floats
     ceiling: Floats
@@ -82,6 +88,7 @@ def new_steps(members: int, receptions: int, steps: int, work: Ints) -> Steps:
     return Steps(
         counts=np.zeros(3, np.int64),
         gain=np.empty((receptions, members)),
+        key=np.empty((receptions, members)),
         cancellable=np.empty((receptions, members), np.bool_),
         residue=np.empty(receptions),
         by_key=np.empty(receptions, np.bool_),
@@ -90,6 +97,8 @@ def new_steps(members: int, receptions: int, steps: int, work: Ints) -> Steps:
         reception=np.empty(steps, np.int64),
         signal=np.empty(steps, np.int64),
         present=np.empty((steps, members), np.bool_),
+        heard=np.empty((steps, members)),
+        per_load=np.empty(steps),
         total=np.empty(steps),
         shares=np.empty(members),
         ceiling=np.empty(members),
@@ -101,19 +110,6 @@ def new_steps(members: int, receptions: int, steps: int, work: Ints) -> Steps:
         matrix=np.empty((members, members + 1)),
         work=work,
     )
-
-
-@inlined
-def full_key(steps: Steps, r: int, i: int) -> float:
-    """Return P (1 + 1 / gamma) of member i's signal at reception r, at full power."""
-    return float(steps.gain[r, i] * (1 + steps.inverse_threshold[i]))
-
-
-@inlined
-def _heard(steps: Steps, step: int, r: int, j: int) -> float:
-    """Return how much of member j's full power counts against the step."""
-    stays = 0.0 if j == steps.signal[step] else steps.residue[r]
-    return float(steps.gain[r, j] * (1.0 if steps.present[step, j] else stays))
 
 
 @routine
@@ -138,24 +134,22 @@ def raise_to_least(steps: Steps) -> bool:
 
 @merged
 def _find_binding_rows(steps: Steps) -> None:
-    size, shares = steps.counts[SIZE], steps.shares
+    size, shares, need = steps.counts[SIZE], steps.shares, steps.need
     for i in range(size):
-        steps.need[i], steps.binding[i] = shares[i] * _TIGHT, NO_STEP
+        need[i], steps.binding[i] = shares[i] * _TIGHT, NO_STEP
     for step in range(steps.counts[STEPS]):
-        r, i = steps.reception[step], steps.signal[step]
+        r, i, heard = steps.reception[step], steps.signal[step], steps.heard[step]
         total, top_key, rival = 1.0, 0.0, -1
+        keys, present, cancellable = steps.key[r], steps.present[step], steps.cancellable[r]
         for j in range(size):
-            total += _heard(steps, step, r, j) * shares[j]
-        if steps.by_key[r]:
-            for j in range(size):
-                key = full_key(steps, r, j) * shares[j]
-                if key > top_key and steps.present[step, j] and steps.cancellable[r, j]:
-                    top_key, rival = key, j
+            total += heard[j] * shares[j]
+            key = keys[j] * shares[j] * (present[j] & cancellable[j])
+            top_key, rival = max(key, top_key), j if key > top_key else rival
         steps.total[step] = total
-        by_sinr = total / (steps.gain[r, i] * steps.inverse_threshold[i])
-        by_key = top_key * KEY_SLACK / full_key(steps, r, i)
-        if max(by_sinr, by_key) > steps.need[i]:
-            steps.need[i], steps.binding[i] = max(by_sinr, by_key), step
+        by_sinr = total * steps.per_load[step]
+        by_key = top_key * KEY_SLACK / keys[i] * steps.by_key[r]
+        if max(by_sinr, by_key) > need[i]:
+            need[i], steps.binding[i] = max(by_sinr, by_key), step
             steps.rival[i] = rival if by_key > by_sinr else -1
     steps.work[0] += (size + 3) * steps.counts[STEPS]
 
@@ -176,12 +170,11 @@ def _solve_binding_rows(steps: Steps) -> bool:
             matrix[i, size] = steps.shares[i]
         elif rival >= 0:
             r = steps.reception[step]
-            matrix[i, rival] = -KEY_SLACK * full_key(steps, r, rival) / full_key(steps, r, i)
+            matrix[i, rival] = -KEY_SLACK * steps.key[r, rival] / steps.key[r, i]
         else:
-            r = steps.reception[step]
-            matrix[i, size] = noise = 1 / (steps.gain[r, i] * steps.inverse_threshold[i])
+            matrix[i, size] = noise = steps.per_load[step]
             for j in range(size):
-                matrix[i, j] = -noise * _heard(steps, step, r, j)
+                matrix[i, j] = -noise * steps.heard[step, j]
         matrix[i, i] = 1.0
     steps.work[0] += size * size * (size + 8) // 8
     for i in range(size):
@@ -207,19 +200,17 @@ def _solve_binding_rows(steps: Steps) -> bool:
 @merged
 def lower_ceilings(steps: Steps) -> None:
     """Find the ceilings: no signal may break a step whose own signal is at its ceiling."""
-    size, count, ceiling = steps.counts[SIZE], steps.counts[STEPS], steps.ceiling
+    size, count = steps.counts[SIZE], steps.counts[STEPS]
+    shares, ceiling = steps.shares, steps.ceiling
     for i in range(size):
         ceiling[i] = DOUBT
-    for turn in range(2 * count):  # There and back, so that a low ceiling is passed on.
-        step = turn if turn < count else 2 * count - 1 - turn
-        r, i = steps.reception[step], steps.signal[step]
-        most = ceiling[i] * steps.gain[r, i] * steps.inverse_threshold[i]
+    for step in range(count - 1, -1, -1):  # A second pass prunes no more.
+        most, heard = ceiling[steps.signal[step]] / steps.per_load[step], steps.heard[step]
         spare = max(most * DOUBT - steps.total[step], 0.0)
         for j in range(size):
-            heard = _heard(steps, step, r, j)
-            if heard * (ceiling[j] - steps.shares[j] * DOUBT) > spare:
-                ceiling[j] = steps.shares[j] * DOUBT + spare / heard
-    steps.work[0] += 2 * count * size
+            if heard[j] * (ceiling[j] - shares[j] * DOUBT) > spare:
+                ceiling[j] = shares[j] * DOUBT + spare / heard[j]
+    steps.work[0] += count * size
 
 
 @merged
@@ -228,23 +219,20 @@ def raise_ratios(steps: Steps) -> None:
 
     Where the noise is weak, shares have a wide range, and only their ratios are confined.
     """
-    size, ratio, load = steps.counts[SIZE], steps.ratio, steps.load
+    size, ratio, noise = steps.counts[SIZE], steps.ratio, steps.need
     for j in range(size):
-        steps.need[j] = 1 / steps.ceiling[j]
+        noise[j] = 1 / steps.ceiling[j]
     for i in range(size):
         for j in range(size):
-            ratio[i, j] = max(ratio[i, j], steps.shares[i] * steps.need[j])
+            ratio[i, j] = max(ratio[i, j], steps.shares[i] * noise[j])
         ratio[i, i] = 1.0
     for step in range(steps.counts[STEPS] - 1, -1, -1):
-        r, i = steps.reception[step], steps.signal[step]
+        i, heard, load = steps.signal[step], steps.heard[step], steps.load[step]
+        own, per_load = ratio[i], steps.per_load[step]
         for j in range(size):
-            load[step, j] = steps.need[j]
-        for k in range(size):
-            heard = _heard(steps, step, r, k)
-            for j in range(size if heard else 0):
-                load[step, j] += heard * ratio[k, j]
-        per_load = 1 / (steps.gain[r, i] * steps.inverse_threshold[i])
-        for j in range(size):
-            ratio[i, j] = max(ratio[i, j], min(load[step, j] * per_load, _LARGEST_RATIO))
-        ratio[i, i] = 1.0
+            total = noise[j]
+            for k in range(size):
+                total += heard[k] * ratio[k, j]
+            load[j], own[j] = total, max(own[j], min(total * per_load, _LARGEST_RATIO))
+        own[i] = 1.0
     steps.work[0] += (steps.counts[STEPS] + 2) * size * (size + 4) // 4

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdma.common.arrays import Bools, Floats, Ints
+from stdma.common.arrays import Floats, Ints
 from stdma.model.kernels.gains import Gains
 from stdma.pricing.kernels.feasibility import NO, UNDECIDED, YES
 from stdma.pricing.power.kernels.least_powers import (
@@ -25,14 +25,13 @@ from stdma.pricing.power.kernels.least_powers import (
     SIZE,
     STEPS,
     Steps,
-    full_key,
     lower_ceilings,
     new_steps,
     raise_ratios,
     raise_to_least,
 )
 from stdma.pricing.power.kernels.reception import TABLE_ROWS, slack_at
-from stdma.runtime.compiled import by_reference, kernel, merged, routine
+from stdma.runtime.compiled import by_reference, inlined, kernel, merged, routine
 
 DEPTH, TRAIL = range(2)
 """The entries of `Orders.position`: how many entries `branches` and `trail` have."""
@@ -56,7 +55,7 @@ class Orders(NamedTuple):
         scale: One element, which multiplies the inverse thresholds of the data.
         trail: The entries of `steps.present` that have been set, as step x room + signal.
         saved: [depth, i, j] The ratios before that branch, with the shares on the diagonal.
-        fails: [r] Whether it fails at the present shares.
+        decodes: [r] Whether it does at the present shares, as far as that has been needed.
     """
 
     steps: Steps
@@ -69,7 +68,7 @@ class Orders(NamedTuple):
     branches: Ints
     trail: Ints
     saved: Floats
-    fails: Bools
+    decodes: Ints
     table: Floats
 
 
@@ -90,7 +89,7 @@ def new_orders(gains: Gains, room: int, work: Ints) -> Orders:
         branches=np.empty((pairs + 1, 5), np.int32),
         trail=np.empty(pairs, np.int64),
         saved=np.empty((_SAVED_LEVELS if cap else 0, room, room)),
-        fails=np.empty(receptions, np.bool_),
+        decodes=np.empty(receptions, np.int64),
         table=np.empty((TABLE_ROWS, room + 1)),
     )
 
@@ -168,6 +167,7 @@ def _add_reception(gains: Gains, orders: Orders, r: int, number: int, own: int) 
     for j in range(steps.counts[SIZE]):
         m = orders.members[j]
         steps.gain[r, j] = gains.wanted[number] if j == own else gains.effect[m, number]
+        steps.key[r, j] = steps.gain[r, j] * (1 + steps.inverse_threshold[j])
         steps.cancellable[r, j], steps.step_of[r, j] = gains.cancellable[m, number], NO_STEP
         cancellable += steps.cancellable[r, j]
     orders.reception[r], orders.own[r], orders.cancellations[r] = number, own, -1
@@ -182,11 +182,18 @@ def _add_step(orders: Orders, r: int, i: int, against_all: bool) -> None:
     step = steps.counts[STEPS]
     steps.reception[step], steps.signal[step], steps.step_of[r, i] = r, i, step
     for j in range(steps.counts[SIZE]):
-        steps.present[step, j] = j != i and (against_all or not steps.cancellable[r, j])
+        _set_present(steps, step, j, j != i and (against_all or not steps.cancellable[r, j]))
         steps.load[step, j] = 0.0
-    steps.total[step] = 1.0
+    steps.heard[step, i], steps.total[step] = 0.0, 1.0
+    steps.per_load[step] = 1 / (steps.gain[r, i] * steps.inverse_threshold[i])
     steps.counts[STEPS] += 1
     orders.cancellations[r] += 1
+
+
+@inlined
+def _set_present(steps: Steps, step: int, j: int, present: bool) -> None:
+    r, steps.present[step, j] = steps.reception[step], present
+    steps.heard[step, j] = steps.gain[r, j] * (1.0 if present else steps.residue[r])
 
 
 @routine
@@ -206,7 +213,7 @@ def _fix_turn(gains: Gains, orders: Orders, step: int, other: int, cancels: bool
             for j in range(size):
                 stays = j == second or (later != NO_STEP and steps.present[later, j])
                 if stays and not steps.present[earlier, j]:
-                    steps.present[earlier, j] = True
+                    _set_present(steps, earlier, j, True)
                     orders.trail[orders.position[TRAIL]] = earlier * len(orders.members) + j
                     orders.position[TRAIL] += 1
 
@@ -215,7 +222,7 @@ def _fix_turn(gains: Gains, orders: Orders, step: int, other: int, cancels: bool
 def _undo(orders: Orders, step_count: int, trail: int) -> None:
     steps, room = orders.steps, len(orders.members)
     for entry in orders.trail[trail : orders.position[TRAIL]]:
-        steps.present[entry // room, entry % room] = False
+        _set_present(steps, entry // room, entry % room, False)
     for step in range(step_count, steps.counts[STEPS]):
         steps.step_of[steps.reception[step], steps.signal[step]] = NO_STEP
         orders.cancellations[steps.reception[step]] -= 1
@@ -231,14 +238,10 @@ def _undo(orders: Orders, step_count: int, trail: int) -> None:
 def _examine(gains: Gains, orders: Orders) -> int:
     """Fix the turns that can go only one way, or else choose one at a failing reception."""
     steps, size = orders.steps, orders.steps.counts[SIZE]
-    members, shares, outcome, best = orders.members[:size], steps.shares, _DECODED, -1.0
-    branch = orders.branches[orders.position[DEPTH]]
+    branch, outcome, best = orders.branches[orders.position[DEPTH]], _DECODED, -1.0
     for r in range(steps.counts[RECEPTIONS]):
-        number, own = orders.reception[r], orders.own[r]
-        steps.work[0] += 5 + size
-        slack = slack_at(gains, number, own, members, shares, orders.scale[0], orders.table)
-        orders.fails[r] = slack < 0
-        if slack < 0:
+        orders.decodes[r] = UNDECIDED
+        if outcome == _DECODED and _fails(gains, orders, r):
             outcome = _DEAD  # Unless some turn is still open, only rounding has made it fail.
     if outcome == _DECODED:
         return outcome
@@ -257,12 +260,22 @@ def _examine(gains: Gains, orders: Orders) -> int:
             if bearing > DOUBT or cancelling > DOUBT:
                 _fix_turn(gains, orders, step, j, bearing > DOUBT)
                 outcome = _NARROWED
-            elif outcome != _NARROWED and orders.fails[r]:
+            elif outcome != _NARROWED and _fails(gains, orders, r):
                 outcome, urgency = _OPEN, bearing * cancelling * _violation(steps, step, j)
                 if urgency > best:
                     best, branch[STEP], branch[OTHER] = urgency, step, j
                     branch[CANCELS] = cancelling < bearing
     return outcome
+
+
+@routine
+def _fails(gains: Gains, orders: Orders, r: int) -> bool:
+    if orders.decodes[r] == UNDECIDED:
+        members, shares = orders.members[: orders.steps.counts[SIZE]], orders.steps.shares
+        number, own, scale = orders.reception[r], orders.own[r], orders.scale[0]
+        orders.decodes[r] = slack_at(gains, number, own, members, shares, scale, orders.table) >= 0
+        orders.steps.work[0] += 5 + len(members)
+    return bool(orders.decodes[r] == NO)
 
 
 @merged
@@ -280,10 +293,10 @@ def _strains(gains: Gains, orders: Orders, step: int, j: int) -> tuple[float, fl
         against_j = max(against_j, load[later, j] + (1 - residue) * gain[i] * ratio[i, j])
     elif orders.cancellations[r] >= gains.cap[orders.reception[r]]:
         against_j = np.inf
-    bearing = against_i / (gain[i] * steps.inverse_threshold[i])
+    bearing = against_i * steps.per_load[step]
     cancelling = max(against_j, 1.0) / (gain[j] * steps.inverse_threshold[j])
     if steps.by_key[r]:
-        keys = full_key(steps, r, j) / full_key(steps, r, i)
+        keys = steps.key[r, j] / steps.key[r, i]
         bearing = max(bearing, ratio[j, i] * keys * KEY_SLACK)
         cancelling = max(cancelling, ratio[i, j] / keys * KEY_SLACK)
     return bearing, cancelling
