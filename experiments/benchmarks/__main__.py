@@ -11,6 +11,7 @@ from experiments.benchmarks import (
     growth,
     large,
     loops,
+    plans,
     radios,
     repairs,
     routing,
@@ -34,6 +35,7 @@ PARTS = {
     "routing": routing.measure,
     "large-routing": routing.large,
     "cross-layer": cross_layer.measure,
+    "plans": plans.measure,
     "repairs": repairs.measure,
     "ablation": ablation.measure,
 }

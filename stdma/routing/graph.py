@@ -66,7 +66,11 @@ class FlowGraph:
         commodity: [flow] Its commodity, numbered from 0.
         single: Whether each flow must keep to one path.
         max_hops: The most links that a path may have, if there is a limit.
+        has_retries: Whether a route lists a link once for each attempt. Only the graph's own
+            searches then find valid routes.
     """
+
+    has_retries = False
 
     def __init__(self, model: Model, *, single: bool = False, max_hops: int | None = None) -> None:
         network, ids = model.network, model.transmissions.propagation.ids

@@ -135,6 +135,8 @@ class AttemptGraph(FlowGraph):
         risk: [flow] The most that it allows.
     """
 
+    has_retries = True
+
     def __init__(self, graph: FlowGraph) -> None:
         vars(self).update(vars(graph))
         vars(self).pop("_by_airtime", None)

@@ -89,7 +89,10 @@ class ListScheduler:
         """Prefer the links of the nodes that have most left to send and receive.
 
         On a tree with enough channels, that keeps the sink or its busiest child from ever idling.
+        A link serves first the packets with least left to do, or else those with retries would keep
+        the next node waiting.
         """
+        batches = [b._replace(due=tuple(2 * b.due[-1] - due for due in b.due)) for b in batches]
         return self._schedule(batches, lambda _, left: (EMPTY, -self._node_load(left)), budget)
 
     def farthest_first(self, batches: Sequence[Batch], budget: Budget) -> OrderedFrame:

@@ -12,7 +12,7 @@ from stdma.colgen.frames import Frame, checking_time
 from stdma.common.arrays import Floats
 from stdma.errors import SolverError
 from stdma.pricing.engine import PricingEngine
-from stdma.routing.delay.attempts import AttemptGraph, path_of
+from stdma.routing.delay.attempts import path_of
 from stdma.routing.delay.hops import Hops
 from stdma.routing.delay.list_scheduling import OrderedFrame, one_at_a_time
 from stdma.routing.delay.queues import Batch
@@ -80,8 +80,8 @@ class OneFrameProblem:
                 self._loads, 0.0, start=earlier, on_change=self._take_bound
             )
         else:
-            # Branching would route on arcs, which know nothing of retries.
-            flows = Flows(graph, graph.demand, whole=not isinstance(graph, AttemptGraph))
+            # The methods for whole slots route on arcs or by packets, which know of no retries.
+            flows = Flows(graph, graph.demand, whole=not graph.has_retries)
             plan = Plan(self._loads.one_at_a_time(), self._shortest)
             self.relaxation = LengthProblem(
                 flows, plan, gap=0.0, start=earlier, on_change=self._take_bound
@@ -151,7 +151,7 @@ class OneFrameProblem:
                 serve_demands(relaxation, engine, budget)
             else:
                 relaxation.offer(_without_order(self.frame, len(self._shortest)))
-                solve = minimise_length if isinstance(graph, AttemptGraph) else route_jointly
+                solve = minimise_length if graph.single and graph.has_retries else route_jointly
                 solve(relaxation, engine, budget)
 
     def _value(self, frame: OrderedFrame) -> float:

@@ -10,8 +10,7 @@ import math
 from typing import NamedTuple
 
 from stdma.pricing.engine import PricingEngine
-from stdma.routing.delay.attempts import AttemptGraph
-from stdma.routing.delay.balancing import balanced_packets
+from stdma.routing.delay.balancing import balanced_packets, bound_by_loads
 from stdma.routing.delay.exact import TimeIndexedSearch
 from stdma.routing.delay.list_scheduling import ListScheduler, OrderedFrame
 from stdma.routing.delay.problem import OneFrameProblem
@@ -49,7 +48,7 @@ class _Job(NamedTuple):
         """Return whether routes are free, and the nodes' loads matter more than interference."""
         graph = self.problem.hops.graph
         is_free = not isinstance(graph, FixedRoutes)
-        return is_free and (graph.model.resources.channels > 1 or isinstance(graph, AttemptGraph))
+        return is_free and (graph.model.resources.channels > 1 or graph.has_retries)
 
     def busiest_first(self, budget: Budget) -> None:
         self.problem.offer(self.scheduler().busiest_first(self.problem.packets(), budget))
@@ -62,9 +61,17 @@ class _Job(NamedTuple):
             self.problem.certify(prices)
             budget.spend(2 * self.problem.hops.graph.search_work)
 
+    def bound_by_loads(self, budget: Budget) -> None:
+        bound_by_loads(self.problem, budget)
+
     def balance(self, budget: Budget) -> None:
         for packets in balanced_packets(self.problem, self.engine.rng, budget):
             self.justify(budget, self.scheduler().busiest_first(packets, budget))
+
+    def keep_balancing(self, budget: Budget) -> None:
+        job = self.fork()
+        while True:
+            job.balance(budget)
 
     def justify(self, budget: Budget, frame: OrderedFrame | None = None) -> OrderedFrame:
         """Offer a frame, by default the best, and justify it for as long as that improves it."""
@@ -114,6 +121,7 @@ START = in_turn(
 IMPROVE = in_turn(
     _Job.justify,
     _Method("farthest first", _Job.farthest_first),
+    _Method("node LP", _Job.bound_by_loads, _Job.nodes_decide),
     _Method("load balancing", _Job.balance, _Job.nodes_decide),
     together(
         _Method("relaxation", _Job.relax),
@@ -123,6 +131,7 @@ IMPROVE = in_turn(
             lambda job: job.problem.hops.graph.demand.sum() <= MOST_PACKETS,
         ),
         _Method("rerouting", _Job.search),
+        _Method("load balancing", _Job.keep_balancing, _Job.nodes_decide),
     ),
 )
 

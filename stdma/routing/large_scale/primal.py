@@ -107,6 +107,7 @@ class PrimalSearch:
         in_slots = flows.whole and length <= _MOST_WHOLE_SLOTS
         quantum = 1.0 if in_slots else 2.0 ** round(math.log2(length / _EQUAL_SLOTS))
         is_small = np.count_nonzero(master.airtime()) <= self._largest_lp
+        is_small |= flows.graph.has_retries  # The kernel for packets knows of none.
         # With rate tables a slot can serve a trickle slowly, so packets would round needlessly.
         by_simplex = is_small and not (in_slots and flows.model.rate_tables is None)
         routes = master.routes()

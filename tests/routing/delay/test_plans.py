@@ -20,7 +20,14 @@ from tests.routing.delay.trees import line, tree
 from tests.routing.enumerated import all_paths, random_backhaul, random_mesh, under
 from tests.strategies import SCHEMES
 
-HEURISTICS = ("busiest first", "farthest first", "load balancing", "rerouting", "relaxation")
+HEURISTICS = (
+    "busiest first",
+    "farthest first",
+    "node LP",
+    "load balancing",
+    "rerouting",
+    "relaxation",
+)
 
 
 def drawn(seed):
@@ -131,6 +138,21 @@ def test_urgent_packets_go_first_on_a_tree():
     result = stdma.route(tree(parents, flows, channels=16), one_frame=True, scheme="sud")
     assert result.status == "optimal"
     assert all(flow.paths[0].times[-1] < 12 for flow in result.flows[14::15])
+
+
+@pytest.mark.parametrize("channels", [1, 16])
+def test_a_lossy_mesh_that_is_large_enough_for_the_first_order_master(channels, monkeypatch):
+    monkeypatch.setattr("stdma.routing.strategy.LARGEST_LP", 0)
+    network, rng = stdma.generate("mesh", nodes=25, links=320, sinr_db=3), np.random.default_rng(0)
+    sink, *others = (node.id for node in network.nodes)
+    links = [replace(link, pdr=rng.uniform(0.5, 1)) for link in network.links]
+    flows = [Flow(node, sink, reliability=0.99) for node in others]
+    network = replace(network, links=links, flows=flows, channels=channels)
+    result = stdma.route(
+        network, one_frame=True, scheme="sud", gap=0.04 + 0.3 / channels, threads=1
+    )
+    assert result.stopped_by in ("gap", "proof") and result.length < result.shortest_path_value
+    assert stdma.verify(network, result, bound=True).price_bound >= result.price_bound
 
 
 def test_only_the_flows_that_clash_are_named():
