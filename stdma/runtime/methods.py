@@ -73,11 +73,11 @@ def beside(*steps: Step[Job]) -> Step[Job]:
     return run
 
 
-def in_background(step: Step[Job]) -> Step[Job]:
-    """Return a step that gets a quarter as much time as each step beside it."""
+def in_background(step: Step[Job], when: Callable[[Job], bool] = lambda _: True) -> Step[Job]:
+    """Return a step that gets a quarter as much time as each step beside it, `when` that holds."""
 
     def run(job: Job, budget: Budget) -> None:
-        budget.work_factor *= 4
+        budget.work_factor *= 4 if when(job) else 1
         step(job, budget)
 
     return run

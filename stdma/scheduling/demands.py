@@ -60,13 +60,15 @@ class Demands:
         """Return the durations in which `rate` serves `amount`."""
         return slots_for(amount, rate) if self.whole else amount / rate
 
-    def formulation(self) -> Formulation:
-        """Return a capacity row for each link, and no columns."""
+    def formulation(self, *, for_bounds: bool = False) -> Formulation:
+        """Return a capacity row for each link, and no columns.
+
+        Rows `for_bounds` are tighter, but whole slots that meet them may serve a little too little.
+        """
         needed = np.where(self._has_modes(), self.amount / self.top_rate, self.least_time)
         rows = Milp.covering(needed[self.links])
-        is_capped = self.whole and len(self.members) > max(len(self.links), _FEW_MODES)
-        if is_capped:
-            return _CappedFormulation(self, rows)
+        if self.whole and len(self.members) > max(len(self.links), _FEW_MODES):
+            return _WholeSlotFormulation(self, rows, rounded=for_bounds)
         return Formulation(self.model, self.links, rows)
 
     def integer_formulation(self) -> Formulation:
@@ -149,13 +151,20 @@ class Demands:
         return np.diff(self.model.first) > 1
 
 
-class _CappedFormulation(Formulation):
-    """In whole slots, a rate above a link's demand serves it no better than the demand itself."""
+class _WholeSlotFormulation(Formulation):
+    """In whole slots, a rate above a link's demand serves it no better than the demand itself.
 
-    def __init__(self, demands: Demands, rows: Milp) -> None:
+    If `rounded`, a link's row is its tightest rounding cut.
+    """
+
+    def __init__(self, demands: Demands, rows: Milp, *, rounded: bool) -> None:
         super().__init__(demands.model, demands.links, rows)
         most = np.maximum(rows.row_lower, 0.0)[self.row[self.members]]
         self.entry[self.members] = np.minimum(self.entry[self.members], most)
+        first, rate = demands.model.first, demands.model.rate
+        for k, needed in zip(self.links.tolist(), rows.row_lower, strict=True) if rounded else ():
+            modes = slice(first[k], first[k + 1])
+            self.entry[modes] = needed * _tightest_cut(tuple(rate[modes]), demands.amount[k])
 
     def own_bound(self, weights: Floats) -> float:
         """Return the dual objective, if no set weighs more than 1."""
@@ -186,6 +195,17 @@ def _common_divisor(rates: tuple[float, ...]) -> float:
         return 0.0
     numerator = math.gcd(*(fraction.numerator for fraction in fractions))
     return numerator / math.lcm(*(fraction.denominator for fraction in fractions))
+
+
+@lru_cache(maxsize=4096)
+def _tightest_cut(rates: tuple[float, ...], amount: float) -> Floats:
+    """Return what a slot at each rate counts for, so that slots that serve `amount` sum to 1.
+
+    Most rates of real tables are multiples of the lowest, so most demands can be rounded up.
+    """
+    cuts = [_rounding_cut(np.array(rates), amount, divisor) for divisor in rates]
+    shares = [np.minimum(np.array(rates) / amount, 1.0), *(row / least for row, least in cuts)]
+    return min(shares, key=lambda row: float(row @ np.power(rates, -2.0)))
 
 
 def _rounding_cut(rates: Floats, amount: float, divisor: float) -> tuple[Floats, float]:

@@ -99,6 +99,7 @@ class LengthProblem:
     Args:
         gap: The run may end once the bound is within this share of the length.
         floor: Lengths below count as this, as for a part of a network that another part outlasts.
+        step: Whole slots count only in groups of so many, as when channels will share them.
         start: An earlier frame. It need not meet the requirement: its sets are used.
         on_change: Gets `best` after each improvement.
 
@@ -115,10 +116,12 @@ class LengthProblem:
         *,
         gap: float,
         floor: float = 0.0,
+        step: int = 1,
         start: Frame | None = None,
         on_change: OnChange[Plan, DualSolution] | None = None,
     ) -> None:
         self.requirement, self._floor, self.start = requirement, floor, start or {}
+        self.step = step
         self._lacks_nothing: Plan | None = None  # The last plan that needed no topping up.
         plan = self._topped_up(plan)
         is_graph = requirement.model.transmissions.is_graph
@@ -212,9 +215,10 @@ class LengthProblem:
         return list(project(dict.fromkeys(sets, 1.0), members))
 
     def provable(self, length: float) -> float:
-        """Return the most that pricing could prove for an LP that has a solution of `length`."""
+        """Return the most that is worth proving by prices, if the LP has a solution of `length`."""
         if self.requirement.whole:
-            return self.best.rounded(length - LP_ROUNDING)
+            most = self.best.rounded(length - LP_ROUNDING)
+            return most - (most - 1) % self.step
         return length * (1 - 1e-9)
 
     def has_the_lps_bound(self) -> bool:

@@ -90,6 +90,11 @@ def _suits_simplex(job: Job) -> bool:
     return job.links <= SIMPLEX_UP_TO or not (job.has_demands and job.has_quantum())
 
 
+def _is_for_its_bound(job: Job) -> bool:
+    """A large network's frames on one channel seldom beat the slot search on all channels."""
+    return job.problem.step > 1 and job.links > SIMPLEX_UP_TO
+
+
 def _annealing_work(job: Job) -> float:
     return ANNEALING_WORK if _suits_simplex(job) else math.inf
 
@@ -160,7 +165,7 @@ IMPROVE = in_turn(
         limited(in_turn(Job.estimate_lp, _DIVE, Job.solve_lp), work=_quick_work),
         _suits_simplex,
     ),
-    beside(_BOUND, _SHORTEN),
+    beside(_BOUND, in_background(_SHORTEN, _is_for_its_bound)),
     _Method(
         "branch-and-price", together(on_problem(branch_and_price), _SHORTEN), lambda job: job.whole
     ),

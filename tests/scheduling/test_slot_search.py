@@ -2,6 +2,7 @@
 
 import pytest
 
+from stdma.scheduling.heuristics.fitting import EjectionSearch
 from stdma.scheduling.heuristics.slot_search import shorten
 from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import cycle, graph_network
@@ -40,14 +41,16 @@ def test_with_modes_it_serves_every_demand_and_never_beats_the_optimum(seed):
         assert demands_met and all(demands_met)
 
 
-def test_a_long_frame_is_shortened_a_window_at_a_time():
+def test_a_long_frame_is_shortened_a_window_at_a_time(monkeypatch):
     network, demands_met = graph_network(cycle(5), demand=[20] * 5), []
-    method = shorten_to(60, demands_met, _MOST_SLOTS=10, _PATIENCE=1e-4)
+    method = shorten_to(60, demands_met, _MOST_SLOTS=10)
+    monkeypatch.setattr(EjectionSearch, "patience", 1e-4)
     assert run(method, network, SCHEMES[0], work=2).length == 60 and all(demands_met)
 
 
-def test_a_quantum_that_is_too_coarse_is_halved():
+def test_a_quantum_that_is_too_coarse_is_halved(monkeypatch):
     network, demands_met = graph_network(cycle(5)), []
-    method = shorten_to(2.5, demands_met, quantum_for=lambda _: 1, _PATIENCE=1e-4)
+    method = shorten_to(2.5, demands_met, quantum_for=lambda _: 1)
+    monkeypatch.setattr(EjectionSearch, "patience", 1e-4)
     result = run(method, network, SCHEMES[0], fractional=True, work=2)
     assert result.length == 2.5 and all(demands_met)

@@ -13,9 +13,12 @@ from stdma.backends.warm_lp import WarmLp
 from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import RestrictedMaster
 from stdma.network import Mode
+from stdma.pricing.settings import Settings
 from stdma.scheduling.bounds.subnetworks import bound_by_subnetworks
+from stdma.scheduling.demands import Demands, _tightest_cut
 from stdma.scheduling.heuristics.rounding import solve_integer_master
 from stdma.scheduling.masters import RootMaster
+from stdma.scheduling.problem import LengthProblem, Plan
 from tests.pricing.cases import enumerated
 from tests.scheduling.enumerated import cycle, graph_network, mycielski
 from tests.scheduling.runs import everything, run, tuned
@@ -145,3 +148,28 @@ def test_hundreds_of_isolated_links_take_as_long_as_the_slowest(fractional):
     network = network_of(np.eye(200) * 100, [1] * 200, demand=np.linspace(0, 7, 200).tolist())
     result = stdma.schedule(network, fractional=fractional)
     assert result.status == "optimal" and result.length == pytest.approx(7)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_whole_slots_that_serve_a_demand_meet_its_rounding_cut(seed):
+    rng = np.random.default_rng(seed)
+    rates = 8.6 * np.sort(rng.choice([1, 2, 3, 4, 6, 13.33], 3, replace=False))
+    slots = np.indices((15, 15, 15)).reshape(3, -1).T
+    for amount in (rng.uniform(1, 100), rates[0] * 3):
+        enough = slots[slots @ rates >= amount * (1 - 1e-12)]
+        assert (enough @ _tightest_cut(tuple(rates), amount)).min() >= 1 - 1e-12
+
+
+def test_subnetworks_round_demands_up_to_what_whole_slots_serve():
+    """Links in conflict each need 3 slots for 20 at the rate 8.6; an LP would give them 2.33."""
+    modes = [Mode("slow", rate=8.6), *(Mode(f"m{i}", rate=8 - i / 7) for i in range(3))]
+    network = graph_network(1 - np.eye(40), demand=[20] * 40, modes=[modes] * 40)
+    result = run(bound_by_subnetworks, network, SUD)
+    assert result.lower_bound == 3 * 28 > result.price_bound
+
+
+@pytest.mark.parametrize(("length", "worth"), [(32, 17), (32.5, 33), (47.9, 33)])
+def test_on_one_of_16_channels_only_a_bound_above_a_multiple_is_worth_proving(length, worth):
+    demands = Demands.of(Settings(scheme=SUD).compile(MEDIUM), whole=True)
+    problem = LengthProblem(demands, Plan(demands.one_at_a_time()), gap=0, step=16)
+    assert problem.provable(length) == worth

@@ -60,10 +60,13 @@ class OneChannelRelaxation:
         for channels in groups:
             links = requirement.links[(allowed <= channels).all(axis=1)]
             plan = Plan(project(in_series, model.modes_of(links)), traffic)
-            report = partial(self._report, int(channels.sum()))
-            relaxed = LengthProblem(requirement.within(links), plan, gap=0, on_change=report)
+            count = int(channels.sum())
+            report = partial(self._report, count)
+            relaxed = LengthProblem(
+                requirement.within(links), plan, gap=0, step=count, on_change=report
+            )
             turn = _FIRST_TURN if len(groups) > 1 else np.inf
-            self._groups.append(_Group(relaxed, int(channels.sum()), turn))
+            self._groups.append(_Group(relaxed, count, turn))
         self._whole = max(self._groups, key=lambda group: group.channels)
 
     def run(self, budget: Budget) -> None:

@@ -7,6 +7,7 @@ Local search estimates the LP of each, and only the most promising is priced exa
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from stdma.colgen.master import RestrictedMaster
 from stdma.common.arrays import Floats, Ints
 from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
+from stdma.scheduling.demands import Demands
 from stdma.scheduling.masters import RootMaster
 from stdma.scheduling.problem import LengthProblem
 
@@ -40,8 +42,8 @@ _MARGIN = 0.003  # By this share, exact pricing may be expected to lower an esti
 _REFINEMENTS = 2  # How often to grow and shrink again, to reach the same bound on fewer links.
 
 _WIDE_GAP = 0.025
-"""If a hard proof would raise the bound by more than this share, an easier one that gives half as
-much goes first."""
+"""If a hard proof would raise the bound by more than this share, one that gives half as much is
+made. The rest waits for a larger subnetwork, in which fewer links will give as much."""
 
 
 def bound_by_subnetworks(problem: LengthProblem, engine: PricingEngine, budget: Budget) -> None:
@@ -54,6 +56,8 @@ def bound_by_subnetworks(problem: LengthProblem, engine: PricingEngine, budget: 
         return
     load = problem.demands.least_time[link]
 
+    hard_from = math.inf
+
     def around(weights: Floats, load: Floats) -> _Subnetwork:
         return _Subnetwork(problem, engine, weights, load)
 
@@ -62,6 +66,7 @@ def bound_by_subnetworks(problem: LengthProblem, engine: PricingEngine, budget: 
 
     def best_of(candidates: list[_Subnetwork], last_size: float) -> _Subnetwork:
         """Grow all in steps, and at each prove the best and drop the worst third."""
+        nonlocal hard_from
         size = max(min(one.size for one in candidates) * _GROWTH, first_size)
         while size < last_size:
             growing = [one for one in candidates if one.size < size or not one.estimate]
@@ -73,7 +78,7 @@ def bound_by_subnetworks(problem: LengthProblem, engine: PricingEngine, budget: 
             ahead = [one for one in candidates if one not in growing]
             growing.sort(key=lambda one: -one.estimate)
             if growing:
-                growing[0].prove(budget)
+                hard_from = growing[0].prove(hard_from, budget)
             candidates = ahead + growing[: max(2 * len(growing) // 3, 1)]
             size *= _GROWTH
         return max(candidates, key=lambda one: one.estimate)
@@ -147,19 +152,34 @@ class _Subnetwork:
         """Keep at most `size` links, those of the highest weight."""
         self._keep(np.bincount(self._link, self._now.weights), min(size, self.size), budget)
 
-    def prove(self, budget: Budget) -> None:
-        """Price exactly, if that could raise the bound."""
-        with budget.limited(work=_EASY_PROOF * max(1, 8 * self._now.work)) as attempt:
-            self._converge(budget)
-        if attempt.finished:
-            return
-        target, whole = self._target(), self._now
-        if target > self._problem.bound * (1 + _WIDE_GAP):
-            self._shrink((target + self._problem.bound) / 2, budget)
-            self._converge(budget)
+    def prove(self, hard_from: float, budget: Budget) -> float:
+        """Price exactly, if that could raise the bound.
+
+        Proofs with `hard_from` priced links have been hard. Return that number as it now stands.
+        """
+        priced = np.count_nonzero(np.bincount(self._link, self._now.weights))
+        if priced < hard_from:
+            with budget.limited(work=_EASY_PROOF * max(1, 8 * self._now.work)) as attempt:
+                self._converge(budget)
+            if attempt.finished:
+                return hard_from
+        problem, whole = self._problem, self._now
+        target = self._target(self.estimate)
+        is_last = problem.provable(self.estimate) >= problem.target_bound()
+        is_wide = target > problem.bound * (1 + _WIDE_GAP)
+        if is_wide:
+            self._prove_on_fewer_links(self._target((target + problem.bound) / 2), budget)
             self._now = whole
-        self._shrink(target, budget)
-        for _ in range(_REFINEMENTS if self.estimate >= target else 0):
+        if is_last or (self.estimate >= target and not is_wide):
+            self._prove_on_fewer_links(target, budget)
+        return min(hard_from, priced)
+
+    def _prove_on_fewer_links(self, target: float, budget: Budget) -> None:
+        """Shrink, if an estimate takes far less work than a proof, and then price exactly."""
+        if self._now.work < _EASY_PROOF / 2 or self.estimate > target * (1 + 3 * _MARGIN):
+            self._shrink(target, budget)
+        is_quick = self._now.work < _EASY_PROOF / 2
+        for _ in range(_REFINEMENTS if is_quick and self.estimate >= target else 0):
             smallest = self._now
             self.grow(int(self.size * _GROWTH), budget)
             self._shrink(target, budget)
@@ -171,13 +191,13 @@ class _Subnetwork:
         assert self._now.master is not None
         self._pricing.run(self._now.master, budget)
 
-    def _target(self) -> float:
-        """Return the least estimate that is about as good as the present one."""
+    def _target(self, estimate: float) -> float:
+        """Return the least estimate that is about as good as this one."""
         problem = self._problem
         if problem.requirement.whole:
-            wanted = min(problem.provable(self.estimate), problem.target_bound())
+            wanted = min(problem.provable(estimate), problem.target_bound())
             return (wanted - 1) * (1 + _MARGIN)
-        return self.estimate - (self.estimate - problem.bound) / 10
+        return estimate - (estimate - problem.bound) / 10
 
     def _shrink(self, target: float, budget: Budget) -> None:
         """Drop the links that add least to the dual objective, while it still promises `target`.
@@ -205,7 +225,10 @@ class _Subnetwork:
             known += past.master.lp.pool.heaviest(past.weights, 3 * len(past.links))
         if problem.relaxation:
             known += problem.relaxation.sets
-        formulation = problem.requirement.within(np.sort(links)).formulation()
+        part = problem.requirement.within(np.sort(links))
+        formulation = (
+            part.formulation(for_bounds=True) if isinstance(part, Demands) else part.formulation()
+        )
         master = RootMaster(RestrictedMaster(formulation), problem)
         master.add(self._engine.maximal(known, past.weights, master.members, budget))
         self._pricing.run(master, budget, effort=_EFFORT)

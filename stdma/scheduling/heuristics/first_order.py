@@ -66,12 +66,12 @@ class FirstOrderSearch(ABC):
 
     def shorten(self, budget: Budget) -> None:
         """Go on with the LP and offer its frame, with more work at each repeat, for ever."""
-        engine, work_factor = self._engine, budget.work_factor
+        engine, work_factor, lags = self._engine, budget.work_factor, False
         while True:
             share = self._share
             self._share = max(share / _REPEAT_GROWTH, _LEAST_SHARE)
             effort = math.sqrt(_FIRST_SHARE / share)
-            budget.work_factor = work_factor * (effort if self._stands_back else 1.0)
+            budget.work_factor = work_factor * (effort if lags or self._stands_back else 1.0)
             for _ in range(round(self.first_rounds * effort)):
                 lp = self._lp.copy()  # Other tasks may copy `_lp` at any time.
                 if engine.custom and (
@@ -89,7 +89,9 @@ class FirstOrderSearch(ABC):
             else:
                 lp.solve(round(POLISH * effort**2), budget)
                 frame = lp.frame(lp.durations)
-            self._problem.offer(Plan(completed_frame(frame, self._demands, engine, budget)))
+            plan = Plan(completed_frame(frame, self._demands, engine, budget))
+            lags = plan.length >= self._problem.length
+            self._problem.offer(plan)
 
     @abstractmethod
     def _heavy_sets(self, lp: ProximalMaster, budget: Budget) -> SetArray:

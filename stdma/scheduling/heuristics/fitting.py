@@ -31,10 +31,12 @@ class Fitting(Protocol):
     Attributes:
         deficit: [link] What it lacks. It may be changed between calls.
         link_weights: [link] How hard it has been to fit in.
+        patience: Nominal seconds in which it should fit the links in, or else start again.
     """
 
     deficit: Floats
     link_weights: Floats
+    patience: float
 
     def slots(self) -> list[ActivationSet]:
         """Return the set of each slot."""
@@ -57,6 +59,8 @@ def fitting_for(
 
 class EjectionSearch:
     """Fits a waiting transmission into a slot, and ejects those that are in its way."""
+
+    patience = 0.3
 
     def __init__(
         self,
@@ -123,6 +127,8 @@ class Reoptimisation:
     Where rates or powers are a choice, a newcomer seldom needs anyone to leave: the members only
     slow down, or change their powers. The pricing heuristic knows how, and ejection does not.
     """
+
+    patience = 3.0  # On hundreds of links, the weights take about a second to settle.
 
     def __init__(self, engine: PricingEngine, slots: list[ActivationSet], deficit: Floats) -> None:
         self._engine, self._model, self._slots = engine, engine.model, list(slots)

@@ -19,14 +19,13 @@ _WORK_PER_MEMBER, _WORK_PER_RESTART = 2e-7, 1e-3
 
 _MOST_SLOTS = 1000  # Each move tries every slot, so a longer frame is searched a window at a time.
 _MOST_ENTRIES = 4_000_000  # Slots x transmissions. This many take about 120 MB.
-_PATIENCE = 0.3  # Nominal seconds without a shorter frame, after which link weights are reset.
-_PATIENCE_GROWTH = 1.5  # Each later try is so many times longer, since the easy gains are made.
+_PATIENCE_GROWTH = 1.5  # After a stall the next try is so much longer: the easy gains are made.
 _LONGEST_CHECK = 0.6  # Seconds. Slots are not split if verifying them takes longer already.
 
 
 def shorten(problem: LengthProblem, engine: PricingEngine, budget: Budget) -> None:
     """Keep offering shorter frames. Durations are multiples of a quantum, halved at a stall."""
-    requirement, model, patience = problem.requirement, engine.model, _PATIENCE
+    requirement, model, patience = problem.requirement, engine.model, 1.0
     room = min(_MOST_SLOTS, _MOST_ENTRIES // (len(model) * model.resources.channels) + 2)
     quantum = quantum_for(problem.demands)
     frame: Frame = {}
@@ -73,9 +72,10 @@ class _SlotSearch:
         budget.spend(self._work_per_frame)
 
     def drop_a_slot(self, patience: float, budget: Budget) -> bool:
-        """Return whether the links have been fitted into one slot fewer, within `patience`."""
+        """Return whether the links have been fitted into one slot fewer. `patience` is a factor."""
         budget.spend(self._work_per_frame)
-        return self.fitting.drop_lightest_slot() and self.fitting.serve(patience, budget)
+        work = patience * self.fitting.patience
+        return self.fitting.drop_lightest_slot() and self.fitting.serve(work, budget)
 
     def frame(self) -> Frame:
         """Return the whole frame."""
