@@ -73,11 +73,16 @@ def _frame_faults(
     result: Schedule | Routing | Optimum,
     flows: Sequence[Flow] | None,
 ) -> Iterator[str]:
-    check = SlotCheck(transmissions, scheme)
-    times = time_spans((slot.duration for slot in result.slots), fractional=result.fractional)
-    for number, (slot, when) in enumerate(zip(result.slots, times, strict=True), start=1):
-        for fault in check.faults(slot.transmissions):
-            yield f"set {number} ({when}): {fault}"
+    check, passed = SlotCheck(transmissions, scheme), set()
+    for number, slot in enumerate(result.slots, start=1):
+        if id(slot.transmissions) in passed:  # A long frame plays the very same set many times.
+            continue
+        if not (faults := check.faults(slot.transmissions)):
+            passed.add(id(slot.transmissions))
+            continue
+        durations = (earlier.duration for earlier in result.slots[:number])
+        when = time_spans(durations, fractional=result.fractional)[-1]
+        yield from (f"set {number} ({when}): {fault}" for fault in faults)
     yield from duration_faults(result)
     if isinstance(result, Schedule):
         yield from demand_faults(transmissions, result.slots)
