@@ -108,11 +108,14 @@ class Oracle:
         self.network, self.scheme = network, scheme
         self._nodes = {node.id: node for node in network.nodes}
         links = {link.id: link for link in network.links}
+        has_gains = network.path_loss or network.gains_db or network.link_gains_db
+        self._is_graph = network.conflicts is not None and not has_gains
         self.links = [links[link] for link, _ in names]
         self.data, self.acks = zip(
             *(self._signals(t, links[link], mode) for t, (link, mode) in enumerate(names)),
             strict=True,
         )
+        self._conflicts = set(map(frozenset, network.conflicts or ()))
         channels = _given(network.channels, 1)
         self.channels = list(range(channels) if isinstance(channels, int) else channels)
         self.heard = cache(self._heard)
@@ -244,7 +247,7 @@ class Oracle:
             return Signal(t, link, False, Port(link.id, 0), (Port(link.id, 1),), 0, 1), None
         mode = next((m for m in link.modes or network.modes if m.id == mode_id), None)
         margin = _given(link.margin_db, network.margin_db, 0)
-        full = _given(mode and mode.power_dbm, link.power_dbm, self._at(link.tx, "power_dbm"))
+        full = _given(mode and mode.power_dbm, link.power_dbm, self._at(link.tx, "power_dbm"), 0)
         sinr_db = _given(mode and mode.sinr_db, link.sinr_db, network.sinr_db, LEAST_SHANNON_DB)
         threshold = _linear(sinr_db + margin)
         multicast = not isinstance(link.rx, str)
@@ -268,7 +271,10 @@ class Oracle:
         return all(n <= _given(self._at(node, "radios"), 1) for node, n in channels_at.items())
 
     def nodes_suffice(self, members):
-        """Return whether the rules for nodes let `members` share one channel."""
+        """Return whether the rules for nodes, and the conflicts, let `members` share a channel."""
+        pairs = combinations((self.links[t].id for t in members), 2)
+        if not self._conflicts.isdisjoint(map(frozenset, pairs)):
+            return False
         for signals in self._phases(members):
             senders = [signal.sender for signal in signals]
             receivers = [node for signal in signals for node in signal.receivers]
@@ -287,7 +293,7 @@ class Oracle:
     def _heard(self, m, k, is_ack, node):
         """Return m's full power over the noise at `node`, while that listens to k."""
         signal, wanted = ((self.acks if is_ack else self.data)[t] for t in (m, k))
-        if signal.link.wired or wanted.link.wired:
+        if signal.link.wired or wanted.link.wired or self._is_graph:
             return 1000.0 * (m == k)
         gain_db = self._gain_db(signal, wanted, node)
         return _linear(signal.power_dbm + gain_db - self._at(node, "noise_dbm"))

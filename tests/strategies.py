@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
@@ -155,6 +156,7 @@ RADIO_KEYS = (
     "pdr",
     "site",
     "wired",
+    "conflicts",
 )
 
 
@@ -165,17 +167,41 @@ def radio_network(rng, links=5, *, keys=None, always=(), never=()):
     is set on the network, on some of its nodes or links, or on both. "power_dbm" is that of nodes,
     "modes" gives two links a second mode, and there are at most three channels.
     """
+    (own,) = rng.spawn(1)
     if keys is None:
-        keys = {key for key in RADIO_KEYS if rng.random() < 0.3} - {*never} | {*always}
+        draws = [*rng.random(len(RADIO_KEYS) - 1), own.random()]
+        keys = {key for key, x in zip(RADIO_KEYS, draws, strict=True) if x < 0.3}
+        keys = keys - {*never} | {*always}
     keys = set(keys)
     assert keys <= {*RADIO_KEYS}
     if keys & {"allowed_channels", "radios"} and "channels" not in never:
         keys.add("channels")
     while True:
         try:
-            return _radio_network(rng, links, keys)
+            network = _radio_network(rng, links, keys)
         except UnusableLinksError:
             continue
+        return (
+            replace(network, conflicts=_conflicts(own, network)) if "conflicts" in keys else network
+        )
+
+
+def graph_network(rng, links=7):
+    """Return a network that has only conflicts, with a mix of the keys that need no gains."""
+    mix = ("channels", "allowed_channels", "radios", "multicast", "multi_packet", "pdr", "site")
+    keys = [key for key in (*mix, "wired", "modes") if rng.random() < 0.25]
+    network = radio_network(rng, links - 2 * bool({*keys} & {*mix[:3], "modes"}), keys=keys)
+    links = [
+        replace(k, sinr_db=None, modes=[Mode(m.id, rate=m.rate) for m in k.modes])
+        for k in network.links
+    ]
+    no_radio = dict.fromkeys(["path_loss", "power_dbm", "noise_dbm"])
+    return replace(network, links=links, conflicts=_conflicts(rng, network), **no_radio)
+
+
+def _conflicts(rng, network):
+    ids = [link.id for link in network.links if not link.wired]
+    return [pair for pair in permutations(ids, 2) if rng.random() < 0.15]
 
 
 def shannon_network(rng, links=4, **options):

@@ -14,6 +14,7 @@ from stdma.errors import InputError
 from stdma.evaluation.judging import failure_text, meaningful_failures
 from stdma.io.slots import Lookup, members_of
 from stdma.model import Model
+from stdma.model.graph import graph_of
 from stdma.model.interference import compile_interference
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
@@ -53,7 +54,7 @@ class SlotChecker:
         """Return whether the links can send at once. At full power this takes microseconds."""
         chosen = self._set(links)
         has_powers = any(power is not None for power in chosen.powers_dbm)
-        if has_powers or self._transmissions.network.shannon:
+        if has_powers or self._transmissions.network.shannon or self._transmissions.is_graph:
             return is_feasible(self._transmissions, self._scheme, chosen)
         return self._test(chosen)
 
@@ -86,7 +87,8 @@ class SlotChecker:
 
         It is minus infinity where nothing is heard. Of a multicast, the first receiver counts.
         """
-        t = self._transmissions
+        if (t := self._transmissions).is_graph:
+            raise InputError("The network has only conflicts, and no gains. Use conflicts().")
         first = np.array([min(modes.values()) for modes in self._lookup.modes.values()], np.int64)
         return to_db(t.received(first, first) * t.noise_mw[first] / t.power_mw[first, None])
 
@@ -97,6 +99,9 @@ class SlotChecker:
         Links without a conflict may still fail together, because interference adds up.
         """
         links, model, budget = np.array(self.links, dtype=object), self._model, Budget()
+        if graph := graph_of(model, most_links=0):
+            around = np.split(links[graph.neighbours], graph.starts[1:-1])
+            return dict(zip(self.links, map(set, around), strict=True))
         interference = compile_interference(model, np.arange(len(model)), budget)
         table = Proximity(model, interference).link_conflicts(np.arange(len(links)), budget)
         np.fill_diagonal(table, False)

@@ -7,7 +7,7 @@ from functools import cached_property
 from stdma.common.wording import abridged, counted, decibels
 from stdma.describing.margins import Margin, least_margins_db, reception_margins
 from stdma.network import Network, Transmissions, with_candidate_links
-from stdma.network.description import sites_of
+from stdma.network.description import is_conflict_graph, sites_of
 from stdma.network.fixed_frame import has_speeds
 from stdma.network.schemes import Scheme, scheme_named
 from stdma.results import Activation, Optimum, Routing, Schedule, Transmission, link_loads, slots_of
@@ -133,8 +133,13 @@ class Analysis:
         if not (sent := [one for one in sent if not self.links[one.link].wired]):
             return
         links = [self.links[link] for link in {one.link for one in sent}]
-        least = min(margin for slot in self.margins_db for margin in slot)
-        yield f"least margin {decibels(least)} dB"
+        if is_conflict_graph(self.network):
+            yield "conflicts only, with no SINR"
+        else:
+            least = min(margin for slot in self.margins_db for margin in slot)
+            yield f"least margin {decibels(least)} dB"
+        if self.network.conflicts:
+            yield counted(len(self.network.conflicts), "listed conflict")
         if channels := {one.channel for one in sent if one.channel is not None}:
             offered = len(Transmissions.of(self.network).channels)
             part = f"{len(channels):,} of " if len(channels) < offered else ""

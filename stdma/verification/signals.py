@@ -82,6 +82,8 @@ def replays(
     transmissions: Transmissions, signals: Sequence[Signal], *, successive: bool
 ) -> Iterator[Replay]:
     """Yield every reception of one channel's signals, after the cancellations stated for it."""
+    if transmissions.is_graph:  # There is nothing to decode.
+        return
     place = {signal.link.id: m for m, signal in enumerate(signals)}
     receptions = transmissions.receptions
     thresholds = {

@@ -62,10 +62,9 @@ class SlotCheck:
                     yield f"{subject} cancels {link!r}, which does not send{where}"
 
     def _decoding_faults(self, together: Sequence[Signal]) -> Iterator[str]:
-        if self._transmissions.is_graph:
-            cancelling = (s.link.id for s in together if any(c.cancels for c in claims_of(s)))
-            yield from (f"link {k!r} cancels, but the network has no SINR" for k in cancelling)
-            return
+        for signal in together if self._transmissions.is_graph else ():
+            if any(claim.cancels or claim.sinr_db < math.inf for claim in claims_of(signal)):
+                yield f"link {signal.link.id!r} states an SINR, but there are only conflicts"
         for replay in replays(self._transmissions, together, successive=self._successive):
             signal = together[replay.steps[-1]]
             for fault in _replay_faults(replay):

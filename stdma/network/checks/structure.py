@@ -62,7 +62,9 @@ def propagation_faults(network: Description) -> Iterator[Fault]:
     if network.links and (is_conflict_graph(network) or not radio_links(network)):
         return
     gains = network.gains_db or network.link_gains_db
-    if not network.nodes and not gains:
+    if is_conflict_graph(network):
+        yield Fault("The conflict graph has no links.", "Give a link for each of its vertices.")
+    elif not network.nodes and not gains:
         yield Fault(
             "The network has neither nodes nor measured gains.",
             "Give positions as nodes (--nodes), or gains as gains_db (--gains).",

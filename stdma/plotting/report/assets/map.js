@@ -311,7 +311,8 @@ class NetworkMap {
     const visible = sent.filter((t) => [t.link.tx, ...t.link.receivers].map(at).some(inView));
     const room = Math.min(MOST_LABELS, (width * height) / 6000);
     for (const { link, margin } of visible.length > room ? visible.slice(0, room / 4) : visible) {
-      const words = `${shortened(link.id)} ${link.wired ? "wired" : `+${decibels(margin)} dB`}`;
+      const remark = link.wired ? " wired" : margin < Infinity ? ` +${decibels(margin)} dB` : "";
+      const words = shortened(link.id) + remark;
       place("margin", words, onArrow(at(link.tx), at(link.receivers[0]), 0));
     }
     const ordered = cancelling.filter((r) => r.cancels.length > 1 && inView(at(r.node)));
