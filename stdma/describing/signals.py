@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +18,6 @@ from stdma.network.schemes import Scheme
 _BATCH_ENTRIES = 2**16  # Receptions times signals. Arrays of this size stay in the cache.
 _LARGEST_BATCH = 2**23  # One large group is cut only to bound the memory: long rows are quicker.
 _MANY_SIGNALS = 64  # From here on, a channel's powers come quicker as one matrix than in pairs.
-
-_TABLES: WeakKeyDictionary[Transmissions, Floats] = WeakKeyDictionary()
-"""All received powers of the networks that are small enough for one batch."""
 
 
 class Entries:
@@ -94,7 +90,10 @@ class Entries:
         """Return a batch. `signals` has a row for each reception, or one row for all."""
         t, heard = self.transmissions, self.transmissions.receptions
         member, is_ack = self.member[signals], heard.phase[reception, None] == ACK
-        power = _full_powers(t, member, reception)
+        if len(member) == 1:
+            power = t.received(member[0], reception).T
+        else:
+            power = t.received_by_row(member, reception)
         if signals.min() < 0:
             power *= signals >= 0
         if self.has_powers:
@@ -108,13 +107,13 @@ class Entries:
         rows = np.arange(len(reception))
         wanted = power[rows, own]
         power[rows, own] = 0.0
-        signals = _for_each_row(signals, power)
+        signals = np.broadcast_to(signals, power.shape)
         entry = signals[rows, own]
         receivers = Receivers(
             wanted,
             np.where(is_ack[:, 0], heard.threshold[reception], self.threshold[entry]),
             interference=power,
-            thresholds=_for_each_row(thresholds, power),
+            thresholds=np.broadcast_to(thresholds, power.shape),
             residue=heard.residue[reception],
             cap=scheme.caps(t)[heard.transmission[reception]],
             successive=scheme.successive,
@@ -176,26 +175,6 @@ class ReceptionBatch(NamedTuple):
 
 def _senders(transmissions: Transmissions, member: Ints, is_ack: Bools) -> Ints:
     return np.where(is_ack, transmissions.rx[member], transmissions.tx[member])
-
-
-def _full_powers(transmissions: Transmissions, member: Ints, reception: Ints) -> Floats:
-    """Return [r, m] as a new array, in the quickest way for its size."""
-    count = len(transmissions.receptions.node)
-    if count * len(transmissions) <= _BATCH_ENTRIES:
-        if (table := _TABLES.get(transmissions)) is None:
-            table = transmissions.received(np.arange(len(transmissions)), np.arange(count))
-            _TABLES[transmissions] = table
-        return table[member, reception[:, None]]
-    if len(member) == 1:
-        return transmissions.received(member[0], reception).T
-    return transmissions.received_by_row(member, reception)
-
-
-def _for_each_row(values: NDArray[Any], power: Floats) -> NDArray[Any]:
-    """Return `values` in the shape of `power`. A small copy is quicker to make than a view."""
-    if power.size > _BATCH_ENTRIES:
-        return np.broadcast_to(values, power.shape)
-    return values.repeat(len(power) // len(values), axis=0)
 
 
 def _given_or(

@@ -217,10 +217,8 @@ class _Packets:
 
     def _timed(self, f: int, path: Path, uses: Sequence[Use], end: float) -> Path | None:
         """Book each attempt in the earliest slot that has room, by the first of `uses` that can."""
-        pdrs, risk = (
-            [self._pdr[k] for k in path.links],
-            allowed_risk(self._network.flows[f].reliability),
-        )
+        pdrs = [self._pdr[link] for link in path.links]
+        risk = allowed_risk(self._network.flows[f].reliability)
         if not risk and min(pdrs) < 1:
             return None
         after, deadline = self._window(f)

@@ -17,7 +17,7 @@ from contextlib import suppress
 from dataclasses import replace
 from enum import IntEnum
 from functools import cache, partial
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -123,14 +123,9 @@ class Deployed:
 
     def _enter(self, given: Sequence[GivenSlot]) -> None:
         lookup, named = Lookup(self.transmissions), self.transmissions.channels != (0,)
-        lost = {
-            member
-            for member in {member for slot in given for member in slot.members}
-            if lookup.activation_set([member])[1]
-        }
-        sets = [
-            lookup.activation_set(m for m in slot.members if m not in lost)[0] for slot in given
-        ]
+        members = {member for slot in given for member in slot.members}
+        lost = {member for member in members if lookup.activation_set([member])[1]}
+        sets = [lookup.activation_set(m for m in s.members if m not in lost)[0] for s in given]
         for slot, found in zip(given, examine(self.transmissions, self.scheme, sets), strict=True):
             cells = [
                 (m.link or f"{m.tx}->{m.rx}", m.channel if named else None, None)
@@ -144,21 +139,15 @@ class Deployed:
 
     def _nodes_of(self, links: Set[str]) -> set[str]:
         """Return the nodes of these links. Of one that is gone, a timetable or a path may tell."""
-        gone: dict[str, set[str]] = {
-            link: set(link.split("->")) for link in links - self.ends.keys()
-        }
+        known = {link.id: link for link in self.transmissions.network.links}
+        gone = {link: set(link.split("->")) for link in links - known.keys()}
         for link, node in (pair for slot in self._given for pair in slot.nodes):
             gone.get(link, set()).add(node)
-        network = {link.id: link for link in self.transmissions.network.links}
-        for flow in self._flows:
-            for path in (path for path in flow.paths if path.links):
-                gone.get(path.links[0], set()).update(flow.sources)
-                gone.get(path.links[-1], set()).update(flow.targets)
-                for first, second in pairwise(path.links):
-                    gone.get(second, set()).update(
-                        network[first].receivers if first in network else ()
-                    )
-                    gone.get(first, set()).update([network[second].tx] if second in network else ())
+        for flow, path in ((f, p.links) for f in self._flows for p in f.paths):
+            senders = [flow.sources, *(known[k].receivers if k in known else () for k in path)]
+            receivers = [*((known[k].tx,) if k in known else () for k in path[1:]), flow.targets]
+            for link, tx, rx in zip(path, senders, receivers, strict=False):
+                gone.get(link, set()).update(tx, rx)
         if unknown := sorted(link for link, nodes in gone.items() if nodes == {link}):
             warn(
                 f"keep: the network no longer has {listing(unknown)}, whose nodes are not known, "
@@ -172,7 +161,8 @@ class Draft:
 
     def __init__(self, deployed: Deployed, most_slots: float, in_time: Callable[[], bool]) -> None:
         """Once `in_time` says no, nothing more is checked: other cells get slots of their own."""
-        self.deployed, self.most_slots, self._in_time, self._end = deployed, most_slots, in_time, 0
+        self.deployed, self.most_slots, self._in_time = deployed, most_slots, in_time
+        self._end = deployed.length  # From here on, the slots are empty.
         self._transmissions = deployed.transmissions
         self._cells: dict[int, list[Transmission]] = defaultdict(list)
         self._intact = deployed.intact.copy()
@@ -195,11 +185,10 @@ class Draft:
         if use < Use.NEW:
             yield from (slot for slot in self.deployed.channels[link] if first <= slot < end)
             return
-        while (
-            first := first if self._in_time() else max(first, self._end, self.deployed.length)
-        ) < end:
-            yield first
-            first += 1
+        slot = first
+        while slot < end:
+            yield slot
+            slot = slot + 1 if self._in_time() else max(slot + 1, self._end)
 
     def add(self, slot: int, link: str, use: Use) -> Transmission | None:
         """Give the link one more cell in the slot, and return it; or None if none fits."""
@@ -207,14 +196,13 @@ class Draft:
         if (not old and use < Use.NEW) or (slot, link) in self._full:
             return None
         cells = self._cells[slot]
-        if cells and slot not in self._intact and not self._in_time():
+        is_intact = slot in self._intact
+        if cells and not (is_intact or self._in_time()):
             return None
         taken = {cell.channel for cell in cells if cell.link == link}
         for channel in (channel for channel in old if channel not in taken):
             cell = self.deployed.cells[slot, link, channel]
-            if cell and (
-                slot in self._intact or (self._has_nodes(slot, cell) and self._fits(slot, cell))
-            ):
+            if cell and (is_intact or self._fits(slot, cell)):
                 cells.append(cell)
                 return cell
         allowed = self._channels(link, cells) if use > Use.KEPT else []
@@ -233,10 +221,8 @@ class Draft:
 
     def slots(self) -> tuple[Slot, ...]:
         """Return the frame up to its last cell, with the cancellations worked out."""
-        t, end = (
-            self._transmissions,
-            max((s + 1 for s, own in self._cells.items() if own), default=0),
-        )
+        t = self._transmissions
+        end = max((slot + 1 for slot, cells in self._cells.items() if cells), default=0)
         runs = [list(run) for _, run in groupby((self._cells[s] for s in range(end)), frozenset)]
         described = describe(t, self.deployed.scheme, [stated_set(t, run[0]) for run in runs])
         pairs = zip(runs, described, strict=True)
@@ -261,7 +247,8 @@ class Draft:
         return next((cell for cell in faster if self._fits(slot, cell)), works)
 
     def _fits(self, slot: int, cell: Transmission) -> bool:
-        return is_feasible(self._transmissions, self.deployed.scheme, self._joined(slot, cell))
+        t, scheme = self._transmissions, self.deployed.scheme
+        return self._has_nodes(slot, cell) and is_feasible(t, scheme, self._joined(slot, cell))
 
     def _has_nodes(self, slot: int, cell: Transmission) -> bool:
         """Return whether the link's nodes can take `cell` beside their other cells in the slot."""
@@ -275,10 +262,8 @@ class Draft:
 
     def _decodes_in(self, cell: Transmission, batch: int) -> Bools:
         """Return, for a batch of slots, whether all would decode with `cell`, as they are now."""
-        slots = range(batch * _BATCH, (batch + 1) * _BATCH)
-        return decodes(
-            self._transmissions, self.deployed.scheme, [self._joined(s, cell) for s in slots]
-        )
+        sets = [self._joined(batch * _BATCH + k, cell) for k in range(_BATCH)]
+        return decodes(self._transmissions, self.deployed.scheme, sets)
 
     def _joined(self, slot: int, cell: Transmission) -> ActivationSet:
         together = [other for other in self._cells[slot] if other.channel == cell.channel]
@@ -347,14 +332,9 @@ def repaired(
                     break
                 pinned.add(late.args[0])
             else:
-                slots, cut_short = (
-                    draft.slots(),
-                    StopReason.GAP if in_time() else StopReason.TIME_LIMIT,
-                )
-                length = sum(slot.duration for slot in slots)
-                return with_bound(
-                    replace(fresh, stopped_by=cut_short), length=length, slots=slots, **own
-                )
+                stop = StopReason.GAP if in_time() else StopReason.TIME_LIMIT
+                solved, slots = replace(fresh, stopped_by=stop), draft.slots()
+                return with_bound(solved, length=sum(s.duration for s in slots), slots=slots, **own)
         return None
 
     try:

@@ -104,6 +104,7 @@ AXES = {  # An axis may depend only on those above it.
     "reliability": _Axis(numbers=RANGES["reliability"], optional=True, scope=_ONE_FRAME),
     "deadline": _Axis(numbers=RANGES["deadline"], whole=True, optional=True, scope=_ONE_FRAME),
     "fractional": _Axis(bool, default=[False], scope=_LENGTHS),
+    "frame_slots": _Axis(numbers=(1, MAX_AMOUNT), whole=True, optional=True, scope=_LENGTHS),
     "pricing": _Axis(PRICINGS, default=["auto"], scope=_SOLVED),
     "formulation": _Axis(tuple(FORMULATIONS), scope=_SOLVED),
     "solver": _Axis(str, scope=_SOLVED),

@@ -16,6 +16,7 @@ from stdma._version import __version__
 from stdma.errors import InputError, StdmaError
 from stdma.network import Network
 from stdma.network.faults import shown
+from stdma.network.fixed_frame import in_frame
 from stdma.results import Schedule
 from stdma.studies.functions import OwnFunction
 from stdma.studies.networks import generated_network, given, with_plan
@@ -68,6 +69,7 @@ class Job:
 
         run, network = self.run, self.network or generated_network(self.run)
         network = with_plan(network, run) if run.one_frame else network
+        network = in_frame(network, run.frame_slots)
         result: Result
         if self.scheduler:
             result = _by_own_scheduler(pickle.loads(self.scheduler), network, run)

@@ -70,6 +70,7 @@ class Point:
     pdr: float | None = None
     reliability: float | None = None
     deadline: int | None = None
+    frame_slots: int | None = None
 
     if not TYPE_CHECKING:  # Or a misspelt field would pass the type checker.
 

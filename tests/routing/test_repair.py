@@ -109,5 +109,7 @@ def test_when_time_runs_out_the_old_cells_stay_and_new_ones_follow_them(monkeypa
     network = network_of({"a": {"b": 30}, "c": {"d": 30}}, TWO)
     assert stdma.schedule(network, keep=[["ab"]]).length == 1
     monkeypatch.setattr(repair, "_BOUND_SECONDS", 0)
-    late = stdma.schedule(network, keep=[["ab"]], time_limit=0)
-    assert (counts(late), late.length, late.stopped_by) == ((1, 1, 0), 2, "time_limit")
+    late = stdma.schedule(network, keep=[["cd"], ["ab"]], time_limit=0)
+    assert (counts(late), late.stopped_by) == ((2, 0, 0), "time_limit")
+    more = stdma.schedule(network.with_demands({"ab": 1, "cd": 2}), keep=late, time_limit=0)
+    assert (counts(more), more.length) == ((2, 1, 0), 3)

@@ -82,3 +82,11 @@ def test_the_bottleneck_is_named_only_where_the_prices_prove_it():
     result = stdma.schedule(network, frame_slots=20)
     assert said(network, result)["Bottleneck"].endswith("node b 75%; links bc 50%, ab 25%")
     assert "Bottleneck" not in said(network, replace(result, price_bound=12))
+
+
+def test_a_study_sweeps_the_frame(tmp_path):
+    stdma.write_network(relay(25), tmp_path / "relay.json")
+    (tmp_path / "study.toml").write_text(
+        'files = ["relay.json"]\nschemes = ["sud"]\nframe_slots = [20, 40]'
+    )
+    assert [row.length for row in stdma.sweep(tmp_path / "study.toml")] == [15, 30]
