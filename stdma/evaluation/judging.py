@@ -166,8 +166,7 @@ def verified_schedule(
         faults.insert(0, "some durations are not whole slots, and the study is not fractional")
     if faults:
         raise VerificationError(f"The schedule is not valid: {'; '.join(faults)}")
-    fields = unproved(receivers, described) | {"fractional": fractional, "length": verdict.length}
-    return Schedule(**fields)
+    return replace(Schedule(**unproved(receivers, described)), fractional=fractional)
 
 
 def meaningful_failures(found: Examination, transmissions: Transmissions) -> list[Failure]:

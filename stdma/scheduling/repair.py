@@ -310,40 +310,17 @@ def repaired(
     frame_slots: int | None,
 ) -> _Result:
     """Return the verified repair, with the bound of `solve`."""
-    fresh = _ordinary_run(solve, settings, frame_slots)
-    most_slots = frame_slots if frame_slots and fits_in(fresh, frame_slots) else math.inf
-    ends, reported = max(settings.started + settings.time_limit, clock() + _BOUND_SECONDS), clock()
-
-    def in_time() -> bool:
-        nonlocal reported
-        if settings.progress and clock() > reported + _PROGRESS_SECONDS:
-            reported = clock()
-            seconds, bound = reported - settings.started, fresh.lower_bound or 0
-            settings.progress(Progress(seconds=seconds, value=fresh.length, bound=bound))
-        return clock() < ends
-
-    def filled() -> _Result | None:
-        pinned: set[Hashable] = set()
-        while not pinned or in_time():
-            try:
-                own = fill(draft := Draft(deployed, most_slots, in_time), fresh, pinned)
-            except LateError as late:
-                if late.args[0] in pinned:
-                    break
-                pinned.add(late.args[0])
-            else:
-                stop = StopReason.GAP if in_time() else StopReason.TIME_LIMIT
-                solved, slots = replace(fresh, stopped_by=stop), draft.slots()
-                return with_bound(solved, length=sum(s.duration for s in slots), slots=slots, **own)
-        return None
-
-    try:
-        result = filled()
-    except KeyboardInterrupt:
-        result, fresh = None, replace(fresh, stopped_by=StopReason.INTERRUPT)
-    if result is None:
+    for fresh in _ordinary_runs(solve, settings):
+        most_slots = frame_slots if frame_slots and fits_in(fresh, frame_slots) else math.inf
+        try:
+            result = _filled(deployed, most_slots, fill, fresh, settings) or fresh
+        except KeyboardInterrupt:
+            result = fresh = replace(fresh, stopped_by=StopReason.INTERRUPT)
+        is_decided = frame_slots is None or fits_in(result, frame_slots) is not None
+        if is_decided or fresh.stopped_by == StopReason.INTERRUPT:
+            break
+    if result is fresh:
         warn("keep: no repair was found, so this is a new frame.")
-        result = fresh
     network = deployed.transmissions.network
     verify_result(network, result, flows=network.flows if isinstance(result, Routing) else None)
     changes = deployed.changes(result.slots)
@@ -389,14 +366,40 @@ def _cell(sent: Transmission) -> Transmission:
     return replace(sent, cancels=(), sinr_db=0.0, ack=None, receptions=())
 
 
-def _ordinary_run(
-    solve: Callable[[Settings], _Result], settings: Settings, frame_slots: int | None
-) -> _Result:
-    """Solve briefly. Take more time only to meet deadlines, or to learn if the traffic fits."""
-    if settings.time_limit > _BOUND_SECONDS:
-        with suppress(SolverError, InputError):
-            brief = solve(replace(settings, time_limit=_BOUND_SECONDS))
-            if frame_slots is None or fits_in(brief, frame_slots) is not None:
-                return brief
-    left = settings.started + settings.time_limit - clock()
-    return solve(replace(settings, time_limit=max(left, 0.0)))
+def _ordinary_runs(solve: Callable[[Settings], _Result], settings: Settings) -> Iterator[_Result]:
+    """Yield the results of ever longer runs. A brief one may not meet the deadlines."""
+    seconds = _BOUND_SECONDS
+    while (left := settings.started + settings.time_limit - clock()) > seconds:
+        with suppress(SolverError):
+            yield solve(replace(settings, time_limit=seconds))
+        seconds *= 4
+    yield solve(replace(settings, time_limit=max(left, 0.0)))
+
+
+def _filled(
+    deployed: Deployed, most_slots: float, fill: Fill[_Result], fresh: _Result, settings: Settings
+) -> _Result | None:
+    """Return a repair, after pinning whatever is late; or None."""
+    ends, reported = max(settings.started + settings.time_limit, clock() + _BOUND_SECONDS), clock()
+
+    def in_time() -> bool:
+        nonlocal reported
+        if settings.progress and clock() > reported + _PROGRESS_SECONDS:
+            reported = clock()
+            seconds, bound = reported - settings.started, fresh.lower_bound or 0
+            settings.progress(Progress(seconds=seconds, value=fresh.length, bound=bound))
+        return clock() < ends
+
+    pinned: set[Hashable] = set()
+    while not pinned or in_time():
+        try:
+            own = fill(draft := Draft(deployed, most_slots, in_time), fresh, pinned)
+        except LateError as late:
+            if late.args[0] in pinned:
+                break
+            pinned.add(late.args[0])
+        else:
+            stop = StopReason.GAP if in_time() else StopReason.TIME_LIMIT
+            solved, slots = replace(fresh, stopped_by=stop), draft.slots()
+            return with_bound(solved, length=sum(s.duration for s in slots), slots=slots, **own)
+    return None
