@@ -76,6 +76,7 @@ class Job:
             self._repeat = repeat
             master.add(project(problem.plan.frame, master.members))
             self._pricing.run(master, budget, effort=_EFFORT * (1 + repeat) ** 2)
+            problem.note_estimate(master.provable())
             if self.whole and not cannot_improve():
                 with budget.limited(until=cannot_improve):
                     rounding(self, budget)

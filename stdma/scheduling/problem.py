@@ -106,6 +106,7 @@ class LengthProblem:
     Attributes:
         best: The shortest plan, and the best bound with its prices.
         relaxation: What the tasks that solve the LP have found.
+        estimate: The most that prices would prove if local search found the heaviest set.
         link_weights: For each link, how hard the ejection search has found it to fit in.
     """
 
@@ -139,6 +140,7 @@ class LengthProblem:
         self.best.tighten(floor)
         self.relaxation: Relaxation | None = None
         self.link_weights: Floats | None = None
+        self.estimate = 0.0
         self._shared: list[ActivationSet] = []
 
     @property
@@ -200,6 +202,10 @@ class LengthProblem:
     def share_sets(self, sets: Iterable[ActivationSet]) -> None:
         """Leave sets for the masters that start later, in place of those that were left before."""
         self._shared = list(sets)
+
+    def note_estimate(self, bound: float) -> None:
+        """Take note of a bound that rests on local search, and so is not proved."""
+        self.estimate = max(self.estimate, bound)
 
     def note_link_weights(self, weights: Floats) -> None:
         """Take note of how hard each link is to fit in."""

@@ -84,6 +84,8 @@ class FirstOrderSearch(ABC):
                 self._lp = lp
             self._share_duals()
             lp = self._lp.copy()
+            heaviest = (lp.sets + self._heavy_sets(lp, budget)).sums(lp.weights).max()
+            self._problem.note_estimate(float(lp.duals @ lp.needed / heaviest))
             if self._demands.whole:
                 frame = self._dive(lp, share, budget)
             else:
