@@ -202,6 +202,9 @@ class Schedule(_Frame):
 
     `fits` says whether the traffic fits in `frame_slots`, and is None if that is not known. Only a
     repair has `changes`.
+
+    `estimated_bound` is not proved: it would follow if local search had found the heaviest set. It
+    is None unless it exceeds `lower_bound`, and files do not keep it.
     """
 
     lower_bound: float
@@ -210,6 +213,7 @@ class Schedule(_Frame):
     frame_slots: int | None = None
     fits: bool | None = None
     changes: Changes | None = field(default=None, repr=False)
+    estimated_bound: float | None = field(default=None, compare=False, repr=False)
 
     @property
     def gap(self) -> float:

@@ -7,6 +7,7 @@ from experiments import ablation
 from experiments.benchmarks import (
     activation,
     cross_layer,
+    estimate,
     graphs,
     growth,
     large,
@@ -29,6 +30,7 @@ PARTS = {
     "medium": schedules.medium,
     "growth": growth.measure,
     "large": large.measure,
+    "estimate": estimate.measure,
     "loops": loops.measure,
     "activation": activation.measure,
     "graphs": graphs.measure,

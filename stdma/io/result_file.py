@@ -170,6 +170,8 @@ def _plain(value: Any) -> Any:
         value = replace(value, method=None)
     if isinstance(value, Routing):  # So that earlier releases read the file.
         value = replace(value, shortest_path_bound=None)
+    if isinstance(value, Schedule):
+        value = replace(value, estimated_bound=None)
     pairs = ((field, getattr(value, field.name)) for field in fields(value))
     return {f.name: _plain(v) for f, v in pairs if not _is_unused(type(value), f, v)}
 

@@ -231,6 +231,11 @@ class LengthProblem:
         """Return whether no prices can prove more than has been proved."""
         return self.relaxation is not None and self.provable(self.relaxation.length) <= self.bound
 
+    def estimated_bound(self) -> float | None:
+        """Return the estimate, if it says more than the bound does."""
+        estimate = self.best.rounded(min(self.estimate, self.length))
+        return estimate if estimate > self.bound * (1 + self.best.tolerance) else None
+
     def target_bound(self) -> float:
         """Return the bound that would end the run."""
         return self.best.rounded(self.length * (1 - self.best.gap))

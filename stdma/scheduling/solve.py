@@ -148,7 +148,10 @@ def run_to_schedule(task: Task, problem: LengthProblem, settings: Settings) -> S
     """Run a task that works on the problem, and return the verified result."""
 
     def conclude(cut_short: StopReason | None) -> Schedule:
-        result = Schedule(**schedule_fields(problem, settings, cut_short))
+        result = Schedule(
+            **schedule_fields(problem, settings, cut_short),
+            estimated_bound=problem.estimated_bound(),
+        )
         verify_result(problem.requirement.model.network, result)
         return result
 

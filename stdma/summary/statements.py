@@ -85,6 +85,8 @@ def facts(result: Result, remarks: Sequence[Fact] = ()) -> Iterator[Fact]:
     """Yield the value, its bound and proof, `remarks`, and how the run ended."""
     yield value_fact(result)
     yield "Bound", bound_claim(result, Objective.of(result).bound)
+    if estimate := getattr(result, "estimated_bound", None):
+        yield "Estimate", f"probably none is shorter than {number(estimate)}; this is not proved"
     yield "Proof", _proof(result)
     yield from remarks
     if changes := getattr(result, "changes", None):

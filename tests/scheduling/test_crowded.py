@@ -11,6 +11,7 @@ from stdma.scheduling.crowded import CrowdedSearch
 from stdma.scheduling.heuristics.wrapping import wrapped_frame
 from stdma.scheduling.outcome import earlier_frame
 from stdma.scheduling.problem import Plan
+from stdma.summary.statements import facts
 from tests.pricing.cases import enumerated
 from tests.scheduling.runs import everything, run, tuned
 from tests.strategies import SCHEMES
@@ -87,3 +88,13 @@ def test_a_pricer_is_asked_by_the_first_order_master_and_switches_nothing_off():
     result = stdma.schedule(network, fractional=True, gap=0.02, threads=1, pricer=pricer)
     assert "first-order master" in askers
     assert {"first-fit", "sequential lifting"} <= {entry.method for entry in result.history}
+
+
+def test_an_estimate_lies_within_the_gap_and_is_never_a_claim(tmp_path):
+    network = stdma.generate("sparse-i", links=200, seed=1, sinr_db=3)
+    result = run(everything(), network, SIC, work=0.4)
+    assert result.lower_bound < result.estimated_bound <= result.length
+    assert result.status == "feasible" and "this is not proved" in str(list(facts(result)))
+    stdma.write_result(result, tmp_path / "result.json")
+    assert "estimate" not in (tmp_path / "result.json").read_text()
+    assert stdma.schedule(MEDIUM).estimated_bound is None

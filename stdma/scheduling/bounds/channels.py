@@ -119,6 +119,7 @@ class OneChannelRelaxation:
         """Take over what has been found for a group of so many channels."""
         self._problem.adopt_bound(best, 1 / channels)
         if best is self._whole.problem.best:
+            self._problem.note_estimate(self._whole.problem.estimate / channels)
             self._offer_wrapped(Budget(self._deadline.remaining))
 
     def _take_turn(self, group: _Group, budget: Budget) -> None:
