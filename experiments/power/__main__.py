@@ -1,4 +1,4 @@
-"""Measure what power control saves and how fast it is solved, and write docs/how/power.md.
+"""Measure what power control saves and how fast it is solved, and write them in the docs.
 
 python -m experiments.power [savings] [sud] [sic]
 """
@@ -20,7 +20,7 @@ def network_of(dataset, links, sinr_db, seed=0, least_dbm=LEAST_DBM):
     return replace(network, min_power_dbm=least_dbm)
 
 
-def solve(network, scheme, time_limit=60):
+def solve(network, scheme, time_limit=20):
     warm_up(network)
     options = {"fractional": True, "threads": 1, "time_limit": time_limit}
     return timed(stdma.schedule, network, scheme=scheme, **options)
@@ -62,7 +62,7 @@ def sud(links=30, seeds=3):
 
 
 def sic(links=20):
-    """Return how far SIC gets in a minute, beside the optimum at full power."""
+    """Return how far SIC gets in 20 s, beside the optimum at full power."""
     rows = []
     for dataset in DATASETS:
         _, fixed = solve(network_of(dataset, links, 3, least_dbm=None), "sic")
@@ -79,4 +79,4 @@ if __name__ == "__main__":
     if unknown := set(names) - set(parts):
         parser.error(f"{', '.join(unknown)} is not known. Choose from {', '.join(parts)}.")
     for name in names:
-        fill("power", {name: parts[name]()})
+        fill("power" if name == "savings" else "benchmarks", {name: parts[name]()})

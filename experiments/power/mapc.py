@@ -1,4 +1,4 @@
-"""Time stdma against mapc-optimal on the same networks, and write docs/how/power.md.
+"""Time stdma against mapc-optimal on the same networks, and write docs/how/benchmarks.md.
 
     python -m experiments.power.mapc --python python3.12
 
@@ -102,4 +102,4 @@ if __name__ == "__main__":
         "mapc-optimal",
         "Ratio",
     ]
-    fill("power", {"mapc": f"{table(headings, rows)}\n\nMeasured on {machine()}."})
+    fill("benchmarks", {"mapc": f"{table(headings, rows)}\n\nMeasured on {machine()}."})

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from stdma.pricing.exact import ByParts, Race
 from stdma.pricing.feasibility import FeasibilityTest
 from stdma.pricing.ilp import IlpMethod
 from stdma.pricing.protocol import PricingResult
-from stdma.pricing.search.dolls import DollParams, find_heaviest
+from stdma.pricing.search import dolls
 from stdma.runtime.budget import Budget
 from tests.pricing.cases import KINDS, are_feasible, engine_for, enumerated, random_weights, run_for
 from tests.strategies import SCHEMES, network_of
@@ -31,8 +32,8 @@ class InSmallSteps:
         self.search = engine_for(transmissions, scheme).search
 
     def heaviest(self, weights, floor, priced, budget):
-        params = DollParams(work_alone=0, reports_per_burst=1)
-        find_heaviest(self.search.problem(weights, budget), floor, priced, budget, params)
+        with patch.multiple(dolls, _WORK_ALONE=0, _REPORTS_PER_BURST=1):
+            dolls.find_heaviest(self.search.problem(weights, budget), floor, priced, budget)
 
 
 def search(method, weights, *, floor=0.0, pool_size=1, work=np.inf, threads=1):

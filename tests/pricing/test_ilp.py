@@ -183,10 +183,12 @@ def test_a_fixed_order_is_refused_under_power_control():
 
 
 @pytest.mark.parametrize(("limit", "size"), [(4, "5 transmissions"), (20, "20 coefficients")])
-def test_a_model_that_is_too_large_is_refused(limit, size):
+def test_a_model_that_is_too_large_is_refused(limit, size, monkeypatch):
+    for module in ("builder", "problem"):
+        monkeypatch.setattr(f"stdma.pricing.ilp.{module}.MAX_ENTRIES", limit)
     network = network_of(np.full((5, 5), 2) + 3 * np.eye(5), [1] * 5)
     with pytest.raises(InputError, match=f"too large to hold, with .*{size}"):
-        heaviest(IlpMethod(model_of(network, SUD), max_entries=limit), np.ones(5))
+        heaviest(IlpMethod(model_of(network, SUD)), np.ones(5))
 
 
 def test_cliques_cover_the_conflicts_and_nothing_else():

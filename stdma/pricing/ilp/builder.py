@@ -33,8 +33,8 @@ def too_large(size: str) -> InputError:
 class MilpBuilder:
     """Variables between 0 and 1, and rows of the form `coefficients . variables <= limit`."""
 
-    def __init__(self, budget: Budget, max_entries: int = MAX_ENTRIES) -> None:
-        self._budget, self._max_entries = budget, max_entries
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
         self._integer: list[bool] = []
         self._starts = [0]
         self._columns: list[Ints] = [np.zeros(0, dtype=np.int32)]
@@ -54,8 +54,8 @@ class MilpBuilder:
         self._values.append(values[values != 0])
         self._limits.append(limit)
         self._starts.append(self._starts[-1] + len(self._values[-1]))
-        if self._starts[-1] > self._max_entries:
-            raise too_large(f"more than {self._max_entries:,} coefficients")
+        if self._starts[-1] > MAX_ENTRIES:
+            raise too_large(f"more than {MAX_ENTRIES:,} coefficients")
         self._budget.spend(_WORK_PER_ROW + _WORK_PER_ENTRY * len(columns))
 
     def maximising(self, weights: Floats) -> Milp:

@@ -14,7 +14,6 @@ from stdma.common.sets import EMPTY, ActivationSet
 from stdma.describing.sets import decodes
 from stdma.errors import SolverError
 from stdma.model import Model
-from stdma.pricing.ilp.builder import MAX_ENTRIES
 from stdma.pricing.ilp.problem import SetIlp
 from stdma.pricing.ilp.registry import FORMULATIONS, choose_formulation
 from stdma.pricing.protocol import PricingResult, by_weight
@@ -39,17 +38,11 @@ class IlpMethod:
     """
 
     def __init__(
-        self,
-        model: Model,
-        *,
-        formulation: str | None = None,
-        solver: MilpSolver = MilpSolver(),
-        max_entries: int = MAX_ENTRIES,
+        self, model: Model, *, formulation: str | None = None, solver: MilpSolver = MilpSolver()
     ) -> None:
         self.formulation = choose_formulation(model, formulation)
         self.cuts: list[list[int]] = []
-        self._solver = solver
-        self._model, self._max_entries = model, max_entries
+        self._model, self._solver = model, solver
         self._recheck: Recheck = partial(_at_full_power, model)
         if model.power_control:
             from stdma.pricing.power.feasibility import with_least_powers
@@ -90,7 +83,7 @@ class IlpMethod:
         members, rows = by_weight(weights), FORMULATIONS[self.formulation].add_reception
         if self._model.resources.channels == 1:  # Only the breaking of symmetry gains by weight.
             members = np.sort(members)
-        ilp = SetIlp(self._model, members, rows, budget, self._max_entries)
+        ilp = SetIlp(self._model, members, rows, budget)
         for cut in filter(set(members.tolist()).issuperset, self.cuts):
             ilp.forbid(np.array(cut))
         return ilp

@@ -34,14 +34,13 @@ class SetIlp:
         members: Ints,
         add_reception: Callable[[ReceptionRows], None],
         budget: Budget,
-        max_entries: int = MAX_ENTRIES,
     ) -> None:
         count, channels = len(members), model.resources.channels
-        if count**2 > 2 * max_entries:  # Refused before the gains of all pairs are worked out.
+        if count**2 > 2 * MAX_ENTRIES:  # Refused before the gains of all pairs are worked out.
             raise too_large(f"{count:,} transmissions")
         gains = compile_gains(model, members, budget)
         radios = model.resources.radios_of(model.link[members])
-        self.members, self._milp = members, (milp := MilpBuilder(budget, max_entries))
+        self.members, self._milp = members, (milp := MilpBuilder(budget))
         self.x = milp.variables(channels * count).reshape(channels, count)
         conflict = gains.effect[:, :count] == CONFLICT
         cliques = list(clique_cover(conflict, budget))

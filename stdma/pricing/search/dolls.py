@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -29,20 +28,8 @@ from stdma.runtime.budget import Budget
 from stdma.runtime.compiled import STEP
 
 _WORK_PER_BURST = 1e-4
-
-
-@dataclass(frozen=True)
-class DollParams:
-    """How a search is cut into pieces.
-
-    Attributes:
-        work_alone: Nominal seconds after which threads share each doll. In a shorter search they
-            would mostly wait for each other.
-        reports_per_burst: A kernel returns once it has found so many sets. Each takes a row.
-    """
-
-    work_alone: float = 0.05
-    reports_per_burst: int = 256
+_WORK_ALONE = 0.05  # Then threads share each doll. In a shorter search they would mostly wait.
+_REPORTS_PER_BURST = 256  # A kernel returns once it has found so many sets. Each takes a row.
 
 
 class Kernel(NamedTuple):
@@ -61,24 +48,18 @@ class DollProblem(NamedTuple):
 
 
 def find_heaviest(
-    problem: DollProblem,
-    floor: float,
-    priced: PricingResult,
-    budget: Budget,
-    params: DollParams = DollParams(),
+    problem: DollProblem, floor: float, priced: PricingResult, budget: Budget
 ) -> None:
     """Add to `priced` the heaviest set, if it weighs more than `floor`, and others met."""
-    _HeaviestSet(problem, floor, priced, params).run(budget)
+    _HeaviestSet(problem, floor, priced).run(budget)
 
 
 class Listing:
     """`MaximalSets` by a search whose dolls have all been solved."""
 
-    def __init__(
-        self, problem: DollProblem, budget: Budget, params: DollParams = DollParams()
-    ) -> None:
+    def __init__(self, problem: DollProblem, budget: Budget) -> None:
         self._problem, floors = problem, np.full(len(problem.weights), -math.inf)
-        self._dolls = new_dolls(problem.weights, floors, params.reports_per_burst)
+        self._dolls = new_dolls(problem.weights, floors, _REPORTS_PER_BURST)
         for _ in _bursts(problem.new_kernel(), self._dolls, 0, budget):
             pass
         self.heaviest = float(self._dolls.bound[0])
@@ -94,20 +75,17 @@ class Listing:
 class _HeaviestSet:
     """One search for the heaviest set: alone at first, and then a doll at a time on all threads."""
 
-    def __init__(
-        self, problem: DollProblem, floor: float, priced: PricingResult, params: DollParams
-    ) -> None:
-        self._work_alone = params.work_alone
+    def __init__(self, problem: DollProblem, floor: float, priced: PricingResult) -> None:
         self._problem, self._floor, self._priced = problem, floor, priced
         self._outside = np.concatenate([[0.0], np.cumsum(problem.weights)])  # Of each doll.
-        self._lead = new_dolls(problem.weights, floor - self._outside, params.reports_per_burst)
+        self._lead = new_dolls(problem.weights, floor - self._outside, _REPORTS_PER_BURST)
         self._lead.position[EXTRA] = priced.pool_size - 1
         self._pool: list[tuple[float, ActivationSet]] = []
 
     def run(self, budget: Budget) -> None:
         kernel = self._problem.new_kernel()
         try:
-            with budget.limited(work=self._work_alone if budget.threads > 1 else math.inf) as alone:
+            with budget.limited(work=_WORK_ALONE if budget.threads > 1 else math.inf) as alone:
                 self._advance(kernel, self._lead, 0, budget)
             if not alone.finished:
                 self._advance(kernel, self._lead, self._lead.position[DOLL], budget)
