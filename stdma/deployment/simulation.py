@@ -258,7 +258,8 @@ class _Paths:
         """Return how many packets of each flow arrive, given [frame, place]: whether data do."""
         hops = np.logical_or.reduceat(data[:, self._attempts], self._hop_starts[:-1], axis=1)
         paths = np.logical_and.reduceat(hops, self._path_starts[:-1], axis=1)
-        return np.bincount(self._flow, self._amounts * paths.sum(axis=0), len(self.sent)) * 1.0
+        packets = self._amounts * paths.sum(axis=0)
+        return np.bincount(self._flow, packets, len(self.sent)).astype(np.float64)
 
     def shares(self, arrived: Floats, frames: int, *, exact: bool) -> dict[str, Any]:
         """Return the fields on flows. A frame is one trial, since its packets may fail together."""

@@ -144,7 +144,7 @@ class Scene:
 
 def _place_wire_ends(places: dict[str, complex], links: Sequence[Link]) -> None:
     """Put each end of a wire that has no position near the nodes that it is wired to."""
-    known, far_ends = np.array(list(places.values())), defaultdict(list)
+    known, far_ends = np.array(list(places.values())), defaultdict[str, list[complex]](list)
     for link in links:
         for end, other in permutations((link.tx, link.receivers[0])):
             if end not in places:

@@ -115,7 +115,7 @@ def _node_faults(network: Description) -> Iterator[Fault]:
 
 def _end_faults(network: Description) -> Iterator[Fault]:
     nodes, sites = known_nodes(network), sites_of(network)
-    ends = {
+    ends: dict[str, list[tuple[tuple[str, ...], tuple[str, ...]]]] = {
         "links": [((link.tx,), link.receivers) for link in network.links],
         "flows": [(flow.sources, flow.targets) for flow in network.flows],
     }

@@ -84,7 +84,8 @@ def balanced_packets(
             budget.spend(2 * graph.search_work)
         for i in rng.permutation(len(packets)).tolist() * 2:
             flow, route, amount = packets[i]
-            choices = [route, *list(known[flow])[-_KEPT_ROUTES:]]
+            window = windows.deadline[flow] - windows.release[flow]
+            choices = [route, *[r for r in known[flow] if len(r) <= window][-_KEPT_ROUTES:]]
             added = amount * (rows @ graph.incidence(choices)).toarray().T
             loads = np.maximum(load - added[0] + added, 0.0)
             best = int(((loads / load.max()) ** power).sum(axis=1).argmin())

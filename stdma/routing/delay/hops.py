@@ -38,7 +38,7 @@ class Hops:
             first = np.flatnonzero(np.diff(flow * len(graph.tail) + links, prepend=-1))
             shape, at = (len(graph.routes), len(graph.tail)), (flow[first], links[first])
             self._first, self._last = (
-                csr_array((place - starts[flow[first]], at), shape=shape, dtype=float)
+                csr_array(((place - starts[flow[first]]).astype(float), at), shape=shape)
                 for place in (first + 1, np.append(first[1:], len(links)))
             )
         else:

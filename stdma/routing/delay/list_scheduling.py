@@ -95,10 +95,6 @@ class ListScheduler:
         batches = [b._replace(due=tuple(2 * b.due[-1] - due for due in b.due)) for b in batches]
         return self._schedule(batches, lambda _, left: (EMPTY, -self._node_load(left)), budget)
 
-    def farthest_first(self, batches: Sequence[Batch], budget: Budget) -> OrderedFrame:
-        """Prefer the packets that have the least time, or else most hops left."""
-        return self._schedule(batches, lambda queues, _: (EMPTY, queues.first_due), budget)
-
     def from_frame(self, frame: Frame, batches: Sequence[Batch], budget: Budget) -> OrderedFrame:
         """Start each slot from the best unplayed set of a whole-slot frame that carries the loads.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class OneFrameProblem:
         self.hops = hops = Hops(graph)
         self.clash: Sequence[int] = ()
         self._shortest = along(graph.shortest_routes(), graph.demand)
-        self._loads = Demands(graph.model, graph.loads(self._shortest), whole=True)
+        loads = Demands(graph.model, graph.loads(self._shortest), whole=True)
         self.frame = self._tdma = one_at_a_time(graph.model, self.packets(), hops.windows)
         self.best = Incumbent(
             self.frame,
@@ -76,13 +76,11 @@ class OneFrameProblem:
         )
         self._certificate: DualSolution | None = None
         if isinstance(graph, FixedRoutes):
-            self.relaxation = first_problem(
-                self._loads, 0.0, start=earlier, on_change=self._take_bound
-            )
+            self.relaxation = first_problem(loads, 0.0, start=earlier, on_change=self._take_bound)
         else:
             # The methods for whole slots route on arcs or by packets, which know of no retries.
             flows = Flows(graph, graph.demand, whole=not graph.has_retries)
-            plan = Plan(self._loads.one_at_a_time(), self._shortest)
+            plan = Plan(loads.one_at_a_time(), self._shortest)
             self.relaxation = LengthProblem(
                 flows, plan, gap=0.0, start=earlier, on_change=self._take_bound
             )
@@ -90,8 +88,9 @@ class OneFrameProblem:
         self.best.tighten(ends[hops.flows].max(initial=0.0))
         if len(late := hops.flows[(ends > hops.windows.deadline)[hops.flows]]):
             self.refute(late[:1].tolist())
-        for prices in self.busiest_nodes(1):
-            self.certify(prices)
+        rows = node_inequalities(graph.model)
+        busiest = rows[[np.argmax(rows @ loads.least_time)]].toarray()[0]
+        self.certify(busiest / graph.top_rate)
 
     def is_packed(self) -> bool:
         """Return whether any frame has beaten TDMA's."""
@@ -121,13 +120,6 @@ class OneFrameProblem:
         self.clash = min(self.clash or flows, flows, key=len)
         if is_final:
             self.best.tighten(math.inf)
-
-    def busiest_nodes(self, count: int) -> Iterator[Floats]:
-        """Yield the prices of the nodes that the shortest paths load most."""
-        model = self.hops.graph.model
-        rows = node_inequalities(model)
-        for node in np.argsort(-(rows @ self._loads.least_time), kind="stable")[:count]:
-            yield rows[[node]].toarray()[0] / model.top_rate
 
     def packets(self, plan: Plan | None = None) -> list[Batch]:
         """Return a batch for each shortest route, or for each that a plan of the relaxation has.

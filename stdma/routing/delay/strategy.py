@@ -1,6 +1,6 @@
 """Which method runs for delivery within one frame, and in what order.
 
-`START` makes first frames and bounds, and `IMPROVE` goes on from there. A method runs only if its
+`START` makes a first frame, and `IMPROVE` goes on from there. A method runs only if its
 condition holds, and all stop once the bound meets the length. Work is in nominal seconds.
 """
 
@@ -18,9 +18,6 @@ from stdma.routing.delay.rerouting import search_routes
 from stdma.routing.fixed import FixedRoutes
 from stdma.runtime.budget import Budget
 from stdma.runtime.methods import Method, in_turn, is_on, named, together
-
-BUSY_NODES = 30
-"""Nodes whose loads are tried as bounds, the busiest first. Each takes a search for all paths."""
 
 MOST_CROSSINGS = 50_000
 """Variables of the time-indexed program. HiGHS would take ten minutes over its first LP."""
@@ -52,14 +49,6 @@ class _Job(NamedTuple):
 
     def busiest_first(self, budget: Budget) -> None:
         self.problem.offer(self.scheduler().busiest_first(self.problem.packets(), budget))
-
-    def farthest_first(self, budget: Budget) -> None:
-        self.justify(budget, self.scheduler().farthest_first(self.problem.packets(), budget))
-
-    def bound_by_nodes(self, budget: Budget) -> None:
-        for prices in self.problem.busiest_nodes(BUSY_NODES):
-            self.problem.certify(prices)
-            budget.spend(2 * self.problem.hops.graph.search_work)
 
     def bound_by_loads(self, budget: Budget) -> None:
         bound_by_loads(self.problem, budget)
@@ -113,14 +102,10 @@ class _Job(NamedTuple):
 
 _Method = Method[_Job]
 
-START = in_turn(
-    _Method("busiest first", _Job.busiest_first, lambda job: not job.problem.is_packed()),
-    _Method("busy nodes", _Job.bound_by_nodes),
-)
+START = _Method("busiest first", _Job.busiest_first, lambda job: not job.problem.is_packed())
 
 IMPROVE = in_turn(
     _Job.justify,
-    _Method("farthest first", _Job.farthest_first),
     _Method("node LP", _Job.bound_by_loads, _Job.nodes_decide),
     _Method("load balancing", _Job.balance, _Job.nodes_decide),
     together(

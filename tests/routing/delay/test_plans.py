@@ -22,7 +22,6 @@ from tests.strategies import SCHEMES
 
 HEURISTICS = (
     "busiest first",
-    "farthest first",
     "node LP",
     "load balancing",
     "rerouting",
