@@ -155,7 +155,8 @@ def _mixed_integer_interface() -> object:
 
     class MixedInteger(CLARABEL):  # type: ignore[misc]
         MIP_CAPABLE = True
-        SUPPORTED_CONSTRAINTS = (cp.Zero, cp.NonNeg, cp.SOC, cp.ExpCone, cp.PowCone3D)
+        SUPPORTED_CONSTRAINTS = [cp.Zero, cp.NonNeg, cp.SOC, cp.ExpCone, cp.PowCone3D]  # noqa: RUF012
+        MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
 
         def name(self) -> str:
             return "MIXED_INTEGER_CLARABEL"

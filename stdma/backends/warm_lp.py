@@ -73,6 +73,11 @@ class WarmLp:
         """Delete columns, given in ascending order. The later ones move up."""
         check(self._highs.deleteCols(len(columns), columns.astype(np.int32)), "delete columns")
 
+    def set_costs(self, costs: Floats) -> None:
+        """Change the cost of every column."""
+        columns = np.arange(len(costs), dtype=np.int32)
+        check(self._highs.changeColsCost(len(costs), columns, costs), "change costs")
+
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         """Change the bounds of columns."""
         status = self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)

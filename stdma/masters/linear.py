@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -36,9 +35,9 @@ class LinearForm:
         self._bounded: Ints = matrix[self._bounds].indices
         self._entries: Floats = matrix[self._bounds].data
         self._values = limits[self._bounds] / self._entries
-        self._matrix, self._row_upper = matrix[self._kept], limits[self._kept]
+        self.matrix, self._row_upper = matrix[self._kept], limits[self._kept]
         self.row_count = len(self._kept)
-        self._row_lower = np.where(is_equation[self._kept], self._row_upper, -np.inf)
+        self.row_lower = np.where(is_equation[self._kept], self._row_upper, -np.inf)
         self.lower, self.upper = np.full((2, len(self.columns)), [[-np.inf], [np.inf]])
         np.maximum.at(self.lower, self._bounded, np.where(self._entries < 0, self._values, -np.inf))
         np.minimum.at(self.upper, self._bounded, np.where(self._entries > 0, self._values, np.inf))
@@ -47,20 +46,26 @@ class LinearForm:
         size = max(costs.min(), costs.max() / _WIDEST_COSTS) if len(costs) else unit_of_time
         self.cost_size = float(size)
 
-    def milp(self, polytope: Polytope, cost_size: float) -> Milp:
-        """Return the problem in the scaled x, and then y. Its cost leaves the constant out."""
+    def milp(self, polytope: Polytope, cost_size: float, level: float | None = None) -> Milp:
+        """Return the problem in the scaled x, and then y. Its cost leaves the constant out.
+
+        With a `level`, a last row keeps the program's cost at most that.
+        """
         program, count = self._program, len(polytope.names)
         rows, factors = program.scaled(polytope, program.scaling)
-        blocks: Any = [[self._matrix, None], [rows, self.y_columns(polytope, factors)]]
-        matrix = block_array(blocks, format="csr")
+        blocks: Any = [[self.matrix, None], [rows, self.y_columns(polytope, factors)]]
+        cost, limits = program.cost * self.columns / cost_size, np.zeros(len(factors))
+        if level is not None:
+            blocks.append([csr_array(cost[None]), None])
+            limits = np.append(limits, (level - program.constant) / cost_size)
         integer = np.append(np.zeros(len(self.columns)), np.full(count, program.frame == "whole"))
         integer[program.integer] = 1
         y_costs = polytope.costs * self.columns[program.length]
         return Milp(
-            cost=np.append(program.cost * self.columns, y_costs) / cost_size,
-            rows=sparse_rows(matrix),
-            row_lower=np.append(self._row_lower, np.full(len(factors), -np.inf)),
-            row_upper=np.append(self._row_upper, np.zeros(len(factors))),
+            cost=np.append(cost, y_costs / cost_size),
+            rows=sparse_rows(block_array(blocks, format="csr")),
+            row_lower=np.append(self.row_lower, np.full(len(limits), -np.inf)),
+            row_upper=np.append(self._row_upper, limits),
             lower=np.append(self.lower, np.zeros(count)),
             upper=np.append(self.upper, np.full(count, np.inf)),
             integer=integer > 0,
@@ -70,11 +75,6 @@ class LinearForm:
     def y_columns(self, polytope: Polytope, factors: Floats) -> Any:
         """Return the polytope's own columns, given the factors of its rows."""
         return diags_array(factors * self.columns[self._program.length]) @ polytope.columns
-
-    def scaled(self, values: Floats) -> Floats:
-        """Return the scaled variables of an x that any y follow."""
-        times = np.full(len(values) - len(self.columns), self.columns[self._program.length])
-        return values / np.append(self.columns, times)
 
     def unscaled(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the x and y that a solution stands for."""
@@ -152,7 +152,7 @@ class LinearSolver:
         by_name = np.argsort(self._names)
         y = y[by_name[np.searchsorted(self._names, polytope.names, sorter=by_name)]]
         duals, row_duals = form.duals(optimum.duals, lp.reduced_costs())
-        cost = math.fsum(program.cost * x) + float(polytope.costs @ y) + program.constant
+        cost = program.cost_of(x) + float(polytope.costs @ y)
         duals = program.scaling.rows.T @ duals * form.cost_size
         found = Solution(x, y, cost, 0.0, 0.0, duals, row_duals.clip(0) * factors * form.cost_size)
         accept(found)
@@ -189,3 +189,9 @@ def sparse_rows(matrix: Any) -> SparseRows:
     """Return a sparse matrix as the backends take it."""
     rows = csr_array(matrix)
     return SparseRows(rows.indptr, rows.indices, rows.data)
+
+
+def matrix_of(milp: Milp) -> csr_array:
+    """Return the rows of a problem as a sparse matrix."""
+    starts, columns, values = milp.rows
+    return csr_array((values, columns, starts), (len(milp.row_lower), len(milp.cost)))

@@ -104,7 +104,7 @@ def optimize(
         return result
 
     warm_ups = pricing_warm_ups(compiled, *[crowded.warm_up] * may_be_linearised(compiled))
-    warm_ups = length_warm_ups(compiled) if job.schedules_loads else warm_ups
+    warm_ups = length_warm_ups(compiled) if job.has_candidates or job.demands.applies else warm_ups
     result = run(partial(STRATEGY, job), problem.best, conclude, settings, warm_ups=warm_ups)
     if result.stopped_by == StopReason.GAP and not problem.best.within_gap():
         message = (

@@ -11,6 +11,7 @@ says which of those a frame can have. An inner one gives solutions, and an outer
 from __future__ import annotations
 
 import copy
+import math
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -103,7 +104,8 @@ class Program:
     Attributes:
         sense: 1 if the model's objective is the cost, and -1 if it is the negative of that.
         usage, length: Their columns.
-        integer: The columns that must be whole. In whole slots, those of the frame are.
+        choices: The columns of the model's own integers.
+        integer: Those, and in whole slots the frame's columns too.
     """
 
     def __init__(
@@ -118,7 +120,7 @@ class Program:
         self.quadratic = form.quadratic
         self.usage, self.length = form.columns_of(usage), int(form.columns_of(length)[0])
         self.of_frame = np.append(self.usage, self.length)
-        own = np.union1d(form.integer, form.boolean)
+        self.choices = own = np.union1d(form.integer, form.boolean)
         self.integer: Ints = np.union1d(own, self.of_frame) if frame == "whole" else own
         # Rows that keep the booleans within 0 and 1 follow the other linear ones.
         linear, count = form.cones.zero + form.cones.nonnegative, len(form.boolean)
@@ -163,6 +165,10 @@ class Program:
         largest = abs(rows).max(axis=1).toarray().ravel()
         factors = 1 / np.where(largest > 0, largest, sizes[-1])
         return csr_array(diags_array(factors) @ rows), factors
+
+    def cost_of(self, x: Floats) -> float:
+        """Return the cost of a solution, if there is no quadratic term."""
+        return math.fsum(self.cost * x) + self.constant
 
     def without_cost(self) -> Program:
         """Return the same program, in which every solution is as good as any other."""

@@ -8,12 +8,12 @@ do the prices of any exact pricing.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
+from stdma.backends.warm_lp import WarmLp
+from stdma.colgen.frames import Frame
 from stdma.common.arrays import Floats
-from stdma.common.sets import ActivationSet
 from stdma.errors import InputError
 from stdma.masters.program import Polytope, Solution, SolveFailure
 from stdma.masters.user_problem import Prices, UserProblem, solver_for
@@ -25,8 +25,11 @@ from stdma.scheduling.bounds.inequalities import Separator
 OVERTIME = 1e-6
 """Constraints that need this share more time than they allow cannot be met."""
 
+_LEAST_GAIN = 0.005  # Cliques are added until they gain less than this share of the time's value.
 _OVERLOADED = 1.001  # A clique that needs less than this many lengths is not worth a row.
 _IN_USE = 1e-6  # Below this share of the length, an airtime is a solver's way of saying zero.
+_FIRST_LEVEL = 0.01  # The share of the gap, above the bound, at which big-M constants are measured.
+_FILLINGS = 3  # Each set in use is made maximal in so many ways, to spare searches in lifting.
 _LEAST_LIFTED = 0.02  # A smaller entry is not worth a search, and would slow the later ones.
 
 
@@ -66,6 +69,19 @@ class Relaxation:
             )
 
 
+def bound_by_cliques(problem: UserProblem, engine: PricingEngine, budget: Budget) -> None:
+    """Solve the relaxation and add the cliques that it overloads, for as long as that pays."""
+    relaxation, separator, before = Relaxation(problem), None, -math.inf
+    while found := relaxation.solve(budget):
+        time_value = found.row_duals.sum() * found.x[problem.program.length]
+        # An LP is solved again at once, and its bound often rests for some rounds.
+        if not problem.program.is_linear and found.cost - before <= _LEAST_GAIN * time_value:
+            return
+        separator, before = separator or Separator(engine, budget), found.cost
+        if not add_cliques(problem, found.x, separator, budget):
+            return
+
+
 def add_cliques(problem: UserProblem, x: Floats, separator: Separator, budget: Budget) -> bool:
     """Add cliques that a solution overloads, and return whether there are any."""
     usage, length = x[problem.program.usage], x[problem.program.length]
@@ -78,18 +94,18 @@ def add_cliques(problem: UserProblem, x: Floats, separator: Separator, budget: B
 
 
 def lift(
-    problem: UserProblem,
-    inequality: Floats,
-    known: Sequence[ActivationSet],
-    engine: PricingEngine,
-    budget: Budget,
+    problem: UserProblem, inequality: Floats, frame: Frame, engine: PricingEngine, budget: Budget
 ) -> None:
     """Raise the zeros of an inequality in turn, as far as it holds. It is valid whenever stopped.
 
-    Otherwise the next solution just steps aside, to links that have no price. `known` sets limit
-    each entry from above, and an exact search then says how much of that is too much.
+    Otherwise the next solution just steps aside, to links that have no price. The sets of a frame
+    limit each entry from above, and an exact search then says how much of that is too much.
     """
-    rows = problem.rows
+    rows, weights = problem.rows, problem.rows.weights(inequality)
+    priced_parts, known = [s.subset(weights[t] > 0 for t in s) for s in frame], []
+    for _ in range(_FILLINGS):
+        order = weights + 1e-9 * engine.rng.random(len(weights))
+        known += engine.maximal(priced_parts, order, np.arange(len(weights)), budget)
     served = rows.columns(known).tocsr()
     room, least_entry = 1 - inequality @ served, np.ones(rows.size)
     np.minimum.at(least_entry, rows.row, rows.entry)
@@ -109,3 +125,20 @@ def lift(
             if entry >= _LEAST_LIFTED and math.isfinite(entry):
                 inequality[row] = entry
                 room[served.indices[at]] -= entry * served.data[at]
+
+
+def bound_by_levels(problem: UserProblem, budget: Budget) -> None:
+    """Find, by bisection, the highest level of cost that smaller big-M constants rule out."""
+    form, polytope = problem.linear_form, Polytope.outer(problem.inequalities)
+    high, precision = problem.cost, problem.best.gap * problem.scale() / 2
+    level = problem.least_cost + _FIRST_LEVEL * (high - problem.least_cost)
+    problem.big_m.measure(polytope, level, budget)
+    while high - problem.least_cost > precision:
+        milp = form.milp(polytope, form.cost_size, level)
+        if (tightened := problem.big_m.tightened(milp, level)) is not milp and (
+            WarmLp(tightened).solve(budget) is None
+        ):
+            problem.tighten(level)
+        else:
+            high = level
+        level = (problem.least_cost + high) / 2

@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from dataclasses import dataclass, field
 from functools import cached_property
+
+import numpy as np
 
 from stdma.colgen.frames import Frame
 from stdma.colgen.loop import ColumnGeneration, Master
 from stdma.masters.demands import GivenDemands
-from stdma.masters.integer import enumerate_sets, solve_integer_master
+from stdma.masters.integer import FEW_INTEGERS, enumerate_sets, neighbourhood, solve_integer_master
 from stdma.masters.multiple_pricing import MultiplePricing
 from stdma.masters.outer import OuterApproximation
+from stdma.masters.relaxation import bound_by_cliques
 from stdma.masters.restricted import UsersMaster
-from stdma.masters.user_problem import UserProblem
+from stdma.masters.user_problem import UserProblem, in_use
 from stdma.pricing.custom import Pricer
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.settings import Settings
-from stdma.runtime.budget import Budget
-from stdma.runtime.methods import Method, beside, in_turn, is_on, named
+from stdma.runtime.budget import TURN, Budget
+from stdma.runtime.methods import Method, beside, in_background, in_turn, is_on, named
 from stdma.scheduling.demands import Demands
 from stdma.scheduling.heuristics.first_fit import first_fit_frame
 
 _EASY_TO_PRICE = 24  # Transmissions. Exact search over so few beats any other bound, and sooner.
 _FIRST_FRAMES = 4  # Each serves every link once. They make the first solution far better than TDMA.
 _FIRST_WORK = 0.3  # Nominal seconds for the first of each kind of attempt. Repeats get more.
-_FIRST_SETS = 300  # Of the first integer master, and of the first enumeration.
-_SOLVER_ACCURACY = 1e-4  # A smaller gap that no inequality narrows is a solver's rounding.
+_RECENT_SETS = 50  # About those of the last two candidates. More only slow the integer master.
+_FIRST_SETS = 300  # The most that the first enumeration lists.
+_SOLVER_ACCURACY = 1e-4  # A smaller gap that no inequality narrows is a conic solver's rounding.
 
 
 @dataclass
@@ -39,7 +41,6 @@ class Job:
     pricer: Pricer | None
     start: Frame
     engine: PricingEngine = field(init=False)
-    outer: OuterApproximation = field(init=False)
 
     @cached_property
     def master(self) -> UsersMaster:
@@ -52,20 +53,29 @@ class Job:
         return GivenDemands(self.problem)
 
     @property
-    def schedules_loads(self) -> bool:
-        """Whether the methods of `schedule` will be needed."""
-        problem = self.problem
-        is_large_lp = problem.program.is_linear and len(problem.model) > _EASY_TO_PRICE
-        return problem.has_integers or is_large_lp or self.demands.applies
+    def is_large(self) -> bool:
+        """Whether exact pricing alone is too slow."""
+        return len(self.problem.model) > _EASY_TO_PRICE
+
+    @property
+    def has_candidates(self) -> bool:
+        """Whether the relaxation's solutions are worth scheduling. A conic one loads every link."""
+        return self.problem.has_integers or (self.problem.program.is_linear and self.is_large)
 
 
 def one_link_at_a_time(job: Job, budget: Budget, work: float = _FIRST_WORK) -> None:
     """Solve the model without spatial reuse. That needs no search, and often gives a solution."""
     problem, master = job.problem, job.master
     master.solve(budget)
-    if problem.has_integers and not problem.best.solution:
-        with budget.limited(work=work, until=lambda: problem.best.solution is not None):
-            solve_integer_master(problem, master.pool.sets, job.settings.milp_solver, budget)
+    sets, solver, rng = master.pool.sets, job.settings.milp_solver, np.random.default_rng(0)
+    with budget.limited(work=work, until=lambda: problem.best.solution is not None):
+        if problem.has_integers and master.latest:
+            for free in (FEW_INTEGERS, FEW_INTEGERS**2):
+                budget.spend()
+                fixed = neighbourhood(problem, master.latest.solution.x, None, free, rng)
+                solve_integer_master(problem, sets, solver, budget, relaxed=True, fixed=fixed)
+            budget.spend()
+            solve_integer_master(problem, sets, solver, budget)
 
 
 def _build_engine(job: Job, budget: Budget) -> None:
@@ -89,37 +99,42 @@ def _add_first_sets(job: Job, budget: Budget) -> None:
 def _generate_columns(job: Job, budget: Budget) -> None:
     """Solve the model with its integers relaxed, until that is proved or the solver is stuck."""
     master: Master = job.master
-    if len(job.problem.model) > _EASY_TO_PRICE and is_on("multiple pricing"):
+    if job.is_large and is_on("multiple pricing"):
         master = MultiplePricing(job.master, job.engine)
     ColumnGeneration(job.engine).run(master, budget)
     job.master.apply_inequality(budget)
 
 
-def _price_and_branch(job: Job, budget: Budget) -> None:
-    """Generate columns, and solve the integer master over the best; with ever more of both."""
-    problem, master, is_priced = job.problem, job.master, False
-    for repeat in itertools.count(1):
-        work, count = _FIRST_WORK * repeat, round(_FIRST_SETS * math.sqrt(repeat))
-        if not is_priced:
-            with named("column generation"), budget.limited(work=work) as attempt:
-                _generate_columns(job, budget)
-            is_priced = attempt.finished
-        sets = [*problem.shared_sets[-count:], *master.pool.heaviest(master.weights, count)]
-        with budget.limited(work=work):
-            solve_integer_master(problem, sets, job.settings.milp_solver, budget, from_best=True)
-        budget.spend()
+def _search_levels(job: Job, budget: Budget) -> None:
+    OuterApproximation(job.problem, job.engine.fork(), budget).search_levels(budget)
+
+
+def _solve_integer_masters(job: Job, budget: Budget) -> None:
+    """Mix the best solution with the latest candidate, over their sets and the LP's, for ever."""
+    problem, rng = job.problem, job.engine.fork().rng
+    while True:
+        best, latest, fixed = problem.best.solution, job.master.latest, None
+        if best and problem.candidate is not None:
+            fixed = neighbourhood(problem, problem.candidate, best.x, FEW_INTEGERS, rng)
+        sets = [*(best.frame if best else ()), *in_use(latest.frame if latest else {})]
+        sets = list(dict.fromkeys(sets + problem.shared_sets[-_RECENT_SETS:]))
+        with budget.limited(work=_FIRST_WORK * budget.work_factor + budget.work / 20):
+            solve_integer_master(problem, sets, job.settings.milp_solver, budget, fixed=fixed)
+        budget.spend(TURN)
 
 
 def _add_cliques(job: Job, budget: Budget) -> None:
-    job.outer = OuterApproximation(job.problem, job.engine.fork(), budget)
-    job.outer.add_cliques(budget)
+    bound_by_cliques(job.problem, job.engine.fork(), budget)
 
 
 def _approximate(job: Job, budget: Budget) -> None:
     """Run the outer approximation. Where it is stuck, try enumeration, and then more work."""
-    problem, outer, engine = job.problem, job.outer, job.engine.fork()
-    while problem.best.distance() > _SOLVER_ACCURACY or outer.patience == 1:
-        outer.run(budget)
+    problem, engine = job.problem, job.engine.fork()
+    outer = OuterApproximation(problem, engine, budget)
+    while True:
+        outer.raise_bound(budget)
+        if problem.best.distance() <= _SOLVER_ACCURACY and not problem.program.is_linear:
+            return
         outer.patience *= 2
         if problem.has_integers and is_on("enumeration"):
             most = round(_FIRST_SETS * outer.patience**2)
@@ -128,31 +143,23 @@ def _approximate(job: Job, budget: Budget) -> None:
                     return
 
 
-def _is_integer(job: Job) -> bool:
-    return job.problem.has_integers
+_Method = Method[Job]
+_COLUMNS = _Method("column generation", _generate_columns)
+_CLIQUES = _Method("cliques", _add_cliques, lambda job: job.is_large or job.problem.has_integers)
+_OUTER = _Method("outer approximation", _approximate, lambda job: job.has_candidates)
 
-
-def _is_large(job: Job) -> bool:
-    return len(job.problem.model) > _EASY_TO_PRICE
-
-
-_BOUNDS = in_turn(
-    Method("cliques", _add_cliques),
-    Method("outer approximation", _approximate, when=lambda job: job.schedules_loads),
+_CONTINUOUS = beside(_COLUMNS, in_turn(_CLIQUES, _OUTER))
+_INTEGER = beside(
+    in_turn(_CLIQUES, _OUTER),
+    _Method("level search", _search_levels, lambda job: job.problem.program.is_linear),
+    _Method("integer master", in_background(_solve_integer_masters)),
+    in_background(_COLUMNS),
 )
-_COLUMNS = Method("column generation", _generate_columns)
 
 STRATEGY = in_turn(
-    Method("one link at a time", one_link_at_a_time, when=lambda job: not job.demands.applies),
+    _Method("one link at a time", one_link_at_a_time, lambda job: not job.demands.applies),
     _build_engine,
-    Method("given demands", _serve_demands, when=lambda job: job.demands.applies),
-    Method("first-fit", _add_first_sets),
-    Method(
-        "with integers", beside(_BOUNDS, Method("price and branch", _price_and_branch)), _is_integer
-    ),
-    Method(
-        "without integers",
-        beside(_COLUMNS, Method("bounds", _BOUNDS, when=_is_large)),
-        when=lambda job: not _is_integer(job),
-    ),
+    _Method("given demands", _serve_demands, lambda job: job.demands.applies),
+    _Method("first-fit", _add_first_sets),
+    lambda job, budget: (_INTEGER if job.problem.has_integers else _CONTINUOUS)(job, budget),
 )

@@ -16,6 +16,7 @@ from stdma.colgen.frames import Frame, checking_time
 from stdma.common.arrays import Floats
 from stdma.common.sets import ActivationSet
 from stdma.errors import InputError
+from stdma.masters.big_m import BigM
 from stdma.masters.capacity import NOISE, CapacityRows
 from stdma.masters.conic import ConicSolver
 from stdma.masters.linear import LinearForm, LinearSolver
@@ -84,6 +85,7 @@ class UserProblem:
         best: The best point, if any, and the best bound with its prices.
         inequalities: [inequality, row] Every frame meets inequalities . usage <= length.
         shared_sets: Those that have served some solution. The list only grows.
+        candidate: The latest solution under the inequalities whose loads have been scheduled.
     """
 
     def __init__(
@@ -106,10 +108,12 @@ class UserProblem:
         self._named = _named(problem.variables())
         self.program = Program(self._objective, self._constraints, usage, self._length, frame)
         self.linear_form = LinearForm(self.program)
+        self.big_m = BigM(self.program, self.linear_form)
         self.airtimes = self.rows.airtimes(model)
         self.rates = model.rate if by_mode else model.top_rate
         self.inequalities = csr_array(node_inequalities(model) @ self.airtimes)
         self.shared_sets: list[ActivationSet] = []
+        self.candidate: Floats | None = None
         self._is_restored, is_lp = False, self.program.is_linear and not self.has_integers
         self.best: Incumbent[FeasiblePoint | None, Prices] = Incumbent(
             None,

@@ -17,13 +17,14 @@ from stdma.network.builders.graphs import add_graph
 from stdma.network.builders.matrices import GainUnit
 from stdma.network.builders.objects import draft_of, settled
 from stdma.network.checks import check_description, usable_transmissions
-from stdma.network.description import PARTS, Description, channel_ids
+from stdma.network.description import PARTS, Description, channel_ids, linked_nodes
 from stdma.network.faults import shown
 from stdma.network.link_budgets import LinkBudgets
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from pandas import DataFrame
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -166,6 +167,24 @@ class Network(Description):
         draft = draft_of(self.__getstate__())
         objects.set_link_values(draft, "demand", demands)
         return settled(draft).build(type(self))
+
+    def incidence(self) -> csr_array:
+        """Return the sparse [node, link] matrix: +1 where a link leaves, and -1 where it enters.
+
+        The rows are `nodes`, and then any others in the order in which the links name them.
+        """
+        from scipy.sparse import dok_array
+
+        ids = dict.fromkeys([*(node.id for node in self.nodes), *linked_nodes(self)])
+        row, matrix = (
+            {node: i for i, node in enumerate(ids)},
+            dok_array((len(ids), len(self.links))),
+        )
+        for column, link in enumerate(self.links):
+            matrix[row[link.tx], column] = 1
+            for receiver in link.receivers:
+                matrix[row[receiver], column] = -1
+        return matrix.tocsr()
 
     def to_pandas(self, table: Literal["links", "nodes", "modes", "flows"] = "links") -> DataFrame:
         """Return one kind of record as a DataFrame, without the fields that none of them sets."""

@@ -64,12 +64,20 @@ def packets(network, capacity, length, airtime):
     return maximise(cp.sum(sent) - 2.3 * cp.abs(length - 3), *rules)
 
 
+def switched(network, capacity, length, airtime):
+    """Two links may be on, and two are spared a load. The big M's have both signs."""
+    on, spared = (cp.Variable(len(network.links), boolean=True, name=n) for n in ("on", "spared"))
+    load = cp.Variable(len(network.links), nonneg=True, name="load")
+    rules = [load <= 50 * on + 0.25, cp.sum(on) <= 2, cp.sum(load) >= 5, load <= capacity]
+    return minimise(length, *rules, load <= 50 * (1 - spared) + 0.5, cp.sum(spared) >= 2)
+
+
 def single_path(network, capacity, length, airtime):
     nodes, flows = [node.id for node in network.nodes], network.flows
     ends = np.array([[(n == f.source) - (n == f.target) for f in flows] for n in nodes])
     uses = cp.Variable((len(network.links), len(flows)), boolean=True, name="uses")
     loads = uses @ np.array([flow.demand for flow in flows])
-    return minimise(length, inc(network) @ uses == ends, loads <= capacity)
+    return minimise(length, network.incidence() @ uses == ends, loads <= capacity)
 
 
 def bound_to(model, network, frame):
@@ -131,7 +139,7 @@ def check(network, scheme, kind, frame, seed=0):
     assert_holds(result, network, model, frame)
 
 
-KINDS = (plain, admission, either_or, energy, packets, single_path)
+KINDS = (plain, admission, either_or, energy, packets, single_path, switched)
 
 
 def draw(kind, rng):
@@ -251,6 +259,14 @@ def test_a_linear_model_takes_another_solver_and_its_options():
         stdma.optimize(MESH, model, solver_options={"no/such": 0}, **options)
 
 
+def test_incidence_lists_the_nodes_that_only_links_name_last():
+    links = [stdma.Link("up", "b", "a"), stdma.Link("all", "a", ("b", "c"))]
+    gains = {"a": {"b": -60, "c": -60}, "b": {"a": -60, "c": -90}}
+    radio = {"power_dbm": 0, "noise_dbm": -90, "sinr_db": 3}
+    network = stdma.Network(nodes=[stdma.Node("c")], links=links, gains_db=gains, **radio)
+    assert network.incidence().toarray().tolist() == [[0, -1], [1, -1], [-1, 1]]
+
+
 @pytest.mark.filterwarnings("ignore::FutureWarning")  # From within cvxpy.
 def test_a_choice_from_a_set_is_an_integer_choice():
     def model(capacity, length):
@@ -311,7 +327,3 @@ def test_a_model_that_only_pricing_shows_to_be_bounded():
     for frame in ("fractional", "whole"):
         result = stdma.optimize(NETWORK, model, frame=frame, time_limit=10)
         assert (result.status, result.value) == ("optimal", pytest.approx(-1))
-
-
-def inc(n):
-    return np.array([[(v.id == k.tx) - (v.id == k.rx) for k in n.links] for v in n.nodes])

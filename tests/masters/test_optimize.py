@@ -15,7 +15,7 @@ from stdma.colgen.loop import ColumnGeneration
 from stdma.common.sets import ActivationSet
 from stdma.masters.capacity import CapacityRows
 from stdma.masters.linearised import LinearisedProblem
-from stdma.masters.outer import OuterApproximation
+from stdma.masters.relaxation import bound_by_cliques
 from stdma.masters.restricted import UsersMaster
 from stdma.masters.user_problem import Prices, UserProblem
 from stdma.network import Transmissions
@@ -119,7 +119,7 @@ def test_no_bound_assumes_one_radio(radio, airtime):
     model = settings.compile(network)
     problem = UserProblem(model, lambda c, *_: log_utility(c), frame="unit", airtime=airtime, gap=0)
     engine = PricingEngine(model, settings, Budget())
-    OuterApproximation(problem, engine, Budget()).add_cliques(Budget())
+    bound_by_cliques(problem, engine, Budget())
     assert best - 1e-6 <= problem.best.bound <= best + COSTS.sum() * np.log(2)
     prices = model.link_prices(problem.best.certificate.weights)
     assert (prices @ service(network, SIC)).max() <= 1 + 1e-9
