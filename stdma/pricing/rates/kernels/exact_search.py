@@ -3,7 +3,8 @@
 The weight of a set of links is that of its best levels. Where nothing is cancelled, each member's
 SINR decides its level. With cancellation, a lower level can let another member rise, so the levels
 of each set are found by a branch and bound of their own. It gives every member the level that it
-could reach if all others kept to their least, and splits on a member that stands in the way.
+could reach if all others kept to their least, and splits at the level from which one member
+stands in another's way.
 """
 
 from __future__ import annotations
@@ -37,8 +38,8 @@ from stdma.pricing.rates.kernels.tables import NO_LINK, SILENT, RateTables, high
 from stdma.runtime.compiled import BURST, by_reference, inlined, kernel, routine
 
 LINK, LEAST, MOST, SPLIT = range(4)
-"""The columns of `Levels.splits`: a link, its limits before the split, and the level that it is
-held at in the first branch, or SILENT once the second branch, of lower levels, has begun."""
+"""The columns of `Levels.splits`: a link, its limits before the split, and its least
+level in the first branch, or SILENT once the second branch, of lower levels, has begun."""
 
 _IDLE = -1
 
@@ -99,7 +100,7 @@ def search_rates(
                 continue
             _take(interference, tables, levels, dolls, depth)
         chosen, members = set_at(sets, depth + 1), dolls.path[: depth + 1]
-        _search_levels(interference, tables, levels, chosen, members)
+        _search_levels(interference, tables, levels, dolls, chosen, members)
         if levels.split_count[0] == _IDLE and levels.best[members[0]] != SILENT:
             _descend(interference, tables, levels, dolls, depth + 1)
     return False
@@ -124,6 +125,7 @@ def _search_levels(
     interference: Interference,
     tables: RateTables,
     levels: Levels,
+    dolls: Dolls,
     chosen: WorkingSet,
     members: Ints,
 ) -> None:
@@ -133,6 +135,10 @@ def _search_levels(
     for m in members:
         inverse[m] = tables.inverse_threshold[m, levels.least[m]]
     for m in members:
+        # This member, those after it and the candidates all lie within its doll.
+        if weight < 0 or (m != members[0] and weight + dolls.bound[m] <= dolls.record[TO_BEAT]):
+            weight = -np.inf
+            break
         level = highest_level(interference, tables, chosen, inverse, m, NO_LINK, nobody)
         reached[m] = min(level, levels.most[m])
         weight += tables.value[m, reached[m]] if reached[m] >= levels.least[m] else -np.inf
@@ -162,24 +168,36 @@ def _split(
     chosen: WorkingSet,
     members: Ints,
 ) -> bool:
-    """If some member fails while all are at the levels `reached`, split on one that it hears."""
+    """If members fail while all are at the levels `reached`, split for the one that loses most."""
     inverse, reached, nobody = levels.inverse_threshold, levels.reached, members[:0]
+    k, most_lost = NO_LINK, -1.0
     for m in members:
         inverse[m] = tables.inverse_threshold[m, reached[m]]
-    for k in members:
-        level = highest_level(interference, tables, chosen, inverse, k, NO_LINK, nobody)
-        r = k if level < reached[k] else -1
-        while r >= 0:
-            for entry in range(interference.strong_start[r], interference.strong_start[r + 1]):
-                m = interference.strong[entry]
-                if chosen.active[m] and levels.least[m] < reached[m]:
-                    split = levels.splits[levels.split_count[0]]
-                    split[LINK], split[SPLIT] = m, reached[m]
-                    split[LEAST], split[MOST] = levels.least[m], levels.most[m]
-                    levels.least[m] = levels.most[m] = reached[m]
-                    levels.split_count[0] += 1
-                    return True
-            r = interference.following[r]
+    for m in members:
+        level = highest_level(interference, tables, chosen, inverse, m, NO_LINK, nobody)
+        lost = tables.value[m, reached[m]] - (tables.value[m, level] if level >= 0 else 0.0)
+        if level < reached[m] and lost > most_lost:
+            k, most_lost = m, lost
+    if k == NO_LINK:
+        return False
+    for m in members:
+        inverse[m] = tables.inverse_threshold[m, levels.least[m]]
+    # Raise the others one by one until k fails, and find the level at which it does.
+    for m in members:
+        passes, fails = levels.least[m], reached[m] + 1
+        trial = reached[m]
+        while m != k and passes + 1 < fails:
+            inverse[m] = tables.inverse_threshold[m, trial]
+            level = highest_level(interference, tables, chosen, inverse, k, NO_LINK, nobody)
+            passes, fails = (passes, trial) if level < reached[k] else (trial, fails)
+            trial = (passes + fails) // 2
+        if fails <= reached[m]:
+            split = levels.splits[levels.split_count[0]]
+            split[LINK], split[SPLIT] = m, fails
+            split[LEAST], split[MOST] = levels.least[m], levels.most[m]
+            levels.least[m] = fails
+            levels.split_count[0] += 1
+            return True
     return False
 
 

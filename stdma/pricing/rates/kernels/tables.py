@@ -118,8 +118,9 @@ def _with_cancellation(
         table[POWER, j], table[MARGIN, j], total = power, margin, total + power
     level, top = _without_cancellation(interference, tables, r, total), tables.value.shape[1] - 1
     wanted, cap, residue = interference.wanted[r], interference.cap[r], interference.residue[r]
+    trial = level + 1  # This mostly fails. If it does not, bisect.
     while level < top:
-        margin = wanted * tables.inverse_threshold[owner, level + 1]
+        margin = wanted * tables.inverse_threshold[owner, trial]
         margin = interference.margin[r] if acknowledges else margin
         strong, weak = count, noise
         while strong and table[POWER, strong - 1] + table[MARGIN, strong - 1] <= wanted + margin:
@@ -128,6 +129,8 @@ def _with_cancellation(
         if weak > margin or weak > interference_margin(
             table, strong, wanted, margin, cap, residue, interference.parallel
         ):
-            break
-        level = top if acknowledges else level + 1
+            top = trial - 1
+        else:
+            level = top if acknowledges else trial
+        trial = (level + top + 1) // 2
     return level
