@@ -13,7 +13,7 @@ from stdma.common.arrays import Floats, Ints
 from stdma.common.sets import EMPTY, ActivationSet
 from stdma.describing.sets import at_highest_rates
 from stdma.model import Model
-from stdma.network import Link, Network, Shannon
+from stdma.network import generate
 from stdma.network.schemes import SCHEMES
 from stdma.pricing.engine import PricingEngine
 from stdma.pricing.protocol import Candidates, ExactMethod, PricingResult, by_weight
@@ -43,10 +43,10 @@ def warm_ups_for(model: Model, settings: Settings, *, by_rate: bool) -> list[War
     """Return the warm-ups of `engine_for`."""
     if not (by_rate and model.network.shannon):
         return pricing_warm_ups(model)
-    if _follows_curves(model, settings):
+    if follows_curves(model, settings):
         return [_warm_up_curves]
     grid = RateGrid(model.transmissions, _WALK_STEPS, 0)
-    return pricing_warm_ups(_Table(model, grid, grid.levels(upper=True)).model)
+    return [_warm_up_curves, *pricing_warm_ups(_Table(model, grid, grid.levels(upper=True)).model)]
 
 
 class ShannonEngine(PricingEngine):
@@ -54,16 +54,23 @@ class ShannonEngine(PricingEngine):
 
     Where the senders decide every rate, it searches the curve itself. Otherwise walks use the
     table below the curve, and exact pricing the table above it.
+
+    Attributes:
+        plain: With cancellation, an engine on the curve without it, if there can be one. Its sets
+            hold too, and are found far sooner.
     """
 
     def __init__(self, model: Model, settings: Settings, budget: Budget) -> None:
         self.model, self.settings, self.custom = model, settings, None
         self.rng = np.random.default_rng(settings.seed)
-        self._search = (
-            CurveSearch(model, budget)
-            if _follows_curves(model, settings)
-            else _LowerTable(model, settings, budget)
-        )
+        self.plain: ShannonEngine | None = None
+        self._search: CurveSearch | _LowerTable
+        if follows_curves(model, settings):
+            self._search = CurveSearch(model, budget)
+        else:
+            if follows_curves(plain := Model(model.transmissions, SCHEMES["sud"]), settings):
+                self.plain = ShannonEngine(plain, settings, budget)
+            self._search = _LowerTable(model, settings, budget)
         self.exact = self._own_exact_method()
 
     def fork(self) -> ShannonEngine:
@@ -75,8 +82,11 @@ class ShannonEngine(PricingEngine):
 
     def candidates(self, weights: Floats, members: Ints | None = None) -> Candidates:
         """Return the transmissions of positive weight, ready to search. No other can help."""
-        members = self.rng.permutation(np.flatnonzero(weights > 0))
-        return self._search.candidates(weights, by_weight(weights, members))
+        members = by_weight(weights, self.rng.permutation(np.flatnonzero(weights > 0)))
+        if isinstance(self._search, CurveSearch):
+            return self._search.candidates(weights, members)
+        plain = self.plain.candidates(weights) if self.plain else None
+        return _TableCandidates(self._search, self._search.levels_at(weights), members, plain)
 
     def maximal(
         self, sets: Sequence[ActivationSet], weights: Floats, members: Ints, budget: Budget
@@ -93,7 +103,8 @@ class ShannonEngine(PricingEngine):
         return search if isinstance(search, CurveSearch) else _Refinement(self.model, self.settings)
 
 
-def _follows_curves(model: Model, settings: Settings) -> bool:
+def follows_curves(model: Model, settings: Settings) -> bool:
+    """Return whether pricing needs no tables: on one channel, the senders decide every rate."""
     is_plain = model.senders_decide_rates and model.resources.channels == 1
     return is_plain and settings.pricing != "ilp"
 
@@ -128,10 +139,10 @@ class _LowerTable(_Table):
         self._first = np.searchsorted(self.levels.owner, np.arange(len(curve)))
         self._key = self.levels.owner + self.model.rate / curve.rate[self.levels.owner] / 2
 
-    def candidates(self, weights: Floats, members: Ints) -> Candidates:
-        """Return `members` at all their levels, prepared for heuristics."""
+    def levels_at(self, weights: Floats) -> Candidates:
+        """Return all levels of the transmissions of positive weight, prepared for heuristics."""
         own = (weights / self.curve.rate)[self.levels.owner] * self.model.rate
-        return _TableCandidates(self, self._engine.search.candidates(own, by_weight(own)), members)
+        return self._engine.search.candidates(own, by_weight(own))
 
     def crowding(self, load: Floats, budget: Budget) -> Floats:
         """Return, for each transmission, the sum of the others' `load` x their closeness."""
@@ -153,6 +164,7 @@ class _TableCandidates:
     table: _LowerTable
     levels: Candidates
     members: Ints
+    plain: Candidates | None
 
     def local_search(
         self,
@@ -169,8 +181,8 @@ class _TableCandidates:
         )
 
     def fill(self, sets: Sequence[ActivationSet], budget: Budget) -> list[ActivationSet]:
-        """Return the sets as they are: a further link would lower the rates of the others."""
-        return list(sets)
+        """Return the sets; and for an empty one, a heavy set without cancellation."""
+        return [*sets, *(self.plain.fill(sets, budget) if self.plain else ())]
 
 
 class _Refinement:
@@ -222,7 +234,7 @@ class _Refinement:
             worth = (weights / model.transmissions.rate)[levels.owner] * levels.rate
             worth = np.maximum(worth - allowance / max(members, 1), 0.0)
             kept = (worth > 0) | (np.diff(levels.owner, append=len(model)) > 0)
-            table = _Table(model, self._grid, Levels(*(column[kept] for column in levels)))
+            table = _Table(model, self._grid, Levels._make(column[kept] for column in levels))
             budget.spend(_WORK_PER_TABLE)
             exact = PricingEngine(table.model, self._settings, budget).exact
             relaxed = PricingResult(pool_size=_RAISED_SETS)
@@ -240,9 +252,8 @@ class _Refinement:
 
 
 def _warm_up_curves() -> None:
-    radio = {"gains_db": {"a": {"b": 0}}, "power_dbm": 0, "noise_dbm": -9, "shannon": Shannon(1)}
     settings, budget = Settings(scheme=SCHEMES["sud"]), Budget()
-    model = settings.compile(Network(links=[Link("ab", "a", "b")], **radio))  # type: ignore[arg-type]
+    model = settings.compile(generate("d2d", links=1))
     engine = ShannonEngine(model, settings, budget)
     engine.heavy_sets(engine.candidates(model.rate), [EMPTY], 1, budget)
     engine.exact.heaviest(model.rate, 0.0, PricingResult(), budget)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -21,20 +22,45 @@ from stdma.results import LinkValues, Schedule, Slot, StopReason
 from stdma.runtime.budget import Budget
 from stdma.runtime.incumbent import Incumbent, round_up
 from stdma.runtime.run import run
-from stdma.shannon.engine import ShannonEngine, warm_ups_for
+from stdma.shannon.engine import ShannonEngine, follows_curves, warm_ups_for
 
 _SETS_PER_LINK, _FEW_SETS = 8, 500  # A larger pool slows the LP, so its lighter half is dropped.
+_PLAIN_SHARE, _PLAIN_EFFORT = 0.25, 0.01  # Of the time, and the work of walks in vain that ends it.
+_FIRST_SUBNETWORK = 6, 16  # Links that are solved in moments: on tables, and on the curve itself.
+_GROWTH, _SUBNETWORK_GAP = 1.25, 0.05  # A larger subnetwork gains more than a closer proof.
+_PAUSE = 0.05  # Work, in which the prices of the whole LP settle.
+_SMOOTHING = 0.8  # The share of the past in their mean, as they jump from round to round.
 
 
 def fractional_schedule(
     model: Model, settings: Settings, start: list[ActivationSet], *, for_whole_slots: bool
 ) -> Schedule:
     """Return a schedule, not yet verified. For whole slots, the bound need only round up."""
-    master = _Master(model, settings.gap, for_whole_slots=for_whole_slots)
+    demand = np.array([link.demand for link in model.network.links], float)
+    master = _Master(model, demand, settings.gap, for_whole_slots=for_whole_slots)
+
+    def shorten(engine: ShannonEngine, budget: Budget) -> None:
+        if engine.plain:
+            master.takes_bounds = False
+            with budget.limited(work=_PLAIN_SHARE * settings.time_limit):
+                ColumnGeneration(engine.plain).run(master, budget, effort=_PLAIN_EFFORT)
+            master.takes_bounds = True
+        ColumnGeneration(engine).run(master, budget)
+
+    def bound_by_subnetworks(engine: ShannonEngine, budget: Budget) -> None:
+        """Solve the LP of ever more of the dearest links. Its prices hold for the whole."""
+        size = _FIRST_SUBNETWORK[follows_curves(model, settings)]
+        while (size := math.ceil(size * _GROWTH)) * _GROWTH < np.count_nonzero(demand):
+            budget.spend(_PAUSE)
+            is_dear = np.isin(np.arange(len(demand)), np.argsort(-master.prices * demand)[:size])
+            part = _Master(model, demand * is_dear, _SUBNETWORK_GAP, whole=master)
+            with budget.limited(until=part.best.within_gap):
+                ColumnGeneration(engine.fork()).run(part, budget)
 
     def task(budget: Budget) -> None:
         master.add(start)
-        ColumnGeneration(ShannonEngine(model, settings, budget)).run(master, budget)
+        engine = ShannonEngine(model, settings, budget)
+        budget.beside(partial(shorten, engine), partial(bound_by_subnetworks, engine.fork()))
 
     def conclude(cut_short: StopReason | None) -> Schedule:
         best, ids = master.best, [link.id for link in model.network.links]
@@ -58,9 +84,18 @@ def fractional_schedule(
 class _Master:
     """The master LP. A row is the share of a link's demand, and time counts in TDMA frames."""
 
-    def __init__(self, model: Model, gap: float, *, for_whole_slots: bool) -> None:
-        self._model, self._for_whole_slots = model, for_whole_slots
-        self._demand = np.array([link.demand for link in model.network.links], float)
+    def __init__(
+        self,
+        model: Model,
+        demand: Floats,
+        gap: float,
+        *,
+        for_whole_slots: bool = False,
+        whole: _Master | None = None,
+    ) -> None:
+        """The master of a subnetwork passes its bounds on to that of the `whole` network."""
+        self._model, self._demand, self._whole = model, demand, whole
+        self._for_whole_slots, self.takes_bounds = for_whole_slots, True
         needs = self._demand > 0
         self.members = np.flatnonzero(needs[model.link])
         fastest = np.lexsort((model.rate, model.link))[model.first[1:] - 1]
@@ -68,9 +103,9 @@ class _Master:
         tdma = dict(zip(map(alone, fastest[needs].tolist()), airtime[needs].tolist(), strict=True))
         self._unit = math.fsum(tdma.values())
         self._per_amount = self._unit / np.where(needs, self._demand, np.inf)
-        no_prices: Floats = np.zeros(model.link_count)
+        self.prices: Floats = np.zeros(model.link_count)  # A running mean of the LP's.
         self.best: Incumbent[Frame, Floats] = Incumbent(
-            tdma, self._unit, no_prices, 0.0, gap=gap, checking_time=checking_time
+            tdma, self._unit, self.prices, 0.0, gap=gap, checking_time=checking_time
         )
         starts, links, capacity = model.resources.node_cliques
         if tdma:  # The busiest node gives a first bound.
@@ -112,11 +147,15 @@ class _Master:
             self._lp.delete_columns(dropped)
             for j in dropped:
                 del self._columns[sets[j]]
-        return Duals(self._model.weights_at(optimum.duals.clip(0) * self._per_amount), list(frame))
+        prices = optimum.duals.clip(0) * self._per_amount
+        self.prices = _SMOOTHING * self.prices + (1 - _SMOOTHING) * prices
+        return Duals(self._model.weights_at(prices), list(frame))
 
     def take_bound(self, duals: Duals, heaviest: float) -> None:
         """Take the bound that follows if no set weighs more than `heaviest` under `duals`."""
-        self._certify(self._model.link_prices(duals.weights) / heaviest)
+        if self.takes_bounds:
+            self._certify(self._model.link_prices(duals.weights) / heaviest)
 
     def _certify(self, prices: Floats) -> None:
-        self.best.certify(prices, math.fsum(prices * self._demand))
+        for master in filter(None, (self, self._whole)):
+            master.best.certify(prices, math.fsum(prices * self._demand))

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import wraps
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 from stdma.common.sets import ActivationSet
 from stdma.common.tolerances import least_service
@@ -41,8 +41,10 @@ from stdma.shannon.tables import TRIFLE, RateGrid
 from stdma.verification import verify_result
 
 _Framed = TypeVar("_Framed", Schedule, Routing, Optimum)
+_Result: TypeAlias = Schedule | Routing | Optimum
 
-_STEPS, _MOST_ADDED = 24, 300  # Few at first, since whole slots are hard with many modes.
+_STEPS, _MOST_ADDED = 60, 300  # With 24 steps, whole slots end with longer frames,
+_UPPER_STRIDE = 3  # but branching for a bound is slow with many.
 _LP_SHARE = {True: 0.8, False: 0.3}  # Of the time, for a fractional schedule and for whole slots.
 _FIRST_SHARE, _LONGEST_FIRST_S = 1 / 12, 5.0  # A first solve is short, as its table is coarse.
 _GROWTH = 4  # Of the time for a solve, after a round in which that was not enough.
@@ -61,26 +63,28 @@ def at_shannon_rates(
     for name, reason in _REFUSED.items():
         if options.get(name) is not None and options[name] is not False:
             raise InputError(f"{name}: it does not work with Shannon rates. {reason}")
-    return _Rounds(solve, options.pop("network"), settings, options).result()
+    return cast(_Framed, _Rounds(solve, options.pop("network"), settings, options).result())
 
 
-class _Rounds(Generic[_Framed]):
+class _Rounds:
     """The best solution on a lower table so far, and the best bound on an upper one."""
 
-    _best: Incumbent[_Framed | None, _Framed | None]
+    _best: Incumbent[_Result | None, _Result | None]
 
     def __init__(
         self,
-        solve: Callable[..., _Framed],
+        solve: Callable[..., _Result],
         network: Network,
         settings: Settings,
         options: dict[str, Any],
     ) -> None:
-        self._solve: Callable[..., _Framed] = solve
-        self._network, self._settings, self._options = network, settings, options
+        self._solve, self._network = solve, network
+        self._settings, self._options = settings, options
         self._transmissions = Transmissions.of(network)
         whole = bool(options.get("one_frame"))
-        self._grid = RateGrid(self._transmissions, _STEPS, _MOST_ADDED, whole=whole)
+        self._grid = RateGrid(
+            self._transmissions, _STEPS, _MOST_ADDED, upper_stride=_UPPER_STRIDE, whole=whole
+        )
         self._maximise = options.get("objective", "length") != "length"
         self._has_begun = self._is_interrupted = self._wants_time = self._is_finer = False
         self._is_textbook = options.get("method") == "textbook"
@@ -89,7 +93,7 @@ class _Rounds(Generic[_Framed]):
         if model := options.get("model"):
             options["model"] = self._noting_sense(model) if callable(model) else model
 
-    def result(self) -> _Framed:
+    def result(self) -> _Result:
         """Solve in rounds until the gap is closed, the tables are exact, or time is up."""
         limit = self._settings.time_limit
         seconds = min(_FIRST_SHARE * limit, _LONGEST_FIRST_S)
@@ -134,11 +138,11 @@ class _Rounds(Generic[_Framed]):
             bound = round_up(math.fsum(least) * (1 - TRIFLE))
             slots = tuple(replace(slot, duration=math.ceil(slot.duration)) for slot in lp.slots)
             length = sum(slot.duration for slot in slots)
-            bounds = {"lower_bound": bound, "price_bound": bound}
-            lp = replace(lp, fractional=False, slots=slots, length=length, **bounds)
+            lp = replace(lp, lower_bound=bound, price_bound=bound)
+            lp = replace(lp, fractional=False, slots=slots, length=length)
         with named("column generation"):
-            self._take_bound(cast(_Framed, lp))
-            self._best.offer(cast(_Framed, lp), lp.length)
+            self._take_bound(lp)
+            self._best.offer(lp, lp.length)
         if fractional:
             self._best.history = list(lp.history)
 
@@ -159,7 +163,7 @@ class _Rounds(Generic[_Framed]):
                 self._best.solution = result
                 self._best.finish(result.value)
 
-    def _on_table(self, seconds: float, *, upper: bool) -> _Framed:
+    def _on_table(self, seconds: float, *, upper: bool) -> _Result:
         """Return the result on a table, with the true rates that its modes need."""
         started, is_enough = clock(), False
 
@@ -207,14 +211,14 @@ class _Rounds(Generic[_Framed]):
         )
         return [stated_set(source, stated) for stated in known if stated]
 
-    def _note(self, result: Schedule | Routing | Optimum) -> None:
+    def _note(self, result: _Result) -> None:
         self._is_interrupted |= result.stopped_by == StopReason.INTERRUPT
         self._wants_time |= result.stopped_by == StopReason.TIME_LIMIT
         if result.status == Status.OPTIMAL:
             value, bound = _value_and_bound(result)
             self._accuracy = max(self._accuracy, abs(value - bound))
 
-    def _take_bound(self, result: _Framed) -> None:
+    def _take_bound(self, result: _Result) -> None:
         bound = _value_and_bound(result)[1]
         if not self._has_begun:
             worst = -math.inf if self._maximise else math.inf
@@ -263,7 +267,7 @@ class _Rounds(Generic[_Framed]):
 
         return build
 
-    def _concluded(self) -> _Framed:
+    def _concluded(self) -> _Result:
         best, found, proof = self._best, self._best.solution, self._best.certificate
         if found is None or proof is None:
             raise SolverError(
@@ -276,15 +280,17 @@ class _Rounds(Generic[_Framed]):
         )
         own["history"] = tuple(state for state in best.history if math.isfinite(state.value))
         own["prices"] = proof.prices
+        result: _Result
         if isinstance(found, Optimum):
             result = replace(found, bound=best.bound, **own)
         else:
+            assert not isinstance(proof, Optimum)
             own["price_parts"] = proof.price_parts
             priced = proof.price_bound
             own["price_bound"] = priced and (max if self._maximise else min)(priced, best.bound)
             own["upper_bound" if self._maximise else "lower_bound"] = best.bound
-            if isinstance(found, Routing):  # On a coarse table it would flatter joint routing.
-                own["shortest_path_value"] = None
+            # These hold for one table alone, and the first would flatter joint routing.
+            own["shortest_path_value" if isinstance(found, Routing) else "estimated_bound"] = None
             if self._options.get("one_frame"):  # Its prices hold for whole rates alone.
                 own |= {"prices": LinkValues(), "price_parts": (), "price_bound": 0}
             result = with_frame_slots(replace(found, **own), self._options["frame_slots"])
@@ -296,7 +302,7 @@ class _Rounds(Generic[_Framed]):
         return replace(result, seconds=clock() - self._settings.started)
 
 
-def _value_and_bound(result: Schedule | Routing | Optimum) -> tuple[float, float]:
+def _value_and_bound(result: _Result) -> tuple[float, float]:
     if isinstance(result, Optimum):
         return result.value, result.bound
     if isinstance(result, Routing) and result.objective != "length":

@@ -45,13 +45,20 @@ class RateGrid:
         steps: How many each starts with, if there is room. They are closer at low rates, where an
             error counts for more.
         most_added: How many more it keeps, if there is room. The oldest are dropped.
+        upper_stride: The upper table starts with only one in so many of these steps.
         whole: Whether only whole rates are of use, as for packets within one frame.
     """
 
     def __init__(
-        self, transmissions: Transmissions, steps: int, most_added: int, *, whole: bool = False
+        self,
+        transmissions: Transmissions,
+        steps: int,
+        most_added: int,
+        *,
+        upper_stride: int = 1,
+        whole: bool = False,
     ) -> None:
-        self._transmissions, self._whole = transmissions, whole
+        self._transmissions, self._upper_stride, self._whole = transmissions, upper_stride, whole
         room = _MOST_LEVELS[len(transmissions.channels) > 1] // max(len(transmissions), 1)
         steps = max(min(steps, room // 2), 1)
         self._most_added = max(min(most_added, room - steps), 1)
@@ -80,7 +87,7 @@ class RateGrid:
     def levels(self, *, upper: bool) -> Levels:
         """Return one of the two tables."""
         rates = [
-            np.append(first, [*added])
+            np.append(first[:: -self._upper_stride if upper else 1], [*added])
             for first, added in zip(self._first, self._added, strict=True)
         ]
         owner = np.repeat(np.arange(len(rates)), [len(own) for own in rates])

@@ -49,6 +49,7 @@ _MESHES = _Scope(lambda run: run["dataset"] in ("grid", "mesh"), "the datasets g
 _THRESHOLDS = _Scope(lambda run: run["dataset"] != "d2d", "networks other than d2d")
 _SIC = _Scope(lambda run: SCHEMES[run["scheme"]].successive, "the scheme sic")
 _SCHEDULES = _Scope(lambda run: run["task"] == "schedule", "the task schedule")
+_ACTIVATIONS = _Scope(lambda run: run["task"] == "activate", "the task activate")
 _ROUTES = _Scope(lambda run: run["task"] == "route", "the task route")
 _ONE_FRAME = _Scope(lambda run: bool(run["one_frame"]), "routings with one_frame = true")
 _LENGTHS = _Scope(
@@ -96,6 +97,7 @@ AXES = {  # An axis may depend only on those above it.
     "scheme": _Axis(tuple(SCHEMES), default=tuple(SCHEMES)),
     "stages": _Axis(("all",), numbers=(0, 1e9), whole=True, scope=_SIC),
     "scheduler": _Axis(scope=_SCHEDULES),
+    "by_rate": _Axis(bool, scope=_ACTIVATIONS),
     "objective": _Axis(OBJECTIVES, default=["length"], scope=_ROUTES),
     "routing": _Axis(ROUTINGS, default=["joint"], scope=_ROUTES),
     "max_hops": _Axis(numbers=(1, 1e9), whole=True, optional=True, scope=_ROUTES),

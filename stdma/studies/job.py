@@ -26,7 +26,7 @@ from stdma.summary.statements import Objective, Result
 _PACKAGES = {"activate": "activation", "schedule": "scheduling", "route": "routing"}
 _SOLVER_KEYS = (
     *("scheme", "stages", "objective", "routing", "max_hops", "one_frame", "fractional"),
-    *("pricing", "formulation", "solver", "time_limit", "gap", "seed"),
+    *("pricing", "formulation", "solver", "time_limit", "gap", "seed", "by_rate"),
 )
 _MAX_ERROR_LENGTH = 500  # A few faults fit, and the cell stays readable.
 _WIND_DOWN_S = 5  # Beyond this, a slowed run is better than a stalled sweep.

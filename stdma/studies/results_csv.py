@@ -30,7 +30,7 @@ _FIRST_COLUMNS = (  # Those of version 1, which every file has.
 )
 _DIGEST_COLUMNS = ("network_digest", "scheduler_digest", "measures_digest")
 _ADDED_IN_3 = (  # And the user's own measures.
-    *("solver_options", "bandwidth", "gap_db", "max_rate"),
+    *("solver_options", "bandwidth", "gap_db", "max_rate", "by_rate"),
     *("max_hops", "one_frame", "pdr", "reliability", "deadline", "frame_slots"),
 )
 _OWN = "parameters."  # Starts the column of each of the user's own parameters.

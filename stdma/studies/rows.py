@@ -65,6 +65,7 @@ class Point:
     bandwidth: float | None = None
     gap_db: float | None = None
     max_rate: float | None = None
+    by_rate: bool | None = None
     max_hops: int | None = None
     one_frame: bool | None = None
     pdr: float | None = None

@@ -58,11 +58,11 @@ def test_a_users_model_is_solved_over_all_rates(seed):
 @pytest.mark.parametrize("fractional", [True, False])
 def test_flows_on_a_chain_take_as_long_as_their_loads(scheme, fractional):
     places = {name: (40 * k, 0) for k, name in enumerate("abcde")}
-    links = [(tx, rx, 7) for tx, rx in ("ab", "bc", "cd", "de")]
+    links = [(tx, rx, 5) for tx, rx in ("ab", "bc", "cd", "de")]
     radio = {"exponent": 3, "power_dbm": 0, "noise_dbm": -60, "shannon": stdma.Shannon(1)}
     network = stdma.Network.from_positions(places, links, **radio)
     service = Oracle.of(Transmissions.of(network), scheme_named(scheme)).shannon_service()
-    found = stdma.route(network, [("a", "e", 7)], scheme=scheme, fractional=fractional, threads=1)
+    found = stdma.route(network, [("a", "e", 5)], scheme=scheme, fractional=fractional, threads=1)
     assert found.status == "optimal"
     assert found.length == pytest.approx(shortest_cover(network, service, fractional=fractional))
     assert stdma.verify(network, found, bound=True).complete

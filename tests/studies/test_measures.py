@@ -76,3 +76,8 @@ def test_solver_options_are_an_axis_and_reach_the_solver(tmp_path):
     rows = stdma.sweep(study, output=tmp_path / "rows.csv")
     assert [row.status for row in rows] == ["optimal", "optimal", "failed"]
     assert read_rows(tmp_path / "rows.csv") == rows
+
+
+def test_a_results_file_of_version_3_opens_whole(pytestconfig):
+    (row,) = read_rows(pytestconfig.rootpath / "tests/compatibility/version-3/study-measures.csv")
+    assert (row.dataset, row.bandwidth, row.status, row.sets) == ("d2d", 5, "optimal", 3)

@@ -25,7 +25,7 @@ _BEST_FOR_X = ("links", "nodes", "sinr_db", "flows", "side_m", "max_demand", "ti
 _ANTENNA = ("gain_dbi", "beamwidth_deg", "sidelobe_dbi")
 _UNSET_IS_LEAST = ("residual_db", "margin_db", "ack_sinr_db", "channels", "radios", "gain_dbi")
 _METHODS = ("scheme", "stages", "scheduler")
-_CHANGE_THE_UNIT = ("task", "objective")
+_CHANGE_THE_UNIT = ("task", "objective", "by_rate")
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ _TEMPERATURES = (0.01, 0.3)
 """The range of a walk's typical loss in a move at its start, as a share of a link's mean weight
 alone. The hottest can leave a set of many slow links for one fast link."""
 
+_FILL_PASSES = 30  # On 50 links, such a walk mostly ends at the heaviest set.
 _WORK_PER_SET = 3e-5
 
 
@@ -100,7 +101,7 @@ class _CurveCandidates:
         active = np.zeros((count, size), np.bool_)
         for walk, start in enumerate(starts):
             active[walk, [place[t] for t in start if t in place]] = True
-        share = np.exp(rng.uniform(*np.log(_TEMPERATURES), count))
+        share = np.exp(rng.uniform(*np.log(_TEMPERATURES).tolist(), size=count))
         walks = Walks(
             active,
             temperature=heat * share * self.curves.most.sum() / max(size * passes, 1),
@@ -119,5 +120,6 @@ class _CurveCandidates:
         return heaviest_first(sets, walks.best_weight)
 
     def fill(self, sets: Sequence[ActivationSet], budget: Budget) -> list[ActivationSet]:
-        """Return the sets as they are: a further link would lower the rates of the others."""
-        return list(sets)
+        """Fill each empty set by a short walk. In another, a further link would lower the rates."""
+        rng = np.random.default_rng(0)
+        return [s or self.local_search([s], _FILL_PASSES, rng, budget)[0] for s in sets]
