@@ -71,7 +71,9 @@ class Publication:
             f"CPU time, on {machine()}."
         )
         fill(
-            self._name, {**blocks, "cost": cost}, self._path("docs", "studies", f"{self._name}.md")
+            f"studies/{self._name}",
+            {**blocks, "cost": cost},
+            self._path("docs", "studies", f"{self._name}.md"),
         )
         print(cost)
 

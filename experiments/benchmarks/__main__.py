@@ -17,6 +17,7 @@ from experiments.benchmarks import (
     repairs,
     routing,
     schedules,
+    shannon,
     start_up,
     textbook,
 )
@@ -34,6 +35,7 @@ PARTS = {
     "loops": loops.measure,
     "activation": activation.measure,
     "graphs": graphs.measure,
+    "shannon": shannon.measure,
     "routing": routing.measure,
     "large-routing": routing.large,
     "cross-layer": cross_layer.measure,
