@@ -12,21 +12,19 @@ from stdma.errors import InputError
 from stdma.io.documents import Document, document_text, read_document, unknown_keys
 from stdma.io.source import MAX_BYTES, Source
 from stdma.io.versions import version_of
-from stdma.network import Antenna, Link, LinkGains, MeasuredGains, Mode, Network, PathLoss, Shannon
+from stdma.network import Link, LinkGains, MeasuredGains, Mode, Network
 from stdma.network.builders.draft import Draft
-from stdma.network.builders.matrices import own_ends
-from stdma.network.checks import PARTS
+from stdma.network.description import PARTS
 from stdma.network.faults import Fault, Speller, refuse, shown
-from stdma.network.ids import as_id, as_ids, pair_id
-from stdma.network.values import ID_FIELDS, ID_LIST_FIELDS, RANGES
+from stdma.network.ids import as_id, as_ids, own_ends, pair_id
+from stdma.network.values import CHANNEL_FIELDS, ID_FIELDS, ID_LIST_FIELDS, RANGES, RECORD_FIELDS
 
 FORMAT = "stdma-network"
 
 _DEFAULTS = {
     kind: {field.name: field.default for field in fields(kind)}
-    for kind in (Network, PathLoss, Antenna, Shannon, *PARTS.values())
+    for kind in (Network, *PARTS.values(), *RECORD_FIELDS.values())
 }
-_CHANNEL_KEYS = ("channels", "allowed_channels")
 _BULKY_LAST = (
     "path_loss",
     "modes",
@@ -47,9 +45,6 @@ def read_draft(source: Source) -> Draft:
         draft.fields["links"] = list(map(_with_ends, links))
     for part, kind in PARTS.items():
         draft.put(part, reader.records(kind, draft.fields.get(part, []), f"{name}, {part}"))
-    if "path_loss" in draft.fields:
-        loss = reader.record(PathLoss, draft.fields["path_loss"], f"{name}, path_loss")
-        draft.fields["path_loss"] = loss
     refuse(reader.faults)
     for key, table in (("gains_db", MeasuredGains), ("link_gains_db", LinkGains)):
         try:
@@ -84,7 +79,7 @@ class _Reader:
             for key, value in given.items()
             if key in defaults and (value is not None or defaults[key] not in (None, ()))
         }
-        for key, nested in (("antenna", Antenna), ("shannon", Shannon)):
+        for key, nested in RECORD_FIELDS.items():
             if key in values:
                 values[key] = self.record(nested, values[key], f"{place}, {key}")
         return values
@@ -124,9 +119,9 @@ def _coerced(key: str, value: Any) -> Any:
     """Return a number given as an id as text, and a number given in quotes as a number."""
     if key in (*ID_FIELDS, "site") and type(value) in (int, float):
         return as_id(value)
-    if key in (*ID_LIST_FIELDS, *_CHANNEL_KEYS) and isinstance(value, list):
+    if key in (*ID_LIST_FIELDS, *CHANNEL_FIELDS) and isinstance(value, list):
         return [_coerced(key, item) for item in value]
-    if key in _CHANNEL_KEYS and isinstance(value, str) and value.isdecimal() and len(value) < 20:
+    if key in CHANNEL_FIELDS and isinstance(value, str) and value.isdecimal() and len(value) < 20:
         return int(value)
     return _number(value) if key in RANGES else value
 

@@ -13,22 +13,28 @@ from stdma.io.gains.readings import GainOptions
 from stdma.io.network_file import read_draft
 from stdma.io.source import Source, TableInput, load
 from stdma.network import Antenna, Network, with_broadcast_links
-from stdma.network.builders.conflict_tables import add_conflict_table, add_vertex_links
-from stdma.network.builders.draft import Draft
-from stdma.network.builders.finishing import finished, set_path_loss
+from stdma.network.builders import NetworkOptions
+from stdma.network.builders.draft import Draft, finished, set_path_loss
 from stdma.network.builders.graphs import add_graph
 from stdma.network.builders.links import (
+    add_conflict_table,
     add_link_table,
     add_reverse_links,
+    add_vertex_links,
     links_schema,
     resolve_ends,
 )
 from stdma.network.builders.matrices import GAIN_UNITS, GainUnit
 from stdma.network.builders.nodes import add_nodes, add_noise, noise_levels
-from stdma.network.builders.rates import add_modes, reconcile_units
-from stdma.network.builders.traffic import add_demands, add_flows, set_reliability
+from stdma.network.builders.traffic import (
+    add_demands,
+    add_flows,
+    add_modes,
+    reconcile_units,
+    set_reliability,
+)
 from stdma.network.checks import links_without
-from stdma.network.description import Description, ack_sinr_db
+from stdma.network.description import PARTS, Description, ack_sinr_db
 from stdma.network.faults import Fault, listing, refuse, warn
 from stdma.network.parts import Shannon
 from stdma.network.tables.grid import Grid
@@ -43,20 +49,10 @@ from stdma.network.tables.schemas import (
     POSITIONS,
 )
 from stdma.network.tables.table import Table, read_table
-from stdma.network.values import (
-    RANGES,
-    WHOLE_FIELDS,
-    antenna_faults,
-    channel_faults,
-    number_fault,
-    shannon_faults,
-)
+from stdma.network.values import field_faults
 
-_DEFAULTS = (  # The options that are fields of the network.
-    *("power_dbm", "noise_dbm", "sinr_db", "multi_packet", "unmeasured_gain_db", "residual_db"),
-    *("margin_db", "channels", "radios", "antenna", "self_interference_db", "ack_sinr_db"),
-    *("min_power_dbm", "shannon"),
-)
+# The options that are fields of the network, as they are given.
+_DEFAULTS = [name for name in NetworkOptions.__annotations__ if name not in (*PARTS, "conflicts")]
 _OF_GAINS = ("gain_unit", "rows", "gain_ids", "channel", "measured_at_dbm")
 
 
@@ -142,7 +138,7 @@ def read_network(
         )
         _add_first_file(draft, source, schema, is_alone=nodes is None and gains is None)
     draft.fields |= defaults
-    set_path_loss(draft, frequency_mhz, exponent=exponent, reference_loss_db=reference_loss_db)
+    set_path_loss(draft, exponent, reference_loss_db, frequency_mhz)
     if modes is not None:
         add_modes(draft, read_table(grids(modes, "modes"), MODES))
     if nodes is not None:
@@ -185,16 +181,11 @@ def _flag(name: str) -> str:
 
 
 def _check_options(options: dict[str, Any], reading: dict[str, Any], *, has_gains: bool) -> None:
-    ranges = RANGES | {"min_pdr": RANGES["pdr"]}
-    faults = [
-        number_fault(_flag(name), value, *ranges[name], whole=name in WHOLE_FIELDS)
+    refuse(
+        Fault(_flag(name) + text.removeprefix(name))
         for name, value in options.items()
-        if name in ranges
-    ]
-    checks = {"antenna": antenna_faults, "channels": channel_faults, "shannon": shannon_faults}
-    for name, check in checks.items():
-        faults += (f"--{text}" for text in (check(name, options[name]) if name in options else ()))
-    refuse(Fault(text) for text in faults if text)
+        for text in field_faults(name, value)
+    )
     for name, choices in (("gain_unit", GAIN_UNITS), ("rows", ("tx", "rx"))):
         if name in reading:
             require_choice(_flag(name), reading[name], choices)

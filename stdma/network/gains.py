@@ -1,7 +1,5 @@
 """Measured gains, between nodes or between links."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Self
@@ -56,6 +54,14 @@ class MeasuredGains(Mapping[str, Mapping[str, float]]):
             raise InputError(
                 f"{cls._FIELD}: a gain has hundreds of digits. Give it in dB."
             ) from None
+
+    @classmethod
+    def from_matrix(cls, gain_db: Floats, senders: Sequence[str], receivers: Sequence[str]) -> Self:
+        """Return the gains of a [sender, receiver] matrix with these ids; NaN is unmeasured."""
+        index = {name: at for at, name in enumerate(dict.fromkeys([*senders, *receivers]))}
+        rows, columns = (np.array([index[n] for n in side], int) for side in (senders, receivers))
+        tx, rx = np.broadcast_arrays(rows[:, None], columns)
+        return cls(list(index), tx, rx, gain_db)
 
     @property
     def gain_db(self) -> Floats:
@@ -130,13 +136,6 @@ class LinkGains(MeasuredGains):
 
     _FIELD = "link_gains_db"
     _HAS_DIAGONAL = True
-
-    @classmethod
-    def from_matrix(cls, gain_db: Floats, links: Sequence[str]) -> LinkGains:
-        """Return the gains of an [m, k] matrix over the ids `links`; NaN is unmeasured."""
-        every = np.arange(len(links))
-        senders, receivers = np.broadcast_arrays(every[:, None], every)
-        return cls(links, senders, receivers, gain_db)
 
     def __repr__(self) -> str:
         return f"<{len(self._keys):,} measured gains among {len(self.ids):,} links>"

@@ -29,6 +29,11 @@ def pair_id(tx: str, rx: OneOrMoreNodes) -> str:
     return f"{tx}->{';'.join(as_tuple(rx))}"
 
 
+def own_ends(link: str) -> tuple[str, str]:
+    """Return the names of the nodes of a link that shares none."""
+    return f"{link}.tx", f"{link}.rx"
+
+
 def require_distinct(ids: Sequence[str], place: str) -> None:
     """Raise `InputError` if an id repeats."""
     if repeated := [name for name, count in Counter(ids).items() if count > 1]:

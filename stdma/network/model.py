@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 from stdma.common.notebooks import Table, data_frame, summary_html, table_of
 from stdma.errors import InputError, require_choice
 from stdma.network.builders import LinkSpecs, NetworkOptions, objects
-from stdma.network.builders.conflict_graphs import conflict_graph_fields
 from stdma.network.builders.data_frames import frames_among
-from stdma.network.builders.finishing import NO_LOSS, finished, set_path_loss
-from stdma.network.builders.graphs import add_graph
+from stdma.network.builders.draft import NO_LOSS, finished, set_path_loss
+from stdma.network.builders.graphs import add_graph, conflict_graph_fields
 from stdma.network.builders.matrices import GainUnit
 from stdma.network.builders.objects import draft_of, settled
 from stdma.network.checks import check_description, usable_transmissions
@@ -69,11 +68,7 @@ class Network(Description):
         nodes = objects.placed_nodes(positions, geographic=geographic)
         parts = {"nodes": nodes, "links": objects.as_links(links)}
         draft = draft_of(parts | options, skip_unusable=skip_unusable)
-        loss = {
-            "reference_loss_db": reference_loss_db,
-            "reference_distance_m": reference_distance_m,
-        }
-        set_path_loss(draft, frequency_mhz, exponent=exponent, **loss)
+        set_path_loss(draft, exponent, reference_loss_db, frequency_mhz, reference_distance_m)
         return finished(settled(draft), cls)
 
     @classmethod
@@ -127,12 +122,8 @@ class Network(Description):
         """
         draft = replace(draft_of(options, skip_unusable=skip_unusable), name="The graph")
         add_graph(draft, graph)
-        loss = {
-            "reference_loss_db": reference_loss_db,
-            "reference_distance_m": reference_distance_m,
-        }
         if exponent is not None or frequency_mhz is not None:
-            set_path_loss(draft, frequency_mhz, exponent=exponent, **loss)
+            set_path_loss(draft, exponent, reference_loss_db, frequency_mhz, reference_distance_m)
         return finished(settled(draft), cls)
 
     @classmethod

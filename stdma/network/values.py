@@ -1,8 +1,6 @@
 """The range of every number in a network, and whether a record keeps to it."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import fields
 from functools import cache
 from numbers import Real
@@ -12,7 +10,7 @@ import numpy as np
 
 from stdma.errors import InputError
 from stdma.network.faults import shown
-from stdma.network.parts import Antenna, Shannon
+from stdma.network.parts import Antenna, PathLoss, Shannon
 
 MAX_DB = 300
 """Far beyond any radio, and small enough that no product of linear values overflows."""
@@ -34,6 +32,7 @@ RANGES: dict[str, tuple[float, float]] = {
     "weight": (0, MAX_AMOUNT),
     "rate": (1e-12, MAX_AMOUNT),
     "pdr": (1e-6, 1),
+    "min_pdr": (1e-6, 1),
     "reliability": (0, 1),
     "release": (0, MAX_SLOT),
     "deadline": (1, MAX_SLOT),
@@ -67,6 +66,8 @@ RANGES: dict[str, tuple[float, float]] = {
 WHOLE_FIELDS = ("stages", "radios", "release", "deadline")
 ID_FIELDS = ("id", "tx", "rx", "source", "target")
 ID_LIST_FIELDS = ("rx", "source", "target")
+CHANNEL_FIELDS = ("channels", "allowed_channels")
+RECORD_FIELDS: dict[str, type] = {"antenna": Antenna, "shannon": Shannon, "path_loss": PathLoss}
 
 
 def number_fault(name: str, value: Any, low: float, high: float, *, whole: bool = False) -> str:
@@ -89,64 +90,58 @@ def require_number(name: str, value: Any, low: float, high: float, *, whole: boo
 def value_faults(record: object) -> Iterator[str]:
     """Yield what is wrong with each value of a record."""
     kind: type = type(record)
-    ids, numbers = _checked_fields(kind)
-    for name in ids:
-        value = getattr(record, name)
-        if name in ID_LIST_FIELDS and isinstance(value, tuple):
-            if not value or not all(isinstance(node, str) and node for node in value):
-                yield f"{name} is {shown(list(value))}, but must list one or more ids, as text."
-        elif not isinstance(value, str) or not value:
-            yield f"{name} is {shown(value)}, but must be text, and not empty."
-    for name, default, low, high in numbers:
-        value = getattr(record, name)
-        if value is default:
-            continue
-        if fault := number_fault(name, value, low, high, whole=name in WHOLE_FIELDS):
+    for name, default in _defaults(kind):
+        if (value := getattr(record, name)) is not default:
+            yield from field_faults(name, value)
+
+
+@cache
+def _defaults(kind: type) -> list[tuple[str, object]]:
+    return [(field.name, field.default) for field in fields(kind)]
+
+
+def field_faults(name: str, value: object) -> Iterator[str]:
+    """Yield what is wrong with the value of a field, in sentences that open with its name."""
+    if name in RANGES:
+        if fault := number_fault(name, value, *RANGES[name], whole=name in WHOLE_FIELDS):
             yield fault
-    for name, check in _compound_fields(kind):
-        if (value := getattr(record, name)) is not None:
-            yield from check(name, value)
+    elif name in ID_LIST_FIELDS and isinstance(value, tuple):
+        if not value or not all(isinstance(node, str) and node for node in value):
+            yield f"{name} is {shown(list(value))}, but must list one or more ids, as text."
+    elif name in ID_FIELDS or name == "site":
+        if not isinstance(value, str) or not value:
+            yield f"{name} is {shown(value)}, but must be text, and not empty."
+    elif name == "multi_packet" or (name == "wired" and value is not None):
+        if not isinstance(value, bool | np.bool_):
+            yield f"{name} is {shown(value)}, but must be true or false."
+    elif name == "unit":
+        if not (isinstance(value, str) and value.strip()):
+            yield f"{name} is {shown(value)}, but must be text, such as 'Mbit/s' or 'packets'."
+    elif name in CHANNEL_FIELDS:
+        yield from _channel_faults(name, value)
+    elif kind := RECORD_FIELDS.get(name):
+        if isinstance(value, kind):
+            yield from (f"{name}: {text}" for text in _record_faults(value))
+        else:
+            other = "" if kind is PathLoss else " or an object of its keys"
+            yield f"{name} is {shown(value)}, but must be a stdma.{kind.__name__}{other}."
 
 
-def antenna_faults(name: str, antenna: object) -> Iterator[str]:
-    """Yield what is wrong with an antenna."""
-    if not isinstance(antenna, Antenna):
-        yield f"{name} is {shown(antenna)}, but must be a stdma.Antenna or an object of its keys."
-        return
-    if faults := [f"{name}: {text}" for text in value_faults(antenna)]:
+def _record_faults(record: object) -> Iterator[str]:
+    if (faults := list(value_faults(record))) or not isinstance(record, Antenna):
         yield from faults
-    elif antenna.pattern not in ("parabolic", "flat"):
-        yield f"{name}: pattern is {shown(antenna.pattern)}, but must be 'parabolic' or 'flat'."
-    elif (antenna.beamwidth_deg is None) != (antenna.sidelobe_dbi is None):
-        yield f"{name}: a beam needs both beamwidth_deg and sidelobe_dbi. Give both, or neither."
-    elif antenna.sidelobe_dbi is not None and antenna.sidelobe_dbi > antenna.gain_dbi:
+    elif record.pattern not in ("parabolic", "flat"):
+        yield f"pattern is {shown(record.pattern)}, but must be 'parabolic' or 'flat'."
+    elif (record.beamwidth_deg is None) != (record.sidelobe_dbi is None):
+        yield "a beam needs both beamwidth_deg and sidelobe_dbi. Give both, or neither."
+    elif record.sidelobe_dbi is not None and record.sidelobe_dbi > record.gain_dbi:
         yield (
-            f"{name}: sidelobe_dbi is {shown(antenna.sidelobe_dbi)}, but must be at most gain_dbi, "
-            f"{shown(antenna.gain_dbi)}. It is a gain, not an attenuation."
+            f"sidelobe_dbi is {shown(record.sidelobe_dbi)}, but must be at most gain_dbi, "
+            f"{shown(record.gain_dbi)}. It is a gain, not an attenuation."
         )
 
 
-def site_faults(name: str, site: object) -> Iterator[str]:
-    """Yield what is wrong with the name of a site."""
-    if not isinstance(site, str) or not site:
-        yield f"{name} is {shown(site)}, but must be text, and not empty."
-
-
-def flag_faults(name: str, flag: object) -> Iterator[str]:
-    """Yield what is wrong with a value that must be true or false."""
-    if not isinstance(flag, bool | np.bool_):
-        yield f"{name} is {shown(flag)}, but must be true or false."
-
-
-def shannon_faults(name: str, shannon: object) -> Iterator[str]:
-    """Yield what is wrong with the settings of Shannon rates."""
-    if isinstance(shannon, Shannon):
-        yield from (f"{name}: {text}" for text in value_faults(shannon))
-    else:
-        yield f"{name} is {shown(shannon)}, but must be a stdma.Shannon or an object of its keys."
-
-
-def channel_faults(name: str, channels: object) -> Iterator[str]:
+def _channel_faults(name: str, channels: object) -> Iterator[str]:
     """Yield what is wrong with `allowed_channels`, or with `channels`, which may be a count."""
     if not isinstance(channels, tuple):
         if name != "channels":
@@ -162,30 +157,3 @@ def channel_faults(name: str, channels: object) -> Iterator[str]:
         yield f"{name} lists {shown(wrong[0])}, but a channel id is a whole number, 0 or more."
     elif len(set(channels)) < len(channels):
         yield f"{name} lists {shown(max(channels, key=channels.count))} twice. List it once."
-
-
-def _unit_faults(name: str, unit: object) -> Iterator[str]:
-    if not (isinstance(unit, str) and unit.strip()):
-        yield f"{name} is {shown(unit)}, but must be text, such as 'Mbit/s' or 'packets'."
-
-
-@cache
-def _compound_fields(kind: type) -> list[tuple[str, Callable[[str, object], Iterator[str]]]]:
-    checks: dict[str, Callable[[str, object], Iterator[str]]] = {
-        "antenna": antenna_faults,
-        "shannon": shannon_faults,
-        "channels": channel_faults,
-        "allowed_channels": channel_faults,
-        "site": site_faults,
-        "wired": flag_faults,
-        "unit": _unit_faults,
-    }
-    return [(field.name, checks[field.name]) for field in fields(kind) if field.name in checks]
-
-
-@cache
-def _checked_fields(kind: type) -> tuple[list[str], list[tuple[str, object, float, float]]]:
-    return (
-        [field.name for field in fields(kind) if field.name in ID_FIELDS],
-        [(f.name, f.default, *RANGES[f.name]) for f in fields(kind) if f.name in RANGES],
-    )

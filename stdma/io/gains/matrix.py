@@ -17,11 +17,11 @@ from stdma.network.builders.matrices import (
     GAIN_UNITS,
     gains_by_link,
     is_whole,
-    own_ends,
     square_matrix,
     warn_of_zeros,
 )
 from stdma.network.faults import SCREENFUL, Fault, listing, refuse, shown, warn
+from stdma.network.ids import own_ends
 from stdma.network.tables.grid import NOT_COMPUTED, NOT_COMPUTED_REMEDY, GridRow
 from stdma.network.tables.matrix import Matrix, is_complex
 from stdma.network.tables.numbers import matrix_entry
@@ -103,20 +103,19 @@ def read_matrix(values: Values, unit: str, options: GainOptions, draft: Draft) -
     for side in (senders, receivers) if (nodes := draft.node_ids()) else ():
         if nodes.isdisjoint(side):
             warn(f"{name}: none of the labels {listing(side, 3)} is a node of the network.")
-    index = {node: at for at, node in enumerate(dict.fromkeys([*senders, *receivers]))}
-    tx, rx = np.broadcast_arrays(
-        np.array([[index[node]] for node in senders]), np.array([index[n] for n in receivers])
-    )
-    array = np.where(tx == rx, np.nan, array)  # Whatever fills the diagonal deserves no warning.
+    column = {node: at for at, node in enumerate(receivers)}
+    diagonal = np.array([[column.get(node, -1)] for node in senders]) == np.arange(len(receivers))
+    array = np.where(diagonal, np.nan, array)  # Whatever fills it deserves no warning.
     gain_db = _in_db(array, unit, name, options, receivers)
-    return Readings(MeasuredGains(list(index), tx, rx, gain_db))
+    return Readings(MeasuredGains.from_matrix(gain_db, senders, receivers))
 
 
 def _link_gains(gain_db: Floats, links: Sequence[Link]) -> MeasuredGains:
     if all((link.tx, link.rx) == own_ends(link.id) for link in links):
         return gains_by_link(gain_db, links)
     first = list({link.id: row for row, link in reversed([*enumerate(links)])}.values())[::-1]
-    return LinkGains.from_matrix(gain_db[np.ix_(first, first)], [links[row].id for row in first])
+    ids = [links[row].id for row in first]
+    return LinkGains.from_matrix(gain_db[np.ix_(first, first)], ids, ids)
 
 
 def _is_between_links(

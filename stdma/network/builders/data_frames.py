@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 
 from stdma.errors import InputError
-from stdma.network.builders.conflict_tables import add_conflict_table
 from stdma.network.builders.draft import Draft
-from stdma.network.builders.links import add_link_table
+from stdma.network.builders.links import add_conflict_table, add_link_table
 from stdma.network.builders.nodes import add_nodes
-from stdma.network.builders.rates import add_modes
-from stdma.network.builders.traffic import add_flows
+from stdma.network.builders.traffic import add_flows, add_modes
 from stdma.network.description import PARTS
 from stdma.network.faults import listing, warn
 from stdma.network.ids import as_id, require_distinct

@@ -1,16 +1,30 @@
 """A network being gathered from files and tables, which remembers where each record came from."""
 
+import math
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 from stdma.errors import InputError
+from stdma.network.checks import issue_input_warnings
 from stdma.network.description import Description, frozen_pairs
-from stdma.network.faults import Fault, FaultsError, UnusableLinksError, listing, refuse, warn
+from stdma.network.faults import (
+    Fault,
+    FaultsError,
+    UnusableLinksError,
+    listing,
+    refuse,
+    shown,
+    warn,
+)
 from stdma.network.ids import pair_id
+from stdma.network.parts import Flow, PathLoss
+from stdma.network.reach import unroutable_flows
 from stdma.network.tables.headings import NONE_CHOSEN, ChosenColumns
 from stdma.network.tables.table import Table
-from stdma.network.units import TrafficUnit
+from stdma.network.units import TrafficUnit, traffic_unit
+from stdma.network.values import RANGES, require_number
 
 Built = TypeVar("Built", bound=Description)
 
@@ -22,6 +36,8 @@ _GAINS = ("gains_db", "link_gains_db")
 _REPEATED, _LOOP = "repeat an earlier row", "start and end at one node"
 _UNKNOWN, _UNPLACED = "name an unknown node", "name a node without a position"
 _WEAK = "have no gain or miss their threshold alone"
+_LIGHT_M_PER_US = 299.792458
+_FREQUENCIES_MHZ = (0.003, 3e6)  # The radio spectrum.
 
 
 class StatedUnit(NamedTuple):
@@ -94,6 +110,12 @@ class Draft:
             if first == str(named):
                 raise InputError(f"{text}. {remedy}")
             warn(f"{text}, but are read as a pair. {remedy}")
+
+    def note_unit(self, part: str, name: str, table: Table) -> None:
+        """Remember the unit of a table's demands or rates, if it has that column."""
+        if name in table:
+            place = f"{shown(table.layout.title(name))} in {table.layout.grid.name}"
+            self.units[part, name] = StatedUnit(place, table.traffic_unit(name))
 
     def _is_conflict_graph(self) -> bool:
         has_gains = any(map(self.fields.get, ("path_loss", *_GAINS)))
@@ -177,9 +199,8 @@ class Draft:
                 f"{listing(names, most=3 if self.candidates else len(names))}."
             )
         self.put(part, [record for row, record in enumerate(placed) if row not in reasons])
-        if part == "links" and isinstance(
-            pairs := frozen_pairs(self.fields.get("conflicts")), tuple
-        ):
+        pairs = frozen_pairs(self.fields.get("conflicts")) if part == "links" else None
+        if isinstance(pairs, tuple):
             gone = {link.id for _, link in placed} - {link.id for link in self.records(part)}
             places = self.places.get("conflicts", [self.name] * len(pairs))
             rows = zip(places, pairs, strict=True)
@@ -222,6 +243,64 @@ def _without_half_position(node: Any) -> Any:
 
 
 def _name(record: Any) -> str:
-    return str(
-        record.id if hasattr(record, "id") else pair_id(";".join(record.sources), record.targets)
-    )
+    if isinstance(record, Flow):
+        return pair_id(";".join(record.sources), record.targets)
+    return str(record.id)
+
+
+class _Unstated(int):
+    """A default that can be told from the same number, given on purpose."""
+
+
+NO_LOSS = _Unstated(0)
+
+
+def set_path_loss(
+    draft: Draft,
+    exponent: float | None,
+    loss_db: float | None,
+    frequency_mhz: float | None,
+    distance_m: float | None = None,
+) -> None:
+    """Set what is given of the path loss. A frequency gives free space's reference loss."""
+    given = {"exponent": exponent, "reference_loss_db": loss_db, "reference_distance_m": distance_m}
+    values = {name: v for name, v in given.items() if v is not None and v is not NO_LOSS}
+    loss = draft.fields.get("path_loss")
+    if loss is None and "exponent" not in values:
+        if "reference_loss_db" in values or frequency_mhz is not None:
+            flag = "--reference-loss-db" if frequency_mhz is None else "--frequency-mhz"
+            raise InputError(f"{flag} is part of a path loss, so give --exponent too.")
+        return
+    loss = PathLoss(**values) if loss is None else replace(loss, **values)
+    if frequency_mhz is not None:
+        if "reference_loss_db" in values:
+            raise InputError("--frequency-mhz sets the reference loss. Give only one of the two.")
+        metres = loss.reference_distance_m
+        require_number("--frequency-mhz", frequency_mhz, *_FREQUENCIES_MHZ)
+        require_number("reference_distance_m", metres, *RANGES["reference_distance_m"])
+        wavelengths = metres * frequency_mhz / _LIGHT_M_PER_US
+        loss = replace(loss, reference_loss_db=round(20 * math.log10(4 * math.pi * wavelengths), 6))
+    draft.fields["path_loss"], draft.states_loss = loss, "reference_loss_db" in values
+
+
+def finished(draft: Draft, kind: type[Built]) -> Built:
+    """Return the network of a draft, with a warning for each likely mistake."""
+    network = draft.build(kind)
+    with suppress(InputError):  # Without links, paths may need radio values that are given later.
+        if draft.skip_unusable and (rows := unroutable_flows(network)):
+            draft.drop("flows", dict.fromkeys(rows, "have no path"))
+            network = draft.build(kind)
+    if draft.weights_only and not network.flows:
+        warn(
+            f"{draft.name}: each link has a demand of 1, since weight counts in activate only. If "
+            "the weights are the traffic, name them demand."
+        )
+    if network.path_loss and not network.path_loss.reference_loss_db and not draft.states_loss:
+        unit = traffic_unit(network.unit or "")
+        on_globe = any(node.lat is not None for node in network.nodes)
+        if draft.real_site or on_globe or (unit and unit.per_second and unit.base == "bits"):
+            warn(
+                "The reference loss is taken as 0 dB, but a real radio loses about 40 dB in its "
+                "first metre at 2.4 GHz. Give --frequency-mhz or --reference-loss-db."
+            )
+    return issue_input_warnings(network, whole_matrix=draft.whole_matrix)

@@ -1,4 +1,4 @@
-"""The nodes, links and gains of a networkx graph, whose attributes are read as tables are."""
+"""A graph as a network: its edges are links or, in a conflict graph, its vertices are."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from stdma.common.arrays import Floats
+from stdma.common.graphs import Graph
 from stdma.errors import InputError
 from stdma.network.builders import matrices
+from stdma.network.builders.data_frames import is_data_frame, matrix_and_ids
 from stdma.network.builders.draft import Draft
 from stdma.network.builders.links import link_values, set_channels
 from stdma.network.builders.nodes import coordinates, table_nodes
-from stdma.network.builders.rates import note_unit
 from stdma.network.description import first_given
 from stdma.network.faults import listing, shown, warn
-from stdma.network.ids import as_id, pair_id
+from stdma.network.ids import as_id, own_ends, pair_id, require_distinct
 from stdma.network.parts import Link, Node
 from stdma.network.tables.grid import cell_text, typed_grid
 from stdma.network.tables.header import Layout
@@ -32,16 +33,8 @@ _Records = Sequence[tuple[str, Mapping[Any, Any]]]  # The id and the attributes 
 _NODES, _LINKS = Schema("node", POSITIONS.columns), Schema("link", LINK_COLUMNS)
 _GIVEN_BY_GRAPH = ("id", "link", "tx", "rx")
 _OBJECTS = ("pos", "antenna", "modes")  # Attributes that no cell can hold.
-_UNITS = {
-    (field, stated): unit
-    for field, unit, spelled in (
-        ("gain", "gain-db", "db"),
-        ("path_loss", "loss-db", "db"),
-        ("rssi", "rssi-dbm", "dbm"),
-        ("snr", "snr-db", "db"),
-    )
-    for stated in ("", spelled)
-} | {("gain", "linear"): "linear"}
+_UNIT_OF = {"gain": "gain-db", "path_loss": "loss-db", "rssi": "rssi-dbm", "snr": "snr-db"}
+_VERTEX_FIELDS = ("demand", "weight", "rate", "pdr", "allowed_channels")
 
 
 def add_graph(draft: Draft, graph: Any) -> None:
@@ -88,7 +81,7 @@ def _add_links(draft: Draft, graph: Any, unread: dict[Any, None]) -> None:
         table.check()
         for field in ("demand", "rate"):
             earlier = draft.units.get(("links", field))
-            note_unit(draft, "links", field, table)
+            draft.note_unit("links", field, table)
             if earlier and earlier.unit != (later := draft.units["links", field]).unit:
                 raise InputError(f"{earlier.place} and {later.place} differ in unit. Use one.")
     draft.put("links", [(draft.name, link) for link in links])
@@ -134,10 +127,14 @@ def _add_gains(draft: Draft, records: _Records, unread: dict[Any, None]) -> None
     gain_db = np.full(len(links), np.nan)
     for key, kind in sorted(kinds.items(), key=lambda k: (order.index(k[1].field), k[1].rank)):
         rows = [row for row in np.flatnonzero(np.isnan(gain_db)).tolist() if key in records[row][1]]
+        unit, stated = _UNIT_OF[kind.field], squeezed(kind.unit)
+        if (kind.field, stated) == ("gain", "linear"):
+            unit = "linear"
+        elif stated not in ("", unit.partition("-")[2]):
+            continue
         try:
-            unit = _UNITS[kind.field, squeezed(kind.unit)]
             values = np.array([matrix_entry(cell_text(records[row][1][key])) for row in rows])
-        except (KeyError, ValueError):
+        except ValueError:
             continue
         reference = _reference_dbm(draft, [links[row] for row in rows], unit)
         if not rows or np.isnan(reference).any():
@@ -155,13 +152,53 @@ def _add_gains(draft: Draft, records: _Records, unread: dict[Any, None]) -> None
 
 def _reference_dbm(draft: Draft, links: Sequence[Link], unit: str) -> Floats:
     """Return what each link's measurement exceeds its gain by, and NaN where that is unknown."""
+    if unit not in ("rssi-dbm", "snr-db"):
+        return np.zeros(len(links))
     nodes = {node.id: node for node in draft.records("nodes")}
     power, noise = draft.fields.get("power_dbm"), draft.fields.get("noise_dbm")
     powers = [first_given(k.power_dbm, nodes[k.tx].power_dbm, power) for k in links]
     noises = [first_given(nodes[k.receivers[0]].noise_dbm, noise) for k in links]
-    reference = np.zeros(len(links))
-    if unit in ("rssi-dbm", "snr-db"):
-        reference += np.array(powers, float)
-    if unit == "snr-db":
-        reference -= np.array(noises, float)
-    return reference
+    return np.array(powers, float) - (np.array(noises, float) if unit == "snr-db" else 0)
+
+
+def conflict_graph_fields(graph: Any) -> dict[str, Any]:
+    """Return a network's `links`, each with two nodes of its own, and its `conflicts`."""
+    if hasattr(graph, "is_directed"):
+        vertices = dict(graph.nodes(data=True))
+        ids, number = list(map(as_id, vertices)), {v: k for k, v in enumerate(vertices)}
+        ends = np.array([(number[a], number[b]) for a, b in graph.edges()], np.int64)
+        first, second = ends.reshape(-1, 2).T
+        values = [{k: data[k] for k in _VERTEX_FIELDS if k in data} for data in vertices.values()]
+        if loops := [ids[k] for k in first[first == second]]:
+            raise InputError(f"graph: an edge joins {listing(loops)} to itself. Remove the loops.")
+    else:
+        ids, first, second = _matrix_entries(graph)
+        values = [{} for _ in ids]
+    require_distinct(ids, "graph")
+    links = [Link(name, *own_ends(name), **own) for name, own in zip(ids, values, strict=True)]
+    low, high = Graph.of(len(ids), first, second).edges()
+    edges = zip(low[low < high].tolist(), high[low < high].tolist(), strict=True)
+    return {"links": links, "conflicts": [(ids[a], ids[b]) for a, b in edges]}
+
+
+def _matrix_entries(matrix: Any) -> tuple[list[str], Any, Any]:
+    """Return the ids, and the rows and columns of the entries that are not 0."""
+    ids = None
+    if is_data_frame(matrix):
+        matrix, ids = matrix_and_ids(matrix, None, by_link=True)
+    is_sparse = hasattr(matrix, "tocoo")
+    try:
+        matrix = matrix.tocoo() if is_sparse else np.asarray(matrix)
+        entries = np.asarray(matrix.data if is_sparse else matrix[matrix != 0], float)
+    except (TypeError, ValueError):
+        entries = np.full(1, np.nan)
+    shape: tuple[int, ...] = getattr(matrix, "shape", ())
+    if len(shape) != 2 or shape[0] != shape[1] or not (entries >= 0).all():
+        raise InputError(
+            f"graph: {shown(matrix)} is neither a networkx graph nor a square matrix of numbers. "
+            "Give 1 where two links conflict, and 0 elsewhere."
+        )
+    rows, columns = matrix.nonzero()
+    if (entries[entries != 0] != 1).any():
+        warn("The matrix has entries other than 0 and 1. Each is taken as a conflict.")
+    return ids or [str(k) for k in range(shape[0])], rows, columns

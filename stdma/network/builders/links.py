@@ -1,20 +1,18 @@
-"""The links of a network, from a table; and the nodes that the ends of links and flows name."""
+"""Links and their conflicts, from tables; and the nodes that the ends of links and flows name."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from stdma.errors import InputError
 from stdma.network.builders.draft import SKIP_REMEDY, Draft
-from stdma.network.builders.matrices import own_ends
 from stdma.network.builders.nodes import states_length
-from stdma.network.builders.rates import note_unit
 from stdma.network.faults import listing, shown, warn
-from stdma.network.ids import pair_id
+from stdma.network.ids import own_ends, pair_id
 from stdma.network.parts import Link, Node, OneOrMoreNodes
 from stdma.network.tables.grid import Grid, tidy
-from stdma.network.tables.header import find_header
+from stdma.network.tables.header import assume_layout, find_header
 from stdma.network.tables.headings import Schema
 from stdma.network.tables.numbers import (
     are_counting,
@@ -23,7 +21,7 @@ from stdma.network.tables.numbers import (
     whole_number_ids,
     whole_spellings,
 )
-from stdma.network.tables.schemas import AXES, LINK_COLUMNS, LINKS
+from stdma.network.tables.schemas import AXES, CONFLICTS, LINK_COLUMNS, LINKS
 from stdma.network.tables.table import Table, read_table
 
 _SETTINGS = [name for name, column in LINK_COLUMNS.items() if column.numeric and name != "channel"]
@@ -65,12 +63,12 @@ def add_link_table(draft: Draft, grids: Sequence[Grid], schema: Schema = LINKS) 
     draft.by_link = not positioned and not ("tx" in table and "rx" in table)
     if positioned or draft.by_link:  # A lost row would shift a matrix.
         table.check()
-    draft.faults = table.sorted_faults()
+    draft.faults = list(table.faults)
     bad = table.bad_rows()
     draft.put("links", [(table.place(row), k) for row, k in enumerate(links) if row not in bad])
     draft.weights_only = "weight" in table and "demand" not in table
     for name in ("demand", "rate"):
-        note_unit(draft, "links", name, table)
+        draft.note_unit("links", name, table)
     set_channels(draft)
     return table
 
@@ -208,3 +206,27 @@ def add_reverse_links(draft: Draft) -> None:
             name = pair_id(link.rx, link.tx) if unnamed else f"{link.id}.reverse"
             both.append((place, replace(link, id=name, tx=link.rx, rx=link.tx)))
     draft.put("links", both)
+
+
+def add_conflict_table(draft: Draft, grids: Sequence[Grid]) -> None:
+    """Replace the draft's conflicts by those of a table."""
+    layout, known = find_header(grids, CONFLICTS), {link.id for link in draft.records("links")}
+    if layout and not known:
+        known = {
+            cell for row in layout.grid.data() if row.number > layout.start for cell in row.cells
+        }
+    if layout and not known.isdisjoint(layout.header):  # The links are named like columns.
+        table = Table(assume_layout(layout.grid, CONFLICTS))
+    else:
+        table = read_table(grids, CONFLICTS, layout)
+    pairs = list(zip(table.ids("link1"), table.ids("link2"), strict=True))
+    table.check()
+    draft.doubt_first_row(table)
+    draft.put("conflicts", [(table.place(row), pair) for row, pair in enumerate(pairs)])
+
+
+def add_vertex_links(draft: Draft, weights: Mapping[str, float]) -> None:
+    """Let each vertex of a conflict graph be a link, with two nodes of its own."""
+    links = (Link(name, *own_ends(name), weight=weight) for name, weight in weights.items())
+    draft.put("links", [(draft.name, link) for link in links])
+    draft.by_link = True

@@ -174,24 +174,7 @@ def mean_gains(
     return MeasuredGains(list(index), *np.divmod(pairs, max(len(index), 1)), mean)
 
 
-def gains_by_node(gain_db: Floats, ids: Sequence[str]) -> MeasuredGains:
-    """Return the gains of a [tx, rx] matrix over the nodes `ids`."""
-    every = np.arange(len(ids))
-    return _gains(gain_db, ids, every, every)
-
-
 def gains_by_link(gain_db: Floats, links: Sequence[Link]) -> MeasuredGains:
     """Return the gains of a matrix whose [m, k] is from link m's sender to link k's receiver."""
-    ids = [link.tx for link in links] + [link.receivers[0] for link in links]
-    every = np.arange(len(links))
-    return _gains(gain_db, ids, every, every + len(links))
-
-
-def own_ends(link: str) -> tuple[str, str]:
-    """Return the names of the nodes of a link that shares none."""
-    return f"{link}.tx", f"{link}.rx"
-
-
-def _gains(gain_db: Floats, ids: Sequence[str], tx: Any, rx: Any) -> MeasuredGains:
-    senders, receivers = np.broadcast_arrays(tx[:, None], rx)
-    return MeasuredGains(ids, senders, receivers, gain_db)
+    senders, receivers = [k.tx for k in links], [k.receivers[0] for k in links]
+    return MeasuredGains.from_matrix(gain_db, senders, receivers)

@@ -8,7 +8,6 @@ import numpy as np
 
 from stdma.errors import InputError, require_choice
 from stdma.network.builders import matrices
-from stdma.network.builders.conflict_tables import add_vertex_links
 from stdma.network.builders.data_frames import (
     add_frames,
     frames_among,
@@ -17,14 +16,13 @@ from stdma.network.builders.data_frames import (
     positioned,
 )
 from stdma.network.builders.draft import Draft, StatedUnit
-from stdma.network.builders.links import resolve_ends
+from stdma.network.builders.links import add_vertex_links, resolve_ends
 from stdma.network.builders.nodes import coordinates
-from stdma.network.builders.rates import reconcile_units
-from stdma.network.builders.traffic import add_demands
+from stdma.network.builders.traffic import add_demands, reconcile_units
 from stdma.network.checks.structure import value_faults_of
 from stdma.network.description import PARTS, Description
 from stdma.network.faults import Fault, Speller, listing, refuse, shown
-from stdma.network.gains import LinkGains
+from stdma.network.gains import LinkGains, MeasuredGains
 from stdma.network.ids import as_id, as_ids, pair_id, require_distinct
 from stdma.network.parts import Antenna, Flow, Link, Mode, Node, Shannon
 from stdma.network.tables.grid import frame_grid, is_counting
@@ -98,12 +96,11 @@ def placed_nodes(positions: Any, *, geographic: bool) -> Any:
     if is_data_frame(positions):
         return positioned(positions, geographic=geographic)
     axes = ("lat", "lon", "z") if geographic else ("x", "y", "z")
-    rows = positions.items() if hasattr(positions, "items") else enumerate(_rows(positions))
-    return [Node(as_id(name), **coordinates(name, point, axes)) for name, point in rows]
-
-
-def _rows(positions: Any) -> Any:
-    return np.atleast_1d(np.asarray(positions, dtype=object))
+    if not hasattr(positions, "items"):
+        positions = dict(enumerate(np.atleast_1d(np.asarray(positions, dtype=object))))
+    return [
+        Node(as_id(name), **coordinates(name, point, axes)) for name, point in positions.items()
+    ]
 
 
 def add_matrix(
@@ -135,14 +132,14 @@ def add_matrix(
     reference = _reference_dbm(draft, unit, measured_at_dbm)
     gain_db = matrices.in_db(values if rows == "tx" else values.T, unit, "matrix", reference)
     if between_links:
-        draft.fields["link_gains_db"] = LinkGains.from_matrix(gain_db, names)
+        draft.fields["link_gains_db"] = LinkGains.from_matrix(gain_db, names, names)
     elif by_link:
         add_vertex_links(draft, dict.fromkeys(names, 1))
         gains = matrices.gains_by_link(gain_db, draft.records("links"))
         acknowledged = draft.fields["ack_sinr_db"] is not None  # They take the way back.
         draft.fields["gains_db"] = gains.symmetric() if acknowledged else gains
     else:
-        draft.fields["gains_db"] = matrices.gains_by_node(gain_db, names)
+        draft.fields["gains_db"] = MeasuredGains.from_matrix(gain_db, names, names)
 
 
 def _reference_dbm(draft: Draft, unit: str, measured_at_dbm: float | None) -> float:

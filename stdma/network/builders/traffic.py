@@ -1,17 +1,17 @@
-"""Tables of traffic, as lists or labelled matrices: the demands of links, and flows."""
+"""Demands, flows and modes from tables, and the one unit that they are all brought to."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from stdma.errors import InputError
-from stdma.network.builders.draft import SKIP_REMEDY, Draft
-from stdma.network.builders.rates import note_unit
+from stdma.network.builders.draft import SKIP_REMEDY, Draft, StatedUnit
 from stdma.network.description import first_given
 from stdma.network.faults import Speller, listing, refuse, shown, warn
 from stdma.network.ids import pair_id
-from stdma.network.parts import Flow, Link
+from stdma.network.parts import Flow, Link, Mode
 from stdma.network.tables.grid import Grid, GridRow, tidy
 from stdma.network.tables.header import Layout, find_header, only_grid
 from stdma.network.tables.headings import Heading, Schema
@@ -20,9 +20,11 @@ from stdma.network.tables.numbers import is_missing, is_number, listed_ids, pars
 from stdma.network.tables.schemas import DEMANDS, FLOWS
 from stdma.network.tables.table import Table, read_table
 from stdma.network.tables.totals import is_total
-from stdma.network.units import traffic_unit
+from stdma.network.units import rounded, stated_traffic_unit, traffic_factor, traffic_unit
 
 _UNKNOWN_REMEDY = "Correct the row, or add the link to the network."
+_DEMANDS = (("flows", "demand"), ("links", "demand"))
+_RATES = (("links", "rate"), ("modes", "rate"))
 
 
 def add_flows(draft: Draft, grids: Sequence[Grid]) -> None:
@@ -33,7 +35,7 @@ def add_flows(draft: Draft, grids: Sequence[Grid]) -> None:
     table.check()
     flows = [Flow(source, target, **own) for source, target, own in rows]
     draft.put("flows", [(table.place(row), flow) for row, flow in enumerate(flows)])
-    note_unit(draft, "flows", "demand", table)
+    draft.note_unit("flows", "demand", table)
 
 
 def set_reliability(draft: Draft, reliability: float) -> None:
@@ -57,20 +59,19 @@ def add_demands(draft: Draft, grids: Sequence[Grid]) -> None:
     skipped = []
     for row, link in enumerate(_named_links(table, draft, ids, pairs)):
         demand = demands[row] or 0
+        differs = isinstance(link, Link) and wanted.get(link.id) != demand
         if isinstance(link, Link) and link.id not in wanted:
             wanted[link.id] = demand
-        elif isinstance(link, Link) and wanted[link.id] != demand:
-            text = f"link {shown(link.id)} is listed more than once."
-            table.fault(row, text, "Give each link one row, with its whole demand.")
-        elif draft.skip_unusable:
+        elif draft.skip_unusable and not differs:
             skipped.append(ids[row] if ids else pair_id(*pairs[row]))
         elif isinstance(link, Link):
+            remedy = "Give each link one row, with its whole demand."
             text = f"link {shown(link.id)} is listed more than once."
-            table.fault(row, text, f"Give each link one row, with its whole demand.\n{SKIP_REMEDY}")
+            table.fault(row, text, remedy if differs else f"{remedy}\n{SKIP_REMEDY}")
         elif link:
             table.fault(row, link, f"{_UNKNOWN_REMEDY}\n{SKIP_REMEDY}")
     if table.faults:  # A link that was dropped for a fault of its own looks unknown here.
-        refuse([*draft.faults, *table.sorted_faults()])
+        refuse([*draft.faults, *table.faults])
     if not wanted:
         raise InputError(f"{table.layout.grid.name}: no row names a link. {_UNKNOWN_REMEDY}")
     if skipped:
@@ -80,7 +81,7 @@ def add_demands(draft: Draft, grids: Sequence[Grid]) -> None:
         )
     draft.change("links", lambda link: replace(link, demand=wanted.get(link.id, 0)))
     draft.weights_only = False
-    note_unit(draft, "links", "demand", table)
+    draft.note_unit("links", "demand", table)
 
 
 def _named_links(
@@ -160,3 +161,52 @@ def _entries(matrix: Matrix, known: set[str]) -> Iterator[GridRow]:
             empty = is_missing(cell) or (is_number(cell) and parse_number(cell, ".,") == 0)
             if not empty and label not in totals and other not in totals:
                 yield GridRow(row.number, [other, label, cell] if flipped else [label, other, cell])
+
+
+def add_modes(draft: Draft, table: Table) -> None:
+    """Replace the network's modes by those of a table. Without ids they are numbered from 1."""
+    ids = table.ids("id") if "id" in table else [str(row + 1) for row in range(len(table))]
+    rows = table.records(("sinr_db", "rate", "power_dbm"))
+    for row in set(range(len(table))) - table.bad_rows():
+        if not rows[row]:
+            text = f"the mode {shown(ids[row])} sets nothing."
+            table.fault(row, text, "Fill in the row, or remove it.")
+    table.check()
+    modes = [Mode(mode, **values) for mode, values in zip(ids, rows, strict=True)]
+    draft.put("modes", [(table.place(row), mode) for row, mode in enumerate(modes)])
+    draft.note_unit("modes", "rate", table)
+
+
+def reconcile_units(draft: Draft) -> None:
+    """Convert demands to the unit of the rates, so that demand / rate is a time in slots."""
+    first = _DEMANDS if draft.fields.get("shannon") else ()  # Its bandwidth is in their unit.
+    rates = (draft.units[key] for key in (*first, *_RATES) if key in draft.units)
+    own = StatedUnit(draft.name or "the network", stated_traffic_unit(draft.fields.get("unit")))
+    rate_place, wanted = next((stated for stated in (own, *rates) if stated.unit), ("", None))
+    if wanted:
+        draft.fields["unit"] = wanted.text
+    for (part, name), (place, unit) in draft.units.items():
+        if wanted and unit:
+            factor = traffic_factor(unit, wanted, f"The column {place}", rate_place)
+            _scale(draft, part, name, factor)
+        elif wanted:
+            warn(f"The column {place} names no unit, and is read as {shown(wanted.text)}.")
+        elif unit and (unit.per_second or unit.base not in ("packets", "slots")):
+            if len({stated.unit for stated in draft.units.values() if stated.unit}) == 1:
+                draft.fields["unit"] = unit.text
+            warn(
+                f"The column {place} is in {shown(unit.text)}, but no rate names its unit. Rates "
+                f"are read in that unit too, and a link without a rate carries 1 {unit.text}."
+            )
+
+
+def _scale(draft: Draft, part: str, name: str, factor: float) -> None:
+    def scaled(record: Any) -> Any:
+        value = getattr(record, name)
+        unused = name == "rate" and draft.fields.get("shannon") and not getattr(record, "wired", 0)
+        if value is None or unused:
+            return record
+        return replace(record, **{name: rounded(value * factor)})
+
+    if factor != 1:
+        draft.change(part, scaled)

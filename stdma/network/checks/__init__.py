@@ -5,11 +5,10 @@ from stdma.network.checks.input_warnings import issue_input_warnings
 from stdma.network.checks.radio import links_without, radio_faults, setting_faults
 from stdma.network.checks.structure import link_faults, propagation_faults, value_faults_of
 from stdma.network.checks.usability import usable_transmissions
-from stdma.network.description import PARTS, Description
+from stdma.network.description import Description
 from stdma.network.faults import refuse
 
 __all__ = [
-    "PARTS",
     "check_description",
     "issue_input_warnings",
     "links_without",

@@ -14,8 +14,8 @@ from stdma.network.description import (
 )
 from stdma.network.faults import Fault, Speller, shown
 from stdma.network.gains import MeasuredGains
-from stdma.network.parts import Link, Mode, Node, PathLoss
-from stdma.network.values import MAX_DB, flag_faults, value_faults
+from stdma.network.parts import Link, Mode, Node
+from stdma.network.values import MAX_DB, value_faults
 
 _MAX_LINK_MODES = 1_000_000  # Refused before their link budgets fill the memory.
 
@@ -33,11 +33,6 @@ def record_fault(network: Description, part: str, row: int, text: str, remedy: s
 def value_faults_of(network: Description) -> Iterator[Fault]:
     """Yield each value that is of the wrong kind or out of range, taken alone."""
     yield from map(Fault, value_faults(network))
-    yield from map(Fault, flag_faults("multi_packet", network.multi_packet))
-    if isinstance(network.path_loss, PathLoss):
-        yield from (Fault(f"path_loss: {text}") for text in value_faults(network.path_loss))
-    elif network.path_loss is not None:
-        yield Fault(f"path_loss is {shown(network.path_loss)}, but must be a stdma.PathLoss.")
     for part, kind in PARTS.items():
         for row, record in enumerate(getattr(network, part)):
             if not isinstance(record, kind):

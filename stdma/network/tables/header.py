@@ -66,27 +66,20 @@ class Layout:
         )
 
 
-def find_header(grids: Sequence[Grid], *schemas: Schema) -> Layout | None:
+def find_header(grids: Sequence[Grid], schema: Schema) -> Layout | None:
     """Return the layout of the row that is most like a header, however the file is split."""
-    found = [layout for s in schemas for grid in grids for layout in _candidates(grid, s)]
+    found = [layout for grid in grids for layout in _candidates(grid, schema)]
     if not found:
         return None
-    best = max(found, key=lambda candidate: candidate[0])[1]
-    rivals = {layout.grid.name: None for _, layout in found if layout.schema is best.schema}
-    if len(rivals) > 1:
-        raise several_sheets(list(rivals), best.schema.subject)
-    return best
-
-
-def several_sheets(names: Sequence[str], subject: str) -> InputError:
-    """Return the error for a workbook in which the sheet to read is in doubt."""
-    return InputError(f"Several sheets could hold the {subject}. Give one of {', '.join(names)}.")
+    only_grid([layout.grid for _, layout in found], schema.subject)
+    return max(found, key=lambda candidate: candidate[0])[1]
 
 
 def only_grid(grids: Sequence[Grid], subject: str) -> Grid:
-    """Return the likeliest split of a file that has no header to choose it by."""
-    if len(names := list(dict.fromkeys(grid.name for grid in grids))) > 1:
-        raise several_sheets(names, subject)
+    """Return the likeliest split of a file, unless it is in doubt which of its sheets is meant."""
+    if len(names := dict.fromkeys(grid.name for grid in grids)) > 1:
+        choices = ", ".join(names)
+        raise InputError(f"Several sheets could hold the {subject}. Give one of {choices}.")
     return grids[0]
 
 

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
-from functools import cached_property, partial
+from bisect import insort
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -45,6 +46,9 @@ _ENDS = ("tx", "rx", "source", "target", "link1", "link2")
 _FLAGS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "x"), True)
 _FLAGS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0"), False)
 _EMPTY_REMEDY = "Fill in the row, remove it, or begin it with #."
+_WIDTH_REMEDY = (
+    "Give each column a header, row names too, and put a value that holds the separator in quotes."
+)
 _SPOILT_REMEDY = "Format ids as text, and mend any formula that gives an error."
 
 
@@ -53,7 +57,7 @@ class Table:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.faults: list[tuple[int, Fault]] = []
+        self.faults: list[Fault] = []  # In the order of their rows.
         self._numbers: list[int] = []
         self._labels: dict[int, None] = {}  # The records with a label such as "Total".
         self._cells: dict[str, list[str]] = {name: [] for name in layout.columns}
@@ -75,20 +79,20 @@ class Table:
 
     def fault(self, row: int, text: str, remedy: str = "") -> None:
         """Note what is wrong with the record at index `row`."""
-        self.faults.append((self._numbers[row], Fault(f"{self.place(row)}: {text}", remedy)))
+        self._fault_at(self._numbers[row], text, remedy)
 
-    def sorted_faults(self) -> list[Fault]:
-        """Return the faults in the order of their rows."""
-        return [fault for _, fault in sorted(self.faults, key=lambda entry: entry[0])]
+    def _fault_at(self, number: int, text: str, remedy: str) -> None:
+        fault = Fault(f"{self.layout.grid.place(number)}: {text}", remedy, row=number)
+        insort(self.faults, fault, key=lambda fault: fault.row)
 
     def bad_rows(self) -> set[int]:
         """Return the indices of the records that have a fault."""
-        numbers = {number for number, _ in self.faults}
+        numbers = {fault.row for fault in self.faults}
         return {row for row, number in enumerate(self._numbers) if number in numbers}
 
     def check(self) -> None:
         """Raise the faults found so far, if there are any."""
-        refuse(self.sorted_faults())
+        refuse(self.faults)
 
     def texts(self, name: str) -> list[str]:
         """Return the cells of a column as they are written, and "" where a value is missing."""
@@ -159,45 +163,32 @@ class Table:
             return [None] * len(self)
         layout, column = self.layout, self.layout.schema.columns[name]
         limits = RANGES.get(name.removeprefix("tx_").removeprefix("rx_"))
-        convert = column.conversion(layout.unit(name), layout.title(name), layout.grid.name)
+        title, whole = layout.title(name), name in WHOLE_FIELDS
+        convert = column.conversion(layout.unit(name), title, layout.grid.name)
         # Only a value that may reach 1,000 can have a mark between thousands.
         large = limits and (limits[1] >= 1000 or convert(1000) <= limits[1])
         decimal = self._decimal(name) if large else ".,"
         unit = self.traffic_unit(name) if column.traffic else None
-        parse = partial(_value, decimal=decimal, column=column, convert=convert, unit=unit)
         if name == "pdr":  # A dead link is an error only if --min-pdr does not drop it.
             limits = (0, 1)
-        return [self._number(row, name, parse, limits, required) for row in range(len(self))]
 
-    def _number(
-        self,
-        row: int,
-        name: str,
-        parse: Callable[[str], float],
-        limits: tuple[float, float] | None,
-        required: bool,
-    ) -> float | None:
-        cell, title = self._cells[name][row], self.layout.title
-        try:
-            value = parse(cell)
-        except DoubtfulNumberError:
-            text = f"{title(name)} is {shown(cell)}, whose mark may be decimal or for thousands."
-            self.fault(row, text, "Write thousands without a mark, or add a 0 to a decimal.")
+        def number(row: int, cell: str) -> float | None:
+            try:
+                value = _value(cell, decimal, column, convert, unit)
+            except ValueError as error:
+                self.fault(row, *_unreadable(title, cell, error))
+                return None
+            if math.isnan(value):
+                if required:
+                    text = f"{title} is {shown(cell) if cell else 'empty'}."
+                    self.fault(row, text, _EMPTY_REMEDY)
+            elif limits and (fault := number_fault(title, value, *limits, whole=whole)):
+                self.fault(row, fault)
+            else:
+                return int(value) if value.is_integer() and abs(value) < 2**53 else value
             return None
-        except ValueError:
-            problem = "cannot be negative" if is_number(cell) else "is not a number"
-            self.fault(row, f"{title(name)} is {shown(cell)}, which {problem}.", _remedy(cell))
-            return None
-        if math.isnan(value) and not required:
-            return None
-        if math.isnan(value):
-            self.fault(row, f"{title(name)} is {shown(cell) if cell else 'empty'}.", _EMPTY_REMEDY)
-            return None
-        whole = name in WHOLE_FIELDS
-        if limits and (fault := number_fault(title(name), value, *limits, whole=whole)):
-            self.fault(row, fault)
-            return None
-        return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+        return [number(row, cell) for row, cell in enumerate(self._cells[name])]
 
     def _decimal(self, name: str) -> str:
         """Return the decimal mark: the column's own, the table's or the usual one; or nothing."""
@@ -232,7 +223,8 @@ class Table:
             elif aligned and len(cells) < width and is_total(cells[0]):
                 warn(f"{layout.grid.name}: skipped as totals: row {number}.")
             elif any(cells[width:]) or (aligned and len(cells) < width):
-                self._misshapen(number, cells, width)
+                text = f"{len(cells)} cells, where {width} are expected: {listing(cells)}."
+                self._fault_at(number, text, _WIDTH_REMEDY)
             elif cells != layout.header:  # Joined files repeat it.
                 if any(is_total(cells[at]) for at in labelling if at < len(cells)):
                     self._labels[len(self._numbers)] = None
@@ -252,15 +244,6 @@ class Table:
             warn(f"{self.layout.grid.name}: skipped as totals: row {listing(numbers)}.")
             self.drop(set(totals))
 
-    def _misshapen(self, number: int, cells: list[str], width: int) -> None:
-        place = self.layout.grid.place(number)
-        text = f"{place}: {len(cells)} cells, where {width} are expected: {listing(cells)}."
-        remedy = (
-            "Give each column a header, row names too, and put a value that holds the separator "
-            "in quotes."
-        )
-        self.faults.append((number, Fault(text, remedy)))
-
 
 def _value(
     cell: str, decimal: str, column: Column, convert: Conversion, unit: TrafficUnit | None
@@ -276,6 +259,15 @@ def _value(
         if unit and stated and (stated.base, stated.per_second) == (unit.base, unit.per_second):
             return rounded(parse_number(number, decimal) * stated.size / unit.size)
         raise
+
+
+def _unreadable(title: str, cell: str, error: ValueError) -> tuple[str, str]:
+    """Return why a cell gives no number, and the remedy."""
+    if isinstance(error, DoubtfulNumberError):
+        text = f"{title} is {shown(cell)}, whose mark may be decimal or for thousands."
+        return text, "Write thousands without a mark, or add a 0 to a decimal."
+    problem = "cannot be negative" if is_number(cell) else "is not a number"
+    return f"{title} is {shown(cell)}, which {problem}.", _remedy(cell)
 
 
 def _remedy(cell: str) -> str:
