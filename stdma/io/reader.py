@@ -1,6 +1,7 @@
 """Gather a network from its files and options."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 from stdma.errors import InputError, require_choice
@@ -21,7 +22,6 @@ from stdma.network.builders.links import (
     add_link_table,
     add_reverse_links,
     add_vertex_links,
-    links_schema,
     resolve_ends,
 )
 from stdma.network.builders.matrices import GAIN_UNITS, GainUnit
@@ -37,17 +37,10 @@ from stdma.network.checks import links_without
 from stdma.network.description import PARTS, Description, ack_sinr_db
 from stdma.network.faults import Fault, listing, refuse, warn
 from stdma.network.parts import Shannon
+from stdma.network.tables import schemas
 from stdma.network.tables.grid import Grid
 from stdma.network.tables.header import find_header
 from stdma.network.tables.headings import ChosenColumns, Schema
-from stdma.network.tables.schemas import (
-    CONFLICTS,
-    LINKS,
-    MEASUREMENTS,
-    MODES,
-    NOISE_LEVELS,
-    POSITIONS,
-)
 from stdma.network.tables.table import Table, read_table
 from stdma.network.values import field_faults
 
@@ -118,12 +111,8 @@ def read_network(
     defaults = {name: v for name, v in vars(Description(**defaults)).items() if name in defaults}
     reading = {name: given[name] for name in _OF_GAINS if name in given}
     source = load(path, "links")
-    draft = Draft(
-        str(source),
-        dict(defaults),
-        skip_unusable=skip_unusable,
-        chosen=ChosenColumns(columns or {}),
-    )
+    chosen = ChosenColumns(columns or {})
+    draft = Draft(str(source), dict(defaults), skip_unusable=skip_unusable, chosen=chosen)
     is_trace = min_pdr is not None and gains is None and text_format(source) == "k7"
     _check_options(given | defaults, reading, has_gains=gains is not None or is_trace)
 
@@ -131,16 +120,11 @@ def read_network(
         return read_grids(load(table, subject), draft.chosen)
 
     if not is_trace:
-        schema = links_schema(
-            has_nodes=nodes is not None or gains is not None,
-            has_matrix=rows is not None,
-            has_conflicts=conflicts is not None,
-        )
-        _add_first_file(draft, source, schema, is_alone=nodes is None and gains is None)
+        _add_first_file(draft, source, given)
     draft.fields |= defaults
     set_path_loss(draft, exponent, reference_loss_db, frequency_mhz)
     if modes is not None:
-        add_modes(draft, read_table(grids(modes, "modes"), MODES))
+        add_modes(draft, read_table(grids(modes, "modes"), schemas.MODES))
     if nodes is not None:
         add_nodes(draft, grids(nodes, "nodes"))
     if conflicts is not None:
@@ -155,7 +139,7 @@ def read_network(
     if demands is not None and not draft.records("links") and not broadcast:
         add_demands(draft, grids(demands, "demands"))  # Its pairs become the links.
         demands = None
-    levels = None if noise is None else read_table(grids(noise, "noise"), NOISE_LEVELS)
+    levels = None if noise is None else read_table(grids(noise, "noise"), schemas.NOISE_LEVELS)
     measured = source if is_trace else None if gains is None else load(gains, "gains")
     reading |= {"min_pdr": min_pdr}
     delivery = _add_measurements(draft, measured, levels, reading, symmetric=symmetric)
@@ -193,7 +177,7 @@ def _check_options(options: dict[str, Any], reading: dict[str, Any], *, has_gain
         raise InputError(f"{', '.join(map(_flag, reading))}: there is no --gains file to read.")
 
 
-def _add_first_file(draft: Draft, source: Source, links: Schema, *, is_alone: bool) -> None:
+def _add_first_file(draft: Draft, source: Source, given: Collection[str]) -> None:
     name = text_format(source)
     if name == "json" or (name == "table" and source.name.lower().endswith(".json")):
         read = read_draft(source)
@@ -205,28 +189,46 @@ def _add_first_file(draft: Draft, source: Source, links: Schema, *, is_alone: bo
         add_vertex_links(draft, graph.weights)
         draft.put("conflicts", graph.edges)
     else:
-        _add_first_table(draft, read_grids(source, draft.chosen), links, is_alone=is_alone)
+        _add_first_table(draft, read_grids(source, draft.chosen), given)
 
 
-def _add_first_table(draft: Draft, grids: list[Grid], links: Schema, *, is_alone: bool) -> None:
+def _add_first_table(draft: Draft, grids: list[Grid], given: Collection[str]) -> None:
     """Add a table of links; or for routing one of nodes, or for a conflict graph one of pairs."""
-    has_links = find_header(grids, LINKS) is not None
-    if not has_links and find_header(grids, POSITIONS):
+    is_alone = "nodes" not in given and "gains" not in given
+    has_links = find_header(grids, schemas.LINKS) is not None
+    if not has_links and find_header(grids, schemas.POSITIONS):
         add_nodes(draft, grids)
-    elif not has_links and is_alone and find_header(grids, CONFLICTS):
+    elif not has_links and is_alone and find_header(grids, schemas.CONFLICTS):
         add_conflict_table(draft, grids)
         add_vertex_links(draft, {link: 1 for pair in draft.records("conflicts") for link in pair})
     else:
-        header = add_link_table(draft, grids, links).layout.header
-        if is_alone and not draft.records("nodes") and any(map(MEASUREMENTS.heading, header)):
+        header = add_link_table(draft, grids, _links_schema(given)).layout.header
+        if (
+            is_alone
+            and not draft.records("nodes")
+            and any(map(schemas.MEASUREMENTS.heading, header))
+        ):
             warn(f"{draft.name}: to use its measurements as gains, give it after --gains too.")
+
+
+def _links_schema(given: Collection[str]) -> Schema:
+    """Return the forms that a table of links can have, which the other `given` options decide."""
+    if "nodes" in given or "gains" in given:  # Beside a matrix, two columns could be link, demand.
+        bare = [("tx", "rx", "demand"), *[("tx", "rx")] * ("rows" not in given)]
+        return replace(schemas.LINKS, without_header=bare)
+    if "conflicts" in given:
+        return replace(schemas.LINKS, forms=[*schemas.LINKS.forms, ("link",)])
+    return replace(schemas.LINKS, without_header=[("tx_x", "tx_y", "rx_x", "rx_y")])
 
 
 def _add_conflicts(draft: Draft, source: Source) -> None:
     if draft.fields.get("conflicts"):
         warn(f"The conflicts in {source} replace those in {draft.name}.")
     if text_format(source) == "dimacs":
-        draft.put("conflicts", read_dimacs(source).edges)
+        graph = read_dimacs(source)
+        draft.put("conflicts", graph.edges)
+        if any(weight != 1 for weight in graph.weights.values()):
+            warn(f"{source}: the vertices' weights are ignored. Give them in {draft.name}.")
     else:
         add_conflict_table(draft, read_grids(source, draft.chosen))
 

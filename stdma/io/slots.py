@@ -27,7 +27,13 @@ from stdma.network.values import MAX_AMOUNT, RANGES, number_fault
 from stdma.results import Optimum, Routing, Schedule, Slot, Transmission
 from stdma.results import Path as RoutedPath
 
+_NUMBERS = {  # What a member may choose, with the range of each.
+    "channel": (-MAX_AMOUNT, MAX_AMOUNT),
+    "power_dbm": RANGES["power_dbm"],
+    "rate": (0, MAX_AMOUNT),
+}
 _PACKET_COLUMNS = ("flow", "path", "packets")
+_RECEPTION_COLUMNS = ("cancels", "sinrdb", "ackcancels", "acksinrdb", "receptions")
 
 SLOTS = Schema(
     "slots",
@@ -48,16 +54,7 @@ SLOTS = Schema(
     },
     forms=[("slot", "link"), ("slot", "tx", "rx")],
     without_header=[("slot", "link"), ("slot", "tx", "rx")],
-    # The other columns of stdma's own tables.
-    unused=[
-        "channeloffset",
-        "cancels",
-        "sinrdb",
-        "peer",
-        "ackcancels",
-        "acksinrdb",
-        "receptions",
-    ],
+    unused=(*_RECEPTION_COLUMNS, "channeloffset", "peer"),  # The rest of stdma's own tables.
 )
 
 
@@ -82,15 +79,19 @@ class GivenSlot:
     members: list[Member] = field(default_factory=list)
     nodes: list[tuple[str, str]] = field(default_factory=list)  # A link, and an end of it.
     title: str = ""  # How a fault names it, if not as "slot" and its name.
-    packets: list[tuple[str, int, int, int]] = field(
-        default_factory=list
-    )  # Link, flow, path, count.
+    # Each batch has a link, a flow, a path and a count.
+    packets: list[tuple[str, int, int, int]] = field(default_factory=list)
 
 
 def as_result(given: Any) -> Any:
     """Return the result in a file that holds one, and anything else as it is."""
-    is_saved = isinstance(given, str | os.PathLike) and _is_result_file(Path(given))
-    return read_result(given) if is_saved else given
+    if not isinstance(given, str | os.PathLike) or Path(given).suffix.lower() != ".json":
+        return given
+    try:
+        is_result = b'"scheme"' in Path(given).read_bytes()
+    except OSError:
+        return given  # The reader of tables says what is wrong.
+    return read_result(given) if is_result else given
 
 
 def read_slots(given: Any, *, with_gaps: bool = False) -> list[GivenSlot]:
@@ -98,16 +99,12 @@ def read_slots(given: Any, *, with_gaps: bool = False) -> list[GivenSlot]:
 
     `with_gaps` makes an idle slot of each number from 0 that a table leaves out.
     """
-    if isinstance(given, str | os.PathLike):
-        return _from_table(read_table(read_grids(load(given, "slots")), SLOTS), with_gaps)
-    if hasattr(given, "columns"):  # A DataFrame always has a header, so no layout is guessed.
-        return _from_table(
-            read_table(read_grids(load(given, "slots")), replace(SLOTS, without_header=())),
-            with_gaps,
-        )
+    if (is_frame := hasattr(given, "columns")) or isinstance(given, str | os.PathLike):
+        # A DataFrame always has a header, so no layout is guessed.
+        schema = replace(SLOTS, without_header=()) if is_frame else SLOTS
+        return _from_table(read_table(read_grids(load(given, "slots")), schema), with_gaps)
     if isinstance(given, Schedule | Routing | Optimum):
-        slots = [_slot(place, slot) for place, slot in enumerate(given.slots)]
-        return _titled_as_sets(slots)
+        return _titled_as_sets(read_slots(given.slots))
     if isinstance(given, Mapping):
         return [_slot(_slot_name(str(name)), slot) for name, slot in given.items()]
     if not isinstance(given, Iterable):
@@ -121,9 +118,8 @@ def read_slots(given: Any, *, with_gaps: bool = False) -> list[GivenSlot]:
 def stated_paths(slots: Sequence[GivenSlot]) -> dict[int, list[RoutedPath]]:
     """Return, by flow number, the paths that the cells of a one-frame timetable spell out."""
     cells: dict[tuple[int, int, int], dict[str, dict[int, None]]] = {}
-    for time, slot in zip(
-        accumulate((int(s.duration) for s in slots), initial=0), slots, strict=False
-    ):
+    starts = accumulate((int(slot.duration) for slot in slots), initial=0)
+    for time, slot in zip(starts, slots, strict=False):
         for link, flow, path, count in slot.packets:
             cells.setdefault((flow, path, count), {}).setdefault(link, {})[time] = None
     paths: dict[int, list[RoutedPath]] = {}
@@ -157,13 +153,6 @@ def members_of(links: object, place: str) -> list[Member]:
     return [_member(link, place) for link in links]
 
 
-def _is_result_file(path: Path) -> bool:
-    try:
-        return path.suffix.lower() == ".json" and b'"scheme"' in path.read_bytes()
-    except OSError:
-        return False  # The reader of tables says what is wrong.
-
-
 def _slot(name: int | str, given: Any) -> GivenSlot:
     place, duration = f"slots: slot {name}", 1
     if isinstance(given, Slot):
@@ -173,16 +162,16 @@ def _slot(name: int | str, given: Any) -> GivenSlot:
         given, duration = given.get("links"), given.get("duration", 1)
     if fault := number_fault("duration", duration, 0, MAX_AMOUNT):
         raise InputError(f"{place}: {fault}")
-    return GivenSlot(name, _whole_as_int(duration), members_of(given, place))
+    length = float(duration) if duration % 1 else int(duration)
+    return GivenSlot(name, length, members_of(given, place))
 
 
 def _member(given: object, place: str) -> Member:
     if isinstance(given, Link):
         return Member(given.id)
     if isinstance(given, Transmission):
-        return Member(
-            given.link, None, None, given.mode, given.channel, given.power_dbm, given.rate
-        )
+        choices = {name: getattr(given, name) for name in ("mode", *_NUMBERS)}
+        return Member(given.link, **choices)
     if isinstance(given, tuple | list) and len(given) == 2:
         given = {"tx": given[0], "rx": given[1]}
     if isinstance(given, bool | np.bool_):
@@ -199,11 +188,7 @@ def _member(given: object, place: str) -> Member:
         if isinstance(values[name], bool) or not isinstance(values[name], str | Integral):
             raise InputError(f"{place}: {shown(values[name])} is not an id. Give the {name}'s id.")
         values[name] = str(values[name])
-    for name, limits in (
-        ("channel", (-MAX_AMOUNT, MAX_AMOUNT)),
-        ("power_dbm", RANGES["power_dbm"]),
-        ("rate", (0, MAX_AMOUNT)),
-    ):
+    for name, limits in _NUMBERS.items():
         whole = name == "channel"
         if name in values and (fault := number_fault(name, values[name], *limits, whole=whole)):
             raise InputError(f"{place}: {fault}")
@@ -220,11 +205,8 @@ def _from_table(table: Table, with_gaps: bool) -> list[GivenSlot]:
     is_ours = "action" in table or "start" in table  # Then ids are escaped, and slots may be idle.
 
     def ids(name: str, *, required: bool = False) -> Sequence[str | None]:
-        cells = (
-            table.ids(name, required=required and not is_ours)
-            if name in table
-            else [""] * len(table)
-        )
+        needed = required and not is_ours
+        cells = table.ids(name, required=needed) if name in table else [""] * len(table)
         return [(id_in_cell(cell) if is_ours else cell) or None for cell in cells]
 
     by_ends = "tx" in table and "rx" in table
@@ -233,9 +215,7 @@ def _from_table(table: Table, with_gaps: bool) -> list[GivenSlot]:
         ids("tx", required="link" not in table),
         ids("rx", required="link" not in table),
         ids("mode"),
-        table.numbers("channel"),
-        table.numbers("power_dbm"),
-        table.numbers("rate"),
+        *map(table.numbers, _NUMBERS),
     ]
     nodes = ids("node")
     has_packets = all(name in table for name in _PACKET_COLUMNS)
@@ -251,9 +231,8 @@ def _from_table(table: Table, with_gaps: bool) -> list[GivenSlot]:
         if action != "rx" and (member.link or member.tx or member.rx):
             slot.members.append(member)
             if has_packets and any(packets[row]):
-                slot.packets += [
-                    (member.link or "", *one) for one in _packets(table, row, packets[row])
-                ]
+                batches = _packets(table, row, packets[row])
+                slot.packets += [(member.link or "", *batch) for batch in batches]
         if duration is None:
             continue
         if fault := number_fault("duration", duration, 0, MAX_AMOUNT):
@@ -286,14 +265,11 @@ def _from_table(table: Table, with_gaps: bool) -> list[GivenSlot]:
 def _packets(table: Table, row: int, cells: Sequence[str]) -> list[tuple[int, int, int]]:
     """Return the flow, the path and the count of each batch of packets in a row."""
     try:
-        columns = (
-            [int(word.strip().removesuffix(".0")) for word in cell.split("|")] for cell in cells
-        )
-        return list(zip(*columns, strict=True))
+        words = ([word.strip().removesuffix(".0") for word in cell.split("|")] for cell in cells)
+        return list(zip(*(map(int, column) for column in words), strict=True))
     except ValueError:
-        table.fault(
-            row, f"flow, path and packets are {listing(cells)}.", "Give a whole number in each."
-        )
+        text = f"flow, path and packets are {listing(cells)}."
+        table.fault(row, text, "Give a whole number in each.")
         return []
 
 
@@ -302,10 +278,6 @@ def _slot_name(label: str) -> int | str:
         return int(label.removesuffix(".0"))
     except ValueError:
         return label
-
-
-def _whole_as_int(duration: float) -> float:
-    return float(duration) if duration % 1 else int(duration)
 
 
 class Lookup:
@@ -360,10 +332,8 @@ class Lookup:
             hint = suggestion(link, self._links)
             raise InputError(f"the network has no link {shown(link)}{'.' if hint else ''}{hint}")
         tx, receivers = self._links[link].tx, self._links[link].receivers
-        if self._node(member.tx) not in (None, tx) or self._node(member.rx) not in (
-            None,
-            *receivers,
-        ):
+        start, end = self._node(member.tx), self._node(member.rx)
+        if start not in (None, tx) or end not in (None, *receivers):
             raise InputError(
                 f"link {shown(link)} goes from {shown(tx)} to {listing(receivers)}, not from "
                 f"{shown(member.tx or tx)} to {shown(member.rx or receivers[0])}"
@@ -380,9 +350,7 @@ class Lookup:
         if member.mode is not None and (mode := _unescaped(member.mode, modes)) in modes:
             return modes[mode]
         stated = "no mode" if member.mode is None else f"the mode {shown(member.mode)}"
-        usable = (
-            "has no modes" if None in modes else f"is usable in {listing(list(modes), most=20)}"
-        )
+        usable = "has no modes" if None in modes else f"is usable in {listing([*modes], most=20)}"
         raise InputError(f"link {shown(link)} is given {stated}, but it {usable}")
 
     def _channel(self, link: str, member: Member) -> int | None:

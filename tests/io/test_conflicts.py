@@ -63,3 +63,9 @@ def test_a_dimacs_file_has_a_link_for_each_vertex():
     assert "states 4 edges, but has 1" in notes("p edge 4 4\ne 1 2\n", **NO_RADIO)
     assert "row 2: cannot read 'e 1 5'" in refusal("p edge 4 1\ne 1 5\n", **NO_RADIO)
     assert "the limit" in refusal("p edge 99999999999 0\n", **NO_RADIO)
+
+
+def test_the_weights_of_a_dimacs_file_beside_the_links_are_not_dropped_silently():
+    links = "link\n1\n2\n3\n"
+    assert "weights are ignored" in notes(links, conflicts=DIMACS, **NO_RADIO)
+    assert "weights" not in notes(links, conflicts="p edge 3 1\ne 1 2\n", **NO_RADIO)

@@ -8,8 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from stdma.io.formats import matlab_file, numpy_file, records, workbook
-from stdma.io.formats.arrays import array_grid
+from stdma.io.formats import arrays, matlab_file, records, workbook
 from stdma.io.formats.delimited import text_grids
 from stdma.io.formats.signatures import misplaced, refuse_other_binaries, text_signature
 from stdma.io.source import Source
@@ -19,8 +18,8 @@ from stdma.network.tables.headings import NONE_CHOSEN, ChosenColumns
 _Test = Callable[[Source], bool]
 
 _ARRAYS: list[tuple[_Test, Callable[[Source], Any]]] = [
-    (numpy_file.is_npy, numpy_file.read_npy),
-    (numpy_file.is_npz, numpy_file.read_npz),
+    (arrays.is_npy, arrays.read_npy),
+    (arrays.is_npz, arrays.read_npz),
     (matlab_file.is_matlab, matlab_file.read_matlab),
 ]
 _SHEETS: list[tuple[_Test, Callable[[Source], list[Grid]]]] = [
@@ -60,5 +59,5 @@ def _grids(source: Source) -> list[Grid]:
             raise misplaced(source, name)
         return _TEXTS[name](source)
     if (array := read_array(source)) is not None:
-        return [array_grid(array, str(source))]
+        return [arrays.array_grid(array, str(source))]
     return next(read(source) for claims, read in _SHEETS if claims(source))

@@ -1,6 +1,7 @@
 """Gains as a table of tx, rx and a measurement: gain, path loss, RSSI or SNR."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,19 +12,11 @@ from stdma.io.gains.readings import GainOptions, Readings
 from stdma.network import units
 from stdma.network.builders.matrices import GAIN_UNITS, look_linear, mean_gains, warn_of_zeros
 from stdma.network.faults import listing, shown, warn
+from stdma.network.tables import schemas
 from stdma.network.tables.grid import Grid
 from stdma.network.tables.header import Layout, find_header
 from stdma.network.tables.headings import Column, Heading, Schema
-from stdma.network.tables.schemas import (
-    CHANNEL,
-    MEASUREMENTS,
-    NOISE,
-    PDR,
-    POWER,
-    RECEIVER,
-    SENDER,
-    joined,
-)
+from stdma.network.tables.schemas import joined
 from stdma.network.tables.table import Table, read_table
 
 # Powers become dBm; ratios stay as they are, since --gain-unit may say what they mean.
@@ -33,11 +26,9 @@ _LEVEL = units.Quantity(
     "dB, dBm, W, mW or linear",
 )
 _MEASUREMENTS = {
-    **{
-        name: Column(MEASUREMENTS.columns[name].names, _LEVEL)
-        for name in ("gain", "path_loss", "rssi")
-    },
-    "snr": MEASUREMENTS.columns["snr"],
+    name: replace(column, quantity=column.quantity if name == "snr" else _LEVEL)
+    for name, column in schemas.MEASUREMENTS.columns.items()
+} | {
     "loss": Column(["loss"], _LEVEL),  # Of power, or of packets.
     "value": Column(["value"], _LEVEL),
 }
@@ -53,14 +44,14 @@ _MEASURED = (*_MEASUREMENTS, "delivered", "delivery")
 GAINS = Schema(
     "gains",
     {
-        "tx": SENDER,
-        "rx": RECEIVER,
+        "tx": schemas.SENDER,
+        "rx": schemas.RECEIVER,
         **_MEASUREMENTS,
         "delivery": _DELIVERY,
-        "delivered": Column([*PDR.names, "prr"], units.SHARE),
-        "power_dbm": POWER,
-        "noise_dbm": NOISE,
-        "channel": CHANNEL,
+        "delivered": Column([*schemas.PDR.names, "prr"], units.SHARE),
+        "power_dbm": schemas.POWER,
+        "noise_dbm": schemas.NOISE,
+        "channel": schemas.CHANNEL,
     },
     forms=[("tx", "rx", name) for name in _MEASURED],
     without_header=[("tx", "rx", "value")],
@@ -135,11 +126,8 @@ def _measured_field(table: Table) -> str:
 def _check_unit_is_decibels(title: str, field: str, values: Floats, name: str) -> None:
     """Refuse the values of a header without a unit, if they are unlikely to be in dB."""
     given = values[np.isfinite(values)]
-    if (
-        field == "loss"
-        and ((given >= 0) & (given < _LEAST_PATH_LOSS_DB)).any()
-        and given.max() <= 100
-    ):
+    small = (given >= 0) & (given < _LEAST_PATH_LOSS_DB)
+    if field == "loss" and small.any() and given.max() <= 100:
         raise InputError(
             f"{name}: the values under {shown(title)} are too small for path loss in dB, and may "
             "be packet loss or linear gains. Packet loss gives no gain; otherwise say which they "

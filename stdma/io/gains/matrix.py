@@ -1,4 +1,4 @@
-"""Gains as a matrix, node by node or link by link."""
+"""Gains as a matrix, node by node or link by link, and what each of its rows stands for."""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -7,9 +7,10 @@ import numpy as np
 
 from stdma.common.arrays import Floats
 from stdma.errors import InputError
+from stdma.io.formats import read_grids
 from stdma.io.gains.listed import GAINS, counts_packets, no_gain_in, stated_unit
-from stdma.io.gains.matrix_ids import link_order, node_ids
 from stdma.io.gains.readings import GainOptions, Readings, refuse_channel
+from stdma.io.source import TableInput, load
 from stdma.network import Link, LinkGains, MeasuredGains
 from stdma.network.builders.draft import Draft
 from stdma.network.builders.matrices import (
@@ -20,11 +21,15 @@ from stdma.network.builders.matrices import (
     square_matrix,
     warn_of_zeros,
 )
+from stdma.network.builders.nodes import numberings
 from stdma.network.faults import SCREENFUL, Fault, listing, refuse, shown, warn
-from stdma.network.ids import own_ends
-from stdma.network.tables.grid import NOT_COMPUTED, NOT_COMPUTED_REMEDY, GridRow
+from stdma.network.ids import own_ends, require_distinct
+from stdma.network.tables.grid import NOT_COMPUTED, NOT_COMPUTED_REMEDY, WHITESPACE, GridRow
+from stdma.network.tables.header import find_header, only_grid
 from stdma.network.tables.matrix import Matrix, is_complex
-from stdma.network.tables.numbers import matrix_entry
+from stdma.network.tables.numbers import matrix_entry, whole_number_ids
+from stdma.network.tables.schemas import IDS
+from stdma.network.tables.table import Table
 from stdma.network.units import squeezed
 
 
@@ -93,20 +98,22 @@ def read_matrix(values: Values, unit: str, options: GainOptions, draft: Draft) -
     if senders and options.gain_ids is not None:
         raise InputError(f"{name}: the matrix has labels of its own, so leave --gain-ids out.")
     if not senders:
-        senders = receivers = node_ids(len(array), name, options.gain_ids, draft)
+        senders = receivers = _node_ids(len(array), name, options.gain_ids, draft)
     links = [link for link in draft.records("links") if not link.wired]
     draft.whole_matrix = is_whole(array, unit) and {*senders} == {*receivers}
     if draft.by_link or _is_between_links(array, senders, receivers, draft, name):
-        order = np.ix_(link_order(senders, links, name), link_order(receivers, links, name))
-        gain_db = _in_db(array[order], unit, name, options, [str(k.receivers[0]) for k in links])
-        return Readings(_link_gains(gain_db, links))
+        order = np.ix_(_link_order(senders, links, name), _link_order(receivers, links, name))
+        array, receivers = array[order], [str(link.receivers[0]) for link in links]
+        warn_of_zeros(array, unit, name)
+        return Readings(_link_gains(options.in_db(array, unit, name, receivers), links))
     for side in (senders, receivers) if (nodes := draft.node_ids()) else ():
         if nodes.isdisjoint(side):
             warn(f"{name}: none of the labels {listing(side, 3)} is a node of the network.")
     column = {node: at for at, node in enumerate(receivers)}
     diagonal = np.array([[column.get(node, -1)] for node in senders]) == np.arange(len(receivers))
     array = np.where(diagonal, np.nan, array)  # Whatever fills it deserves no warning.
-    gain_db = _in_db(array, unit, name, options, receivers)
+    warn_of_zeros(array, unit, name)
+    gain_db = options.in_db(array, unit, name, receivers)
     return Readings(MeasuredGains.from_matrix(gain_db, senders, receivers))
 
 
@@ -171,8 +178,60 @@ def matrix_unit(name: str, options: GainOptions) -> str:
     )
 
 
-def _in_db(
-    array: Floats, unit: str, name: str, options: GainOptions, receivers: Sequence[str]
-) -> Floats:
-    warn_of_zeros(array, unit, name)
-    return options.in_db(array, unit, name, receivers)
+def _node_ids(size: int, name: str, path: TableInput | None, draft: Draft) -> list[str]:
+    """Return the ids of an unlabelled matrix: from `path`, or where only one reading fits."""
+    if path is not None:
+        return _listed_ids(path, size)
+    links, nodes = draft.records("links"), draft.records("nodes")
+    if draft.by_link:
+        if len(links) != size:
+            raise InputError(
+                f"{name}: the matrix is {size} x {size}, but {draft.name} has {len(links)} links. "
+                "A link-by-link matrix needs a row and a column for each link, in their order."
+            )
+        return [link.id for link in links]
+    fitting = numberings(size, draft.node_ids() - draft.wire_ends())
+    if len(nodes) == size and (listed := [node.id for node in nodes]) not in fitting:
+        fitting.append(listed)
+    if len(fitting) != 1 or (len(links) == size and not nodes):  # It could be link by link.
+        raise InputError(
+            f"{name}: the matrix has no labels, so its {size} rows cannot be matched to nodes. "
+            "List their ids, in order, with --gain-ids FILE. For a link-by-link matrix, give the "
+            "links as 'link,demand', or list their ids with --gain-ids."
+        )
+    warn(f"{name} has no labels, so its rows are taken to be the nodes {listing(fitting[0], 3)}.")
+    return fitting[0]
+
+
+def _link_order(labels: Sequence[str], links: Sequence[Link], name: str) -> list[int]:
+    """Return the position of each link among `labels`."""
+    position = {label: at for at, label in enumerate(labels)}
+    if absent := [link.id for link in links if link.id not in position]:
+        raise InputError(
+            f"{name}: the matrix is labelled {listing(labels, 3)}, and lacks the links "
+            f"{listing(absent)}. Label it with the links' ids, or not at all."
+        )
+    return [position[link.id] for link in links]
+
+
+def _listed_ids(path: TableInput, size: int) -> list[str]:
+    source = load(path, "gain_ids")
+    grids = read_grids(source)
+    rows = list(only_grid(grids, "ids").data()) if not (layout := find_header(grids, IDS)) else []
+    if layout:
+        table = Table(layout)
+        ids = table.ids("id")
+        table.check()
+    elif len(rows) == 1:
+        ids = whole_number_ids([cell for cell in rows[0].cells if cell])
+    elif grids[0].separator == WHITESPACE or not any(len(row.filled) > 1 for row in rows):
+        ids = whole_number_ids([row.cells[row.filled[0]] for row in grids[-1].data()])
+    else:
+        raise InputError(f"{source}: give one id on each row, or a header with a column 'id'.")
+    if len(ids) != size:
+        raise InputError(
+            f"{source}: there are {len(ids):,} ids, {listing(ids, 3)}, but the matrix has "
+            f"{size:,} rows. Give one id for each row."
+        )
+    require_distinct(ids, str(source))
+    return ids

@@ -7,12 +7,10 @@ from typing import Any
 from stdma.errors import InputError
 from stdma.io.formats import read_array, read_grids, text_format
 from stdma.io.formats.arrays import array_grid
-from stdma.io.gains.emane import read_emane
-from stdma.io.gains.k7 import read_k7
 from stdma.io.gains.listed import GAINS, measurements, read_list
 from stdma.io.gains.matrix import Values, matrix_unit, matrix_values, read_matrix
 from stdma.io.gains.readings import GainOptions, Readings
-from stdma.io.gains.tossim import read_tossim
+from stdma.io.gains.traces import read_emane, read_k7, read_tossim
 from stdma.io.source import Source
 from stdma.network import LinkGains
 from stdma.network.builders.draft import Draft

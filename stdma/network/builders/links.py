@@ -30,16 +30,6 @@ _HIGHEST_USUAL_CHANNEL = 233  # That of Wi-Fi at 6 GHz. A larger number is likel
 _ANY_CHANNEL = ("", "any", "all", "auto")
 
 
-def links_schema(*, has_nodes: bool, has_matrix: bool, has_conflicts: bool) -> Schema:
-    """Return the forms that a table of links can have, which the other files decide."""
-    if has_nodes:  # Beside a matrix, two columns could be link and demand.
-        bare = [("tx", "rx", "demand"), *[("tx", "rx")] * (not has_matrix)]
-        return replace(LINKS, without_header=bare)
-    if has_conflicts:
-        return replace(LINKS, forms=[*LINKS.forms, ("link",)])
-    return replace(LINKS, without_header=[("tx_x", "tx_y", "rx_x", "rx_y")])
-
-
 def add_link_table(draft: Draft, grids: Sequence[Grid], schema: Schema = LINKS) -> Table:
     """Add a table of links, and return it."""
     layout = find_header(grids, schema)
