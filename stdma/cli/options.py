@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+import stdma
 from stdma.errors import InputError
 
 # The panels of `--help`. Few runs need an option of the last, so it is shown after all others.
@@ -32,14 +33,27 @@ Stages = Annotated[
 FrameSlots = Annotated[
     int | None, option(PROBLEM, "N", "The frame has N slots: say whether the traffic fits.")
 ]
-Keep = Annotated[
-    Path | None,
-    option(
-        PROBLEM, "FILE", "Repair this result or timetable, and change as few cells as possible."
-    ),
-]
-Start = Annotated[Path | None, option(PROBLEM, "FILE", "Begin from an earlier result (JSON).")]
+Saved = Annotated[Path, typer.Argument(metavar="RESULT", help="A saved result (JSON).")]
 AsJson = Annotated[bool, flag(OUTPUT, "--json", "Print the result alone, as JSON.")]
+
+
+@dataclass(frozen=True)
+class FrameOptions:
+    """The kind of frame that is wanted, and an earlier one to work from."""
+
+    fractional: Fractional = False
+    frame_slots: FrameSlots = None
+    start: Annotated[Path | None, option(PROBLEM, "FILE", "Begin from this result (JSON).")] = None
+    keep: Annotated[
+        Path | None,
+        option(
+            PROBLEM, "FILE", "Repair this result or timetable, and change as few cells as possible."
+        ),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the options as the solvers take them."""
+        return asdict(self) | {"start": stdma.read_result(self.start) if self.start else None}
 
 
 @dataclass(frozen=True)

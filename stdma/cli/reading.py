@@ -45,9 +45,9 @@ class NetworkSource:
     conflicts: Annotated[
         Path | None, option(_TABLES, "FILE", "link1,link2: pairs that may not send at once.")
     ] = None
-    column: Annotated[
+    columns: Annotated[
         list[str] | None,
-        option(_TABLES, "ROLE=HEADER", "Name a column that is not recognised, as in tx=tx_site."),
+        option(_TABLES, "ROLE=HEADER", "Name an unknown column, as in tx=tx_site.", "--column"),
     ] = None
     reliability: Annotated[
         float | None, option(_TABLES, "P", "The reliability of the flows that state none.")
@@ -183,7 +183,7 @@ class NetworkSource:
         for name, first in (("antenna", "gain_dbi"), ("shannon", "bandwidth")):
             if options[name] is not None:
                 options[name] = _keys(options[name], name, first)
-        options["columns"] = _columns(options.pop("column") or ())
+        options["columns"] = _columns(self.columns or ())
         return read_network(options.pop("network"), **options)
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Annotated
 
 import stdma
-from stdma.cli.destinations import check_destinations, output_option, save
 from stdma.cli.display import console
 from stdma.cli.display.comparison import Comparison, MethodRow
 from stdma.cli.display.progress import announce_compilation
 from stdma.cli.options import PROBLEM, AsJson, Effort, Fractional, Stages, option
+from stdma.cli.outputs import check_destinations, output_option, save
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import SolverJob, solving
 from stdma.errors import require_choice

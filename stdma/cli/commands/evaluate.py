@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import stdma
-from stdma.cli.destinations import check_destinations, output_option, save
 from stdma.cli.display import console
 from stdma.cli.display.progress import announce_compilation, watching
 from stdma.cli.display.tables import facts
 from stdma.cli.interrupts import listening
 from stdma.cli.options import METHOD, PROBLEM, STOPPING, AsJson, FrameSlots, Stages, flag, option
+from stdma.cli.outputs import check_destinations, output_option, save
 from stdma.cli.reading import NetworkSource
 from stdma.common.wording import counted, percent
 from stdma.errors import VerificationError
@@ -28,22 +28,29 @@ if TYPE_CHECKING:
 FORMAT = "stdma-evaluation"
 
 
-def evaluate(
-    *,
+@dataclass(frozen=True)
+class Judging:
+    """The options of `stdma.evaluate`."""
+
     scheme: Annotated[
         str, option(PROBLEM, "NAME", "What receivers may cancel: sud (nothing), slic, pic or sic.")
-    ] = "sic",
-    stages: Stages = None,
+    ] = "sic"
+    stages: Stages = None
     fractional: Annotated[
         bool, flag(PROBLEM, "--fractional", "Compare with the best fractional schedule.")
-    ] = False,
+    ] = False
     traffic: Annotated[
         str, option(PROBLEM, "NAME", "What the slots must serve: links (their demands) or flows.")
-    ] = "auto",
-    frame_slots: FrameSlots = None,
-    time_limit: Annotated[float, option(STOPPING, "SECONDS", "The time for stdma's bound.")] = 60,
-    seed: Annotated[int, option(METHOD, "N", "The seed of the random choices.")] = 0,
-    threads: Annotated[int | None, option(METHOD, "N", "Cores to use; all by default.")] = None,
+    ] = "auto"
+    frame_slots: FrameSlots = None
+    time_limit: Annotated[float, option(STOPPING, "SECONDS", "The time for stdma's bound.")] = 60
+    seed: Annotated[int, option(METHOD, "N", "The seed of the random choices.")] = 0
+    threads: Annotated[int | None, option(METHOD, "N", "Cores to use; all by default.")] = None
+
+
+def evaluate(
+    *,
+    judging: Judging,
     as_json: AsJson = False,
     output: Annotated[
         list[Path] | None, output_option("Save valid slots as a result (.json), to export or plot.")
@@ -64,20 +71,8 @@ def evaluate(
     with listening() as stop:
         network = source.read()
         announce_compilation()
-        with watching("stdma's length", time_limit, stop) as progress:
-            found = stdma.evaluate(
-                network,
-                slots,
-                scheme=scheme,
-                stages=stages,
-                fractional=fractional,
-                traffic=traffic,
-                frame_slots=frame_slots,
-                time_limit=time_limit,
-                seed=seed,
-                threads=threads,
-                progress=progress,
-            )
+        with watching("stdma's length", judging.time_limit, stop) as progress:
+            found = stdma.evaluate(network, slots, progress=progress, **asdict(judging))
         stop.defer()
         theirs = found.schedule
         try:
@@ -90,7 +85,7 @@ def evaluate(
                 console.show(facts(_facts(theirs, found.best)))
         if theirs is None:
             count = counted(len(found.faults), "fault")
-            heading = f"The schedule is not valid under {scheme.upper()}. It has {count}:"
+            heading = f"The schedule is not valid under {judging.scheme.upper()}. It has {count}:"
             raise VerificationError("\n  ".join([heading, *found.faults]))
 
 

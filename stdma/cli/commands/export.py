@@ -1,18 +1,35 @@
 """`stdma export`."""
 
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import stdma
-from stdma.cli.destinations import check_destinations, output_option
 from stdma.cli.display import console
-from stdma.cli.options import OUTPUT, option
+from stdma.cli.options import OUTPUT, Saved, option
+from stdma.cli.outputs import check_destinations, output_option
 from stdma.cli.reading import NetworkSource
 from stdma.errors import InputError
 
 _EMANE = "EMANE"
+
+
+@dataclass(frozen=True)
+class EmaneOptions:
+    """The options of an EMANE schedule."""
+
+    slot_us: Annotated[int, option(_EMANE, "N", "The slot, in microseconds.")] = 10_000
+    overhead_us: Annotated[int, option(_EMANE, "N", "The part of it without data.")] = 0
+    datarate_bps: Annotated[
+        float, option(_EMANE, "BPS", "The data rate of the slowest link or mode. Others scale.")
+    ] = 1_000_000
+    bandwidth_hz: Annotated[float, option(_EMANE, "HZ", "The width of a channel.")] = 1_000_000
+    frequencies_hz: Annotated[
+        str | None,
+        option(
+            _EMANE, "LIST", "Each channel's centre, as in 2.41e9,2.42e9. Default: from 2.405e9."
+        ),
+    ] = None
 
 
 def export(
@@ -28,20 +45,9 @@ def export(
         ),
     ] = None,
     output: Annotated[list[Path] | None, output_option("The file to write.")] = None,
-    slot_us: Annotated[int, option(_EMANE, "N", "The slot, in microseconds.")] = 10_000,
-    overhead_us: Annotated[int, option(_EMANE, "N", "The part of it without data.")] = 0,
-    datarate_bps: Annotated[
-        float, option(_EMANE, "BPS", "The data rate of the slowest link or mode. Others scale.")
-    ] = 1_000_000,
-    bandwidth_hz: Annotated[float, option(_EMANE, "HZ", "The width of a channel.")] = 1_000_000,
-    frequencies_hz: Annotated[
-        str | None,
-        option(
-            _EMANE, "LIST", "Each channel's centre, as in 2.41e9,2.42e9. Default: from 2.405e9."
-        ),
-    ] = None,
+    emane: EmaneOptions,
     source: NetworkSource,
-    saved: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved result (JSON).")],
+    saved: Saved,
 ) -> None:
     """Write a saved schedule for a testbed, a simulator or another solver.
 
@@ -58,18 +64,10 @@ def export(
         suffixes = SUFFIXES[format_for(path, to)]
         check_destinations("--output", [path], suffixes, [*source.paths, saved])
     network, result = source.read(), stdma.read_result(saved)
+    options = asdict(emane)
+    options["frequencies_hz"] = _frequencies(emane.frequencies_hz)
     for path in dict.fromkeys(output):
-        first, *others = stdma.export(
-            network,
-            result,
-            path,
-            to=to,
-            slot_us=slot_us,
-            overhead_us=overhead_us,
-            datarate_bps=datarate_bps,
-            bandwidth_hz=bandwidth_hz,
-            frequencies_hz=_frequencies(frequencies_hz),
-        )
+        first, *others = stdma.export(network, result, path, to=to, **options)
         console.note(f"Saved {first}")
         holds = "a further part of the prices" if to == "pricing" else "each node's NEM number"
         for other in others:

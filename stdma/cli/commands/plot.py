@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -11,10 +12,10 @@ import typer
 
 import stdma
 from stdma import plotting
-from stdma.cli.destinations import PAGE_SUFFIXES, check_destinations, output_option, save
 from stdma.cli.display import console
 from stdma.cli.interrupts import listening
 from stdma.cli.options import option
+from stdma.cli.outputs import PAGE_SUFFIXES, check_destinations, output_option, save
 from stdma.cli.reading import NetworkSource
 from stdma.errors import InputError, VerificationError, require_choice
 from stdma.results import Activation, Routing
@@ -196,12 +197,10 @@ def plot(
 
 def _opening(path: Path) -> bytes:
     """Return a file's first bytes. A pipe is left whole, and errors to the file's reader."""
-    try:
+    with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
                 return file.read(4096)
-    except OSError:
-        pass
     return b""
 
 

@@ -4,17 +4,7 @@ from dataclasses import asdict
 from typing import Annotated
 
 import stdma
-from stdma.cli.options import (
-    PROBLEM,
-    Effort,
-    Fractional,
-    FrameSlots,
-    Keep,
-    SchemeOptions,
-    Start,
-    flag,
-    option,
-)
+from stdma.cli.options import PROBLEM, Effort, FrameOptions, SchemeOptions, flag, option
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
@@ -39,12 +29,9 @@ def route(
     routing: Annotated[str, option(PROBLEM, "NAME", _ROUTINGS)] = "joint",
     max_hops: Annotated[int | None, option(PROBLEM, "N", "The most links on a path.")] = None,
     scheme_options: SchemeOptions,
-    fractional: Fractional = False,
+    frame: FrameOptions,
     one_frame: Annotated[bool, flag(PROBLEM, "--one-frame", _ONE_FRAME)] = False,
-    frame_slots: FrameSlots = None,
     effort: Effort,
-    start: Start = None,
-    keep: Keep = None,
     outputs: Outputs,
     source: NetworkSource,
 ) -> None:
@@ -55,7 +42,7 @@ def route(
 
         stdma route mesh.json --flows flows.csv --objective proportional
     """
-    outputs.check([*source.paths, start, keep])
+    outputs.check([*source.paths, frame.start, frame.keep])
     with solving(source, effort) as job:
         result = job.solve(
             stdma.route,
@@ -63,11 +50,8 @@ def route(
             objective=objective,
             routing=routing,
             max_hops=max_hops,
-            fractional=fractional,
-            frame_slots=frame_slots,
             one_frame=one_frame,
-            start=stdma.read_result(start) if start else None,
-            keep=keep,
+            **frame.keywords(),
             **asdict(scheme_options),
         )
         outputs.deliver(job.network, result)

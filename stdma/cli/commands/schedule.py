@@ -4,16 +4,7 @@ from dataclasses import asdict
 from typing import Annotated
 
 import stdma
-from stdma.cli.options import (
-    METHOD,
-    Effort,
-    Fractional,
-    FrameSlots,
-    Keep,
-    SchemeOptions,
-    Start,
-    option,
-)
+from stdma.cli.options import METHOD, Effort, FrameOptions, SchemeOptions, option
 from stdma.cli.outputs import Outputs
 from stdma.cli.reading import NetworkSource
 from stdma.cli.solving import solving
@@ -23,14 +14,11 @@ from stdma.summary.statements import tdma_fact
 def schedule(
     *,
     scheme_options: SchemeOptions,
-    fractional: Fractional = False,
-    frame_slots: FrameSlots = None,
+    frame: FrameOptions,
     effort: Effort,
     method: Annotated[
         str, option(METHOD, "NAME", "auto, or textbook for plain column generation on an ILP.")
     ] = "auto",
-    start: Start = None,
-    keep: Keep = None,
     outputs: Outputs,
     source: NetworkSource,
 ) -> None:
@@ -41,20 +29,12 @@ def schedule(
 
         stdma schedule mesh.json --demands monday.csv -o schedule.json
     """
-    outputs.check([*source.paths, start, keep])
+    outputs.check([*source.paths, frame.start, frame.keep])
     with solving(source, effort) as job:
         from stdma.network.fixed_frame import in_frame
         from stdma.scheduling import tdma_length
 
-        result = job.solve(
-            stdma.schedule,
-            "length",
-            fractional=fractional,
-            frame_slots=frame_slots,
-            method=method,
-            start=stdma.read_result(start) if start else None,
-            keep=keep,
-            **asdict(scheme_options),
-        )
-        tdma = tdma_length(in_frame(job.network, frame_slots), fractional=fractional)
+        options = frame.keywords() | asdict(scheme_options)
+        result = job.solve(stdma.schedule, "length", method=method, **options)
+        tdma = tdma_length(in_frame(job.network, frame.frame_slots), fractional=frame.fractional)
         outputs.deliver(job.network, result, [tdma_fact(result.length, tdma)])

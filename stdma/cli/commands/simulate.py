@@ -2,20 +2,19 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
 from rich.console import RenderableType
 
 import stdma
-from stdma.cli.destinations import check_destinations, output_option, save
 from stdma.cli.display import console
 from stdma.cli.display.progress import share_done
 from stdma.cli.display.tables import facts, table
 from stdma.cli.interrupts import listening
-from stdma.cli.options import AsJson, option
+from stdma.cli.options import AsJson, Saved, option
+from stdma.cli.outputs import check_destinations, output_option, save
 from stdma.cli.reading import NetworkSource
 from stdma.common.files import write_text
 from stdma.common.wording import counted, number
@@ -32,23 +31,30 @@ _STEADY = "steady gains; --fading and --shadowing-db make them random"
 _ROWS_SHOWN = 10  # With the totals, they fit one screen.
 
 
-def simulate(
-    *,
+@dataclass(frozen=True)
+class Replay:
+    """The options of `stdma.simulate`."""
+
     fading: Annotated[
         str | None, option(_PANEL, "NAME", "Small-scale fading: rayleigh, rice or none.")
-    ] = None,
+    ] = None
     rice_k_db: Annotated[
         float | None, option(_PANEL, "DB", "For rice: direct over scattered power. Default: 6.")
-    ] = None,
+    ] = None
     shadowing_db: Annotated[
         float, option(_PANEL, "DB", "The standard deviation of log-normal shadowing.")
-    ] = 0,
-    frames: Annotated[int, option(_PANEL, "N", "How many times to play the frame.")] = 1000,
-    seed: Annotated[int, option(_PANEL, "N", "The seed of the random gains.")] = 0,
+    ] = 0
+    frames: Annotated[int, option(_PANEL, "N", "How many times to play the frame.")] = 1000
+    seed: Annotated[int, option(_PANEL, "N", "The seed of the random gains.")] = 0
+
+
+def simulate(
+    *,
+    replay: Replay,
     as_json: AsJson = False,
     output: Annotated[list[Path] | None, output_option("Save every link's share as .json.")] = None,
     source: NetworkSource,
-    saved: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved result.")],
+    saved: Saved,
 ) -> None:
     """Replay a saved schedule under losses and fading, and count what is delivered.
 
@@ -62,25 +68,15 @@ def simulate(
     with listening() as stop:
         network, result = source.read(), stdma.read_result(saved)
         with share_done("Simulating", stop) as progress:
-            found = stdma.simulate(
-                network,
-                result,
-                fading=fading,
-                rice_k_db=rice_k_db,
-                shadowing_db=shadowing_db,
-                frames=frames,
-                seed=seed,
-                progress=progress,
-            )
+            found = stdma.simulate(network, result, progress=progress, **asdict(replay))
         try:
             save(output, lambda path: write_text(path, _json(found)))
         finally:
             if as_json:
                 console.emit(_json(found))
             else:
-                gains = _gains(fading, rice_k_db, shadowing_db)
                 flows = result.flows if isinstance(result, Routing) and found.flows else ()
-                stated = facts(_facts(found, flows, scheme_name(result), gains))
+                stated = facts(_facts(found, flows, scheme_name(result), _gains(replay)))
                 console.show(stated, *(_worst_flows(found, flows) if flows else _worst(found)))
 
 
@@ -90,15 +86,15 @@ def _json(found: "Simulation") -> str:
     return json.dumps(document, indent=2) + "\n"
 
 
-def _gains(fading: str | None, rice_k_db: float | None, shadowing_db: float) -> str:
+def _gains(replay: Replay) -> str:
     from stdma.deployment.simulation import DEFAULT_RICE_K_DB
 
-    parts = ["Rayleigh fading"] if fading == "rayleigh" else []
-    if fading == "rice" or rice_k_db is not None:
-        k_db = DEFAULT_RICE_K_DB if rice_k_db is None else rice_k_db
+    parts = ["Rayleigh fading"] if replay.fading == "rayleigh" else []
+    if replay.fading == "rice" or replay.rice_k_db is not None:
+        k_db = DEFAULT_RICE_K_DB if replay.rice_k_db is None else replay.rice_k_db
         parts.append(f"Rice fading (K = {number(k_db)} dB)")
-    if shadowing_db:
-        parts.append(f"{number(shadowing_db)} dB of shadowing")
+    if replay.shadowing_db:
+        parts.append(f"{number(replay.shadowing_db)} dB of shadowing")
     return " and ".join(parts) or _STEADY
 
 

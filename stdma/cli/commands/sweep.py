@@ -12,11 +12,11 @@ import typer
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Column
 
-from stdma.cli.destinations import check_destinations, output_option, save
 from stdma.cli.display import console
 from stdma.cli.display.progress import LIVE_LINE, LOG_INTERVAL_S, announce_compilation
 from stdma.cli.display.tables import table
 from stdma.cli.exit_status import ExitStatus
+from stdma.cli.outputs import check_destinations, output_option, save
 from stdma.common.files import atomic_write
 from stdma.common.wording import counted, number
 from stdma.results import OPTIMALITY_TOLERANCE

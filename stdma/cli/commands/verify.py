@@ -2,26 +2,18 @@
 
 import math
 from collections import defaultdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
-
-import typer
 
 import stdma
 from stdma.cli.display import console
 from stdma.cli.display.progress import announce_compilation
 from stdma.cli.display.tables import facts
 from stdma.cli.interrupts import listening
-from stdma.cli.options import flag, option
+from stdma.cli.options import Saved, flag, option
 from stdma.cli.reading import NetworkSource
 from stdma.errors import InputError, VerificationError
 from stdma.results import Activation
-from stdma.summary.statements import (
-    bound_claim,
-    checks,
-    scheme_name,
-    value_fact,
-)
+from stdma.summary.statements import bound_claim, checks, scheme_name, value_fact
 
 if TYPE_CHECKING:
     from stdma import Network
@@ -42,7 +34,7 @@ def verify(
         bool, flag(_PANEL, "--by-rate", "The activation counts weight x rate.")
     ] = False,
     source: NetworkSource,
-    saved: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved result (JSON).")],
+    saved: Saved,
 ) -> None:
     """Check a saved result against a network.
 

@@ -11,7 +11,7 @@ from typing import Self
 from rich.console import RenderableType
 
 from stdma.cli.display.tables import facts, fixed, table
-from stdma.common.files import atomic_write
+from stdma.common.files import write_text
 from stdma.common.wording import counted, percent
 from stdma.results import Schedule, Status, StopReason, relative_gap
 from stdma.summary.statements import exceeds
@@ -94,9 +94,7 @@ class Comparison:
 
     def write(self, path: Path) -> None:
         """Save as CSV or JSON, as the suffix says."""
-        text = self._as_csv() if path.suffix.lower() == ".csv" else f"{self.as_json()}\n"
-        with atomic_write(path) as file:
-            file.write(text.encode())
+        write_text(path, self._as_csv() if path.suffix.lower() == ".csv" else f"{self.as_json()}\n")
 
     def _as_csv(self) -> str:
         text = io.StringIO()

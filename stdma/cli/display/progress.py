@@ -8,7 +8,6 @@ from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
-from rich.console import RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
@@ -68,8 +67,7 @@ def watching(
         if log:
             return
         if screen.is_interactive and progress.seconds >= _QUIET_S:
-            live.start()
-            live.update(_with_bar(quantity, progress, time_limit), refresh=True)
+            _draw(live, progress.seconds / max(time_limit, _QUIET_S), _line(quantity, progress))
         elif progress.seconds >= next_line:
             next_line = progress.seconds + LOG_INTERVAL_S
             console.note(_line(quantity, progress))
@@ -101,11 +99,11 @@ def _line(quantity: str, progress: Progress) -> str:
     return f"{line}, bound {number(progress.bound)}, gap {percent(progress.gap)}"
 
 
-def _with_bar(quantity: str, progress: Progress, time_limit: float) -> RenderableType:
+def _draw(live: Live, share: float, line: str) -> None:
     row = Table.grid(padding=(0, 1))
-    bar = ProgressBar(total=1, completed=progress.seconds / max(time_limit, _QUIET_S), width=12)
-    row.add_row(bar, _line(quantity, progress))
-    return row
+    row.add_row(ProgressBar(total=1, completed=share, width=12), line)
+    live.start()
+    live.update(row, refresh=True)
 
 
 @contextmanager
@@ -126,10 +124,7 @@ def share_done(activity: str, stop: StopRequest) -> Iterator[Callable[[float], N
         line = f"{activity}: {share:.0%} done, about {seconds * (1 - share) / share:.0f} s left"
         if screen.is_interactive:
             next_update = seconds + _REFRESH_S
-            row = Table.grid(padding=(0, 1))
-            row.add_row(ProgressBar(total=1, completed=share, width=12), line)
-            live.start()
-            live.update(row, refresh=True)
+            _draw(live, share, line)
         else:
             next_update = seconds + LOG_INTERVAL_S
             console.note(line)
