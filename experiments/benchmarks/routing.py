@@ -23,6 +23,14 @@ LARGE_JOBS = (  # The mesh, the scheme, and whether durations are fractional.
     ({"nodes": 60, "links": 360, "flows": 20, "rates": True}, "sic", True),
 )
 
+SINGLE_SECONDS = 5
+SINGLE_JOBS = (  # Nodes, links and flows; and whether durations are fractional.
+    ((12, 50, 5), True),
+    ((12, 50, 5), False),
+    ((60, 480, 30), True),
+    ((150, 1500, 100), False),
+)
+
 
 def measure():
     rows = []
@@ -37,7 +45,7 @@ def measure():
 def large():
     rows = []
     for shape, scheme, fractional in LARGE_JOBS:
-        mesh = _mesh(**shape)
+        mesh = large_mesh(**shape)
         options = {"scheme": scheme, "fractional": fractional}
         result = stdma.route(mesh, time_limit=MOMENTS_S[-1], **options)
         traffic = f"{len(mesh.flows)} flows"
@@ -61,7 +69,22 @@ def large():
     )
 
 
-def _mesh(rates=False, **shape):
+def single():
+    rows = []
+    for (nodes, links, flows), fractional in SINGLE_JOBS:
+        mesh = large_mesh(nodes=nodes, links=links, flows=flows)
+        options = {"scheme": "sic", "fractional": fractional, "time_limit": SINGLE_SECONDS}
+        shortest = stdma.route(mesh, routing="shortest", **options)
+        hops = max(len(flow.paths[0].links) for flow in shortest.flows)
+        others = ({"routing": "single", "max_hops": hops}, {"routing": "single"}, {})
+        results = [shortest, *(stdma.route(mesh, **options, **paths) for paths in others)]
+        durations = "fractional" if fractional else "whole slots"
+        rows.append((links, flows, durations, *map(outcome, results)))
+    paths = ["Shortest paths", "Single, with a limit on hops", "Single", "Split"]
+    return table(["Links", "Flows", "Durations", *paths], rows)
+
+
+def large_mesh(rates=False, **shape):
     if rates:
         return replace(stdma.generate("mesh", sinr_db=2, max_demand=400, **shape), modes=RATE_TABLE)
     return stdma.generate("mesh", sinr_db=6, max_demand=3, **shape)

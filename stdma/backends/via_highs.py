@@ -88,11 +88,14 @@ def _run(
     for error in raised:
         if not isinstance(error, Stopped):
             raise error
-    check(status, f"solve a MILP: {highs.modelStatusToString(highs.getModelStatus())}")
+    if highs.getModelStatus() != _Status.kSolveError:
+        check(status, f"solve a MILP: {highs.modelStatusToString(highs.getModelStatus())}")
 
 
 def _outcome(highs: Any, problem: Milp, *, at_zero_gap: bool) -> MilpOutcome:
     status, info = highs.getModelStatus(), highs.getInfo()
+    if status == _Status.kSolveError:  # Its answer missed its own tolerance, and proves nothing.
+        return MilpOutcome(None, -math.inf, complete=False)
     complete = status == _Status.kOptimal
     if not complete and status not in _CUT_SHORT:
         raise SolverError(f"HiGHS ended a MILP with: {highs.modelStatusToString(status)}.")

@@ -7,6 +7,7 @@ runs only if its condition holds. Work is in nominal seconds.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -50,9 +51,8 @@ LARGEST_LP = 800
 BASELINE_FRACTION = 0.1
 """The most of the time limit that goes to the shortest paths, and does not help other paths."""
 
-FIRST_BASELINE_WORK, BASELINE_PATIENCE = 0.05, 1.5
-"""On a large network they get a moment alone. They then go on in the background, until they have
-had the second of these without an improvement."""
+FIRST_BASELINE_WORK, LATER_BASELINE_WORK = 0.05, 1.0
+"""On a large network they get a moment alone, and then go on in the background."""
 
 
 def is_large(graph: FlowGraph, settings: Settings) -> bool:
@@ -190,16 +190,8 @@ class _Run(NamedTuple):
         """Solve it; or on a large network, only improve on TDMA."""
         best, is_large = self.baseline.best, self.is_large()
         tdma, end = best.value, budget.work + FIRST_BASELINE_WORK
-        self._solve_baseline(lambda: is_large and best.value != tdma and budget.work > end, budget)
-
-    def continue_baseline(self, budget: Budget) -> None:
-        best, reached = self.baseline.best, dict[float, float]()
-
-        def has_stalled() -> bool:
-            idle = budget.work - reached.setdefault(best.value, budget.work)
-            return idle > BASELINE_PATIENCE * budget.work_factor
-
-        self._solve_baseline(has_stalled, budget)
+        with budget.limited(until=lambda: is_large and best.value != tdma and budget.work > end):
+            self.solve_baseline(budget, math.inf)
 
     def solve(self, budget: Budget) -> None:
         self.problem.solve(self.engine.fork(), budget)
@@ -211,9 +203,9 @@ class _Run(NamedTuple):
     def bound_sum(self, budget: Budget) -> None:
         bound_sum(self.problem.graph, self.problem.certify, self.engine.fork(), budget)
 
-    def _solve_baseline(self, until: Callable[[], bool], budget: Budget) -> None:
-        work = BASELINE_FRACTION * self.engine.settings.time_limit * budget.work_factor
-        with budget.limited(until=lambda: self.baseline.best.within_gap() or until(), work=work):
+    def solve_baseline(self, budget: Budget, work: float = LATER_BASELINE_WORK) -> None:
+        work = min(work, BASELINE_FRACTION * self.engine.settings.time_limit) * budget.work_factor
+        with budget.limited(until=self.baseline.best.within_gap, work=work):
             budget.spend()
             self.baseline.solve(self.engine.fork(), budget)
 
@@ -221,7 +213,7 @@ class _Run(NamedTuple):
 SOLVE = in_turn(
     Method("shortest paths", _Run.start_baseline),
     together(
-        Method("shortest paths", in_background(_Run.continue_baseline), _Run.is_large),
+        Method("shortest paths", in_background(_Run.solve_baseline), _Run.is_large),
         Method(
             "sum bound",
             _Run.bound_sum,

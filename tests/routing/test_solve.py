@@ -221,6 +221,15 @@ def test_irregular_demands_that_add_up_to_a_hair_over_whole_slots(seed, routing)
     assert over.length == exact.length
 
 
+def test_demands_at_the_edge_of_the_milp_solver_s_tolerance_give_a_valid_bound():
+    network, scheme = random_mesh(np.random.default_rng(137)), SCHEMES[137 % len(SCHEMES)]
+    over = with_demands(network, *(f.demand + 3e-6 * min(f.demand, 1) for f in network.flows))
+    with stopping_after(600):
+        result = stdma.route(over, routing="single", threads=1, **under(scheme))
+    roomy = with_demands(network, *(flow.demand + 1e-3 for flow in network.flows))
+    assert result.lower_bound <= stdma.route(roomy, routing="single", **under(scheme)).length
+
+
 def test_huge_demands_in_whole_slots():
     network = with_demands(mesh(2), 1e9 + 1, 3e8, 7)
     result = stdma.route(network)

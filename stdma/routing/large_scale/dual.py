@@ -146,7 +146,9 @@ class DualSearch:
             prices, time_price, shares = self._mean_duals(_ROUNDS_PER_ATTEMPT, budget)
             if not (len(links) == len(self._flows.links) or self._is_promising(time_price)):
                 break
-            if not (prices := self._lowered(prices, shares @ rows, budget)).any():
+            if is_on("lowered prices"):
+                prices = self._lowered(prices, shares @ rows, budget)
+            if not prices.any():
                 break
             # Far from the best plan, the last thousandths are better spent on a larger subnetwork.
             slack = max(_TOLERANCE, (1 - master.makespan / self._problem.length) / 20)

@@ -40,7 +40,7 @@ _STEP = 0.6  # Of the centre toward the prices. Full steps would follow an unfin
 _PASSES = 15  # Of coordinate descent in a round. More would take longer than finding columns.
 _SAMPLED = 100, 300  # The range of the links in a round's walks. Set-up grows with their square.
 _HALVED = 0.4  # The fraction of walks from half a set in use. Heavier sets are far from those.
-_HEAT = 0.3  # Of the walks. Among so many sets of like weight, warmer ones only drift.
+_HEAT = 0.2  # Of the walks. Among so many sets of like weight, warmer ones only drift.
 _LONG_PASSES, _LONG_HEAT = 12, 0.7  # Of walks that find most of what an exact search would.
 _NEARLY_IMPROVING = 0.98  # A set is added from this fraction of the price of time.
 _PATH_GAIN = 1e-3  # A path is added if it is cheaper by this fraction. Prices are no more exact.
@@ -149,10 +149,10 @@ class JointMaster(ProximalMaster):
         self.add(SetArray.of(sets), budget, durations)
 
     def iterate(self, engine: PricingEngine, budget: Budget) -> None:
-        """Do one round: find sets and paths, and descend. Paths get at most half of the work."""
+        """Find sets and paths, and descend. Paths get a third of the work at most."""
         if self._work_to_paths <= 0:
             self._price_paths(budget)
-            self._work_to_paths = self.flows.graph.search_work
+            self._work_to_paths = 2 * self.flows.graph.search_work
         started = budget.work
         self.price_sets(self.airtime(), engine, budget)
         self.descend(budget)

@@ -28,14 +28,17 @@ _BASE_COSTS = 0.04, 0.004
 """The first and the least cost of airtime, relative to the first prices. Each stage halves it."""
 
 _FINAL_STIFFNESS = 3.0
-"""For a stage's last third, so that the sets serve the paths closely. Before, prices matter."""
+"""For the last third of a fractional stage, so that the sets serve the paths closely."""
 
 _PRICE_MEMORY = 0.9  # The weight of the past in the mean prices, which smooths some ten rounds.
 _REROUTINGS, _ROUNDS_BETWEEN = 6, 4  # Passes over the packets, and the master's rounds after each.
-_SLOT_WORK = 1.5  # To shorten a frame, as a multiple of the stage's: it wins back the rounding.
 _MOST_WHOLE_SLOTS = 1500  # A longer frame loses little if it is made fractional and then rounded.
 _EQUAL_SLOTS = 250  # Of a fractional plan that is made as for whole slots.
 _NARROW_GAP = 0.02  # Only the simplex method closes the rest, so it is then worth its time.
+
+_SLOT_WORK, _SURE_SLOT_WORK, _NEAR = 1.5, 1.5, 1.01
+"""A frame is shortened for the first of these times its stage's work. After the second, in nominal
+seconds, that stops within the third of the master's length, since only the master can gain more."""
 
 _PROGRESS, _MOST_WORK_FACTOR = 0.003, 4.0
 """After each stage that gains less than this fraction, the bound gets more of the cores."""
@@ -84,7 +87,7 @@ class PrimalSearch:
         while True:
             self._master.base_cost, before = base_cost * self._first_prices, self._problem.length
             self._iterate(2 / 3 * work, 1.0, budget)
-            self._iterate(1 / 3 * work, _FINAL_STIFFNESS, budget)
+            self._iterate(1 / 3 * work, 1.0 if self._flows.whole else _FINAL_STIFFNESS, budget)
             self._offer_plans(_SLOT_WORK * work, budget)
             stalled = self._problem.length > before * (1 - _PROGRESS)
             work_factor = budget.work_factor + (1 if stalled else -1)
@@ -160,7 +163,11 @@ class PrimalSearch:
 
         fixed = LengthProblem(demands, Plan(frame), gap=0, on_change=pass_on)
         pass_on(fixed.best)
-        with budget.limited(work=work * budget.work_factor):
+        near = _NEAR * self._master.makespan / quantum
+        end = budget.work + _SURE_SLOT_WORK * budget.work_factor
+        with budget.limited(
+            work=work * budget.work_factor, until=lambda: budget.work > end and fixed.length <= near
+        ):
             self._shorten(fixed, engine, budget)
 
 
