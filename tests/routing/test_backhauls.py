@@ -41,7 +41,7 @@ def test_a_utility_is_that_of_enumeration(seed, objective):
 def test_packets_start_from_any_source_on_a_large_mesh():
     network = stdma.generate("mesh", nodes=70, links=400, gateways=3, sinr_db=3, max_demand=1)
     flows = [Flow(flow.target, flow.source) for flow in network.flows]
-    result = stdma.route(network, flows, scheme="sud", gap=0.3, threads=1)
+    result = stdma.route(network, flows, scheme="sud", gap=0.15, threads=1)
     first_hops = {path.links[0] for flow in result.flows for path in flow.paths}
     assert {k.tx for k in network.links if k.id in first_hops} == {*flows[0].sources}
     assert result.length < result.shortest_path_value
