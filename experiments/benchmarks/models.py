@@ -1,9 +1,18 @@
 """Four cross-layer models of a user's own, on meshes of three sizes."""
 
+from functools import partial
+from itertools import product
+from multiprocessing import get_context
+
 import cvxpy as cp
 import numpy as np
 
 import stdma
+from experiments.benchmarks.networks import field
+from experiments.benchmarks.timing import duration, peak_memory_mb, timed
+from experiments.pages import table
+
+SIZES, SECONDS = (150, 300, 1000), 12
 
 
 def mesh(links, flows, seed=0):
@@ -55,3 +64,48 @@ def lifetime(network, capacity, length):
     loads, incidence = cp.sum(carried, axis=1), network.incidence()
     rules = [incidence @ carried == supply * demands, capacity >= loads]
     return cp.Problem(cp.Minimize(length + cp.max((incidence > 0) @ loads) / 2), rules)
+
+
+JOBS = {
+    "Single paths, 12 flows": (single_paths, 12, "whole"),
+    "Gateway placement": (gateways, 0, "whole"),
+    "Admission, 24 flows": (admission, 24, "whole"),
+    "Lifetime, 12 flows, fractional": (lifetime, 12, "fractional"),
+}
+
+
+def solve(job, links, **options):
+    model, flows, frame = JOBS[job]
+    network = mesh(links, flows)
+    return stdma.optimize(network, partial(model, network), frame=frame, **options)
+
+
+def _cell(job, links):
+    result = solve(job, links, time_limit=SECONDS, threads=1)
+    state = f"{result.value:.4g}, bound {result.bound:.4g} ({result.gap:.0%})"
+    if result.status == "optimal":
+        state = f"{result.value:.4g}, proved in {duration(result.seconds)}"
+    return f"{state}; {peak_memory_mb()} MB"
+
+
+def _plain(links):
+    """Return how many times as long as `schedule` the model of given demands takes."""
+    network = field(links)
+    demands = np.array([link.demand for link in network.links])
+
+    def model(capacity, length):
+        return cp.Problem(cp.Minimize(length), [capacity >= demands])
+
+    options = {"scheme": "sud", "time_limit": SECONDS, "threads": 1}
+    ours = min(timed(stdma.schedule, network, **options)[0] for _ in range(2))
+    own = min(timed(stdma.optimize, network, model, frame="whole", **options)[0] for _ in range(2))
+    return f"{duration(own)}, {own / ours:.2g} times `schedule`"
+
+
+def measure():
+    """Each core takes one job at a time, in a new process that has its own peak of memory."""
+    with get_context("spawn").Pool(maxtasksperchild=1) as pool:
+        cells = iter(pool.starmap(_cell, product(JOBS, SIZES), chunksize=1))
+    rows = [(job, *(next(cells) for _ in SIZES)) for job in JOBS]
+    rows.append(("Given demands, SUD", *map(_plain, SIZES)))
+    return table(["Model", *(f"{links:,} links" for links in SIZES)], rows)

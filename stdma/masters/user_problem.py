@@ -189,7 +189,7 @@ class UserProblem:
         whole = np.append(x[program.integer], times)
         if np.abs(whole - whole.round()).max(initial=0.0) > _MILP_TOLERANCE:
             return False
-        x[program.integer] = x[program.integer].round()
+        x[program.integer] = x[program.integer].round() + 0.0  # Never -0.
         frame = {s: round(t, 0) if times else t for s, t in frame.items()}
         if len(self._plain) < len(self._constraints) and infeasibility > VIOLATION:
             return False
