@@ -13,11 +13,11 @@ from experiments.benchmarks.large import crowded, with_rates
 from experiments.benchmarks.networks import field
 
 
-def trial(job, build, scheme, *methods, seconds=2, **fixed):
+def trial(job, build, scheme, *methods, fractional=False):
     def solve(**options):
-        return stdma.schedule(build(), scheme=scheme, **fixed, **options)
+        return stdma.schedule(build(), scheme=scheme, fractional=fractional, **options)
 
-    return Trial(f"{job}, {scheme.upper()}", solve, methods, seconds)
+    return Trial(f"{job}, {scheme.upper()}{', fractional' * fractional}", solve, methods, 2)
 
 
 def from_gains(gains):
@@ -42,16 +42,15 @@ def paper(dataset, links, sinr_db=3, **keys):
 
 
 TRIALS = [
-    trial(
-        "1,000 links in a field",
-        partial(field, 1000),
-        "sic",
-        "first-fit",
-        "subnetworks",
-        "slot search",
-    ),
+    trial("1,000 links in a field", partial(field, 1000), "sic", "first-fit", "slot search"),
     trial("1,000 links in a field", partial(field, 1000), "sud", "clique"),
-    trial("`sparse-i`, 60 links at -6 dB", paper("sparse-i", 60, -6), "sud", "dive"),
+    trial(
+        "`sparse-i`, 60 links at -6 dB",
+        paper("sparse-i", 60, -6),
+        "sud",
+        "column generation",
+        "dive",
+    ),
     trial(
         "`sparse-i`, 100 links",
         paper("sparse-i", 100),
@@ -60,23 +59,29 @@ TRIALS = [
         "pricing beside lifting",
     ),
     trial(
-        "`sparse-n`, 70 links, fractional",
-        paper("sparse-n", 70),
+        "`dense-n`, 80 links",
+        partial(crowded, "dense-n", 80),
         "sud",
-        "column generation",
         "exact pricing",
         fractional=True,
     ),
     trial(
         "`sparse-i`, 500 links",
-        partial(crowded, "sparse-i", 500),
+        paper("sparse-i", 500),
         "sic",
         "sequential lifting",
         "first-order master",
     ),
-    trial("250 links, 12 rates", partial(with_rates, 250), "sud", "max-weight", "annealing"),
     trial(
-        "`dense-n`, 30 links, 3 channels, fractional",
+        "250 links, 12 rates",
+        partial(with_rates, 250),
+        "sud",
+        "max-weight",
+        "annealing",
+        "subnetworks",
+    ),
+    trial(
+        "`dense-n`, 30 links, 3 channels",
         paper("dense-n", 30, channels=3),
         "sic",
         "one channel",
@@ -84,17 +89,11 @@ TRIALS = [
         fractional=True,
     ),
     trial(
-        "`sparse-n`, 150 links, power control",
-        paper("sparse-n", 150, min_power_dbm=0),
+        "`sparse-i`, 300 links, 27 to 30 dBm",
+        paper("sparse-i", 300, min_power_dbm=27),
         "sic",
         "full power",
     ),
-    trial(
-        "8 separate groups of 25 links, fractional",
-        apart,
-        "sud",
-        "independent parts",
-        fractional=True,
-    ),
+    trial("8 separate groups of 25 links", apart, "sud", "independent parts", fractional=True),
     trial("Mycielski graph, 23 links", mycielski, "sud", "branch-and-price"),
 ]

@@ -90,9 +90,6 @@ class CrowdedSearch(FirstOrderSearch):
     def _heavy_sets(self, lp: ProximalMaster, budget: Budget) -> SetArray:
         return self._walk(lp, _MOVES, self._engine.rng, budget)
 
-    def _share_duals(self) -> None:
-        """`bound` copies them when it needs them."""
-
     def _walk(
         self, lp: ProximalMaster, walks: WalkParams, rng: np.random.Generator, budget: Budget
     ) -> SetArray:

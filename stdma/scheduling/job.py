@@ -140,6 +140,8 @@ class Job:
         return self._crowded
 
 
-def on_problem(solve: Solver) -> Step[Job]:
-    """Return the step of a method that keeps no state. It gets an engine of its own."""
-    return lambda job, budget: solve(job.problem, job.engine.fork(), budget)
+def on_problem(solve: Solver, *, alone: bool = False) -> Step[Job]:
+    """Return the step of a method that keeps no state. Unless `alone`, it gets its own engine."""
+    return lambda job, budget: solve(
+        job.problem, job.engine if alone else job.engine.fork(), budget
+    )

@@ -118,7 +118,7 @@ def _minimise_subproblem(problem: LengthProblem, engine: PricingEngine, budget: 
 
 
 _Method = Method[Job]
-_CLIQUE = _Method("clique", on_problem(bound_by_clique), lambda job: job.has_demands)
+_CLIQUE = _Method("clique", on_problem(bound_by_clique, alone=True), lambda job: job.has_demands)
 _ONE_CHANNEL = _Method("one channel", Job.solve_on_one_channel, lambda job: job.channels > 1)
 _DIVE = _Method("dive", Job.dive, lambda job: job.whole)
 _FIRST_ORDER = _Method("first-order master", Job.shorten_crowded, _suits_first_order_dives)
@@ -171,13 +171,15 @@ IMPROVE = in_turn(
     ),
 )
 
+_PARTS = on_problem(partial(minimise_parts, _minimise_subproblem), alone=True)
+
 START = beside(
     in_turn(
         _Method("max-weight", on_problem(offer_max_weight), lambda job: job.has_rates),
-        _Method("first-fit", on_problem(offer_first_fit), _suits_first_fit),
+        _Method("first-fit", on_problem(offer_first_fit, alone=True), _suits_first_fit),
         _CLIQUE,
-        _Method("independent parts", on_problem(partial(minimise_parts, _minimise_subproblem))),
-        on_problem(minimise_length),
+        _Method("independent parts", _PARTS),
+        on_problem(minimise_length, alone=True),
     ),
     _Method(
         "full power",

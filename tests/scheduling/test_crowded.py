@@ -91,8 +91,8 @@ def test_a_pricer_is_asked_by_the_first_order_master_and_switches_nothing_off():
 
 
 def test_an_estimate_lies_within_the_gap_and_is_never_a_claim(tmp_path):
-    network = stdma.generate("sparse-i", links=200, seed=1, sinr_db=3)
-    result = run(everything(), network, SIC, work=0.4)
+    network = stdma.generate("sparse-i", links=600, seed=1, sinr_db=3)
+    result = run(everything(), network, SIC, work=0.9)
     assert result.lower_bound < result.estimated_bound <= result.length
     assert result.status == "feasible" and "this is not proved" in str(list(facts(result)))
     stdma.write_result(result, tmp_path / "result.json")

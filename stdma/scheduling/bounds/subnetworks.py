@@ -157,7 +157,7 @@ class _Subnetwork:
 
         Proofs with `hard_from` priced links have been hard. Return that number as it now stands.
         """
-        priced = np.count_nonzero(np.bincount(self._link, self._now.weights))
+        priced = int(np.count_nonzero(np.bincount(self._link, self._now.weights)))
         if priced < hard_from:
             with budget.limited(work=_EASY_PROOF * max(1, 8 * self._now.work)) as attempt:
                 self._converge(budget)
@@ -175,10 +175,10 @@ class _Subnetwork:
         return min(hard_from, priced)
 
     def _prove_on_fewer_links(self, target: float, budget: Budget) -> None:
-        """Shrink, if an estimate takes far less work than a proof, and then price exactly."""
-        if self._now.work < _EASY_PROOF / 2 or self.estimate > target * (1 + 3 * _MARGIN):
-            self._shrink(target, budget)
+        """Shrink, where that saves more work than the estimates take, and then price exactly."""
         is_quick = self._now.work < _EASY_PROOF / 2
+        if is_quick or self.estimate > target * (1 + 3 * _MARGIN):
+            self._shrink(target, budget)
         for _ in range(_REFINEMENTS if is_quick and self.estimate >= target else 0):
             smallest = self._now
             self.grow(int(self.size * _GROWTH), budget)

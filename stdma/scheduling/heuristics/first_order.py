@@ -82,7 +82,8 @@ class FirstOrderSearch(ABC):
                     lp.add(self._incoming.pop(), budget)
                 self._price(lp, self._heavy_sets(lp, budget), budget)
                 self._lp = lp
-            self._share_duals()
+            if self._model.rate_tables is not None:  # Its duals guide the choice of subnetworks.
+                self._problem.relax(self._problem.length, list(lp.frame(lp.durations)), lp.weights)
             lp = self._lp.copy()
             heaviest = (lp.sets + self._heavy_sets(lp, budget)).sums(lp.weights).max()
             self._problem.note_estimate(float(lp.duals @ lp.needed / heaviest))
@@ -98,10 +99,6 @@ class FirstOrderSearch(ABC):
     @abstractmethod
     def _heavy_sets(self, lp: ProximalMaster, budget: Budget) -> SetArray:
         """Return the sets of one round."""
-
-    @abstractmethod
-    def _share_duals(self) -> None:
-        """Let the tasks that seek bounds know of the LP."""
 
     def _price(self, lp: ProximalMaster, sets: SetArray, budget: Budget) -> None:
         """End a round of column generation, which has found these sets."""
@@ -142,11 +139,6 @@ class AnnealingSearch(FirstOrderSearch):
         candidates = engine.candidates(weights)
         found = engine.heavy_sets(candidates, starts, _PASSES, budget, heat=_HEAT)
         return SetArray.of([chosen for chosen in found if chosen])
-
-    def _share_duals(self) -> None:
-        # They guide the choice of subnetworks. The master's own length may be a little too short.
-        sets = list(self._lp.frame(self._lp.durations))
-        self._problem.relax(self._problem.length, sets, self._lp.weights)
 
 
 def has_only_rates(model: Model) -> bool:

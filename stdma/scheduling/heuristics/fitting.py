@@ -1,8 +1,10 @@
-"""Two local searches that fit demands into one slot fewer."""
+"""Two local searches that fit demands into one slot fewer.
+
+Both hold slots of one duration. For each link they have its `deficit`, and in `link_weights` how
+hard it has been to fit in. A try that takes more than their `patience`, in nominal seconds, fails.
+"""
 
 from __future__ import annotations
-
-from typing import Protocol
 
 import numpy as np
 
@@ -25,32 +27,9 @@ _SURPLUS_SHARE = 0.05  # What service beyond the demand counts for: it frees a l
 _WORK_PER_VISIT = 3e-4
 
 
-class Fitting(Protocol):
-    """Slots of one duration, and what each link still lacks.
-
-    Attributes:
-        deficit: [link] What it lacks. It may be changed between calls.
-        link_weights: [link] How hard it has been to fit in.
-        patience: Nominal seconds in which it should fit the links in, or else start again.
-    """
-
-    deficit: Floats
-    link_weights: Floats
-    patience: float
-
-    def slots(self) -> list[ActivationSet]:
-        """Return the set of each slot."""
-
-    def drop_lightest_slot(self) -> bool:
-        """Take a slot away, and return True; unless there is only one."""
-
-    def serve(self, work: float, budget: Budget) -> bool:
-        """Search for about `work`, and return whether no link has a deficit."""
-
-
 def fitting_for(
     engine: PricingEngine, slots: list[ActivationSet], deficit: Floats, budget: Budget
-) -> Fitting:
+) -> EjectionSearch | Reoptimisation:
     """Return the search that suits the model, given the links' `deficit` with these slots."""
     if isinstance(engine.search, FixedSearch):
         return EjectionSearch(engine.search, slots, deficit, engine.rng, budget)
