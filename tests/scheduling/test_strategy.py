@@ -173,3 +173,10 @@ def test_on_one_of_16_channels_only_a_bound_above_a_multiple_is_worth_proving(le
     demands = Demands.of(Settings(scheme=SUD).compile(MEDIUM), whole=True)
     problem = LengthProblem(demands, Plan(demands.one_at_a_time()), gap=0, step=16)
     assert problem.provable(length) == worth
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounded_rows_never_bound_above_the_optimum(seed):
+    method = everything(**AS_IF_LARGE, demands={"_FEW_MODES": 0})
+    for truth in enumerated(seed, 5, modes=True)[::3]:
+        truth.check_schedule(run(method, truth.network, truth.scheme))
