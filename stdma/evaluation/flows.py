@@ -56,6 +56,12 @@ def as_routing(
     network, one_frame = model.network, bool(paths)
     if isinstance(given, Routing):
         paths, one_frame = dict(enumerate((f.paths for f in given.flows), 1)), given.one_frame
+    keys = {key for f in network.flows for key in (f.reliability, f.release, f.deadline)}
+    if not one_frame and keys != {None}:
+        raise InputError(
+            "slots: a flow's reliability, release or deadline can be judged only if each cell "
+            "states its flow. Give a one-frame routing as .json, or as an exported timetable."
+        )
     if paths and (one_frame or len(paths) == len(network.flows)):
         pdr = {link.id: link.pdr for link in network.links if one_frame and link.pdr < 1}
         numbered = enumerate(network.flows, start=1)

@@ -142,15 +142,16 @@ def beyond_the_dual(result: Schedule | Routing) -> str:
 
 def checks(result: Result) -> str:
     """Return what the verifier finds true of a valid result."""
+    has_sinr = any(t.sinr_db < math.inf for slot in slots_of(result) for t in slot.transmissions)
     if isinstance(result, Activation):
-        return "every link decodes"
+        return "every link decodes" if has_sinr else "no links conflict"
     if isinstance(result, Schedule):
         met = "every demand is met"
     elif isinstance(result, Optimum):
         met = "every link has its capacity"
     else:
         met = "every packet arrives in the frame" if result.one_frame else "every path is served"
-    return f"every slot decodes, and {met}"
+    return f"{'every slot decodes' if has_sinr else 'no slot has a conflict'}, and {met}"
 
 
 def exceeds(value: float, bound: float) -> bool:

@@ -44,3 +44,9 @@ def test_a_one_frame_timetable_must_keep_its_hops_in_order(tmp_path):
     assert "its next link 'two'" in stdma.evaluate(network, table).faults[0]
     table.write_text("slot,link,flow,path,packets\n0,one,1,1,1\n2,two,1,1,1\n")
     assert "must end before slot 2" in stdma.evaluate(network, table).faults[0]
+
+
+@pytest.mark.parametrize("key", [{"reliability": 0.9}, {"deadline": 2}])
+def test_the_keys_of_one_frame_need_cells_that_state_their_flows(key):
+    with pytest.raises(stdma.InputError, match="each cell states its flow"):
+        stdma.evaluate(replace(chain(), flows=[Flow("a", "c", **key)]), [["one"], ["two"]])

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from stdma import StopReason
-from stdma.summary.statements import facts, headline, set_names, targets_name
+from stdma import Network, StopReason, activate, schedule
+from stdma.summary.statements import checks, facts, headline, set_names, targets_name
 from tests.plotting.samples import UNPROVED, activation_of, diamond, nested, optimum_of, schedule_of
 
 PROVED = schedule_of(nested())
@@ -66,3 +66,10 @@ def test_an_activation_set_is_named_with_its_slots():
 )
 def test_targets_are_listed(target, name):
     assert targets_name(replace(ROUTED.flows[0], target=target)).endswith(name)
+
+
+def test_nothing_is_said_to_decode_in_a_conflict_graph():
+    graph = Network.from_conflict_graph([[0, 1], [1, 0]])
+    assert checks(schedule(graph)) == "no slot has a conflict, and every demand is met"
+    assert checks(activate(graph)) == "no links conflict"
+    assert checks(PROVED).startswith("every slot decodes")
