@@ -21,6 +21,7 @@ from stdma.pricing.settings import Settings
 from stdma.results import LinkValues, Schedule, Slot, StopReason
 from stdma.runtime.budget import Budget
 from stdma.runtime.incumbent import Incumbent, round_up
+from stdma.runtime.methods import Method, is_on
 from stdma.runtime.run import run
 from stdma.shannon.engine import ShannonEngine, follows_curves, warm_ups_for
 
@@ -40,7 +41,7 @@ def fractional_schedule(
     master = _Master(model, demand, settings.gap, for_whole_slots=for_whole_slots)
 
     def shorten(engine: ShannonEngine, budget: Budget) -> None:
-        if engine.plain:
+        if engine.plain and is_on("sets without cancellation"):
             master.takes_bounds = False
             with budget.limited(work=_PLAIN_SHARE * settings.time_limit):
                 ColumnGeneration(engine.plain).run(master, budget, effort=_PLAIN_EFFORT)
@@ -60,7 +61,10 @@ def fractional_schedule(
     def task(budget: Budget) -> None:
         master.add(start)
         engine = ShannonEngine(model, settings, budget)
-        budget.beside(partial(shorten, engine), partial(bound_by_subnetworks, engine.fork()))
+        budget.beside(
+            partial(Method("column generation", shorten), engine),
+            partial(Method("subnetworks", bound_by_subnetworks), engine.fork()),
+        )
 
     def conclude(cut_short: StopReason | None) -> Schedule:
         best, ids = master.best, [link.id for link in model.network.links]

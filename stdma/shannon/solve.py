@@ -9,6 +9,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import wraps
 from typing import Any, TypeAlias, TypeVar, cast
@@ -19,6 +20,7 @@ from stdma.describing.examining import is_feasible
 from stdma.describing.sets import at_highest_rates, stated_set
 from stdma.errors import InputError, SolverError, StdmaError
 from stdma.network import Network, Transmissions
+from stdma.network.faults import warn
 from stdma.pricing.settings import Settings
 from stdma.results import (
     OPTIMALITY_TOLERANCE,
@@ -63,6 +65,10 @@ def at_shannon_rates(
     for name, reason in _REFUSED.items():
         if options.get(name) is not None and options[name] is not False:
             raise InputError(f"{name}: it does not work with Shannon rates. {reason}")
+    if not isinstance(start := options["start"], _Result | None):
+        raise InputError(
+            f"start: the {type(start).__name__} given has no slots. Give a Schedule or a Routing."
+        )
     return cast(_Framed, _Rounds(solve, options.pop("network"), settings, options).result())
 
 
@@ -128,7 +134,7 @@ class _Rounds:
         model, earlier = own.compile(self._network), getattr(self._options["start"], "slots", ())
         sets = (s for s in self._sets_of(earlier) if all(s.rates))
         start = [s for s in sets if is_feasible(self._transmissions, own.scheme, s)]
-        with named("column generation"):
+        with nullcontext() if fractional else named("LP"):  # Only true lengths go to the log.
             lp = fractional_schedule(model, own, start, for_whole_slots=not fractional)
         self._note(lp)
         self._grid.refine(self._sets_of(lp.slots))
@@ -154,11 +160,14 @@ class _Rounds:
         with named("lower table"):
             try:
                 result = self._on_table(min(seconds, self._left()), upper=False)
-            except (InputError, SolverError) as failure:  # A finer table may allow a solution.
-                self._failure = failure
+            except (InputError, SolverError) as failure:
+                if not ("model" in self._options or self._options.get("one_frame")):
+                    raise
+                self._failure = failure  # A finer table may meet the constraints or deadlines.
                 self._wants_time |= isinstance(failure, SolverError)
                 return
             self._best.offer(result, _value_and_bound(result)[0])
+            self._failure = None
             if isinstance(result, Optimum):
                 self._best.solution = result
                 self._best.finish(result.value)
@@ -190,11 +199,11 @@ class _Rounds:
             self._is_finer |= self._grid.refine(raised)
         return result
 
-    def _start(self) -> Any:
+    def _start(self) -> object:
         """Return the user's start, or later the best solution, in the modes of the lower table."""
         given, self._options["start"] = self._options["start"], None
         start = self._best.solution if given is None else given
-        if not isinstance(start, Schedule | Routing | Optimum) or self._is_textbook:
+        if start is None or self._is_textbook:
             return given
         self._grid.refine(self._sets_of(start.slots))
         return replace(start, slots=_converted(start.slots, self._grid.in_table))
@@ -283,6 +292,8 @@ class _Rounds:
         result: _Result
         if isinstance(found, Optimum):
             result = replace(found, bound=best.bound, **own)
+            if self._failure:
+                warn("The last solve failed, so read the model's values from result.variables.")
         else:
             assert not isinstance(proof, Optimum)
             own["price_parts"] = proof.price_parts

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,7 +15,7 @@ from stdma.plotting.canvas import BLUE, INK, label, legend_below, line_style, se
 from stdma.plotting.maps import strokes
 from stdma.plotting.maps.links import draw_idle, draw_other_nodes, wants_labels
 from stdma.plotting.scene import Scene, as_solved, nodes_of, require
-from stdma.results import RoutedFlow, Routing
+from stdma.results import RoutedFlow, Routing, link_loads
 from stdma.summary.statements import node_list
 
 _MOST_APART = 5  # As many as there are kinds of dashes.
@@ -41,7 +40,7 @@ def plot_routes(
         require(flow, RoutedFlow, _NEED)
     scene = Scene.of(as_solved(network))
     ax = strokes.map_axes(ax, scene)
-    used = scene.named(_loads(flows))
+    used = scene.named(link_loads(flows))
     nodes = nodes_of(used)
     weight = strokes.weight_for(max(len(used), len(scene.links) // 4))
     draw_idle(ax, scene, {link.id for link in used})
@@ -49,7 +48,7 @@ def plot_routes(
     strokes.draw_dots(ax, scene.at(nodes), 3.5 * weight, INK)
 
     apart = len(flows) <= _MOST_APART
-    groups = [_loads([flow]) for flow in flows] if apart else [_loads(flows)]
+    groups = [link_loads([flow]) for flow in flows] if apart else [link_loads(flows)]
     most = max((amount for loads in groups for amount in loads.values()), default=0.0) or 1.0
     keys: list[tuple[Artist, str]] = []
     for k, loads in enumerate(groups):
@@ -72,15 +71,6 @@ def plot_routes(
     paths = counted(sum(len(flow.paths) for flow in flows), "path")
     set_title(ax, f"{counted(len(flows), 'flow')} on {paths}")
     return ax
-
-
-def _loads(flows: Sequence[RoutedFlow]) -> dict[str, float]:
-    """Return the amount that the flows put on each link."""
-    loads: dict[str, float] = defaultdict(float)
-    for path in (path for flow in flows for path in flow.paths):
-        for link in path.links:
-            loads[link] += path.amount
-    return loads
 
 
 def _draw_terminals(
