@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from stdma.errors import InputError
 from stdma.network import Network
 from stdma.network.schemes import scheme_named
 from stdma.pricing.engine import PricingEngine
@@ -34,6 +35,8 @@ def first_fit(
     """Return the schedule in which each link, in turn, takes the first slots where it fits."""
     settings = Settings(scheme=scheme_named(scheme, stages), time_limit=math.inf)
     demands = Demands.of(settings.compile(network), whole=not fractional)
+    if network.shannon:
+        raise InputError("first_fit: at Shannon rates every link fits any slot. Use schedule.")
     problem = first_problem(demands, gap=0)
 
     def task(budget: Budget) -> None:

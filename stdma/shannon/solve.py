@@ -229,13 +229,14 @@ class _Rounds:
 
     def _take_bound(self, result: _Result) -> None:
         bound = _value_and_bound(result)[1]
+        priced = bound if (own := getattr(result, "price_bound", None)) is None else own
         if not self._has_begun:
             worst = -math.inf if self._maximise else math.inf
             self._best = Incumbent(
                 None,
                 worst,
                 result,
-                bound,
+                priced,
                 maximise=self._maximise,
                 whole=not (result.fractional or isinstance(result, Optimum)),
                 gap=self._settings.gap,
@@ -243,7 +244,8 @@ class _Rounds:
             )
             self._best.start_clock(clock() - self._settings.started, logged=True)
             self._has_begun = True
-        self._best.certify(result, bound)
+        self._best.certify(result, priced)
+        self._best.tighten(bound)
 
     def _scale(self) -> float:
         """Return the size for gaps. Near 0, a result is as accurate as the solves behind it."""

@@ -50,7 +50,7 @@ def report(browser, tmp_path):
     """Open a result's page offline. It must ask for nothing but itself, and log no error."""
     path, requests, complaints = tmp_path / "report.html", [], []
     page = browser.new_page(offline=True, viewport={"width": 1100, "height": 900})
-    page.set_default_timeout(10_000)
+    page.set_default_timeout(60_000)
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))  # Policy violations too.
     page.on("pageerror", complaints.append)

@@ -10,6 +10,7 @@ import pytest
 import stdma
 from stdma.plotting import plot_slot, plot_sweep, write_report
 from stdma.studies import read_rows
+from tests.cli.running import run
 from tests.strategies import network_of
 
 SHANNON = stdma.Shannon(1)
@@ -132,6 +133,12 @@ def test_a_run_that_is_cut_short_has_a_schedule_and_a_bound(fractional):
         result = stdma.schedule(network, fractional=fractional, **stop)
         assert result.stopped_by == reason
         assert 0 < result.lower_bound < result.length
+
+
+def test_compare_leaves_first_fit_out(tmp_path):
+    stdma.write_network(pair(), tmp_path / "pair.json")
+    shown = run("compare", tmp_path / "pair.json", "--scheme", "sud", "--scheme", "sic").stdout
+    assert "SIC" in shown.upper() and "first-fit" not in shown
 
 
 def test_no_demand_needs_no_slot():

@@ -62,11 +62,11 @@ def _rows(
 
     yield MethodRow(method="tdma", length=tdma_length(job.network, fractional=fractional))
     announce_compilation()
-    start = first_fit(job.network, scheme=names[0], stages=caps[names[0]], fractional=fractional)
-    yield MethodRow(
-        method="first-fit", scheme=start.scheme, stages=start.stages, length=start.length
-    )
-    solved = [start]
+    solved = []
+    if not job.network.shannon:  # First fit needs thresholds.
+        fit = first_fit(job.network, scheme=names[0], stages=caps[names[0]], fractional=fractional)
+        yield MethodRow(method="first-fit", scheme=fit.scheme, stages=fit.stages, length=fit.length)
+        solved.append(fit)
     for name, cap in caps.items():
         if job.stop.received:
             return
@@ -76,7 +76,7 @@ def _rows(
             scheme=name,
             stages=cap,
             fractional=fractional,
-            start=_best_start(solved, cap),
+            start=_best_start(solved, cap) if solved else None,
         )
         solved.append(result)
         yield MethodRow.of(result)
