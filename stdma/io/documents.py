@@ -1,17 +1,51 @@
-"""What the JSON formats share: strict parsing, a name and a version, and a readable layout."""
+"""What the JSON formats share: strict parsing, versions, and a readable layout.
+
+A file states the lowest version that has all of its keys, so older releases read what they can.
+A key that a later version added is written only where its value is not the default.
+"""
 
 import json
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import fields
+from functools import cache
 from itertools import accumulate
 from typing import Any, NoReturn, TypeAlias
 
 from stdma.errors import InputError
 from stdma.io.source import Source
-from stdma.io.versions import ADDED_KEYS
-from stdma.network.faults import Speller, listing, shown
+from stdma.network import Flow, Link, Network, Node
+from stdma.network.faults import listing, shown
+from stdma.results import Optimum, Path, RoutedFlow, Routing, Schedule, Transmission
 
+ADDED_KEYS: dict[int, dict[type, tuple[str, ...]]] = {
+    2: {
+        Network: (
+            *("residual_db", "margin_db", "channels", "radios", "antenna", "self_interference_db"),
+            *("ack_sinr_db", "min_power_dbm", "link_gains_db"),
+        ),
+        Node: ("power_dbm", "residual_db", "radios", "antenna", "self_interference_db"),
+        Link: ("margin_db", "allowed_channels", "ack_sinr_db", "min_power_dbm"),
+        Schedule: ("price_parts",),
+        Routing: ("price_parts", "one_frame"),
+        Transmission: ("channel", "power_dbm", "ack", "receptions"),
+        Path: ("times",),
+    },
+    3: {
+        Network: ("unit", "shannon", "conflicts"),
+        Node: ("site",),
+        Link: ("pdr", "wired"),
+        Flow: ("reliability", "release", "deadline"),
+        Optimum: ("frame",),
+        Schedule: ("frame_slots", "fits", "changes"),
+        Routing: ("frame_slots", "fits", "changes", "max_hops"),
+        Transmission: ("rate",),
+        RoutedFlow: ("reliability", "min_reliability", "release", "deadline"),
+        Path: ("retries",),
+    },
+}
+_LIST_SINCE = {"rx": 2, "target": 2, "source": 3}  # Before that, each named a single node.
 Document: TypeAlias = dict[str, Any]
 
 VERSIONS = (1, *ADDED_KEYS)
@@ -21,6 +55,31 @@ MAX_NESTING = 32  # Far deeper than any stdma file, and far from Python's recurs
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
+
+
+def version_of(records: Iterable[Any]) -> int:
+    """Return the lowest version that can hold a network or a result, given with its records."""
+    used = {1}
+    for record in records:
+        kind: type = type(record)
+        for key, (version, default) in added_keys(kind).items():
+            if (value := getattr(record, key)) is not default and value != default:
+                used.add(version)
+        used.update(v for key, v in _LIST_SINCE.items() if type(getattr(record, key, "")) is tuple)
+        if getattr(record, "routing", "") == "single":
+            used.add(3)
+    return max(used)
+
+
+@cache
+def added_keys(kind: type) -> dict[str, tuple[int, object]]:
+    """Return the version and the default of each field of `kind` that version 1 lacks."""
+    return {
+        field.name: (version, field.default)
+        for field in fields(kind)
+        for version, added in ADDED_KEYS.items()
+        if any(issubclass(kind, base) and field.name in keys for base, keys in added.items())
+    }
 
 
 def read_document(source: Source, formats: Collection[str]) -> Document:
@@ -48,14 +107,6 @@ def read_document(source: Source, formats: Collection[str]) -> Document:
             f"version {VERSIONS[-1]}. Upgrade stdma."
         )
     raise InputError(f"{source}: the version is {shown(version)}, but must be 1 to {VERSIONS[-1]}.")
-
-
-def unknown_keys(record: Document, known: Collection[str], nearest: Speller) -> Iterator[str]:
-    """Yield a sentence for each key of `record` that is not `known`."""
-    for key in record:
-        if key not in known:
-            hint = nearest(key) or f" The known keys are {', '.join(known)}."
-            yield f"the key {shown(key)} is unknown.{hint}"
 
 
 def document_text(

@@ -9,13 +9,12 @@ import numpy as np
 
 from stdma.common.files import FilePath, write_text
 from stdma.errors import InputError
-from stdma.io.documents import Document, document_text, read_document, unknown_keys
+from stdma.io.documents import Document, document_text, read_document, version_of
 from stdma.io.source import MAX_BYTES, Source
-from stdma.io.versions import version_of
 from stdma.network import Link, LinkGains, MeasuredGains, Mode, Network
 from stdma.network.builders.draft import Draft
 from stdma.network.description import PARTS
-from stdma.network.faults import Fault, Speller, refuse, shown
+from stdma.network.faults import Fault, Speller, refuse, shown, unknown_keys
 from stdma.network.ids import as_id, as_ids, own_ends, pair_id
 from stdma.network.values import CHANNEL_FIELDS, ID_FIELDS, ID_LIST_FIELDS, RANGES, RECORD_FIELDS
 

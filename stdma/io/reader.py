@@ -6,8 +6,7 @@ from typing import Any, Literal
 
 from stdma.errors import InputError, require_choice
 from stdma.io.formats import read_grids, text_format
-from stdma.io.formats.dimacs import read_dimacs
-from stdma.io.formats.graphml import read_graph
+from stdma.io.formats.graphs import read_dimacs, read_graphml
 from stdma.io.gains.delivery import Delivery, add_heard_links, keep_reliable_links, warn_of_losses
 from stdma.io.gains.reader import add_gains
 from stdma.io.gains.readings import GainOptions
@@ -183,7 +182,7 @@ def _add_first_file(draft: Draft, source: Source, given: Collection[str]) -> Non
         read = read_draft(source)
         draft.fields, draft.places = read.fields, read.places
     elif name == "graphml":
-        add_graph(draft, read_graph(source))
+        add_graph(draft, read_graphml(source))
     elif name == "dimacs":
         graph = read_dimacs(source)
         add_vertex_links(draft, graph.weights)

@@ -13,11 +13,10 @@ import numpy as np
 
 from stdma.common.files import FilePath, write_text
 from stdma.errors import InputError
-from stdma.io.documents import Document, document_text, read_document, unknown_keys
+from stdma.io.documents import Document, added_keys, document_text, read_document, version_of
 from stdma.io.result_csv import result_csv
 from stdma.io.source import load
-from stdma.io.versions import added_keys, version_of
-from stdma.network.faults import Fault, Speller, refuse, shown
+from stdma.network.faults import Fault, refuse, shown, unknown_keys
 from stdma.results import (
     Activation,
     LinkValues,
@@ -92,7 +91,7 @@ def read_result(path: FilePath) -> Result:
     document = read_document(source, list(_FORMATS.values()))
     kind = next((kind for key, kind in _KEY_OF_KIND.items() if key in document), Schedule)
     known = [field.name for field in fields(kind)]
-    refuse(Fault(f"{source}: {text}") for text in unknown_keys(document, known, Speller(known)))
+    refuse(Fault(f"{source}: {text}") for text in unknown_keys(document, known))
     try:
         result = msgspec.convert(_completed(document), kind, strict=False)
     except msgspec.ValidationError as error:

@@ -19,7 +19,7 @@ from stdma.io.result_csv import id_in_cell
 from stdma.io.result_file import read_result
 from stdma.io.source import load
 from stdma.network import Link, Transmissions
-from stdma.network.faults import listing, shown, warn
+from stdma.network.faults import Fault, listing, refuse, shown, unknown_keys, warn
 from stdma.network.tables.headings import Column, Schema
 from stdma.network.tables.schemas import CHANNEL, LINK, MODE, POWER, RECEIVER, SENDER
 from stdma.network.tables.table import Table, read_table
@@ -158,7 +158,7 @@ def _slot(name: int | str, given: Any) -> GivenSlot:
     if isinstance(given, Slot):
         given = {"links": given.transmissions, "duration": given.duration}
     if isinstance(given, Mapping):
-        _require_keys(given, ("links", "duration"), place)
+        refuse(Fault(f"{place}: {text}") for text in unknown_keys(given, ("links", "duration")))
         given, duration = given.get("links"), given.get("duration", 1)
     if fault := number_fault("duration", duration, 0, MAX_AMOUNT):
         raise InputError(f"{place}: {fault}")
@@ -180,7 +180,7 @@ def _member(given: object, place: str) -> Member:
             "not a truth value for each link."
         )
     values: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"link": given}
-    _require_keys(values, Member._fields, place)
+    refuse(Fault(f"{place}: {text}") for text in unknown_keys(values, Member._fields))
     values = {name: value for name, value in values.items() if value is not None}
     if "link" not in values and not {"tx", "rx"} <= values.keys():
         raise InputError(f"{place}: {shown(given)} names no link. Give link, or tx and rx.")
@@ -193,12 +193,6 @@ def _member(given: object, place: str) -> Member:
         if name in values and (fault := number_fault(name, values[name], *limits, whole=whole)):
             raise InputError(f"{place}: {fault}")
     return Member(**values)
-
-
-def _require_keys(given: Mapping[Any, object], known: Sequence[str], place: str) -> None:
-    for key in given:
-        if key not in known:
-            raise InputError(f"{place}: the key {key!r} is unknown. Use {', '.join(known)}.")
 
 
 def _from_table(table: Table, with_gaps: bool) -> list[GivenSlot]:

@@ -2,7 +2,7 @@
 
 import reprlib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from stdma.errors import InputError, StdmaWarning, suggestion
@@ -81,3 +81,14 @@ class Speller:
         if name := next(alike, None):
             return f" Did you mean {shown(name)}?"
         return "" if word.isdigit() else suggestion(word, self._known)
+
+
+def unknown_keys(
+    record: Iterable[object], known: Collection[str], nearest: Speller | None = None
+) -> Iterator[str]:
+    """Yield a sentence for each key that is not `known`. Many records may share one speller."""
+    for key in record:
+        if key not in known:
+            nearest = nearest or Speller(known)
+            hint = nearest(key) or f" The known keys are {', '.join(known)}."
+            yield f"the key {shown(key)} is unknown.{hint}"

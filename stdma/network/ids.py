@@ -1,7 +1,7 @@
 """The ids of nodes and links, which are text whatever they were given as."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -32,6 +32,12 @@ def pair_id(tx: str, rx: OneOrMoreNodes) -> str:
 def own_ends(link: str) -> tuple[str, str]:
     """Return the names of the nodes of a link that shares none."""
     return f"{link}.tx", f"{link}.rx"
+
+
+def repeats(keys: Iterable[Hashable]) -> dict[int, int]:
+    """Return, by position, where each key that has come before stood first."""
+    first: dict[Hashable, int] = {}
+    return {row: first[key] for row, key in enumerate(keys) if first.setdefault(key, row) != row}
 
 
 def require_distinct(ids: Sequence[str], place: str) -> None:

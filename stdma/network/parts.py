@@ -8,7 +8,8 @@ import numpy as np
 
 from stdma.common.arrays import Floats
 from stdma.common.records import loads_shorter_pickles
-from stdma.errors import InputError, suggestion
+from stdma.errors import InputError
+from stdma.network.faults import Fault, refuse, unknown_keys
 
 OneOrMoreNodes: TypeAlias = str | tuple[str, ...] | list[str]
 
@@ -210,10 +211,7 @@ def as_record(kind: type, value: Any) -> Any:
     if not isinstance(value, Mapping):
         return value
     name, known = kind.__name__.lower(), [field.name for field in fields(kind)]
-    for key in value:
-        if key not in known:
-            hint = suggestion(str(key), known) or f" The known keys are {', '.join(known)}."
-            raise InputError(f"{name}: the key {key!r} is unknown.{hint}")
+    refuse(Fault(f"{name}: {text}") for text in unknown_keys(value, known))
     if known[0] not in value:
         raise InputError(f"{name}: the key {known[0]!r} is missing. Add it.")
     return kind(**value)

@@ -23,7 +23,7 @@ from stdma.network.builders.matrices import (
 )
 from stdma.network.builders.nodes import numberings
 from stdma.network.faults import SCREENFUL, Fault, listing, refuse, shown, warn
-from stdma.network.ids import own_ends, require_distinct
+from stdma.network.ids import own_ends, repeats, require_distinct
 from stdma.network.tables.grid import NOT_COMPUTED, NOT_COMPUTED_REMEDY, WHITESPACE, GridRow
 from stdma.network.tables.header import find_header, only_grid
 from stdma.network.tables.matrix import Matrix, is_complex
@@ -120,7 +120,8 @@ def read_matrix(values: Values, unit: str, options: GainOptions, draft: Draft) -
 def _link_gains(gain_db: Floats, links: Sequence[Link]) -> MeasuredGains:
     if all((link.tx, link.rx) == own_ends(link.id) for link in links):
         return gains_by_link(gain_db, links)
-    first = list({link.id: row for row, link in reversed([*enumerate(links)])}.values())[::-1]
+    repeated = repeats(link.id for link in links)  # They are for the network to refuse.
+    first = [row for row in range(len(links)) if row not in repeated]
     ids = [links[row].id for row in first]
     return LinkGains.from_matrix(gain_db[np.ix_(first, first)], ids, ids)
 

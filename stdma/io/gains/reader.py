@@ -86,7 +86,7 @@ def _full(array: Any, options: GainOptions, name: str) -> Any:
 
 def _is_list(grid: Grid, options: GainOptions, draft: Draft) -> bool:
     """Return whether a table without a known header is tx, rx, value and not a small matrix."""
-    rows = [[row.cells[column] for column in row.filled] for row in grid.head if not row.comment]
+    rows = [[row.cells[column] for column in row.filled] for row in grid.first_data]
     triples = [[*whole_number_ids(cells[:2]), cells[2]] for cells in rows if len(cells) == 3]
     if 2 * len(triples) <= len(rows) or options.rows is not None or draft.by_link:
         return False

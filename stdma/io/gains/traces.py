@@ -25,15 +25,15 @@ from stdma.network.faults import Fault, listing, refuse, shown, warn
 from stdma.network.tables.numbers import is_number, parse_number
 from stdma.network.values import MAX_DB
 
-_CHANNELS = re.compile(r'"channels"+\s*:\s*\[([^\]]*)')
-_POWER = re.compile(r'"tx_?power"+\s*:\s*"*([^",;}]*)')
-_COMMA_SEPARATED = re.compile(r"\s*[a-zA-Z]+\s*,")
-_TOSSIM_FORM = "Each line must be 'gain TX RX DB' or 'noise NODE DBM VARIATION', or begin with #."
 _Losses = dict[tuple[str, str, str], float]  # By sender, receiver and frequency.
 
-_SEPARATORS = re.compile(r'[\s",;]+')
+_K7_CHANNELS = re.compile(r'"channels"+\s*:\s*\[([^\]]*)')
+_K7_POWER = re.compile(r'"tx_?power"+\s*:\s*"*([^",;}]*)')
+_TOSSIM_COMMAS = re.compile(r"\s*[a-zA-Z]+\s*,")
+_TOSSIM_FORM = "Each line must be 'gain TX RX DB' or 'noise NODE DBM VARIATION', or begin with #."
+_EMANE_SEPARATORS = re.compile(r'[\s",;]+')
 _NEM = re.compile(r"nem:(\d{1,5})", re.IGNORECASE)
-_KEYWORDS = {"pathloss", "pathlossex"}
+_EMANE_KEYWORDS = {"pathloss", "pathlossex"}
 _EMANE_FORM = "Each such line must be 'TIME nem:1 pathloss nem:2,DB ...', or begin with #."
 
 
@@ -47,7 +47,7 @@ def read_k7(source: Source, options: GainOptions) -> Readings:
     unit = chosen_unit(options.gain_unit, "rssi-dbm", rssi, name)
     header = found[0] if (found := K7_HEADER.search(source.text)) else ""
     stated_dbm = _stated_power(header, name) if options.measured_at_dbm is None else np.nan
-    listed = re.findall(r"\d{1,9}", found[1] if (found := _CHANNELS.search(header)) else "")
+    listed = re.findall(r"\d{1,9}", found[1] if (found := _K7_CHANNELS.search(header)) else "")
     delivery = table_delivery(table, tx, rx, list(map(int, listed)))
     if options.channel is None and len(channels := {*table.texts("channel")} - {""}) > 1:
         warn(
@@ -60,7 +60,7 @@ def read_k7(source: Source, options: GainOptions) -> Readings:
 
 
 def _stated_power(header: str, name: str) -> float:
-    stated = _POWER.search(header)
+    stated = _K7_POWER.search(header)
     if stated is None or stated[1].strip() in ("", "null"):
         return np.nan
     power_dbm = parse_number(stated[1], ".,") if is_number(stated[1]) else np.nan
@@ -82,7 +82,7 @@ def read_tossim(source: Source, options: GainOptions) -> Readings:
     noise_dbm: dict[str, float] = {}
     for number, line in enumerate(text_lines(source), start=1):
         bare = line.partition("#")[0].replace('"', " ").replace(";", " ")
-        words = (bare.replace(",", " ") if _COMMA_SEPARATED.match(bare) else bare).split()
+        words = (bare.replace(",", " ") if _TOSSIM_COMMAS.match(bare) else bare).split()
         keyword = words.pop(0).lower() if words and words[0].lower() in ("gain", "noise") else ""
         try:
             if keyword == "noise" and len(words) in (2, 3):
@@ -116,10 +116,10 @@ def read_emane(source: Source, options: GainOptions) -> Readings:
     others: set[str] = set()
     by_time: dict[float, tuple[_Losses, _Losses]] = {}
     for number, line in enumerate(text_lines(source), start=1):
-        words = [word for word in _SEPARATORS.split(line.partition("#")[0]) if word]
+        words = [word for word in _EMANE_SEPARATORS.split(line.partition("#")[0]) if word]
         if not any(map(_NEM.match, words)):
             continue
-        if _KEYWORDS.isdisjoint(map(str.lower, words)):
+        if _EMANE_KEYWORDS.isdisjoint(map(str.lower, words)):
             others.update(word.lower() for word in words[2:3])
         else:
             try:
@@ -152,7 +152,7 @@ def _add_losses(words: list[str], stated: _Losses, implied: _Losses) -> None:
     """Add the losses of the words after a line's time, or raise `ValueError`."""
     sender, keyword, *rest = words
     starts = [at for at, word in enumerate(rest) if _NEM.fullmatch(word)]
-    if keyword.lower() not in _KEYWORDS or starts[:1] != [0]:
+    if keyword.lower() not in _EMANE_KEYWORDS or starts[:1] != [0]:
         raise ValueError(keyword)
     for start, end in zip(starts, [*starts[1:], len(rest)], strict=True):
         tx, rx = _nem(sender), _nem(rest[start])

@@ -18,7 +18,7 @@ from stdma.network.faults import (
     shown,
     warn,
 )
-from stdma.network.ids import pair_id
+from stdma.network.ids import pair_id, repeats
 from stdma.network.parts import Flow, PathLoss
 from stdma.network.reach import unroutable_flows
 from stdma.network.tables.headings import NONE_CHOSEN, ChosenColumns
@@ -167,10 +167,8 @@ class Draft:
         """Yield each row that can be dropped without a choice between values, and the reason."""
         records = self.records(part)
         if part != "flows":  # Equal flows add up.
-            first: dict[str, int] = {}
-            for row, record in enumerate(records):
-                earlier = first.setdefault(record.id, row)
-                if earlier != row and records[earlier] == record:
+            for row, earlier in repeats(record.id for record in records).items():
+                if records[earlier] == records[row]:
                     yield row, _REPEATED
         known, unplaced = self.known_nodes(), set[str]()
         if self.fields.get("path_loss") and not any(map(self.fields.get, _GAINS)):

@@ -158,7 +158,8 @@ def _reference_dbm(draft: Draft, links: Sequence[Link], unit: str) -> Floats:
     power, noise = draft.fields.get("power_dbm"), draft.fields.get("noise_dbm")
     powers = [first_given(k.power_dbm, nodes[k.tx].power_dbm, power) for k in links]
     noises = [first_given(nodes[k.receivers[0]].noise_dbm, noise) for k in links]
-    return np.array(powers, float) - np.array(noises if unit == "snr-db" else 0, float)
+    reference: Floats = np.array(powers, float)
+    return reference - np.array(noises, float) if unit == "snr-db" else reference
 
 
 def conflict_graph_fields(graph: Any) -> dict[str, Any]:

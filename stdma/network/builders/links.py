@@ -9,7 +9,7 @@ from stdma.errors import InputError
 from stdma.network.builders.draft import SKIP_REMEDY, Draft
 from stdma.network.builders.nodes import states_length
 from stdma.network.faults import listing, shown, warn
-from stdma.network.ids import own_ends, pair_id
+from stdma.network.ids import own_ends, pair_id, repeats
 from stdma.network.parts import Link, Node, OneOrMoreNodes
 from stdma.network.tables.grid import Grid, tidy
 from stdma.network.tables.header import assume_layout, find_header
@@ -69,10 +69,8 @@ def _drop_unusable_rows(table: Table) -> None:
         ends = zip(table.ids("tx", required=False), table.ids("rx", required=False), strict=True)
         rows, reason = [row for row, pair in enumerate(ends) if not all(pair)], "lack an end"
     else:
-        first: dict[tuple[str, ...], int] = {}
-        cells = enumerate(zip(*map(table.texts, table.layout.columns), strict=True))
-        rows = [row for row, record in cells if first.setdefault(record, row) != row]
-        reason = "repeat an earlier row"
+        records = zip(*map(table.texts, table.layout.columns), strict=True)
+        rows, reason = list(repeats(records)), "repeat an earlier row"
     if 0 < len(rows) < len(table):
         places = [table.place(row) for row in rows]
         warn(f"Skipped {len(rows):,} links, which {reason}: {'; '.join(places)}.")

@@ -7,6 +7,7 @@ from typing import Any
 from stdma.errors import InputError
 from stdma.network.builders.draft import Draft
 from stdma.network.faults import listing, shown, warn
+from stdma.network.ids import repeats
 from stdma.network.parts import Antenna, Node
 from stdma.network.tables.grid import Grid
 from stdma.network.tables.header import Layout, find_header
@@ -153,11 +154,9 @@ def numberings(count: int, used: set[str]) -> list[list[str]]:
 def noise_levels(table: Table, draft: Draft) -> dict[str, float]:
     """Return the noise in dBm by node. Beside a link-by-link matrix the table lists links."""
     ids, values = table.ids("node"), table.numbers("noise_dbm")
-    first: dict[str, int] = {}
-    for row, node in enumerate(ids):
-        earlier = first.setdefault(node, row)
-        if node and earlier != row and not (draft.skip_unusable and values[earlier] == values[row]):
-            text = f"node {shown(node)} is listed more than once."
+    for row, earlier in repeats(ids).items():
+        if ids[row] and not (draft.skip_unusable and values[earlier] == values[row]):
+            text = f"node {shown(ids[row])} is listed more than once."
             table.fault(row, text, "Remove the duplicate, or give each its own id.")
     table.check()
     if draft.by_link:

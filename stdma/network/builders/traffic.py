@@ -132,10 +132,9 @@ def _traffic(grids: Sequence[Grid], schema: Schema, fields: Sequence[str], draft
 
 def _is_matrix(grid: Grid, known: set[str]) -> bool:
     """Return whether a table is too wide for a list, or has a corner cell and then nodes."""
-    rows = [row for row in grid.head if not row.comment]
-    left = min((row.filled[0] for row in rows), default=0)
-    if len(rows) < 2:
+    if len(rows := grid.first_data) < 2:
         return False
+    left = min(row.filled[0] for row in rows)
     if len(rows[-1].cells) > left + 3 and any(row.filled[-1] > left + 2 for row in rows):
         return True
     tops = (row.cells[left:] for row in rows[:-2] if len(row.filled) > 1)

@@ -1,9 +1,13 @@
 """What makes a network invalid, and what makes a valid one doubtful."""
 
-from stdma.network.checks.conflicts import conflict_faults
 from stdma.network.checks.input_warnings import issue_input_warnings
 from stdma.network.checks.radio import links_without, radio_faults, setting_faults
-from stdma.network.checks.structure import link_faults, propagation_faults, value_faults_of
+from stdma.network.checks.structure import (
+    conflict_faults,
+    link_faults,
+    propagation_faults,
+    value_faults_of,
+)
 from stdma.network.checks.usability import usable_transmissions
 from stdma.network.description import Description
 from stdma.network.faults import refuse

@@ -1,7 +1,7 @@
 """Values out of range, and parts of a network that do not fit together."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from stdma.network.description import (
     PARTS,
@@ -14,10 +14,15 @@ from stdma.network.description import (
 )
 from stdma.network.faults import Fault, Speller, shown
 from stdma.network.gains import MeasuredGains
-from stdma.network.parts import Link, Mode, Node
+from stdma.network.ids import repeats
+from stdma.network.parts import Link, Mode
 from stdma.network.values import MAX_DB, value_faults
 
 _MAX_LINK_MODES = 1_000_000  # Refused before their link budgets fill the memory.
+_NEED_GAINS = (
+    *("power_dbm", "noise_dbm", "sinr_db", "unmeasured_gain_db", "residual_db", "margin_db"),
+    *("self_interference_db", "ack_sinr_db", "min_power_dbm", "shannon"),
+)
 
 
 def record_fault(network: Description, part: str, row: int, text: str, remedy: str = "") -> Fault:
@@ -38,9 +43,8 @@ def value_faults_of(network: Description) -> Iterator[Fault]:
             if not isinstance(record, kind):
                 yield Fault(f"{part}[{row}] is {shown(record)}, not a stdma.{kind.__name__}.")
                 continue
-            for text in value_faults(record):
-                yield record_fault(network, part, row, f": {text}")
-            for text in _own_mode_faults(record) if isinstance(record, Link) else ():
+            of_modes = _own_mode_faults(record) if isinstance(record, Link) else ()
+            for text in (*value_faults(record), *of_modes):
                 yield record_fault(network, part, row, f": {text}")
 
 
@@ -97,15 +101,14 @@ def _node_faults(network: Description) -> Iterator[Fault]:
     linked = {end for k in radio_links(network) if not measured for end in (k.tx, *k.receivers)}
     for row, node in enumerate(network.nodes):
         if (node.x is None) != (node.y is None) or (node.lat is None) != (node.lon is None):
-            yield record_fault(
-                network, "nodes", row, "has only one of its two coordinates.", remedy
-            )
+            text = "has only one of its two coordinates."
         elif on_globe and node.x is not None:
-            yield record_fault(
-                network, "nodes", row, "has x and y, but lat and lon are in use.", remedy
-            )
+            text = "has x and y, but lat and lon are in use."
         elif node.x is None and node.lat is None and node.id in linked:
-            yield record_fault(network, "nodes", row, "has no position.", remedy)
+            text = "has no position."
+        else:
+            continue
+        yield record_fault(network, "nodes", row, text, remedy)
 
 
 def _end_faults(network: Description) -> Iterator[Fault]:
@@ -159,17 +162,53 @@ def _window_faults(network: Description) -> Iterator[Fault]:
             yield record_fault(network, "flows", row, text, remedy)
 
 
-def _repeats(records: Sequence[Node | Link | Mode]) -> list[int]:
-    first: dict[str, int] = {}
-    return [row for row, record in enumerate(records) if first.setdefault(record.id, row) != row]
-
-
 def _repeated_ids(network: Description) -> Iterator[Fault]:
     remedy = "Remove the duplicate, or give each its own id."
     for part in ("nodes", "links", "modes"):
-        for row in _repeats(getattr(network, part)):
+        for row in repeats(record.id for record in getattr(network, part)):
             yield record_fault(network, part, row, "is listed more than once.", remedy)
     for row, link in enumerate(network.links):
-        for at in _repeats(link.modes) if link.modes else ():
+        for at in repeats(mode.id for mode in link.modes) if link.modes else ():
             text = f"lists the mode {shown(link.modes[at].id)} more than once."
             yield record_fault(network, "links", row, text, remedy)
+
+
+def conflict_faults(network: Description) -> Iterator[Fault]:
+    """Yield each conflict that is not a pair of different radio links."""
+    if network.conflicts is None:
+        return
+    form = 'Give pairs of link ids, such as [["a", "b"], ["a", "c"]].'
+    if not isinstance(network.conflicts, tuple):
+        yield Fault(f"conflicts is {shown(network.conflicts)}, not a list of pairs.", form)
+        return
+    wired = {link.id: link.wired for link in network.links}
+    nearest = Speller(wired)
+    for row, pair in enumerate(network.conflicts):
+        if not isinstance(pair, tuple) or len(pair) != 2:
+            text, remedy = "is not a pair of links.", form
+        elif pair[0] not in wired or pair[1] not in wired:
+            unknown = pair[pair[0] in wired]
+            text = f"names the unknown link {shown(unknown)}.{nearest(unknown)}"
+            remedy = "Correct the id, or add the link."
+        elif pair[0] == pair[1]:
+            text, remedy = "names one link twice.", "Remove it, or correct one of its links."
+        elif wired[pair[0]] or wired[pair[1]]:
+            text, remedy = "names a wire, which uses no channel.", "Remove it."
+        else:
+            continue
+        yield Fault(f"conflict {row + 1}, {shown(pair)}, {text}", remedy, "conflicts", row)
+    if is_conflict_graph(network):
+        yield from _radio_values(network)
+
+
+def _radio_values(network: Description) -> Iterator[Fault]:
+    """Refuse what would be ignored. More likely than not, the gains have been forgotten."""
+    own_modes = [mode for link in network.links for mode in link.modes]
+    records = [network, *network.nodes, *network.links, *network.modes, *own_modes]
+    given = [key for key in _NEED_GAINS if any(getattr(r, key, None) is not None for r in records)]
+    if given:
+        yield Fault(
+            f"The network has {', '.join(given)}, but conflicts are all that it says of "
+            "interference: it has neither a path-loss exponent nor measured gains.",
+            "Remove those values, or give positions and --exponent, or --gains.",
+        )

@@ -73,6 +73,11 @@ class Grid:
         """The first rows, among which the header must be."""
         return list(islice(self.rows(), HEAD_ROWS))
 
+    @cached_property
+    def first_data(self) -> list[GridRow]:
+        """The first rows, without the comments."""
+        return [row for row in self.head if not row.comment]
+
     @property
     def is_aligned(self) -> bool:
         """Whether spaces separate the cells, so that an empty one would shift the others."""

@@ -161,7 +161,7 @@ def _as_header(grid: Grid, schema: Schema, row: GridRow) -> Layout | None:
 
 def without_prose(layout: Layout) -> Layout:
     """Leave unread a column such as "power" if it holds only words, such as "solar" and "mains"."""
-    rows = [row for row in layout.grid.head if row.number > layout.start and not row.comment]
+    rows = [row for row in layout.grid.first_data if row.number > layout.start]
 
     def is_prose(column: int) -> bool:
         cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell]
@@ -194,16 +194,14 @@ def review_header(layout: Layout) -> None:
         )
         hints = hints or " --column ROLE=HEADER gives one a role."
         warn(f"{place}: these columns are ignored: {listing(ignored, most=_SHOWN)}.{hints}")
-    above = [row for row in layout.grid.head if row.number < layout.start and not row.comment]
-    _warn_of_skipped(
-        layout.grid, [row for row in above if len(row.cells) <= layout.width and _fits(row, layout)]
-    )
+    above = [row for row in layout.grid.first_data if row.number < layout.start]
+    like_data = [row for row in above if len(row.cells) <= layout.width and _fits(row, layout)]
+    _warn_of_skipped(layout.grid, like_data)
 
 
 def assume_layout(grid: Grid, schema: Schema) -> Layout:
     """Return the one layout that a table without a header can have, or raise `InputError`."""
-    rows = [row for row in grid.head if not row.comment]
-    if not rows:
+    if not (rows := grid.first_data):
         raise InputError(f"{grid.name}: there are no rows of {schema.subject}.")
     spans = Counter((row.filled[0], row.filled[-1] + 1) for row in reversed(rows))
     first, width = spans.most_common(1)[0][0]
@@ -211,11 +209,8 @@ def assume_layout(grid: Grid, schema: Schema) -> Layout:
     form = next((form for form in schema.without_header if len(form) == width - first), ())
     columns = {name: first + offset for offset, name in enumerate(form)}
     layout = Layout(grid, schema, start.number - 1, width, columns)
-    numeric = [
-        row
-        for row in rows
-        if row.number < start.number and all(map(is_number, filter(None, row.cells)))
-    ]
+    above = [row for row in rows if row.number < start.number]
+    numeric = [row for row in above if all(map(is_number, filter(None, row.cells)))]
     if len(numeric) > 1:  # One such line may count the rows.
         raise InputError(
             f"{grid.name}: rows {numeric[0].number} to {start.number} are blocks of numbers of "
@@ -224,7 +219,7 @@ def assume_layout(grid: Grid, schema: Schema) -> Layout:
         )
     if not form or not _fits(start, layout) or any(map(layout.heading, start.cells[2:])):
         raise not_understood(grid, schema, start)
-    _warn_of_skipped(grid, [r for r in rows if r.number < start.number and len(r.filled) > 1])
+    _warn_of_skipped(grid, [row for row in above if len(row.filled) > 1])
     warn(f"{grid.name} has no header, and is read as {','.join(form)}.")
     return layout
 
@@ -236,7 +231,7 @@ def not_understood(grid: Grid, schema: Schema, first: GridRow) -> InputError:
         headings = ((cell, grid.chosen.heading(cell, schema)) for cell in row.cells[:_SHOWN])
         return {cell: heading.field if heading else "" for cell, heading in headings if cell}
 
-    rows = [first, *(row for row in grid.head if not row.comment and row.number < first.number)]
+    rows = [first, *(row for row in grid.first_data if row.number < first.number)]
     header = max(rows, key=lambda row: (not row.number, sum(map(bool, roles(row).values()))))
     found = roles(header)
     seen = ", ".join(f"{shown(cell)} ({role or 'unknown'})" for cell, role in found.items())

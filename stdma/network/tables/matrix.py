@@ -102,8 +102,7 @@ def find_matrix(grid: Grid, known: Collection[str]) -> Matrix:
 
 def _first_row(grid: Grid) -> GridRow:
     """Return the first row below any titles."""
-    rows = [row for row in grid.head if not row.comment]
-    if not rows:
+    if not (rows := grid.first_data):
         raise InputError(f"{grid.name}: there are no rows.")
     width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
     return next((row for row in rows if not _is_title(row, width, grid.separator)), rows[0])
