@@ -81,11 +81,9 @@ def route_in_one_frame(
         if not problem.is_on_time():
             raise _missed_deadlines(problem, cut_short)
         best.finish(len(best.solution.slots))
-        proved = relaxed.certified
-        if not problem.relaxation.requirement.whole:  # Whole slots allow for rounding errors.
-            proved = Flows(graph, graph.demand, whole=True).dual_objective(
-                relaxed.certificate.prices
-            )
+        proved, prices = relaxed.certified, relaxed.certificate.prices
+        if joint and graph.has_retries:  # Its relaxation is fractional, and allows for no rounding.
+            proved = Flows(graph, graph.demand, whole=True).dual_objective(prices)
         result = Routing(
             **frame_fields(best, _slots(best.solution, model), settings, cut_short, whole=True),
             **price_fields(model, relaxed.certificate),
@@ -97,7 +95,7 @@ def route_in_one_frame(
             lower_bound=round(best.bound),
             price_bound=round(min(best.rounded(proved), best.bound)),
             shortest_path_value=baseline.best.value if baseline.is_on_time() else None,
-            shortest_path_bound=baseline.best.bound,
+            shortest_path_bound=baseline.best.bound if baseline.is_on_time() else None,
         )
         verify_result(model.network, result, flows=model.network.flows)
         return result
