@@ -11,7 +11,6 @@ from stdma.backends.problem import Milp, MilpOutcome
 from stdma.backends.solver import MilpSolver
 from stdma.backends.via_cvxpy import solve_with_cvxpy
 from stdma.backends.via_highs import solve_with_highs
-from stdma.common.arrays import Floats
 from stdma.runtime.budget import Budget
 
 
@@ -21,14 +20,13 @@ def solve_milp(
     *,
     solver: MilpSolver = MilpSolver(),
     cutoff: float | None = None,
-    start: Floats | None = None,
     report: Callable[[MilpOutcome], object] | None = None,
 ) -> MilpOutcome:
     """Solve `problem` until `budget` is over.
 
     Only solutions that cost less than `cutoff` are returned, and the bound is at most `cutoff`.
     This never raises `Stopped`. It returns what it has, and the caller's next `spend` raises.
-    HiGHS alone can `start` from a solution, and `report` each better solution or bound meanwhile.
+    HiGHS alone can `report` each better solution or bound meanwhile.
     """
     cutoff = math.inf if cutoff is None else cutoff
     limit = _cost_limit(problem, cutoff)
@@ -42,7 +40,7 @@ def solve_milp(
     elif budget.over:
         found = MilpOutcome(None, -math.inf, complete=False)
     elif solver.name is None:
-        found = solve_with_highs(problem, budget, solver.options, limit, start, pass_on)
+        found = solve_with_highs(problem, budget, solver.options, limit, pass_on)
     else:
         found = solve_with_cvxpy(problem, budget, solver.name, solver.options, limit)
     return _below(cutoff, limit, found, problem)

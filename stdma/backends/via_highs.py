@@ -11,7 +11,6 @@ import numpy as np
 
 from stdma.backends.highs import check, load, run, set_options
 from stdma.backends.problem import Milp, MilpOutcome
-from stdma.common.arrays import Floats
 from stdma.errors import SolverError
 from stdma.runtime.budget import Budget, Stopped
 
@@ -33,7 +32,6 @@ def solve_with_highs(
     budget: Budget,
     users_options: Mapping[str, object],
     cost_limit: float,
-    start: Floats | None,
     report: Callable[[MilpOutcome], object],
 ) -> MilpOutcome:
     """Solve `problem`, pruning whatever costs more than `cost_limit`."""
@@ -45,8 +43,6 @@ def solve_with_highs(
     if problem.integer.any():  # For an LP, this option would end the dual simplex early.
         set_options(highs, objective_bound=float(cost_limit))
     load(highs, problem)
-    if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     _run(highs, budget, _WORK_PER_CHECK + _WORK_PER_ENTRY * len(problem.rows.values), report)
     if highs.getModelStatus() in _NO_SOLUTION:
         in_time = highs.getRunTime() < seconds

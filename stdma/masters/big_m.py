@@ -15,8 +15,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stdma.backends import Milp
-from stdma.backends.warm_lp import UnboundedLp, WarmLp
+from stdma.backends.warm_lp import WarmLp
 from stdma.common.arrays import Floats
+from stdma.errors import SolverError
 from stdma.masters.linear import LinearForm, matrix_of, sparse_rows
 from stdma.masters.program import Polytope, Program
 from stdma.runtime.budget import Budget
@@ -48,7 +49,7 @@ class BigM:
         for row in range(len(self.rows)):
             rest = self._rest[[row]].toarray()[0]
             lp.set_costs(-rest)
-            with suppress(UnboundedLp):
+            with suppress(SolverError):  # As where the rest has no limit.
                 if (optimum := lp.solve(budget)) is None:
                     return
                 most, slope = (

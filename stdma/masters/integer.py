@@ -14,7 +14,7 @@ from stdma.backends import Milp, MilpOutcome, MilpSolver, solve_milp
 from stdma.colgen.frames import Frame
 from stdma.common.arrays import Floats
 from stdma.common.sets import ActivationSet
-from stdma.errors import InputError
+from stdma.errors import InputError, SolverError
 from stdma.masters.program import Polytope, Solution
 from stdma.masters.user_problem import UserProblem, solver_for
 from stdma.pricing.engine import PricingEngine
@@ -254,6 +254,10 @@ def _solve(
     factor, budget.work_factor = budget.work_factor, _NODE_FACTOR * budget.work_factor
     try:
         found = solve_milp(milp, budget, solver=solver, cutoff=cutoff, report=report)
+    except SolverError:  # HiGHS gives up on a few that are barely feasible. Others will follow.
+        if solver.name:
+            raise
+        found = MilpOutcome(None, -math.inf, complete=False)
     finally:
         budget.work_factor = factor
     entries = np.count_nonzero((milp.lower < milp.upper)[milp.rows.columns])

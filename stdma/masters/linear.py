@@ -12,6 +12,7 @@ from scipy.sparse import block_array, csr_array, diags_array
 from stdma.backends import Milp, SparseRows
 from stdma.backends.warm_lp import UnboundedLp, WarmLp
 from stdma.common.arrays import Floats, Ints
+from stdma.errors import SolverError
 from stdma.masters.program import Polytope, Program, Solution, SolveFailure
 from stdma.runtime.budget import Budget
 
@@ -127,7 +128,8 @@ class LinearSolver:
     def __init__(self, program: Program) -> None:
         self._program, self._form = program, LinearForm(program)
         self._lp: WarmLp | None = None
-        self._names, self._rows = np.zeros(0, np.int64), 0  # What the LP has of a polytope.
+        self._names: Ints = np.zeros(0, np.int64)  # What the LP has of a polytope: columns, rows.
+        self._rows = 0
         self._fixed = np.zeros(0)
 
     def solve(
@@ -146,6 +148,8 @@ class LinearSolver:
             optimum = lp.solve(budget)
         except UnboundedLp:
             return SolveFailure.UNBOUNDED
+        except SolverError:
+            return SolveFailure.INACCURATE
         if optimum is None:
             return SolveFailure.INFEASIBLE
         x, y = form.unscaled(optimum.values)

@@ -1,4 +1,4 @@
-"""Many sets between two solves of a master that costs as much as thousands of moves of search."""
+"""Many sets between two solves of a conic master, which each cost thousands of moves of search."""
 
 from __future__ import annotations
 

@@ -78,7 +78,7 @@ class OuterApproximation:
 
     def _judge_level(self, x: Floats, budget: Budget) -> bool:
         """Judge a candidate and, while it is at the bound, its like. Return whether that helps."""
-        problem, level = self._problem, self._problem.program.cost_of(x)
+        problem, level = self._problem, self._problem.program.cost_of(x) + self._rounding() / 2
         if not problem.program.is_linear:
             return self._judge(x, budget)
         near, misses = self._search.find(level, x, budget), 0

@@ -8,13 +8,14 @@ do the prices of any exact pricing.
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from stdma.backends.warm_lp import WarmLp
 from stdma.colgen.frames import Frame
 from stdma.common.arrays import Floats
-from stdma.errors import InputError
+from stdma.errors import InputError, SolverError
 from stdma.masters.program import Polytope, Solution, SolveFailure
 from stdma.masters.user_problem import Prices, UserProblem, solver_for
 from stdma.pricing.engine import PricingEngine
@@ -134,10 +135,11 @@ def bound_by_levels(problem: UserProblem, budget: Budget) -> None:
     level = problem.least_cost + _FIRST_LEVEL * (high - problem.least_cost)
     problem.big_m.measure(polytope, level, budget)
     while high - problem.least_cost > precision:
-        milp = form.milp(polytope, form.cost_size, level)
-        if (tightened := problem.big_m.tightened(milp, level)) is not milp and (
-            WarmLp(tightened).solve(budget) is None
-        ):
+        milp, is_ruled_out = form.milp(polytope, form.cost_size, level), False
+        if (tightened := problem.big_m.tightened(milp, level)) is not milp:
+            with suppress(SolverError):
+                is_ruled_out = WarmLp(tightened).solve(budget) is None
+        if is_ruled_out:
             problem.tighten(level)
         else:
             high = level

@@ -99,7 +99,7 @@ def _add_first_sets(job: Job, budget: Budget) -> None:
 def _generate_columns(job: Job, budget: Budget) -> None:
     """Solve the model with its integers relaxed, until that is proved or the solver is stuck."""
     master: Master = job.master
-    if job.is_large and is_on("multiple pricing"):
+    if job.is_large and not job.problem.program.is_linear and is_on("multiple pricing"):
         master = MultiplePricing(job.master, job.engine)
     ColumnGeneration(job.engine).run(master, budget)
     job.master.apply_inequality(budget)

@@ -43,6 +43,9 @@ _MILP_TOLERANCE = 1e-6
 _ROUNDING = 1e-9
 """A scaled number below this is a linear solver's way of saying zero."""
 
+_SECONDS_PER_CANCELLED = 1.2e-6
+"""To describe and verify a signal that a hub cancels for another of its own links."""
+
 _CONES = cp.SOC, cp.PSD, cp.ExpCone, cp.PowCone3D, cp.PowConeND, cp.RelEntrConeQuad
 
 
@@ -112,6 +115,8 @@ class UserProblem:
         self.airtimes = self.rows.airtimes(model)
         self.rates = model.rate if by_mode else model.top_rate
         self.inequalities = csr_array(node_inequalities(model) @ self.airtimes)
+        hub = max(Counter(link.rx for link in model.network.links).values())
+        self._most_cancelled = min(hub - 1, model.caps.max()) * model.network.multi_packet
         self.shared_sets: list[ActivationSet] = []
         self.candidate: Floats | None = None
         self._is_restored, is_lp = False, self.program.is_linear and not self.has_integers
@@ -248,7 +253,9 @@ class UserProblem:
             return 0.0
         length, usage = point.x[self.program.length], point.x[self.program.usage]
         splits = np.count_nonzero((usage > 0) & (self.rows.served(frame) > usage + NOISE * length))
-        return checking_time(frame) * (1 + (0 if self.frame == "whole" else splits) / len(frame))
+        cancelled = sum(len(chosen) * min(len(chosen), self._most_cancelled) for chosen in frame)
+        pieces = 1 + (0 if self.frame == "whole" else splits) / len(frame)
+        return checking_time(frame) * pieces + cancelled * _SECONDS_PER_CANCELLED
 
     def _plain_bound(self) -> float:
         """Return the bound that the objective's form gives, such as 0 for a sum of squares."""

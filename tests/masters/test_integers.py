@@ -10,6 +10,7 @@ import pytest
 
 import stdma
 from stdma import InputError
+from stdma.masters import integer
 from stdma.network import Transmissions
 from stdma.network.schemes import scheme_named
 from tests.oracle import feasible_sets, service_matrix
@@ -327,3 +328,18 @@ def test_a_model_that_only_pricing_shows_to_be_bounded():
     for frame in ("fractional", "whole"):
         result = stdma.optimize(NETWORK, model, frame=frame, time_limit=10)
         assert (result.status, result.value) == ("optimal", pytest.approx(-1))
+
+
+def test_a_milp_that_highs_gives_up_on_loses_no_solution(monkeypatch):
+    model, solve, calls = bound_to(single_path, MESH, "whole"), integer.solve_milp, []
+
+    def failing(*arguments, **options):
+        calls.append(arguments)
+        if len(calls) % 2 == 0:
+            raise stdma.SolverError("HiGHS ended a MILP with: Unknown.")
+        return solve(*arguments, **options)
+
+    monkeypatch.setattr(integer, "solve_milp", failing)
+    result = stdma.optimize(MESH, model, frame="whole", airtime=True, threads=1)
+    assert len(calls) >= 2
+    assert_brackets(result, enumerated(MESH, SIC, model, "whole"))

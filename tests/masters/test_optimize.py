@@ -386,9 +386,11 @@ def test_equal_capacities_on_a_mesh_are_those_of_its_shortest_schedule(powers, c
     mesh = stdma.generate("mesh", nodes=16, links=60, sinr_db=6, max_demand=1)
     mesh = replace(mesh, modes=modes, flows=()).with_demands({k.id: 1 for k in mesh.links})
     calls.watch(LinearisedProblem, "sets")
-    fair = stdma.optimize(mesh, lambda capacity: maximise(cp.min(capacity)))
+    fair = stdma.optimize(mesh, lambda capacity: maximise(cp.sqrt(cp.min(capacity))))
     assert fair.status == "optimal" and calls["sets"]
-    assert fair.value == pytest.approx(1 / stdma.schedule(mesh, fractional=True).length, rel=1e-5)
+    assert fair.value**2 == pytest.approx(
+        1 / stdma.schedule(mesh, fractional=True).length, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("name", ["max-min", "log"])
