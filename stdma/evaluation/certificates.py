@@ -119,7 +119,7 @@ def _unchecked(network: Network, result: Result, found: Verification) -> Iterato
         yield "the upper bound, for which an activation has no certificate"
         return
     if isinstance(result, Optimum):
-        yield "the value and the bound, which need the convex model"
+        yield "the value and the bound, which need the model"
         return
     if (proved := found.price_bound) is None:
         yield "the bound, and so how good the result is; --bound checks it"
