@@ -27,7 +27,7 @@ from stdma.shannon.engine import ShannonEngine, follows_curves, warm_ups_for
 
 _SETS_PER_LINK, _FEW_SETS = 8, 500  # A larger pool slows the LP, so its lighter half is dropped.
 _PLAIN_SHARE, _PLAIN_EFFORT = 0.25, 0.01  # Of the time, and the work of walks in vain that ends it.
-_FIRST_SUBNETWORK = 6, 16  # Links that are solved in moments: on tables, and on the curve itself.
+_FIRST_SUBNETWORK = 6, 20  # Links that are solved in moments: on tables, and on the curve itself.
 _GROWTH, _SUBNETWORK_GAP = 1.25, 0.05  # A larger subnetwork gains more than a closer proof.
 _PAUSE = 0.05  # Work, in which the prices of the whole LP settle.
 _SMOOTHING = 0.8  # The share of the past in their mean, as they jump from round to round.
