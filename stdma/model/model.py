@@ -111,7 +111,7 @@ class Model:
         """Return the share of its `rate` at which each member sends: 1, but for Shannon rates."""
         if not chosen.rates:
             return np.ones(len(chosen))
-        return np.asarray(chosen.rates / self.transmissions.rate[list(chosen)])
+        return np.asarray(np.array(chosen.rates) / self.transmissions.rate[list(chosen)])
 
     def weight(self, weights: Floats, chosen: ActivationSet) -> float:
         """Return the weight of a set."""

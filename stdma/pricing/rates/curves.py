@@ -101,7 +101,8 @@ class _CurveCandidates:
         active = np.zeros((count, size), np.bool_)
         for walk, start in enumerate(starts):
             active[walk, [place[t] for t in start if t in place]] = True
-        share = np.exp(rng.uniform(*np.log(_TEMPERATURES).tolist(), size=count))
+        coldest, hottest = _TEMPERATURES
+        share = coldest * (hottest / coldest) ** rng.random(count)
         walks = Walks(
             active,
             temperature=heat * share * self.curves.most.sum() / max(size * passes, 1),
