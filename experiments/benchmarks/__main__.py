@@ -40,6 +40,7 @@ PARTS = {
     "shannon": shannon.measure,
     "routing": routing.measure,
     "large-routing": routing.large,
+    "single-paths": routing.single,
     "cross-layer": cross_layer.measure,
     "plans": plans.measure,
     "repairs": repairs.measure,

@@ -51,8 +51,8 @@ LARGEST_LP = 800
 BASELINE_FRACTION = 0.1
 """The most of the time limit that goes to the shortest paths, and does not help other paths."""
 
-FIRST_BASELINE_WORK, LATER_BASELINE_WORK = 0.05, 1.0
-"""On a large network they get a moment alone, and then go on in the background."""
+LATER_BASELINE_WORK = 1.0
+"""On a large network they get a first frame alone, and then this much in the background."""
 
 
 def is_large(graph: FlowGraph, settings: Settings) -> bool:
@@ -188,9 +188,8 @@ class _Run(NamedTuple):
 
     def start_baseline(self, budget: Budget) -> None:
         """Solve it; or on a large network, only improve on TDMA."""
-        best, is_large = self.baseline.best, self.is_large()
-        tdma, end = best.value, budget.work + FIRST_BASELINE_WORK
-        with budget.limited(until=lambda: is_large and best.value != tdma and budget.work > end):
+        best, tdma, is_large = self.baseline.best, self.baseline.best.value, self.is_large()
+        with budget.limited(until=lambda: is_large and best.value != tdma):
             self.solve_baseline(budget, math.inf)
 
     def solve(self, budget: Budget) -> None:

@@ -40,7 +40,7 @@ _ROUNDS_PER_SEPARATION = 3  # The routing must converge before it shows which cl
 _FIRST_SIZE = 160  # The links of the first subnetwork. Meshes' are priced in milliseconds.
 _FIRST_SEARCH, _SEARCH_GROWTH = 0.015, 2.5  # The work wanted of an exact search, and its growth.
 _SEARCH_EXPONENT = 9.0  # The work of exact search grows about as this power of the size.
-_SIZE_CHANGE = 1.05, 1.4  # The next size follows from that, but within these factors.
+_LEAST_CHANGE, _CAREFUL_CHANGE, _MOST_CHANGE = 1.05, 1.15, 1.4  # Of the size, in one step.
 _OVERRUN = 10.0  # A subnetwork is given up if a search takes this many times the work wanted.
 _ATTEMPTS = 16  # At most, on one subnetwork. Each brings the sets that the master had missed.
 _ROUNDS_PER_ATTEMPT = 16  # Of the master. The prices that are searched are their mean.
@@ -70,6 +70,7 @@ class DualSearch:
         """Go on until a subnetwork has been the whole network, on which `estimate` has prices."""
         size, feasible = float(_FIRST_SIZE), 0.0  # That is the last size whose searches ended.
         wanted = _FIRST_SEARCH + _ROUNDS_PER_ATTEMPT * self._flows.graph.search_work
+        most_change = _MOST_CHANGE  # Until searches take time: it then rises steeply.
         while True:
             latest = estimate()
             self._close_by_simplex(_CLIQUE_WORK + _OVERRUN * wanted, budget)
@@ -80,14 +81,13 @@ class DualSearch:
                 return
             if is_on("cliques"):
                 self.add_cliques(budget, _CLIQUE_WORK / 10)
-            wanted *= _SEARCH_GROWTH if search else 1.0
-            if math.isinf(search):  # Go halfway back.
-                size = math.sqrt(size * (feasible or size / 2))
-            elif search or not feasible:
+            wanted *= _SEARCH_GROWTH if search > wanted / _OVERRUN else 1.0
+            if math.isinf(search):  # Go halfway back, and on in smaller steps.
+                size, most_change = math.sqrt(size * (feasible or size / 2)), _CAREFUL_CHANGE
+            else:
                 change = (wanted / max(search, 1e-9)) ** (1 / _SEARCH_EXPONENT)
-                size, feasible = size * float(np.clip(change, *_SIZE_CHANGE)), search and size
-            else:  # It promised no gain.
-                size *= math.sqrt(_SIZE_CHANGE[1])
+                size, feasible = size * float(np.clip(change, _LEAST_CHANGE, most_change)), size
+                most_change = _CAREFUL_CHANGE if search > wanted / _OVERRUN else most_change
 
     def add_cliques(self, budget: Budget, work: float = _CLIQUE_WORK) -> None:
         """Route under the inequalities and add those that are violated, while the bound rises."""

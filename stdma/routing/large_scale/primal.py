@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stdma.colgen.frames import project
+from stdma.colgen.loop import ColumnGeneration
 from stdma.colgen.master import RestrictedMaster
 from stdma.common.arrays import Floats
 from stdma.common.sets import EMPTY
@@ -18,6 +19,7 @@ from stdma.routing.large_scale.master import JointMaster
 from stdma.routing.large_scale.packets import PacketRouting
 from stdma.runtime.budget import Budget
 from stdma.scheduling.heuristics.rounding import rounded_frame
+from stdma.scheduling.masters import NodeMaster
 from stdma.scheduling.problem import Best, LengthProblem, Plan, Solver
 
 _STAGES = 0.12, 2.2, 4.0
@@ -32,6 +34,7 @@ _FINAL_STIFFNESS = 3.0
 
 _PRICE_MEMORY = 0.9  # The weight of the past in the mean prices, which smooths some ten rounds.
 _REROUTINGS, _ROUNDS_BETWEEN = 6, 4  # Passes over the packets, and the master's rounds after each.
+_PRICING_WORK = 0.2  # Of the work to shorten a frame. The master has found most of the sets.
 _MOST_WHOLE_SLOTS = 1500  # A longer frame loses little if it is made fractional and then rounded.
 _EQUAL_SLOTS = 250  # Of a fractional plan that is made as for whole slots.
 _NARROW_GAP = 0.02  # Only the simplex method closes the rest, so it is then worth its time.
@@ -122,17 +125,20 @@ class PrimalSearch:
                 )
             master, routes = (adapted, packed) if single else (master, routes)
         if by_simplex or (not in_slots and problem.best.distance() < _NARROW_GAP):
-            plan = self._vertex(master, routes, budget)
+            plan = self._vertex(master, routes, work * _PRICING_WORK, budget)
             if flows.whole:
                 self._offer_slots(plan, 1.0, work, budget)
             else:
                 problem.offer(plan)
 
-    def _vertex(self, master: JointMaster, routes: Routes, budget: Budget) -> Plan:
-        """Solve the LP on these sets and paths by the simplex method, which meets every row."""
+    def _vertex(self, master: JointMaster, routes: Routes, work: float, budget: Budget) -> Plan:
+        """Solve the LP on these paths by the simplex method, and seek more sets for `work`."""
         formulation = self._flows.formulation_on(paths_of(routes))
         lp, sets = RestrictedMaster(formulation), master.listed(np.arange(len(master.sets)))
         lp.add(project(dict.fromkeys(sets, 1.0), formulation.members))
+        with budget.limited(work=work * budget.work_factor):
+            on_paths = NodeMaster(lp, self._problem, 0.0)
+            ColumnGeneration(self._engine).run(on_paths, budget, effort=work / 10)
         solution = lp.solve(budget)
         assert solution is not None  # Single transmissions alone meet any requirement.
         return Plan(solution.frame, formulation.traffic(solution.values))
