@@ -253,6 +253,8 @@ def _add_measurements(
         radio = {name: draft.fields.get(name) for name in ("power_dbm", "noise_dbm")}
         options = GainOptions(**reading, **radio, node_noise=own | levels, chosen=draft.chosen)
         readings = add_gains(draft, gains, options)
+        if both := [n for n in own if readings.noise_dbm.get(n, own[n]) != own[n]]:
+            warn(f"{gains}: its noise replaces that which is given for {listing(both)}.")
         add_noise(draft, readings.noise_dbm, str(gains))
         if delivery := readings.delivery:
             used = draft.fields.get("channels") if options.channel is None else (options.channel,)

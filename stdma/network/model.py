@@ -17,7 +17,7 @@ from stdma.network.builders.matrices import GainUnit
 from stdma.network.builders.objects import draft_of, settled
 from stdma.network.checks import check_description, usable_transmissions
 from stdma.network.description import PARTS, Description, channel_ids, linked_nodes
-from stdma.network.faults import shown
+from stdma.network.faults import shown, warn
 from stdma.network.link_budgets import LinkBudgets
 
 if TYPE_CHECKING:
@@ -124,6 +124,8 @@ class Network(Description):
         add_graph(draft, graph)
         if exponent is not None or frequency_mhz is not None:
             set_path_loss(draft, exponent, reference_loss_db, frequency_mhz, reference_distance_m)
+        elif reference_loss_db is not NO_LOSS:
+            warn("reference_loss_db is ignored: it is part of a path loss, so give exponent too.")
         return finished(settled(draft), cls)
 
     @classmethod

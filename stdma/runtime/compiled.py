@@ -36,7 +36,7 @@ RandomState = NDArray[np.uint64]
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, or load it from the cache."""
     if _INTERPRETED:  # Compiled code overflows and divides by zero without a warning.
-        return cast(_Function, np.errstate(all="ignore")(function))
+        return np.errstate(all="ignore")(function)
     compiled = numba.njit(**_OPTIONS)(function)
     own_cache().keep(compiled)
     return cast(_Function, compiled)

@@ -88,3 +88,11 @@ def test_edges_may_carry_gains():
 def test_slips_in_positions_are_warned_of(points, geographic, warning):
     with pytest.warns(StdmaWarning, match=warning):
         Network.from_positions(points, exponent=3, geographic=geographic, frequency_mhz=868)
+
+
+def test_options_that_have_no_effect_are_named():
+    with pytest.warns(StdmaWarning, match="measured_at_dbm is ignored"):
+        Network.from_gain_matrix(GAIN_DB, unit="gain-db", rows="tx", measured_at_dbm=5, **RADIO)
+    graph = nx.DiGraph([("a", "b", {"gain_db": -50})])
+    with pytest.warns(StdmaWarning, match="reference_loss_db is ignored"):
+        Network.from_networkx(graph, reference_loss_db=40, **RADIO)

@@ -21,7 +21,7 @@ from stdma.network.builders.nodes import coordinates
 from stdma.network.builders.traffic import add_demands, reconcile_units
 from stdma.network.checks.structure import value_faults_of
 from stdma.network.description import PARTS, Description
-from stdma.network.faults import Fault, Speller, listing, refuse, shown
+from stdma.network.faults import Fault, Speller, listing, refuse, shown, warn
 from stdma.network.gains import LinkGains, MeasuredGains
 from stdma.network.ids import as_id, as_ids, pair_id, require_distinct
 from stdma.network.parts import Antenna, Flow, Link, Mode, Node, Shannon
@@ -144,6 +144,8 @@ def add_matrix(
 
 def _reference_dbm(draft: Draft, unit: str, measured_at_dbm: float | None) -> float:
     if unit not in ("rssi-dbm", "snr-db"):
+        if measured_at_dbm is not None:
+            warn(f"measured_at_dbm is ignored: it is for RSSI or SNR, but the unit is {unit}.")
         return 0
     reference = matrices.rssi_reference(measured_at_dbm, draft.fields["power_dbm"], "matrix")
     if unit == "snr-db" and draft.fields["noise_dbm"] is None:
