@@ -52,7 +52,7 @@ def matlab(variables, **options):
         ("sep=,\n" + K7, {}),
         ("gain 1 2\n1 0 60\n2 70 0\n", LOSS),
         ("\t1\t2\n1\t\t60\n2\t70\t\n", LOSS),
-        (gzip.compress(K7.encode()), {}),
+        (gzip.compress(K7.encode(), mtime=0), {}),
         (",1,2\n1,,60\n2,70,\n", LOSS),
         ("Loss;;\n;2;1\n1;60,0;0\n2;0;70\n", LOSS),
         ("tx\\rx\t1\t2\n1\t-\t60\n2\t70\tInf\n", LOSS),
