@@ -71,6 +71,8 @@ def column_generation(
         master.solve(solver=cp.HIGHS, **limits)
         if whole and (x.value is None or demands_are_met.violation().max() > 10 * TOLERANCE):
             return [], math.inf, None
+        if x.value is None:
+            raise stdma.InputError("master LP: infeasible. Start with sets that meet its rows.")
         durations = np.round(x.value) if whole else x.value
         used = [(t, each) for t, each in zip(durations.tolist(), sets, strict=True) if t > 0]
         slots = [stdma.Slot(duration=t, transmissions=each) for t, each in used]
@@ -82,6 +84,7 @@ def column_generation(
 
         # 2. The pricing problem. No set is worth more than `upper_bound`, so no slot of any
         # schedule is, and a schedule that serves all demands needs at least `bound` slots.
+        # A row that you add to the master has a dual too, which both steps must then count.
         heaviest = activator(duals, time_limit=time_left())
         prices = np.maximum(duals, 0) / heaviest.upper_bound
         bound = float(prices @ demand)

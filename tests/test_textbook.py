@@ -33,6 +33,13 @@ def test_it_agrees_with_the_default_method(scheme, keys):
     assert whole.lower_bound <= stdma.schedule(network, scheme=scheme).length <= whole.length
 
 
+def test_a_copy_whose_master_is_infeasible_says_so():
+    source, copy = Path(textbook.__file__).read_text(encoding="utf-8"), {"__name__": __name__}
+    exec(source.replace("[demands_are_met])", "[demands_are_met, x <= 0.5])"), copy)
+    with pytest.raises(stdma.InputError, match="master LP: infeasible"):
+        next(copy["column_generation"](NETWORK))
+
+
 def test_the_history_and_the_log_have_every_round(caplog):
     steps = list(textbook.column_generation(NETWORK, fractional=True, formulation="13"))
     with caplog.at_level(logging.INFO, "stdma"):

@@ -233,7 +233,7 @@ def take_bound(problem: UserProblem, least_cost: float) -> None:
     if least_cost == math.inf:
         raise InputError(
             "model: it is infeasible. Its constraints could be met in fractions, but not in "
-            "whole numbers. Ask for less capacity, or allow a longer frame."
+            "whole numbers. Loosen a limit on its integer variables or its length, or ask for less."
         )
     problem.tighten(least_cost)
 

@@ -22,6 +22,7 @@ from stdma.masters.conic import ConicSolver
 from stdma.masters.linear import LinearForm, LinearSolver
 from stdma.masters.program import VIOLATION, Program
 from stdma.model import Model
+from stdma.network.faults import warn
 from stdma.results import OPTIMALITY_TOLERANCE
 from stdma.runtime.incumbent import Incumbent
 from stdma.scheduling.bounds.inequalities import node_inequalities
@@ -105,6 +106,8 @@ class UserProblem:
         if airtime:
             arguments["airtime"] = _airtimes(model, usage)
         problem = _built(build, arguments)
+        if usage.id not in {variable.id for variable in problem.variables()}:
+            warn("model: it never uses capacity, so no link sends. Add loads <= capacity.")
         self._objective, self._constraints = problem.objective, problem.constraints
         # cvxpy can measure the violation of a cone only by another solve, in the user's units.
         self._plain = [r for r in self._constraints if not isinstance(r, (*_CONES, cp.FiniteSet))]

@@ -300,7 +300,7 @@ def test_with_no_time_the_links_send_one_at_a_time():
         ),
         (lambda capacity, length: minimise(length), r"called as model\(capacity\)"),
         (lambda c: maximise(cp.sum(c), c <= np.nan), "NaN"),
-        (lambda c: maximise(cp.Variable(name="x") + cp.Variable(name="x")), "named 'x'"),
+        (lambda c: maximise(cp.Variable(name="x") + cp.Variable(name="x") + c[0]), "named 'x'"),
         (lambda c: cp.Maximize(cp.sum(c)), "returned a Maximize"),
         (minimise(0), "cannot be called"),
     ],
@@ -308,6 +308,12 @@ def test_with_no_time_the_links_send_one_at_a_time():
 def test_models_that_cannot_be_solved_say_why(model, message):
     with pytest.raises(InputError, match=message):
         stdma.optimize(NETWORK, model)
+
+
+def test_a_model_that_forgets_the_capacities_is_warned_of():
+    with pytest.warns(StdmaWarning, match="never uses capacity"):
+        best = stdma.optimize(NETWORK, lambda c, length: minimise(length), frame="whole")
+    assert best.length == 0
 
 
 def test_a_network_without_links_is_refused():
