@@ -35,7 +35,7 @@ def test_a_colon_belongs_to_the_name_if_such_a_file_exists():
     ("content", "message"),
     [
         (b"", "is empty"),
-        (gzip.compress(LINKS.encode())[:-9], "gzip file is damaged"),
+        (gzip.compress(LINKS.encode(), mtime=0)[:-9], "gzip file is damaged"),
         (b"PK\x03\x04 and no more", "cannot be read as a zip archive"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old or encrypted Excel"),
         (pickle.dumps([1.0]), "a pickle, which is never loaded"),
