@@ -132,7 +132,9 @@ def evaluate(
         faults = list(route_faults(transmissions, routed))
         counted = transmissions.lossless() if routed.one_frame else transmissions
         unmet = _unmet(counted, described, link_loads(routed.flows))
-        solve, own["flows"] = partial(route, one_frame=routed.one_frame), routed.flows
+        # Without a start, the solver may find no frame in time that meets the deadlines.
+        start = routed if any(flow.deadline for flow in network.flows) else None
+        solve, own["flows"] = partial(route, one_frame=routed.one_frame, start=start), routed.flows
     if frame_slots is not None and verdict.length > frame_slots * (1 + OPTIMALITY_TOLERANCE):
         faults.append(f"the length is {verdict.length}, but the frame has {frame_slots} slots")
     if faults or not verdict.valid:

@@ -88,40 +88,47 @@ class _PathChoice:
             self._only = {
                 f: self.route(p) for f, flow in enumerate(fresh.flows) for p in flow.paths
             }
-        self._old: dict[tuple[int, int], list[Path]] = defaultdict(list)
-        for path in draft.deployed.paths:
+        self._old: dict[tuple[int, int], list[tuple[int, Path]]] = defaultdict(list)
+        for owner, path in draft.deployed.paths:
             if (
                 0 < len(path.links) <= (graph.max_hops or math.inf)
                 and {*path.links} <= self._index.keys()
             ):
                 route = self.route(path)
-                self._old[graph.tail.item(route[0]), graph.head.item(route[-1])].append(path)
+                ends = graph.tail.item(route[0]), graph.head.item(route[-1])
+                self._old[ends].append((owner, path))
 
     def route(self, path: Path) -> Route:
         """Return the indices of a path's links."""
         return tuple(self._index[link] for link in path.links)
 
-    def old_paths(self, f: int, accept: Callable[[Path], bool] = bool) -> Iterator[Path]:
-        """Yield old paths that flow f takes over, each with the amount that it needs of it."""
+    def old_paths(
+        self, flows: Sequence[int], accept: Callable[[int, Path], bool] = lambda *_: True
+    ) -> Iterator[tuple[int, Path]]:
+        """Yield a flow and as much of an old path as it needs. All first take back their own."""
         graph = self._graph
-        for old in (self._old[ends] for ends in product(graph.sources[f], graph.targets[f])):
-            for i, path in enumerate(old):
+        for own, f in product((True, False), flows):
+            olds = (self._old[ends] for ends in product(graph.sources[f], graph.targets[f]))
+            for old, i in ((each, k) for each in olds for k in range(len(each))):
+                owner, path = old[i]
+                if (owner == f) != own:
+                    continue
                 amount, route = min(path.amount, self.lacking.item(f)), self.route(path)
                 amount = math.floor(amount) if self._whole else amount
                 if amount <= NEGLIGIBLE * graph.demand[f] or self._only.get(f, route) != route:
                     continue
-                if graph.is_path(f, route) and accept(taken := replace(path, amount=amount)):
-                    old[i] = replace(path, amount=path.amount - amount)
+                if graph.is_path(f, route) and accept(f, taken := replace(path, amount=amount)):
+                    old[i] = owner, replace(path, amount=path.amount - amount)
                     self.lacking[f] -= amount
                     self._spare[list(route)] -= amount * np.array([*map(len, path.attempts)] or 1)
                     if graph.single:
                         self._only[f] = route
-                    yield taken
+                    yield f, taken
 
     def all_others(self) -> Iterator[tuple[int, Path]]:
         """Yield a flow and a path until nothing is lacking: first old paths, and then new ones."""
         graph, links = self._graph, self._graph.model.network.links
-        yield from [(f, path) for f in range(len(self.lacking)) for path in self.old_paths(f)]
+        yield from self.old_paths(range(len(self.lacking)))
         if not self.lacking.any():
             return
         flows = compress(graph.model.network.flows, self.lacking)
@@ -163,7 +170,8 @@ class _Packets:
         for f in order:
             if f in pinned:
                 paths[f], choice.lacking[f] = list(fresh.flows[f].paths), 0
-            paths[f] += choice.old_paths(f, partial(self._keeps, f))
+        for f, kept in choice.old_paths(order, self._keeps):
+            paths[f].append(kept)
         waiting = [(f, batch) for f, path in choice.all_others() for batch in self._batches(path)]
         waiting.sort(key=lambda job: self._window(job[0])[1])
         # Old cells come before new ones, and the old length before a longer frame.

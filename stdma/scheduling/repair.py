@@ -79,7 +79,7 @@ class Deployed:
         channels: By link and slot, the channels of its cells.
         intact: The slots whose cells can all still send together.
         ends: The nodes of each link of the network.
-        paths: Those of its flows, as far as it states them.
+        paths: Those of its flows, as far as it states them, each after the index of its flow.
     """
 
     def __init__(
@@ -97,8 +97,8 @@ class Deployed:
         if (size := sum(s.duration * max(len(s.members), 1) for s in given)) > _MOST_CELLS:
             raise InputError(f"keep: it has {size:,} cells, and the limit is {_MOST_CELLS:,}.")
         self._flows = keep.flows if isinstance(keep, Routing) else ()
-        by_flow = [flow.paths for flow in self._flows] or stated_paths(given).values()
-        self.paths = [path for paths in by_flow for path in paths]
+        by_flow = {f: flow.paths for f, flow in enumerate(self._flows, 1)} or stated_paths(given)
+        self.paths = [(f - 1, path) for f, paths in by_flow.items() for path in paths]
         self.cells: dict[_Place, Transmission | None] = {}
         self.intact: set[int] = set()
         self.length, self._given = 0, given

@@ -10,6 +10,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
+from contextlib import suppress
 from dataclasses import replace
 from functools import wraps
 from typing import Any, TypeAlias, TypeVar, cast
@@ -110,7 +111,7 @@ class _Rounds:
                     self._solve_lower(seconds)
             while not self._has_begun or not self._is_over():
                 self._wants_time = self._is_finer = False
-                self._solve_upper(min(seconds, self._left() / 2))
+                self._solve_upper(seconds)
                 # A user's variables keep the values of the last solve, which must be a true one.
                 if not (self._is_over() and self._best.solution) or "model" in self._options:
                     self._solve_lower(seconds)
@@ -153,8 +154,14 @@ class _Rounds:
             self._best.history = list(lp.history)
 
     def _solve_upper(self, seconds: float) -> None:
+        """Improve the bound. A brief solve may find nothing, so the first gets a second chance."""
         with named("upper table"):
-            self._take_bound(self._on_table(seconds, upper=True))
+            with suppress(SolverError):
+                self._take_bound(self._on_table(min(seconds, self._left() / 2), upper=True))
+                return
+            self._wants_time = True
+            if not self._has_begun:
+                self._take_bound(self._on_table(self._left() / 2, upper=True))
 
     def _solve_lower(self, seconds: float) -> None:
         with named("lower table"):

@@ -113,3 +113,13 @@ def test_when_time_runs_out_the_old_cells_stay_and_new_ones_follow_them(monkeypa
     assert (counts(late), late.stopped_by) == ((2, 0, 0), "time_limit")
     more = stdma.schedule(network.with_demands({"ab": 1, "cd": 2}), keep=late, time_limit=0)
     assert (counts(more), more.length) == ((2, 1, 0), 3)
+
+
+def test_an_urgent_flow_does_not_take_the_path_of_another(tmp_path):
+    flows = [Flow("a", "c"), Flow(["a", "b"], "c", deadline=9)]
+    network, options = replace(chain(), flows=flows), {"one_frame": True, "scheme": "sud"}
+    before = stdma.route(network, **options)
+    stdma.export(network, before, tmp_path / "cells.csv")
+    for keep in (before, tmp_path / "cells.csv"):
+        after = stdma.route(network, keep=keep, **options)
+        assert (after.flows, after.changes.nodes) == (before.flows, ())
