@@ -87,7 +87,7 @@ def schedule(
     )
     require_choice("method", method, ("auto", "textbook"))
     network = in_frame(transmissions_of(network).network, frame_slots)
-    if network.shannon:
+    if network.shannon and network.links:
         return at_shannon_rates(schedule, settings, locals())
     demands = Demands.of(settings.compile(network), whole=not fractional)
     if method == "textbook" and (pricing == "search" or pricer or start):

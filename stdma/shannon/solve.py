@@ -10,7 +10,6 @@ import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
-from contextlib import suppress
 from dataclasses import replace
 from functools import wraps
 from typing import Any, TypeAlias, TypeVar, cast
@@ -95,6 +94,7 @@ class _Rounds:
         self._maximise = options.get("objective", "length") != "length"
         self._has_begun = self._is_interrupted = self._wants_time = self._is_finer = False
         self._is_textbook = options.get("method") == "textbook"
+        self._may_find_none = whole or "model" in options  # Deadlines, or a user's constraints.
         self._accuracy = 0.0
         self._failure: StdmaError | None = None
         if model := options.get("model"):
@@ -156,19 +156,21 @@ class _Rounds:
     def _solve_upper(self, seconds: float) -> None:
         """Improve the bound. A brief solve may find nothing, so the first gets a second chance."""
         with named("upper table"):
-            with suppress(SolverError):
+            try:
                 self._take_bound(self._on_table(min(seconds, self._left() / 2), upper=True))
-                return
-            self._wants_time = True
-            if not self._has_begun:
-                self._take_bound(self._on_table(self._left() / 2, upper=True))
+            except SolverError:
+                if not self._may_find_none:
+                    raise
+                self._wants_time = True
+                if not self._has_begun:
+                    self._take_bound(self._on_table(self._left() / 2, upper=True))
 
     def _solve_lower(self, seconds: float) -> None:
         with named("lower table"):
             try:
                 result = self._on_table(min(seconds, self._left()), upper=False)
             except (InputError, SolverError) as failure:
-                if not ("model" in self._options or self._options.get("one_frame")):
+                if not self._may_find_none:
                     raise
                 self._failure = failure  # A finer table may meet the constraints or deadlines.
                 self._wants_time |= isinstance(failure, SolverError)

@@ -9,6 +9,7 @@ import pytest
 
 import stdma
 from stdma.plotting import plot_slot, plot_sweep, write_report
+from stdma.routing import solve as routing_solve
 from stdma.studies import read_rows
 from tests.cli.running import run
 from tests.strategies import network_of
@@ -177,3 +178,24 @@ def test_a_study_sweeps_the_gap(tmp_path):
     assert read_rows(tmp_path / "rows.csv") == rows
     assert rows[0].value > rows[1].value and rows[2].value > rows[3].value
     assert plot_sweep(rows).get_xlabel() == "Gap to capacity (dB)"
+
+
+@pytest.mark.filterwarnings("ignore::stdma.StdmaWarning")
+@pytest.mark.parametrize("options", [{"method": "textbook"}, {"pricing": "ilp"}])
+def test_a_network_without_links_needs_no_slots(options):
+    radio = {"exponent": 3, "power_dbm": 0, "noise_dbm": -60, "shannon": stdma.Shannon(1)}
+    network = stdma.Network.from_positions({"a": (0, 0), "b": (40, 0)}, **radio)
+    assert stdma.schedule(network, **options).length == 0
+
+
+def test_a_first_solve_that_runs_out_of_time_gets_a_longer_one(monkeypatch):
+    def slow(graph, routing, settings, *rest):
+        if settings.time_limit <= 5:
+            raise stdma.SolverError("No frame was found in time.")
+        return in_one_frame(graph, routing, settings, *rest)
+
+    in_one_frame = routing_solve.route_in_one_frame
+    monkeypatch.setattr(routing_solve, "route_in_one_frame", slow)
+    radio = {"exponent": 3, "power_dbm": 0, "noise_dbm": -60, "shannon": stdma.Shannon(1)}
+    network = stdma.Network.from_positions({"a": (0, 0), "b": (40, 0)}, [("a", "b")], **radio)
+    assert stdma.route(network, [stdma.Flow("a", "b", deadline=1)], one_frame=True).length == 1
