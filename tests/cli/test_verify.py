@@ -93,6 +93,15 @@ def test_an_activation_is_weighed_as_it_was_found(saved, right, wrong, hint):
     assert f"fits {hint} --by-rate" in run("verify", MODES, result, *wrong, status=1).stderr
 
 
+def test_a_lossy_link_is_weighed_by_what_arrives(saved, tmp_path):
+    links = [stdma.Link("a", "s", "t", rate=3, pdr=0.5)]
+    stdma.write_network(stdma.Network(links=links, conflicts=[]), lossy := tmp_path / "lossy.json")
+    assert (
+        "weight 1.5"
+        in run("verify", lossy, saved("activate", lossy, "--by-rate"), "--by-rate").stdout
+    )
+
+
 def test_by_rate_is_refused_for_a_schedule(saved):
     done = run("verify", THREE, saved("schedule", THREE), "--by-rate", status=2)
     assert "--by-rate is for an activation" in done.stderr

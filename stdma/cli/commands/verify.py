@@ -76,7 +76,7 @@ def _verify_weight(network: "Network", result: Activation, by_rate: bool) -> Non
 
     analysis, rates = Analysis(network, result), defaultdict(list)
     for sent in result.transmissions:  # A link may send on several channels, in several modes.
-        rates[sent.link].append(analysis.rate(sent))
+        rates[sent.link].append(analysis.rate(sent) * analysis.links[sent.link].pdr)
     plain = {link: analysis.links[link].weight for link in rates}
     rated = {link: plain[link] * fmean(rates[link]) for link in rates}
     weights, others = (rated, plain) if by_rate else (plain, rated)
