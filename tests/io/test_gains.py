@@ -8,7 +8,6 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from stdma import StdmaWarning
 from stdma.io.formats import matlab_file
 from tests.io.support import gains_of, notes, read, read_noting, refusal, saved
 
@@ -96,8 +95,8 @@ def test_tossim_gives_noise_and_a_gain_of_zero_is_a_perfect_link():
     assert gains_of(network) == {"1": {"2": 0}}
     assert network.nodes[0].noise_dbm == -97.5
     assert read(PAIR, gains=topology, noise="2,-90\n").nodes[0].noise_dbm == -90
-    with pytest.warns(StdmaWarning, match="replaces that which is given for '2'"):
-        read(PAIR, gains=topology, nodes="id,noise_dbm\n1,-90\n2,-90\n")
+    both = notes(PAIR, gains=topology, nodes="id,noise_dbm\n1,-90\n2,-90\n")
+    assert "replaces that which is given for '2'" in str(both)
     assert "row 3: cannot read 'gain 2 1'" in refusal(PAIR, gains=topology + "gain 2 1\n")
 
 

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+import stdma
 from stdma.backends import MilpSolver, solve_milp
 from stdma.errors import InputError
 from stdma.model import Model
@@ -167,7 +168,6 @@ def test_the_choice_of_formulation(scheme, thresholds, default, papers):
         ({"formulation": "13"}, "needs one SINR threshold"),
         ({"formulation": "ordered"}, "cannot cap the stages"),
         ({"formulation": "15"}, "'15' is not known"),
-        ({"solver": "abacus"}, "not an installed MILP solver"),
     ],
 )
 def test_what_does_not_suit_is_refused_at_once(options, message):
@@ -196,3 +196,8 @@ def test_cliques_cover_the_conflicts_and_nothing_else():
     cliques = clique_cover(upper | upper.T, Budget())
     covered = {pair for clique in cliques for pair in combinations(sorted(clique), 2)}
     assert covered == set(map(tuple, np.argwhere(upper).tolist()))
+
+
+def test_a_solver_that_is_not_installed_is_refused_at_once():
+    with pytest.raises(InputError, match="not an installed MILP solver"):
+        stdma.activate(network_of(np.full((3, 3), 5), [1, 2, 1]), solver="abacus")

@@ -40,6 +40,7 @@ def watch(kind, solve):
         return load(self, signature, context)
 
     def compile_and_start_watching(*arguments):
+        numba_internals.CodeFiles.load_overload = load  # The clock stands still meanwhile.
         is_compiled = compiling(*arguments)
         numba_internals.CodeFiles.load_overload = load_and_tell
         return is_compiled
