@@ -14,7 +14,7 @@ from stdma.masters.user_problem import Prices, UserProblem
 from stdma.pricing.engine import PricingEngine
 from stdma.runtime.budget import Budget
 from stdma.scheduling.demands import Demands
-from stdma.scheduling.problem import Best, first_problem
+from stdma.scheduling.problem import Best, LengthProblem, first_problem
 from stdma.scheduling.strategy import serve_demands
 
 
@@ -52,7 +52,14 @@ class GivenDemands:
         np.maximum.at(self._amount, self._links, self._asked)
 
     def serve(self, start: Frame, engine: PricingEngine, budget: Budget) -> None:
-        """Schedule the demands, and pass each improvement on to the user's problem."""
+        """Schedule the demands."""
+        lengths = self.first_problem(start)
+        with budget.limited(until=lengths.best.within_gap):
+            budget.spend()
+            serve_demands(lengths, engine, budget)
+
+    def first_problem(self, start: Frame) -> LengthProblem:
+        """Return their problem, which passes its first frame and each improvement to the user's."""
         problem, program = self._problem, self._problem.program
         demands = Demands(problem.model, self._amount, whole=problem.frame == "whole")
 
@@ -68,9 +75,7 @@ class GivenDemands:
 
         lengths = first_problem(demands, problem.best.gap, start=start, on_change=pass_on)
         pass_on(lengths.best)
-        with budget.limited(until=lengths.best.within_gap):
-            budget.spend()
-            serve_demands(lengths, engine, budget)
+        return lengths
 
     def _cost(self, length: float) -> float:
         return self._price * length + self._problem.program.constant

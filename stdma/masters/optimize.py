@@ -94,6 +94,8 @@ def optimize(
     job = Job(problem, settings, pricer, earlier)
 
     def conclude(cut_short: StopReason | None) -> Optimum:
+        if cut_short and not problem.best.solution and job.demands.applies:
+            job.demands.first_problem(job.start)
         if cut_short == StopReason.TIME_LIMIT and not problem.best.solution:
             with named("one link at a time"), suppress(Stopped):
                 one_link_at_a_time(

@@ -278,6 +278,15 @@ def test_the_bound_holds_wherever_the_run_is_stopped():
     assert_brackets(result, best)
 
 
+def test_with_no_time_given_demands_need_no_solver(monkeypatch):
+    def model(capacity, length):
+        return cp.Problem(cp.Minimize(length), [capacity >= 2])
+
+    monkeypatch.delattr("stdma.masters.optimize.one_link_at_a_time")
+    result = stdma.optimize(NETWORK, model, frame="whole", time_limit=0)
+    assert 0 < result.bound <= result.value == result.length
+
+
 def test_with_no_time_the_links_send_one_at_a_time():
     result = stdma.optimize(NETWORK, log_utility, time_limit=0)
     assert capacities_of(result) == pytest.approx(COSTS / COSTS.sum(), rel=1e-4)
