@@ -35,13 +35,13 @@ _WORK_PER_TABLE, _WORK_PER_SET = 2e-3, 3e-5
 
 def engine_for(model: Model, settings: Settings, budget: Budget, *, by_rate: bool) -> PricingEngine:
     """Return the engine for a model. Unless weights count rates, the lowest rates will do."""
-    kind = ShannonEngine if by_rate and model.network.shannon else PricingEngine
+    kind = ShannonEngine if by_rate and model.network.shannon and len(model) else PricingEngine
     return kind(model, settings, budget)
 
 
 def warm_ups_for(model: Model, settings: Settings, *, by_rate: bool) -> list[WarmUp]:
     """Return the warm-ups of `engine_for`."""
-    if not (by_rate and model.network.shannon):
+    if not (by_rate and model.network.shannon and len(model)):
         return pricing_warm_ups(model)
     if follows_curves(model, settings):
         return [_warm_up_curves]

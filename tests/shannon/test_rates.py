@@ -185,7 +185,8 @@ def test_a_study_sweeps_the_gap(tmp_path):
 def test_a_network_without_links_needs_no_slots(options):
     radio = {"exponent": 3, "power_dbm": 0, "noise_dbm": -60, "shannon": stdma.Shannon(1)}
     network = stdma.Network.from_positions({"a": (0, 0), "b": (40, 0)}, **radio)
-    assert stdma.schedule(network, **options).length == 0
+    result = stdma.schedule(network, **options)
+    assert result.length == stdma.verify(network, result, bound=True).price_bound == 0
 
 
 def test_a_first_solve_that_runs_out_of_time_gets_a_longer_one(monkeypatch):
