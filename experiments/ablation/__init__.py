@@ -18,7 +18,7 @@ from experiments.pages import table
 from stdma.runtime.methods import switched_off
 
 AREAS = [module.name for module in pkgutil.iter_modules(__path__) if module.name != "__main__"]
-HEADINGS = ["Method", "Job", "With it", "With it, another seed", "Without it"]
+HEADINGS = ["Job", "All methods", "Method", "Without it"]
 
 
 class Trial(NamedTuple):
@@ -38,24 +38,21 @@ def trials_of(area):
 
 
 def outcome(trial, *off, seed=0):
-    """Return the time to a proof or, if there is none, the bound, the value and the gap."""
+    """Return the time to a proof or, if there is none, the gap."""
     with switched_off(*off), patch("time.perf_counter", time.process_time):
         result = trial.solve(time_limit=trial.seconds, threads=1, seed=seed)
-    if result.status == "optimal":
-        return f"proved in {duration(result.seconds)}"
-    ends = ("lower_bound", "upper_bound", "bound"), ("value", "weight", "length")
-    values = (
-        next(v for n in names if (v := getattr(result, n, None)) is not None) for names in ends
-    )
-    return "{:.4g} to {:.4g}".format(*sorted(values)) + f" ({result.gap:.1%})"
+    return duration(result.seconds) if result.status == "optimal" else f"{result.gap:.1%}"
 
 
 def rows_of(area, number):
     """Return a row for each method of one trial."""
     trial = trials_of(area)[number]
-    with_all = [outcome(trial, seed=seed) for seed in (0, 1)]
-    job = f"{trial.job}; {trial.seconds:g} s"
-    return [(name, job, *with_all, outcome(trial, *name.split(" + "))) for name in trial.methods]
+    with_all = ", ".join(outcome(trial, seed=seed) for seed in (0, 1))
+    job = f"{trial.job}; {trial.seconds:g} s", with_all
+    return [
+        (*(("", "") if i else job), name, outcome(trial, *name.split(" + ")))
+        for i, name in enumerate(trial.methods)
+    ]
 
 
 def measure():

@@ -55,4 +55,4 @@ if __name__ == "__main__":
     for name in names:
         block = PARTS[name]()
         print(f"{name}\n\n{block}\n", flush=True)
-        fill("benchmarks", {name: f"{block}\n\nMeasured on {machine()}."})
+        fill("benchmarks", {name: block, "machine": f"They were measured on {machine()}."})

@@ -10,7 +10,7 @@ import stdma
 from experiments.benchmarks.timing import duration, timed
 from experiments.pages import DATASETS, table
 
-TIME_LIMIT = 10
+TIME_LIMIT = 5
 EQUATIONS = {"sud": "5", "slic": "11+12", "pic": "11", "sic": "13"}
 CALLS = 5000
 

@@ -1,43 +1,52 @@
-"""How far `estimated_bound` can be trusted: runs that are cut short, against a longer one."""
+"""How far `estimated_bound` can be trusted: runs that are cut short, against a proved optimum."""
+
+from dataclasses import replace
+from statistics import median
 
 import stdma
-from experiments.benchmarks.large import crowded, with_rates
-from experiments.benchmarks.timing import outcome
+from experiments.benchmarks.networks import RATE_TABLE, field
 from experiments.pages import table
 
-SHORT_S, LONG_S = (0.3, 1), 5
+PROOF_S, SEEDS = 2.5, range(5)
+SHARES = (0.15, 0.3, 0.45, 0.6)  # Of the time that the proof took.
 
 
-def jobs():
-    """Yield a name, a network, a scheme, and whether durations may be fractional."""
-    yield "`sparse-n`, 100 links", crowded("sparse-n", 100), "pic", False
-    yield "`sparse-n`, 100 links", crowded("sparse-n", 100), "sic", False
-    yield "`sparse-i`, 60 links at -6 dB", crowded("sparse-i", 60, -6), "pic", True
-    yield "`sparse-i`, 200 links", crowded("sparse-i", 200), "sic", True
-    yield "`sparse-i`, 500 links", crowded("sparse-i", 500), "sic", False
-    yield "40 links, 12 rates", with_rates(40), "sud", True
-    yield "60 links, 12 rates", with_rates(60), "sic", True
-    yield "250 links, 12 rates", with_rates(250), "sud", False
+def kinds():
+    """Yield a name, a network for each seed, and the options."""
+    for dataset, links, sinr_db, scheme in (
+        ("sparse-n", 60, 3, "sic"),
+        ("dense-n", 80, 3, "pic"),
+        ("sparse-i", 60, -6, "sud"),
+        ("sparse-i", 150, 3, "sic"),
+    ):
+        networks = [stdma.generate(dataset, links=links, sinr_db=sinr_db, seed=s) for s in SEEDS]
+        yield f"`{dataset}`, {links} links at {sinr_db} dB", networks, scheme
+    networks = [replace(field(40, max_demand=400, seed=s), modes=RATE_TABLE) for s in SEEDS]
+    yield "40 links, 12 rates", networks, "sud"
+
+
+def errors(network, scheme):
+    """Yield each estimate's error, relative to the optimum, if that can be proved."""
+    options = {"scheme": scheme, "fractional": True}
+    best = stdma.schedule(network, time_limit=PROOF_S, **options)
+    for share in SHARES if best.status == "optimal" else ():
+        short = stdma.schedule(network, time_limit=share * best.seconds, **options)
+        if short.estimated_bound:
+            yield short.estimated_bound / best.length - 1
 
 
 def measure():
-    rows, excesses = [], []
-    for name, network, scheme, fractional in jobs():
-        *short, best = (
-            stdma.schedule(network, scheme=scheme, fractional=fractional, time_limit=seconds)
-            for seconds in (*SHORT_S, LONG_S)
+    found = {
+        f"{name}, {scheme.upper()}": [e for network in networks for e in errors(network, scheme)]
+        for name, networks, scheme in kinds()
+    }
+    found["All"] = [error for each in found.values() for error in each]
+    rows = [
+        (
+            *(name, len(each), sum(error > 1e-6 for error in each)),
+            *(f"{measure(each):+.2%}" for measure in (max, median, min)),
         )
-        excesses += [r.estimated_bound / best.length - 1 for r in short if r.estimated_bound]
-        job = f"{name}, {scheme.upper()}{', fractional' * fractional}"
-        rows.append((job, *map(_cell, short), outcome(best)))
-    headings = [f"Bound, estimate and length after {seconds} s" for seconds in SHORT_S]
-    return (
-        f"Of {len(excesses)} estimates, {sum(excess > 1e-6 for excess in excesses)} lay above the "
-        f"length of the longer run, by at most {max([0, *excesses]):.1%}.\n\n"
-        + table(["Job", *headings, f"Length after {LONG_S} s"], rows)
-    )
-
-
-def _cell(result):
-    values = result.lower_bound, result.estimated_bound, result.length
-    return ", ".join("none" if value is None else f"{value:.4g}" for value in values)
+        for name, each in found.items()
+        if each
+    ]
+    return table(["Networks", "Estimates", "Too high", "Error: most", "median", "least"], rows)

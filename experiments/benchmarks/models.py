@@ -12,7 +12,7 @@ from experiments.benchmarks.networks import field
 from experiments.benchmarks.timing import duration, peak_memory_mb, timed
 from experiments.pages import table
 
-SIZES, SECONDS = (150, 300, 1000), 10
+SIZES, SECONDS = (150, 300, 1000), 30
 
 
 def mesh(links, flows, seed=0):

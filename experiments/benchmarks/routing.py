@@ -36,7 +36,8 @@ def measure():
     rows = []
     for (nodes, links, gap), seed, scheme in product(MESHES, range(4), ("sud", "sic")):
         mesh = stdma.generate("mesh", nodes=nodes, links=links, flows=20, sinr_db=3, seed=seed)
-        time, result = timed(stdma.route, mesh, scheme=scheme, fractional=True, gap=gap)
+        options = {"fractional": True, "gap": gap, "time_limit": MOMENTS_S[-1]}
+        time, result = timed(stdma.route, mesh, scheme=scheme, **options)
         shortest = f"{result.shortest_path_value:.5g}"
         rows.append((nodes, links, seed, scheme.upper(), shortest, outcome(result), duration(time)))
     return table(["Nodes", "Links", "Seed", "Scheme", "Shortest paths", "Joint", "Time"], rows)

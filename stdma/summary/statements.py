@@ -189,7 +189,7 @@ def _baseline(routing: Routing, value: float, bound: float | None) -> str:
         return found + (_ratio(value, routing.length) if is_length and bound else "")
     if not is_length:
         return f"{found}, which may reach {number(bound)}"
-    return f"{found}, which need at least {number(bound)}{_ratio(bound, routing.length)}"
+    return f"{found}; their bound is {number(bound)}{_ratio(bound, routing.length)}"
 
 
 def bottlenecks(result: Framed) -> list[str]:
@@ -307,7 +307,7 @@ def _advice(result: Result) -> str:
     if isinstance(result, Optimum):
         return "solve it again with a longer time_limit, or a smaller gap"
     if getattr(result, "changes", None) and result.stopped_by == StopReason.GAP:
-        return "the bound is for nothing kept; leave out --keep to look for a shorter frame"
+        return "the bound is for a frame planned anew; leave out --keep to look for one"
     if result.stopped_by == StopReason.GAP:
         return "lower --gap if you set it, or else try --pricing ilp or another --seed"
     more = "raise --time-limit" if result.stopped_by == StopReason.TIME_LIMIT else "run it longer"

@@ -146,7 +146,7 @@ def test_only_the_proved_gain_over_shortest_paths_is_stated(routed):
     assert result.length < result.shortest_path_bound <= result.shortest_path_value
     value, bound = 3 * result.length, 2 * result.length
     facts = dict(route_facts(replace(result, shortest_path_value=value, shortest_path_bound=bound)))
-    assert facts["Baseline"].endswith(f"which need at least {bound}, 2.00 times as long")
+    assert facts["Baseline"].endswith(f"their bound is {bound}, 2.00 times as long")
 
 
 def test_a_part_must_be_valid_alone_even_if_the_sum_is(routed):
