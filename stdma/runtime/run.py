@@ -59,7 +59,10 @@ def run(
 
     def concluded() -> _Result:
         with incumbent.lock:
-            return replace(conclude(cut_short), seconds=incumbent.seconds())
+            result = conclude(cut_short)
+            end = replace(incumbent.progress(), method="verifier")
+            incumbent.log(end, f"{result.status}, stopped by {result.stopped_by}")
+            return replace(result, seconds=end.seconds)
 
     outcome = _Aside(concluded)
     try:

@@ -1,8 +1,10 @@
 """The best solution and bound of a run, and the run that is made around them."""
 
+import logging
 import math
 import signal
 import threading
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -11,6 +13,7 @@ from stdma.errors import SolverError
 from stdma.results import Activation
 from stdma.runtime.code_cache import clock
 from stdma.runtime.incumbent import Incumbent
+from stdma.runtime.methods import Method
 from stdma.runtime.run import run
 
 both_senses = pytest.mark.parametrize("sign", [1, -1])
@@ -108,6 +111,14 @@ def run_with(task, best, *, last_check=bool, warm_ups=()):
 def forever(budget):
     while True:
         budget.spend(0.1)
+
+
+def test_the_log_names_the_method_of_each_improvement_and_the_end(caplog):
+    best = incumbent(10, 0)
+    with caplog.at_level(logging.INFO, "stdma"):
+        run_with(partial(Method("clique", lambda job, _: job.tighten(10)), best), best)
+    assert [line.split()[2] for line in caplog.messages] == ["start", "clique", "verifier"]
+    assert caplog.messages[-1].endswith("optimal, stopped by proof")
 
 
 def test_a_run_stops_in_time_to_verify_its_solution():
