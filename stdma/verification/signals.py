@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -85,19 +85,19 @@ def replays(
     if transmissions.is_graph:  # There is nothing to decode.
         return
     place = {signal.link.id: m for m, signal in enumerate(signals)}
-    receptions = transmissions.receptions
+    claims = [(m, claim) for m, signal in enumerate(signals) for claim in claims_of(signal)]
+    orders = [[*map(place.__getitem__, claim.cancels), own] for own, claim in claims]
     thresholds = {
         DATA: [signal.threshold for signal in signals],
-        ACK: [transmissions.ack_threshold.item(signal.t) for signal in signals],
+        ACK: transmissions.ack_threshold[[signal.t for signal in signals]].tolist(),
     }
-    claims = [(m, claim) for m, signal in enumerate(signals) for claim in claims_of(signal)]
-    for (own, claim), (r, heard) in zip(claims, _heard(transmissions, signals), strict=True):
-        steps = [*(place[link] for link in claim.cancels), own]
-        node, residue = receptions.node.item(r), receptions.residue.item(r)
-        sinrs = _sinrs(heard, steps, residue, successive)
-        needed = [thresholds[receptions.phase.item(r)][m] for m in steps]
-        name = transmissions.propagation.ids[node]
-        yield Replay(claim, name, signals, heard, residue, steps, sinrs, needed)
+    receptions, names = transmissions.receptions, transmissions.propagation.ids
+    hearing = _heard(transmissions, signals, orders)
+    for (_, claim), steps, (r, heard, others) in zip(claims, orders, hearing, strict=True):
+        node, residue = names[receptions.node.item(r)], receptions.residue.item(r)
+        sinrs = _sinrs([*map(heard.item, steps)], others, residue, successive)
+        needed = [*map(thresholds[receptions.phase.item(r)].__getitem__, steps)]
+        yield Replay(claim, node, signals, heard, residue, steps, sinrs, needed)
 
 
 def claims_of(signal: Signal) -> Sequence[Claim]:
@@ -108,16 +108,16 @@ def claims_of(signal: Signal) -> Sequence[Claim]:
     return (sent, sent.ack) if sent.ack else (sent,)
 
 
-def _sinrs(heard: Floats, steps: list[int], residue: float, successive: bool) -> list[float]:
+def _sinrs(powers: list[float], others: float, residue: float, successive: bool) -> list[float]:
     """Return the SINR of each step: equations (4), (6) and (7) of Yuan et al., with a residue.
 
-    A signal is decoded against the noise, which is 1, and all others. Of those already cancelled
-    only the residue counts: always for the wanted signal, and for every step if `successive`.
+    `powers` are those of the steps, and `others` is the sum of the signals that are never decoded.
+    A signal is decoded against the noise, which is 1, and all the rest. Of those already
+    cancelled only the residue counts: always for the wanted signal, and for every step if
+    `successive`.
     Powers are only ever added, since taking a strong one from a total would lose the weak ones.
     """
-    powers, others = heard.take(steps).tolist(), heard.copy()
-    others.put(steps, 0.0)
-    uncancelled = list(accumulate(powers[:0:-1], initial=1.0 + float(others.sum())))
+    uncancelled = list(accumulate(powers[:0:-1], initial=1.0 + others))
     sinrs, cancelled = [], 0.0
     for power in powers[:-1]:
         sinrs.append(power / (uncancelled.pop() + (residue if successive else 1.0) * cancelled))
@@ -125,8 +125,10 @@ def _sinrs(heard: Floats, steps: list[int], residue: float, successive: bool) ->
     return [*sinrs, powers[-1] / (uncancelled.pop() + residue * cancelled)]
 
 
-def _heard(transmissions: Transmissions, signals: Sequence[Signal]) -> Iterator[tuple[int, Floats]]:
-    """Yield each reception, in the order of the claims, and the power of every signal there.
+def _heard(
+    transmissions: Transmissions, signals: Sequence[Signal], orders: list[list[int]]
+) -> Iterator[tuple[int, Floats, float]]:
+    """Yield each reception, the power of every signal there, and the sum of those not in its order.
 
     A reception of data hears only data, and that of an acknowledgement only acknowledgements.
     """
@@ -135,7 +137,9 @@ def _heard(transmissions: Transmissions, signals: Sequence[Signal]) -> Iterator[
     _, receptions = transmissions.receptions_of(senders)
     count = _POWERS_AT_ONCE // len(senders) + 1
     for first in range(0, len(receptions), count):
-        some = receptions[first : first + count]
-        powers = transmissions.received(senders, some).T.copy()
-        powers[transmissions.receptions.phase[some] == DATA] *= share
-        yield from zip(some.tolist(), powers, strict=True)
+        some, decoded = receptions[first : first + count], orders[first : first + count]
+        is_data = transmissions.receptions.phase[some] == DATA
+        powers = transmissions.received(senders, some) * np.where(is_data, share[:, None], 1.0)
+        others = powers.copy()
+        others[list(chain(*decoded)), [r for r, steps in enumerate(decoded) for _ in steps]] = 0.0
+        yield from zip(some.tolist(), powers.T, others.sum(axis=0).tolist(), strict=True)

@@ -66,29 +66,26 @@ class SlotCheck:
             if any(claim.cancels or claim.sinr_db < math.inf for claim in claims_of(signal)):
                 yield f"link {signal.link.id!r} states an SINR, but there are only conflicts"
         for replay in replays(self._transmissions, together, successive=self._successive):
-            signal = together[replay.steps[-1]]
             for fault in _replay_faults(replay):
+                signal = together[replay.steps[-1]]
                 where = on_channel(self._transmissions, signal)
                 yield f"{_subject(signal, replay.claim)}{where} {fault}"
 
 
 def _replay_faults(replay: Replay) -> Iterator[str]:
     """Yield the steps that do not decode, and an SINR that is not as stated."""
-    claim, is_ack = replay.claim, isinstance(replay.claim, Acknowledgement)
-    *cancellations, (_, sinr, threshold) = zip(
-        replay.steps, replay.sinrs, replay.thresholds, strict=True
-    )
-    for step, (m, reached, needed) in enumerate(cancellations, start=1):
-        link = replay.signals[m].link
+    claim, sinr, threshold = replay.claim, replay.sinrs[-1], replay.thresholds[-1]
+    for step, m in enumerate(replay.steps[:-1]):
+        link, reached, needed = replay.signals[m].link, replay.sinrs[step], replay.thresholds[step]
         if not reached:
             reason = "it hears no such signal"
-        elif (link.rx if is_ack else link.tx) == replay.node:
+        elif (link.rx if isinstance(claim, Acknowledgement) else link.tx) == replay.node:
             reason = "it is the node's own signal"
         elif not reached >= needed * (1 - SINR_TOLERANCE):
             reason = _shortfall(reached, needed)
         else:
             continue
-        yield f"cannot cancel {link.id!r} at step {step}: {reason}"
+        yield f"cannot cancel {link.id!r} at step {step + 1}: {reason}"
     if not sinr >= threshold * (1 - SINR_TOLERANCE):
         yield f"does not decode: {_shortfall(sinr, threshold)}"
     elif not abs(claim.sinr_db - _decibels(sinr)) <= SINR_DB_TOLERANCE:
