@@ -10,13 +10,15 @@ from typing import Any, TextIO
 
 from stdma.cli.exit_status import ExitStatus
 
-# At Python's default of 700, a twelfth of a short run goes to scanning the libraries as they load.
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+# The libraries make a few hundred thousand objects as they load, and none is garbage. So the first
+# collection waits for more than that, and a short run has none. Later ones come after fewer.
+_OBJECTS_BEFORE_COLLECTING, _OBJECTS_BETWEEN_COLLECTIONS = 500_000, 20_000
 
 
 def run() -> None:
     """Run the command that the arguments name."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
+    gc.callbacks.append(lambda *_: gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS))
     sys.stdout, sys.stderr = _tolerant(sys.stdout), _tolerant(sys.stderr)
     from stdma.cli.app import application
 

@@ -7,8 +7,6 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-import numpy as np
-
 import stdma
 from stdma.cli.display import console
 from stdma.errors import InputError, StdmaWarning
@@ -46,7 +44,7 @@ def every_kind_of_run() -> Iterator[tuple[str, Callable[..., object]]]:
         "power control": {"min_power_dbm": 0},
         "rate tables and power control": {"modes": modes, "min_power_dbm": 0},
     }
-    ring = np.roll(np.eye(_LINKS), 1, axis=0)
+    ring = [[int(k == (m + 1) % _LINKS) for k in range(_LINKS)] for m in range(_LINKS)]
     yield (
         "activate: a conflict graph",
         partial(stdma.activate, stdma.Network.from_conflict_graph(ring)),
