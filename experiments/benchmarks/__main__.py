@@ -5,7 +5,6 @@ import sys
 import stdma
 from experiments import ablation
 from experiments.benchmarks import (
-    activation,
     cross_layer,
     estimate,
     graphs,
@@ -35,7 +34,6 @@ PARTS = {
     "estimate": estimate.measure,
     "loops": loops.measure,
     "models": models.measure,
-    "activation": activation.measure,
     "graphs": graphs.measure,
     "shannon": shannon.measure,
     "routing": routing.measure,

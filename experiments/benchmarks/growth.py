@@ -26,6 +26,6 @@ def run(case):
 
 def measure():
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        rows = list(pool.map(run, product(("sud", "sic"), (500, 1000, 2000, 5000))))
+        rows = list(pool.map(run, product(("sud", "sic"), (500, 1000, 5000))))
     headings = ["Scheme", "Links", "First schedule", "First-fit", "Length", "Time", "Peak memory"]
     return table(headings, rows)

@@ -34,7 +34,7 @@ SINGLE_JOBS = (  # Nodes, links and flows; and whether durations are fractional.
 
 def measure():
     rows = []
-    for (nodes, links, gap), seed, scheme in product(MESHES, range(4), ("sud", "sic")):
+    for (nodes, links, gap), seed, scheme in product(MESHES, (0, 3), ("sud", "sic")):
         mesh = stdma.generate("mesh", nodes=nodes, links=links, flows=20, sinr_db=3, seed=seed)
         options = {"fractional": True, "gap": gap, "time_limit": MOMENTS_S[-1]}
         time, result = timed(stdma.route, mesh, scheme=scheme, **options)
