@@ -1,5 +1,6 @@
 """Whole processes, beside those of a release: a first run, a later one, and the help."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -23,6 +24,8 @@ def seconds(tree, cache, arguments):
 
 def measure():
     with tree_of(BASELINE) as earlier, tempfile.TemporaryDirectory() as caches:
+        for tree in (earlier, ROOT):  # As pip does when it installs a package.
+            compileall.compile_dir(tree / "stdma", quiet=1)
 
         def row(name, arguments, cache_of_each_turn):
             turns = [
