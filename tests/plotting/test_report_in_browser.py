@@ -53,7 +53,7 @@ def report(browser, tmp_path):
     page.set_default_timeout(60_000)
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))  # Policy violations too.
-    page.on("pageerror", complaints.append)
+    page.on("pageerror", lambda error: complaints.append(error))
     page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
 
     def show(network, result):
